@@ -1,0 +1,52 @@
+# flowgraph::flowgraph, the static library, and flowgraph::c, the shared library of the C API.
+
+find_package(absl REQUIRED)
+find_package(Boost 1.74 REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(flowgraph_re2 REQUIRED IMPORTED_TARGET GLOBAL re2)
+
+add_library(flowgraph STATIC)
+add_library(flowgraph::flowgraph ALIAS flowgraph)
+flowgraph_add_sources(flowgraph instrseq opmeta/*.cc instrseq/*.cc)
+flowgraph_add_sources(flowgraph optimizer compile/*.cc compile/cfg/*.cc compile/passes/*.cc)
+flowgraph_add_sources(flowgraph fold compile/fold/*.cc)
+flowgraph_add_sources(flowgraph bytecode compile/bytecode/*.cc)
+flowgraph_add_sources(flowgraph analysis compile/analysis/*.cc compile/verify/*.cc)
+flowgraph_add_sources(flowgraph capi compile/capi/*.cc)
+
+set(FLOWGRAPH_ABSEIL_PARTS status statusor strings str_format hash flat_hash_map flat_hash_set inlined_vector)
+list(TRANSFORM FLOWGRAPH_ABSEIL_PARTS PREPEND absl:: OUTPUT_VARIABLE abseil_targets)
+target_link_libraries(flowgraph
+  PUBLIC ${abseil_targets}
+  PRIVATE PkgConfig::flowgraph_re2 $<BUILD_INTERFACE:Boost::headers>)
+target_include_directories(flowgraph PUBLIC
+  $<BUILD_INTERFACE:${FLOWGRAPH_INCLUDE_DIR}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_compile_features(flowgraph PUBLIC cxx_std_20)
+target_compile_definitions(flowgraph PRIVATE FLOWGRAPH_VERSION="${PROJECT_VERSION}")
+set_target_properties(flowgraph PROPERTIES
+  POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+
+set(FLOWGRAPH_PUBLIC_HEADERS
+  opmeta/opcode.h opmeta/opmeta.h opmeta/python_version.h
+  instrseq/code_unit.h instrseq/constant.h instrseq/limits.h instrseq/location.h
+  instrseq/sequence.h instrseq/text.h
+  compile/optimize.h
+  compile/analysis/dataflow.h compile/analysis/digraph.h compile/analysis/flow_graph.h
+  compile/analysis/variables.h
+  compile/bytecode/assemble.h compile/bytecode/exception_table.h compile/bytecode/pyc.h
+  compile/capi/flowgraph.h
+  compile/verify/verify.h)
+
+if(FLOWGRAPH_BUILD_SHARED)
+  # The C API is already in the static library; the linker needs one object to start from.
+  file(CONFIGURE OUTPUT ${PROJECT_BINARY_DIR}/shared_library.cc CONTENT "// Intentionally empty.\n")
+  add_library(flowgraph_c SHARED ${PROJECT_BINARY_DIR}/shared_library.cc)
+  add_library(flowgraph::c ALIAS flowgraph_c)
+  target_link_libraries(flowgraph_c PRIVATE flowgraph)
+  target_link_options(flowgraph_c PRIVATE LINKER:--undefined=fg_version LINKER:--as-needed LINKER:--no-undefined
+    LINKER:--version-script=${PROJECT_SOURCE_DIR}/compile/capi/exports.map)
+  target_include_directories(flowgraph_c INTERFACE
+    $<BUILD_INTERFACE:${FLOWGRAPH_INCLUDE_DIR}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  set_target_properties(flowgraph_c PROPERTIES
+    EXPORT_NAME c VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+endif()

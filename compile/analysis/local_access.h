@@ -1,0 +1,89 @@
+// What an instruction does to the slots of the frame.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "flowgraph/instrseq/code_unit.h"
+#include "flowgraph/instrseq/frame_layout.h"
+#include "flowgraph/opmeta/versions.h"
+
+namespace flowgraph::internal {
+
+enum class Access : uint8_t {
+  kLoad,  // trusts that the slot is bound
+  kBorrow,
+  kCheckedLoad,
+  kLoadAndClear,
+  kStore,
+  kDelete,
+  kMakeCell,
+  kCopyFree,
+  kUseCell,
+};
+
+constexpr bool Reads(Access access) { return access != Access::kStore && access != Access::kCopyFree; }
+constexpr bool Writes(Access access) { return access >= Access::kLoadAndClear && access != Access::kUseCell; }
+
+class LocalAccesses {
+ public:
+  explicit LocalAccesses(const CodeUnit& unit) : unit_(unit), slot_count_(AssignCellSlots(unit, cell_slots_)) {}
+
+  int32_t slot_count() const { return slot_count_; }
+
+  // Calls `visit(access, slot)` in the order of execution. Leaves out slots that do not exist.
+  template <typename Visitor>
+  void ForEach(size_t index, Visitor&& visit) const {
+    using enum Opcode;
+    const auto [opcode, arg, location_id, handler_id] = unit_.sequence[index];
+    const auto local = [&](Access access, int32_t slot) {
+      if (slot >= 0 && slot < slot_count_) visit(access, slot);
+    };
+    const auto pair = [&, packed = arg](Access first, Access second) {
+      local(first, FirstLocal(packed));
+      local(second, SecondLocal(packed));
+    };
+    switch (opcode) {
+      case kLoadFast:
+        return local(Access::kLoad, arg);
+      case kLoadFastBorrow:
+        return local(Access::kBorrow, arg);
+      case kLoadFastCheck:
+        return local(Access::kCheckedLoad, arg);
+      case kLoadFastAndClear:
+        return local(Access::kLoadAndClear, arg);
+      case kStoreFast:
+      case kStoreFastMaybeNull:
+        return local(Access::kStore, arg);
+      case kDeleteFast:
+        return local(Access::kDelete, arg);
+      case kLoadFastLoadFast:
+        return pair(Access::kLoad, Access::kLoad);
+      case kLoadFastBorrowLoadFastBorrow:
+        return pair(Access::kBorrow, Access::kBorrow);
+      case kStoreFastLoadFast:
+        return pair(Access::kStore, Access::kLoad);
+      case kStoreFastStoreFast:
+        return pair(Access::kStore, Access::kStore);
+      case kCopyFreeVars:
+        // Anywhere but at the start it is an error, which must not cost time for each use.
+        for (size_t i = unit_.cellvars.size(); index == 0 && i < cell_slots_.size(); ++i) local(Access::kCopyFree, cell_slots_[i]);
+        return;
+      default:
+        if (VersionOf(unit_.python).ops[opcode].operand != Operand::kCell) return;
+        return local(opcode == kMakeCell ? Access::kMakeCell : Access::kUseCell, CellSlot(arg));
+    }
+  }
+
+ private:
+  int32_t CellSlot(int32_t arg) const {
+    if (unit_.lowered) return arg;
+    return static_cast<size_t>(arg) < cell_slots_.size() ? cell_slots_[arg] : -1;
+  }
+
+  const CodeUnit& unit_;
+  std::vector<int32_t> cell_slots_;
+  int32_t slot_count_;
+};
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,118 @@
+// Cytron and others, "Efficiently computing static single assignment form" (1991).
+#include <algorithm>
+
+#include "flowgraph/compile/analysis/local_access.h"
+#include "flowgraph/compile/analysis/variables.h"
+#include "flowgraph/instrseq/checks.h"
+#include "flowgraph/instrseq/strings.h"
+
+namespace flowgraph {
+namespace {
+
+// Variables are numbered with the locals first, then the stack slots.
+class PhiPlacer {
+ public:
+  PhiPlacer(const FlowGraph& graph, const Liveness& liveness)
+      : graph_(graph),
+        liveness_(liveness),
+        accesses_(graph.unit()),
+        frontiers_(DominanceFrontiers(graph.digraph(), graph.Dominators())),
+        phis_(graph.size()),
+        considered_for_(graph.size(), -1) {}
+
+  absl::StatusOr<std::vector<PhiNodes>> Run() {
+    for (NodeId node = 0; node < graph_.size(); ++node) {
+      if (graph_[node].IsReachable()) FindWrites(node);
+    }
+    std::ranges::sort(writes_);
+    writes_.erase(std::unique(writes_.begin(), writes_.end()), writes_.end());
+    for (auto first = writes_.begin(); first != writes_.end() && work_left_ >= 0;) {
+      const auto end = std::ranges::upper_bound(first, writes_.end(), first->variable, {}, &Write::variable);
+      Place(first->variable, {first, end});
+      first = end;
+    }
+    if (work_left_ < 0) return internal::OverLimit(internal::DescribeUnit(graph_.unit()), ": placing its phi nodes takes more than the limit of steps");
+    return std::move(phis_);
+  }
+
+ private:
+  struct Write {
+    int32_t variable;
+    NodeId node;
+
+    // NOLINTNEXTLINE(modernize-use-nullptr): a false alarm on defaulted comparisons
+    auto operator<=>(const Write&) const = default;
+  };
+
+  void WriteSlots(NodeId node, int64_t first, int64_t end) {
+    work_left_ -= 4 * std::max<int64_t>(end - first, 0);
+    for (int64_t slot = first; slot < end && work_left_ >= 0; ++slot) writes_.push_back({accesses_.slot_count() + static_cast<int32_t>(slot), node});
+  }
+
+  void FindWrites(NodeId node) {
+    const BasicBlock& block = graph_[node];
+    // A slot matters only if it is still there when control leaves the block.
+    int64_t outlasting = 0;
+    for (const Edge& edge : graph_.OutEdges(node)) outlasting = std::max<int64_t>(outlasting, graph_[edge.to].entry_depth);
+    const auto write = [&](int64_t first, int64_t end) { WriteSlots(node, first, std::min(end, outlasting)); };
+    if (block.is_handler) write(block.KeptDepth(), block.entry_depth);
+    block.ForEachInstruction([&](int32_t index) {
+      accesses_.ForEach(index, [&](internal::Access access, int32_t slot) {
+        if (internal::Writes(access)) writes_.push_back({slot, node});
+      });
+      const Instruction& instruction = graph_.unit().sequence[index];
+      const internal::OpInfo& info = internal::VersionOf(graph_.unit().python).ops[instruction.opcode];
+      const int64_t depth = graph_.DepthBefore(index);
+      const int64_t after = depth + info.Effect(instruction.arg);
+      if (instruction.opcode == Opcode::kSwap) {
+        write(depth - instruction.arg, depth - instruction.arg + 1);
+        write(depth - 1, depth);
+      } else if (instruction.opcode == Opcode::kCopy) {
+        write(depth, after);
+      } else {
+        const bool may_replace = info.retention == internal::Retention::kMaybeAllInputs;
+        write(after - (may_replace ? info.Pushes(instruction.arg) : info.Use(instruction.arg).produced), after);
+      }
+    });
+  }
+
+  void Place(int32_t variable, std::span<const Write> writes) {
+    const int32_t slot = variable - accesses_.slot_count();
+    std::vector<NodeId> pending;
+    const auto consider = [&](NodeId node) {
+      --work_left_;
+      if (std::exchange(considered_for_[node], variable) == variable) return;
+      const BasicBlock& block = graph_[node];
+      // Where the variable is dead, any later use has a write of its own in front of it.
+      if (slot < 0 ? !liveness_.IsLiveIn(node, variable) : slot >= (block.is_handler ? block.KeptDepth() : block.entry_depth)) return;
+      (slot < 0 ? phis_[node].locals : phis_[node].stack_slots).push_back(slot < 0 ? variable : slot);
+      pending.push_back(node);
+    };
+    for (const Write& write : writes) {
+      pending.push_back(write.node);
+      if (graph_[write.node].handler != kNoNode) consider(graph_[write.node].handler);
+    }
+    while (!pending.empty()) {
+      const NodeId node = pending.back();
+      pending.pop_back();
+      for (const NodeId join : frontiers_[node]) consider(join);
+    }
+  }
+
+  const FlowGraph& graph_;
+  const Liveness& liveness_;
+  internal::LocalAccesses accesses_;
+  std::vector<std::vector<NodeId>> frontiers_;
+  std::vector<PhiNodes> phis_;
+  std::vector<int32_t> considered_for_;  // by node: the last variable
+  std::vector<Write> writes_;
+  int64_t work_left_ = int64_t{1} << 27;
+};
+
+}  // namespace
+
+absl::StatusOr<std::vector<PhiNodes>> PlacePhiNodes(const FlowGraph& graph, const Liveness& liveness) {
+  return PhiPlacer(graph, liveness).Run();
+}
+
+}  // namespace flowgraph

@@ -1,0 +1,102 @@
+#include "flowgraph/compile/bytecode/layout.h"
+
+#include "flowgraph/compile/cfg/traits.h"
+#include "flowgraph/instrseq/sequence_access.h"
+#include "flowgraph/opmeta/versions.h"
+
+namespace flowgraph::internal {
+namespace {
+
+// CPython: resolve_unconditional_jumps
+Opcode RealJump(Opcode opcode, bool forward) {
+  if (!Is(opcode, kAlwaysJumps)) return opcode;
+  if (forward) return Opcode::kJumpForward;
+  const bool uninterrupted = opcode == Opcode::kJumpNoInterrupt || opcode == Opcode::kJumpBackwardNoInterrupt;
+  return uninterrupted ? Opcode::kJumpBackwardNoInterrupt : Opcode::kJumpBackward;
+}
+
+}  // namespace
+
+// The width of a jump depends on its distance, and the other way round. More than one layout can
+// be consistent, so we start from CPython's first guess: the width of the target's index.
+// CPython: resolve_jump_offsets
+void CodeLayout::Compute(const CodeUnit& unit) {
+  // Real code settles in a few rounds. Past this many, every jump gets the full width.
+  constexpr int kMaxRounds = 100;
+  const OpTable& ops = VersionOf(unit.python).ops;
+  const std::span<const Instruction> code = unit.sequence.instructions();
+  const std::span<const int32_t> labels = SequenceAccess::LabelPositions(unit.sequence);
+  if (offsets_.size() <= code.size()) offsets_.resize(code.size() + 1);
+  jumps_.clear();
+  int32_t* const offsets = offsets_.data();
+  int32_t offset = 0;
+  for (int32_t i = 0; i < static_cast<int32_t>(code.size()); ++i) {
+    Opcode opcode = code[i].opcode;
+    int32_t arg = code[i].arg;
+    if (Is(opcode, kJumps)) {
+      arg = labels[arg];
+      opcode = RealJump(opcode, arg > i);
+      jumps_.push_back({i, arg, 0, opcode, static_cast<uint8_t>(PrefixesFor(arg))});
+    }
+    offsets[i] = offset;
+    offset += 1 + ops[opcode].caches;
+    if (arg > 0xff) [[unlikely]] offset += PrefixesFor(arg);
+  }
+  offsets[code.size()] = offset;
+  size_ = code.size();
+  for (int round = 1; MeasureJumps(ops, /*widest=*/round >= kMaxRounds); ++round) ShiftOffsets();
+}
+
+// Returns whether the width of any jump changed.
+bool CodeLayout::MeasureJumps(const OpTable& ops, bool widest) {
+  bool changed = false;
+  for (Jump& jump : jumps_) {
+    const int32_t distance = offsets_[jump.target] - offsets_[jump.index + 1];
+    jump.arg = JumpsBackward(jump.opcode) ? -distance : distance;
+    if (jump.opcode == Opcode::kEndAsyncFor) jump.arg -= SendLoopLength(ops);
+    const int32_t prefixes = widest ? 3 : PrefixesFor(jump.arg);
+    jump.growth = static_cast<int8_t>(prefixes - jump.prefixes);
+    jump.prefixes = static_cast<uint8_t>(prefixes);
+    changed |= jump.growth != 0;
+  }
+  return changed;
+}
+
+void CodeLayout::ShiftOffsets() {
+  int32_t shift = 0;
+  size_t index = 0;
+  const auto shift_up_to = [&](size_t end) {
+    for (size_t i = index; shift != 0 && i < end; ++i) offsets_[i] += shift;
+    index = end;
+  };
+  for (const Jump& jump : jumps_) {
+    if (jump.growth == 0) continue;
+    shift_up_to(jump.index + 1);
+    shift += jump.growth;
+  }
+  shift_up_to(size_ + 1);
+}
+
+// CPython: assemble_exception_table
+std::span<const ExceptionRange> CodeLayout::ExceptionTable(const Sequence& sequence) {
+  const std::span<const Instruction> code = sequence.instructions();
+  const std::span<const int32_t> labels = SequenceAccess::LabelPositions(sequence);
+  const std::span<const Handler> handlers = SequenceAccess::Handlers(sequence);
+  ranges_.clear();
+  for (size_t start = 0, end = 0; !handlers.empty() && start < code.size(); start = end) {
+    const int32_t id = code[start].handler_id;
+    while (end < code.size() && code[end].handler_id == id) ++end;
+    if (id < 0) continue;
+    const Handler& handler = handlers[id];
+    const ExceptionRange range = {2 * offsets_[start], 2 * offsets_[end], 2 * offsets_[labels[handler.target.id]], handler.depth, handler.lasti};
+    ExceptionRange* const last = ranges_.empty() ? nullptr : &ranges_.back();
+    if (last != nullptr && last->end == range.start && last->target == range.target && last->depth == range.depth && last->lasti == range.lasti) {
+      last->end = range.end;
+    } else {
+      ranges_.push_back(range);
+    }
+  }
+  return ranges_;
+}
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,61 @@
+// Where each instruction lies in the assembled code. Offsets here count two-byte code units.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "flowgraph/compile/bytecode/exception_table.h"
+#include "flowgraph/instrseq/code_unit.h"
+#include "flowgraph/opmeta/tables.h"
+
+namespace flowgraph::internal {
+
+// How many EXTENDED_ARG instructions an argument needs.
+constexpr int32_t PrefixesFor(int32_t arg) {
+  return static_cast<int32_t>(arg > 0xff) + static_cast<int32_t>(arg > 0xffff) + static_cast<int32_t>(arg > 0xffffff);
+}
+
+// END_ASYNC_FOR names a SEND in a sequence, but in bytes the END_SEND that lies this far behind it.
+constexpr int32_t SendLoopLength(const OpTable& ops) {
+  return 4 + ops[Opcode::kSend].caches + ops[Opcode::kResume].caches;
+}
+
+constexpr bool JumpsBackward(Opcode opcode) {
+  return opcode == Opcode::kJumpBackward || opcode == Opcode::kJumpBackwardNoInterrupt || opcode == Opcode::kEndAsyncFor;
+}
+
+class CodeLayout {
+ public:
+  // A jump as it is written: a real opcode and a distance, which is negative if the target lies
+  // on the side that the opcode cannot reach.
+  struct Jump {
+    int32_t index;
+    int32_t target;
+    int32_t arg;
+    Opcode opcode;
+    uint8_t prefixes;
+    int8_t growth = 0;  // in the latest round
+  };
+
+  // The unit's labels must be bound.
+  void Compute(const CodeUnit& unit);
+
+  // `index` may be the size of the sequence.
+  int32_t offset(size_t index) const { return offsets_[index]; }
+  std::span<const Jump> jumps() const { return jumps_; }
+
+  // Valid until the next call.
+  std::span<const ExceptionRange> ExceptionTable(const Sequence& sequence);
+
+ private:
+  bool MeasureJumps(const OpTable& ops, bool widest);
+  void ShiftOffsets();
+
+  size_t size_ = 0;
+  std::vector<int32_t> offsets_;
+  std::vector<Jump> jumps_;
+  std::vector<ExceptionRange> ranges_;
+};
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace flowgraph::internal {
+
+// The first byte of a marshalled object.
+enum class MarshalTag : uint8_t {
+  kNone = 'N',
+  kFalse = 'F',
+  kTrue = 'T',
+  kEllipsis = '.',
+  kInt32 = 'i',
+  kLong = 'l',
+  kFloat = 'g',
+  kComplex = 'y',
+  kBytes = 's',
+  kUtf8 = 'u',
+  kInternedUtf8 = 't',
+  kAscii = 'a',
+  kInternedAscii = 'A',
+  kShortAscii = 'z',
+  kShortInternedAscii = 'Z',
+  kTuple = '(',
+  kShortTuple = ')',
+  kFrozenSet = '>',
+  kSlice = ':',
+  kCode = 'c',
+  kReference = 'r',
+};
+
+// On a tag: the object gets the next number, by which a later kReference repeats it.
+inline constexpr uint8_t kMarshalNumbered = 0x80;
+inline constexpr int kMarshalDigitBits = 15;
+
+// Code objects and containers together. It bounds the recursion of the reader and the writer.
+inline constexpr size_t kMaxMarshalDepth = 500;
+
+}  // namespace flowgraph::internal

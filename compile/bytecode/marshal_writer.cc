@@ -1,0 +1,188 @@
+#include <bit>
+#include <limits>
+
+#include <absl/container/flat_hash_map.h>
+
+#include "flowgraph/compile/bytecode/marshal_format.h"
+#include "flowgraph/compile/bytecode/pyc.h"
+#include "flowgraph/instrseq/limits.h"
+#include "flowgraph/instrseq/literal_printer.h"
+#include "flowgraph/instrseq/strings.h"
+
+namespace flowgraph {
+namespace internal {
+namespace {
+
+class MarshalWriter {
+ public:
+  explicit MarshalWriter(std::span<const CodeObject> module) : module_(module), open_(module.size()) {}
+
+  absl::StatusOr<std::string> Run() {
+    Write(Constant::Code(0));
+    if (!error_.ok()) return error_;
+    return std::move(out_);
+  }
+
+ private:
+  void Fail(const absl::Status& error) {
+    error_.Update(current_ == nullptr ? error : At(Cat("unit ", Quote(current_->qualname, current_->python)), error));
+  }
+
+  void WriteFixed(uint64_t value, int bytes) {
+    for (int i = 0; i < bytes; ++i) out_ += static_cast<char>(value >> (8 * i));
+  }
+  void WriteInt32(int64_t value) { WriteFixed(static_cast<uint64_t>(value), 4); }
+  void WriteDouble(double value) { WriteFixed(std::bit_cast<uint64_t>(value), 8); }
+  void WriteTag(MarshalTag tag, uint8_t flags = 0) { out_ += static_cast<char>(static_cast<uint8_t>(tag) | flags); }
+
+  void WriteSized(MarshalTag tag, uint8_t flags, std::string_view bytes) {
+    WriteTag(tag, flags);
+    WriteInt32(static_cast<int64_t>(bytes.size()));
+    out_ += bytes;
+  }
+
+  void WriteTupleHeader(size_t size, uint8_t flags) {
+    WriteTag(size < 256 ? MarshalTag::kShortTuple : MarshalTag::kTuple, flags);
+    WriteFixed(size, size < 256 ? 1 : 4);
+  }
+
+  void WriteStr(const Constant& value) {
+    const std::string_view text = value.text();
+    if (text.size() != value.length() || text.size() >= 256) return WriteSized(MarshalTag::kUtf8, kMarshalNumbered, text);
+    WriteTag(MarshalTag::kShortAscii, kMarshalNumbered);
+    WriteFixed(text.size(), 1);
+    out_ += text;
+  }
+
+  void WriteLong(const Constant& value) {
+    std::vector<uint16_t> digits;
+    uint32_t pending = 0;
+    int pending_bits = 0;
+    for (const char byte : value.magnitude()) {
+      pending |= uint32_t{static_cast<unsigned char>(byte)} << pending_bits;
+      pending_bits += 8;
+      if (pending_bits < kMarshalDigitBits) continue;
+      digits.push_back(static_cast<uint16_t>(pending & ((1 << kMarshalDigitBits) - 1)));
+      pending >>= kMarshalDigitBits;
+      pending_bits -= kMarshalDigitBits;
+    }
+    digits.push_back(static_cast<uint16_t>(pending));
+    while (digits.back() == 0) digits.pop_back();
+    WriteTag(MarshalTag::kLong, kMarshalNumbered);
+    WriteInt32(static_cast<int64_t>(digits.size()) * (value.is_negative() ? -1 : 1));
+    for (const uint16_t digit : digits) WriteFixed(digit, 2);
+  }
+
+  void WriteNames(const std::vector<std::string>& names) {
+    WriteTupleHeader(names.size(), 0);
+    for (const std::string& name : names) Write(Constant::Str(name));
+  }
+
+  void WriteCode(const CodeObject& code) {
+    const CodeObject* const outer = std::exchange(current_, &code);
+    if (code.python != module_[0].python) Fail(Invalid("its Python version differs from the module's"));
+    WriteTag(MarshalTag::kCode, kMarshalNumbered);
+    for (const int64_t field : {int64_t{code.arg_count}, int64_t{code.posonly_arg_count}, int64_t{code.kwonly_arg_count},
+                                int64_t{code.bytecode.stacksize}, int64_t{code.flags}}) {
+      WriteInt32(field);
+    }
+    WriteSized(MarshalTag::kBytes, 0, code.bytecode.code);
+    WriteTupleHeader(code.consts.size(), 0);
+    ++depth_;
+    for (const Constant& constant : code.consts) Write(constant);
+    --depth_;
+    WriteNames(code.names);
+    WriteNames(code.bytecode.localsplus_names);
+    WriteSized(MarshalTag::kBytes, 0, code.bytecode.localsplus_kinds);
+    for (const std::string* name : {&code.filename, &code.name, &code.qualname}) Write(Constant::Str(*name));
+    WriteInt32(code.first_line);
+    WriteSized(MarshalTag::kBytes, 0, code.bytecode.linetable);
+    WriteSized(MarshalTag::kBytes, 0, code.bytecode.exceptiontable);
+    current_ = outer;
+  }
+
+  // Writes what takes too little room to be worth sharing.
+  bool WriteIfSmall(const Constant& value) {
+    using enum Constant::Kind;
+    if (value.kind() == kNone || value.kind() == kEllipsis) {
+      WriteTag(value.kind() == kNone ? MarshalTag::kNone : MarshalTag::kEllipsis);
+    } else if (value.kind() == kBool) {
+      WriteTag(value.IsTrue() ? MarshalTag::kTrue : MarshalTag::kFalse);
+    } else if (const auto number = value.int_value(); number && *number >= -5 && *number <= 256) {
+      WriteTag(MarshalTag::kInt32);
+      WriteInt32(*number);
+    } else {
+      return false;
+    }
+    return true;
+  }
+
+  void WriteNumbered(const Constant& value) {
+    using enum Constant::Kind;
+    switch (value.kind()) {
+      case kInt:
+        return WriteLong(value);
+      case kFloat:
+        WriteTag(MarshalTag::kFloat, kMarshalNumbered);
+        return WriteDouble(value.float_value());
+      case kComplex:
+        WriteTag(MarshalTag::kComplex, kMarshalNumbered);
+        WriteDouble(value.complex_value().real());
+        return WriteDouble(value.complex_value().imag());
+      case kStr:
+        return WriteStr(value);
+      case kBytes:
+        return WriteSized(MarshalTag::kBytes, kMarshalNumbered, value.text());
+      case kTuple:
+        WriteTupleHeader(value.length(), kMarshalNumbered);
+        break;
+      case kFrozenSet:
+        WriteTag(MarshalTag::kFrozenSet, kMarshalNumbered);
+        WriteInt32(static_cast<int64_t>(value.length()));
+        break;
+      case kSlice:
+        WriteTag(MarshalTag::kSlice, kMarshalNumbered);
+        break;
+      case kCode:
+        open_[value.id()] = true;
+        WriteCode(module_[value.id()]);
+        open_[value.id()] = false;
+        return;
+      default:
+        return Fail(Invalid("the constant ", value.Repr(), " cannot be written to a file"));
+    }
+    for (const Constant& item : value.items()) Write(item);
+  }
+
+  void Write(const Constant& value) {
+    if (!error_.ok() || WriteIfSmall(value)) return;
+    if (value.kind() == Constant::Kind::kCode && (value.id() >= module_.size() || open_[value.id()])) {
+      return Fail(Invalid(value.Repr(), value.id() >= module_.size() ? " names no unit" : " contains itself"));
+    }
+    if (depth_ >= kMaxMarshalDepth) return Fail(OverLimit("code and constants are nested more than ", kMaxMarshalDepth, " deep"));
+    const auto [entry, is_new] = numbers_.try_emplace(value, static_cast<int32_t>(numbers_.size()));
+    if (!is_new) {
+      WriteTag(MarshalTag::kReference);
+      return WriteInt32(entry->second);
+    }
+    ++depth_;
+    WriteNumbered(value);
+    --depth_;
+    if (out_.size() > kMaxFileBytes) Fail(OverLimit("the file would be longer than ", kMaxFileBytes, " bytes"));
+  }
+
+  std::span<const CodeObject> module_;
+  std::vector<bool> open_;  // by unit: it is being written
+  const CodeObject* current_ = nullptr;
+  absl::flat_hash_map<Constant, int32_t> numbers_;
+  size_t depth_ = 0;
+  std::string out_;
+  absl::Status error_;
+};
+
+}  // namespace
+}  // namespace internal
+
+absl::StatusOr<std::string> Marshal(std::span<const CodeObject> module) { return internal::MarshalWriter(module).Run(); }
+
+}  // namespace flowgraph

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+#include "flowgraph/compile/bytecode/assemble.h"
+
+namespace flowgraph::internal {
+
+// Sets `localsplus_names` and `localsplus_kinds`, from the result of AssignCellSlots().
+void DescribeSlots(const CodeUnit& unit, int32_t slot_count, std::span<const int32_t> cell_slots, Bytecode& out);
+
+// Copies the fields that CodeUnit and CodeObject share.
+template <typename From, typename To>
+void CopySharedFields(const From& from, To& to) {
+  to.python = from.python;
+  to.name = from.name;
+  to.qualname = from.qualname;
+  to.filename = from.filename;
+  to.first_line = from.first_line;
+  to.flags = from.flags;
+  to.arg_count = from.arg_count;
+  to.posonly_arg_count = from.posonly_arg_count;
+  to.kwonly_arg_count = from.kwonly_arg_count;
+  to.consts = from.consts;
+  to.names = from.names;
+}
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,81 @@
+// What is behind the handles of the C API, and how errors cross it.
+#pragma once
+
+#include <exception>
+#include <new>
+#include <optional>
+#include <string>
+
+#include "flowgraph/compile/bytecode/assemble.h"
+#include "flowgraph/compile/capi/flowgraph.h"
+#include "flowgraph/compile/optimize.h"
+#include "flowgraph/instrseq/strings.h"
+
+// NOLINTBEGIN(readability-identifier-naming)
+struct fg_error {
+  int code;
+  std::string message;
+};
+struct fg_buffer {
+  std::string bytes;
+};
+struct fg_constant {
+  flowgraph::Constant value;
+};
+struct fg_unit {
+  flowgraph::CodeUnit unit;
+  std::optional<flowgraph::Info> info;
+};
+struct fg_optimizer {
+  flowgraph::Optimizer optimizer;
+};
+struct fg_code {
+  flowgraph::Bytecode bytecode;
+};
+// NOLINTEND(readability-identifier-naming)
+
+namespace flowgraph::internal {
+
+// Needs no memory, and is never freed.
+fg_error* OutOfMemoryError();
+fg_error* NewError(int code, const char* message) noexcept;
+
+// Runs `work`, which returns a status, unless one of `required` is null.
+template <typename Work>
+fg_error* Guard(const char* function, std::initializer_list<const void*> required, Work work) noexcept {
+  try {
+    absl::Status status;
+    for (const void* pointer : required) {
+      if (pointer == nullptr) status = Invalid(function, ": an argument is NULL");
+    }
+    if (status.ok()) status = work();
+    if (status.ok()) return nullptr;
+    const int code = absl::IsResourceExhausted(status) ? FG_OVER_LIMIT : absl::IsInternal(status) ? FG_INTERNAL_ERROR : FG_INVALID_INPUT;
+    return new fg_error{code, std::string(status.message())};
+  } catch (const std::bad_alloc&) {
+    return OutOfMemoryError();
+  } catch (const std::exception& error) {
+    return NewError(FG_INTERNAL_ERROR, error.what());
+  }
+}
+
+// Hands a result to the caller as a new handle.
+template <typename Handle, typename Value>
+absl::Status Deliver(absl::StatusOr<Value> result, Handle** out) {
+  if (!result.ok()) return result.status();
+  *out = new Handle{*std::move(result)};
+  return absl::OkStatus();
+}
+
+template <typename Make>
+fg_constant* NewConstant(Make make) noexcept {
+  try {
+    return new fg_constant{make()};
+  } catch (const std::exception&) {
+    return nullptr;
+  }
+}
+
+inline fg_bytes BytesOf(std::string_view bytes) { return {bytes.data(), bytes.size()}; }
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include <absl/container/flat_hash_map.h>
+
+#include "flowgraph/instrseq/constant.h"
+
+namespace flowgraph::internal {
+
+// The unit's constants and those that folding adds. The unit's own table stays as it is until
+// Commit().
+class ConstantPool {
+ public:
+  void Reset(std::span<const Constant> originals);
+
+  int32_t size() const {
+    return static_cast<int32_t>(trimmed_ ? kept_.size() : originals_.size() + added_.size());
+  }
+  const Constant& operator[](int32_t index) const {
+    const auto stored = static_cast<size_t>(trimmed_ ? kept_[index] : index);
+    return stored < originals_.size() ? originals_[stored] : added_[stored - originals_.size()];
+  }
+
+  // The index of the first constant equal to `constant`, which is added if there is none.
+  int32_t Intern(Constant constant);
+
+  // Drops the entries whose mark is negative, and replaces the other marks by the new indices.
+  void Trim(std::span<int32_t> marks);
+
+  // `table` is the vector that Reset() saw. Reserve() comes first, so that Commit() cannot fail.
+  void Reserve(std::vector<Constant>& table);
+  void Commit(std::vector<Constant>& table) const;
+
+  std::span<const Constant> added() const { return added_; }
+
+ private:
+  std::span<const Constant> originals_;
+  std::vector<Constant> added_;
+  bool trimmed_ = false;
+  std::vector<int32_t> kept_;  // once trimmed: ascending indices into originals_, then added_
+  absl::flat_hash_map<Constant, int32_t> index_;  // built when scanning gets too costly
+  int64_t scanned_ = 0;
+};
+
+}  // namespace flowgraph::internal

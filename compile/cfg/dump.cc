@@ -1,0 +1,74 @@
+#include "flowgraph/compile/cfg/dump.h"
+
+#include "flowgraph/instrseq/notation.h"
+#include "flowgraph/instrseq/strings.h"
+
+namespace flowgraph::internal {
+namespace {
+
+std::string BlockHeading(const Block& block, BlockId id) {
+  std::string notes;
+  if (block.is_handler && !block.empty()) notes += block.pushes_lasti ? " handler lasti" : " handler";
+  if (block.is_cold) notes += " cold";
+  return Cat("B", id, ":", notes.empty() ? "" : "  #", notes, "\n");
+}
+
+std::string CheckBlock(const Graph& graph, const Block& block) {
+  if (block.size > block.capacity) return "it overruns its slots";
+  const auto is_live = [&graph](BlockId id) {
+    return static_cast<size_t>(id) < graph.blocks.size() && graph[id].start_depth >= 0;
+  };
+  for (int32_t i = 0; i < block.size; ++i) {
+    const Instruction& instruction = block.code[i];
+    const Traits traits = TraitsOf(instruction.opcode) | (instruction.location_id < 0 ? kLacksLine : Traits{0});
+    if ((traits & ~(block.traits & graph.traits)) != 0) return Cat("its traits miss those of ", OpcodeName(instruction.opcode));
+    const bool is_last = i + 1 == block.size || (i + 2 == block.size && block.last().opcode == Opcode::kNotTaken);
+    if ((traits & kEndsBlock) != 0 && !is_last) return "a jump or exit is not last";
+    if ((traits & kIndexesConsts) != 0 && instruction.arg >= graph.consts.size()) return "a constant is missing";
+    if (block.start_depth < 0) continue;
+    if ((traits & kHasTarget) != 0 && !is_live(instruction.arg)) return "a target has no depth";
+    if (instruction.handler_id != kNoBlock && !(is_live(instruction.handler_id) && graph[instruction.handler_id].is_handler)) {
+      return "a handler is not marked as one";
+    }
+  }
+  return "";
+}
+
+}  // namespace
+
+std::string DumpGraph(const Graph& graph) {
+  const CodeUnit& unit = graph.unit();
+  const auto constant = [&](size_t index) {
+    return BriefRepr(graph.consts[static_cast<int32_t>(index)], unit.python);
+  };
+  const ArgumentDescriber describer(unit, graph.has_prefix, constant);
+  std::string out;
+  for (int32_t i = 0; i < graph.consts.size(); ++i) Append(out, ".const ", constant(i), "\n");
+  for (BlockId id = graph.entry; id != kNoBlock; id = graph[id].next) {
+    out += BlockHeading(graph[id], id);
+    BlockId handler = kNoBlock;
+    for (const Instruction& instruction : graph[id].instructions()) {
+      const auto [opcode, arg, location_id, handler_id] = instruction;
+      if (std::exchange(handler, handler_id) != handler_id) {
+        Append(out, "  .handler ", handler == kNoBlock ? "none" : Cat("B", handler), "\n");
+      }
+      const std::string operand = HasTarget(opcode) ? Cat("B", arg) : HasArgument(opcode, unit.python) ? Cat(arg) : "";
+      Append(out, FormatInstruction(opcode, operand, graph.LocationOf(instruction), describer.Brief(opcode, arg)), "\n");
+    }
+  }
+  return out;
+}
+
+// CPython: check_cfg
+std::string FindBrokenInvariant(const Graph& graph) {
+  size_t linked = 0;
+  for (BlockId id = graph.entry; id != kNoBlock; id = graph[id].next) {
+    if (++linked > graph.blocks.size()) return "the layout has a cycle";
+    if (const std::string problem = CheckBlock(graph, graph[id]); !problem.empty()) {
+      return Cat("block ", id, ": ", problem);
+    }
+  }
+  return "";
+}
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "flowgraph/compile/cfg/graph.h"
+
+namespace flowgraph::internal {
+
+// Replaces the sequence and constants of `unit`, which the graph was built from. A block's id
+// becomes its label.
+void Flatten(Graph& graph, CodeUnit& unit);
+
+}  // namespace flowgraph::internal

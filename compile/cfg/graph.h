@@ -1,0 +1,202 @@
+// The mutable control-flow graph that the passes work on.
+//
+// All instructions lie in one array, and a block is a range of it. Blocks are linked in layout
+// order. In the graph, an instruction's target and handler are block ids.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include <absl/status/status.h>
+
+#include "flowgraph/compile/cfg/constant_pool.h"
+#include "flowgraph/compile/cfg/traits.h"
+#include "flowgraph/instrseq/code_unit.h"
+#include "flowgraph/instrseq/sequence_access.h"
+#include "flowgraph/opmeta/versions.h"
+
+namespace flowgraph::internal {
+
+using BlockId = int32_t;
+inline constexpr BlockId kNoBlock = -1;
+
+struct Block {
+  Instruction* code = nullptr;
+  int32_t size = 0;
+  // Slots from `size` to `capacity` keep the handler they last held, as CPython's do.
+  int32_t capacity = 0;
+  BlockId next = kNoBlock;
+  Traits traits = 0;
+  int32_t predecessors = 0;
+  int32_t start_depth = -1;  // -1 if control never gets here
+  int32_t origin = 0;        // the index in the input of the first instruction
+  BlockId outer_handler = kNoBlock;  // the handler in force on entry
+  BlockId skip = kNoBlock;  // of an empty block: a later one with only empty blocks between
+  bool is_target : 1 = false;
+  bool is_handler : 1 = false;
+  bool pushes_lasti : 1 = false;
+  bool is_cold : 1 = false;
+  bool not_taken_lacks_handler : 1 = false;  // as the input had it
+  uint8_t mark = 0;                          // for the use of one pass
+
+  bool empty() const { return size == 0; }
+  bool Holds(Traits wanted) const { return (traits & wanted) != 0; }
+  std::span<Instruction> instructions() const { return {code, static_cast<size_t>(size)}; }
+  Instruction& last() const { return code[size - 1]; }
+  bool EndsWith(Traits wanted) const { return size != 0 && Is(last().opcode, wanted); }
+  bool FallsThrough() const { return !EndsWith(kStops); }
+};
+static_assert(sizeof(Block) == 48);
+
+// Hands out instruction slots, which never move, from memory that the next unit reuses.
+class InstructionArena {
+ public:
+  // Makes the first `slots` contiguous.
+  void Reset(size_t slots);
+  Instruction* Allocate(size_t slots) {
+    if (static_cast<size_t>(end_ - free_) < slots) [[unlikely]] AddChunk(slots);
+    return std::exchange(free_, free_ + slots);
+  }
+
+ private:
+  void AddChunk(size_t slots);
+
+  std::unique_ptr<Instruction[]> first_;
+  size_t first_size_ = 0;
+  std::vector<std::unique_ptr<Instruction[]>> overflow_;
+  Instruction* free_ = nullptr;
+  Instruction* end_ = nullptr;
+};
+
+class Graph {
+ public:
+  // Iterates in layout order. Adding a block invalidates it; loop over ids then.
+  class Layout {
+   public:
+    Layout(Block* blocks, BlockId id) : blocks_(blocks), id_(id) {}
+    Layout begin() const { return *this; }
+    Layout end() const { return {blocks_, kNoBlock}; }
+    Block& operator*() const { return blocks_[id_]; }
+    void operator++() { id_ = blocks_[id_].next; }
+    bool operator==(const Layout& other) const { return id_ == other.id_; }
+
+   private:
+    Block* blocks_;
+    BlockId id_;
+  };
+
+  // Forgets the last unit but keeps its memory. `unit` must outlive the work on the graph.
+  void Reset(const CodeUnit& unit);
+
+  const CodeUnit& unit() const { return *unit_; }
+  const Version& version() const { return *version_; }
+
+  Block& operator[](BlockId id) { return blocks[id]; }
+  const Block& operator[](BlockId id) const { return blocks[id]; }
+  BlockId IdOf(const Block& block) const { return static_cast<BlockId>(&block - blocks.data()); }
+  Layout layout() { return {blocks.data(), entry}; }
+
+  // Whether any block may hold one of `wanted`.
+  bool Holds(Traits wanted) const { return (traits & wanted) != 0; }
+  void Note(Block& block, Traits added) {
+    block.traits |= added;
+    traits |= added;
+  }
+
+  int32_t Line(const Instruction& instruction) const {
+    const auto id = static_cast<size_t>(instruction.location_id);
+    return id < locations_.size() ? locations_[id].line : LocationOf(instruction).line;
+  }
+  Location LocationOf(const Instruction& instruction) const;
+  // The id of the unit's first line, which flattening adds to the locations if it was asked for.
+  int32_t FirstLineLocationId();
+
+  // Changes the opcode and argument; the location and handler stay.
+  void Rewrite(Block& block, Instruction& instruction, Opcode opcode, int32_t arg = 0) {
+    instruction.opcode = opcode;
+    instruction.arg = arg;
+    Note(block, TraitsOf(opcode));
+  }
+  void MakeNop(Block& block, Instruction& instruction) { Rewrite(block, instruction, Opcode::kNop); }
+
+  // The new instruction keeps the handler that its slot last held, if any.
+  Instruction& Append(Block& block, Opcode opcode, int32_t arg, int32_t location_id) {
+    if (block.size == block.capacity) [[unlikely]] Grow(block, 1);
+    Instruction& slot = block.code[block.size++];
+    slot = {opcode, arg, location_id, slot.handler_id};
+    Note(block, TraitsOf(opcode) | (location_id < 0 ? kLacksLine : Traits{0}));
+    return slot;
+  }
+  void Insert(Block& block, int32_t position, std::span<const Instruction> added);
+
+  // Links a new empty block into the layout, at the front if `after` is kNoBlock.
+  BlockId AddBlock(BlockId after, int32_t start_depth);
+
+  // `id` itself unless it is empty. kNoBlock if only empty blocks follow.
+  BlockId FirstNonEmpty(BlockId id) {
+    return id == kNoBlock || !blocks[id].empty() ? id : SkipEmpty(id);
+  }
+
+  bool HasNoLines(const Block& block) {
+    return block.empty() || (block.code[0].location_id < 0 && LacksAllLines(block));
+  }
+
+  // CPython's result takes quadratic time or space on some artificial input. Passes account for
+  // such work here, and stop when told to; `failure` then says why.
+  bool Spend(int64_t steps) { return (steps_left_ -= steps) >= 0 || RunOut("steps"); }
+  bool SpendOnCopies(int64_t instructions) {
+    return (copies_left_ -= instructions) >= 0 || RunOut("added instructions");
+  }
+  bool SpendOnFolding(int64_t bytes) {
+    return (folded_bytes_left_ -= bytes) >= 0 || RunOut("folded bytes");
+  }
+
+  std::vector<Block> blocks;
+  BlockId entry = 0;
+  Traits traits = 0;
+  InstructionArena arena;
+  ConstantPool consts;
+  absl::Status failure;
+
+  bool handlers_are_given = false;  // per instruction, rather than by SETUP_* and POP_BLOCK
+  bool has_handlers = false;
+  bool predecessors_are_exact = false;
+  bool has_uncounted_edges = false;  // otherwise no count of predecessors is too low
+  bool has_prefix = false;
+  bool uses_first_line = false;
+  int32_t max_depth = -1;  // once computed
+  int32_t slot_count = 0;
+  std::vector<int32_t> cell_slots;
+
+  // Scratch memory for one pass at a time.
+  std::vector<BlockId> worklist;
+  std::vector<int32_t> numbers;
+  std::vector<uint64_t> masks;
+  std::vector<Instruction> staged;
+  std::vector<Constant> operands;
+
+ private:
+  void Grow(Block& block, int32_t extra);
+  BlockId SkipEmpty(BlockId id);
+  bool LacksAllLines(const Block& block);
+  [[gnu::cold]] bool RunOut(const char* resource);
+
+  const CodeUnit* unit_ = nullptr;
+  const Version* version_ = nullptr;
+  std::span<const Location> locations_;
+  int64_t steps_left_ = 0;
+  int64_t copies_left_ = 0;
+  int64_t folded_bytes_left_ = 0;
+};
+
+// Calls `visit` with each block that `block` can jump or fall to.
+template <typename Visitor>
+void ForEachNormalSuccessor(const Block& block, Visitor&& visit) {
+  const Traits last = block.empty() ? 0 : TraitsOf(block.last().opcode);
+  if ((last & kJumps) != 0) visit(block.last().arg);
+  if ((last & kStops) == 0 && block.next != kNoBlock) visit(block.next);
+}
+
+}  // namespace flowgraph::internal

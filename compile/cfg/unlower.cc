@@ -1,0 +1,167 @@
+#include <algorithm>
+#include <vector>
+
+#include "flowgraph/compile/cfg/build.h"
+#include "flowgraph/compile/cfg/prefix.h"
+#include "flowgraph/compile/verify/value_flow.h"
+#include "flowgraph/instrseq/checks.h"
+#include "flowgraph/instrseq/frame_layout.h"
+#include "flowgraph/instrseq/strings.h"
+
+namespace flowgraph::internal {
+namespace {
+
+class Unlowerer {
+ public:
+  explicit Unlowerer(Graph& graph) : graph_(graph), unit_(graph.unit()) {}
+
+  absl::Status Run() {
+    if (unit_.lowered) {
+      cell_of_slot_ = CellOfEachSlot(unit_);
+      FLOWGRAPH_RETURN_IF_ERROR(DropPrefix());
+    }
+    DropNotTaken();
+    FLOWGRAPH_RETURN_IF_ERROR(CheckSuperinstructions());
+    if (unit_.lowered && graph_.Holds(kUnbindsLocal)) {
+      absl::StatusOr<std::vector<LocalStore>> stores = FindStoresOfUnbound(unit_);
+      if (!stores.ok()) return stores.status();
+      unbound_stores_ = *std::move(stores);
+    }
+    for (Block& block : graph_.layout()) {
+      if (unit_.lowered || block.Holds(kIsLowered)) {
+        FLOWGRAPH_RETURN_IF_ERROR(RewriteBlock(block));
+      }
+    }
+    if (graph_.handlers_are_given && graph_.Holds(kSuspends)) CorrectResumeFlags();
+    return absl::OkStatus();
+  }
+
+ private:
+  static void DropFront(Block& block, int32_t count) {
+    block.code += count;
+    block.size -= count;
+    block.capacity -= count;
+    block.origin += count;
+  }
+
+  absl::Status DropPrefix() {
+    const std::span<const Instruction> prefix = PrefixInstructions(graph_);
+    Block& entry = graph_[graph_.entry];
+    for (int32_t i = 0; i < static_cast<int32_t>(prefix.size()); ++i) {
+      if (i < entry.size && !entry.is_target && entry.code[i].opcode == prefix[i].opcode &&
+          entry.code[i].arg == prefix[i].arg) {
+        continue;
+      }
+      const bool has_arg = HasArgument(prefix[i].opcode, unit_.python);
+      return InstructionError(unit_, i,
+                              Cat("a lowered unit starts with its prefix, which no jump may enter; expected ",
+                                  OpcodeName(prefix[i].opcode), has_arg ? Cat(" ", prefix[i].arg) : ""));
+    }
+    DropFront(entry, static_cast<int32_t>(prefix.size()));
+    graph_.predecessors_are_exact = false;
+    return absl::OkStatus();
+  }
+
+  void DropNotTaken() {
+    for (Block& block : graph_.layout()) {
+      if (!block.EndsWith(kBranches)) continue;
+      Block& next = graph_[block.next];
+      if (next.empty() || next.is_target || next.code[0].opcode != Opcode::kNotTaken) continue;
+      block.not_taken_lacks_handler = next.code[0].handler_id == kNoBlock;
+      DropFront(next, 1);
+      if (next.empty()) block.next = next.next;
+      graph_.predecessors_are_exact = false;
+    }
+  }
+
+  absl::Status CheckSuperinstructions() const {
+    const OperandChecker checker(unit_, graph_.slot_count);
+    for (size_t i = 0; i < unit_.sequence.size(); ++i) {
+      if (graph_.version().ops[unit_.sequence[i].opcode].operand != Operand::kLocalPair) continue;
+      if (const std::string problem = checker.Problem(i); !problem.empty()) {
+        return InstructionError(unit_, i, problem);
+      }
+    }
+    return absl::OkStatus();
+  }
+
+  // Lowering hides which stores put an unbound local back after a comprehension.
+  Opcode StoreOpcode(int32_t index, int32_t local) const {
+    const bool unbinds = std::ranges::binary_search(unbound_stores_, LocalStore{index, local});
+    return unbinds ? Opcode::kStoreFastMaybeNull : Opcode::kStoreFast;
+  }
+
+  absl::Status RewriteBlock(Block& block) {
+    graph_.staged.clear();
+    for (int32_t i = 0; i < block.size; ++i) {
+      if (!Stage(block.code[i], block.origin + i)) {
+        return InstructionError(unit_, block.origin + i, Cat("slot ", block.code[i].arg, " is not a cell or a free variable"));
+      }
+    }
+    block.size = 0;
+    block.traits = 0;
+    graph_.Insert(block, 0, graph_.staged);
+    return absl::OkStatus();
+  }
+
+  // False if a cell instruction names a plain local.
+  bool Stage(const Instruction& instruction, int32_t index) {
+    using enum Opcode;
+    const auto emit = [&](Opcode opcode, int32_t arg) {
+      graph_.staged.push_back({opcode, arg, instruction.location_id, instruction.handler_id});
+      return arg >= 0;
+    };
+    const int32_t arg = instruction.arg;
+    const int32_t first = FirstLocal(arg);
+    const int32_t second = SecondLocal(arg);
+    switch (instruction.opcode) {
+      case kLoadFast:
+      case kLoadFastBorrow:
+        if (unit_.lowered && cell_of_slot_[arg] >= 0) return emit(kLoadClosure, cell_of_slot_[arg]);
+        return emit(kLoadFast, arg);
+      case kLoadFastLoadFast:
+      case kLoadFastBorrowLoadFastBorrow:
+        return emit(kLoadFast, first) && emit(kLoadFast, second);
+      case kStoreFast:
+        return emit(StoreOpcode(index, arg), arg);
+      case kStoreFastLoadFast:
+        return emit(StoreOpcode(index, first), first) && emit(kLoadFast, second);
+      case kStoreFastStoreFast:
+        return emit(StoreOpcode(index, first), first) && emit(StoreOpcode(index, second), second);
+      case kJumpBackward:
+        return emit(kJump, arg);
+      case kJumpForward:
+      case kJumpBackwardNoInterrupt:
+        return emit(kJumpNoInterrupt, arg);
+      default:
+        return emit(instruction.opcode, unit_.lowered && Is(instruction.opcode, kIndexesCells) ? cell_of_slot_[arg] : arg);
+    }
+  }
+
+  // close() skips the handlers of a yield flagged as outermost, so the flag must go if a rewriter
+  // has put that yield under a handler of its own.
+  void CorrectResumeFlags() {
+    for (const Block& block : graph_.layout()) {
+      for (int32_t i = 1; i < block.size; ++i) {
+        if (block.code[i].opcode != Opcode::kResume || block.code[i - 1].opcode != Opcode::kYieldValue) continue;
+        const BlockId handler = block.code[i - 1].handler_id;
+        if (handler == kNoBlock) continue;
+        const Instruction& first = graph_[handler].code[0];
+        if (first.opcode != Opcode::kCallIntrinsic1 || first.arg != kIntrinsicStopIterationError) {
+          block.code[i].arg &= ~graph_.version().resume_outermost_flag;
+        }
+      }
+    }
+  }
+
+  Graph& graph_;
+  const CodeUnit& unit_;
+  std::vector<int32_t> cell_of_slot_;
+  std::vector<LocalStore> unbound_stores_;
+};
+
+}  // namespace
+
+absl::Status Unlower(Graph& graph) { return Unlowerer(graph).Run(); }
+
+}  // namespace flowgraph::internal

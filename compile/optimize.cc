@@ -1,0 +1,174 @@
+#include "flowgraph/compile/optimize.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "flowgraph/compile/bytecode/layout.h"
+#include "flowgraph/compile/cfg/build.h"
+#include "flowgraph/compile/cfg/dump.h"
+#include "flowgraph/compile/cfg/flatten.h"
+#include "flowgraph/compile/passes/passes.h"
+#include "flowgraph/compile/pipeline.h"
+#include "flowgraph/instrseq/checks.h"
+#include "flowgraph/instrseq/strings.h"
+
+namespace flowgraph {
+
+using internal::Pass;
+
+class Optimizer::Impl {
+ public:
+  struct Observer {
+    const Options& options;
+    const Optimizer& optimizer;
+  };
+
+  absl::Status Build(const CodeUnit& unit) {
+    lowering_done_ = 0;
+    absl::Status status = internal::BuildGraph(unit, graph_);
+    has_graph_ = status.ok();
+    return status;
+  }
+
+  absl::Status RunOptimizing(std::span<const Pass> passes, const Observer* observer = nullptr) {
+    if (has_graph_ && lowering_done_ != 0) return OutOfOrder(passes.front());
+    return Run(passes, observer);
+  }
+
+  absl::Status RunLowering(std::span<const Pass> passes, const Observer* observer = nullptr) {
+    const auto first = static_cast<size_t>(passes.data() - internal::LoweringPasses().data());
+    if (has_graph_ && first < lowering_done_) return OutOfOrder(passes.front());
+    lowering_done_ = first + passes.size();
+    return Run(passes, observer);
+  }
+
+  absl::Status RunNamed(std::string_view name, const Observer* observer = nullptr) {
+    for (const Pass& pass : internal::OptimizingPasses()) {
+      if (pass.name == name) return RunOptimizing({&pass, 1}, observer);
+    }
+    for (const Pass& pass : internal::LoweringPasses()) {
+      if (pass.name == name) return RunLowering({&pass, 1}, observer);
+    }
+    return internal::Invalid("there is no pass named '", name, "'");
+  }
+
+  absl::StatusOr<Info> Finish(CodeUnit& unit) {
+    if (!has_graph_) return NoGraph();
+    if (&unit != &graph_.unit()) return absl::FailedPreconditionError("ToSequence() needs the unit that FromSequence() was given");
+    has_graph_ = false;
+    if (graph_.max_depth < 0) internal::ComputeStackDepth(graph_);
+    internal::Flatten(graph_, unit);
+    absl::StatusOr<Info> info(absl::in_place);
+    info->max_stack_depth = graph_.max_depth;
+    info->nlocalsplus = graph_.slot_count;
+    info->nlocals = static_cast<int32_t>(unit.varnames.size());
+    info->ncellvars = static_cast<int32_t>(unit.cellvars.size());
+    info->nfreevars = static_cast<int32_t>(unit.freevars.size());
+    if (graph_.has_handlers) {
+      layout_.Compute(unit);
+      const std::span<const ExceptionRange> table = layout_.ExceptionTable(unit.sequence);
+      info->exception_table.assign(table.begin(), table.end());
+    }
+    return info;
+  }
+
+  absl::StatusOr<Info> RunOnce(CodeUnit& unit, const Observer& observer) {
+    const Options& options = observer.options;
+    const Observer* const watching = options.after_pass ? &observer : nullptr;
+    FLOWGRAPH_RETURN_IF_ERROR(Build(unit));
+    if (watching != nullptr) options.after_pass("build", observer.optimizer);
+    if (options.passes) {
+      for (const std::string& name : *options.passes) {
+        FLOWGRAPH_RETURN_IF_ERROR(RunNamed(name, watching));
+      }
+    } else {
+      FLOWGRAPH_RETURN_IF_ERROR(RunOptimizing(internal::OptimizingPasses(), watching));
+      FLOWGRAPH_RETURN_IF_ERROR(RunLowering(internal::LoweringPasses(), watching));
+    }
+    return Finish(unit);
+  }
+
+  absl::StatusOr<Info> RunToFixpoint(CodeUnit& unit, const Observer& observer) {
+    // A round that changes anything makes progress, but on artificial input perhaps very little.
+    constexpr int64_t kMaxWork = int64_t{1} << 26;
+    if (observer.options.passes) return internal::Invalid("fixpoint mode runs the whole pipeline, not a list of passes");
+    CodeUnit current = unit;
+    int64_t work = 0;
+    for (int32_t round = 1; work < kMaxWork; ++round) {
+      const Sequence sequence = current.sequence;
+      const std::vector<Constant> consts = current.consts;
+      const bool was_lowered = current.lowered;
+      absl::StatusOr<Info> info = RunOnce(current, observer);
+      if (!info.ok()) return info;
+      if (was_lowered && current.sequence == sequence && current.consts == consts) {
+        info->rounds = round;
+        unit = std::move(current);
+        return info;
+      }
+      work += static_cast<int64_t>(sequence.size() + consts.size() + current.names.size() + current.varnames.size()) + 1024;
+    }
+    return internal::OverLimit(internal::DescribeUnit(unit), ": the pipeline does not settle within the limit of rounds");
+  }
+
+  void Abandon() { has_graph_ = false; }
+  const internal::Graph* graph() const { return has_graph_ ? &graph_ : nullptr; }
+  std::span<const Constant> folded() const { return graph_.consts.added(); }
+
+ private:
+  static absl::Status NoGraph() { return absl::FailedPreconditionError("there is no graph: call FromSequence() first"); }
+
+  static absl::Status OutOfOrder(const Pass& pass) {
+    return internal::Invalid("pass '", pass.name, "' cannot run here: lowering passes come last, once each and in their usual order");
+  }
+
+  absl::Status Run(std::span<const Pass> passes, const Observer* observer) {
+    if (!has_graph_) return NoGraph();
+    for (const Pass& pass : passes) {
+      pass.run(graph_);
+#ifndef NDEBUG
+      if (const std::string broken = internal::FindBrokenInvariant(graph_); !broken.empty()) {
+        graph_.failure.Update(absl::InternalError(internal::Cat("after pass '", pass.name, "': ", broken)));
+      }
+#endif
+      if (!graph_.failure.ok()) [[unlikely]] {
+        has_graph_ = false;
+        return graph_.failure;
+      }
+      if (observer != nullptr) observer->options.after_pass(pass.name, observer->optimizer);
+    }
+    return absl::OkStatus();
+  }
+
+  internal::Graph graph_;
+  internal::CodeLayout layout_;
+  bool has_graph_ = false;
+  size_t lowering_done_ = 0;  // how far along the lowering passes the graph is
+};
+
+Optimizer::Optimizer() : impl_(std::make_unique<Impl>()) {}
+Optimizer::Optimizer(Optimizer&& other) noexcept = default;
+Optimizer& Optimizer::operator=(Optimizer&& other) noexcept = default;
+Optimizer::~Optimizer() = default;
+
+absl::StatusOr<Info> Optimizer::Optimize(CodeUnit& unit, const Options& options) {
+  const Impl::Observer observer{options, *this};
+  absl::StatusOr<Info> info = options.fixpoint ? impl_->RunToFixpoint(unit, observer) : impl_->RunOnce(unit, observer);
+  impl_->Abandon();
+  return info;
+}
+
+absl::Status Optimizer::FromSequence(const CodeUnit& unit) { return impl_->Build(unit); }
+absl::Status Optimizer::OptimizeGraph() { return impl_->RunOptimizing(internal::OptimizingPasses()); }
+absl::Status Optimizer::Lower() { return impl_->RunLowering(internal::LoweringPasses()); }
+absl::Status Optimizer::RunPass(std::string_view name) { return impl_->RunNamed(name); }
+absl::StatusOr<Info> Optimizer::ToSequence(CodeUnit& unit) { return impl_->Finish(unit); }
+
+std::string Optimizer::Dump() const {
+  return impl_->graph() != nullptr ? internal::DumpGraph(*impl_->graph()) : "";
+}
+
+std::span<const Constant> Optimizer::folded_constants() const { return impl_->folded(); }
+
+absl::StatusOr<Info> Optimize(CodeUnit& unit, const Options& options) { return Optimizer().Optimize(unit, options); }
+
+}  // namespace flowgraph

@@ -1,0 +1,79 @@
+// Replaces a jump by a copy of its target, if that is a short exit, or has no lines and does not
+// fall through.
+//
+//     JUMP out                  NOP
+//   out:                 =>     LOAD_CONST 0
+//     LOAD_CONST 0              RETURN_VALUE
+//     RETURN_VALUE
+#include <algorithm>
+
+#include "flowgraph/compile/passes/passes.h"
+
+namespace flowgraph::internal {
+namespace {
+
+constexpr int32_t kMaxCopiedExitSize = 4;
+
+enum CycleMark : uint8_t { kNotWalked, kOnWalk, kWalked, kOnCycle };
+
+// Blocks without lines that jump in a ring would be copied into each other for ever.
+bool IsOnLinelessCycle(Graph& graph, BlockId start) {
+  const auto continues = [&graph](BlockId id) {
+    return graph[id].EndsWith(kAlwaysJumps) && graph.HasNoLines(graph[id]);
+  };
+  BlockId id = start;
+  for (; graph[id].mark == kNotWalked && continues(id); id = graph[id].last().arg) graph[id].mark = kOnWalk;
+  for (; graph[id].mark == kOnWalk; id = graph[id].last().arg) graph[id].mark = kOnCycle;
+  for (id = start; graph[id].mark == kOnWalk; id = graph[id].last().arg) graph[id].mark = kWalked;
+  return graph[start].mark == kOnCycle;
+}
+
+// Each link of a chain of jumps leaves a NOP in all links before it. No pass can tell a run of
+// such NOPs from its last few, so dropping the rest keeps the chain from growing quadratically.
+std::span<const Instruction> WithoutSurplusNops(std::span<const Instruction> code) {
+  constexpr ptrdiff_t kKept = kMaxCopiedExitSize + 1;
+  const auto first_other = std::ranges::find_if(code, [](const Instruction& instruction) {
+    return instruction.opcode != Opcode::kNop || instruction.location_id != kNoLocationId;
+  });
+  return code.subspan(std::max<ptrdiff_t>(first_other - code.begin() - kKept, 0));
+}
+
+// CPython: basicblock_inline_small_or_no_lineno_blocks
+bool InlineTarget(Graph& graph, Block& block) {
+  const Instruction jump = block.last();
+  const Block& target = graph[jump.arg];
+  const bool is_short_exit = target.size <= kMaxCopiedExitSize && target.EndsWith(kExits);
+  if (!is_short_exit && (target.FallsThrough() || !graph.HasNoLines(target) || IsOnLinelessCycle(graph, jump.arg))) {
+    return false;
+  }
+  const std::span<const Instruction> copied = WithoutSurplusNops(target.instructions());
+  if (!graph.SpendOnCopies(static_cast<int64_t>(copied.size()))) return false;
+  graph.MakeNop(block, block.last());
+  graph.Insert(block, block.size, copied);
+  // The loop must not lose its check for interrupts.
+  if (jump.opcode == Opcode::kJump && block.EndsWith(kAlwaysJumps)) block.last().opcode = Opcode::kJump;
+  graph.predecessors_are_exact = false;
+  graph.has_uncounted_edges = true;
+  return true;
+}
+
+}  // namespace
+
+// CPython: inline_small_or_no_lineno_blocks
+void InlineBlocks(Graph& graph) {
+  if (!graph.Holds(kAlwaysJumps)) return;
+  std::vector<BlockId>& jumpers = graph.worklist;
+  jumpers.clear();
+  for (Block& block : graph.layout()) {
+    block.mark = kNotWalked;
+    if (block.EndsWith(kAlwaysJumps)) jumpers.push_back(graph.IdOf(block));
+  }
+  for (bool changed = true; changed && graph.Spend(static_cast<int64_t>(jumpers.size()));) {
+    changed = false;
+    for (const BlockId id : jumpers) {
+      if (graph[id].EndsWith(kAlwaysJumps)) changed |= InlineTarget(graph, graph[id]);
+    }
+  }
+}
+
+}  // namespace flowgraph::internal

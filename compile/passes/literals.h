@@ -1,0 +1,73 @@
+// Between constants and the instructions that load them.
+#pragma once
+
+#include <optional>
+
+#include "flowgraph/compile/cfg/graph.h"
+
+namespace flowgraph::internal {
+
+// What an instruction with the trait kLoadsLiteral pushes. Nothing for a builtin such as `tuple`,
+// which is no constant of ours.
+// CPython: get_const_value
+inline std::optional<Constant> LoadedValue(const Graph& graph, const Instruction& load) {
+  if (load.opcode == Opcode::kLoadConst) return graph.consts[load.arg];
+  if (load.opcode == Opcode::kLoadSmallInt) return Constant::Int(load.arg);
+  switch (load.arg) {
+    case kCommonNone:
+      return Constant::None();
+    case kCommonEmptyStr:
+      return Constant::Str("");
+    case kCommonTrue:
+    case kCommonFalse:
+      return Constant::Bool(load.arg == kCommonTrue);
+    case kCommonMinusOne:
+      return Constant::Int(-1);
+    default:
+      return std::nullopt;
+  }
+}
+
+// Whether the version loads literals such as None the way it loads builtins.
+inline bool LoadsLiteral(const Graph& graph, Opcode opcode) {
+  return Is(opcode, kLoadsLiteral) &&
+         (opcode != Opcode::kLoadCommonConstant || graph.version().literals_are_common_constants);
+}
+
+// CPython: maybe_instr_make_load_smallint
+inline bool TryLoadAsSmallInt(Instruction& load, const Constant& value) {
+  if (value.kind() != Constant::Kind::kInt) return false;
+  const int64_t number = value.int_value().value_or(-1);
+  if (number < 0 || number > kMaxSmallInt) return false;
+  load.opcode = Opcode::kLoadSmallInt;
+  load.arg = static_cast<int32_t>(number);
+  return true;
+}
+
+// CPython: maybe_instr_make_load_common_const
+inline bool TryLoadAsCommonConstant(const Graph& graph, Instruction& load, const Constant& value) {
+  using enum Constant::Kind;
+  if (!graph.version().literals_are_common_constants) return false;
+  if (value.kind() == kNone) {
+    load.arg = kCommonNone;
+  } else if (value.kind() == kBool) {
+    load.arg = value.IsTrue() ? kCommonTrue : kCommonFalse;
+  } else if (value.kind() == kStr && !value.IsTrue()) {
+    load.arg = kCommonEmptyStr;
+  } else if (value.int_value() == -1) {
+    load.arg = kCommonMinusOne;
+  } else {
+    return false;
+  }
+  load.opcode = Opcode::kLoadCommonConstant;
+  return true;
+}
+
+// The instruction after `index`, unless the block or its handler's range ends first: a rewrite
+// must not move work from one handler to another.
+inline Instruction* Following(const Block& block, int32_t index) {
+  Instruction* const next = block.code + index + 1;
+  return index + 1 < block.size && next->handler_id == block.code[index].handler_id ? next : nullptr;
+}
+
+}  // namespace flowgraph::internal

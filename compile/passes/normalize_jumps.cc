@@ -1,0 +1,69 @@
+// Makes every branch jump forward, and follows it with NOT_TAKEN for sys.monitoring.
+//
+//                                        POP_JUMP_IF_FALSE next
+//   POP_JUMP_IF_TRUE earlier     =>      NOT_TAKEN
+//                                        JUMP earlier
+//                                      next:
+#include "flowgraph/compile/passes/passes.h"
+#include "flowgraph/instrseq/checks.h"
+#include "flowgraph/instrseq/strings.h"
+
+namespace flowgraph::internal {
+namespace {
+
+Opcode OppositeBranch(Opcode branch) {
+  using enum Opcode;
+  if (branch == kPopJumpIfFalse) return kPopJumpIfTrue;
+  if (branch == kPopJumpIfTrue) return kPopJumpIfFalse;
+  return branch == kPopJumpIfNone ? kPopJumpIfNotNone : kPopJumpIfNone;
+}
+
+// CPython: normalize_jumps_in_block
+void NormalizeBranch(Graph& graph, BlockId id) {
+  const Instruction branch = graph[id].last();
+  const bool is_backward = graph[branch.arg].mark != 0;
+  const bool inherits = graph.handlers_are_given || graph.version().added_jumps_inherit_handler;
+  const bool bare = graph[id].not_taken_lacks_handler;
+  if (is_backward) {
+    graph[id].last().opcode = OppositeBranch(branch.opcode);
+    graph[id].last().arg = graph[id].next;
+    const bool is_cold = graph[id].is_cold;
+    id = graph.AddBlock(id, graph[branch.arg].start_depth);
+    graph[id].is_cold = is_cold;
+  }
+  Instruction& marker = graph.Append(graph[id], Opcode::kNotTaken, 0, branch.location_id);
+  if (inherits) marker.handler_id = bare ? kNoBlock : branch.handler_id;
+  if (!is_backward) return;
+  Instruction& jump = graph.Append(graph[id], Opcode::kJump, branch.arg, branch.location_id);
+  if (inherits) jump.handler_id = branch.handler_id;
+}
+
+// The encoding fixes the direction of these three, and they cannot be turned around.
+void CheckDirection(Graph& graph, const Instruction& jump) {
+  const bool must_go_back = jump.opcode == Opcode::kEndAsyncFor;
+  if (!must_go_back && jump.opcode != Opcode::kForIter && jump.opcode != Opcode::kSend) return;
+  if ((graph[jump.arg].mark != 0) == must_go_back) return;
+  const int32_t line = graph.Line(jump);
+  graph.failure.Update(UnitError(
+      graph.unit(), Cat("the label of the ", OpcodeName(jump.opcode), line >= 0 ? Cat(" on line ", line) : "",
+                        " must come ", must_go_back ? "before" : "after", " it, also once handlers are moved to the end")));
+}
+
+}  // namespace
+
+// CPython: normalize_jumps
+void NormalizeJumps(Graph& graph) {
+  if (!graph.Holds(kJumps)) return;
+  for (Block& block : graph.blocks) block.mark = 0;
+  for (BlockId id = graph.entry; id != kNoBlock; id = graph[id].next) {
+    Block& block = graph[id];
+    block.mark = 1;
+    if (block.EndsWith(kBranches)) {
+      NormalizeBranch(graph, id);
+    } else if (block.EndsWith(kJumps)) {
+      CheckDirection(graph, block.last());
+    }
+  }
+}
+
+}  // namespace flowgraph::internal

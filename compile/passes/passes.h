@@ -1,0 +1,34 @@
+// The passes, in the order in which they first run. docs/passes.md describes each.
+#pragma once
+
+#include "flowgraph/compile/cfg/graph.h"
+
+namespace flowgraph::internal {
+
+void InlineBlocks(Graph& graph);
+void RemoveUnreachable(Graph& graph);
+void ResolveLineNumbers(Graph& graph);
+void OptimizeConstantLoads(Graph& graph);
+void RunPeephole(Graph& graph);
+void RemoveNopsAndPairs(Graph& graph);
+void RemoveNopsAndJumps(Graph& graph);
+void RemoveUnusedConstants(Graph& graph);
+void CheckUnboundLocals(Graph& graph);
+void InsertSuperinstructions(Graph& graph);
+void MoveColdBlocksToEnd(Graph& graph);
+
+void LowerPseudoBranches(Graph& graph);
+void ComputeStackDepth(Graph& graph);
+void LayOutLocalsPlus(Graph& graph);
+void LowerPseudoOps(Graph& graph);
+void NormalizeJumps(Graph& graph);
+void BorrowLoads(Graph& graph);
+
+// Steps that several passes share.
+
+// One sweep over the graph. Returns whether it removed any.
+bool RemoveRedundantNops(Graph& graph);
+void ThreadJump(Graph& graph, Block& block);
+void OptimizeSwaps(Graph& graph, Block& block);
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,40 @@
+// Replaces pseudo-ops by real instructions. JUMP and JUMP_NO_INTERRUPT stay for the assembler.
+#include "flowgraph/compile/passes/passes.h"
+
+namespace flowgraph::internal {
+
+//   JUMP_IF_FALSE L    =>    COPY 1; TO_BOOL; POP_JUMP_IF_FALSE L
+// CPython: convert_pseudo_conditional_jumps
+void LowerPseudoBranches(Graph& graph) {
+  if (!graph.Holds(kIsPseudoBranch)) return;
+  for (Block& block : graph.blocks) {
+    if (!block.EndsWith(kIsPseudoBranch)) continue;
+    Instruction& branch = block.last();
+    const Instruction test[] = {{Opcode::kCopy, 1, branch.location_id, branch.handler_id},
+                                {Opcode::kToBool, 0, branch.location_id, branch.handler_id}};
+    graph.Rewrite(block, branch, branch.opcode == Opcode::kJumpIfFalse ? Opcode::kPopJumpIfFalse : Opcode::kPopJumpIfTrue, branch.arg);
+    graph.Insert(block, block.size - 1, test);
+  }
+}
+
+// CPython: convert_pseudo_ops
+void LowerPseudoOps(Graph& graph) {
+  constexpr Traits kPseudo = kSetsUp | kPopsBlock | kIsPseudoAlias;
+  for (Block& block : graph.blocks) {
+    if (!block.Holds(kPseudo)) continue;
+    for (Instruction& instruction : block.instructions()) {
+      if (!Is(instruction.opcode, kPseudo)) continue;
+      if (instruction.opcode == Opcode::kLoadClosure) {
+        graph.Rewrite(block, instruction, Opcode::kLoadFast, instruction.arg);
+      } else if (instruction.opcode == Opcode::kStoreFastMaybeNull) {
+        graph.Rewrite(block, instruction, Opcode::kStoreFast, instruction.arg);
+      } else {
+        graph.MakeNop(block, instruction);
+      }
+    }
+    block.traits &= ~kPseudo;
+  }
+  RemoveNopsAndJumps(graph);
+}
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,50 @@
+#include "flowgraph/compile/pipeline.h"
+
+#include "flowgraph/compile/passes/passes.h"
+
+namespace flowgraph {
+namespace internal {
+namespace {
+
+// CPython: _PyCfg_OptimizeCodeUnit
+constexpr Pass kOptimizing[] = {
+    {"inline-blocks", InlineBlocks, "copy short exits and line-less blocks over jumps to them"},
+    {"unreachable", RemoveUnreachable, "empty the blocks that control cannot reach"},
+    {"line-numbers", ResolveLineNumbers, "copy shared exits, and pass lines on"},
+    {"constant-loads", OptimizeConstantLoads, "shorten constant loads, decide tests on them"},
+    {"peephole", RunPeephole, "fold constants, merge pairs, thread jumps, reduce swaps"},
+    {"nops-and-pairs", RemoveNopsAndPairs, "drop NOPs, and pushes that are popped at once"},
+    {"unreachable", RemoveUnreachable, "again, now that branches are decided"},
+    {"nops-and-jumps", RemoveNopsAndJumps, "drop NOPs, and jumps to the next block"},
+    {"unused-constants", RemoveUnusedConstants, "trim the table of constants"},
+    {"unbound-locals", CheckUnboundLocals, "check the loads of locals that may be unbound"},
+    {"superinstructions", InsertSuperinstructions, "fuse pairs of accesses to locals"},
+    {"cold-blocks", MoveColdBlocksToEnd, "move exception handling to the end"},
+    {"line-numbers", ResolveLineNumbers, "again, for the jumps that moving added"},
+};
+
+// CPython: _PyCfg_OptimizedCfgToInstructionSequence
+constexpr Pass kLowering[] = {
+    {"pseudo-branches", LowerPseudoBranches, "expand JUMP_IF_FALSE and JUMP_IF_TRUE"},
+    {"stack-depth", ComputeStackDepth, "find the deepest the stack gets"},
+    {"locals-plus", LayOutLocalsPlus, "number cells by slot, and add the prefix"},
+    {"pseudo-ops", LowerPseudoOps, "replace SETUP_*, LOAD_CLOSURE and STORE_FAST_MAYBE_NULL"},
+    {"normalize-jumps", NormalizeJumps, "make branches go forward, and add NOT_TAKEN"},
+    {"borrow", BorrowLoads, "load locals without a new reference where that is safe"},
+};
+
+}  // namespace
+
+std::span<const Pass> OptimizingPasses() { return kOptimizing; }
+std::span<const Pass> LoweringPasses() { return kLowering; }
+
+}  // namespace internal
+
+std::vector<PassInfo> Pipeline() {
+  std::vector<PassInfo> passes;
+  for (const auto& pass : internal::kOptimizing) passes.push_back({pass.name, pass.summary, false});
+  for (const auto& pass : internal::kLowering) passes.push_back({pass.name, pass.summary, true});
+  return passes;
+}
+
+}  // namespace flowgraph

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <span>
+
+#include "flowgraph/compile/cfg/graph.h"
+#include "flowgraph/compile/optimize.h"
+
+namespace flowgraph::internal {
+
+struct Pass {
+  std::string_view name;
+  void (*run)(Graph&);
+  std::string_view summary;
+};
+
+std::span<const Pass> OptimizingPasses();
+std::span<const Pass> LoweringPasses();
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,135 @@
+#include "flowgraph/instrseq/checks.h"
+
+#include <algorithm>
+#include <vector>
+
+#include "flowgraph/instrseq/frame_layout.h"
+#include "flowgraph/instrseq/limits.h"
+#include "flowgraph/instrseq/literal_printer.h"
+#include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/versions.h"
+
+namespace flowgraph::internal {
+
+std::string DescribeUnit(const CodeUnit& unit) {
+  return Cat("unit ", Quote(unit.QualifiedName(), unit.python));
+}
+
+std::string DescribeInstruction(const CodeUnit& unit, size_t index) {
+  if (index >= unit.sequence.size()) return "the end of the unit";
+  const Opcode opcode = unit.sequence[index].opcode;
+  const std::string_view name = OpcodeName(opcode);
+  const int32_t line = unit.sequence.location(index).line;
+  return Cat("instruction ", index, " (",
+             name.empty() ? Cat("opcode ", static_cast<int>(opcode)) : std::string(name),
+             line >= 0 ? Cat(", line ", line) : "", ")");
+}
+
+absl::Status UnitError(const CodeUnit& unit, std::string_view cause) {
+  return Invalid(DescribeUnit(unit), ": ", cause);
+}
+
+absl::Status InstructionError(const CodeUnit& unit, size_t index, std::string_view cause) {
+  return Invalid(DescribeUnit(unit), ", ", DescribeInstruction(unit, index), ": ", cause);
+}
+
+absl::Status CheckHeader(const CodeUnit& unit) {
+  if (!IsSupported(unit.python)) return UnitError(unit, "its Python version is not supported");
+  if (!unit.sequence.status().ok()) return At(DescribeUnit(unit), unit.sequence.status());
+  if (unit.sequence.empty()) return UnitError(unit, "it has no instructions");
+  if (unit.sequence.size() > kMaxInstructions) {
+    return OverLimit(DescribeUnit(unit), ": it has more than ", kMaxInstructions, " instructions");
+  }
+  if (std::max({unit.consts.size(), unit.names.size(), unit.varnames.size(), unit.cellvars.size(),
+                unit.freevars.size()}) > kMaxTableEntries) {
+    return OverLimit(DescribeUnit(unit), ": one of its tables has more than ", kMaxTableEntries,
+                     " entries");
+  }
+  if (unit.arg_count < 0 || unit.posonly_arg_count < 0 || unit.kwonly_arg_count < 0) {
+    return UnitError(unit, "an argument count is negative");
+  }
+  if (unit.posonly_arg_count > unit.arg_count) {
+    return UnitError(unit, "it has more positional-only parameters than positional ones");
+  }
+  if (unit.ParameterCount() > static_cast<int64_t>(unit.varnames.size())) {
+    return UnitError(unit, Cat("it has ", Plural(unit.ParameterCount(), "parameter"), " but ",
+                               Plural(static_cast<int64_t>(unit.varnames.size()), "varname")));
+  }
+  return absl::OkStatus();
+}
+
+OperandChecker::OperandChecker(const CodeUnit& unit, int32_t slot_count) : unit_(unit) {
+  const auto set = [this](Operand operand, size_t size) {
+    table_sizes_[static_cast<size_t>(operand)] = static_cast<uint32_t>(size);
+  };
+  const auto slots = static_cast<size_t>(slot_count);
+  set(Operand::kNone, 1);
+  set(Operand::kNumber, size_t{kMaxArg} + 1);
+  set(Operand::kLabel, unit.sequence.label_count());
+  set(Operand::kConst, unit.consts.size());
+  set(Operand::kName, unit.names.size());
+  set(Operand::kLocal, unit.varnames.size());
+  set(Operand::kLocalPair, unit.varnames.size());
+  set(Operand::kLocalOrCell, unit.lowered ? slots : unit.varnames.size());
+  set(Operand::kCell, unit.lowered ? slots : unit.cellvars.size() + unit.freevars.size());
+}
+
+std::string OperandChecker::RangeProblem(const OpInfo& info, int32_t arg) const {
+  if (info.operand == Operand::kNone) return Cat("it takes no argument, but has ", arg);
+  if (arg < info.min_arg || arg > info.max_arg) {
+    return Cat("argument ", arg, " is out of range: it must be from ", info.min_arg, " to ",
+               info.max_arg);
+  }
+  const bool pair = info.operand == Operand::kLocalPair;
+  const int32_t index = pair ? std::max(FirstLocal(arg), SecondLocal(arg)) : arg >> info.shift;
+  const char* table = "local";
+  if (info.operand == Operand::kConst) table = "constant";
+  if (info.operand == Operand::kName) table = "name";
+  if (info.operand == Operand::kCell) table = unit_.lowered ? "slot" : "cell";
+  return Cat(table, " ", index, " is out of range: the unit has ",
+             table_sizes_[static_cast<size_t>(info.operand)]);
+}
+
+std::string OperandChecker::Problem(size_t index) const {
+  const Instruction& instruction = unit_.sequence[index];
+  const Version& version = VersionOf(unit_.python);
+  const OpInfo& info = version.ops[instruction.opcode];
+  if (OpcodeName(instruction.opcode).empty()) return "unknown opcode";
+  if (info.number < 0) return Cat("Python ", version.name, " has no such opcode");
+  if (info.operand == Operand::kInvalid) return "this opcode may not appear in a sequence";
+  if (info.operand == Operand::kLabel) {
+    if (unit_.sequence.target(index)) return "";
+    return Cat("label ", instruction.arg, " is not bound");
+  }
+  const bool second_local_is_missing =
+      info.operand == Operand::kLocalPair &&
+      static_cast<size_t>(SecondLocal(instruction.arg)) >= unit_.varnames.size();
+  if (InRange(info, instruction.arg) && !second_local_is_missing) return "";
+  return RangeProblem(info, instruction.arg);
+}
+
+std::string OperandChecker::HandlerProblem(size_t index) const {
+  const std::optional<Handler> handler = unit_.sequence.handler(index);
+  if (!handler) return "";
+  const std::optional<size_t> position = unit_.sequence.position(handler->target);
+  if (!position) return Cat("its handler's label ", handler->target.id, " is not bound");
+  if (*position == unit_.sequence.size()) return "its handler lies past the last instruction";
+  if (handler->depth < 0 || handler->depth > kMaxStackDepth - 2) {
+    return Cat("its handler's depth ", handler->depth, " is out of range");
+  }
+  return "";
+}
+
+absl::Status CheckOperands(const CodeUnit& unit) {
+  FLOWGRAPH_RETURN_IF_ERROR(CheckHeader(unit));
+  std::vector<int32_t> slots;
+  const OperandChecker checker(unit, AssignCellSlots(unit, slots));
+  for (size_t i = 0; i < unit.sequence.size(); ++i) {
+    std::string problem = checker.Problem(i);
+    if (problem.empty()) problem = checker.HandlerProblem(i);
+    if (!problem.empty()) return InstructionError(unit, i, problem);
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,61 @@
+// Meanings of numeric arguments that all supported versions share.
+#pragma once
+
+#include <cstdint>
+
+namespace flowgraph::internal {
+
+// BINARY_OP. The in-place operators lie between kXor and kSubscript.
+enum class BinaryOperator : int32_t {
+  kAdd,
+  kAnd,
+  kFloorDivide,
+  kLeftShift,
+  kMatrixMultiply,
+  kMultiply,
+  kRemainder,
+  kOr,
+  kPower,
+  kRightShift,
+  kSubtract,
+  kTrueDivide,
+  kXor,
+  kSubscript = 26,
+};
+inline constexpr int32_t kInPlaceOffset = 13;
+
+// CALL_INTRINSIC_1.
+inline constexpr int32_t kIntrinsicStopIterationError = 3;
+inline constexpr int32_t kIntrinsicUnaryPositive = 5;
+inline constexpr int32_t kIntrinsicListToTuple = 6;
+
+// COMPARE_OP holds its operator above a flag that asks for a bool result.
+enum class Comparison : int32_t { kLess, kLessEqual, kEqual, kNotEqual, kGreater, kGreaterEqual };
+inline constexpr int32_t kComparisonShift = 5;
+inline constexpr int32_t kCompareToBool = 16;
+
+// LOAD_COMMON_CONSTANT's literals, in versions that have them. Lower values are builtins.
+enum CommonLiteral : int32_t {
+  kCommonNone = 7,
+  kCommonEmptyStr,
+  kCommonTrue,
+  kCommonFalse,
+  kCommonMinusOne,
+};
+
+// The bits of RESUME that are nonzero after a yield, yield from or await.
+inline constexpr int32_t kResumeAfterMask = 3;
+
+// GET_ITER, in versions where it has an argument, for `yield from`: whether a coroutine may be the operand.
+inline constexpr int32_t kYieldFromAllowsCoroutine = 2;
+inline constexpr int32_t kYieldFromRejectsCoroutine = 3;
+
+inline constexpr int32_t kMaxSmallInt = 255;
+
+// A superinstruction packs two locals into its argument.
+inline constexpr int32_t kPairedLocalLimit = 16;
+constexpr int32_t PackLocals(int32_t first, int32_t second) { return first << 4 | second; }
+constexpr int32_t FirstLocal(int32_t arg) { return arg >> 4; }
+constexpr int32_t SecondLocal(int32_t arg) { return arg & 15; }
+
+}  // namespace flowgraph::internal

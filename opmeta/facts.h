@@ -1,0 +1,63 @@
+// The shape of the generated tables.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string_view>
+
+#include "flowgraph/opmeta/opcode.h"
+
+namespace flowgraph::internal {
+
+// What an instruction's argument means.
+enum class Operand : uint8_t {
+  kInvalid,  // the opcode may not appear in a sequence
+  kNone,
+  kNumber,
+  kLabel,
+  kConst,
+  kName,
+  kLocal,
+  kLocalPair,    // two locals, four bits each
+  kLocalOrCell,  // a local; in a lowered unit, any slot of the frame
+  kCell,
+};
+inline constexpr int kOperandKinds = static_cast<int>(Operand::kCell) + 1;
+
+// A number of stack values, as a function of the argument.
+struct StackCount {
+  int8_t base = 0;
+  int8_t per_arg = 0;
+  int8_t per_low_bit = 0;
+
+  constexpr int64_t For(int32_t arg) const {
+    return base + int64_t{per_arg} * arg + (per_low_bit & arg);
+  }
+};
+
+struct OpcodeFacts {
+  Opcode opcode{};
+  int16_t number = -1;  // in CPython; 256 and up for pseudo-ops; -1 if the version lacks it
+  Operand operand = Operand::kInvalid;
+  uint8_t shift = 0;  // low bits of the argument that are not part of the table index
+  uint8_t caches = 0;
+  StackCount pops;
+  StackCount pushes;
+  bool checks_interrupts = false;
+  bool may_raise = false;
+};
+
+struct VersionFacts {
+  uint16_t magic;
+  std::span<const OpcodeFacts> opcodes;
+  std::span<const std::string_view> binary_operators;
+  std::span<const std::string_view> unary_intrinsics;
+  std::span<const std::string_view> binary_intrinsics;
+  std::span<const std::string_view> common_constants;
+  std::span<const std::string_view> special_methods;
+  std::span<const std::string_view> function_attributes;
+  // The code points at which str.isprintable() flips, starting from false.
+  std::span<const char32_t> printable_edges;
+};
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string_view>
+
+namespace flowgraph {
+
+enum class PythonVersion : uint8_t { k3_14, k3_15 };
+
+inline constexpr PythonVersion kDefaultPythonVersion = PythonVersion::k3_14;
+
+// Oldest first.
+std::span<const PythonVersion> SupportedPythonVersions();
+
+// "3.14", and back.
+std::string_view PythonVersionName(PythonVersion version);
+std::optional<PythonVersion> PythonVersionFromName(std::string_view name);
+
+// The CPython patch release whose results we reproduce, such as "3.14.10".
+std::string_view MatchedRelease(PythonVersion version);
+
+}  // namespace flowgraph

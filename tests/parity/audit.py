@@ -1,0 +1,35 @@
+"""Checks what must hold for every unit: no false alarm from the verifier, exact round trips, and
+an idempotent fixpoint mode. Takes files and folders; by default the standard library."""
+
+import sys
+from collections import Counter
+from pathlib import Path
+
+import _flowgraph
+import sources
+
+
+def audit(path):
+    try:
+        return _flowgraph.audit(sources.compiler(path))
+    except sources.NOT_PYTHON:
+        return [], ""
+
+
+def main():
+    files = sources.python_files([Path(p) for p in sys.argv[1:]] or [sources.standard_library()])
+    rounds = Counter()
+    failures = []
+    for file_rounds, report in sources.in_parallel(audit, files):
+        rounds.update(file_rounds)
+        if report:
+            failures.append(report)
+    print(*failures[:20], sep="\n")
+    changed = sum(count for taken, count in rounds.items() if taken > 2)
+    print(f"{rounds.total()} units; a second round changes {changed}; at most {max(rounds)} rounds")
+    print(f"{len(failures)} files with failures")
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,39 @@
+// The command line, parsed and checked.
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include <absl/status/statusor.h>
+
+#include "flowgraph/opmeta/python_version.h"
+
+namespace flowgraph::cli {
+
+struct Arguments {
+  std::string command;
+  std::vector<std::string> files;
+  std::optional<std::string> output;
+  std::optional<std::string> function;
+  std::optional<PythonVersion> python;
+  std::optional<std::vector<std::string>> passes;
+  std::vector<std::string> print_after;
+  std::string format = "text";
+  bool fixpoint = false;
+  bool time_passes = false;
+  bool before = false;
+  bool merge_chains = false;
+  bool no_verify = false;
+  bool list_passes = false;
+  bool help = false;
+  bool version = false;
+};
+
+// An error means bad usage.
+absl::StatusOr<Arguments> ParseArguments(std::span<char*> argv);
+
+std::string HelpText();
+
+}  // namespace flowgraph::cli

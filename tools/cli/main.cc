@@ -1,0 +1,74 @@
+#include <csignal>
+#include <iostream>
+#include <new>
+
+#include <absl/strings/str_format.h>
+
+#include "flowgraph/compile/optimize.h"
+#include "flowgraph/instrseq/strings.h"
+#include "flowgraph/instrseq/text.h"
+#include "flowgraph/tools/cli/commands.h"
+#include "flowgraph/tools/cli/system.h"
+
+namespace flowgraph::cli {
+namespace {
+
+enum ExitStatus { kDone = 0, kBadInput = 1, kBadUsage = 2 };
+
+std::string VersionText() {
+  std::string text = internal::Cat("flowgraph ", FLOWGRAPH_VERSION, "\ntext format ", kTextFormatVersion, "\n");
+  for (const PythonVersion version : SupportedPythonVersions()) {
+    internal::Append(text, "Python ", PythonVersionName(version), ": matches CPython ", MatchedRelease(version), "\n");
+  }
+  return text;
+}
+
+std::string PassList() {
+  std::string text;
+  for (const PassInfo& pass : Pipeline()) {
+    absl::StrAppendFormat(&text, "%-18s %-8s  %s\n", std::string(pass.name), pass.lowers ? "lower" : "optimise", std::string(pass.summary));
+  }
+  return text;
+}
+
+absl::Status RunOnFile(const Arguments& arguments) {
+  absl::StatusOr<Input> input = LoadInput(arguments.files[0], arguments);
+  if (!input.ok()) return input.status();
+  auto command = OptimizeCommand;
+  if (arguments.command == "record") command = RecordCommand;
+  if (arguments.command == "assemble") command = AssembleCommand;
+  if (arguments.command == "dis") command = DisCommand;
+  if (arguments.command == "cfg") command = CfgCommand;
+  const absl::StatusOr<std::string> result = command(arguments, *input);
+  return result.ok() ? WriteOutput(arguments.output, *result) : internal::At(input->name, result.status());
+}
+
+ExitStatus Run(const Arguments& arguments) {
+  absl::Status status;
+  if (arguments.help || arguments.version || arguments.list_passes) {
+    status = WriteOutput(std::nullopt, arguments.help ? HelpText() : arguments.version ? VersionText() : PassList());
+  } else if (arguments.command == "verify") {
+    return VerifyCommand(arguments) ? kDone : kBadInput;
+  } else {
+    status = RunOnFile(arguments);
+  }
+  if (!status.ok()) std::cerr << status.message() << "\n";
+  return status.ok() ? kDone : kBadInput;
+}
+
+}  // namespace
+}  // namespace flowgraph::cli
+
+int main(int argc, char** argv) {
+  // Past a limit on file sizes, a write should fail like any other, so that we can clean up.
+  (void)std::signal(SIGXFSZ, SIG_IGN);
+  try {
+    const auto arguments = flowgraph::cli::ParseArguments({argv, static_cast<size_t>(argc)});
+    if (arguments.ok()) return flowgraph::cli::Run(*arguments);
+    std::cerr << "flowgraph: " << arguments.status().message() << "\nTry 'flowgraph --help'.\n";
+    return flowgraph::cli::kBadUsage;
+  } catch (const std::bad_alloc&) {
+    std::cerr << "flowgraph: out of memory\n";
+    return flowgraph::cli::kBadInput;
+  }
+}

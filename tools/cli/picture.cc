@@ -1,0 +1,77 @@
+#include "flowgraph/tools/cli/picture.h"
+
+#include <algorithm>
+#include <limits>
+
+#include <absl/strings/str_format.h>
+
+#include "flowgraph/instrseq/literal_printer.h"
+#include "flowgraph/instrseq/notation.h"
+#include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/opmeta.h"
+
+namespace flowgraph::cli {
+
+using internal::Append;
+using internal::Cat;
+
+Picture::Picture(FlowGraph flow_graph)
+    : graph(std::move(flow_graph)),
+      dominators(graph.Dominators()),
+      loops(graph.digraph(), dominators),
+      title(internal::EscapeUnprintable(graph.unit().QualifiedName(), graph.unit().python)),
+      rows(graph.size()) {
+  const CodeUnit& unit = graph.unit();
+  const internal::ArgumentDescriber describer(unit, unit.lowered);
+  for (NodeId node = 0; node < graph.size(); ++node) {
+    graph[node].ForEachInstruction([&](int32_t index) {
+      const Instruction& instruction = unit.sequence[index];
+      std::string operand = HasArgument(instruction.opcode, unit.python) ? Cat(instruction.arg) : "";
+      if (const auto target = unit.sequence.target(index)) operand = graph.Name(graph.BlockOf(*target).value_or(graph.exit()));
+      rows[node].push_back({index, unit.sequence.location(index).line, std::string(OpcodeName(instruction.opcode)), operand,
+                            describer.Brief(instruction.opcode, instruction.arg)});
+    });
+  }
+}
+
+std::string Picture::Row::Text() const {
+  return Cat(opcode, operand.empty() ? "" : " ", operand, meaning.empty() ? "" : Cat(" (", meaning, ")"));
+}
+
+std::string Picture::Caption(NodeId node) const {
+  const BasicBlock& block = graph[node];
+  std::string caption = block.IsReachable() ? Cat("depth ", block.entry_depth) : "unreachable";
+  int32_t first = std::numeric_limits<int32_t>::max();
+  int32_t last = -1;
+  for (const Row& row : rows[node]) {
+    if (row.line >= 0) first = std::min(first, row.line);
+    last = std::max(last, row.line);
+  }
+  if (last >= 0) caption += first == last ? Cat(", line ", first) : Cat(", lines ", first, "-", last);
+  if (const int32_t loop = loops.LoopOf(node); loop >= 0) {
+    const NodeId header = loops.loops()[loop].header;
+    caption += header == node ? ", loop header" : Cat(", in loop ", graph.Name(header));
+  }
+  return Cat(caption, block.is_handler ? ", handler" : "", block.is_cold ? ", cold" : "");
+}
+
+std::string Picture::Caption(const Edge& edge) {
+  return Cat(EdgeKindName(edge.kind), edge.condition == Condition::kAlways ? "" : ": ", ConditionName(edge.condition), edge.is_back ? ", back" : "");
+}
+
+std::string DrawText(std::span<const Picture> pictures) {
+  std::string text;
+  for (const Picture& picture : pictures) {
+    const FlowGraph& graph = picture.graph;
+    Append(text, text.empty() ? "" : "\n", "unit ", picture.title, "\n");
+    for (NodeId node = 1; node < graph.exit(); ++node) {
+      Append(text, "\n", graph.Name(node), ": ", picture.Caption(node), "\n");
+      for (const Picture::Row& row : picture.rows[node]) absl::StrAppendFormat(&text, "  %5s  %s\n", row.line < 0 ? "--" : Cat(row.line), row.Text());
+      for (const Edge& edge : graph.OutEdges(node)) Append(text, "  -> ", graph.Name(edge.to), " (", Picture::Caption(edge), ")\n");
+    }
+    Append(text, "\norder (0 is the entry, ", graph.exit(), " the exit): ", WeakTopologicalOrder(graph.digraph(), FlowGraph::entry()).ToString(), "\n");
+  }
+  return text;
+}
+
+}  // namespace flowgraph::cli

@@ -1,0 +1,58 @@
+# For each reference that has been fetched, two relinked interpreters:
+#   python3.N-recorder   CPython unchanged, plus the module _flowgraph
+#   python3.N-flowgraph  CPython with our library in place of flowgraph.o and assemble.o
+
+set(wrapped _PyCfg_FromInstructionSequence _PyCfg_OptimizeCodeUnit _PyAssemble_MakeCodeObject
+  _PyCompile_ConstCacheMergeOne _PyCode_New)
+list(TRANSFORM wrapped PREPEND LINKER:--wrap=)
+
+function(flowgraph_use_python_headers target root version)
+  target_compile_definitions(${target} PUBLIC Py_BUILD_CORE)
+  target_include_directories(${target} PUBLIC ${FLOWGRAPH_TOOLS_INCLUDE_DIR})
+  target_include_directories(${target} SYSTEM PUBLIC ${root}/usr/include/python${version})
+  target_compile_options(${target} PUBLIC "SHELL:-idirafter ${root}/usr/include")
+  target_link_libraries(${target} PUBLIC flowgraph)
+endfunction()
+
+# The binary lives in the reference, where it finds the standard library, and the build folder
+# gets a link to it.
+function(flowgraph_link_interpreter target root version archive)
+  set(lib ${root}/usr/lib/x86_64-linux-gnu)
+  set_target_properties(${target} PROPERTIES
+    RUNTIME_OUTPUT_DIRECTORY ${root}/usr/bin LINK_DEPENDS ${archive} SKIP_BUILD_RPATH ON)
+  target_link_options(${target} PRIVATE -no-pie -fno-lto --sysroot=${root} -B${lib} -L${lib}
+    LINKER:-export-dynamic LINKER:--dynamic-linker=${lib}/ld-linux-x86-64.so.2
+    LINKER:--disable-new-dtags LINKER:-rpath,${lib})
+  target_link_libraries(${target} PRIVATE python${version}-glue
+    -Wl,--whole-archive ${archive} -Wl,--no-whole-archive -L/usr/lib/x86_64-linux-gnu 
+    -Wl,--as-needed expat z -l:libzstd.so.1 m dl)
+  add_custom_command(TARGET ${target} POST_BUILD
+    COMMAND ${CMAKE_COMMAND} -E create_symlink $<TARGET_FILE:${target}> ${PROJECT_BINARY_DIR}/${target})
+endfunction()
+
+set(FLOWGRAPH_REFERENCE_VERSIONS "")
+file(GLOB roots CONFIGURE_DEPENDS ${FLOWGRAPH_REFERENCE_DIR}/3.[0-9][0-9])
+foreach(root IN LISTS roots)
+  get_filename_component(version ${root} NAME)
+  list(APPEND FLOWGRAPH_REFERENCE_VERSIONS ${version})
+  set(archive ${root}/usr/lib/python${version}/config-${version}-x86_64-linux-gnu/libpython${version}.a)
+  set(missing_hashes ${CMAKE_CURRENT_BINARY_DIR}/missing_hashes${version}.c)
+  set(trimmed_archive ${CMAKE_CURRENT_BINARY_DIR}/libpython${version}-without-middle-end.a)
+  add_custom_command(OUTPUT ${missing_hashes} ${trimmed_archive}
+    COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/prepare-archive ${archive} ${trimmed_archive} ${missing_hashes}
+    DEPENDS ${archive} prepare-archive)
+
+  add_library(python${version}-glue OBJECT ${missing_hashes})
+  flowgraph_add_sources(python${version}-glue glue adapter.cc constants.cc units.cc)
+  flowgraph_use_python_headers(python${version}-glue ${root} ${version})
+
+  add_executable(python${version}-recorder)
+  flowgraph_add_sources(python${version}-recorder recorder recorder/*.cc)
+  target_link_options(python${version}-recorder PRIVATE ${wrapped})
+  target_link_libraries(python${version}-recorder PRIVATE flowgraph_compare)
+  flowgraph_link_interpreter(python${version}-recorder ${root} ${version} ${archive})
+
+  add_executable(python${version}-flowgraph adapter_symbols.cc)
+  flowgraph_link_interpreter(python${version}-flowgraph ${root} ${version} ${trimmed_archive})
+endforeach()
+set(FLOWGRAPH_REFERENCE_VERSIONS ${FLOWGRAPH_REFERENCE_VERSIONS} PARENT_SCOPE)

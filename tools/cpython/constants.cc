@@ -1,0 +1,164 @@
+#include "flowgraph/tools/cpython/constants.h"
+
+#include <cmath>
+#include <new>
+
+#include "flowgraph/instrseq/limits.h"
+
+namespace flowgraph::cpython {
+namespace {
+
+// Reading a constant fails only for lack of memory.
+Ref OrOutOfMemory(PyObject* object) {
+  if (object == nullptr) throw std::bad_alloc();
+  return Ref(object);
+}
+
+std::string_view AsciiText(PyObject* text) {
+  return {static_cast<const char*>(PyUnicode_DATA(text)), static_cast<size_t>(PyUnicode_GET_LENGTH(text))};
+}
+
+std::string_view BytesText(PyObject* bytes) { return {PyBytes_AS_STRING(bytes), static_cast<size_t>(PyBytes_GET_SIZE(bytes))}; }
+
+Constant OpaqueObject(PyObject* object) { return Constant::Opaque(reinterpret_cast<uintptr_t>(object)); }
+
+Constant FromInt(PyObject* object) {
+  int overflow = 0;
+  const int64_t small = PyLong_AsLongLongAndOverflow(object, &overflow);
+  if (overflow == 0) return Constant::Int(small);
+  constexpr int kFlags = Py_ASNATIVEBYTES_LITTLE_ENDIAN | Py_ASNATIVEBYTES_UNSIGNED_BUFFER;
+  const Ref size = OrOutOfMemory(PyNumber_Absolute(object));
+  std::string magnitude(PyLong_AsNativeBytes(size.get(), nullptr, 0, kFlags), 0);
+  PyLong_AsNativeBytes(size.get(), magnitude.data(), static_cast<Py_ssize_t>(magnitude.size()), kFlags);
+  return Constant::BigInt(overflow < 0, magnitude).value_or(OpaqueObject(object));
+}
+
+Ref MakeInt(const Constant& constant) {
+  if (const auto small = constant.int_value()) return Ref(PyLong_FromLongLong(*small));
+  const std::string magnitude = constant.magnitude();
+  Ref size(PyLong_FromUnsignedNativeBytes(magnitude.data(), magnitude.size(), Py_ASNATIVEBYTES_LITTLE_ENDIAN));
+  return size && constant.is_negative() ? Ref(PyNumber_Negative(size.get())) : std::move(size);
+}
+
+}  // namespace
+
+void ReadText(PyObject* text, std::string& out) {
+  if (text == nullptr || !PyUnicode_Check(text)) return out.clear();
+  if (PyUnicode_IS_ASCII(text)) {
+    out = AsciiText(text);
+  } else {
+    out = BytesText(OrOutOfMemory(PyUnicode_AsEncodedString(text, "utf-8", "surrogatepass")).get());
+  }
+}
+
+Ref Share(Ref object, PyObject* const_cache) {
+  if (!object) return nullptr;
+  PyObject* shared = object.release();
+  const int status = _PyCompile_ConstCacheMergeOne(const_cache, &shared);
+  object.reset(shared);
+  return status < 0 ? nullptr : std::move(object);
+}
+
+void ConstantConverter::Reset() {
+  if (!known_.empty()) known_.clear();
+  if (!nan_objects_.empty()) nan_objects_.clear();
+}
+
+Constant ConstantConverter::FromNumber(PyObject* object) {
+  const Py_complex value = PyComplex_AsCComplex(object);
+  Constant constant = PyFloat_CheckExact(object) ? Constant::Float(value.real) : Constant::Complex(value.real, value.imag);
+  if (!std::isnan(value.real) && !std::isnan(value.imag)) return constant;
+  const Constant& first = known_.try_emplace(object, constant).first->second;
+  nan_objects_[first] = object;
+  return first;
+}
+
+std::optional<Constant> ConstantConverter::FromContainer(PyObject* object, size_t depth) {
+  absl::StatusOr<Constant> result;
+  if (PySlice_Check(object)) {
+    const auto* slice = reinterpret_cast<PySliceObject*>(object);
+    result = Constant::Slice(FromPython(slice->start, depth), FromPython(slice->stop, depth), FromPython(slice->step, depth));
+  } else {
+    const Ref tuple = OrOutOfMemory(PySequence_Tuple(object));
+    std::vector<Constant> items(PyTuple_GET_SIZE(tuple.get()));
+    for (size_t i = 0; i < items.size(); ++i) items[i] = FromPython(PyTuple_GET_ITEM(tuple.get(), i), depth);
+    result = PyTuple_CheckExact(object) ? Constant::Tuple(items) : Constant::FrozenSet(items);
+  }
+  if (!result.ok()) return std::nullopt;
+  return *std::move(result);
+}
+
+Constant ConstantConverter::FromPython(PyObject* object, size_t depth) {
+  if (PyUnicode_CheckExact(object)) {
+    if (PyUnicode_IS_ASCII(object)) return Constant::Str(AsciiText(object));
+    std::string text;
+    ReadText(object, text);
+    return Constant::Str(text);
+  }
+  if (object == Py_None) return Constant::None();
+  if (PyLong_CheckExact(object)) return FromInt(object);
+  if (PyBool_Check(object)) return Constant::Bool(object == Py_True);
+  if (object == Py_Ellipsis) return Constant::Ellipsis();
+  if (PyBytes_CheckExact(object)) return Constant::Bytes(BytesText(object));
+  if (PyFloat_CheckExact(object) || PyComplex_CheckExact(object)) return FromNumber(object);
+  if ((PyTuple_CheckExact(object) || PyFrozenSet_CheckExact(object) || PySlice_Check(object)) && depth < kMaxConstantDepth) {
+    if (std::optional<Constant> container = FromContainer(object, depth + 1)) return *std::move(container);
+  }
+  const auto named = known_.find(object);
+  return named != known_.end() ? named->second : OpaqueObject(object);
+}
+
+void ConstantConverter::FromList(PyObject* list, std::vector<Constant>& out) {
+  out.clear();
+  out.reserve(PyList_GET_SIZE(list));
+  for (Py_ssize_t i = 0; i < PyList_GET_SIZE(list); ++i) out.push_back(FromPython(PyList_GET_ITEM(list, i)));
+}
+
+Ref ConstantConverter::MakeObject(const Constant& constant, PyObject* const_cache) {
+  using enum Constant::Kind;
+  const std::string_view text = constant.text();
+  switch (constant.kind()) {
+    case kNone:
+      return NewRef(Py_None);
+    case kEllipsis:
+      return NewRef(Py_Ellipsis);
+    case kBool:
+      return NewRef(constant.IsTrue() ? Py_True : Py_False);
+    case kInt:
+      return MakeInt(constant);
+    case kFloat:
+      return Ref(PyFloat_FromDouble(constant.float_value()));
+    case kComplex:
+      return Ref(PyComplex_FromDoubles(constant.complex_value().real(), constant.complex_value().imag()));
+    case kStr:
+      return Ref(PyUnicode_DecodeUTF8(text.data(), static_cast<Py_ssize_t>(text.size()), "surrogatepass"));
+    case kBytes:
+      return Ref(PyBytes_FromStringAndSize(text.data(), static_cast<Py_ssize_t>(text.size())));
+    case kCode:
+    case kOpaque:
+      return NewRef(reinterpret_cast<PyObject*>(constant.id()));  // NOLINT(performance-no-int-to-ptr)
+    default:
+      break;
+  }
+  Ref items(PyTuple_New(static_cast<Py_ssize_t>(constant.items().size())));
+  for (Py_ssize_t i = 0; items && i < PyTuple_GET_SIZE(items.get()); ++i) {
+    Ref item = ToPython(constant.items()[i], const_cache);
+    if (!item) return nullptr;
+    PyTuple_SET_ITEM(items.get(), i, item.release());
+  }
+  if (!items || constant.kind() == kTuple) return items;
+  if (constant.kind() == kFrozenSet) return Ref(PyFrozenSet_New(items.get()));
+  return Ref(PyObject_CallObject(reinterpret_cast<PyObject*>(&PySlice_Type), items.get()));
+}
+
+Ref ConstantConverter::ToPython(const Constant& constant, PyObject* const_cache) {
+  if (const auto nan = nan_objects_.find(constant); nan != nan_objects_.end()) return NewRef(nan->second);
+  Ref object = MakeObject(constant, const_cache);
+  if (constant.kind() == Constant::Kind::kOpaque) return object;
+  object = Share(std::move(object), const_cache);
+  // A NaN that folding made is one object too, wherever it appears. The cache keeps it alive.
+  if (object && (std::isnan(constant.float_value()) || constant.complex_value() != constant.complex_value())) nan_objects_[constant] = object.get();
+  return object;
+}
+
+}  // namespace flowgraph::cpython

@@ -1,0 +1,153 @@
+#include "flowgraph/tools/cpython/recorder/benchmark.h"
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <deque>
+#include <thread>
+
+#if __has_include(<valgrind/callgrind.h>)
+#include <valgrind/callgrind.h>
+#endif
+
+#include "flowgraph/tools/cpython/recorder/contenders.h"
+#include "flowgraph/tools/cpython/recorder/memory_meter.h"
+#include "flowgraph/tools/cpython/recorder/parity.h"
+
+namespace flowgraph::cpython {
+namespace {
+
+using Batch = std::vector<const BenchUnit*>;
+
+// Never destroyed, because its references must not be dropped after Python has shut down.
+std::deque<BenchUnit>& loaded = *new std::deque<BenchUnit>;
+
+template <typename Work>
+double Seconds(Work work) {
+  const auto start = std::chrono::steady_clock::now();
+  work();
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+}
+
+// Batches are long enough to time, and short enough that their fresh input is in the cache.
+std::vector<Batch> MakeBatches(size_t min_size, size_t end_size, size_t& instructions) {
+  constexpr size_t kBatchInstructions = 1000;
+  std::vector<Batch> batches;
+  size_t filled = kBatchInstructions;
+  for (const BenchUnit& unit : loaded) {
+    const size_t size = unit.input.sequence.size();
+    if (size < min_size || size >= end_size) continue;
+    if (filled >= kBatchInstructions) {
+      batches.emplace_back();
+      filled = 0;
+    }
+    batches.back().push_back(&unit);
+    filled += size;
+    instructions += size;
+  }
+  return batches;
+}
+
+double TimeOn(Contender& contender, const Batch& batch) {
+  contender.Prepare(batch);
+  return Seconds([&contender] { contender.Run(); });
+}
+
+}  // namespace
+
+PyObject* LoadBenchmark(PyObject* args) {
+  PyObject* compile = nullptr;
+  std::vector<Recording> recordings;
+  if (PyArg_ParseTuple(args, "O", &compile) == 0 || !Record(compile, recordings)) return nullptr;
+  RecordedUnits units(recordings);
+  Optimizer optimizer;
+  for (size_t i = 0; i < recordings.size(); ++i) {
+    const std::string diff = CompareWithCPython(recordings[i], units.inputs[i], units.outputs[i], optimizer, {});
+    if (!diff.empty()) return PyErr_Format(PyExc_AssertionError, "the results differ:\n%s", diff.c_str());
+    loaded.push_back({std::move(recordings[i]), std::move(units.inputs[i])});
+  }
+  Py_RETURN_NONE;
+}
+
+PyObject* ClearBenchmark(PyObject* /*args*/) {
+  loaded.clear();
+  Py_RETURN_NONE;
+}
+
+PyObject* TimeBenchmark(PyObject* args) {
+  const char* stage = nullptr;
+  Py_ssize_t min_size = 0;
+  Py_ssize_t end_size = 0;
+  int round = 0;
+  if (PyArg_ParseTuple(args, "snni", &stage, &min_size, &end_size, &round) == 0) return nullptr;
+  const Match match = MakeMatch(stage);
+  size_t instructions = 0;
+  size_t units = 0;
+  double cpython = 0;
+  double ours = 0;
+  for (const Batch& batch : MakeBatches(min_size, end_size, instructions)) {
+    const bool ours_first = round++ % 2 == 1;
+    if (ours_first) ours += TimeOn(*match.ours, batch);
+    cpython += TimeOn(*match.cpython, batch);
+    if (!ours_first) ours += TimeOn(*match.ours, batch);
+    units += batch.size();
+  }
+  return Py_BuildValue("nndd", units, instructions, cpython, ours);
+}
+
+PyObject* TimeThreads(PyObject* args) {
+  constexpr size_t kUnitsAtATime = 256;
+  int thread_count = 0;
+  if (PyArg_ParseTuple(args, "i", &thread_count) == 0) return nullptr;
+  std::vector<CodeUnit> units;
+  for (const BenchUnit& unit : loaded) units.push_back(unit.input);
+  std::atomic<size_t> taken = 0;
+  std::atomic<bool> failed = false;
+  const auto work = [&] {
+    Optimizer optimizer;
+    for (size_t first = 0; (first = taken.fetch_add(kUnitsAtATime)) < units.size();) {
+      for (size_t i = first; i < std::min(first + kUnitsAtATime, units.size()); ++i) {
+        if (!optimizer.Optimize(units[i]).ok()) failed = true;
+      }
+    }
+  };
+  const double seconds = Seconds([&] {
+    std::vector<std::jthread> threads(thread_count);
+    for (std::jthread& thread : threads) thread = std::jthread(work);
+  });
+  return failed ? PyErr_Format(PyExc_RuntimeError, "a unit failed") : PyFloat_FromDouble(seconds);
+}
+
+PyObject* MeasureMemory(PyObject* args) {
+  int ours = 0;
+  if (PyArg_ParseTuple(args, "p", &ours) == 0) return nullptr;
+  const Match match = MakeMatch("optimizer");
+  Contender& contender = ours != 0 ? *match.ours : *match.cpython;
+  const MemoryMeter meter;
+  size_t allocations = 0;
+  for (const BenchUnit& unit : loaded) {
+    const BenchUnit* const batch[] = {&unit};
+    contender.Prepare(batch);
+    const size_t before = MemoryMeter::allocations();
+    contender.Run();
+    allocations += MemoryMeter::allocations() - before;
+  }
+  return Py_BuildValue("dn", static_cast<double>(allocations) / static_cast<double>(loaded.size()), MemoryMeter::peak_bytes());
+}
+
+PyObject* CountInstructions(PyObject* /*args*/) {
+#ifdef CALLGRIND_START_INSTRUMENTATION
+  Batch batch;
+  for (const BenchUnit& unit : loaded) batch.push_back(&unit);
+  const Match match = MakeMatch("optimizer");
+  match.ours->Prepare(batch);
+  CALLGRIND_START_INSTRUMENTATION;
+  match.ours->Run();
+  CALLGRIND_STOP_INSTRUMENTATION;
+  Py_RETURN_NONE;
+#else
+  return PyErr_Format(PyExc_RuntimeError, "the recorder was built without valgrind's headers");
+#endif
+}
+
+}  // namespace flowgraph::cpython

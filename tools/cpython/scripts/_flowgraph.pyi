@@ -1,0 +1,47 @@
+"""The recorder's built-in module. A `Compile` runs one compile() and returns its result."""
+
+from collections.abc import Callable
+
+Compile = Callable[[], object]
+
+
+def record(compile: Compile, optimized: bool = ..., /) -> str:
+    """The units as .fg text, before CPython's middle end or after it."""
+
+
+def compare(compile: Compile, fixpoint: bool, /) -> tuple[int, int, str]:
+    """The number of units, how many of them we get identical, and diffs of the others."""
+
+
+def audit(compile: Compile, /) -> tuple[list[int], str]:
+    """Runs the checks of tools/compare/audit.h. Gives each unit's rounds, and all failures."""
+
+
+def describe_opcode(name: str, arg: int, jump: bool, /) -> tuple[int, int, int, bool]:
+    """Our tables' number, cache entries, stack effect, and whether it has a target."""
+
+
+def matched_release() -> str: ...
+
+
+def load(compile: Compile, /) -> None:
+    """Adds the units to the benchmark. Raises unless our results are CPython's."""
+
+
+def clear() -> None: ...
+
+
+def time(stage: str, min_size: int, end_size: int, round: int, /) -> tuple[int, int, float, float]:
+    """One round over the units of a size: units, instructions, CPython's seconds and ours."""
+
+
+def time_threads(count: int, /) -> float:
+    """The seconds that this many threads take to optimise all units once."""
+
+
+def memory(ours: bool, /) -> tuple[float, int]:
+    """Allocations per unit, and the peak in bytes, with a unit's input counted."""
+
+
+def count_instructions() -> None:
+    """Optimises all units with callgrind's instrumentation on."""

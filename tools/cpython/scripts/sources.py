@@ -1,0 +1,54 @@
+"""Finds and compiles Python files, on all cores."""
+
+import ast
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+# What compile() raises for a file that is not valid Python.
+NOT_PYTHON = (SyntaxError, RecursionError)
+
+warnings.simplefilter("ignore")
+
+
+def standard_library() -> Path:
+    return Path(os.__file__).parent
+
+
+def python_files(paths: Iterable[Path]) -> list[Path]:
+    files: list[Path] = []
+    for path in paths:
+        if path.is_dir():
+            files += sorted(file for file in path.rglob("*.py") if file.is_file())
+        else:
+            files.append(path)
+    return files
+
+
+def on_one_line(tree: ast.AST) -> ast.AST:
+    """Lines decide which NOPs stay and what may be fused, so this takes other paths."""
+    for node in ast.walk(tree):
+        if "lineno" in node._attributes:
+            for field in ("lineno", "end_lineno"):
+                setattr(node, field, 1)
+            setattr(node, "end_col_offset", max(node.col_offset, node.end_col_offset or 0))
+    return tree
+
+
+def compiler(path: Path, one_line: bool = False, optimize: int = 0) -> Callable[[], object]:
+    source = path.read_bytes()
+    tree = on_one_line(ast.parse(source)) if one_line else None
+    code = tree if isinstance(tree, ast.Module) else source
+    return lambda: compile(code, str(path), "exec", dont_inherit=True, optimize=optimize)
+
+
+def in_parallel(work: Callable[[Path], Result], files: list[Path]) -> Iterator[Result]:
+    """The results in order. A worker that crashes raises an error here."""
+    with ProcessPoolExecutor(mp_context=get_context("fork")) as pool:
+        yield from pool.map(work, files, chunksize=4)

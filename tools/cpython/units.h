@@ -1,0 +1,29 @@
+// Between CPython's sequences and metadata, and our units.
+#pragma once
+
+#include "flowgraph/tools/cpython/python.h"
+
+#include <string>
+#include <vector>
+
+#include "flowgraph/instrseq/code_unit.h"
+
+namespace flowgraph::cpython {
+
+// Splices in the code for annotations, as CPython does when it builds the graph. Handlers are read
+// only from a sequence that is `optimized`: in any other those fields are garbage.
+void ReadSequence(const _PyInstructionSequence& from, bool optimized, Sequence& to);
+
+// False if a Python exception is set.
+bool WriteSequence(const Sequence& from, _PyInstructionSequence& to);
+
+// The keys of one of the compiler's name-to-index dicts, which holds them in order.
+void ReadNames(PyObject* dict, std::vector<std::string>& out);
+
+// The varnames, cellvars and freevars, and the first line.
+void ReadVariables(const Metadata& metadata, CodeUnit& unit);
+
+// The argument counts, the flags and the hidden locals.
+void ReadSignature(const Metadata& metadata, int flags, CodeUnit& unit);
+
+}  // namespace flowgraph::cpython

@@ -1,0 +1,30 @@
+# shellcheck shell=bash
+# Paths and helpers shared by the scripts in tools/.
+
+project=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
+build=$project/build
+reference_home=${FLOWGRAPH_REFERENCE_DIR:-$build/reference}
+python_versions=(3.14 3.15)
+
+say() { echo "flowgraph: $*" >&2; }
+die() { say "$@"; exit 1; }
+have() { command -v "$1" >/dev/null; }
+
+as_root() {
+  if ((EUID == 0)); then "$@"; else sudo "$@"; fi
+}
+
+check_python_version() {
+  if [[ " ${python_versions[*]} " != *" $1 "* ]]; then
+    say "Python $1 is not supported: choose one of ${python_versions[*]}"
+    exit 2
+  fi
+}
+
+# stock_python VERSION ARGS…: runs the unchanged reference interpreter.
+stock_python() {
+  local root lib
+  root=$("$project/tools/fetch-reference" "$1")
+  lib=$root/usr/lib/x86_64-linux-gnu
+  "$lib/ld-linux-x86-64.so.2" --library-path "$lib" "$root/usr/bin/python$1" "${@:2}"
+}

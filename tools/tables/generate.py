@@ -1,0 +1,169 @@
+"""Writes the opcode tables of the CPython that runs this script."""
+
+import argparse
+import dis
+import importlib
+import importlib.util
+import re
+import sys
+import textwrap
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+# Private tables, which type stubs do not describe.
+OPCODE: Any = importlib.import_module("opcode")
+DIS: Any = dis
+
+VERSION = f"{sys.version_info.major}.{sys.version_info.minor}"
+NAMESPACE = "python" + VERSION.replace(".", "")
+BANNER = "// Written by tools/generate-tables. Do not edit.\n// clang-format off\n#pragma once\n"
+
+# These exist only inside a running interpreter, never in a code unit.
+RUNTIME_ONLY = re.compile(
+    "INSTRUMENTED_.*|ENTER_EXECUTOR|INTERPRETER_EXIT|EXIT_INIT_CHECK|RESERVED|TRACE_RECORD")
+
+
+def opcode_names() -> list[str]:
+    return sorted(dis.opmap, key=lambda name: (bool(RUNTIME_ONLY.fullmatch(name)), name))
+
+
+def enumerator(name: str) -> str:
+    return "k" + name.title().replace("_", "")
+
+
+def metadata_header() -> str:
+    usr = Path(dis.__file__).parents[2]
+    return (usr / f"include/python{VERSION}/internal/pycore_opcode_metadata.h").read_text()
+
+
+def count_formulas(header: str, which: str) -> dict[str, str]:
+    body = re.search(rf"int _PyOpcode_num_{which}\([^;]*?\{{(.*?)default:", header, re.S)
+    assert body, f"no _PyOpcode_num_{which} in the metadata header"
+    return dict(re.findall(r"case (\w+):\s+return (.*);", body[1]))
+
+
+def fit_count(name: str, formula: str) -> str:
+    """Expresses a count of stack values as base + per_arg * arg + per_low_bit * (arg & 1)."""
+    def count(arg: int) -> int:
+        return int(eval(formula, {"oparg": arg}))
+
+    base = count(0)
+    per_arg = (count(2) - base) // 2
+    per_low_bit = count(1) - base - per_arg
+    # UNPACK_EX packs two counts into its argument; tables.h adds the high one.
+    for arg in range(256 if name == "UNPACK_EX" else 1024):
+        assert count(arg) == base + per_arg * arg + per_low_bit * (arg & 1), (name, formula)
+    return f"{{{base}, {per_arg}, {per_low_bit}}}"
+
+
+def name_shift(number: int) -> int:
+    """How many low bits of a name argument are flags."""
+    resolver = DIS.ArgResolver(names=range(9))
+    index: int = resolver.get_argval_argrepr(number, 8, 0)[0]
+    return 4 - index.bit_length()
+
+
+def operand(number: int) -> tuple[str, int]:
+    if number in dis.hasjrel or number in OPCODE.hasexc and number in OPCODE.hasarg:
+        return "kLabel", 0
+    if number in dis.hasname:
+        return "kName", name_shift(number)
+    for kind, members in (("kConst", dis.hasconst), ("kCell", dis.hasfree),
+                          ("kLocal", dis.haslocal), ("kNumber", OPCODE.hasarg)):
+        if number in members:
+            return kind, 0
+    return "kNone", 0
+
+
+def opcode_rows() -> Iterable[str]:
+    header = metadata_header()
+    pops, pushes = count_formulas(header, "popped"), count_formulas(header, "pushed")
+    flags = dict(re.findall(r"\[(\w+)\] = \{ true, [-\w]+, (.*?)\},", header))
+    for name in opcode_names():
+        number = dis.opmap[name]
+        kind, shift = ("kInvalid", 0) if RUNTIME_ONLY.fullmatch(name) else operand(number)
+        checks_interrupts = "HAS_EVAL_BREAK_FLAG" in flags[name]
+        may_raise = "HAS_ERROR_FLAG" in flags[name] or checks_interrupts
+        yield (f"    {{Opcode::{enumerator(name)}, {number}, Operand::{kind}, {shift}, "
+               f"{OPCODE._inline_cache_entries.get(name, 0)}, "
+               f"{fit_count(name, pops[name])}, {fit_count(name, pushes[name])}, "
+               f"{str(checks_interrupts).lower()}, {str(may_raise).lower()}}},")
+
+
+def array(kind: str, name: str, items: Iterable[str]) -> str:
+    body = textwrap.fill(", ".join(items), 100, initial_indent="    ", subsequent_indent="    ",
+                         break_on_hyphens=False, break_long_words=False)
+    return f"inline constexpr {kind} {name}[] = {{\n{body}}};\n"
+
+
+def strings(name: str, items: Iterable[str]) -> str:
+    # The octal escape keeps line wrapping out of the string literals.
+    quoted = ('"' + item.replace(" ", r"\040") + '"' for item in items)
+    return array("std::string_view", name, quoted)
+
+
+def printable_edges() -> Iterable[str]:
+    printable = False
+    for code_point in range(sys.maxunicode + 1):
+        if chr(code_point).isprintable() != printable:
+            printable = not printable
+            yield hex(code_point)
+
+
+def version_header() -> str:
+    magic = int.from_bytes(importlib.util.MAGIC_NUMBER[:2], "little")
+    common = (c.__name__ if isinstance(c, type) else repr(c) for c in OPCODE._common_constants)
+    return "\n".join([
+        BANNER,
+        '#include "flowgraph/opmeta/facts.h"\n',
+        f"namespace flowgraph::internal::{NAMESPACE} {{\n",
+        f"inline constexpr uint16_t kMagic = {magic};\n",
+        "inline constexpr OpcodeFacts kOpcodes[] = {", *opcode_rows(), "};\n",
+        strings("kBinaryOperators", (symbol for _, symbol in OPCODE._nb_ops)),
+        strings("kUnaryIntrinsics", OPCODE._intrinsic_1_descs),
+        strings("kBinaryIntrinsics", OPCODE._intrinsic_2_descs),
+        strings("kCommonConstants", common),
+        strings("kSpecialMethods", OPCODE._special_method_names),
+        strings("kFunctionAttributes", DIS.FUNCTION_ATTR_FLAGS),
+        array("char32_t", "kPrintableEdges", printable_edges()),
+        "inline constexpr VersionFacts kFacts = {",
+        "    kMagic, kOpcodes, kBinaryOperators, kUnaryIntrinsics, kBinaryIntrinsics,",
+        "    kCommonConstants, kSpecialMethods, kFunctionAttributes, kPrintableEdges};\n",
+        f"}}  // namespace flowgraph::internal::{NAMESPACE}\n"])
+
+
+def enum_headers(opmeta: Path) -> dict[Path, str]:
+    """Opcodes keep their numbers for good, so new ones go to the end."""
+    names_path = opmeta / "generated/opcode_names.h"
+    names = re.findall(r'"([A-Z_0-9]+)"', names_path.read_text()) if names_path.exists() else []
+    names += [name for name in opcode_names() if name not in names]
+    enum = "\n".join([
+        BANNER, "#include <cstdint>\n", "namespace flowgraph {\n",
+        "// Every opcode of every supported Python version. The values are ours, not CPython's,",
+        "// and never change.",
+        "enum class Opcode : uint8_t {",
+        *(f"  {enumerator(name)} = {value}," for value, name in enumerate(names)),
+        "};\n", "}  // namespace flowgraph\n"])
+    table = "\n".join([
+        BANNER, "#include <string_view>\n", "namespace flowgraph::internal {\n",
+        strings("kOpcodeNames", names), "}  // namespace flowgraph::internal\n"])
+    return {opmeta / "opcode.h": enum, names_path: table}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("opmeta", type=Path)
+    parser.add_argument("--check", action="store_true")
+    args = parser.parse_args()
+    files = enum_headers(args.opmeta)
+    files[args.opmeta / f"generated/{NAMESPACE}.h"] = version_header()
+    for path, text in files.items():
+        if not args.check:
+            path.write_text(text)
+        elif path.read_text() != text:
+            sys.exit(f"{path} differs from what CPython {sys.version.split()[0]} gives")
+
+
+if __name__ == "__main__":
+    main()
