@@ -26,14 +26,14 @@ struct Parts {
   Parts NansAsZeros() const {
     return {std::isnan(re) ? std::copysign(0.0, re) : re, std::isnan(im) ? std::copysign(0.0, im) : im};
   }
-  Parts ScaledBy(double factor) const { return {Times(re, factor), Times(im, factor)}; }
+  Parts ScaledBy(double factor) const { return {Times(factor, re), Times(factor, im)}; }
 };
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 constexpr Parts kUndefined = {std::numeric_limits<double>::quiet_NaN(), std::numeric_limits<double>::quiet_NaN()};
 
 Parts PlainProduct(Parts a, Parts b) {
-  return {Times(a.re, b.re) - Times(a.im, b.im), Plus(Times(a.re, b.im), Times(a.im, b.re))};
+  return {Times(b.re, a.re) - Times(b.im, a.im), Plus(Times(b.im, a.re), Times(b.re, a.im))};
 }
 
 Parts TimesConjugate(Parts a, Parts b) {
@@ -56,7 +56,7 @@ Parts SmithQuotient(Parts a, bool a_is_real, Parts b) {
     const double ratio = b.im / b.re;
     const double scale = Plus(b.re, Times(b.im, ratio));
     if (a_is_real) return {a.re / scale, Times(-a.re, ratio) / scale};
-    return {Plus(a.re, Times(a.im, ratio)) / scale, (a.im - Times(a.re, ratio)) / scale};
+    return {Plus(Times(a.im, ratio), a.re) / scale, (a.im - Times(a.re, ratio)) / scale};
   }
   if (std::isnan(b.re) || std::isnan(b.im)) return kUndefined;
   const double ratio = b.re / b.im;
@@ -96,14 +96,14 @@ std::optional<Parts> PolarPower(Parts base, Parts exponent) {
   const double radius = std::hypot(base.re, base.im);
   const double angle = std::atan2(base.im, base.re);
   double length = std::pow(radius, exponent.re);
-  double phase = Times(angle, exponent.re);
+  double phase = Times(exponent.re, angle);
   if (exponent.im != 0) {
-    length = Times(length, std::exp(Times(-angle, exponent.im)));
+    length = Times(std::exp(Times(-angle, exponent.im)), length);
     phase = Plus(phase, Times(exponent.im, std::log(radius)));
   }
   // The cosine of infinity is a domain error, which Python raises.
   if (std::isinf(phase)) return std::nullopt;
-  return Parts{std::cos(phase), std::sin(phase)}.ScaledBy(length);
+  return Parts{Times(std::cos(phase), length), Times(length, std::sin(phase))};
 }
 
 std::optional<Parts> ComplexPower(Parts base, Parts exponent) {
@@ -125,7 +125,7 @@ std::optional<Parts> ApplyComplex(BinaryOperator op, Parts a, bool a_is_real, Pa
       if (a_is_real) return Parts{a.re - b.re, -b.im};
       return Parts{a.re - b.re, b_is_real ? a.im : a.im - b.im};
     case BinaryOperator::kMultiply:
-      if (a_is_real) return b.ScaledBy(a.re);
+      if (a_is_real) return Parts{Times(b.re, a.re), Times(a.re, b.im)};
       return b_is_real ? a.ScaledBy(b.re) : Product(a, b);
     case BinaryOperator::kTrueDivide:
       if (b_is_real && b.re != 0) return Parts{a.re / b.re, a.im / b.re};

@@ -1,32 +1,47 @@
 #include "flowgraph/tools/compare/compare.h"
 
 #include <algorithm>
+#include <cmath>
 #include <vector>
 
+#include <absl/container/flat_hash_map.h>
 #include <absl/strings/str_split.h>
 
-#include "flowgraph/instrseq/literal_printer.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/instrseq/text.h"
 
 namespace flowgraph::tools {
 namespace {
 
-Constant WithSortedSets(const Constant& constant) {
-  if (constant.items().empty() || constant.kind() == Constant::Kind::kSlice) return constant;
-  std::vector<Constant> items;
-  for (const Constant& item : constant.items()) items.push_back(WithSortedSets(item));
-  if (constant.kind() == Constant::Kind::kTuple) return *Constant::Tuple(items);
-  std::ranges::stable_sort(items, {}, [](const Constant& item) {
-    std::string text;
-    internal::LiteralPrinter(kDefaultPythonVersion, std::span<const Constant>()).Print(item, text);
-    return text;
-  });
-  return *Constant::FrozenSet(items);
-}
+// Removes what CPython itself does not fix: the order of set members, and the sign of a NaN.
+class Canonicalizer {
+ public:
+  Constant Apply(const Constant& constant) {
+    using enum Constant::Kind;
+    if (constant.kind() == kFloat || constant.kind() == kComplex) return WithUnsignedNans(constant);
+    if (constant.items().empty() || constant.kind() == kSlice) return constant;
+    std::vector<Constant> items;
+    for (const Constant& item : constant.items()) items.push_back(Apply(item));
+    if (constant.kind() == kTuple) return *Constant::Tuple(items);
+    std::ranges::stable_sort(items, {}, [](const Constant& item) { return item.Repr(); });
+    return *Constant::FrozenSet(items);
+  }
+
+ private:
+  // NaNs that were one object stay one.
+  Constant WithUnsignedNans(const Constant& number) {
+    const auto part = [](double value) { return std::isnan(value) ? std::fabs(value) : value; };
+    const std::complex<double> parts = number.complex_value();
+    const bool is_float = number.kind() == Constant::Kind::kFloat;
+    return numbers_.try_emplace(number, is_float ? Constant::Float(part(number.float_value())) : Constant::Complex(part(parts.real()), part(parts.imag()))).first->second;
+  }
+
+  absl::flat_hash_map<Constant, Constant> numbers_;
+};
 
 std::string ComparableText(CodeUnit unit) {
-  for (Constant& constant : unit.consts) constant = WithSortedSets(constant);
+  Canonicalizer canonicalizer;
+  for (Constant& constant : unit.consts) constant = canonicalizer.Apply(constant);
   const absl::StatusOr<std::string> text = PrintText({&unit, 1});
   return text.ok() ? *text : std::string(text.status().message());
 }
@@ -59,7 +74,7 @@ std::string DiffLines(std::string_view expected, std::string_view actual) {
 std::string DiffUnits(const CodeUnit& cpython, const CodeUnit& ours) {
   const bool same_code = cpython.sequence == ours.sequence && cpython.stack_depth == ours.stack_depth;
   if (same_code && cpython.consts == ours.consts) return "";
-  // NaNs made on the two sides are never equal. Their text has every bit, and which are shared.
+  // NaNs made on the two sides are never equal. Their text shows which are shared.
   const std::string expected = ComparableText(cpython);
   const std::string diff = DiffLines(expected, ComparableText(ours));
   if (diff.empty() && (!same_code || !expected.starts_with(".flowgraph"))) return "the units differ, and cannot be printed\n";

@@ -1,0 +1,75 @@
+"""Prints a digest of what compile() gives for each file of the standard library, in every mode.
+
+Two interpreters whose output is equal compile alike. With a file as argument, prints that file's
+code objects in full. Only source text is compiled, so no cached .pyc file can stand in.
+"""
+
+import ast
+import sys
+import zlib
+from pathlib import Path
+from types import CodeType
+
+import sources
+
+FIELDS = ["co_name", "co_qualname", "co_filename", "co_firstlineno", "co_flags", "co_argcount",
+          "co_posonlyargcount", "co_kwonlyargcount", "co_nlocals", "co_stacksize", "co_code",
+          "co_linetable", "co_exceptiontable", "co_names", "co_varnames", "co_cellvars",
+          "co_freevars"]
+
+
+def describe(value, seen, out):
+    """`dis` output follows from these fields. Objects are numbered, so sharing counts too."""
+    if id(value) in seen:
+        out.append(seen[id(value)][0])
+        return
+    seen[id(value)] = len(seen), value
+    if isinstance(value, CodeType):
+        out.append([getattr(value, field) for field in FIELDS])
+        for part in (value.co_consts, value.co_names, value.co_linetable):
+            describe(part, seen, out)
+    elif isinstance(value, (tuple, frozenset)):
+        out.append((type(value).__name__, len(value)))
+        for item in value:
+            describe(item, seen, out)
+    elif isinstance(value, str):
+        out.append((value, sys._is_interned(value)))
+    else:
+        out.append(hex(value) if type(value) is int else repr(value))
+
+
+def compilations(path):
+    tree = ast.parse(path.read_bytes())
+    for optimize in (0, 1, 2):
+        yield sources.compiler(path, optimize=optimize)
+    yield lambda: compile(ast.Interactive(tree.body), str(path), "single", dont_inherit=True)
+    values = [node.value for node in tree.body if isinstance(node, (ast.Assign, ast.Expr))]
+    for value in values:
+        yield lambda: compile(ast.Expression(value), str(path), "eval", dont_inherit=True)
+
+
+def description(path):
+    out = []
+    try:
+        for compile_it in compilations(path):
+            describe(compile_it(), {}, out)
+    except sources.NOT_PYTHON as error:
+        out.append(str(error))
+    return out
+
+
+def digest(path):
+    return zlib.crc32(ascii(description(path)).encode())
+
+
+def main():
+    if len(sys.argv) > 1:
+        print(*map(ascii, description(Path(sys.argv[1]))), sep="\n")
+        return
+    files = sources.python_files([sources.standard_library()])
+    for path, result in zip(files, sources.in_parallel(digest, files)):
+        print(path.relative_to(sources.standard_library()), result)
+
+
+if __name__ == "__main__":
+    main()

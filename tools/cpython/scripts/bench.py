@@ -1,0 +1,152 @@
+"""Times our optimiser and assembler beside CPython's own, in one process and on the same units."""
+
+import argparse
+import gc
+import platform
+import re
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import _flowgraph
+import sources
+from shapes import SHAPES
+
+ANY_SIZE = (0, sys.maxsize)
+SIZE_CLASSES = [(0, 16), (16, 64), (64, 256), (256, 1024), (1024, sys.maxsize)]
+SMALL_SHAPE, LARGE_SHAPE = 20_000, 200_000
+
+
+class Timing(NamedTuple):
+    units: int
+    instructions: int
+    cpython: float
+    ours: float
+
+    @property
+    def ratio(self) -> float:
+        return self.cpython / self.ours
+
+    def row(self, title: str) -> str:
+        cpython, ours = (1e9 * seconds / self.instructions for seconds in self[2:])
+        return (f"{title:<32} {self.units:>7} {self.instructions:>12} "
+                f"{cpython:>10.1f} {ours:>10.1f} {self.ratio:>7.2f}")
+
+
+def heading(title: str) -> None:
+    print(f"\n{title:<32} {'units':>7} {'instructions':>12} "
+          f"{'CPython ns':>10} {'our ns':>10} {'ratio':>7}")
+
+
+def measure(stage: str, rounds: int, sizes: tuple[int, int] = ANY_SIZE) -> Timing:
+    runs = [Timing(*_flowgraph.time(stage, *sizes, i)) for i in range(rounds)]
+    return runs[0]._replace(cpython=statistics.median(run.cpython for run in runs),
+                            ours=statistics.median(run.ours for run in runs))
+
+
+def load_files(paths: list[Path]) -> float:
+    """Returns the seconds that plain compile() takes for the files."""
+    seconds = 0.0
+    for path in sources.python_files(paths):
+        compile_it = sources.compiler(path)
+        try:
+            start = time.perf_counter()
+            compile_it()
+            seconds += time.perf_counter() - start
+        except sources.NOT_PYTHON:
+            continue
+        _flowgraph.load(compile_it)
+    return seconds
+
+
+def load_shape(name: str, size: int) -> None:
+    _flowgraph.clear()
+    _flowgraph.load(lambda: compile(SHAPES[name](size), name, "exec"))
+
+
+def instructions_executed(name: str, size: int) -> int:
+    report = subprocess.run(
+        ["valgrind", "--tool=callgrind", "--instr-atstart=no", "--callgrind-out-file=/dev/null",
+         sys.executable, "-B", __file__, "--count", name, str(size)],
+        capture_output=True, text=True, check=True).stderr
+    return int(re.findall(r"Collected : (\d+)", report)[0])
+
+
+def report_shapes(rounds: int, size: int) -> None:
+    heading(f"shapes, {size} statements")
+    for name in SHAPES:
+        load_shape(name, size)
+        memory = _flowgraph.memory(True)[1] / _flowgraph.memory(False)[1]
+        print(measure("optimizer", rounds).row(name), f"  {memory:.0%} of the memory", flush=True)
+
+
+def report_scaling() -> None:
+    print(f"\ngrowth from {SMALL_SHAPE} to {LARGE_SHAPE} statements")
+    for name in SHAPES:
+        peaks = []
+        for size in (SMALL_SHAPE, LARGE_SHAPE):
+            load_shape(name, size)
+            peaks.append(_flowgraph.memory(True)[1])
+        work = instructions_executed(name, LARGE_SHAPE) / instructions_executed(name, SMALL_SHAPE)
+        print(f"{name:<32} instructions executed x{work:.2f}, memory x{peaks[1] / peaks[0]:.2f}",
+              flush=True)
+
+
+def report_files(paths: list[Path], rounds: int) -> float:
+    _flowgraph.clear()
+    compile_seconds = load_files(paths)
+    if _flowgraph.time("optimizer", *ANY_SIZE, 0)[0] == 0:
+        sys.exit("there are no units to time")
+    heading("optimiser, by unit size")
+    for low, end in SIZE_CLASSES:
+        timing = measure("optimizer", rounds, (low, end))
+        if timing.units:
+            print(timing.row(f"{low} and up" if end == sys.maxsize else f"{low} to {end - 1}"))
+    heading("all units")
+    whole = measure("optimizer", rounds)
+    print(whole.row("optimiser"))
+    print(measure("assembler", rounds).row("assembler"))
+    print(measure("adapter", rounds).row("both, behind CPython's interface"), end="\n\n")
+    for side, ours in (("CPython", False), ("flowgraph", True)):
+        allocations, peak = _flowgraph.memory(ours)
+        print(f"{side}: {allocations:.1f} allocations per unit, peak memory {peak / 1e6:.2f} MB")
+    scaling = statistics.median(_flowgraph.time_threads(1) / _flowgraph.time_threads(2)
+                                for _ in range(rounds))
+    print(f"two threads over one: {scaling:.2f}")
+    print(f"CPython's optimiser is {whole.cpython / compile_seconds:.0%} of compile()")
+    return whole.ratio
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("tools/bench", description=__doc__)
+    parser.add_argument("paths", nargs="*", type=Path, metavar="PATH",
+                        help="files or folders; by default the standard library and the shapes")
+    parser.add_argument("--python", metavar="3.N", help="the Python version (default 3.14)")
+    parser.add_argument("--rounds", type=int, default=5, help="take the median of this many")
+    parser.add_argument("--scaling", action="store_true",
+                        help="also measure the shapes at ten times the size; takes minutes")
+    parser.add_argument("--count", nargs=2, help=argparse.SUPPRESS)
+    args = parser.parse_args()
+    if args.rounds < 1 or not all(path.exists() for path in args.paths):
+        parser.error("--rounds must be positive, and every PATH must exist")
+    gc.disable()
+    if args.count:
+        load_shape(args.count[0], int(args.count[1]))
+        _flowgraph.count_instructions()
+        return
+    print(f"CPython {platform.python_version()}; nanoseconds per input instruction, "
+          f"the median of {args.rounds} rounds")
+    if not args.paths:
+        report_shapes(args.rounds, SMALL_SHAPE)
+    if args.scaling:
+        report_shapes(args.rounds, LARGE_SHAPE)
+        report_scaling()
+    ratio = report_files(args.paths or [sources.standard_library()], args.rounds)
+    print(f"speed-up over CPython: {ratio:.2f}")
+
+
+if __name__ == "__main__":
+    main()
