@@ -60,16 +60,14 @@ absl::Status CheckHeader(const CodeUnit& unit) {
 
 OperandChecker::OperandChecker(const CodeUnit& unit, int32_t slot_count) : unit_(unit) {
   const auto set = [this](Operand operand, size_t size) {
-    table_sizes_[static_cast<size_t>(operand)] = static_cast<uint32_t>(size);
+    arg_limits_[static_cast<size_t>(operand)] = static_cast<uint32_t>(size);
   };
   const auto slots = static_cast<size_t>(slot_count);
-  set(Operand::kNone, 1);
-  set(Operand::kNumber, size_t{kMaxArg} + 1);
   set(Operand::kLabel, unit.sequence.label_count());
   set(Operand::kConst, unit.consts.size());
-  set(Operand::kName, unit.names.size());
+  for (int shift = 0; shift <= 2; ++shift) arg_limits_[NameTable(shift)] = static_cast<uint32_t>(unit.names.size() << shift);
   set(Operand::kLocal, unit.varnames.size());
-  set(Operand::kLocalPair, unit.varnames.size());
+  set(Operand::kLocalPair, std::min<size_t>(unit.varnames.size(), kPairedLocalLimit) * kPairedLocalLimit);
   set(Operand::kLocalOrCell, unit.lowered ? slots : unit.varnames.size());
   set(Operand::kCell, unit.lowered ? slots : unit.cellvars.size() + unit.freevars.size());
 }
@@ -87,7 +85,7 @@ std::string OperandChecker::RangeProblem(const OpInfo& info, int32_t arg) const 
   if (info.operand == Operand::kName) table = "name";
   if (info.operand == Operand::kCell) table = unit_.lowered ? "slot" : "cell";
   return Cat(table, " ", index, " is out of range: the unit has ",
-             table_sizes_[static_cast<size_t>(info.operand)]);
+             arg_limits_[static_cast<size_t>(pair ? Operand::kLocal : info.operand)]);
 }
 
 std::string OperandChecker::Problem(size_t index) const {

@@ -33,10 +33,7 @@ class OperandChecker {
 
   // Decides all but whether a label is bound, and a superinstruction's second local.
   bool InRange(const OpInfo& info, int32_t arg) const {
-    const auto value = static_cast<uint32_t>(arg);
-    const auto min = static_cast<uint32_t>(info.min_arg);
-    return value - min <= static_cast<uint32_t>(info.max_arg) - min &&
-           value >> info.shift < table_sizes_[static_cast<size_t>(info.operand)];
+    return static_cast<uint32_t>(arg) - static_cast<uint32_t>(info.min_arg) < info.fixed_choices + arg_limits_[info.table];
   }
 
   // What is wrong with the instruction's opcode or argument; empty if nothing is.
@@ -49,7 +46,7 @@ class OperandChecker {
   std::string RangeProblem(const OpInfo& info, int32_t arg) const;
 
   const CodeUnit& unit_;
-  std::array<uint32_t, kOperandKinds> table_sizes_{};
+  std::array<uint32_t, kTableKinds> arg_limits_{};
 };
 
 // The first problem that CheckHeader or OperandChecker finds.

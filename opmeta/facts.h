@@ -24,15 +24,11 @@ enum class Operand : uint8_t {
 };
 inline constexpr int kOperandKinds = static_cast<int>(Operand::kCell) + 1;
 
-// A number of stack values, as a function of the argument.
+// A number of stack values: base + per_arg * arg + per_low_bit * (arg & 1).
 struct StackCount {
   int8_t base = 0;
   int8_t per_arg = 0;
   int8_t per_low_bit = 0;
-
-  constexpr int64_t For(int32_t arg) const {
-    return base + int64_t{per_arg} * arg + (per_low_bit & arg);
-  }
 };
 
 struct OpcodeFacts {

@@ -30,46 +30,46 @@ struct StackUse {
   bool top_moves;  // the top result may be the top input
 };
 
-struct alignas(32) OpInfo : OpcodeFacts {
+// base + per_unit * (arg & mask), with the mask of the opcode.
+struct LinearCount {
+  int32_t base = 0;
+  int32_t per_unit = 0;
+};
+
+// The generated facts, and what follows from them in a form that needs no branches.
+struct alignas(64) OpInfo : OpcodeFacts {
   // The arguments that mean something, whatever the unit's tables hold.
   int32_t min_arg = 0;
   int32_t max_arg = kMaxArg;
+  uint32_t fixed_choices = 0;  // how many those are, or 0 if a table of the unit decides
 
-  constexpr int64_t Pops(int32_t arg) const { return pops.For(arg); }
+  int32_t count_mask = -1;
+  LinearCount needed;
+  LinearCount effect;
+  LinearCount consumed;
 
-  // On the way to the next instruction.
-  constexpr int64_t Pushes(int32_t arg) const {
-    if (opcode == Opcode::kUnpackEx) [[unlikely]] {
-      return 1 + (arg & 0xff) + (arg >> 8);
-    }
-    return pushes.For(arg);
-  }
-  constexpr int64_t Effect(int32_t arg) const { return Pushes(arg) - Pops(arg); }
-
-  constexpr StackUse Use(int32_t arg) const {
-    const int64_t in = Pops(arg);
-    const int64_t out = Pushes(arg);
-    switch (retention) {
-      case Retention::kAllInputs:
-      case Retention::kMaybeAllInputs:
-        return {0, out - in, false};
-      case Retention::kAllButTop:
-        return {1, out - in + 1, false};
-      case Retention::kAllOutputs:
-        return {in - out, 0, false};
-      case Retention::kTopMoves:
-        return {in, out, true};
-      case Retention::kTopMayMoveIfFlag:
-        return {in, out, (arg & 1) != 0};
-      default:
-        return {in, out, false};
-    }
-  }
-
+  uint8_t table = 0;  // Operand, but with a kind of its own for each shift of a name
   Retention retention = Retention::kNothing;
   // What a SETUP_* instruction's handler finds on top of the stack that the instruction saw.
   int8_t handler_pushes = 0;
+
+  constexpr int64_t Count(LinearCount count, int32_t arg) const { return count.base + int64_t{count.per_unit} * (arg & count_mask); }
+  constexpr int64_t Pops(int32_t arg) const { return Count(needed, arg); }
+  // On the way to the next instruction. Only UNPACK_EX, with its two counts, is not linear.
+  constexpr int64_t Effect(int32_t arg) const {
+    if (opcode == Opcode::kUnpackEx) [[unlikely]] return (arg & 0xff) + (arg >> 8);
+    return Count(effect, arg);
+  }
+  constexpr int64_t Pushes(int32_t arg) const { return Pops(arg) + Effect(arg); }
+  constexpr bool MovesTop(int32_t arg) const {
+    return retention == Retention::kTopMoves || (retention == Retention::kTopMayMoveIfFlag && (arg & 1) != 0);
+  }
+  constexpr StackUse Use(int32_t arg) const { return {Count(consumed, arg), Count(consumed, arg) + Effect(arg), MovesTop(arg)}; }
 };
+static_assert(sizeof(OpInfo) == 64);
+
+inline constexpr int kTableKinds = kOperandKinds + 2;
+constexpr uint8_t NameTable(int shift) { return static_cast<uint8_t>(shift == 0 ? static_cast<int>(Operand::kName) : kOperandKinds + shift - 1); }
 
 class OpTable {
  public:
@@ -81,6 +81,7 @@ class OpTable {
       RefineOperand(info);
       BoundArgument(info, facts);
       info.retention = RetentionOf(info);
+      Precompute(info);
       by_number_[static_cast<size_t>(row.number)] = static_cast<int16_t>(row.opcode);
     }
   }
@@ -129,6 +130,28 @@ class OpTable {
         break;
       default:
         break;
+    }
+  }
+
+  static constexpr void Precompute(OpInfo& info) {
+    info.table = info.operand == Operand::kName ? NameTable(info.shift) : static_cast<uint8_t>(info.operand);
+    if (info.operand == Operand::kNone || info.operand == Operand::kNumber) info.fixed_choices = info.max_arg - info.min_arg + 1;
+    // No opcode counts both by its whole argument and by the low bit.
+    if (info.pops.per_low_bit != 0 || info.pushes.per_low_bit != 0) info.count_mask = 1;
+    info.needed = {info.pops.base, info.pops.per_arg + info.pops.per_low_bit};
+    info.effect = {info.pushes.base - info.needed.base, info.pushes.per_arg + info.pushes.per_low_bit - info.needed.per_unit};
+    switch (info.retention) {
+      case Retention::kAllInputs:
+      case Retention::kMaybeAllInputs:
+        break;
+      case Retention::kAllButTop:
+        info.consumed = {1, 0};
+        break;
+      case Retention::kAllOutputs:
+        info.consumed = {-info.effect.base, -info.effect.per_unit};
+        break;
+      default:
+        info.consumed = info.needed;
     }
   }
 

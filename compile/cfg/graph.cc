@@ -72,7 +72,7 @@ void Graph::Insert(Block& block, int32_t position, std::span<const Instruction> 
   if (block.size + count > block.capacity) Grow(block, count);
   std::copy_backward(block.code + position, block.code + block.size, block.code + block.size + count);
   block.size += count;
-  Traits added_traits = 0;
+  Traits added_traits = kReshaped;
   for (const Instruction& instruction : added) {
     block.code[position++] = instruction;
     added_traits |= TraitsOf(instruction.opcode) | (instruction.location_id < 0 ? kLacksLine : Traits{0});

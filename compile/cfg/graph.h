@@ -32,6 +32,10 @@ struct Block {
   int32_t predecessors = 0;
   int32_t start_depth = -1;  // -1 if control never gets here
   int32_t origin = 0;        // the index in the input of the first instruction
+  // The stack profile, relative to the start: the lowest slot read, the highest depth, the last.
+  int32_t lowest = 0;
+  int32_t highest = 0;
+  int32_t net_effect = 0;
   BlockId outer_handler = kNoBlock;  // the handler in force on entry
   BlockId skip = kNoBlock;  // of an empty block: a later one with only empty blocks between
   bool is_target : 1 = false;
@@ -48,7 +52,7 @@ struct Block {
   bool EndsWith(Traits wanted) const { return size != 0 && Is(last().opcode, wanted); }
   bool FallsThrough() const { return !EndsWith(kStops); }
 };
-static_assert(sizeof(Block) == 48);
+static_assert(sizeof(Block) == 64);
 
 // Hands out instruction slots, which never move, from memory that the next unit reuses.
 class InstructionArena {
@@ -68,6 +72,13 @@ class InstructionArena {
   std::vector<std::unique_ptr<Instruction[]>> overflow_;
   Instruction* free_ = nullptr;
   Instruction* end_ = nullptr;
+};
+
+// A borrowed value on the stack.
+struct Loan {
+  int32_t slot;
+  int32_t local;
+  Instruction* load;
 };
 
 class Graph {
@@ -176,6 +187,7 @@ class Graph {
   std::vector<uint64_t> masks;
   std::vector<Instruction> staged;
   std::vector<Constant> operands;
+  std::vector<Loan> loans;
 
  private:
   void Grow(Block& block, int32_t extra);
@@ -189,6 +201,24 @@ class Graph {
   int64_t steps_left_ = 0;
   int64_t copies_left_ = 0;
   int64_t folded_bytes_left_ = 0;
+};
+
+// A stack of blocks in the graph's scratch memory. No block may be on it twice at once.
+class Worklist {
+ public:
+  explicit Worklist(Graph& graph) {
+    if (graph.worklist.size() < graph.blocks.size()) graph.worklist.resize(graph.blocks.size());
+    begin_ = end_ = graph.worklist.data();
+  }
+
+  bool empty() const { return begin_ == end_; }
+  void Push(BlockId id) { *end_++ = id; }
+  BlockId Pop() { return *--end_; }
+  std::span<const BlockId> items() const { return {begin_, end_}; }
+
+ private:
+  BlockId* begin_;
+  BlockId* end_;
 };
 
 // Calls `visit` with each block that `block` can jump or fall to.

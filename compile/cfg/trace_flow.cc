@@ -19,15 +19,13 @@ namespace {
 class FlowTracer {
  public:
   FlowTracer(Graph& graph, std::span<const BlockId> block_at)
-      : graph_(graph), ops_(graph.version().ops), block_at_(block_at) {}
+      : graph_(graph), ops_(graph.version().ops), block_at_(block_at), worklist_(graph) {}
 
   // CPython: label_exception_targets
   absl::Status Run() {
-    graph_.worklist.clear();
     bool ok = Reach(graph_.entry, 0, kNoBlock, 0);
-    while (ok && !graph_.worklist.empty()) {
-      Block& block = graph_[graph_.worklist.back()];
-      graph_.worklist.pop_back();
+    while (ok && !worklist_.empty()) {
+      Block& block = graph_[worklist_.Pop()];
       ok = Trace(block);
     }
     if (ok && (saw_end_async_for_ || graph_.handlers_are_given)) FinishUnreachedBlocks();
@@ -68,7 +66,7 @@ class FlowTracer {
     if (block.empty()) [[unlikely]] return Fail(from, "control falls off the end of the unit");
     block.start_depth = static_cast<int32_t>(depth);
     block.outer_handler = handler;
-    graph_.worklist.push_back(id);
+    worklist_.Push(id);
     return true;
   }
 
@@ -86,7 +84,7 @@ class FlowTracer {
   bool Step(const Block& block, const Instruction& instruction, int64_t& depth) {
     const OpInfo& info = ops_[instruction.opcode];
     const int64_t needed = info.Pops(instruction.arg);
-    const int64_t after = depth - needed + info.Pushes(instruction.arg);
+    const int64_t after = depth + info.Effect(instruction.arg);
     if (needed > depth || after > kMaxStackDepth) [[unlikely]] {
       return FailDepth(IndexOf(block, instruction), depth, needed);
     }
@@ -102,8 +100,12 @@ class FlowTracer {
     } else if (block.Holds(kSetsUp | kPopsBlock | kSuspends)) {
       return TraceRegions(block);
     }
-    for (const Instruction& instruction : block.instructions()) {
-      if (!Step(block, instruction, depth)) return false;
+    if (!block.Holds(kReshaped) && depth + block.lowest >= 0 && depth + block.highest <= kMaxStackDepth) [[likely]] {
+      depth += block.net_effect;
+    } else {
+      for (const Instruction& instruction : block.instructions()) {
+        if (!Step(block, instruction, depth)) return false;
+      }
     }
     if (handler != kNoBlock) {
       for (Instruction& instruction : block.instructions()) instruction.handler_id = handler;
@@ -196,6 +198,7 @@ class FlowTracer {
   Graph& graph_;
   const OpTable& ops_;
   std::span<const BlockId> block_at_;
+  Worklist worklist_;
   bool saw_end_async_for_ = false;
   absl::Status error_;
 };

@@ -33,6 +33,12 @@ enum Trait : Traits {
   kIsPseudoBranch = 1U << 18,
   kIsLowered = 1U << 19,  // made by lowering or by the assembler
   kMayRewrite = 1U << 20,  // a peephole rule starts here
+  kTestsTop = 1U << 21,    // what it does to a constant is known beforehand
+  kAddsToInputs = 1U << 22,  // pushes a result on top of inputs that it leaves
+  // The block's stack profile is not to be trusted. Set by rewrites that change depths, and by the
+  // one opcode whose effect is not linear in its argument.
+  kReshaped = 1U << 23,
+
   // Not a property of the opcode: the instruction has no line.
   kLacksLine = 1U << 31,
 };
@@ -75,6 +81,9 @@ constexpr std::array<Traits, 256> MakeTraitTable() {
   give(kMayRewrite, {kBuildTuple, kBuildList, kBuildSet, kListAppend, kSetAdd, kStoreFast, kSwap,
                      kLoadGlobal, kCompareOp, kContainsOp, kIsOp, kToBool, kUnaryNot, kUnaryInvert,
                      kUnaryNegative, kCallIntrinsic1, kBinaryOp});
+  give(kTestsTop, {kPopJumpIfFalse, kPopJumpIfTrue, kJumpIfFalse, kJumpIfTrue, kIsOp, kToBool, kCopy});
+  give(kAddsToInputs, {kGetAnext, kGetLen, kImportFrom, kMatchKeys, kMatchMapping, kMatchSequence, kWithExceptStart});
+  give(kReshaped, {kUnpackEx});
   return table;
 }
 

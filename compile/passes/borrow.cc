@@ -5,8 +5,7 @@
 // Every load starts out borrowed. A walk over the block follows the borrowed values on the stack,
 // and takes a load back when its value breaks one of those conditions.
 #include <algorithm>
-
-#include <absl/container/inlined_vector.h>
+#include <limits>
 
 #include "flowgraph/compile/passes/passes.h"
 
@@ -15,41 +14,42 @@ namespace {
 
 class BorrowWalk {
  public:
-  BorrowWalk(Graph& graph, Block& block)
-      : graph_(graph), ops_(graph.version().ops), block_(block), depth_(block.start_depth) {}
+  // `room` must hold one loan more than the stack can.
+  BorrowWalk(Graph& graph, Loan* room)
+      : graph_(graph),
+        ops_(graph.version().ops),
+        starts_loan_(kLoadsLocal | (graph.version().borrows_blame_first_instruction ? kAddsToInputs : Traits{0})),
+        loans_(room + 1),
+        end_(loans_) {
+    *room = {std::numeric_limits<int32_t>::min(), kNoLocal, nullptr};
+  }
 
-  void Run() {
-    const bool blames_first = graph_.version().borrows_blame_first_instruction;
-    for (Instruction& instruction : block_.instructions()) {
-      if (graph_.handlers_are_given) ProtectHandler(instruction);
-      if (Is(instruction.opcode, kLoadsLocal | kStoresLocal | kUnbindsLocal | kCopies | kSwaps)) {
-        StepOverMove(instruction);
-        continue;
+  void Run(Block& block) {
+    Instruction* const end = block.code + block.size;
+    // Only handlers need true depths. Without them, what happens between loans can be skipped.
+    const bool protects_handlers = graph_.handlers_are_given;
+    depth_ = block.start_depth;
+    for (Instruction* instruction = block.code; instruction != end; ++instruction) {
+      const Traits traits = TraitsOf(instruction->opcode);
+      if (protects_handlers) [[unlikely]] {
+        ProtectHandler(*instruction);
+      } else if (end_ == loans_) {
+        if ((traits & starts_loan_) == 0) continue;
+        depth_ = 0;
       }
-      const OpInfo& info = ops_[instruction.opcode];
-      if (info.retention == Retention::kNothing) {
-        PopTo(depth_ - info.Pops(instruction.arg));
-        depth_ += info.Pushes(instruction.arg);
-        continue;
-      }
-      StepOverRetaining(info, instruction.arg);
-      if (blames_first && info.retention == Retention::kAllInputs && !Is(instruction.opcode, kJumps)) {
-        loans_.push_back({depth_ - 1, block_.code, kNoLocal});
+      if ((traits & (kLoadsLocal | kStoresLocal | kUnbindsLocal | kCopies | kSwaps)) != 0) {
+        StepOverMove(*instruction);
+      } else {
+        StepOverOther(*instruction);
+        if ((traits & starts_loan_) != 0) [[unlikely]] *end_++ = {depth_ - 1, kNoLocal, block.code};
       }
     }
-    for (const Loan& loan : loans_) TakeBack(loan);
-    graph_.Note(block_, kIsLowered);
+    while (end_ != loans_) TakeBack(*--end_);
+    graph_.Note(block, kIsLowered);
   }
 
  private:
   static constexpr int32_t kNoLocal = -1;
-
-  // A borrowed value on the stack.
-  struct Loan {
-    int64_t slot;
-    Instruction* load;
-    int32_t local;
-  };
 
   static void TakeBack(const Loan& loan) {
     Opcode& opcode = loan.load->opcode;
@@ -57,26 +57,28 @@ class BorrowWalk {
     if (opcode == Opcode::kLoadFastBorrowLoadFastBorrow) opcode = Opcode::kLoadFastLoadFast;
   }
 
-  void Lend(Instruction& load, int32_t local) { loans_.push_back({depth_++, &load, local}); }
-  bool TopIsLoan() const { return !loans_.empty() && loans_.back().slot == depth_ - 1; }
+  // With no loans, this is a guard that lies below every slot.
+  Loan& Newest() const { return end_[-1]; }
+  bool TopIsLoan() const { return Newest().slot == depth_ - 1; }
+  void Lend(Instruction& load, int32_t local) { *end_++ = {depth_++, local, &load}; }
+  Loan* FirstLoanFrom(int32_t slot) const { return std::ranges::lower_bound(loans_, end_, slot, {}, &Loan::slot); }
 
-  void PopTo(int64_t depth) {
-    depth_ = depth;
-    while (!loans_.empty() && loans_.back().slot >= depth) loans_.pop_back();
+  void DropLoansFrom(int32_t slot) {
+    while (Newest().slot >= slot) --end_;
   }
 
   // CPython: kill_local
   void Overwrite(int32_t local) {
-    if (loans_.empty() || !graph_.Spend(static_cast<int64_t>(loans_.size()))) return;
-    for (const Loan& loan : loans_) {
+    if (end_ == loans_ || !graph_.Spend(end_ - loans_)) return;
+    for (const Loan& loan : std::span(loans_, end_)) {
       if (loan.local == local) TakeBack(loan);
     }
   }
 
   // CPython: store_local
   void Store(int32_t local) {
-    if (TopIsLoan()) TakeBack(loans_.back());
-    PopTo(depth_ - 1);
+    if (TopIsLoan()) TakeBack(*--end_);
+    --depth_;
     Overwrite(local);
   }
 
@@ -85,44 +87,42 @@ class BorrowWalk {
   void ProtectHandler(const Instruction& instruction) {
     if (instruction.handler_id == kNoBlock || !CanReachHandler(instruction.opcode)) return;
     const Block& handler = graph_[instruction.handler_id];
-    const int32_t kept = handler.start_depth - (handler.pushes_lasti ? 2 : 1);
-    const auto end = FirstLoanFrom(kept);
-    if (end == loans_.begin() || !graph_.Spend(static_cast<int64_t>(loans_.size()))) return;
-    std::for_each(loans_.begin(), end, TakeBack);
-    loans_.erase(loans_.begin(), end);
+    Loan* const first_cut = FirstLoanFrom(handler.start_depth - (handler.pushes_lasti ? 2 : 1));
+    if (first_cut == loans_ || !graph_.Spend(end_ - loans_)) return;
+    std::for_each(loans_, first_cut, TakeBack);
+    end_ = std::copy(first_cut, end_, loans_);
   }
 
-  Loan* FirstLoanFrom(int64_t slot) { return std::ranges::lower_bound(loans_, slot, {}, &Loan::slot); }
-
-  void Copy(int64_t slot) {
+  void Copy(int32_t slot) {
     const Loan* const found = FirstLoanFrom(slot);
-    if (found != loans_.end() && found->slot == slot) loans_.push_back({depth_, found->load, found->local});
+    if (found != end_ && found->slot == slot) *end_++ = {depth_, found->local, found->load};
     ++depth_;
   }
 
-  void SwapWithTop(int64_t slot) {
+  void SwapWithTop(int32_t slot) {
     Loan* const first = FirstLoanFrom(slot);
-    if (first == loans_.end() || !graph_.Spend(loans_.end() - first)) return;
+    if (first == end_ || !graph_.Spend(end_ - first)) return;
     const bool deep_is_loan = first->slot == slot;
     if (deep_is_loan && TopIsLoan()) {
-      std::swap(first->slot, loans_.back().slot);
-      std::swap(*first, loans_.back());
+      std::swap(first->slot, Newest().slot);
+      std::swap(*first, Newest());
     } else if (deep_is_loan) {
       first->slot = depth_ - 1;
-      std::rotate(first, first + 1, loans_.end());
+      std::rotate(first, first + 1, end_);
     } else if (TopIsLoan()) {
-      loans_.back().slot = slot;
-      std::rotate(first, loans_.end() - 1, loans_.end());
+      Newest().slot = slot;
+      std::rotate(first, end_ - 1, end_);
     }
   }
 
   void StepOverMove(Instruction& instruction) {
     using enum Opcode;
     const int32_t arg = instruction.arg;
+    if (instruction.opcode == kLoadFast) [[likely]] {
+      instruction.opcode = kLoadFastBorrow;
+      return Lend(instruction, arg);
+    }
     switch (instruction.opcode) {
-      case kLoadFast:
-        instruction.opcode = kLoadFastBorrow;
-        return Lend(instruction, arg);
       case kLoadFastLoadFast:
         instruction.opcode = kLoadFastBorrowLoadFastBorrow;
         Lend(instruction, FirstLocal(arg));
@@ -139,31 +139,34 @@ class BorrowWalk {
       case kDeleteFast:
       case kLoadFastAndClear:
         Overwrite(arg);
-        break;
+        return StepOverOther(instruction);
       case kCopy:
         return Copy(depth_ - arg);
       case kSwap:
         return SwapWithTop(depth_ - arg);
       default:
-        break;
+        return StepOverOther(instruction);
     }
-    PopTo(depth_ + ops_[instruction.opcode].Effect(arg));
   }
 
-  void StepOverRetaining(const OpInfo& info, int32_t arg) {
-    const StackUse use = info.Use(arg);
-    const bool moves_loan = use.top_moves && TopIsLoan();
-    const Loan top = moves_loan ? loans_.back() : Loan{};
-    PopTo(depth_ - use.consumed);
-    depth_ += use.produced;
-    if (moves_loan) loans_.push_back({depth_ - 1, top.load, top.local});
+  void StepOverOther(const Instruction& instruction) {
+    const OpInfo& info = ops_[instruction.opcode];
+    const auto lowest_consumed = static_cast<int32_t>(depth_ - info.Count(info.consumed, instruction.arg));
+    const auto after = static_cast<int32_t>(depth_ + info.Effect(instruction.arg));
+    if (Newest().slot >= lowest_consumed) {
+      const Loan newest = Newest();
+      DropLoansFrom(lowest_consumed);
+      if (info.MovesTop(instruction.arg) && newest.slot == depth_ - 1) *end_++ = {after - 1, newest.local, newest.load};
+    }
+    depth_ = after;
   }
 
   Graph& graph_;
   const OpTable& ops_;
-  Block& block_;
-  int64_t depth_;
-  absl::InlinedVector<Loan, 32> loans_;  // lowest slot first
+  Traits starts_loan_;
+  Loan* loans_;  // lowest slot first
+  Loan* end_;
+  int32_t depth_ = 0;
 };
 
 }  // namespace
@@ -172,18 +175,27 @@ class BorrowWalk {
 // CPython: optimize_load_fast
 void BorrowLoads(Graph& graph) {
   if (!graph.Holds(kLoadsLocal)) return;
-  for (Block& block : graph.blocks) block.mark = 0;
-  std::vector<BlockId>& worklist = graph.worklist;
+  if (graph.max_depth < 0) ComputeStackDepth(graph);
+  // An instruction makes at most two loans.
+  int32_t most_loans = 0;
+  for (Block& block : graph.blocks) {
+    block.mark = 0;
+    most_loans = std::max(most_loans, 2 * block.size);
+  }
+  const auto room = static_cast<size_t>(std::min(most_loans, graph.max_depth)) + 2;
+  if (graph.loans.size() < room) graph.loans.resize(room);
+  BorrowWalk walk(graph, graph.loans.data());
+
+  const bool stops_at_empty_block = graph.version().borrows_stop_at_empty_block;
+  Worklist worklist(graph);
   const auto reach = [&](BlockId id) {
-    if (std::exchange(graph[id].mark, 1) == 0) worklist.push_back(id);
+    if (std::exchange(graph[id].mark, 1) == 0) worklist.Push(id);
   };
-  worklist.clear();
   reach(graph.entry);
   while (!worklist.empty()) {
-    Block& block = graph[worklist.back()];
-    worklist.pop_back();
-    if (block.empty() && graph.version().borrows_stop_at_empty_block) continue;
-    if (block.Holds(kLoadsLocal)) BorrowWalk(graph, block).Run();
+    Block& block = graph[worklist.Pop()];
+    if (block.empty() && stops_at_empty_block) continue;
+    if (block.Holds(kLoadsLocal)) walk.Run(block);
     ForEachNormalSuccessor(block, reach);
     // A branch may have NOT_TAKEN behind it, and SETUP_* may not be lowered yet.
     if (block.size > 1 && Is(block.code[block.size - 2].opcode, kJumps)) reach(block.code[block.size - 2].arg);

@@ -8,17 +8,15 @@ enum Temperature : uint8_t { kUnreached, kWarm, kCold };
 
 // CPython: mark_warm
 void Spread(Graph& graph, BlockId start, Temperature temperature) {
-  std::vector<BlockId>& worklist = graph.worklist;
+  Worklist worklist(graph);
   const auto reach = [&](BlockId id) {
     if (graph[id].mark != kUnreached) return;
     graph[id].mark = temperature;
-    worklist.push_back(id);
+    worklist.Push(id);
   };
-  worklist.clear();
   reach(start);
   while (!worklist.empty()) {
-    const Block& block = graph[worklist.back()];
-    worklist.pop_back();
+    const Block& block = graph[worklist.Pop()];
     ForEachNormalSuccessor(block, reach);
   }
 }

@@ -20,6 +20,7 @@ void DecideBranch(Graph& graph, Block& block, Instruction& load, Instruction& br
   } else {
     graph.MakeNop(block, branch);
   }
+  graph.Note(block, kReshaped);
   graph.predecessors_are_exact = false;
 }
 
@@ -41,6 +42,7 @@ void FuseNoneTest(Graph& graph, Block& block, int32_t index) {
   branch->opcode = jumps_if_none ? Opcode::kPopJumpIfNone : Opcode::kPopJumpIfNotNone;
   graph.MakeNop(block, block.code[index]);
   graph.MakeNop(block, block.code[index + 1]);
+  graph.Note(block, kReshaped);
 }
 
 // The instruction at `index` pushes the value that `source` loads.
@@ -65,21 +67,33 @@ void OptimizeUse(Graph& graph, Block& block, int32_t index, const Instruction& s
   }
 }
 
+// Returns the index of the last instruction that pushes the constant loaded at `index`.
+int32_t OptimizeUses(Graph& graph, Block& block, int32_t index) {
+  const Instruction source = block.code[index];
+  OptimizeUse(graph, block, index, source);
+  // CPython sees through COPY 1 after LOAD_CONST, though not after the other loads.
+  while (source.opcode == Opcode::kLoadConst && index + 1 < block.size && block.code[index + 1].opcode == Opcode::kCopy && block.code[index + 1].arg == 1) {
+    OptimizeUse(graph, block, ++index, source);
+  }
+  return index;
+}
+
 // CPython: basicblock_optimize_load_const
 void OptimizeLoadsInBlock(Graph& graph, Block& block) {
-  for (int32_t i = 0; i < block.size; ++i) {
-    Instruction& load = block.code[i];
-    if (!LoadsLiteral(graph, load.opcode)) continue;
+  const bool has_common_literals = graph.version().literals_are_common_constants;
+  Instruction* const end = block.code + block.size;
+  bool indexes_consts = false;
+  for (Instruction* next = block.code; next != end;) {
+    Instruction& load = *next++;
+    if (!Is(load.opcode, kLoadsLiteral)) continue;
     if (load.opcode == Opcode::kLoadConst) TryLoadAsSmallInt(load, graph.consts[load.arg]);
-    const Instruction source = load;
-    OptimizeUse(graph, block, i, source);
-    if (load.opcode == Opcode::kLoadConst) TryLoadAsCommonConstant(graph, load, graph.consts[load.arg]);
-    // CPython sees through COPY 1 after LOAD_CONST, though not after the other loads.
-    while (source.opcode == Opcode::kLoadConst && i + 1 < block.size &&
-           block.code[i + 1].opcode == Opcode::kCopy && block.code[i + 1].arg == 1) {
-      OptimizeUse(graph, block, ++i, source);
+    if (next != end && Is(next->opcode, kTestsTop) && LoadsLiteral(graph, load.opcode)) {
+      next = block.code + OptimizeUses(graph, block, static_cast<int32_t>(&load - block.code)) + 1;
     }
+    if (load.opcode != Opcode::kLoadConst) continue;
+    indexes_consts |= !has_common_literals || !TryLoadAsCommonConstant(graph, load, graph.consts[load.arg]);
   }
+  if (!indexes_consts) block.traits &= ~kIndexesConsts;
 }
 
 }  // namespace

@@ -64,7 +64,7 @@ class OperandWalk {
       if (instruction.opcode == Opcode::kNop) continue;
       instruction = {Opcode::kNop, 0, kNoLocationId, instruction.handler_id};
     }
-    graph_.Note(block_, kDoesNothing | kLacksLine);
+    graph_.Note(block_, kDoesNothing | kLacksLine | kReshaped);
   }
 
   // CPython: instr_make_load_const

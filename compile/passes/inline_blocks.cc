@@ -62,15 +62,14 @@ bool InlineTarget(Graph& graph, Block& block) {
 // CPython: inline_small_or_no_lineno_blocks
 void InlineBlocks(Graph& graph) {
   if (!graph.Holds(kAlwaysJumps)) return;
-  std::vector<BlockId>& jumpers = graph.worklist;
-  jumpers.clear();
+  Worklist jumpers(graph);
   for (Block& block : graph.layout()) {
     block.mark = kNotWalked;
-    if (block.EndsWith(kAlwaysJumps)) jumpers.push_back(graph.IdOf(block));
+    if (block.EndsWith(kAlwaysJumps)) jumpers.Push(graph.IdOf(block));
   }
-  for (bool changed = true; changed && graph.Spend(static_cast<int64_t>(jumpers.size()));) {
+  for (bool changed = true; changed && graph.Spend(static_cast<int64_t>(jumpers.items().size()));) {
     changed = false;
-    for (const BlockId id : jumpers) {
+    for (const BlockId id : jumpers.items()) {
       if (graph[id].EndsWith(kAlwaysJumps)) changed |= InlineTarget(graph, graph[id]);
     }
   }

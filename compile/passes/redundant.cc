@@ -61,6 +61,8 @@ bool RemovePairsInBlock(Graph& graph, Block& block, Block* before) {
     if (!PushesWithoutEffect(graph, push)) continue;
     graph.MakeNop(i == 0 ? *before : block, push);
     graph.MakeNop(block, block.code[i]);
+    graph.Note(i == 0 ? *before : block, kReshaped);
+    graph.Note(block, kReshaped);
     if (i == 0) --block.start_depth;
     changed = true;
   }

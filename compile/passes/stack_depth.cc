@@ -12,8 +12,12 @@ void ComputeStackDepth(Graph& graph) {
   // The prefix of a generator pushes one value.
   int64_t deepest = graph.unit().IsGenerator() ? 1 : 0;
   for (const Block& block : graph.blocks) {
-    if (block.start_depth < 0) continue;
+    if (block.start_depth < 0 || block.empty()) continue;
     int64_t depth = block.start_depth;
+    if (!block.Holds(kReshaped)) {
+      deepest = std::max(deepest, depth + block.highest);
+      continue;
+    }
     for (const Instruction& instruction : block.instructions()) {
       deepest = std::max(deepest, depth);
       depth += ops[instruction.opcode].Effect(instruction.arg);

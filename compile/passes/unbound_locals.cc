@@ -32,18 +32,16 @@ void CheckUntrackedLocals(Graph& graph) {
 
 class UnboundFlow {
  public:
-  explicit UnboundFlow(Graph& graph) : graph_(graph), unbound_at_(graph.masks) {}
+  explicit UnboundFlow(Graph& graph) : graph_(graph), unbound_at_(graph.masks), worklist_(graph) {}
 
   void Run(uint64_t unbound_on_entry) {
     unbound_at_.assign(graph_.blocks.size(), 0);
     unbound_at_[graph_.entry] = unbound_on_entry;
-    graph_.worklist.clear();
     // A sweep in layout order settles all but what flows backward, which the worklist takes.
     for (Block& block : graph_.blocks) block.mark = 1;
     for (Block& block : graph_.layout()) Scan(block);
-    while (!graph_.worklist.empty()) {
-      Block& block = graph_[graph_.worklist.back()];
-      graph_.worklist.pop_back();
+    while (!worklist_.empty()) {
+      Block& block = graph_[worklist_.Pop()];
       Scan(block);
     }
   }
@@ -53,7 +51,7 @@ class UnboundFlow {
   void FlowInto(BlockId id, uint64_t unbound) {
     if ((unbound & ~unbound_at_[id]) == 0) return;
     unbound_at_[id] |= unbound;
-    if (std::exchange(graph_[id].mark, 1) == 0) graph_.worklist.push_back(id);
+    if (std::exchange(graph_[id].mark, 1) == 0) worklist_.Push(id);
   }
 
   // CPython: scan_block_for_locals
@@ -81,6 +79,7 @@ class UnboundFlow {
 
   Graph& graph_;
   std::vector<uint64_t>& unbound_at_;
+  Worklist worklist_;
 };
 
 uint64_t LowBits(int64_t count) { return count >= kTrackedLocals ? ~uint64_t{0} : (uint64_t{1} << count) - 1; }

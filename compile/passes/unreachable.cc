@@ -8,15 +8,13 @@ namespace {
 void CountPredecessors(Graph& graph) {
   for (Block& block : graph.blocks) block.predecessors = 0;
   graph.has_uncounted_edges = false;
-  std::vector<BlockId>& worklist = graph.worklist;
-  worklist.clear();
+  Worklist worklist(graph);
   const auto reach = [&](BlockId id) {
-    if (graph[id].predecessors++ == 0) worklist.push_back(id);
+    if (graph[id].predecessors++ == 0) worklist.Push(id);
   };
   reach(graph.entry);
   while (!worklist.empty()) {
-    const Block& block = graph[worklist.back()];
-    worklist.pop_back();
+    const Block& block = graph[worklist.Pop()];
     ForEachNormalSuccessor(block, reach);
     if (!block.Holds(kSetsUp) && !graph.handlers_are_given) continue;
     BlockId previous = kNoBlock;
@@ -33,12 +31,16 @@ void CountPredecessors(Graph& graph) {
 // CPython: remove_unreachable
 void RemoveUnreachable(Graph& graph) {
   if (!std::exchange(graph.predecessors_are_exact, true)) CountPredecessors(graph);
+  Traits left = 0;
   for (Block& block : graph.blocks) {
-    if (block.predecessors != 0) continue;
-    block.size = 0;
-    block.traits = 0;
-    block.is_handler = false;
+    if (block.predecessors == 0) {
+      block.size = 0;
+      block.traits = 0;
+      block.is_handler = false;
+    }
+    left |= block.traits;
   }
+  graph.traits = left;
 }
 
 }  // namespace flowgraph::internal

@@ -31,7 +31,7 @@ double Seconds(Work work) {
 
 // Batches are long enough to time, and short enough that their fresh input is in the cache.
 std::vector<Batch> MakeBatches(size_t min_size, size_t end_size, size_t& instructions) {
-  constexpr size_t kBatchInstructions = 1000;
+  constexpr size_t kBatchInstructions = 4000;
   std::vector<Batch> batches;
   size_t filled = kBatchInstructions;
   for (const BenchUnit& unit : loaded) {
