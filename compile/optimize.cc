@@ -23,9 +23,9 @@ class Optimizer::Impl {
     const Optimizer& optimizer;
   };
 
-  absl::Status Build(const CodeUnit& unit) {
+  absl::Status Build(const CodeUnit& unit, bool check_stack = true) {
     lowering_done_ = 0;
-    absl::Status status = internal::BuildGraph(unit, graph_);
+    absl::Status status = internal::BuildGraph(unit, check_stack, graph_);
     has_graph_ = status.ok();
     return status;
   }
@@ -75,7 +75,7 @@ class Optimizer::Impl {
   absl::StatusOr<Info> RunOnce(CodeUnit& unit, const Observer& observer) {
     const Options& options = observer.options;
     const Observer* const watching = options.after_pass ? &observer : nullptr;
-    FLOWGRAPH_RETURN_IF_ERROR(Build(unit));
+    FLOWGRAPH_RETURN_IF_ERROR(Build(unit, options.check_stack));
     if (watching != nullptr) options.after_pass("build", observer.optimizer);
     if (options.passes) {
       for (const std::string& name : *options.passes) {

@@ -27,6 +27,10 @@ struct Options {
   // Runs these passes in place of the pipeline. Lowering passes come last, in their usual order.
   std::optional<std::vector<std::string>> passes;
 
+  // If false, stack underflow and unequal depths at a join pass without an error, and the depths in
+  // the result mean nothing. For fragments such as those in CPython's tests, not for code to run.
+  bool check_stack = true;
+
   // Called once the graph is built (with the name "build") and after each pass.
   std::function<void(std::string_view pass, const Optimizer& optimizer)> after_pass;
 };

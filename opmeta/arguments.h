@@ -3,6 +3,8 @@
 
 #include <cstdint>
 
+#include "flowgraph/opmeta/opcode.h"
+
 namespace flowgraph::internal {
 
 // BINARY_OP. The in-place operators lie between kXor and kSubscript.
@@ -28,6 +30,11 @@ inline constexpr int32_t kInPlaceOffset = 13;
 inline constexpr int32_t kIntrinsicStopIterationError = 3;
 inline constexpr int32_t kIntrinsicUnaryPositive = 5;
 inline constexpr int32_t kIntrinsicListToTuple = 6;
+
+// The first instruction of the handler that the frontend wraps around a whole generator.
+constexpr bool StartsGeneratorHandler(Opcode opcode, int32_t arg) {
+  return opcode == Opcode::kCallIntrinsic1 && arg == kIntrinsicStopIterationError;
+}
 
 // COMPARE_OP holds its operator above a flag that asks for a bool result.
 enum class Comparison : int32_t { kLess, kLessEqual, kEqual, kNotEqual, kGreater, kGreaterEqual };

@@ -12,6 +12,7 @@
 // and, if it wants to:
 //
 //   bool Refine(State&, const Edge&);           what crossing says; false if it cannot be crossed
+//   bool MayRaise(int32_t instruction);         to rule out more than CanReachHandler() does
 //   void Widen(State& next, const State& previous);   needed if states can grow for ever
 //
 // The solver itself carries states between each instruction and its handler.
@@ -61,6 +62,14 @@ bool Cross(Problem& problem, typename Problem::State& state, const Edge& edge) {
   }
 }
 
+template <typename Problem>
+bool ReachesHandler(const FlowGraph& graph, Problem& problem, int32_t index) {
+  if constexpr (requires { problem.MayRaise(index); }) {
+    if (!problem.MayRaise(index)) return false;
+  }
+  return CanReachHandler(graph.unit().sequence[index].opcode);
+}
+
 // Joins `state` into `into`. Returns whether that changed.
 template <typename Problem>
 bool Merge(Problem& problem, std::optional<typename Problem::State>& into, typename Problem::State state, bool widen) {
@@ -103,7 +112,7 @@ Solution<Problem> SolveForward(const FlowGraph& graph, Problem& problem) {
     State state = *before[node];
     bool handler_has_seen_it = !has_handler;
     graph[node].ForEachInstruction([&](int32_t index) {
-      if (!handler_has_seen_it && CanReachHandler(graph.unit().sequence[index].opcode)) {
+      if (!handler_has_seen_it && internal::ReachesHandler(graph, problem, index)) {
         send(state, edges[0]);
         handler_has_seen_it = true;
       }
@@ -133,7 +142,7 @@ typename Problem::State WalkBackward(const FlowGraph& graph, Problem& problem, c
   bool includes_handler = false;
   graph[node].ForEachInstructionBackward([&](int32_t index) {
     if (problem.Step(state, index)) includes_handler = false;
-    if (on_exception && !includes_handler && CanReachHandler(graph.unit().sequence[index].opcode)) {
+    if (on_exception && !includes_handler && internal::ReachesHandler(graph, problem, index)) {
       problem.Join(state, *on_exception);
       includes_handler = true;
     }

@@ -151,11 +151,13 @@ absl::Status RejectMixedHandlers(const CodeUnit& unit) {
 
 }  // namespace
 
-absl::Status BuildGraph(const CodeUnit& unit, Graph& graph) {
+absl::Status BuildGraph(const CodeUnit& unit, bool check_stack, Graph& graph) {
   FLOWGRAPH_RETURN_IF_ERROR(CheckHeader(unit));
   graph.Reset(unit);
   graph.slot_count = AssignCellSlots(unit, graph.cell_slots);
   graph.handlers_are_given = unit.lowered || !SequenceAccess::Handlers(unit.sequence).empty();
+  // Given handlers are meaningless without true depths.
+  graph.depths_are_checked = check_stack || graph.handlers_are_given;
   // The builder only notices a bad operand. The slow check finds the first one and words it.
   if (!Builder(graph).Build()) return CheckOperands(unit);
   if (graph.handlers_are_given && graph.Holds(kSetsUp | kPopsBlock)) return RejectMixedHandlers(unit);

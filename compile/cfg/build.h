@@ -8,7 +8,7 @@ namespace flowgraph::internal {
 
 // Builds the graph of `unit`, gives each instruction its handler, and checks all that the passes
 // rely on. If the unit was lowered before, that is undone.
-absl::Status BuildGraph(const CodeUnit& unit, Graph& graph);
+absl::Status BuildGraph(const CodeUnit& unit, bool check_stack, Graph& graph);
 
 // The steps of BuildGraph after the blocks are cut.
 

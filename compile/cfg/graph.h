@@ -173,6 +173,7 @@ class Graph {
 
   bool handlers_are_given = false;  // per instruction, rather than by SETUP_* and POP_BLOCK
   bool has_handlers = false;
+  bool depths_are_checked = true;
   bool predecessors_are_exact = false;
   bool has_uncounted_edges = false;  // otherwise no count of predecessors is too low
   bool has_prefix = false;

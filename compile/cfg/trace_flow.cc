@@ -61,7 +61,7 @@ class FlowTracer {
     Block& block = graph_[id];
     ++block.predecessors;
     if (block.start_depth >= 0) {
-      return (block.start_depth == depth && block.outer_handler == handler) || FailJoin(block, depth, from);
+      return ((block.start_depth == depth || !graph_.depths_are_checked) && block.outer_handler == handler) || FailJoin(block, depth, from);
     }
     if (block.empty()) [[unlikely]] return Fail(from, "control falls off the end of the unit");
     block.start_depth = static_cast<int32_t>(depth);
@@ -86,7 +86,9 @@ class FlowTracer {
     const int64_t needed = info.Pops(instruction.arg);
     const int64_t after = depth + info.Effect(instruction.arg);
     if (needed > depth || after > kMaxStackDepth) [[unlikely]] {
-      return FailDepth(IndexOf(block, instruction), depth, needed);
+      if (graph_.depths_are_checked || std::max(needed, after) > kMaxStackDepth) return FailDepth(IndexOf(block, instruction), depth, needed);
+      depth = info.Pushes(instruction.arg);
+      return depth <= kMaxStackDepth || FailDepth(IndexOf(block, instruction), depth, 0);
     }
     depth = after;
     return true;

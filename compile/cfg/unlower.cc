@@ -23,9 +23,9 @@ class Unlowerer {
     DropNotTaken();
     FLOWGRAPH_RETURN_IF_ERROR(CheckSuperinstructions());
     if (unit_.lowered && graph_.Holds(kUnbindsLocal)) {
-      absl::StatusOr<std::vector<LocalStore>> stores = FindStoresOfUnbound(unit_);
+      absl::StatusOr<std::vector<RestoringStore>> stores = FindRestoringStores(unit_);
       if (!stores.ok()) return stores.status();
-      unbound_stores_ = *std::move(stores);
+      restoring_stores_ = *std::move(stores);
     }
     for (Block& block : graph_.layout()) {
       if (unit_.lowered || block.Holds(kIsLowered)) {
@@ -87,7 +87,7 @@ class Unlowerer {
 
   // Lowering hides which stores put an unbound local back after a comprehension.
   Opcode StoreOpcode(int32_t index, int32_t local) const {
-    const bool unbinds = std::ranges::binary_search(unbound_stores_, LocalStore{index, local});
+    const bool unbinds = !StoresAt(restoring_stores_, index, local).empty();
     return unbinds ? Opcode::kStoreFastMaybeNull : Opcode::kStoreFast;
   }
 
@@ -147,7 +147,7 @@ class Unlowerer {
         const BlockId handler = block.code[i - 1].handler_id;
         if (handler == kNoBlock) continue;
         const Instruction& first = graph_[handler].code[0];
-        if (first.opcode != Opcode::kCallIntrinsic1 || first.arg != kIntrinsicStopIterationError) {
+        if (!StartsGeneratorHandler(first.opcode, first.arg)) {
           block.code[i].arg &= ~graph_.version().resume_outermost_flag;
         }
       }
@@ -157,7 +157,7 @@ class Unlowerer {
   Graph& graph_;
   const CodeUnit& unit_;
   std::vector<int32_t> cell_of_slot_;
-  std::vector<LocalStore> unbound_stores_;
+  std::vector<RestoringStore> restoring_stores_;
 };
 
 }  // namespace

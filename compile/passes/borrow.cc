@@ -182,7 +182,7 @@ void BorrowLoads(Graph& graph) {
     block.mark = 0;
     most_loans = std::max(most_loans, 2 * block.size);
   }
-  const auto room = static_cast<size_t>(std::min(most_loans, graph.max_depth)) + 2;
+  const auto room = static_cast<size_t>(graph.depths_are_checked ? std::min(most_loans, graph.max_depth) : most_loans) + 2;
   if (graph.loans.size() < room) graph.loans.resize(room);
   BorrowWalk walk(graph, graph.loans.data());
 

@@ -63,7 +63,7 @@ bool RemovePairsInBlock(Graph& graph, Block& block, Block* before) {
     graph.MakeNop(block, block.code[i]);
     graph.Note(i == 0 ? *before : block, kReshaped);
     graph.Note(block, kReshaped);
-    if (i == 0) --block.start_depth;
+    if (i == 0 && block.start_depth > 0) --block.start_depth;
     changed = true;
   }
   return changed;

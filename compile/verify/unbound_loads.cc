@@ -20,8 +20,8 @@ class UnboundProblem {
  public:
   using State = uint64_t;  // a bit for each local of the batch that may be unbound
 
-  UnboundProblem(const FlowGraph& graph, std::span<const LocalStore> stores_of_unbound)
-      : graph_(graph), accesses_(graph.unit()), stores_of_unbound_(stores_of_unbound), numbers_(accesses_.slot_count(), -1) {
+  UnboundProblem(const FlowGraph& graph, std::span<const RestoringStore> restoring_stores)
+      : graph_(graph), accesses_(graph.unit()), restoring_stores_(restoring_stores), numbers_(accesses_.slot_count(), -1), clears_unbound_(graph.unit().sequence.size()) {
     NumberExposedLocals();
   }
 
@@ -42,15 +42,21 @@ class UnboundProblem {
     return grows;
   }
 
-  bool Step(State& unbound, int32_t index) const {
+  bool MayRaise(int32_t index) const { return MayRaiseByItself(graph_.unit(), index); }
+
+  // What one solution learns about a LOAD_FAST_AND_CLEAR can change a store that it has passed.
+  bool TakeNeedToSolveAgain() { return std::exchange(learned_more_, false); }
+
+  bool Step(State& unbound, int32_t index) {
     return Step(unbound, index, [](int32_t) {});
   }
 
   template <typename Reporter>
-  bool Step(State& unbound, int32_t index, Reporter report) const {
+  bool Step(State& unbound, int32_t index, Reporter report) {
     const State before = unbound;
     accesses_.ForEach(index, [&](Access access, int32_t slot) {
       if (TrustsSlot(access) && (unbound & Bit(slot)) != 0) report(slot);
+      if (access == Access::kLoadAndClear && (unbound & Bit(slot)) != 0 && !clears_unbound_[index]) clears_unbound_[index] = learned_more_ = true;
       unbound = Unbinds(index, access, slot) ? unbound | Bit(slot) : unbound & ~Bit(slot);
     });
     return unbound != before;
@@ -62,9 +68,16 @@ class UnboundProblem {
     return number >= 0 && number / kBatchSize == batch_ ? State{1} << (number % kBatchSize) : 0;
   }
 
+  bool MayUnbind(int32_t index, Access access, int32_t slot) const {
+    return access == Access::kDelete || access == Access::kLoadAndClear || (access == Access::kStore && !StoresAt(restoring_stores_, index, slot).empty());
+  }
+
+  // Putting a local's own value back leaves it as it was before.
   bool Unbinds(int32_t index, Access access, int32_t slot) const {
-    return access == Access::kDelete || access == Access::kLoadAndClear ||
-           (access == Access::kStore && std::ranges::binary_search(stores_of_unbound_, LocalStore{index, slot}));
+    if (access != Access::kStore) return MayUnbind(index, access, slot);
+    return std::ranges::any_of(StoresAt(restoring_stores_, index, slot), [&](const RestoringStore& store) {
+      return graph_.unit().sequence[store.load].arg != slot || clears_unbound_[store.load];
+    });
   }
 
   void NumberExposedLocals() {
@@ -79,7 +92,7 @@ class UnboundProblem {
             numbers_[slot] = static_cast<int32_t>(exposed_.size());
             exposed_.push_back(slot);
           }
-          bound_in[slot] = Unbinds(index, access, slot) ? kNoNode : line_start;
+          bound_in[slot] = MayUnbind(index, access, slot) ? kNoNode : line_start;
         });
       });
     }
@@ -87,24 +100,31 @@ class UnboundProblem {
 
   const FlowGraph& graph_;
   LocalAccesses accesses_;
-  std::span<const LocalStore> stores_of_unbound_;
+  std::span<const RestoringStore> restoring_stores_;
   std::vector<int32_t> numbers_;  // by slot: its place in exposed_, or -1
   std::vector<int32_t> exposed_;
+  std::vector<bool> clears_unbound_;  // by instruction
+  bool learned_more_ = false;
   int32_t batch_ = 0;
 };
 
 }  // namespace
 
-absl::StatusOr<std::vector<FlowTrace::Fault>> FindUnboundLoads(const FlowGraph& graph, std::span<const LocalStore> stores_of_unbound) {
+absl::StatusOr<std::vector<FlowTrace::Fault>> FindUnboundLoads(const FlowGraph& graph, std::span<const RestoringStore> restoring_stores) {
   constexpr size_t kMaxSteps = size_t{1} << 27;
   const CodeUnit& unit = graph.unit();
-  UnboundProblem problem(graph, stores_of_unbound);
-  if (problem.batches() * unit.sequence.size() > kMaxSteps) return OverLimit("following its locals takes more than the limit of steps");
+  UnboundProblem problem(graph, restoring_stores);
+  size_t steps = 0;
   const std::vector<std::string_view> names = SlotNames(unit);
   std::vector<FlowTrace::Fault> faults;
   for (int32_t batch = 0; batch < problem.batches(); ++batch) {
     problem.StartBatch(batch);
-    Solution<UnboundProblem> solution = SolveForward(graph, problem);
+    Solution<UnboundProblem> solution;
+    do {
+      steps += unit.sequence.size();
+      if (steps > kMaxSteps) return OverLimit("following its locals takes more than the limit of steps");
+      solution = SolveForward(graph, problem);
+    } while (problem.TakeNeedToSolveAgain());
     for (NodeId node = 0; node < graph.size(); ++node) {
       if (!solution[node]) continue;
       graph[node].ForEachInstruction([&](int32_t index) {

@@ -10,6 +10,6 @@
 namespace flowgraph::internal {
 
 // The unchecked loads, in a lowered unit, of slots that may be unbound.
-absl::StatusOr<std::vector<FlowTrace::Fault>> FindUnboundLoads(const FlowGraph& graph, std::span<const LocalStore> stores_of_unbound);
+absl::StatusOr<std::vector<FlowTrace::Fault>> FindUnboundLoads(const FlowGraph& graph, std::span<const RestoringStore> restoring_stores);
 
 }  // namespace flowgraph::internal

@@ -84,7 +84,7 @@ class ValueProblem {
         if (state.back().local != kMaybeUnbound) {
           ReportBorrow(index, state.back(), "this stores it in a local");
         } else if (findings_ != nullptr) {
-          findings_->stores_of_unbound.push_back({index, local});
+          findings_->restoring_stores.push_back({index, local, state.back().load});
         }
       }
     }
@@ -98,7 +98,7 @@ class ValueProblem {
     if (access > Access::kLoadAndClear) return;
     CutTo(state, depth);
     if (access == Access::kBorrow) state.push_back({depth, local, index});
-    if (access == Access::kLoadAndClear) state.push_back({depth, kMaybeUnbound, 0});
+    if (access == Access::kLoadAndClear) state.push_back({depth, kMaybeUnbound, index});
     ++depth;
   }
 
@@ -136,6 +136,16 @@ class ValueProblem {
 
 }  // namespace
 
+bool MayRaiseByItself(const CodeUnit& unit, int32_t index) {
+  const Opcode opcode = unit.sequence[index].opcode;
+  // throw() raises at a yield.
+  return opcode == Opcode::kYieldValue || (VersionOf(unit.python).ops[opcode].may_raise && opcode != Opcode::kMakeCell);
+}
+
+std::span<const RestoringStore> StoresAt(std::span<const RestoringStore> stores, int32_t index, int32_t local) {
+  return {std::ranges::lower_bound(stores, RestoringStore{index, local, 0}), std::ranges::lower_bound(stores, RestoringStore{index, local + 1, 0})};
+}
+
 absl::StatusOr<ValueFlow> FollowValues(const FlowGraph& graph) {
   ValueProblem problem(graph);
   Solution<ValueProblem> solution = SolveForward(graph, problem);
@@ -145,14 +155,14 @@ absl::StatusOr<ValueFlow> FollowValues(const FlowGraph& graph) {
     if (solution[node]) graph[node].ForEachInstruction([&](int32_t index) { problem.Step(*solution[node], index); });
   }
   if (problem.ran_out()) return OverLimit("following the values on its stack takes more than the limit of steps");
-  std::ranges::sort(findings.stores_of_unbound);
+  std::ranges::sort(findings.restoring_stores);
   return findings;
 }
 
-absl::StatusOr<std::vector<LocalStore>> FindStoresOfUnbound(const CodeUnit& unit) {
+absl::StatusOr<std::vector<RestoringStore>> FindRestoringStores(const CodeUnit& unit) {
   absl::StatusOr<ValueFlow> flow = FollowValues(BuildFlowGraph(unit, FlowTrace(unit), {}));
   if (!flow.ok()) return At(DescribeUnit(unit), flow.status());
-  return std::move(flow->stores_of_unbound);
+  return std::move(flow->restoring_stores);
 }
 
 }  // namespace flowgraph::internal

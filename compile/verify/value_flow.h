@@ -4,6 +4,7 @@
 
 #include <compare>
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include <absl/status/statusor.h>
@@ -13,22 +14,31 @@
 
 namespace flowgraph::internal {
 
-struct LocalStore {
+// Instruction `index` stores into `local` what the LOAD_FAST_AND_CLEAR at `load` pushed.
+struct RestoringStore {
   int32_t index;
   int32_t local;
+  int32_t load;
 
   // NOLINTNEXTLINE(modernize-use-nullptr): a false alarm on defaulted comparisons
-  auto operator<=>(const LocalStore&) const = default;
+  auto operator<=>(const RestoringStore&) const = default;
 };
 
+// Those of the sorted `stores` that belong to one instruction and local.
+std::span<const RestoringStore> StoresAt(std::span<const RestoringStore> stores, int32_t index, int32_t local);
+
+// Leaves out what a tracing hook raises, and MAKE_CELL running out of memory. CPython's own code
+// is not safe against those while it swaps a comprehension's variables in and out.
+bool MayRaiseByItself(const CodeUnit& unit, int32_t index);
+
 struct ValueFlow {
-  std::vector<LocalStore> stores_of_unbound;  // sorted
+  std::vector<RestoringStore> restoring_stores;  // sorted
   std::vector<FlowTrace::Fault> unsafe_borrows;
 };
 
 absl::StatusOr<ValueFlow> FollowValues(const FlowGraph& graph);
 
-// The stores that may leave their local unbound, sorted.
-absl::StatusOr<std::vector<LocalStore>> FindStoresOfUnbound(const CodeUnit& unit);
+// Sorted.
+absl::StatusOr<std::vector<RestoringStore>> FindRestoringStores(const CodeUnit& unit);
 
 }  // namespace flowgraph::internal

@@ -104,6 +104,8 @@ class Verifier {
     const Instruction& instruction = sequence_[index];
     const OpInfo& info = ops_[instruction.opcode];
     if (position < 0 || !CanReachHandler(instruction.opcode)) return;
+    // From 3.15 on, that handler also covers a generator expression's return, with an empty stack.
+    if (!info.may_raise && StartsGeneratorHandler(sequence_[position].opcode, sequence_[position].arg)) return;
     const std::optional<Handler> given = sequence_.handler(index);
     const int64_t kept = given ? given->depth : trace_.depths[position] - (trace_.handler_pushes_lasti.at(position) ? 2 : 1);
     const int64_t depth = trace_.depths[index];
@@ -136,7 +138,7 @@ class Verifier {
     const absl::StatusOr<ValueFlow> values = FollowValues(graph);
     if (!values.ok()) return values.status();
     AddAll(values->unsafe_borrows);
-    const absl::StatusOr<std::vector<FlowTrace::Fault>> loads = FindUnboundLoads(graph, values->stores_of_unbound);
+    const absl::StatusOr<std::vector<FlowTrace::Fault>> loads = FindUnboundLoads(graph, values->restoring_stores);
     if (loads.ok()) AddAll(*loads);
     return loads.status();
   }

@@ -22,6 +22,7 @@ function(flowgraph_link_interpreter target root version archive)
     RUNTIME_OUTPUT_DIRECTORY ${root}/usr/bin LINK_DEPENDS ${archive} SKIP_BUILD_RPATH ON)
   target_link_options(${target} PRIVATE -no-pie -fno-lto --sysroot=${root} -B${lib} -L${lib}
     LINKER:-export-dynamic LINKER:--dynamic-linker=${lib}/ld-linux-x86-64.so.2
+    LINKER:--wrap=PyInit__md5,--wrap=PyInit__sha1,--wrap=PyInit__sha2,--wrap=PyInit__sha3
     LINKER:--disable-new-dtags LINKER:-rpath,${lib})
   target_link_libraries(${target} PRIVATE python${version}-glue
     -Wl,--whole-archive ${archive} -Wl,--no-whole-archive -L/usr/lib/x86_64-linux-gnu 

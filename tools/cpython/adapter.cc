@@ -227,7 +227,7 @@ PyObject* OptimizeBareSequence(PyObject* sequence, PyObject* consts, int local_c
     job.unit.python = kVersion;
     ReadSequence(*reinterpret_cast<_PyInstructionSequence*>(sequence), /*optimized=*/false, job.unit.sequence);
     InventTables(job.unit);
-    Options options{.passes = std::vector<std::string>()};
+    Options options{.passes = std::vector<std::string>(), .check_stack = false};
     for (const PassInfo& pass : Pipeline()) {
       const bool wanted = pass.lowers ? pass.name == "borrow" : pass.name != "unbound-locals" || local_count > 0;
       if (wanted) options.passes->emplace_back(pass.name);
