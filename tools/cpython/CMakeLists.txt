@@ -2,10 +2,6 @@
 #   python3.N-recorder   CPython unchanged, plus the module _flowgraph
 #   python3.N-flowgraph  CPython with our library in place of flowgraph.o and assemble.o
 
-set(wrapped _PyCfg_FromInstructionSequence _PyCfg_OptimizeCodeUnit _PyAssemble_MakeCodeObject
-  _PyCompile_ConstCacheMergeOne _PyCode_New)
-list(TRANSFORM wrapped PREPEND LINKER:--wrap=)
-
 function(flowgraph_use_python_headers target root version)
   target_compile_definitions(${target} PUBLIC Py_BUILD_CORE)
   target_include_directories(${target} PUBLIC ${FLOWGRAPH_TOOLS_INCLUDE_DIR})
@@ -16,11 +12,12 @@ endfunction()
 
 # The binary lives in the reference, where it finds the standard library, and the build folder
 # gets a link to it.
-function(flowgraph_link_interpreter target root version archive)
+function(flowgraph_link_interpreter target version archive)
+  set(root ${FLOWGRAPH_REFERENCE_DIR}/${version})
   set(lib ${root}/usr/lib/x86_64-linux-gnu)
   set_target_properties(${target} PROPERTIES
     RUNTIME_OUTPUT_DIRECTORY ${root}/usr/bin LINK_DEPENDS ${archive} SKIP_BUILD_RPATH ON)
-  target_link_options(${target} PRIVATE -no-pie -fno-lto --sysroot=${root} -B${lib} -L${lib}
+  target_link_options(${target} PRIVATE -no-pie -fno-lto $<$<CXX_COMPILER_ID:GNU>:--sysroot=${root}> -B${lib} -L${lib}
     LINKER:-export-dynamic LINKER:--dynamic-linker=${lib}/ld-linux-x86-64.so.2
     LINKER:--wrap=PyInit__md5,--wrap=PyInit__sha1,--wrap=PyInit__sha2,--wrap=PyInit__sha3
     LINKER:--disable-new-dtags LINKER:-rpath,${lib})
@@ -31,12 +28,27 @@ function(flowgraph_link_interpreter target root version archive)
     COMMAND ${CMAKE_COMMAND} -E create_symlink $<TARGET_FILE:${target}> ${PROJECT_BINARY_DIR}/${target})
 endfunction()
 
+function(flowgraph_archive_of version out)
+  set(${out} ${FLOWGRAPH_REFERENCE_DIR}/${version}/usr/lib/python${version}/config-${version}-x86_64-linux-gnu/libpython${version}.a PARENT_SCOPE)
+endfunction()
+
+# For a target that has recorder/recording.cc among its sources.
+function(flowgraph_link_recording_interpreter target version)
+  foreach(symbol _PyCfg_FromInstructionSequence _PyCfg_OptimizeCodeUnit _PyAssemble_MakeCodeObject
+      _PyCompile_ConstCacheMergeOne _PyCode_New)
+    target_link_options(${target} PRIVATE LINKER:--wrap=${symbol})
+  endforeach()
+  target_link_libraries(${target} PRIVATE flowgraph_compare)
+  flowgraph_archive_of(${version} archive)
+  flowgraph_link_interpreter(${target} ${version} ${archive})
+endfunction()
+
 set(FLOWGRAPH_REFERENCE_VERSIONS "")
 file(GLOB roots CONFIGURE_DEPENDS ${FLOWGRAPH_REFERENCE_DIR}/3.[0-9][0-9])
 foreach(root IN LISTS roots)
   get_filename_component(version ${root} NAME)
   list(APPEND FLOWGRAPH_REFERENCE_VERSIONS ${version})
-  set(archive ${root}/usr/lib/python${version}/config-${version}-x86_64-linux-gnu/libpython${version}.a)
+  flowgraph_archive_of(${version} archive)
   set(missing_hashes ${CMAKE_CURRENT_BINARY_DIR}/missing_hashes${version}.c)
   set(trimmed_archive ${CMAKE_CURRENT_BINARY_DIR}/libpython${version}-without-middle-end.a)
   add_custom_command(OUTPUT ${missing_hashes} ${trimmed_archive}
@@ -47,13 +59,15 @@ foreach(root IN LISTS roots)
   flowgraph_add_sources(python${version}-glue glue adapter.cc constants.cc units.cc)
   flowgraph_use_python_headers(python${version}-glue ${root} ${version})
 
+  if(FLOWGRAPH_SANITIZE)
+    continue()  # the two below would replace those of the main build in the reference
+  endif()
+
   add_executable(python${version}-recorder)
   flowgraph_add_sources(python${version}-recorder recorder recorder/*.cc)
-  target_link_options(python${version}-recorder PRIVATE ${wrapped})
-  target_link_libraries(python${version}-recorder PRIVATE flowgraph_compare)
-  flowgraph_link_interpreter(python${version}-recorder ${root} ${version} ${archive})
+  flowgraph_link_recording_interpreter(python${version}-recorder ${version})
 
   add_executable(python${version}-flowgraph adapter_symbols.cc)
-  flowgraph_link_interpreter(python${version}-flowgraph ${root} ${version} ${trimmed_archive})
+  flowgraph_link_interpreter(python${version}-flowgraph ${version} ${trimmed_archive})
 endforeach()
 set(FLOWGRAPH_REFERENCE_VERSIONS ${FLOWGRAPH_REFERENCE_VERSIONS} PARENT_SCOPE)

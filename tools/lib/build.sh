@@ -85,5 +85,5 @@ run_in_recorder() {
   local version
   version=$(python_version_in "${@:2}")
   with_build_lock build_recorder "$version"
-  exec "$build/python$version-recorder" -B -E -s "$project/tools/cpython/scripts/$1" "${@:2}"
+  PYTHONHASHSEED=0 PYTHONPATH="" PYTHONHOME="" exec "$build/python$version-recorder" -B -s "$project/tools/cpython/scripts/$1" "${@:2}"
 }

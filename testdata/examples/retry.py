@@ -1,0 +1,6 @@
+def retry(job):
+    while True:
+        try:
+            return job(60 * 60)
+        except:
+            pass

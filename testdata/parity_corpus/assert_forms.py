@@ -1,0 +1,4 @@
+def f(a):
+    assert a
+    assert a > 1, "message"
+    assert False

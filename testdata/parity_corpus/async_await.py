@@ -1,0 +1,2 @@
+async def f(a):
+    return await a + await g()

@@ -1,0 +1,1 @@
+x = a or b or c or d

@@ -1,0 +1,2 @@
+def f(a, b):
+    return g(a, 1 if b else 2, a)

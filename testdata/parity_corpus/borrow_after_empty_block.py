@@ -1,0 +1,6 @@
+def f(a):
+    try:
+        g()
+    except E:
+        return
+    return a.x

@@ -1,0 +1,4 @@
+def f(a):
+    if a:
+        a.x
+        from m import n

@@ -1,0 +1,4 @@
+def f(a):
+    class A:
+        b = a
+    return A

@@ -1,0 +1,3 @@
+class A(B):
+    def m(self, a):
+        return super().m(a), super().x

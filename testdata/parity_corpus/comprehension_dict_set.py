@@ -1,0 +1,2 @@
+a = {k: v for k, v in pairs}
+b = {x for x in items}

@@ -1,0 +1,2 @@
+class A:
+    b = [x for x in range(3)]

@@ -1,0 +1,2 @@
+def f(items):
+    return [last := x for x in items], last

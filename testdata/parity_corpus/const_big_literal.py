@@ -1,0 +1,2 @@
+a = 123456789012345678901234567890
+b = -0xffffffffffffffffffff

@@ -1,0 +1,1 @@
+found = x in {1, 1.0, True, 2}

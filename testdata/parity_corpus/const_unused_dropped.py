@@ -1,0 +1,4 @@
+def f():
+    if 0:
+        return "never"
+    return "always"

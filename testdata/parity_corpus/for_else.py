@@ -1,0 +1,6 @@
+def f(items):
+    for item in items:
+        if item:
+            break
+    else:
+        g()

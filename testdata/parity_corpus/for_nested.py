@@ -1,0 +1,7 @@
+def f(rows):
+    for row in rows:
+        for cell in row:
+            if cell is None:
+                continue
+            if cell:
+                break

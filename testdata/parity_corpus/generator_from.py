@@ -1,0 +1,3 @@
+def f(a):
+    result = yield from a
+    return result

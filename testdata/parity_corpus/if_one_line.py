@@ -1,0 +1,3 @@
+def f(a):
+    if a: return 1
+    else: return 2

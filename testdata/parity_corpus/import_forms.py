@@ -1,0 +1,3 @@
+import a.b as c
+from . import d, e
+from f import *

@@ -1,0 +1,3 @@
+def f(a):
+    del a
+    return a

@@ -1,0 +1,5 @@
+def f(items):
+    for item in items:
+        if item:
+            g(previous)
+        previous = item

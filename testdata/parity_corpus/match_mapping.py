@@ -1,0 +1,4 @@
+def f(a):
+    match a:
+        case {"k": v, **rest}:
+            return v, rest

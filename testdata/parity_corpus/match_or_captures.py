@@ -1,0 +1,4 @@
+def f(a):
+    match a:
+        case [x, y, z] | [z, x, y, _]:
+            return x, y, z

@@ -1,0 +1,3 @@
+a: int = 1
+if b:
+    c: str

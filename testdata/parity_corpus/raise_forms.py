@@ -1,0 +1,4 @@
+def f(a):
+    if a:
+        raise A from None
+    raise B(a)

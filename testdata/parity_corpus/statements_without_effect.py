@@ -1,0 +1,6 @@
+def f(a):
+    1
+    "text"
+    a
+    pass
+    ...

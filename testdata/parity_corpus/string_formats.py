@@ -1,0 +1,2 @@
+def f(a, b):
+    return f"{a!r:>{b}} {a}", "%s-%s" % (a, b), f"{a}"

@@ -1,0 +1,2 @@
+def f(a):
+    a.x, a.y = a.y, a.x

@@ -1,0 +1,5 @@
+def f():
+    try:
+        return g()
+    except (KeyError, IndexError) as error:
+        return error

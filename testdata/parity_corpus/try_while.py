@@ -1,0 +1,6 @@
+def f():
+    while True:
+        try:
+            return g()
+        except Retry:
+            continue

@@ -1,0 +1,2 @@
+def größe(länge):
+    return länge.π

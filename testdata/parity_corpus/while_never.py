@@ -1,0 +1,3 @@
+def f():
+    while 0:
+        g()

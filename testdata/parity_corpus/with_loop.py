@@ -1,0 +1,5 @@
+def f(items):
+    for item in items:
+        with item:
+            if g():
+                break

@@ -1,0 +1,19 @@
+// What the fuzzers check. Each takes the fuzzer's bytes, and returns what went wrong or nothing.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string>
+
+namespace flowgraph::testing {
+
+// A valid unit is accepted, its output verifies, and fixpoint mode is idempotent.
+std::string CheckValidSequence(std::span<const uint8_t> bytes);
+// A damaged unit gives a result or a status, in C++ and in C, and an error leaves it as it was.
+std::string CheckDamagedSequence(std::span<const uint8_t> bytes);
+// Text gives an error with a position, or an exact round trip.
+std::string CheckText(std::span<const uint8_t> bytes);
+// A .pyc file gives an error, or code objects that can be written and read again.
+std::string CheckPyc(std::span<const uint8_t> bytes);
+
+}  // namespace flowgraph::testing
