@@ -34,7 +34,7 @@ find_package(benchmark REQUIRED)
 add_executable(flowgraph_benchmarks)
 flowgraph_add_sources(flowgraph_benchmarks benchmarks benchmarks/*.cc)
 target_link_libraries(flowgraph_benchmarks PRIVATE flowgraph_test_support benchmark::benchmark_main)
-add_test(NAME benchmarks.run COMMAND flowgraph_benchmarks --benchmark_min_time=0 "--benchmark_filter=/2000$")
+add_test(NAME benchmarks.run COMMAND flowgraph_benchmarks --benchmark_min_time=0 "--benchmark_filter=/2000(/|$)")
 
 add_executable(coverage_example ${PROJECT_SOURCE_DIR}/examples/coverage/coverage.cc)
 target_link_libraries(coverage_example PRIVATE flowgraph)

@@ -18,7 +18,11 @@ class PhiPlacer {
         accesses_(graph.unit()),
         frontiers_(DominanceFrontiers(graph.digraph(), graph.Dominators())),
         phis_(graph.size()),
-        considered_for_(graph.size(), -1) {}
+        considered_for_(graph.size(), -1), is_entered_normally_(graph.size()) {
+    for (const Edge& edge : graph.edges()) {
+      if (edge.kind != EdgeKind::kException && graph[edge.from].IsReachable()) is_entered_normally_[edge.to] = true;
+    }
+  }
 
   absl::StatusOr<std::vector<PhiNodes>> Run() {
     for (NodeId node = 0; node < graph_.size(); ++node) {
@@ -76,20 +80,27 @@ class PhiPlacer {
     });
   }
 
+  // How many stack slots carry a value from a predecessor.
+  int32_t IncomingDepth(NodeId node) const {
+    const BasicBlock& block = graph_[node];
+    return block.is_handler && !is_entered_normally_[node] ? block.KeptDepth() : block.entry_depth;
+  }
+
   void Place(int32_t variable, std::span<const Write> writes) {
     const int32_t slot = variable - accesses_.slot_count();
     std::vector<NodeId> pending;
     const auto consider = [&](NodeId node) {
       --work_left_;
       if (std::exchange(considered_for_[node], variable) == variable) return;
-      const BasicBlock& block = graph_[node];
       // Where the variable is dead, any later use has a write of its own in front of it.
-      if (slot < 0 ? !liveness_.IsLiveIn(node, variable) : slot >= (block.is_handler ? block.KeptDepth() : block.entry_depth)) return;
+      if (slot < 0 ? !liveness_.IsLiveIn(node, variable) : slot >= IncomingDepth(node)) return;
       (slot < 0 ? phis_[node].locals : phis_[node].stack_slots).push_back(slot < 0 ? variable : slot);
       pending.push_back(node);
     };
     for (const Write& write : writes) {
       pending.push_back(write.node);
+      // What an exception pushes meets what normal flow brings in the same slot.
+      if (graph_[write.node].is_handler && slot >= graph_[write.node].KeptDepth()) consider(write.node);
       if (graph_[write.node].handler != kNoNode) consider(graph_[write.node].handler);
     }
     while (!pending.empty()) {
@@ -105,6 +116,7 @@ class PhiPlacer {
   std::vector<std::vector<NodeId>> frontiers_;
   std::vector<PhiNodes> phis_;
   std::vector<int32_t> considered_for_;  // by node: the last variable
+  std::vector<bool> is_entered_normally_;
   std::vector<Write> writes_;
   int64_t work_left_ = int64_t{1} << 27;
 };

@@ -81,10 +81,15 @@ class MarshalReader {
     return Constant::Str(text);
   }
 
-  Constant ReadContainer(MarshalTag tag, size_t count) {
-    if (count > bytes_.size() - position_) return Fail("the data is cut short");
+  std::vector<Constant> ReadItems(size_t count) {
+    if (count > bytes_.size() - position_) Fail("the data is cut short");
     std::vector<Constant> items;
     while (items.size() < count && Keep(2 * sizeof(Constant))) items.push_back(Read());
+    return items;
+  }
+
+  Constant ReadContainer(MarshalTag tag, size_t count) {
+    const std::vector<Constant> items = ReadItems(count);
     return error_.ok() ? MakeContainer(tag, items) : Constant();
   }
 
@@ -101,10 +106,25 @@ class MarshalReader {
     return Keep(sizeof(std::string) + value.text().size()) ? std::string(value.text()) : "";
   }
 
-  Constant ReadTuple() {
-    Constant tuple = Read();
-    if (tuple.kind() != Constant::Kind::kTuple) return Fail("a field of a code object has the wrong type");
-    return Keep(tuple.items().size_bytes()) ? tuple : Constant();
+  // A code object's own tuples may hold constants that are at the limits, and so lie past them.
+  std::vector<Constant> ReadTable() {
+    const auto first = static_cast<uint8_t>(position_ < bytes_.size() ? bytes_[position_] : 0);
+    const auto tag = static_cast<MarshalTag>(first & ~kMarshalNumbered);
+    if (tag != MarshalTag::kTuple && tag != MarshalTag::kShortTuple) {
+      const Constant repeated = Read();
+      if (repeated.kind() != Constant::Kind::kTuple) Fail("a field of a code object has the wrong type");
+      if (!Keep(repeated.items().size_bytes())) return {};
+      return {repeated.items().begin(), repeated.items().end()};
+    }
+    ++position_;
+    const size_t number = numbered_.size();
+    if ((first & kMarshalNumbered) != 0) numbered_.emplace_back();
+    ++depth_;
+    std::vector<Constant> items = ReadItems(ReadFixed(tag == MarshalTag::kTuple ? 4 : 1));
+    --depth_;
+    if ((first & kMarshalNumbered) == 0) return items;
+    if (absl::StatusOr<Constant> tuple = Constant::Tuple(items); tuple.ok()) numbered_[number] = *std::move(tuple);
+    return items;
   }
 
   // Any field may hold a nested code object in damaged data, so no reference into module_ is kept.
@@ -119,11 +139,9 @@ class MarshalReader {
     for (int32_t* field : {&code->arg_count, &code->posonly_arg_count, &code->kwonly_arg_count, &bytecode.stacksize}) *field = ReadInt32();
     code->flags = static_cast<uint32_t>(ReadInt32());
     bytecode.code = TextOf(Read(), kBytes);
-    const Constant consts = ReadTuple();
-    code->consts.assign(consts.items().begin(), consts.items().end());
+    code->consts = ReadTable();
     for (std::vector<std::string>* table : {&code->names, &bytecode.localsplus_names}) {
-      const Constant names = ReadTuple();
-      for (const Constant& name : names.items()) table->push_back(TextOf(name, kStr));
+      for (const Constant& name : ReadTable()) table->push_back(TextOf(name, kStr));
     }
     bytecode.localsplus_kinds = TextOf(Read(), kBytes);
     for (std::string* name : {&code->filename, &code->name, &code->qualname}) *name = TextOf(Read(), kStr);

@@ -32,7 +32,7 @@ void Graph::Reset(const CodeUnit& unit) {
   locations_ = SequenceAccess::Locations(unit.sequence);
   const auto size = static_cast<int64_t>(unit.sequence.size());
   steps_left_ = (int64_t{1} << 28) + 64 * size;
-  copies_left_ = (int64_t{1} << 21) + 2 * size;
+  copies_left_ = (int64_t{1} << 22) + 4 * size;
   folded_bytes_left_ = int64_t{1} << 28;
 
   blocks.clear();

@@ -18,7 +18,8 @@ std::span<const Instruction> PrefixInstructions(Graph& graph) {
   }
   std::ranges::sort(prefix.begin() + first_cell, prefix.end(), {}, &Instruction::arg);
   // A name that `cellvars` repeats still gets one cell.
-  prefix.erase(std::ranges::unique(prefix.begin() + first_cell, prefix.end(), {}, &Instruction::arg).begin(), prefix.end());
+  const auto same_slot = [](const Instruction& a, const Instruction& b) { return a.arg == b.arg; };
+  prefix.erase(std::unique(prefix.begin() + first_cell, prefix.end(), same_slot), prefix.end());
   if (unit.IsGenerator() && graph.version().lowering_adds_generator_prefix) {
     const int32_t location = graph.FirstLineLocationId();
     prefix.push_back({Opcode::kReturnGenerator, 0, location, kNoBlock});

@@ -30,12 +30,15 @@ bool IsOnLinelessCycle(Graph& graph, BlockId start) {
 
 // Each link of a chain of jumps leaves a NOP in all links before it. No pass can tell a run of
 // such NOPs from its last few, so dropping the rest keeps the chain from growing quadratically.
-std::span<const Instruction> WithoutSurplusNops(std::span<const Instruction> code) {
-  constexpr ptrdiff_t kKept = kMaxCopiedExitSize + 1;
-  const auto first_other = std::ranges::find_if(code, [](const Instruction& instruction) {
-    return instruction.opcode != Opcode::kNop || instruction.location_id != kNoLocationId;
-  });
-  return code.subspan(std::max<ptrdiff_t>(first_other - code.begin() - kKept, 0));
+void DropSurplusNops(Block& block) {
+  constexpr int32_t kKept = kMaxCopiedExitSize + 1;
+  int32_t run_start = block.size - 1;
+  while (run_start > 0 && block.code[run_start - 1].opcode == Opcode::kNop && block.code[run_start - 1].location_id == kNoLocationId) --run_start;
+  const int32_t surplus = block.size - 1 - run_start - kKept;
+  if (surplus <= 0) return;
+  std::copy(block.code + run_start + surplus, block.code + block.size, block.code + run_start);
+  block.size -= surplus;
+  std::fill_n(block.code + block.size, surplus, Instruction{Opcode::kNop, 0, kNoLocationId, kNoBlock});
 }
 
 // CPython: basicblock_inline_small_or_no_lineno_blocks
@@ -46,10 +49,10 @@ bool InlineTarget(Graph& graph, Block& block) {
   if (!is_short_exit && (target.FallsThrough() || !graph.HasNoLines(target) || IsOnLinelessCycle(graph, jump.arg))) {
     return false;
   }
-  const std::span<const Instruction> copied = WithoutSurplusNops(target.instructions());
-  if (!graph.SpendOnCopies(static_cast<int64_t>(copied.size()))) return false;
+  if (!graph.Spend(target.size) || !graph.SpendOnCopies(std::max(block.size + target.size - block.capacity, 0))) return false;
   graph.MakeNop(block, block.last());
-  graph.Insert(block, block.size, copied);
+  graph.Insert(block, block.size, target.instructions());
+  DropSurplusNops(block);
   // The loop must not lose its check for interrupts.
   if (jump.opcode == Opcode::kJump && block.EndsWith(kAlwaysJumps)) block.last().opcode = Opcode::kJump;
   graph.predecessors_are_exact = false;

@@ -22,6 +22,7 @@ class UnitWriter {
       if (falls_through_) MoveTo(blocks_[block].state);
       unit_.sequence.Bind(blocks_[block].label);
       state_ = blocks_[block].state;
+      falls_through_ = true;
       line_style_ = choices_.Below(6);
       for (int count = choices_.Below(8); count > 0; --count) WriteWork();
       WriteEnding(block);

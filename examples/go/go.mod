@@ -1,0 +1,3 @@
+module flowgraph-example
+
+go 1.19

@@ -1,0 +1,107 @@
+#include <memory>
+
+#include "flowgraph/compile/bytecode/pyc.h"
+#include "flowgraph/compile/capi/flowgraph.h"
+#include "flowgraph/tests/support/helpers.h"
+
+namespace flowgraph::testing {
+namespace {
+
+using OwnedConstant = std::unique_ptr<fg_constant, decltype(&fg_constant_free)>;
+
+OwnedConstant Own(fg_constant* constant) { return {constant, fg_constant_free}; }
+
+// Empty on success.
+std::string Outcome(fg_error* error) {
+  std::string message = fg_error_message(error);
+  fg_error_free(error);
+  return message;
+}
+
+std::string StringOf(fg_bytes bytes) { return {bytes.data, bytes.size}; }
+
+class CApi : public ::testing::Test {
+ protected:
+  void SetUp() override { ASSERT_EQ(Outcome(fg_unit_new("f", "3.15", &unit_)), ""); }
+  void TearDown() override { fg_unit_free(unit_); }
+
+  void Add(const char* opcode, int32_t arg = 0) {
+    const fg_location location = {1, 1, 0, 4};
+    EXPECT_EQ(Outcome(fg_unit_add(unit_, fg_opcode(opcode), arg, &location)), "");
+  }
+
+  fg_unit* unit_ = nullptr;
+};
+
+TEST_F(CApi, BuildsOptimizesAndAssembles) {
+  int32_t handler = 0;
+  EXPECT_EQ(Outcome(fg_unit_new_label(unit_, &handler)) + Outcome(fg_unit_add_constant(unit_, Own(fg_constant_str("ab", 2)).get(), nullptr)) +
+                Outcome(fg_unit_add_name(unit_, FG_VARNAMES, "x", nullptr)) + Outcome(fg_unit_set_text(unit_, FG_FILENAME, "c.py")), "");
+  Add("SETUP_FINALLY", handler);
+  Add("LOAD_CONST");
+  Add("LOAD_CONST");
+  Add("BINARY_OP");
+  Add("RETURN_VALUE");
+  EXPECT_EQ(Outcome(fg_unit_bind(unit_, handler)), "");
+  Add("RERAISE");
+  fg_optimizer* optimizer = fg_optimizer_new();
+  ASSERT_EQ(Outcome(fg_optimize(optimizer, unit_, 0)), "");
+  fg_optimizer_free(optimizer);
+
+  fg_info info;
+  fg_instruction first;
+  fg_exception_range range;
+  fg_code* code = nullptr;
+  fg_buffer* pyc = nullptr;
+  ASSERT_EQ(Outcome(fg_verify(unit_)) + Outcome(fg_unit_info(unit_, &info)) + Outcome(fg_unit_instruction(unit_, 0, &first)) +
+                Outcome(fg_unit_exception_range(unit_, 0, &range)) + Outcome(fg_assemble(unit_, &code)) + Outcome(fg_write_pyc(&unit_, 1, &pyc)), "");
+  EXPECT_EQ(std::tie(info.max_stack_depth, info.nlocalsplus, info.exception_range_count), std::tuple(1, 1, 1));
+  EXPECT_STREQ(fg_opcode_name(first.opcode), "LOAD_CONST");
+  EXPECT_EQ(std::tie(first.target, first.handler, first.location.end_column, range.end), std::tuple(-1, 2, 4, 4));
+  EXPECT_EQ(StringOf(fg_constant_text(Own(fg_unit_constant(unit_, first.arg)).get())), "abab");
+  EXPECT_EQ(StringOf(fg_code_localsplus_name(code, 0)), "x");
+  const CodeObject written = Must(ReadPyc(StringOf(fg_buffer_bytes(pyc)))).module[0];
+  EXPECT_EQ(std::tie(written.python, written.filename, written.bytecode.code), std::tuple(PythonVersion::k3_15, "c.py", StringOf(fg_code_field(code, FG_CO_CODE))));
+  fg_code_free(code);
+  fg_buffer_free(pyc);
+}
+
+TEST_F(CApi, ErrorsAreStrings) {
+  fg_info info;
+  Add("POP_TOP");
+  fg_error* error = fg_optimize(nullptr, unit_, 0);
+  EXPECT_EQ(fg_error_code(error), FG_INVALID_INPUT);
+  EXPECT_THAT(Outcome(error), HasSubstr("instruction 0 (POP_TOP, line 1): stack underflow"));
+  EXPECT_THAT(Outcome(fg_unit_info(unit_, &info)), HasSubstr("has not been optimised"));
+  EXPECT_THAT(Outcome(fg_unit_add(unit_, fg_opcode("NO_SUCH"), 0, nullptr)), HasSubstr("unknown opcode -1"));
+  EXPECT_THAT(Outcome(fg_unit_bind(unit_, 1 << 30)), HasSubstr("no label"));
+  EXPECT_THAT(Outcome(fg_unit_add_name(unit_, 9, "x", nullptr)), HasSubstr("no table 9"));
+  EXPECT_THAT(Outcome(fg_unit_new("g", "2.7", &unit_)), HasSubstr("not supported"));
+  EXPECT_EQ(Outcome(fg_optimize(nullptr, nullptr, 0)), "fg_optimize: an argument is NULL");
+  EXPECT_EQ(fg_unit_instruction_count(unit_), 1);
+  EXPECT_EQ(fg_unit_constant(nullptr, 0), nullptr);
+}
+
+TEST_F(CApi, ConstantsRoundTrip) {
+  fg_constant* made = nullptr;
+  ASSERT_EQ(Outcome(fg_constant_big_int(1, "12345678\x01", 9, &made)), "");
+  const OwnedConstant parts[] = {Own(made), Own(fg_constant_complex(1, 2)), Own(fg_constant_int(7))};
+  const fg_constant* const items[] = {parts[0].get(), parts[1].get(), parts[2].get()};
+  ASSERT_EQ(Outcome(fg_constant_container(FG_TUPLE, items, 3, &made)), "");
+  const OwnedConstant tuple = Own(made);
+  EXPECT_EQ(fg_constant_kind(tuple.get()), FG_TUPLE);
+  EXPECT_EQ(fg_constant_imag(Own(fg_constant_item(tuple.get(), 1)).get()), 2);
+  int64_t number = 0;
+  EXPECT_EQ(fg_constant_int_value(items[0], &number), 0);
+  EXPECT_EQ(fg_constant_int_value(items[2], &number), 1);
+  EXPECT_EQ(number, 7);
+  int negative = 0;
+  fg_buffer* magnitude = nullptr;
+  ASSERT_EQ(Outcome(fg_constant_magnitude(items[0], &negative, &magnitude)), "");
+  EXPECT_EQ(std::tuple(negative, StringOf(fg_buffer_bytes(magnitude))), std::tuple(1, "12345678\x01"));
+  fg_buffer_free(magnitude);
+  EXPECT_THAT(Outcome(fg_constant_container(FG_SLICE, items, 2, &made)), HasSubstr("three items"));
+}
+
+}  // namespace
+}  // namespace flowgraph::testing

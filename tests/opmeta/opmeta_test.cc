@@ -1,0 +1,48 @@
+#include "flowgraph/opmeta/versions.h"
+#include "flowgraph/tests/support/helpers.h"
+
+namespace flowgraph::testing {
+namespace {
+
+TEST(Opmeta, NamesAndNumbersRoundTrip) {
+  int count = 0;
+  for (int value = 0; value < 256; ++value) {
+    const auto opcode = static_cast<Opcode>(value);
+    if (OpcodeName(opcode).empty()) continue;
+    ++count;
+    EXPECT_EQ(OpcodeFromName(OpcodeName(opcode)), opcode);
+    for (const PythonVersion version : SupportedPythonVersions()) {
+      if (const auto number = OpcodeNumber(opcode, version)) {
+        EXPECT_EQ(OpcodeFromNumber(*number, version), opcode);
+      }
+    }
+  }
+  EXPECT_GT(count, 140);
+  EXPECT_EQ(OpcodeFromName("load_Fast"), Opcode::kLoadFast);
+  EXPECT_EQ(OpcodeFromName("LOAD"), std::nullopt);
+  EXPECT_EQ(OpcodeFromNumber(-1, PythonVersion::k3_14), std::nullopt);
+}
+
+TEST(Opmeta, OurValuesNeverChange) {
+  EXPECT_EQ(static_cast<int>(Opcode::kBinaryOp), 1);
+  EXPECT_EQ(static_cast<int>(Opcode::kYieldValue), 128);
+}
+
+TEST(Opmeta, TargetsAgreeWithTheGeneratedTables) {
+  for (const PythonVersion version : SupportedPythonVersions()) {
+    for (const internal::OpcodeFacts& row : internal::VersionOf(version).facts.opcodes) {
+      EXPECT_EQ(HasTarget(row.opcode), row.operand == internal::Operand::kLabel) << OpcodeName(row.opcode);
+    }
+  }
+}
+
+TEST(Opmeta, VersionsDiffer) {
+  EXPECT_EQ(StackEffect(Opcode::kGetIter, 0, false, PythonVersion::k3_14), 0);
+  EXPECT_EQ(StackEffect(Opcode::kGetIter, 0, false, PythonVersion::k3_15), 1);
+  EXPECT_EQ(OpcodeNumber(Opcode::kGetYieldFromIter, PythonVersion::k3_15), std::nullopt);
+  EXPECT_EQ(PythonVersionFromName("3.15"), PythonVersion::k3_15);
+  EXPECT_EQ(PythonVersionFromName("3.13"), std::nullopt);
+}
+
+}  // namespace
+}  // namespace flowgraph::testing

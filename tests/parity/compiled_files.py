@@ -1,0 +1,67 @@
+"""Gives every .pyc file of the standard library to the command line: compiled_files.py SCRATCH
+
+`dis` must print what Python's does, `verify` must find nothing, and `assemble`, which decodes and
+assembles, must give the same code objects back.
+"""
+
+import dis
+import importlib.util
+import io
+import marshal
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+from types import CodeType
+
+import sources
+
+FLOWGRAPH = Path(os.environ["FLOWGRAPH_BUILD"]) / "flowgraph"
+SCRATCH = Path(sys.argv[1])
+
+
+def flowgraph(*args):
+    return subprocess.run([FLOWGRAPH, *args], stdout=subprocess.PIPE, check=True).stdout
+
+
+def normalized(listing):
+    """Without addresses, and with the characters of each set in sorted order."""
+    listing = re.sub(r"(<code object .*? at )0x[0-9a-f]+", r"\1", listing)
+    return re.sub(r"frozenset\(\{.*\}\)", lambda found: "".join(sorted(found[0])), listing)
+
+
+def fields(value):
+    if not isinstance(value, CodeType):
+        return value if isinstance(value, frozenset) else repr(value)
+    return (value.co_code, value.co_linetable, value.co_exceptiontable, value.co_stacksize,
+            value.co_qualname, value.co_names, value.co_varnames, value.co_cellvars,
+            value.co_freevars, [fields(item) for item in value.co_consts])
+
+
+def check(path):
+    try:
+        code = sources.compiler(path)()
+    except sources.NOT_PYTHON:
+        return None
+    pyc = SCRATCH / (str(path.relative_to(sources.standard_library())).replace("/", ".") + "c")
+    pyc.write_bytes(importlib.util.MAGIC_NUMBER + bytes(12) + marshal.dumps(code))
+    listing = io.StringIO()
+    dis.dis(code, file=listing)
+    expected = normalized(listing.getvalue()).split("\n")
+    actual = normalized(flowgraph("dis", pyc).decode()).split("\n")
+    if expected != actual:
+        return f"{path}: {next(((a, b) for a, b in zip(expected, actual) if a != b), 'length')}"
+    again = marshal.loads(flowgraph("assemble", pyc, "-o", "-")[16:])
+    return None if fields(again) == fields(code) else f"{path}: assembling changed it"
+
+
+def main():
+    files = sources.python_files([sources.standard_library()])
+    failures = [failure for failure in sources.in_parallel(check, files) if failure]
+    print(*failures[:20], flowgraph("verify", SCRATCH).decode(), sep="\n")
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

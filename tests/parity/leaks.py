@@ -1,0 +1,29 @@
+"""Compiling the same files again and again must not hold on to objects."""
+
+import ast
+import gc
+import sys
+import warnings
+from pathlib import Path
+
+warnings.simplefilter("ignore")
+sources = [path.read_text() for path in Path(sys.argv[1]).glob("*.py")]
+shared = "a constant that no one else holds" + str(len(sources))
+tree = ast.fix_missing_locations(ast.Expression(
+    ast.Subscript(ast.Tuple([ast.Constant(shared), ast.Constant(1.5)]), ast.Constant(0))))
+
+
+def usage_after(rounds):
+    for _ in range(rounds):
+        for source in sources:
+            compile(source, "snippet", "exec")
+        assert eval(compile(tree, "tree", "eval")) is shared
+    gc.collect()
+    return sys.getallocatedblocks(), sys.getrefcount(shared)
+
+
+blocks, references = usage_after(20)
+more_blocks, more_references = usage_after(50)
+assert more_references == references, (references, more_references)
+assert more_blocks - blocks < 25, (blocks, more_blocks)
+print("allocated blocks:", blocks, "then", more_blocks)
