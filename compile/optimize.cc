@@ -54,7 +54,9 @@ class Optimizer::Impl {
 
   absl::StatusOr<Info> Finish(CodeUnit& unit) {
     if (!has_graph_) return NoGraph();
-    if (&unit != &graph_.unit()) return absl::FailedPreconditionError("ToSequence() needs the unit that FromSequence() was given");
+    if (&unit != &graph_.unit())
+      return absl::FailedPreconditionError(
+          "ToSequence() needs the unit that FromSequence() was given");
     has_graph_ = false;
     if (graph_.max_depth < 0) internal::ComputeStackDepth(graph_);
     internal::Flatten(graph_, unit);
@@ -91,7 +93,8 @@ class Optimizer::Impl {
   absl::StatusOr<Info> RunToFixpoint(CodeUnit& unit, const Observer& observer) {
     // A round that changes anything makes progress, but on artificial input perhaps very little.
     constexpr int64_t kMaxWork = int64_t{1} << 26;
-    if (observer.options.passes) return internal::Invalid("fixpoint mode runs the whole pipeline, not a list of passes");
+    if (observer.options.passes)
+      return internal::Invalid("fixpoint mode runs the whole pipeline, not a list of passes");
     CodeUnit current = unit;
     int64_t work = 0;
     for (int32_t round = 1; work < kMaxWork; ++round) {
@@ -105,9 +108,12 @@ class Optimizer::Impl {
         unit = std::move(current);
         return info;
       }
-      work += static_cast<int64_t>(sequence.size() + consts.size() + current.names.size() + current.varnames.size()) + 1024;
+      work += static_cast<int64_t>(sequence.size() + consts.size() + current.names.size() +
+                                   current.varnames.size()) +
+              1024;
     }
-    return internal::OverLimit(internal::DescribeUnit(unit), ": the pipeline does not settle within the limit of rounds");
+    return internal::OverLimit(internal::DescribeUnit(unit),
+                               ": the pipeline does not settle within the limit of rounds");
   }
 
   void Abandon() { has_graph_ = false; }
@@ -115,10 +121,14 @@ class Optimizer::Impl {
   std::span<const Constant> folded() const { return graph_.consts.added(); }
 
  private:
-  static absl::Status NoGraph() { return absl::FailedPreconditionError("there is no graph: call FromSequence() first"); }
+  static absl::Status NoGraph() {
+    return absl::FailedPreconditionError("there is no graph: call FromSequence() first");
+  }
 
   static absl::Status OutOfOrder(const Pass& pass) {
-    return internal::Invalid("pass '", pass.name, "' cannot run here: lowering passes come last, once each and in their usual order");
+    return internal::Invalid(
+        "pass '", pass.name,
+        "' cannot run here: lowering passes come last, once each and in their usual order");
   }
 
   absl::Status Run(std::span<const Pass> passes, const Observer* observer) {
@@ -127,7 +137,8 @@ class Optimizer::Impl {
       pass.run(graph_);
 #ifndef NDEBUG
       if (const std::string broken = internal::FindBrokenInvariant(graph_); !broken.empty()) {
-        graph_.failure.Update(absl::InternalError(internal::Cat("after pass '", pass.name, "': ", broken)));
+        graph_.failure.Update(
+            absl::InternalError(internal::Cat("after pass '", pass.name, "': ", broken)));
       }
 #endif
       if (!graph_.failure.ok()) [[unlikely]] {
@@ -152,13 +163,16 @@ Optimizer::~Optimizer() = default;
 
 absl::StatusOr<Info> Optimizer::Optimize(CodeUnit& unit, const Options& options) {
   const Impl::Observer observer{options, *this};
-  absl::StatusOr<Info> info = options.fixpoint ? impl_->RunToFixpoint(unit, observer) : impl_->RunOnce(unit, observer);
+  absl::StatusOr<Info> info =
+      options.fixpoint ? impl_->RunToFixpoint(unit, observer) : impl_->RunOnce(unit, observer);
   impl_->Abandon();
   return info;
 }
 
 absl::Status Optimizer::FromSequence(const CodeUnit& unit) { return impl_->Build(unit); }
-absl::Status Optimizer::OptimizeGraph() { return impl_->RunOptimizing(internal::OptimizingPasses()); }
+absl::Status Optimizer::OptimizeGraph() {
+  return impl_->RunOptimizing(internal::OptimizingPasses());
+}
 absl::Status Optimizer::Lower() { return impl_->RunLowering(internal::LoweringPasses()); }
 absl::Status Optimizer::RunPass(std::string_view name) { return impl_->RunNamed(name); }
 absl::StatusOr<Info> Optimizer::ToSequence(CodeUnit& unit) { return impl_->Finish(unit); }
@@ -169,6 +183,8 @@ std::string Optimizer::Dump() const {
 
 std::span<const Constant> Optimizer::folded_constants() const { return impl_->folded(); }
 
-absl::StatusOr<Info> Optimize(CodeUnit& unit, const Options& options) { return Optimizer().Optimize(unit, options); }
+absl::StatusOr<Info> Optimize(CodeUnit& unit, const Options& options) {
+  return Optimizer().Optimize(unit, options);
+}
 
 }  // namespace flowgraph

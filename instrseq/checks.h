@@ -33,7 +33,8 @@ class OperandChecker {
 
   // Decides all but whether a label is bound, and a superinstruction's second local.
   bool InRange(const OpInfo& info, int32_t arg) const {
-    return static_cast<uint32_t>(arg) - static_cast<uint32_t>(info.min_arg) < info.fixed_choices + arg_limits_[info.table];
+    return static_cast<uint32_t>(arg) - static_cast<uint32_t>(info.min_arg) <
+           info.fixed_choices + arg_limits_[info.table];
   }
 
   // What is wrong with the instruction's opcode or argument; empty if nothing is.

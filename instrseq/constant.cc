@@ -44,7 +44,9 @@ struct Constant::Box {
 };
 
 Constant::Constant(Kind kind, uint64_t bits)
-    : kind_(kind), hash_(static_cast<uint32_t>(Mix(static_cast<uint64_t>(kind), bits))), bits_(bits) {}
+    : kind_(kind),
+      hash_(static_cast<uint32_t>(Mix(static_cast<uint64_t>(kind), bits))),
+      bits_(bits) {}
 
 Constant::Constant(Kind kind, Box* box, size_t hash)
     : kind_(kind),

@@ -29,7 +29,8 @@ absl::StatusOr<Constant> NumberFromSpelling(bool negative, std::string_view spel
     if (c != '_') digits += absl::ascii_tolower(c);
   }
   for (const auto& [prefix, base] : {std::pair{"0x", 16}, {"0o", 8}, {"0b", 2}}) {
-    if (digits.starts_with(prefix)) return ParseInt(negative, std::string_view(digits).substr(2), base);
+    if (digits.starts_with(prefix))
+      return ParseInt(negative, std::string_view(digits).substr(2), base);
   }
   if (digits.find_first_of(".ej") == std::string::npos) return ParseInt(negative, digits, 10);
   const bool imaginary = digits.back() == 'j';
@@ -41,7 +42,9 @@ absl::StatusOr<Constant> NumberFromSpelling(bool negative, std::string_view spel
   return imaginary ? Constant::Complex(negative ? -0.0 : 0.0, value) : Constant::Float(value);
 }
 
-bool SameBits(double a, double b) { return std::bit_cast<uint64_t>(a) == std::bit_cast<uint64_t>(b); }
+bool SameBits(double a, double b) {
+  return std::bit_cast<uint64_t>(a) == std::bit_cast<uint64_t>(b);
+}
 
 }  // namespace
 
@@ -118,11 +121,13 @@ absl::StatusOr<Constant> LiteralParser::ParseNamed() {
   return ParseSum();
 }
 
-absl::StatusOr<bool> LiteralParser::ParseItems(std::string_view close, std::vector<Constant>& items) {
+absl::StatusOr<bool> LiteralParser::ParseItems(std::string_view close,
+                                               std::vector<Constant>& items) {
   bool comma = false;
   while (!scanner_.Take(close)) {
     if (items.size() == kMaxTableEntries) {
-      return scanner_.Error(scanner_.Here(), OverLimit("a constant has more than ", kMaxTableEntries, " items"));
+      return scanner_.Error(scanner_.Here(),
+                            OverLimit("a constant has more than ", kMaxTableEntries, " items"));
     }
     absl::StatusOr<Constant> item = Parse();
     if (!item.ok()) return item.status();
@@ -219,7 +224,8 @@ absl::StatusOr<Constant> LiteralParser::ParseNan(bool negative) {
       return scanner_.Error(start, "a NaN's payload is 1 to 52 bits in hex, as in nan(0x1)");
     }
   }
-  return Constant::Float(std::bit_cast<double>(uint64_t{negative ? 0xfffU : 0x7ffU} << 52 | payload));
+  return Constant::Float(
+      std::bit_cast<double>(uint64_t{negative ? 0xfffU : 0x7ffU} << 52 | payload));
 }
 
 }  // namespace flowgraph::internal

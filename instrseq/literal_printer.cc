@@ -66,7 +66,8 @@ std::string FormatFloat(double value, bool exact, bool point_zero) {
   if (std::isnan(value)) return FormatNan(value, exact);
   if (std::isinf(value)) return value < 0 ? "-inf" : "inf";
   char buffer[64];
-  std::string text(buffer, std::to_chars(buffer, std::end(buffer), value, std::chars_format::scientific).ptr);
+  std::string text(
+      buffer, std::to_chars(buffer, std::end(buffer), value, std::chars_format::scientific).ptr);
   const long exponent = std::strtol(text.c_str() + text.find('e') + 1, nullptr, 10);
   if (exponent < -4 || exponent >= 16) return text;
   text.assign(buffer, std::to_chars(buffer, std::end(buffer), value, std::chars_format::fixed).ptr);
@@ -131,14 +132,16 @@ void LiteralPrinter::PrintComplex(std::complex<double> value, std::string& out) 
   const bool reads_back = std::isfinite(real) && std::isfinite(imag) &&
                           (pure_imaginary ? !std::signbit(imag) : real != 0 && imag != 0);
   if (exact_ && !reads_back) {
-    Append(out, "complex(", FormatFloat(real, true, true), ", ", FormatFloat(imag, true, true), ")");
+    Append(out, "complex(", FormatFloat(real, true, true), ", ", FormatFloat(imag, true, true),
+           ")");
     return;
   }
   const std::string imag_text = FormatFloat(imag, false, false);
   if (pure_imaginary) {
     Append(out, imag_text, "j");
   } else {
-    Append(out, "(", FormatFloat(real, false, false), imag_text[0] == '-' ? "" : "+", imag_text, "j)");
+    Append(out, "(", FormatFloat(real, false, false), imag_text[0] == '-' ? "" : "+", imag_text,
+           "j)");
   }
 }
 

@@ -26,7 +26,8 @@ class LiteralPrinter {
   // Prints so that the parser gets every bit back, and which NaNs among `table` are one object.
   LiteralPrinter(PythonVersion version, std::span<const Constant> table);
 
-  // Prints as `dis` does: code constants by `describe_code`, and ints in decimal as far as Python goes.
+  // Prints as `dis` does: code constants by `describe_code`, and ints in decimal as far as Python
+  // goes.
   LiteralPrinter(PythonVersion version, std::function<std::string(uint64_t)> describe_code);
 
   void Print(const Constant& constant, std::string& out);

@@ -48,7 +48,9 @@ Constant Prune(const Constant& constant, size_t& budget) {
   return *Constant::Slice(items[0], items[1], items[2]);
 }
 
-void PadTo(std::string& line, size_t column) { line.resize(std::max(column, line.size() + 1), ' '); }
+void PadTo(std::string& line, size_t column) {
+  line.resize(std::max(column, line.size() + 1), ' ');
+}
 
 }  // namespace
 
@@ -155,7 +157,8 @@ std::string ArgumentDescriber::Describe(Opcode opcode, int32_t arg) const {
     case Operand::kLocalOrCell:
       return EntryOrEmpty(slots_, arg);
     case Operand::kLocalPair:
-      return Cat(EntryOrEmpty(slots_, FirstLocal(arg)), ", ", EntryOrEmpty(slots_, SecondLocal(arg)));
+      return Cat(EntryOrEmpty(slots_, FirstLocal(arg)), ", ",
+                 EntryOrEmpty(slots_, SecondLocal(arg)));
     case Operand::kCell:
       return EntryOrEmpty(cells_, arg);
     case Operand::kNumber:

@@ -40,7 +40,8 @@ size_t PythonHash(const Constant& constant) {
   const bool ordered = constant.kind() != Constant::Kind::kFrozenSet;
   size_t hash = 0;
   for (const Constant& item : constant.items()) {
-    const size_t mixed = absl::Hash<std::pair<size_t, size_t>>()({ordered ? hash : 0, PythonHash(item)});
+    const size_t mixed =
+        absl::Hash<std::pair<size_t, size_t>>()({ordered ? hash : 0, PythonHash(item)});
     hash = ordered ? mixed : hash + mixed;
   }
   return hash;
@@ -54,7 +55,8 @@ bool PythonEqual(const Constant& a, const Constant& b) {
     return std::ranges::equal(a.items(), b.items(), PythonEqual);
   }
   const PythonSet members(a.items());
-  return std::ranges::all_of(b.items(), [&](const Constant& item) { return members.Contains(item); });
+  return std::ranges::all_of(b.items(),
+                             [&](const Constant& item) { return members.Contains(item); });
 }
 
 }  // namespace

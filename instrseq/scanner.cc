@@ -19,7 +19,8 @@ constexpr std::string_view kNoBreakSpace = "\xc2\xa0";
 
 bool IsSurrogate(char32_t code_point) { return code_point >= 0xd800 && code_point < 0xe000; }
 
-absl::Status ErrorAtEnd(std::string_view decoded, std::string_view filename, std::string_view cause) {
+absl::Status ErrorAtEnd(std::string_view decoded, std::string_view filename,
+                        std::string_view cause) {
   return Scanner(decoded, filename).Error(decoded.size(), cause);
 }
 
@@ -50,7 +51,8 @@ absl::StatusOr<std::string> CleanUtf8(std::string_view text, std::string_view fi
   for (size_t position = 0; position < text.size();) {
     const std::optional<char32_t> code_point = NextCodePoint(text, position);
     if (!code_point || IsSurrogate(*code_point) || *code_point == 0) {
-      return ErrorAtEnd(clean, filename, "this is not UTF-8 or UTF-16 text; save the file as UTF-8");
+      return ErrorAtEnd(clean, filename,
+                        "this is not UTF-8 or UTF-16 text; save the file as UTF-8");
     }
     if (*code_point == '\r' && text.substr(position).starts_with('\n')) continue;
     AppendUtf8(clean, *code_point == '\r' ? U'\n' : *code_point);
@@ -171,7 +173,8 @@ absl::Status Scanner::ReadEscape(bool is_bytes, std::string& out) {
   const std::string_view digits = Rest().substr(0, width);
   uint32_t value = 0;
   const auto used = static_cast<size_t>(
-      std::from_chars(digits.data(), digits.data() + digits.size(), value, octal ? 8 : 16).ptr - digits.data());
+      std::from_chars(digits.data(), digits.data() + digits.size(), value, octal ? 8 : 16).ptr -
+      digits.data());
   if (!octal && used != width) return Error(start, Cat("this escape needs ", width, " hex digits"));
   if (value > (is_bytes ? 0xff : 0x10ffff)) return Error(start, "this escape is out of range");
   position_ += used;

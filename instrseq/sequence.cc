@@ -14,7 +14,8 @@ Label Sequence::NewLabel() {
 
 bool Sequence::CheckIndex(size_t index, size_t end, const char* action) {
   if (index < end) return true;
-  status_.Update(Invalid("cannot ", action, " at instruction ", index, ": the sequence has ", size()));
+  status_.Update(
+      Invalid("cannot ", action, " at instruction ", index, ": the sequence has ", size()));
   return false;
 }
 
@@ -55,7 +56,8 @@ void Sequence::Replace(size_t index, Opcode opcode, int32_t arg) {
 }
 
 void Sequence::SetHandler(size_t index, const std::optional<Handler>& handler) {
-  if (CheckIndex(index, size(), "set a handler")) instructions_[index].handler_id = HandlerId(handler);
+  if (CheckIndex(index, size(), "set a handler"))
+    instructions_[index].handler_id = HandlerId(handler);
 }
 
 void Sequence::Clear() {

@@ -11,8 +11,9 @@
 #include <absl/strings/str_cat.h>
 
 // NOLINTNEXTLINE(cppcoreguidelines-macro-usage): only a macro can return from its caller
-#define FLOWGRAPH_RETURN_IF_ERROR(expression)                                  \
-  if (absl::Status failure = (expression); !failure.ok()) [[unlikely]] return failure
+#define FLOWGRAPH_RETURN_IF_ERROR(expression)                          \
+  if (absl::Status failure = (expression); !failure.ok()) [[unlikely]] \
+  return failure
 
 namespace flowgraph::internal {
 

@@ -35,9 +35,8 @@ absl::StatusOr<Location> ParseLocation(Scanner& scanner) {
   Location location;
   FLOWGRAPH_RETURN_IF_ERROR(StoreIn(scanner.Int32("a line number"), location.line));
   if (scanner.Peek() != ':') return Location::Line(location.line);
-  for (const auto& [separator, field] : {std::pair{":", &location.column},
-                                         {"-", &location.end_line},
-                                         {":", &location.end_column}}) {
+  for (const auto& [separator, field] :
+       {std::pair{":", &location.column}, {"-", &location.end_line}, {":", &location.end_column}}) {
     if (!scanner.Take(separator)) return scanner.Expected("a location such as @3:4-3:9");
     if (scanner.Take("?")) continue;
     FLOWGRAPH_RETURN_IF_ERROR(StoreIn(scanner.Int32("a number or '?'"), *field));
@@ -140,7 +139,8 @@ class UnitParser {
 
   absl::Status ParseNames(std::vector<std::string>& table) {
     while (!scanner_.AtEndOfLine()) {
-      FLOWGRAPH_RETURN_IF_ERROR(CheckRoom(table.size(), kMaxTableEntries, "names", scanner_.Here()));
+      FLOWGRAPH_RETURN_IF_ERROR(
+          CheckRoom(table.size(), kMaxTableEntries, "names", scanner_.Here()));
       FLOWGRAPH_RETURN_IF_ERROR(StoreIn(ParseName(scanner_), table.emplace_back()));
       scanner_.Take(",");
     }
@@ -217,7 +217,8 @@ class UnitParser {
   absl::Status ParseInstruction(std::string_view word, Place start) {
     const std::optional<Opcode> opcode = OpcodeFromName(word);
     if (!opcode) return scanner_.Error(start, Cat("unknown opcode '", word, "'"));
-    FLOWGRAPH_RETURN_IF_ERROR(CheckRoom(unit_.sequence.size(), kMaxInstructions, "instructions", start));
+    FLOWGRAPH_RETURN_IF_ERROR(
+        CheckRoom(unit_.sequence.size(), kMaxInstructions, "instructions", start));
     const absl::StatusOr<int32_t> arg = ParseOperand(*opcode);
     if (!arg.ok()) return arg.status();
     const absl::StatusOr<Location> location = ParseLocation(scanner_);
@@ -259,10 +260,11 @@ class UnitParser {
     if (operand == Operand::kName) table = ".names";
     if (operand == Operand::kLocal || operand == Operand::kLocalOrCell) table = ".varnames";
     if (operand == Operand::kCell) table = ".cellvars or .freevars";
-    return scanner_.Error(mention.place,
-                          table != nullptr
-                              ? Cat("'", mention.name, "' is not in ", table)
-                              : Cat(OpcodeName(opcode), " does not take a name, such as '", mention.name, "'"));
+    return scanner_.Error(
+        mention.place,
+        table != nullptr
+            ? Cat("'", mention.name, "' is not in ", table)
+            : Cat(OpcodeName(opcode), " does not take a name, such as '", mention.name, "'"));
   }
 
   Scanner& scanner_;
@@ -320,10 +322,12 @@ class FileParser {
       FLOWGRAPH_RETURN_IF_ERROR(unit_parser_->Finish());
     }
     if (units_.size() == kMaxUnitsPerFile) {
-      return scanner_.Error(start, OverLimit("the file has more than ", kMaxUnitsPerFile, " units"));
+      return scanner_.Error(start,
+                            OverLimit("the file has more than ", kMaxUnitsPerFile, " units"));
     }
     CodeUnit& unit = units_.emplace_back();
-    unit_parser_.emplace(scanner_, unit, [this](const std::string& name) { return FindUnit(name); });
+    unit_parser_.emplace(scanner_, unit,
+                         [this](const std::string& name) { return FindUnit(name); });
     return StoreIn(ParseName(scanner_), unit.name);
   }
 
@@ -332,14 +336,16 @@ class FileParser {
     for (int64_t index = 0; lookahead_.NextLine();) {
       if (!lookahead_.Take(".") || !lookahead_.TakeKeyword("unit")) continue;
       const absl::StatusOr<std::string> found = ParseName(lookahead_);
-      if (!found.ok()) return Invalid("a unit further down has a malformed name: ", found.status().message());
+      if (!found.ok())
+        return Invalid("a unit further down has a malformed name: ", found.status().message());
       const auto [entry, is_new] = unit_indices_.try_emplace(*found, index++);
       if (!is_new) entry->second = kAmbiguous;
     }
     const auto entry = unit_indices_.find(name);
     const std::string quoted = Quote(name, kDefaultPythonVersion);
     if (entry == unit_indices_.end()) return Invalid("no unit is named ", quoted);
-    if (entry->second == kAmbiguous) return Invalid("several units are named ", quoted, "; use a number");
+    if (entry->second == kAmbiguous)
+      return Invalid("several units are named ", quoted, "; use a number");
     return static_cast<uint32_t>(entry->second);
   }
 

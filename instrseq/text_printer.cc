@@ -31,7 +31,8 @@ class UnitPrinter {
  private:
   absl::Status CheckRoomFor(size_t bytes) const {
     if (out_.size() + bytes <= kMaxFileBytes) return absl::OkStatus();
-    return OverLimit(DescribeUnit(unit_), ": the text would be longer than ", kMaxFileBytes, " bytes");
+    return OverLimit(DescribeUnit(unit_), ": the text would be longer than ", kMaxFileBytes,
+                     " bytes");
   }
 
   std::string Name(const std::string& name) const {
@@ -47,10 +48,12 @@ class UnitPrinter {
     if (!sequence.status().ok()) return At(DescribeUnit(unit_), sequence.status());
     labels_.assign(sequence.size() + 1, 0);
     for (size_t i = 0; i < sequence.size(); ++i) {
-      if (OpcodeName(sequence[i].opcode).empty()) return InstructionError(unit_, i, "unknown opcode");
+      if (OpcodeName(sequence[i].opcode).empty())
+        return InstructionError(unit_, i, "unknown opcode");
       const std::optional<Handler> handler = sequence.handler(i);
-      for (const auto label : {HasTarget(sequence[i].opcode) ? std::optional(Label{sequence[i].arg}) : std::nullopt,
-                               handler ? std::optional(handler->target) : std::nullopt}) {
+      for (const auto label :
+           {HasTarget(sequence[i].opcode) ? std::optional(Label{sequence[i].arg}) : std::nullopt,
+            handler ? std::optional(handler->target) : std::nullopt}) {
         if (!label) continue;
         const std::optional<size_t> position = sequence.position(*label);
         if (!position) return InstructionError(unit_, i, Cat("label ", label->id, " is not bound"));
@@ -80,10 +83,12 @@ class UnitPrinter {
   }
 
   void PrintHeader() {
-    Append(out_, "\n.unit ", Name(unit_.name), units_.size() > 1 ? Cat("  # code(", index_, ")") : "",
-           "\n.python ", PythonVersionName(unit_.python), "\n");
+    Append(out_, "\n.unit ", Name(unit_.name),
+           units_.size() > 1 ? Cat("  # code(", index_, ")") : "", "\n.python ",
+           PythonVersionName(unit_.python), "\n");
     if (unit_.QualifiedName() != unit_.name) Append(out_, ".qualname ", Name(unit_.qualname), "\n");
-    if (!unit_.filename.empty()) Append(out_, ".filename ", Quote(unit_.filename, unit_.python), "\n");
+    if (!unit_.filename.empty())
+      Append(out_, ".filename ", Quote(unit_.filename, unit_.python), "\n");
     if (unit_.first_line != 1) Append(out_, ".firstline ", unit_.first_line, "\n");
     PrintFlags();
     for (const auto& [directive, count] : kArgCounts) {
@@ -125,7 +130,8 @@ class UnitPrinter {
   std::string HandlerText(size_t index) const {
     const std::optional<Handler> handler = unit_.sequence.handler(index);
     if (!handler) return "none";
-    return Cat(LabelName(handler->target), " depth ", handler->depth, handler->lasti ? " lasti" : "");
+    return Cat(LabelName(handler->target), " depth ", handler->depth,
+               handler->lasti ? " lasti" : "");
   }
 
   absl::Status PrintInstructions() {
@@ -147,7 +153,9 @@ class UnitPrinter {
       } else if (arg != 0 || HasArgument(opcode, unit_.python)) {
         operand = Cat(arg);
       }
-      Append(out_, FormatInstruction(opcode, operand, sequence.location(i), describer.Brief(opcode, arg)), "\n");
+      Append(out_,
+             FormatInstruction(opcode, operand, sequence.location(i), describer.Brief(opcode, arg)),
+             "\n");
       FLOWGRAPH_RETURN_IF_ERROR(CheckRoomFor(0));
     }
     return CheckRoomFor(0);
@@ -163,7 +171,8 @@ class UnitPrinter {
 }  // namespace
 }  // namespace internal
 
-absl::StatusOr<std::string> PrintText(std::span<const CodeUnit> units, const PrintOptions& options) {
+absl::StatusOr<std::string> PrintText(std::span<const CodeUnit> units,
+                                      const PrintOptions& options) {
   std::string out = internal::Cat(".flowgraph ", kTextFormatVersion, "\n");
   for (size_t i = 0; i < units.size(); ++i) {
     FLOWGRAPH_RETURN_IF_ERROR(internal::UnitPrinter(units, i, out).Print());

@@ -53,7 +53,8 @@ enum CommonLiteral : int32_t {
 // The bits of RESUME that are nonzero after a yield, yield from or await.
 inline constexpr int32_t kResumeAfterMask = 3;
 
-// GET_ITER, in versions where it has an argument, for `yield from`: whether a coroutine may be the operand.
+// GET_ITER, in versions where it has an argument, for `yield from`: whether a coroutine may be the
+// operand.
 inline constexpr int32_t kYieldFromAllowsCoroutine = 2;
 inline constexpr int32_t kYieldFromRejectsCoroutine = 3;
 

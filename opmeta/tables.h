@@ -53,23 +53,32 @@ struct alignas(64) OpInfo : OpcodeFacts {
   // What a SETUP_* instruction's handler finds on top of the stack that the instruction saw.
   int8_t handler_pushes = 0;
 
-  constexpr int64_t Count(LinearCount count, int32_t arg) const { return count.base + int64_t{count.per_unit} * (arg & count_mask); }
+  constexpr int64_t Count(LinearCount count, int32_t arg) const {
+    return count.base + int64_t{count.per_unit} * (arg & count_mask);
+  }
   constexpr int64_t Pops(int32_t arg) const { return Count(needed, arg); }
   // On the way to the next instruction. Only UNPACK_EX, with its two counts, is not linear.
   constexpr int64_t Effect(int32_t arg) const {
-    if (opcode == Opcode::kUnpackEx) [[unlikely]] return (arg & 0xff) + (arg >> 8);
+    if (opcode == Opcode::kUnpackEx) [[unlikely]]
+      return (arg & 0xff) + (arg >> 8);
     return Count(effect, arg);
   }
   constexpr int64_t Pushes(int32_t arg) const { return Pops(arg) + Effect(arg); }
   constexpr bool MovesTop(int32_t arg) const {
-    return retention == Retention::kTopMoves || (retention == Retention::kTopMayMoveIfFlag && (arg & 1) != 0);
+    return retention == Retention::kTopMoves ||
+           (retention == Retention::kTopMayMoveIfFlag && (arg & 1) != 0);
   }
-  constexpr StackUse Use(int32_t arg) const { return {Count(consumed, arg), Count(consumed, arg) + Effect(arg), MovesTop(arg)}; }
+  constexpr StackUse Use(int32_t arg) const {
+    return {Count(consumed, arg), Count(consumed, arg) + Effect(arg), MovesTop(arg)};
+  }
 };
 static_assert(sizeof(OpInfo) == 64);
 
 inline constexpr int kTableKinds = kOperandKinds + 2;
-constexpr uint8_t NameTable(int shift) { return static_cast<uint8_t>(shift == 0 ? static_cast<int>(Operand::kName) : kOperandKinds + shift - 1); }
+constexpr uint8_t NameTable(int shift) {
+  return static_cast<uint8_t>(shift == 0 ? static_cast<int>(Operand::kName)
+                                         : kOperandKinds + shift - 1);
+}
 
 class OpTable {
  public:
@@ -134,12 +143,15 @@ class OpTable {
   }
 
   static constexpr void Precompute(OpInfo& info) {
-    info.table = info.operand == Operand::kName ? NameTable(info.shift) : static_cast<uint8_t>(info.operand);
-    if (info.operand == Operand::kNone || info.operand == Operand::kNumber) info.fixed_choices = info.max_arg - info.min_arg + 1;
+    info.table =
+        info.operand == Operand::kName ? NameTable(info.shift) : static_cast<uint8_t>(info.operand);
+    if (info.operand == Operand::kNone || info.operand == Operand::kNumber)
+      info.fixed_choices = info.max_arg - info.min_arg + 1;
     // No opcode counts both by its whole argument and by the low bit.
     if (info.pops.per_low_bit != 0 || info.pushes.per_low_bit != 0) info.count_mask = 1;
     info.needed = {info.pops.base, info.pops.per_arg + info.pops.per_low_bit};
-    info.effect = {info.pushes.base - info.needed.base, info.pushes.per_arg + info.pushes.per_low_bit - info.needed.per_unit};
+    info.effect = {info.pushes.base - info.needed.base,
+                   info.pushes.per_arg + info.pushes.per_low_bit - info.needed.per_unit};
     switch (info.retention) {
       case Retention::kAllInputs:
       case Retention::kMaybeAllInputs:

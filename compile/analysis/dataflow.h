@@ -46,7 +46,8 @@ void IterateInOrder(const WeakTopologicalOrder& wto, std::vector<bool>& pending,
       update(node);
     }
     ++position;
-    while (!open_heads.empty() && static_cast<size_t>(wto.component_end[wto.order[open_heads.back()]]) == position) {
+    while (!open_heads.empty() &&
+           static_cast<size_t>(wto.component_end[wto.order[open_heads.back()]]) == position) {
       if (pending[wto.order[open_heads.back()]]) position = open_heads.back();
       open_heads.pop_back();
     }
@@ -72,7 +73,8 @@ bool ReachesHandler(const FlowGraph& graph, Problem& problem, int32_t index) {
 
 // Joins `state` into `into`. Returns whether that changed.
 template <typename Problem>
-bool Merge(Problem& problem, std::optional<typename Problem::State>& into, typename Problem::State state, bool widen) {
+bool Merge(Problem& problem, std::optional<typename Problem::State>& into,
+           typename Problem::State state, bool widen) {
   if (!into) {
     into = std::move(state);
     return true;
@@ -100,7 +102,8 @@ Solution<Problem> SolveForward(const FlowGraph& graph, Problem& problem) {
   Solution<Problem> before(graph.size());
   std::vector<bool> pending(graph.size());
   const auto send = [&](State state, const Edge& edge) {
-    if (internal::Cross(problem, state, edge) && internal::Merge(problem, before[edge.to], std::move(state), edge.is_back)) {
+    if (internal::Cross(problem, state, edge) &&
+        internal::Merge(problem, before[edge.to], std::move(state), edge.is_back)) {
       pending[edge.to] = true;
     }
   };
@@ -126,7 +129,9 @@ Solution<Problem> SolveForward(const FlowGraph& graph, Problem& problem) {
 // Goes backward through `node`, from the states of its successors in `solution`. Calls
 // `visit(instruction, state)` with the state before each instruction, and returns the first one's.
 template <typename Problem, typename Visitor>
-typename Problem::State WalkBackward(const FlowGraph& graph, Problem& problem, const Solution<Problem>& solution, NodeId node, Visitor visit) {
+typename Problem::State WalkBackward(const FlowGraph& graph, Problem& problem,
+                                     const Solution<Problem>& solution, NodeId node,
+                                     Visitor visit) {
   using State = typename Problem::State;
   State state = problem.Bottom();
   std::optional<State> on_exception;

@@ -13,7 +13,9 @@ struct DepthFirstTree {
   DepthFirstTree(const Digraph& graph, NodeId root);
 
   bool Reaches(NodeId node) const { return number[node] >= 0; }
-  bool IsAncestor(NodeId a, NodeId b) const { return Reaches(a) && number[a] <= number[b] && number[b] <= last[a]; }
+  bool IsAncestor(NodeId a, NodeId b) const {
+    return Reaches(a) && number[a] <= number[b] && number[b] <= last[a];
+  }
 
   std::vector<NodeId> preorder;
   std::vector<NodeId> postorder;
@@ -37,7 +39,8 @@ class CollapsedNodes {
   // Collapses into `head` all that reaches one of `pending` without passing it, and records `head`
   // in `enclosing` for the outermost of them.
   template <typename Predecessors>
-  void CollapseLoop(NodeId head, std::vector<NodeId>& pending, Predecessors predecessors, std::vector<NodeId>& enclosing) {
+  void CollapseLoop(NodeId head, std::vector<NodeId>& pending, Predecessors predecessors,
+                    std::vector<NodeId>& enclosing) {
     while (!pending.empty()) {
       const NodeId node = Find(pending.back());
       pending.pop_back();

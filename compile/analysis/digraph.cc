@@ -7,14 +7,16 @@
 
 namespace flowgraph {
 
-Digraph::Digraph(int32_t node_count, std::span<const std::pair<NodeId, NodeId>> edges) : size_(node_count) {
+Digraph::Digraph(int32_t node_count, std::span<const std::pair<NodeId, NodeId>> edges)
+    : size_(node_count) {
   using EdgeEnd = NodeId std::pair<NodeId, NodeId>::*;
   const auto group = [&](Lists& lists, EdgeEnd key, EdgeEnd value) {
     lists.starts.assign(node_count + 1, 0);
     for (const auto& edge : edges) ++lists.starts[edge.*key];
     std::partial_sum(lists.starts.begin(), lists.starts.end(), lists.starts.begin());
     lists.nodes.resize(edges.size());
-    for (size_t i = edges.size(); i-- > 0;) lists.nodes[--lists.starts[edges[i].*key]] = edges[i].*value;
+    for (size_t i = edges.size(); i-- > 0;)
+      lists.nodes[--lists.starts[edges[i].*key]] = edges[i].*value;
   };
   group(successors_, &std::pair<NodeId, NodeId>::first, &std::pair<NodeId, NodeId>::second);
   group(predecessors_, &std::pair<NodeId, NodeId>::second, &std::pair<NodeId, NodeId>::first);

@@ -55,7 +55,9 @@ class DominatorTree {
   std::span<const NodeId> children(NodeId node) const { return tree_.successors(node); }
   bool IsReachable(NodeId node) const { return first_[node] >= 0; }
   // Every reachable node dominates itself.
-  bool Dominates(NodeId a, NodeId b) const { return IsReachable(a) && first_[a] <= first_[b] && first_[b] <= last_[a]; }
+  bool Dominates(NodeId a, NodeId b) const {
+    return IsReachable(a) && first_[a] <= first_[b] && first_[b] <= last_[a];
+  }
 
  private:
   std::vector<NodeId> parents_;
@@ -66,14 +68,15 @@ class DominatorTree {
 
 // For each node, in ascending order, the nodes at which its dominance ends: it dominates a
 // predecessor of each, but does not strictly dominate the node itself.
-std::vector<std::vector<NodeId>> DominanceFrontiers(const Digraph& graph, const DominatorTree& dominators);
+std::vector<std::vector<NodeId>> DominanceFrontiers(const Digraph& graph,
+                                                    const DominatorTree& dominators);
 
 // The natural loop of a header that dominates the sources of some edges into it.
 struct Loop {
   NodeId header = kNoNode;
   int32_t parent = -1;  // the index of the loop around it
   int32_t depth = 1;
-  std::vector<NodeId> nodes;  // ascending; those of inner loops are listed there
+  std::vector<NodeId> nodes;                     // ascending; those of inner loops are listed there
   std::vector<std::pair<NodeId, NodeId>> exits;  // the edges that leave it, from inner loops too
 };
 
@@ -85,7 +88,9 @@ class LoopForest {
   std::span<const Loop> loops() const { return loops_; }
   // The index of the innermost loop around `node`, or -1.
   int32_t LoopOf(NodeId node) const { return innermost_[node]; }
-  bool Contains(int32_t loop, NodeId node) const { return loop <= innermost_[node] && innermost_[node] <= last_inner_[loop]; }
+  bool Contains(int32_t loop, NodeId node) const {
+    return loop <= innermost_[node] && innermost_[node] <= last_inner_[loop];
+  }
 
  private:
   std::vector<Loop> loops_;

@@ -20,7 +20,8 @@ class Semidominators {
 
   // Of the linked path down to `node`, less its top, the node with the least semidominator.
   int32_t Least(int32_t node) {
-    for (int32_t at = node; ancestor_[at] >= 0 && ancestor_[ancestor_[at]] >= 0; at = ancestor_[at]) path_.push_back(at);
+    for (int32_t at = node; ancestor_[at] >= 0 && ancestor_[ancestor_[at]] >= 0; at = ancestor_[at])
+      path_.push_back(at);
     for (; !path_.empty(); path_.pop_back()) {
       const int32_t at = path_.back();
       const int32_t above = ancestor_[at];
@@ -48,12 +49,15 @@ std::vector<NodeId> ImmediateDominators(const Digraph& graph, NodeId root) {
   std::vector<int32_t> next_waiting(count, -1);
   for (int32_t node = count - 1; node > 0; --node) {
     for (const NodeId from : graph.predecessors(search.preorder[node])) {
-      if (search.Reaches(from)) forest.semi[node] = std::min(forest.semi[node], forest.semi[forest.Least(search.number[from])]);
+      if (search.Reaches(from))
+        forest.semi[node] =
+            std::min(forest.semi[node], forest.semi[forest.Least(search.number[from])]);
     }
     next_waiting[node] = std::exchange(first_waiting[forest.semi[node]], node);
     const int32_t parent = search.number[search.parent[search.preorder[node]]];
     forest.Link(parent, node);
-    for (int32_t waiting = std::exchange(first_waiting[parent], -1); waiting >= 0; waiting = next_waiting[waiting]) {
+    for (int32_t waiting = std::exchange(first_waiting[parent], -1); waiting >= 0;
+         waiting = next_waiting[waiting]) {
       const int32_t least = forest.Least(waiting);
       dominator[waiting] = forest.semi[least] < forest.semi[waiting] ? least : parent;
     }
@@ -68,7 +72,8 @@ std::vector<NodeId> ImmediateDominators(const Digraph& graph, NodeId root) {
 
 }  // namespace
 
-DominatorTree::DominatorTree(const Digraph& graph, NodeId root) : parents_(ImmediateDominators(graph, root)) {
+DominatorTree::DominatorTree(const Digraph& graph, NodeId root)
+    : parents_(ImmediateDominators(graph, root)) {
   std::vector<std::pair<NodeId, NodeId>> edges;
   for (NodeId node = 0; node < graph.size(); ++node) {
     if (parents_[node] != kNoNode) edges.emplace_back(parents_[node], node);
@@ -80,7 +85,8 @@ DominatorTree::DominatorTree(const Digraph& graph, NodeId root) : parents_(Immed
 }
 
 // Cooper, Harvey and Kennedy, "A simple, fast dominance algorithm" (2001).
-std::vector<std::vector<NodeId>> DominanceFrontiers(const Digraph& graph, const DominatorTree& dominators) {
+std::vector<std::vector<NodeId>> DominanceFrontiers(const Digraph& graph,
+                                                    const DominatorTree& dominators) {
   std::vector<std::vector<NodeId>> frontiers(graph.size());
   for (NodeId join = 0; join < graph.size(); ++join) {
     for (NodeId node : graph.predecessors(join)) {

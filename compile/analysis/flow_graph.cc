@@ -15,7 +15,9 @@ namespace internal {
 class FlowGraphBuilder {
  public:
   FlowGraphBuilder(const CodeUnit& unit, const FlowTrace& trace)
-      : sequence_(unit.sequence), count_(static_cast<int32_t>(unit.sequence.size())), trace_(trace) {
+      : sequence_(unit.sequence),
+        count_(static_cast<int32_t>(unit.sequence.size())),
+        trace_(trace) {
     graph_.unit_ = &unit;
     graph_.depths_ = trace.depths;
   }
@@ -35,7 +37,8 @@ class FlowGraphBuilder {
   static void AddOffsets(FlowGraph& graph) {
     CodeLayout layout;
     layout.Compute(graph.unit());
-    for (size_t i = 0; i <= graph.unit().sequence.size(); ++i) graph.offsets_.push_back(2 * layout.offset(i));
+    for (size_t i = 0; i <= graph.unit().sequence.size(); ++i)
+      graph.offsets_.push_back(2 * layout.offset(i));
     for (BasicBlock& block : graph.blocks_) {
       for (InstructionRange& range : block.ranges) {
         range.begin_offset = graph.offsets_[range.begin];
@@ -84,8 +87,10 @@ class FlowGraphBuilder {
     handler_positions_.push_back(-1);
   }
 
-  void AddEdge(NodeId from, std::optional<size_t> position, EdgeKind kind, Condition condition = Condition::kAlways) {
-    if (position && *position < sequence_.size()) graph_.edges_.push_back({from, graph_.block_of_[*position], kind, condition});
+  void AddEdge(NodeId from, std::optional<size_t> position, EdgeKind kind,
+               Condition condition = Condition::kAlways) {
+    if (position && *position < sequence_.size())
+      graph_.edges_.push_back({from, graph_.block_of_[*position], kind, condition});
   }
 
   // What holds when the branch is taken, and when it is not.
@@ -102,18 +107,22 @@ class FlowGraphBuilder {
     const BasicBlock& block = graph_.blocks_[node];
     const auto last = static_cast<size_t>(block.ranges.back().end - 1);
     const Opcode opcode = sequence_[last].opcode;
-    if (block.handler != kNoNode) graph_.edges_.push_back({node, block.handler, EdgeKind::kException});
+    if (block.handler != kNoNode)
+      graph_.edges_.push_back({node, block.handler, EdgeKind::kException});
     if (opcode == Opcode::kReturnValue) {
       graph_.edges_.push_back({node, graph_.exit(), EdgeKind::kReturn});
     } else if (IsExit(opcode)) {
-      if (block.handler == kNoNode) graph_.edges_.push_back({node, graph_.exit(), EdgeKind::kRaise});
+      if (block.handler == kNoNode)
+        graph_.edges_.push_back({node, graph_.exit(), EdgeKind::kRaise});
     } else if (IsUnconditionalJump(opcode)) {
       AddEdge(node, sequence_.target(last), EdgeKind::kJump);
-    } else if (IsBranch(opcode) || opcode == Opcode::kJumpIfFalse || opcode == Opcode::kJumpIfTrue) {
+    } else if (IsBranch(opcode) || opcode == Opcode::kJumpIfFalse ||
+               opcode == Opcode::kJumpIfTrue) {
       AddEdge(node, sequence_.target(last), EdgeKind::kBranchTaken, ConditionsOf(opcode).first);
       AddEdge(node, last + 1, EdgeKind::kBranchNotTaken, ConditionsOf(opcode).second);
     } else {
-      if (opcode == Opcode::kForIter || opcode == Opcode::kSend) AddEdge(node, sequence_.target(last), EdgeKind::kExhausted);
+      if (opcode == Opcode::kForIter || opcode == Opcode::kSend)
+        AddEdge(node, sequence_.target(last), EdgeKind::kExhausted);
       AddEdge(node, last + 1, EdgeKind::kFallThrough);
     }
   }
@@ -121,7 +130,8 @@ class FlowGraphBuilder {
   void Connect() {
     graph_.block_of_.resize(count_);
     for (NodeId node = 0; node < graph_.size(); ++node) {
-      graph_.blocks_[node].ForEachInstruction([&](int32_t index) { graph_.block_of_[index] = node; });
+      graph_.blocks_[node].ForEachInstruction(
+          [&](int32_t index) { graph_.block_of_[index] = node; });
     }
     graph_.edges_.clear();
     AddEdge(FlowGraph::entry(), 0, EdgeKind::kFallThrough);
@@ -144,13 +154,15 @@ class FlowGraphBuilder {
 
   // For each block, the one that is merged onto its end.
   std::vector<NodeId> FindChainLinks() const {
-    const Digraph normal = DigraphOf([](const Edge& edge) { return edge.kind != EdgeKind::kException; });
+    const Digraph normal =
+        DigraphOf([](const Edge& edge) { return edge.kind != EdgeKind::kException; });
     const std::vector<bool> reached = Reachable(graph_.digraph_, FlowGraph::entry());
     std::vector<NodeId> links(graph_.size(), kNoNode);
     for (NodeId from = 1; from < graph_.exit(); ++from) {
       if (!reached[from] || normal.successors(from).size() != 1) continue;
       const NodeId to = normal.successors(from)[0];
-      if (to != graph_.exit() && !graph_[to].is_handler && normal.predecessors(to).size() == 1 && graph_[to].handler == graph_[from].handler) {
+      if (to != graph_.exit() && !graph_[to].is_handler && normal.predecessors(to).size() == 1 &&
+          graph_[to].handler == graph_[from].handler) {
         links[from] = to;
       }
     }
@@ -169,7 +181,8 @@ class FlowGraphBuilder {
       if (is_absorbed[first]) continue;
       BasicBlock& block = merged.emplace_back(graph_[first]);
       handler_positions.push_back(handler_positions_[first]);
-      for (NodeId next = links[first]; next != kNoNode; next = links[next]) block.ranges.push_back(graph_[next].ranges[0]);
+      for (NodeId next = links[first]; next != kNoNode; next = links[next])
+        block.ranges.push_back(graph_[next].ranges[0]);
     }
     graph_.blocks_ = std::move(merged);
     handler_positions_ = std::move(handler_positions);
@@ -178,7 +191,9 @@ class FlowGraphBuilder {
   void MarkBackEdgesAndColdBlocks() {
     const DepthFirstTree search(graph_.digraph_, FlowGraph::entry());
     for (Edge& edge : graph_.edges_) edge.is_back = search.IsAncestor(edge.to, edge.from);
-    const std::vector<bool> warm = Reachable(DigraphOf([](const Edge& edge) { return edge.kind != EdgeKind::kException; }), FlowGraph::entry());
+    const std::vector<bool> warm =
+        Reachable(DigraphOf([](const Edge& edge) { return edge.kind != EdgeKind::kException; }),
+                  FlowGraph::entry());
     for (NodeId node = 1; node < graph_.exit(); ++node) {
       BasicBlock& block = graph_.blocks_[node];
       // The trace also reaches the handlers of regions in which nothing can raise.
@@ -192,8 +207,11 @@ class FlowGraphBuilder {
     std::ranges::stable_sort(graph_.edges_by_target_, {}, &Edge::to);
     graph_.first_edge_ = graph_.first_in_edge_ = {0};
     for (NodeId node = 0; node < graph_.size(); ++node) {
-      graph_.first_edge_.push_back(graph_.first_edge_.back() + static_cast<int32_t>(graph_.digraph_.successors(node).size()));
-      graph_.first_in_edge_.push_back(graph_.first_in_edge_.back() + static_cast<int32_t>(graph_.digraph_.predecessors(node).size()));
+      graph_.first_edge_.push_back(graph_.first_edge_.back() +
+                                   static_cast<int32_t>(graph_.digraph_.successors(node).size()));
+      graph_.first_in_edge_.push_back(
+          graph_.first_in_edge_.back() +
+          static_cast<int32_t>(graph_.digraph_.predecessors(node).size()));
     }
   }
 
@@ -204,14 +222,16 @@ class FlowGraphBuilder {
   std::vector<int32_t> handler_positions_;  // by block
 };
 
-FlowGraph BuildFlowGraph(const CodeUnit& unit, const FlowTrace& trace, const FlowGraphOptions& options) {
+FlowGraph BuildFlowGraph(const CodeUnit& unit, const FlowTrace& trace,
+                         const FlowGraphOptions& options) {
   return FlowGraphBuilder(unit, trace).Build(options);
 }
 
 }  // namespace internal
 
 std::string_view EdgeKindName(EdgeKind kind) {
-  constexpr std::string_view kNames[] = {"fall-through", "jump", "taken", "not-taken", "exhausted", "exception", "return", "raise"};
+  constexpr std::string_view kNames[] = {"fall-through", "jump",      "taken",  "not-taken",
+                                         "exhausted",    "exception", "return", "raise"};
   return kNames[static_cast<size_t>(kind)];
 }
 
@@ -223,7 +243,8 @@ std::string_view ConditionName(Condition condition) {
 absl::StatusOr<FlowGraph> FlowGraph::Build(const CodeUnit& unit, const FlowGraphOptions& options) {
   FLOWGRAPH_RETURN_IF_ERROR(internal::CheckOperands(unit));
   const internal::FlowTrace trace(unit);
-  if (!trace.faults.empty()) return internal::InstructionError(unit, trace.faults[0].index, trace.faults[0].cause);
+  if (!trace.faults.empty())
+    return internal::InstructionError(unit, trace.faults[0].index, trace.faults[0].cause);
   FlowGraph graph = internal::BuildFlowGraph(unit, trace, options);
   if (unit.lowered) internal::FlowGraphBuilder::AddOffsets(graph);
   return graph;
@@ -246,7 +267,8 @@ std::optional<NodeId> FlowGraph::BlockOf(Label label) const {
 
 std::optional<NodeId> FlowGraph::BlockAtOffset(int32_t byte_offset) const {
   const auto after = std::ranges::upper_bound(offsets_, byte_offset);
-  return after == offsets_.begin() ? std::nullopt : BlockOf(static_cast<size_t>(after - offsets_.begin() - 1));
+  return after == offsets_.begin() ? std::nullopt
+                                   : BlockOf(static_cast<size_t>(after - offsets_.begin() - 1));
 }
 
 }  // namespace flowgraph

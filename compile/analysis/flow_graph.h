@@ -94,7 +94,8 @@ struct FlowGraphOptions {
 class FlowGraph {
  public:
   // Fails on bad operands, and on stack depths or handlers that do not add up.
-  static absl::StatusOr<FlowGraph> Build(const CodeUnit& unit, const FlowGraphOptions& options = {});
+  static absl::StatusOr<FlowGraph> Build(const CodeUnit& unit,
+                                         const FlowGraphOptions& options = {});
   static void Build(const CodeUnit&& unit, const FlowGraphOptions& options = {}) = delete;
 
   const CodeUnit& unit() const { return *unit_; }
@@ -111,7 +112,8 @@ class FlowGraph {
     return {edges_.data() + first_edge_[node], edges_.data() + first_edge_[node + 1]};
   }
   std::span<const Edge> InEdges(NodeId node) const {
-    return {edges_by_target_.data() + first_in_edge_[node], edges_by_target_.data() + first_in_edge_[node + 1]};
+    return {edges_by_target_.data() + first_in_edge_[node],
+            edges_by_target_.data() + first_in_edge_[node + 1]};
   }
   // Successors and predecessors alone, for the algorithms of digraph.h.
   const Digraph& digraph() const { return digraph_; }

@@ -39,12 +39,17 @@ class InstructionTracer {
     bool in_doubt = false;
   };
 
-  void Fault(int32_t index, std::string cause) { trace_.faults.push_back({index, std::move(cause)}); }
+  void Fault(int32_t index, std::string cause) {
+    trace_.faults.push_back({index, std::move(cause)});
+  }
 
-  std::string Source(int32_t from) const { return from < 0 ? "the entry" : DescribeInstruction(unit_, from); }
+  std::string Source(int32_t from) const {
+    return from < 0 ? "the entry" : DescribeInstruction(unit_, from);
+  }
 
   void Reach(size_t position, const Path& path) {
-    if (position == sequence_.size()) return Fault(path.from, "control falls off the end of the unit");
+    if (position == sequence_.size())
+      return Fault(path.from, "control falls off the end of the unit");
     const auto index = static_cast<int32_t>(position);
     if (trace_.depths[index] < 0) {
       trace_.depths[index] = static_cast<int32_t>(path.depth);
@@ -53,17 +58,19 @@ class InstructionTracer {
       came_from_[index] = path.from;
       pending_.push_back(index);
     } else if (trace_.depths[index] != path.depth && !path.in_doubt && !trace_.in_doubt[index]) {
-      Fault(index, Cat("unequal stack depths at a join: ", trace_.depths[index], " coming from ", Source(came_from_[index]),
-                       ", but ", path.depth, " coming from ", Source(path.from)));
+      Fault(index, Cat("unequal stack depths at a join: ", trace_.depths[index], " coming from ",
+                       Source(came_from_[index]), ", but ", path.depth, " coming from ",
+                       Source(path.from)));
     } else if (!handlers_are_given_ && trace_.handlers[index] != path.region) {
-      Fault(index, Cat("the open SETUP_* regions differ between the path from ", Source(came_from_[index]),
-                       " and the path from ", Source(path.from)));
+      Fault(index, Cat("the open SETUP_* regions differ between the path from ",
+                       Source(came_from_[index]), " and the path from ", Source(path.from)));
     }
   }
 
   void ReachHandler(size_t position, bool lasti, const Path& path) {
     const auto [entry, is_new] = trace_.handler_pushes_lasti.try_emplace(position, lasti);
-    if (entry->second != lasti) Fault(path.from, "its handler is also used with the opposite lasti setting");
+    if (entry->second != lasti)
+      Fault(path.from, "its handler is also used with the opposite lasti setting");
     Reach(position, path);
   }
 
@@ -73,14 +80,18 @@ class InstructionTracer {
     const size_t position = *sequence_.position(handler->target);
     trace_.handlers[index] = static_cast<int32_t>(position);
     // One visit speaks for a whole run of instructions.
-    if (index > 0 && came_from_[index] == index - 1 && sequence_.handler(index - 1) == handler) return;
-    ReachHandler(position, handler->lasti, {.from = index, .depth = handler->depth + (handler->lasti ? 2 : 1)});
+    if (index > 0 && came_from_[index] == index - 1 && sequence_.handler(index - 1) == handler)
+      return;
+    ReachHandler(position, handler->lasti,
+                 {.from = index, .depth = handler->depth + (handler->lasti ? 2 : 1)});
   }
 
   void OpenOrCloseRegion(int32_t index, Path& path) {
     const Opcode opcode = sequence_[index].opcode;
     if (handlers_are_given_) {
-      return Fault(index, "a unit that is lowered, or gives handlers per instruction, cannot use SETUP_* or POP_BLOCK");
+      return Fault(index,
+                   "a unit that is lowered, or gives handlers per instruction, cannot use SETUP_* "
+                   "or POP_BLOCK");
     }
     if (opcode == Opcode::kPopBlock) {
       if (path.region < 0) return Fault(index, "no SETUP_* instruction matches it");
@@ -98,10 +109,13 @@ class InstructionTracer {
   bool ApplyStackEffect(int32_t index, Path& path) {
     const auto [opcode, arg, location_id, handler_id] = sequence_[index];
     const OpInfo& info = ops_[opcode];
-    if (info.operand == Operand::kInvalid || arg < 0 || (HasTarget(opcode) && !sequence_.target(index))) return false;
+    if (info.operand == Operand::kInvalid || arg < 0 ||
+        (HasTarget(opcode) && !sequence_.target(index)))
+      return false;
     const int64_t needed = opcode == Opcode::kSetupWith ? 1 : info.Pops(arg);
     if (needed > path.depth) {
-      Fault(index, Cat("stack underflow: it needs ", Plural(needed, "value"), ", and the stack holds ", path.depth));
+      Fault(index, Cat("stack underflow: it needs ", Plural(needed, "value"),
+                       ", and the stack holds ", path.depth));
       path.in_doubt = true;
     }
     path.depth = std::max(path.depth + info.Effect(arg), std::min(info.Pushes(arg), int64_t{1}));
@@ -133,7 +147,9 @@ class InstructionTracer {
 }  // namespace
 
 FlowTrace::FlowTrace(const CodeUnit& unit)
-    : depths(unit.sequence.size(), -1), handlers(unit.sequence.size(), -1), in_doubt(unit.sequence.size()) {
+    : depths(unit.sequence.size(), -1),
+      handlers(unit.sequence.size(), -1),
+      in_doubt(unit.sequence.size()) {
   InstructionTracer(unit, *this).Run();
 }
 

@@ -32,6 +32,7 @@ struct FlowTrace {
 };
 
 // Works even if the trace has faults.
-FlowGraph BuildFlowGraph(const CodeUnit& unit, const FlowTrace& trace, const FlowGraphOptions& options);
+FlowGraph BuildFlowGraph(const CodeUnit& unit, const FlowTrace& trace,
+                         const FlowGraphOptions& options);
 
 }  // namespace flowgraph::internal

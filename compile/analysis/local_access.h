@@ -22,12 +22,17 @@ enum class Access : uint8_t {
   kUseCell,
 };
 
-constexpr bool Reads(Access access) { return access != Access::kStore && access != Access::kCopyFree; }
-constexpr bool Writes(Access access) { return access >= Access::kLoadAndClear && access != Access::kUseCell; }
+constexpr bool Reads(Access access) {
+  return access != Access::kStore && access != Access::kCopyFree;
+}
+constexpr bool Writes(Access access) {
+  return access >= Access::kLoadAndClear && access != Access::kUseCell;
+}
 
 class LocalAccesses {
  public:
-  explicit LocalAccesses(const CodeUnit& unit) : unit_(unit), slot_count_(AssignCellSlots(unit, cell_slots_)) {}
+  explicit LocalAccesses(const CodeUnit& unit)
+      : unit_(unit), slot_count_(AssignCellSlots(unit, cell_slots_)) {}
 
   int32_t slot_count() const { return slot_count_; }
 
@@ -67,7 +72,8 @@ class LocalAccesses {
         return pair(Access::kStore, Access::kStore);
       case kCopyFreeVars:
         // Anywhere but at the start it is an error, which must not cost time for each use.
-        for (size_t i = unit_.cellvars.size(); index == 0 && i < cell_slots_.size(); ++i) local(Access::kCopyFree, cell_slots_[i]);
+        for (size_t i = unit_.cellvars.size(); index == 0 && i < cell_slots_.size(); ++i)
+          local(Access::kCopyFree, cell_slots_[i]);
         return;
       default:
         if (VersionOf(unit_.python).ops[opcode].operand != Operand::kCell) return;

@@ -18,7 +18,8 @@ std::vector<NodeId> TopDown(const Digraph& graph, const DominatorTree& dominator
   for (NodeId node = 0; node < graph.size(); ++node) {
     if (dominators.IsReachable(node) && dominators.parent(node) == kNoNode) order.push_back(node);
   }
-  for (size_t i = 0; i < order.size(); ++i) std::ranges::copy(dominators.children(order[i]), std::back_inserter(order));
+  for (size_t i = 0; i < order.size(); ++i)
+    std::ranges::copy(dominators.children(order[i]), std::back_inserter(order));
   return order;
 }
 
@@ -27,12 +28,14 @@ LoopNesting FindNaturalLoops(const Digraph& graph, const DominatorTree& dominato
   LoopNesting nesting{std::vector<NodeId>(graph.size(), kNoNode), std::vector<bool>(graph.size())};
   internal::CollapsedNodes collapsed(graph.size());
   const auto add_predecessors = [&](NodeId node, std::vector<NodeId>& out) {
-    std::ranges::copy_if(graph.predecessors(node), std::back_inserter(out), [&](NodeId from) { return dominators.IsReachable(from); });
+    std::ranges::copy_if(graph.predecessors(node), std::back_inserter(out),
+                         [&](NodeId from) { return dominators.IsReachable(from); });
   };
   std::vector<NodeId> pending;
   for (std::vector<NodeId> order = TopDown(graph, dominators); !order.empty(); order.pop_back()) {
     const NodeId header = order.back();
-    std::ranges::copy_if(graph.predecessors(header), std::back_inserter(pending), [&](NodeId from) { return dominators.Dominates(header, from); });
+    std::ranges::copy_if(graph.predecessors(header), std::back_inserter(pending),
+                         [&](NodeId from) { return dominators.Dominates(header, from); });
     nesting.is_header[header] = !pending.empty();
     collapsed.CollapseLoop(header, pending, add_predecessors, nesting.enclosing_header);
   }
@@ -41,7 +44,8 @@ LoopNesting FindNaturalLoops(const Digraph& graph, const DominatorTree& dominato
 
 }  // namespace
 
-LoopForest::LoopForest(const Digraph& graph, const DominatorTree& dominators) : innermost_(graph.size(), -1) {
+LoopForest::LoopForest(const Digraph& graph, const DominatorTree& dominators)
+    : innermost_(graph.size(), -1) {
   const LoopNesting nesting = FindNaturalLoops(graph, dominators);
   // Number the loops in preorder under one more node, so that each holds a range of numbers.
   const NodeId top = graph.size();
@@ -64,7 +68,8 @@ LoopForest::LoopForest(const Digraph& graph, const DominatorTree& dominators) : 
   }
   for (NodeId from = 0; from < top; ++from) {
     for (const NodeId to : graph.successors(from)) {
-      for (int32_t loop = innermost_[from]; loop >= 0 && !Contains(loop, to); loop = loops_[loop].parent) {
+      for (int32_t loop = innermost_[from]; loop >= 0 && !Contains(loop, to);
+           loop = loops_[loop].parent) {
         loops_[loop].exits.emplace_back(from, to);
       }
     }

@@ -18,9 +18,11 @@ class PhiPlacer {
         accesses_(graph.unit()),
         frontiers_(DominanceFrontiers(graph.digraph(), graph.Dominators())),
         phis_(graph.size()),
-        considered_for_(graph.size(), -1), is_entered_normally_(graph.size()) {
+        considered_for_(graph.size(), -1),
+        is_entered_normally_(graph.size()) {
     for (const Edge& edge : graph.edges()) {
-      if (edge.kind != EdgeKind::kException && graph[edge.from].IsReachable()) is_entered_normally_[edge.to] = true;
+      if (edge.kind != EdgeKind::kException && graph[edge.from].IsReachable())
+        is_entered_normally_[edge.to] = true;
     }
   }
 
@@ -31,11 +33,14 @@ class PhiPlacer {
     std::ranges::sort(writes_);
     writes_.erase(std::unique(writes_.begin(), writes_.end()), writes_.end());
     for (auto first = writes_.begin(); first != writes_.end() && work_left_ >= 0;) {
-      const auto end = std::ranges::upper_bound(first, writes_.end(), first->variable, {}, &Write::variable);
+      const auto end =
+          std::ranges::upper_bound(first, writes_.end(), first->variable, {}, &Write::variable);
       Place(first->variable, {first, end});
       first = end;
     }
-    if (work_left_ < 0) return internal::OverLimit(internal::DescribeUnit(graph_.unit()), ": placing its phi nodes takes more than the limit of steps");
+    if (work_left_ < 0)
+      return internal::OverLimit(internal::DescribeUnit(graph_.unit()),
+                                 ": placing its phi nodes takes more than the limit of steps");
     return std::move(phis_);
   }
 
@@ -50,22 +55,27 @@ class PhiPlacer {
 
   void WriteSlots(NodeId node, int64_t first, int64_t end) {
     work_left_ -= 4 * std::max<int64_t>(end - first, 0);
-    for (int64_t slot = first; slot < end && work_left_ >= 0; ++slot) writes_.push_back({accesses_.slot_count() + static_cast<int32_t>(slot), node});
+    for (int64_t slot = first; slot < end && work_left_ >= 0; ++slot)
+      writes_.push_back({accesses_.slot_count() + static_cast<int32_t>(slot), node});
   }
 
   void FindWrites(NodeId node) {
     const BasicBlock& block = graph_[node];
     // A slot matters only if it is still there when control leaves the block.
     int64_t outlasting = 0;
-    for (const Edge& edge : graph_.OutEdges(node)) outlasting = std::max<int64_t>(outlasting, graph_[edge.to].entry_depth);
-    const auto write = [&](int64_t first, int64_t end) { WriteSlots(node, first, std::min(end, outlasting)); };
-    if (block.is_handler) write(block.KeptDepth(), block.entry_depth);
+    for (const Edge& edge : graph_.OutEdges(node))
+      outlasting = std::max<int64_t>(outlasting, graph_[edge.to].entry_depth);
+    const auto write = [&](int64_t first, int64_t end) {
+      WriteSlots(node, first, std::min(end, outlasting));
+    };
+    if (block.is_handler) WriteSlots(node, block.KeptDepth(), block.entry_depth);
     block.ForEachInstruction([&](int32_t index) {
       accesses_.ForEach(index, [&](internal::Access access, int32_t slot) {
         if (internal::Writes(access)) writes_.push_back({slot, node});
       });
       const Instruction& instruction = graph_.unit().sequence[index];
-      const internal::OpInfo& info = internal::VersionOf(graph_.unit().python).ops[instruction.opcode];
+      const internal::OpInfo& info =
+          internal::VersionOf(graph_.unit().python).ops[instruction.opcode];
       const int64_t depth = graph_.DepthBefore(index);
       const int64_t after = depth + info.Effect(instruction.arg);
       if (instruction.opcode == Opcode::kSwap) {
@@ -75,7 +85,9 @@ class PhiPlacer {
         write(depth, after);
       } else {
         const bool may_replace = info.retention == internal::Retention::kMaybeAllInputs;
-        write(after - (may_replace ? info.Pushes(instruction.arg) : info.Use(instruction.arg).produced), after);
+        write(after -
+                  (may_replace ? info.Pushes(instruction.arg) : info.Use(instruction.arg).produced),
+              after);
       }
     });
   }
@@ -94,13 +106,15 @@ class PhiPlacer {
       if (std::exchange(considered_for_[node], variable) == variable) return;
       // Where the variable is dead, any later use has a write of its own in front of it.
       if (slot < 0 ? !liveness_.IsLiveIn(node, variable) : slot >= IncomingDepth(node)) return;
-      (slot < 0 ? phis_[node].locals : phis_[node].stack_slots).push_back(slot < 0 ? variable : slot);
+      (slot < 0 ? phis_[node].locals : phis_[node].stack_slots)
+          .push_back(slot < 0 ? variable : slot);
       pending.push_back(node);
     };
     for (const Write& write : writes) {
       pending.push_back(write.node);
       // What an exception pushes meets what normal flow brings in the same slot.
-      if (graph_[write.node].is_handler && slot >= graph_[write.node].KeptDepth()) consider(write.node);
+      if (graph_[write.node].is_handler && slot >= graph_[write.node].KeptDepth())
+        consider(write.node);
       if (graph_[write.node].handler != kNoNode) consider(graph_[write.node].handler);
     }
     while (!pending.empty()) {
@@ -123,7 +137,8 @@ class PhiPlacer {
 
 }  // namespace
 
-absl::StatusOr<std::vector<PhiNodes>> PlacePhiNodes(const FlowGraph& graph, const Liveness& liveness) {
+absl::StatusOr<std::vector<PhiNodes>> PlacePhiNodes(const FlowGraph& graph,
+                                                    const Liveness& liveness) {
   return PhiPlacer(graph, liveness).Run();
 }
 

@@ -33,7 +33,7 @@ class Liveness {
 
     int32_t instruction;  // a YIELD_VALUE
     Kind kind;
-    int32_t stack_depth;  // without the yielded value
+    int32_t stack_depth;               // without the yielded value
     std::vector<int32_t> live_locals;  // those that a handler needs after throw() too
   };
   // In the order of the instructions.
@@ -58,6 +58,7 @@ struct PhiNodes {
 // Pruned SSA placement, by node: the iterated dominance frontier of each variable's writes, where
 // it is live. An exception can leave a block at many points, so a handler also gets a phi for
 // what the blocks under it write.
-absl::StatusOr<std::vector<PhiNodes>> PlacePhiNodes(const FlowGraph& graph, const Liveness& liveness);
+absl::StatusOr<std::vector<PhiNodes>> PlacePhiNodes(const FlowGraph& graph,
+                                                    const Liveness& liveness);
 
 }  // namespace flowgraph

@@ -15,7 +15,8 @@ using NodePair = std::pair<NodeId, NodeId>;
 
 // An edge matters only to heads above both of its ends. Groups the edges that are not back edges
 // by the lowest such node.
-std::vector<std::vector<NodePair>> EdgesByCommonAncestor(const Digraph& graph, const internal::DepthFirstTree& search) {
+std::vector<std::vector<NodePair>> EdgesByCommonAncestor(const Digraph& graph,
+                                                         const internal::DepthFirstTree& search) {
   std::vector<std::vector<NodePair>> edges(graph.size());
   std::vector<NodeId> path;
   for (const NodeId from : search.preorder) {
@@ -23,7 +24,8 @@ std::vector<std::vector<NodePair>> EdgesByCommonAncestor(const Digraph& graph, c
     path.push_back(from);
     for (const NodeId to : graph.successors(from)) {
       if (search.IsAncestor(to, from)) continue;
-      const auto below = std::ranges::partition_point(path, [&](NodeId node) { return search.IsAncestor(node, to); });
+      const auto below = std::ranges::partition_point(
+          path, [&](NodeId node) { return search.IsAncestor(node, to); });
       edges[below[-1]].emplace_back(from, to);
     }
   }
@@ -79,7 +81,8 @@ std::string WeakTopologicalOrder::ToString() const {
     const NodeId node = order[position];
     internal::Append(text, position == 0 ? "" : " ", IsHead(node) ? "(" : "", node);
     if (IsHead(node)) open_ends.push_back(component_end[node]);
-    for (; !open_ends.empty() && open_ends.back() == position + 1; open_ends.pop_back()) text += ')';
+    for (; !open_ends.empty() && open_ends.back() == position + 1; open_ends.pop_back())
+      text += ')';
   }
   return text;
 }

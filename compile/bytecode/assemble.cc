@@ -25,11 +25,15 @@ absl::Status CheckEncodable(const CodeUnit& unit, int32_t slot_count) {
   for (size_t i = 0; i < code.size(); ++i) {
     const auto [opcode, arg, location_id, handler_id] = code[i];
     const OpInfo& info = ops[opcode];
-    if (!checker.InRange(info, arg)) [[unlikely]] return InstructionError(unit, i, checker.Problem(i));
-    if (Is(opcode, kNeedsLowering)) [[unlikely]] return InstructionError(unit, i, "a lowered unit cannot hold this pseudo-op");
+    if (!checker.InRange(info, arg)) [[unlikely]]
+      return InstructionError(unit, i, checker.Problem(i));
+    if (Is(opcode, kNeedsLowering)) [[unlikely]]
+      return InstructionError(unit, i, "a lowered unit cannot hold this pseudo-op");
     if ((info.operand == Operand::kLabel && labels[arg] < 0) ||
-        (info.operand == Operand::kLocalPair && static_cast<size_t>(SecondLocal(arg)) >= unit.varnames.size()) ||
-        (std::exchange(checked_handler, handler_id) != handler_id && !checker.HandlerProblem(i).empty())) [[unlikely]] {
+        (info.operand == Operand::kLocalPair &&
+         static_cast<size_t>(SecondLocal(arg)) >= unit.varnames.size()) ||
+        (std::exchange(checked_handler, handler_id) != handler_id &&
+         !checker.HandlerProblem(i).empty())) [[unlikely]] {
       return CheckOperands(unit);
     }
     if (opcode == Opcode::kLoadSmallInt && arg > kMaxSmallInt) [[unlikely]] {
@@ -45,7 +49,9 @@ absl::Status CheckJumps(const CodeUnit& unit, const CodeLayout& layout) {
       return InstructionError(unit, jump.index, "its label lies past the last instruction");
     }
     if (jump.arg >= 0) continue;
-    return InstructionError(unit, jump.index, JumpsBackward(jump.opcode) ? "its label must mark a SEND loop before it" : "it can only jump forward");
+    return InstructionError(unit, jump.index,
+                            JumpsBackward(jump.opcode) ? "its label must mark a SEND loop before it"
+                                                       : "it can only jump forward");
   }
   return absl::OkStatus();
 }
@@ -68,7 +74,8 @@ void WriteCode(const CodeUnit& unit, const CodeLayout& layout, std::string& out)
   };
   size_t index = 0;
   const auto write_up_to = [&](size_t end) {
-    for (; index < end; ++index) write(index, code[index].opcode, code[index].arg, PrefixesFor(code[index].arg));
+    for (; index < end; ++index)
+      write(index, code[index].opcode, code[index].arg, PrefixesFor(code[index].arg));
   };
   for (const CodeLayout::Jump& jump : layout.jumps()) {
     write_up_to(jump.index);
@@ -83,7 +90,8 @@ void SpecializeYieldFrom(const CodeUnit& unit, const CodeLayout& layout, std::st
   for (size_t i = 0; i < unit.sequence.size(); ++i) {
     const Instruction& instruction = unit.sequence[i];
     if (instruction.opcode != Opcode::kGetIter || instruction.arg == 0) continue;
-    code[2 * static_cast<size_t>(layout.offset(i)) + 1] = is_coroutine ? kYieldFromAllowsCoroutine : kYieldFromRejectsCoroutine;
+    code[2 * static_cast<size_t>(layout.offset(i)) + 1] =
+        is_coroutine ? kYieldFromAllowsCoroutine : kYieldFromRejectsCoroutine;
   }
 }
 
@@ -96,7 +104,8 @@ class Assembler::Impl {
   absl::Status Assemble(const CodeUnit& unit, Bytecode& out) {
     FLOWGRAPH_RETURN_IF_ERROR(internal::CheckHeader(unit));
     if (!unit.lowered) return internal::UnitError(unit, "it is not lowered: optimise it first");
-    if (unit.stack_depth.value_or(-1) < 0) return internal::UnitError(unit, "it has no stack depth: optimise it first");
+    if (unit.stack_depth.value_or(-1) < 0)
+      return internal::UnitError(unit, "it has no stack depth: optimise it first");
     const int32_t slot_count = internal::AssignCellSlots(unit, cell_slots_);
     FLOWGRAPH_RETURN_IF_ERROR(internal::CheckEncodable(unit, slot_count));
     layout_.Compute(unit);
@@ -121,7 +130,9 @@ Assembler::Assembler(Assembler&& other) noexcept = default;
 Assembler& Assembler::operator=(Assembler&& other) noexcept = default;
 Assembler::~Assembler() = default;
 
-absl::Status Assembler::Assemble(const CodeUnit& unit, Bytecode& out) { return impl_->Assemble(unit, out); }
+absl::Status Assembler::Assemble(const CodeUnit& unit, Bytecode& out) {
+  return impl_->Assemble(unit, out);
+}
 
 absl::StatusOr<CodeObject> Assemble(const CodeUnit& unit) {
   CodeObject code;

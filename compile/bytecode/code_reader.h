@@ -24,6 +24,7 @@ struct EncodedInstruction {
   int64_t Target() const;
 };
 
-absl::StatusOr<std::vector<EncodedInstruction>> ReadCode(std::string_view code, PythonVersion version);
+absl::StatusOr<std::vector<EncodedInstruction>> ReadCode(std::string_view code,
+                                                         PythonVersion version);
 
 }  // namespace flowgraph::internal

@@ -17,8 +17,12 @@ namespace {
 
 class SequenceDecoder {
  public:
-  SequenceDecoder(const CodeObject& code, std::span<const EncodedInstruction> instructions, Sequence& sequence)
-      : code_(code), instructions_(instructions), sequence_(sequence), labels_(instructions.size()) {}
+  SequenceDecoder(const CodeObject& code, std::span<const EncodedInstruction> instructions,
+                  Sequence& sequence)
+      : code_(code),
+        instructions_(instructions),
+        sequence_(sequence),
+        labels_(instructions.size()) {}
 
   absl::Status Run() {
     LineTableReader lines(code_.bytecode.linetable, code_.first_line);
@@ -29,9 +33,11 @@ class SequenceDecoder {
       int32_t arg = instruction.arg;
       if (IsJump(instruction.opcode)) {
         const bool names_send = instruction.opcode == Opcode::kEndAsyncFor;
-        const std::optional<Label> label = LabelAt(instruction.Target() - (names_send ? SendLoopLength(VersionOf(code_.python).ops) : 0));
+        const std::optional<Label> label = LabelAt(
+            instruction.Target() - (names_send ? SendLoopLength(VersionOf(code_.python).ops) : 0));
         if (!label) {
-          return Invalid("offset ", 2 * instruction.offset, ": ", OpcodeName(instruction.opcode), " does not point at the start of an instruction");
+          return Invalid("offset ", 2 * instruction.offset, ": ", OpcodeName(instruction.opcode),
+                         " does not point at the start of an instruction");
         }
         arg = label->id;
       }
@@ -44,7 +50,8 @@ class SequenceDecoder {
   }
 
   absl::Status AddHandlers() {
-    const absl::StatusOr<std::vector<ExceptionRange>> ranges = DecodeExceptionTable(code_.bytecode.exceptiontable);
+    const absl::StatusOr<std::vector<ExceptionRange>> ranges =
+        DecodeExceptionTable(code_.bytecode.exceptiontable);
     if (!ranges.ok()) return ranges.status();
     int32_t covered_to = 0;
     for (const ExceptionRange& range : *ranges) {
@@ -52,10 +59,13 @@ class SequenceDecoder {
       const std::optional<size_t> end = IndexAt(range.end / 2);
       const std::optional<Label> target = LabelAt(range.target / 2);
       const std::string entry = Cat("entry ", &range - ranges->data(), " of the exception table");
-      if (!start || !end || !target) return Invalid(entry, " does not line up with the instructions");
-      if (range.start < std::exchange(covered_to, range.end)) return Invalid(entry, " overlaps the one before");
+      if (!start || !end || !target)
+        return Invalid(entry, " does not line up with the instructions");
+      if (range.start < std::exchange(covered_to, range.end))
+        return Invalid(entry, " overlaps the one before");
       if (!sequence_.position(*target)) sequence_.BindAt(*target, *IndexAt(range.target / 2));
-      for (size_t i = *start; i < *end; ++i) sequence_.SetHandler(i, Handler{*target, range.depth, range.lasti});
+      for (size_t i = *start; i < *end; ++i)
+        sequence_.SetHandler(i, Handler{*target, range.depth, range.lasti});
     }
     return absl::OkStatus();
   }
@@ -64,7 +74,8 @@ class SequenceDecoder {
   // The end of the code counts as one more instruction.
   std::optional<size_t> IndexAt(int64_t offset) const {
     if (offset == instructions_.back().end) return instructions_.size();
-    const auto found = std::ranges::lower_bound(instructions_, offset, {}, &EncodedInstruction::start);
+    const auto found =
+        std::ranges::lower_bound(instructions_, offset, {}, &EncodedInstruction::start);
     if (found == instructions_.end() || found->start != offset) return std::nullopt;
     return found - instructions_.begin();
   }
@@ -87,9 +98,12 @@ absl::Status DecodeSlots(const Bytecode& bytecode, CodeUnit& unit) {
     return UnitError(unit, "the names and the kinds of its variables differ in number");
   }
   for (size_t slot = 0; slot < bytecode.localsplus_names.size(); ++slot) {
-    for (const auto& [kind, table] : {std::pair{kSlotLocal, &unit.varnames}, {kSlotHidden, &unit.hidden},
-                                      {kSlotCell, &unit.cellvars}, {kSlotFree, &unit.freevars}}) {
-      if ((bytecode.localsplus_kinds[slot] & kind) != 0) table->push_back(bytecode.localsplus_names[slot]);
+    for (const auto& [kind, table] : {std::pair{kSlotLocal, &unit.varnames},
+                                      {kSlotHidden, &unit.hidden},
+                                      {kSlotCell, &unit.cellvars},
+                                      {kSlotFree, &unit.freevars}}) {
+      if ((bytecode.localsplus_kinds[slot] & kind) != 0)
+        table->push_back(bytecode.localsplus_names[slot]);
     }
   }
   FLOWGRAPH_RETURN_IF_ERROR(CheckHeader(unit));
@@ -98,15 +112,19 @@ absl::Status DecodeSlots(const Bytecode& bytecode, CodeUnit& unit) {
   Bytecode again;
   DescribeSlots(unit, slot_count, cell_slots, again);
   // code.replace() drops the marks of parameters, which the counts imply anyway.
-  const auto same_kind = [](char a, char b) { return ((a ^ b) & (kSlotLocal | kSlotCell | kSlotFree)) == 0; };
-  if (again.localsplus_names != bytecode.localsplus_names || !std::ranges::equal(again.localsplus_kinds, bytecode.localsplus_kinds, same_kind)) {
+  const auto same_kind = [](char a, char b) {
+    return ((a ^ b) & (kSlotLocal | kSlotCell | kSlotFree)) == 0;
+  };
+  if (again.localsplus_names != bytecode.localsplus_names ||
+      !std::ranges::equal(again.localsplus_kinds, bytecode.localsplus_kinds, same_kind)) {
     return UnitError(unit, "its variables are not in the order locals, cells, free variables");
   }
   return absl::OkStatus();
 }
 
 absl::Status DecodeSequence(const CodeObject& code, Sequence& sequence) {
-  const absl::StatusOr<std::vector<EncodedInstruction>> instructions = ReadCode(code.bytecode.code, code.python);
+  const absl::StatusOr<std::vector<EncodedInstruction>> instructions =
+      ReadCode(code.bytecode.code, code.python);
   if (!instructions.ok()) return instructions.status();
   if (instructions->empty()) return Invalid("it has no instructions");
   SequenceDecoder decoder(code, *instructions, sequence);

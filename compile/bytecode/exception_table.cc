@@ -17,11 +17,13 @@ void WriteTableNumber(int32_t number, uint32_t first_byte_flags, std::string& ou
   int shift = 0;
   while (shift < 30 && value >> (shift + 6) != 0) shift += 6;
   for (; shift >= 0; shift -= 6, first_byte_flags = 0) {
-    out += static_cast<char>(((value >> shift) & 0x3f) | (shift > 0 ? kMoreFollows : 0) | first_byte_flags);
+    out += static_cast<char>(((value >> shift) & 0x3f) | (shift > 0 ? kMoreFollows : 0) |
+                             first_byte_flags);
   }
 }
 
-std::optional<int32_t> ReadTableNumber(std::string_view bytes, size_t& position, bool starts_entry) {
+std::optional<int32_t> ReadTableNumber(std::string_view bytes, size_t& position,
+                                       bool starts_entry) {
   constexpr int32_t kLimit = 1 << 28;
   int32_t value = 0;
   while (position < bytes.size() && value < kLimit >> 6) {
@@ -53,11 +55,13 @@ absl::StatusOr<std::vector<ExceptionRange>> DecodeExceptionTable(std::string_vie
     int32_t numbers[4] = {};
     for (int32_t& number : numbers) {
       const std::optional<int32_t> value = ReadTableNumber(bytes, position, &number == numbers);
-      if (!value) return internal::Invalid("entry ", ranges.size(), " of the exception table is malformed");
+      if (!value)
+        return internal::Invalid("entry ", ranges.size(), " of the exception table is malformed");
       number = *value;
     }
     const auto [start, length, target, depth_and_lasti] = numbers;
-    ranges.push_back({2 * start, 2 * (start + length), 2 * target, depth_and_lasti / 2, depth_and_lasti % 2 == 1});
+    ranges.push_back({2 * start, 2 * (start + length), 2 * target, depth_and_lasti / 2,
+                      depth_and_lasti % 2 == 1});
   }
   return ranges;
 }

@@ -11,7 +11,8 @@ namespace {
 Opcode RealJump(Opcode opcode, bool forward) {
   if (!Is(opcode, kAlwaysJumps)) return opcode;
   if (forward) return Opcode::kJumpForward;
-  const bool uninterrupted = opcode == Opcode::kJumpNoInterrupt || opcode == Opcode::kJumpBackwardNoInterrupt;
+  const bool uninterrupted =
+      opcode == Opcode::kJumpNoInterrupt || opcode == Opcode::kJumpBackwardNoInterrupt;
   return uninterrupted ? Opcode::kJumpBackwardNoInterrupt : Opcode::kJumpBackward;
 }
 
@@ -40,7 +41,8 @@ void CodeLayout::Compute(const CodeUnit& unit) {
     }
     offsets[i] = offset;
     offset += 1 + ops[opcode].caches;
-    if (arg > 0xff) [[unlikely]] offset += PrefixesFor(arg);
+    if (arg > 0xff) [[unlikely]]
+      offset += PrefixesFor(arg);
   }
   offsets[code.size()] = offset;
   size_ = code.size();
@@ -88,9 +90,12 @@ std::span<const ExceptionRange> CodeLayout::ExceptionTable(const Sequence& seque
     while (end < code.size() && code[end].handler_id == id) ++end;
     if (id < 0) continue;
     const Handler& handler = handlers[id];
-    const ExceptionRange range = {2 * offsets_[start], 2 * offsets_[end], 2 * offsets_[labels[handler.target.id]], handler.depth, handler.lasti};
+    const ExceptionRange range = {2 * offsets_[start], 2 * offsets_[end],
+                                  2 * offsets_[labels[handler.target.id]], handler.depth,
+                                  handler.lasti};
     ExceptionRange* const last = ranges_.empty() ? nullptr : &ranges_.back();
-    if (last != nullptr && last->end == range.start && last->target == range.target && last->depth == range.depth && last->lasti == range.lasti) {
+    if (last != nullptr && last->end == range.start && last->target == range.target &&
+        last->depth == range.depth && last->lasti == range.lasti) {
       last->end = range.end;
     } else {
       ranges_.push_back(range);

@@ -13,7 +13,8 @@ namespace flowgraph::internal {
 
 // How many EXTENDED_ARG instructions an argument needs.
 constexpr int32_t PrefixesFor(int32_t arg) {
-  return static_cast<int32_t>(arg > 0xff) + static_cast<int32_t>(arg > 0xffff) + static_cast<int32_t>(arg > 0xffffff);
+  return static_cast<int32_t>(arg > 0xff) + static_cast<int32_t>(arg > 0xffff) +
+         static_cast<int32_t>(arg > 0xffffff);
 }
 
 // END_ASYNC_FOR names a SEND in a sequence, but in bytes the END_SEND that lies this far behind it.
@@ -22,7 +23,8 @@ constexpr int32_t SendLoopLength(const OpTable& ops) {
 }
 
 constexpr bool JumpsBackward(Opcode opcode) {
-  return opcode == Opcode::kJumpBackward || opcode == Opcode::kJumpBackwardNoInterrupt || opcode == Opcode::kEndAsyncFor;
+  return opcode == Opcode::kJumpBackward || opcode == Opcode::kJumpBackwardNoInterrupt ||
+         opcode == Opcode::kEndAsyncFor;
 }
 
 class CodeLayout {

@@ -19,8 +19,12 @@ enum LineForm : uint32_t {
 };
 constexpr int32_t kMaxEntryLength = 8;
 
-uint32_t Difference(int32_t a, int32_t b) { return static_cast<uint32_t>(a) - static_cast<uint32_t>(b); }
-int32_t WrappingSum(int32_t a, uint32_t b) { return static_cast<int32_t>(static_cast<uint32_t>(a) + b); }
+uint32_t Difference(int32_t a, int32_t b) {
+  return static_cast<uint32_t>(a) - static_cast<uint32_t>(b);
+}
+int32_t WrappingSum(int32_t a, uint32_t b) {
+  return static_cast<int32_t>(static_cast<uint32_t>(a) + b);
+}
 
 class LineTableWriter {
  public:
@@ -31,7 +35,9 @@ class LineTableWriter {
     constexpr size_t kMaxEntryBytes = 25;
     for (; length > 0; length -= kMaxEntryLength) {
       if (used_ + kMaxEntryBytes > out_.size()) out_.resize(2 * used_ + 256);
-      used_ = static_cast<size_t>(WriteEntry(location, std::min(length, kMaxEntryLength), out_.data() + used_) - out_.data());
+      used_ = static_cast<size_t>(
+          WriteEntry(location, std::min(length, kMaxEntryLength), out_.data() + used_) -
+          out_.data());
     }
   }
 
@@ -50,7 +56,9 @@ class LineTableWriter {
 
   // CPython: write_location_info_entry
   char* WriteEntry(const Location& location, int32_t length, char* out) {
-    const auto start = [&](uint32_t form) { *out++ = static_cast<char>(0x80 | form << 3 | (length - 1)); };
+    const auto start = [&](uint32_t form) {
+      *out++ = static_cast<char>(0x80 | form << 3 | (length - 1));
+    };
     const auto [line, end_line, column, end_column] = location;
     if (line == -1) {
       start(kNoLine);
@@ -89,7 +97,8 @@ class LineTableWriter {
 std::pair<const Location*, size_t> ResolveNext(const Sequence& sequence, size_t index) {
   for (; index < sequence.size(); ++index) {
     if (sequence.location(index) != kNextLocation) return {&sequence.location(index), index};
-    if (IsJump(sequence[index].opcode) || IsExit(sequence[index].opcode)) return {&kNoLocation, index + 1};
+    if (IsJump(sequence[index].opcode) || IsExit(sequence[index].opcode))
+      return {&kNoLocation, index + 1};
   }
   return {&kNoLocation, index};
 }
@@ -106,7 +115,8 @@ void EncodeLineTable(const CodeUnit& unit, const CodeLayout& layout, std::string
   for (size_t i = 0, next = 0; i < code.size(); i = next) {
     const Location* location = &sequence.location(i);
     next = i + 1;
-    if (code[i].location_id < -1 && *location == kNextLocation) [[unlikely]] std::tie(location, next) = ResolveNext(sequence, i);
+    if (code[i].location_id < -1 && *location == kNextLocation) [[unlikely]]
+      std::tie(location, next) = ResolveNext(sequence, i);
     if (*location == *current) continue;
     writer.Write(*current, layout.offset(i) - start);
     current = location;

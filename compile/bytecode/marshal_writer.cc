@@ -15,7 +15,8 @@ namespace {
 
 class MarshalWriter {
  public:
-  explicit MarshalWriter(std::span<const CodeObject> module) : module_(module), open_(module.size()) {}
+  explicit MarshalWriter(std::span<const CodeObject> module)
+      : module_(module), open_(module.size()) {}
 
   absl::StatusOr<std::string> Run() {
     Write(Constant::Code(0));
@@ -25,7 +26,9 @@ class MarshalWriter {
 
  private:
   void Fail(const absl::Status& error) {
-    error_.Update(current_ == nullptr ? error : At(Cat("unit ", Quote(current_->qualname, current_->python)), error));
+    error_.Update(current_ == nullptr
+                      ? error
+                      : At(Cat("unit ", Quote(current_->qualname, current_->python)), error));
   }
 
   void WriteFixed(uint64_t value, int bytes) {
@@ -33,7 +36,9 @@ class MarshalWriter {
   }
   void WriteInt32(int64_t value) { WriteFixed(static_cast<uint64_t>(value), 4); }
   void WriteDouble(double value) { WriteFixed(std::bit_cast<uint64_t>(value), 8); }
-  void WriteTag(MarshalTag tag, uint8_t flags = 0) { out_ += static_cast<char>(static_cast<uint8_t>(tag) | flags); }
+  void WriteTag(MarshalTag tag, uint8_t flags = 0) {
+    out_ += static_cast<char>(static_cast<uint8_t>(tag) | flags);
+  }
 
   void WriteSized(MarshalTag tag, uint8_t flags, std::string_view bytes) {
     WriteTag(tag, flags);
@@ -48,7 +53,8 @@ class MarshalWriter {
 
   void WriteStr(const Constant& value) {
     const std::string_view text = value.text();
-    if (text.size() != value.length() || text.size() >= 256) return WriteSized(MarshalTag::kUtf8, kMarshalNumbered, text);
+    if (text.size() != value.length() || text.size() >= 256)
+      return WriteSized(MarshalTag::kUtf8, kMarshalNumbered, text);
     WriteTag(MarshalTag::kShortAscii, kMarshalNumbered);
     WriteFixed(text.size(), 1);
     out_ += text;
@@ -80,10 +86,12 @@ class MarshalWriter {
 
   void WriteCode(const CodeObject& code) {
     const CodeObject* const outer = std::exchange(current_, &code);
-    if (code.python != module_[0].python) Fail(Invalid("its Python version differs from the module's"));
+    if (code.python != module_[0].python)
+      Fail(Invalid("its Python version differs from the module's"));
     WriteTag(MarshalTag::kCode, kMarshalNumbered);
-    for (const int64_t field : {int64_t{code.arg_count}, int64_t{code.posonly_arg_count}, int64_t{code.kwonly_arg_count},
-                                int64_t{code.bytecode.stacksize}, int64_t{code.flags}}) {
+    for (const int64_t field :
+         {int64_t{code.arg_count}, int64_t{code.posonly_arg_count}, int64_t{code.kwonly_arg_count},
+          int64_t{code.bytecode.stacksize}, int64_t{code.flags}}) {
       WriteInt32(field);
     }
     WriteSized(MarshalTag::kBytes, 0, code.bytecode.code);
@@ -94,7 +102,8 @@ class MarshalWriter {
     WriteNames(code.names);
     WriteNames(code.bytecode.localsplus_names);
     WriteSized(MarshalTag::kBytes, 0, code.bytecode.localsplus_kinds);
-    for (const std::string* name : {&code.filename, &code.name, &code.qualname}) Write(Constant::Str(*name));
+    for (const std::string* name : {&code.filename, &code.name, &code.qualname})
+      Write(Constant::Str(*name));
     WriteInt32(code.first_line);
     WriteSized(MarshalTag::kBytes, 0, code.bytecode.linetable);
     WriteSized(MarshalTag::kBytes, 0, code.bytecode.exceptiontable);
@@ -156,10 +165,13 @@ class MarshalWriter {
 
   void Write(const Constant& value) {
     if (!error_.ok() || WriteIfSmall(value)) return;
-    if (value.kind() == Constant::Kind::kCode && (value.id() >= module_.size() || open_[value.id()])) {
-      return Fail(Invalid(value.Repr(), value.id() >= module_.size() ? " names no unit" : " contains itself"));
+    if (value.kind() == Constant::Kind::kCode &&
+        (value.id() >= module_.size() || open_[value.id()])) {
+      return Fail(Invalid(value.Repr(),
+                          value.id() >= module_.size() ? " names no unit" : " contains itself"));
     }
-    if (depth_ >= kMaxMarshalDepth) return Fail(OverLimit("code and constants are nested more than ", kMaxMarshalDepth, " deep"));
+    if (depth_ >= kMaxMarshalDepth)
+      return Fail(OverLimit("code and constants are nested more than ", kMaxMarshalDepth, " deep"));
     const auto [entry, is_new] = numbers_.try_emplace(value, static_cast<int32_t>(numbers_.size()));
     if (!is_new) {
       WriteTag(MarshalTag::kReference);
@@ -168,7 +180,8 @@ class MarshalWriter {
     ++depth_;
     WriteNumbered(value);
     --depth_;
-    if (out_.size() > kMaxFileBytes) Fail(OverLimit("the file would be longer than ", kMaxFileBytes, " bytes"));
+    if (out_.size() > kMaxFileBytes)
+      Fail(OverLimit("the file would be longer than ", kMaxFileBytes, " bytes"));
   }
 
   std::span<const CodeObject> module_;
@@ -183,6 +196,8 @@ class MarshalWriter {
 }  // namespace
 }  // namespace internal
 
-absl::StatusOr<std::string> Marshal(std::span<const CodeObject> module) { return internal::MarshalWriter(module).Run(); }
+absl::StatusOr<std::string> Marshal(std::span<const CodeObject> module) {
+  return internal::MarshalWriter(module).Run();
+}
 
 }  // namespace flowgraph

@@ -19,7 +19,8 @@ int MagicOf(std::string_view bytes) {
 // Empty for a number that no Python has used.
 std::string PythonOfMagic(int magic) {
   // The first magic number of 3.0 to 3.10. From 3.11 on, each version has fifty.
-  constexpr int kFirstOfMinor[] = {3000, 3140, 3160, 3190, 3250, 3320, 3360, 3390, 3400, 3420, 3430};
+  constexpr int kFirstOfMinor[] = {3000, 3140, 3160, 3190, 3250, 3320,
+                                   3360, 3390, 3400, 3420, 3430};
   constexpr int kFirstOf311 = 3450;
   if (magic >= 62011 && magic <= 62211) return magic >= 62171 ? "2.7" : "2";
   if (magic < kFirstOfMinor[0] || magic >= 5000) return "";
@@ -34,14 +35,16 @@ absl::StatusOr<PythonVersion> VersionOfMagic(int magic) {
     internal::Append(supported, supported.empty() ? "" : " and ", PythonVersionName(version));
   }
   const std::string python = PythonOfMagic(magic);
-  return internal::Invalid("the file is from ", PythonVersionFromName(python) ? "a pre-release of " : "", "Python ", python,
-                           " (magic number ", magic, "); supported are ", supported);
+  return internal::Invalid("the file is from ",
+                           PythonVersionFromName(python) ? "a pre-release of " : "", "Python ",
+                           python, " (magic number ", magic, "); supported are ", supported);
 }
 
 }  // namespace
 
 bool LooksLikePyc(std::string_view bytes) {
-  return bytes.size() >= kMagicBytes && bytes.substr(2, 2) == "\r\n" && !PythonOfMagic(MagicOf(bytes)).empty();
+  return bytes.size() >= kMagicBytes && bytes.substr(2, 2) == "\r\n" &&
+         !PythonOfMagic(MagicOf(bytes)).empty();
 }
 
 absl::StatusOr<std::string> WritePyc(const PycFile& file) {
@@ -54,7 +57,8 @@ absl::StatusOr<std::string> WritePyc(const PycFile& file) {
   return bytes + *marshalled;
 }
 
-absl::StatusOr<std::string> WritePyc(std::span<const CodeUnit> module, const PycSourceStamp& stamp) {
+absl::StatusOr<std::string> WritePyc(std::span<const CodeUnit> module,
+                                     const PycSourceStamp& stamp) {
   PycFile file{stamp, {}};
   for (const CodeUnit& unit : module) {
     absl::StatusOr<CodeObject> code = Assemble(unit);
@@ -65,7 +69,8 @@ absl::StatusOr<std::string> WritePyc(std::span<const CodeUnit> module, const Pyc
 }
 
 absl::StatusOr<PycFile> ReadPyc(std::string_view bytes) {
-  if (!LooksLikePyc(bytes)) return internal::Invalid("this is not a .pyc file: it does not start with a magic number");
+  if (!LooksLikePyc(bytes))
+    return internal::Invalid("this is not a .pyc file: it does not start with a magic number");
   const absl::StatusOr<PythonVersion> version = VersionOfMagic(MagicOf(bytes));
   if (!version.ok()) return version.status();
   if (bytes.size() < kHeaderBytes) return internal::Invalid("the file ends within its header");

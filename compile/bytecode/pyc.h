@@ -33,7 +33,8 @@ struct PycFile {
 
 absl::StatusOr<std::string> WritePyc(const PycFile& file);
 // Assembles the units first.
-absl::StatusOr<std::string> WritePyc(std::span<const CodeUnit> module, const PycSourceStamp& stamp = {});
+absl::StatusOr<std::string> WritePyc(std::span<const CodeUnit> module,
+                                     const PycSourceStamp& stamp = {});
 
 // The Python version comes from the magic number.
 absl::StatusOr<PycFile> ReadPyc(std::string_view bytes);

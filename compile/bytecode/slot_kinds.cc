@@ -7,12 +7,15 @@
 namespace flowgraph::internal {
 
 // CPython: compute_localsplus_info
-void DescribeSlots(const CodeUnit& unit, int32_t slot_count, std::span<const int32_t> cell_slots, Bytecode& out) {
+void DescribeSlots(const CodeUnit& unit, int32_t slot_count, std::span<const int32_t> cell_slots,
+                   Bytecode& out) {
   std::vector<std::string>& names = out.localsplus_names;
   std::string& kinds = out.localsplus_kinds;
   names.resize(slot_count);
   kinds.assign(slot_count, 0);
-  const auto mark = [&kinds](size_t slot, int kind) { kinds[slot] = static_cast<char>(kinds[slot] | kind); };
+  const auto mark = [&kinds](size_t slot, int kind) {
+    kinds[slot] = static_cast<char>(kinds[slot] | kind);
+  };
 
   const std::pair<int32_t, int> parameter_groups[] = {
       {unit.posonly_arg_count, kSlotPositionalArg},

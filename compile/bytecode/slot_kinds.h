@@ -8,7 +8,8 @@
 namespace flowgraph::internal {
 
 // Sets `localsplus_names` and `localsplus_kinds`, from the result of AssignCellSlots().
-void DescribeSlots(const CodeUnit& unit, int32_t slot_count, std::span<const int32_t> cell_slots, Bytecode& out);
+void DescribeSlots(const CodeUnit& unit, int32_t slot_count, std::span<const int32_t> cell_slots,
+                   Bytecode& out);
 
 // Copies the fields that CodeUnit and CodeObject share.
 template <typename From, typename To>

@@ -23,7 +23,9 @@ fg_error* NewError(int code, const char* message) noexcept {
 const char* fg_version() { return FLOWGRAPH_VERSION; }
 
 int fg_error_code(const fg_error* error) { return error != nullptr ? error->code : 0; }
-const char* fg_error_message(const fg_error* error) { return error != nullptr ? error->message.c_str() : ""; }
+const char* fg_error_message(const fg_error* error) {
+  return error != nullptr ? error->message.c_str() : "";
+}
 void fg_error_free(fg_error* error) {
   if (error != flowgraph::internal::OutOfMemoryError()) delete error;
 }
@@ -40,5 +42,7 @@ int fg_opcode(const char* name) {
 
 const char* fg_opcode_name(int opcode) {
   // The names are string literals, so they end in a zero byte.
-  return opcode >= 0 && opcode <= UINT8_MAX ? flowgraph::OpcodeName(static_cast<flowgraph::Opcode>(opcode)).data() : "";
+  return opcode >= 0 && opcode <= UINT8_MAX
+             ? flowgraph::OpcodeName(static_cast<flowgraph::Opcode>(opcode)).data()
+             : "";
 }

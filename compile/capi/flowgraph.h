@@ -79,7 +79,8 @@ fg_constant* fg_constant_opaque(uint64_t id);
 /* `magnitude` is little-endian. */
 fg_error* fg_constant_big_int(int negative, const char* magnitude, size_t size, fg_constant** out);
 /* `kind` is FG_TUPLE, FG_FROZENSET, or FG_SLICE with three items. */
-fg_error* fg_constant_container(int kind, const fg_constant* const* items, size_t count, fg_constant** out);
+fg_error* fg_constant_container(int kind, const fg_constant* const* items, size_t count,
+                                fg_constant** out);
 void fg_constant_free(fg_constant* constant);
 
 /* An accessor that does not suit the kind gives zero or nothing. */
@@ -115,7 +116,8 @@ void fg_unit_free(fg_unit* unit);
 fg_error* fg_unit_set_text(fg_unit* unit, int field, const char* text);
 fg_error* fg_unit_set_first_line(fg_unit* unit, int32_t line);
 /* `arg_count` includes the positional-only parameters. `flags` are those of co_flags. */
-fg_error* fg_unit_set_signature(fg_unit* unit, int32_t arg_count, int32_t posonly_arg_count, int32_t kwonly_arg_count, uint32_t flags);
+fg_error* fg_unit_set_signature(fg_unit* unit, int32_t arg_count, int32_t posonly_arg_count,
+                                int32_t kwonly_arg_count, uint32_t flags);
 /* These two append, and give the new entry's index unless `index` is NULL. */
 fg_error* fg_unit_add_name(fg_unit* unit, int table, const char* name, int32_t* index);
 fg_error* fg_unit_add_constant(fg_unit* unit, const fg_constant* constant, int32_t* index);

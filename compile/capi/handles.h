@@ -42,7 +42,8 @@ fg_error* NewError(int code, const char* message) noexcept;
 
 // Runs `work`, which returns a status, unless one of `required` is null.
 template <typename Work>
-fg_error* Guard(const char* function, std::initializer_list<const void*> required, Work work) noexcept {
+fg_error* Guard(const char* function, std::initializer_list<const void*> required,
+                Work work) noexcept {
   try {
     absl::Status status;
     for (const void* pointer : required) {
@@ -50,7 +51,9 @@ fg_error* Guard(const char* function, std::initializer_list<const void*> require
     }
     if (status.ok()) status = work();
     if (status.ok()) return nullptr;
-    const int code = absl::IsResourceExhausted(status) ? FG_OVER_LIMIT : absl::IsInternal(status) ? FG_INTERNAL_ERROR : FG_INVALID_INPUT;
+    const int code = absl::IsResourceExhausted(status) ? FG_OVER_LIMIT
+                     : absl::IsInternal(status)        ? FG_INTERNAL_ERROR
+                                                       : FG_INVALID_INPUT;
     return new fg_error{code, std::string(status.message())};
   } catch (const std::bad_alloc&) {
     return OutOfMemoryError();

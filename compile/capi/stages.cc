@@ -28,8 +28,9 @@ fg_error* fg_optimize(fg_optimizer* optimizer, fg_unit* unit, uint32_t flags) {
   return Guard(__func__, {unit}, [&] {
     if ((flags & ~uint32_t{FG_FIXPOINT}) != 0) return Invalid("fg_optimize: unknown flags ", flags);
     const flowgraph::Options options{.fixpoint = flags != 0};
-    absl::StatusOr<flowgraph::Info> info =
-        optimizer != nullptr ? optimizer->optimizer.Optimize(unit->unit, options) : flowgraph::Optimize(unit->unit, options);
+    absl::StatusOr<flowgraph::Info> info = optimizer != nullptr
+                                               ? optimizer->optimizer.Optimize(unit->unit, options)
+                                               : flowgraph::Optimize(unit->unit, options);
     if (!info.ok()) return info.status();
     unit->info = *std::move(info);
     return absl::OkStatus();
@@ -59,7 +60,9 @@ void fg_code_free(fg_code* code) { delete code; }
 
 fg_bytes fg_code_field(const fg_code* code, int field) {
   using flowgraph::Bytecode;
-  constexpr std::string Bytecode::*kFields[] = {&Bytecode::code, &Bytecode::linetable, &Bytecode::exceptiontable, &Bytecode::localsplus_kinds};
+  constexpr std::string Bytecode::*kFields[] = {&Bytecode::code, &Bytecode::linetable,
+                                                &Bytecode::exceptiontable,
+                                                &Bytecode::localsplus_kinds};
   if (code == nullptr || static_cast<size_t>(field) >= std::size(kFields)) return {"", 0};
   return BytesOf(code->bytecode.*kFields[field]);
 }

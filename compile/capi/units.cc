@@ -32,16 +32,20 @@ absl::Status AppendTo(std::vector<Entry>& table, Entry entry, int32_t* index) {
 }
 
 absl::Status CheckOptimized(const fg_unit& unit) {
-  return unit.info ? absl::OkStatus() : flowgraph::internal::UnitError(unit.unit, "it has not been optimised");
+  return unit.info ? absl::OkStatus()
+                   : flowgraph::internal::UnitError(unit.unit, "it has not been optimised");
 }
 
-int32_t IndexOrNone(std::optional<size_t> index) { return index ? static_cast<int32_t>(*index) : -1; }
+int32_t IndexOrNone(std::optional<size_t> index) {
+  return index ? static_cast<int32_t>(*index) : -1;
+}
 
 }  // namespace
 
 fg_error* fg_unit_new(const char* name, const char* python, fg_unit** out) {
   return Guard(__func__, {name, out}, [&] {
-    const auto version = python != nullptr ? flowgraph::PythonVersionFromName(python) : flowgraph::kDefaultPythonVersion;
+    const auto version = python != nullptr ? flowgraph::PythonVersionFromName(python)
+                                           : flowgraph::kDefaultPythonVersion;
     if (!version) return Invalid("fg_unit_new: Python ", python, " is not supported");
     *out = new fg_unit{{.python = *version, .name = name}, {}};
     return absl::OkStatus();
@@ -52,8 +56,10 @@ void fg_unit_free(fg_unit* unit) { delete unit; }
 
 fg_error* fg_unit_set_text(fg_unit* unit, int field, const char* text) {
   return Guard(__func__, {unit, text}, [&] {
-    constexpr std::string CodeUnit::*kFields[] = {&CodeUnit::name, &CodeUnit::qualname, &CodeUnit::filename};
-    if (static_cast<size_t>(field) >= std::size(kFields)) return Invalid("fg_unit_set_text: there is no field ", field);
+    constexpr std::string CodeUnit::*kFields[] = {&CodeUnit::name, &CodeUnit::qualname,
+                                                  &CodeUnit::filename};
+    if (static_cast<size_t>(field) >= std::size(kFields))
+      return Invalid("fg_unit_set_text: there is no field ", field);
     unit->unit.*kFields[field] = text;
     return absl::OkStatus();
   });
@@ -63,7 +69,8 @@ fg_error* fg_unit_set_first_line(fg_unit* unit, int32_t line) {
   return Edit(__func__, unit, [&](CodeUnit& edited) { edited.first_line = line; });
 }
 
-fg_error* fg_unit_set_signature(fg_unit* unit, int32_t arg_count, int32_t posonly_arg_count, int32_t kwonly_arg_count, uint32_t flags) {
+fg_error* fg_unit_set_signature(fg_unit* unit, int32_t arg_count, int32_t posonly_arg_count,
+                                int32_t kwonly_arg_count, uint32_t flags) {
   return Edit(__func__, unit, [&](CodeUnit& edited) {
     edited.arg_count = arg_count;
     edited.posonly_arg_count = posonly_arg_count;
@@ -75,14 +82,17 @@ fg_error* fg_unit_set_signature(fg_unit* unit, int32_t arg_count, int32_t posonl
 fg_error* fg_unit_add_name(fg_unit* unit, int table, const char* name, int32_t* index) {
   return Guard(__func__, {unit, name}, [&] {
     using flowgraph::internal::kNameTables;
-    static_assert(kNameTables[FG_VARNAMES].first == "varnames" && kNameTables[FG_HIDDEN].first == "hidden");
-    if (static_cast<size_t>(table) >= std::size(kNameTables)) return Invalid("fg_unit_add_name: there is no table ", table);
+    static_assert(kNameTables[FG_VARNAMES].first == "varnames" &&
+                  kNameTables[FG_HIDDEN].first == "hidden");
+    if (static_cast<size_t>(table) >= std::size(kNameTables))
+      return Invalid("fg_unit_add_name: there is no table ", table);
     return AppendTo(unit->unit.*kNameTables[table].second, std::string(name), index);
   });
 }
 
 fg_error* fg_unit_add_constant(fg_unit* unit, const fg_constant* constant, int32_t* index) {
-  return Guard(__func__, {unit, constant}, [&] { return AppendTo(unit->unit.consts, constant->value, index); });
+  return Guard(__func__, {unit, constant},
+               [&] { return AppendTo(unit->unit.consts, constant->value, index); });
 }
 
 fg_error* fg_unit_new_label(fg_unit* unit, int32_t* label) {
@@ -96,8 +106,10 @@ fg_error* fg_unit_bind(fg_unit* unit, int32_t label) {
   return Guard(__func__, {unit}, [&] {
     flowgraph::Sequence& sequence = unit->unit.sequence;
     // Refusing here keeps the sequence usable, where Bind() would mark it as broken.
-    if (static_cast<size_t>(label) >= sequence.label_count()) return Invalid("fg_unit_bind: the unit has no label ", label);
-    if (sequence.position(Label{label})) return Invalid("fg_unit_bind: label ", label, " is already bound");
+    if (static_cast<size_t>(label) >= sequence.label_count())
+      return Invalid("fg_unit_bind: the unit has no label ", label);
+    if (sequence.position(Label{label}))
+      return Invalid("fg_unit_bind: label ", label, " is already bound");
     sequence.Bind(Label{label});
     return absl::OkStatus();
   });
@@ -105,45 +117,65 @@ fg_error* fg_unit_bind(fg_unit* unit, int32_t label) {
 
 fg_error* fg_unit_add(fg_unit* unit, int opcode, int32_t arg, const fg_location* location) {
   return Guard(__func__, {unit}, [&] {
-    if (*fg_opcode_name(opcode) == 0) return Invalid("fg_unit_add: instruction ", unit->unit.sequence.size(), ": unknown opcode ", opcode);
+    if (*fg_opcode_name(opcode) == 0)
+      return Invalid("fg_unit_add: instruction ", unit->unit.sequence.size(), ": unknown opcode ",
+                     opcode);
     unit->unit.sequence.Add(static_cast<flowgraph::Opcode>(opcode), arg,
-                            location != nullptr ? flowgraph::Location{location->line, location->end_line, location->column, location->end_column}
-                                                : flowgraph::kNoLocation);
+                            location != nullptr
+                                ? flowgraph::Location{location->line, location->end_line,
+                                                      location->column, location->end_column}
+                                : flowgraph::kNoLocation);
     return absl::OkStatus();
   });
 }
 
 fg_error* fg_unit_use_handler(fg_unit* unit, int32_t label, int32_t depth, int lasti) {
   return Edit(__func__, unit, [&](CodeUnit& edited) {
-    edited.sequence.UseHandler(label == -1 ? std::nullopt : std::optional(flowgraph::Handler{Label{label}, depth, lasti != 0}));
+    edited.sequence.UseHandler(
+        label == -1 ? std::nullopt
+                    : std::optional(flowgraph::Handler{Label{label}, depth, lasti != 0}));
   });
 }
 
-size_t fg_unit_instruction_count(const fg_unit* unit) { return unit != nullptr ? unit->unit.sequence.size() : 0; }
+size_t fg_unit_instruction_count(const fg_unit* unit) {
+  return unit != nullptr ? unit->unit.sequence.size() : 0;
+}
 
 fg_error* fg_unit_instruction(const fg_unit* unit, size_t index, fg_instruction* out) {
   return Guard(__func__, {unit, out}, [&] {
     const flowgraph::Sequence& sequence = unit->unit.sequence;
-    if (index >= sequence.size()) return Invalid("fg_unit_instruction: there is no instruction ", index);
+    if (index >= sequence.size())
+      return Invalid("fg_unit_instruction: there is no instruction ", index);
     const flowgraph::Handler handler = sequence.handler(index).value_or(flowgraph::Handler{});
     const auto [line, end_line, column, end_column] = sequence.location(index);
-    *out = {static_cast<int32_t>(sequence[index].opcode), sequence[index].arg, IndexOrNone(sequence.target(index)),
-            IndexOrNone(sequence.position(handler.target)), handler.depth, handler.lasti ? 1 : 0, {line, end_line, column, end_column}};
+    *out = {static_cast<int32_t>(sequence[index].opcode),
+            sequence[index].arg,
+            IndexOrNone(sequence.target(index)),
+            IndexOrNone(sequence.position(handler.target)),
+            handler.depth,
+            handler.lasti ? 1 : 0,
+            {line, end_line, column, end_column}};
     return absl::OkStatus();
   });
 }
 
-size_t fg_unit_constant_count(const fg_unit* unit) { return unit != nullptr ? unit->unit.consts.size() : 0; }
+size_t fg_unit_constant_count(const fg_unit* unit) {
+  return unit != nullptr ? unit->unit.consts.size() : 0;
+}
 
 fg_constant* fg_unit_constant(const fg_unit* unit, size_t index) {
-  return index < fg_unit_constant_count(unit) ? flowgraph::internal::NewConstant([&] { return unit->unit.consts[index]; }) : nullptr;
+  return index < fg_unit_constant_count(unit)
+             ? flowgraph::internal::NewConstant([&] { return unit->unit.consts[index]; })
+             : nullptr;
 }
 
 fg_error* fg_unit_info(const fg_unit* unit, fg_info* out) {
   return Guard(__func__, {unit, out}, [&] {
     FLOWGRAPH_RETURN_IF_ERROR(CheckOptimized(*unit));
     const flowgraph::Info& info = *unit->info;
-    *out = {info.max_stack_depth, info.nlocalsplus, info.nlocals, info.ncellvars, info.nfreevars, static_cast<int32_t>(info.exception_table.size())};
+    *out = {info.max_stack_depth, info.nlocalsplus,
+            info.nlocals,         info.ncellvars,
+            info.nfreevars,       static_cast<int32_t>(info.exception_table.size())};
     return absl::OkStatus();
   });
 }
@@ -151,7 +183,8 @@ fg_error* fg_unit_info(const fg_unit* unit, fg_info* out) {
 fg_error* fg_unit_exception_range(const fg_unit* unit, size_t index, fg_exception_range* out) {
   return Guard(__func__, {unit, out}, [&] {
     FLOWGRAPH_RETURN_IF_ERROR(CheckOptimized(*unit));
-    if (index >= unit->info->exception_table.size()) return Invalid("fg_unit_exception_range: there is no range ", index);
+    if (index >= unit->info->exception_table.size())
+      return Invalid("fg_unit_exception_range: there is no range ", index);
     const flowgraph::ExceptionRange& range = unit->info->exception_table[index];
     *out = {range.start, range.end, range.target, range.depth, range.lasti ? 1 : 0};
     return absl::OkStatus();
@@ -159,5 +192,7 @@ fg_error* fg_unit_exception_range(const fg_unit* unit, size_t index, fg_exceptio
 }
 
 fg_error* fg_unit_text(const fg_unit* unit, fg_buffer** out) {
-  return Guard(__func__, {unit, out}, [&] { return Deliver(flowgraph::PrintText({&unit->unit, 1}), out); });
+  return Guard(__func__, {unit, out}, [&] {
+    return Deliver(flowgraph::PrintText({&unit->unit, 1}), out);
+  });
 }

@@ -41,10 +41,12 @@ class Builder {
   bool MarkBoundaries() {
     for (const Instruction& instruction : input_) {
       const Traits traits = TraitsOf(instruction.opcode);
-      if ((traits & (kHasTarget | kExits)) == 0) [[likely]] continue;
+      if ((traits & (kHasTarget | kExits)) == 0) [[likely]]
+        continue;
       if ((traits & kEndsBlock) != 0) Mark(&instruction - input_.data() + 1, kAfterEnd);
       if ((traits & kHasTarget) == 0) continue;
-      if (static_cast<size_t>(instruction.arg) >= labels_.size() || labels_[instruction.arg] < 0) return false;
+      if (static_cast<size_t>(instruction.arg) >= labels_.size() || labels_[instruction.arg] < 0)
+        return false;
       Mark(labels_[instruction.arg], kAtTarget);
     }
     Mark(input_.size(), kAfterEnd);
@@ -55,7 +57,8 @@ class Builder {
     const OperandChecker checker(graph_.unit(), graph_.slot_count);
     int32_t previous = -1;
     for (size_t i = 0; i < input_.size(); ++i) {
-      if (std::exchange(previous, input_[i].handler_id) == input_[i].handler_id || previous < 0) continue;
+      if (std::exchange(previous, input_[i].handler_id) == input_[i].handler_id || previous < 0)
+        continue;
       if (!checker.HandlerProblem(i).empty()) return false;
       Mark(labels_[graph_.unit().sequence.handler(i)->target.id], kAtTarget);
     }
@@ -75,7 +78,8 @@ class Builder {
     do {
       const OpInfo& info = ops[in->opcode];
       const int32_t arg = in->arg;
-      if (!checker.InRange(info, arg)) [[unlikely]] return false;
+      if (!checker.InRange(info, arg)) [[unlikely]]
+        return false;
       traits |= TraitsOf(in->opcode);
       location_signs |= in->location_id;
       lowest = std::min(lowest, depth - info.Count(info.needed, arg));
@@ -84,7 +88,8 @@ class Builder {
       *out++ = *in++;
     } while (*++boundary == 0);
     block.size = block.capacity = static_cast<int32_t>(out - block.code);
-    block.traits = traits | (location_signs < 0 ? kLacksLine : Traits{0}) | (highest - lowest > kMaxStackDepth ? kReshaped : Traits{0});
+    block.traits = traits | (location_signs < 0 ? kLacksLine : Traits{0}) |
+                   (highest - lowest > kMaxStackDepth ? kReshaped : Traits{0});
     block.lowest = static_cast<int32_t>(lowest);
     block.highest = static_cast<int32_t>(highest);
     block.net_effect = static_cast<int32_t>(depth);
@@ -111,7 +116,8 @@ class Builder {
       ++block.capacity;
     }
     // An empty last block stands for running off the end.
-    if ((block_at_[count] & kAtTarget) != 0 || graph_.blocks.back().FallsThrough()) StartBlock(count);
+    if ((block_at_[count] & kAtTarget) != 0 || graph_.blocks.back().FallsThrough())
+      StartBlock(count);
     graph_.blocks.back().next = kNoBlock;
     return true;
   }
@@ -127,8 +133,10 @@ class Builder {
   void ResolveTargets() {
     for (const Block& block : graph_.blocks) {
       if (!block.Holds(kHasTarget)) continue;
-      for (Instruction& instruction : block.instructions().subspan(block.Holds(kSetsUp) ? 0 : block.size - 1)) {
-        if (Is(instruction.opcode, kHasTarget)) instruction.arg = block_at_[labels_[instruction.arg]];
+      for (Instruction& instruction :
+           block.instructions().subspan(block.Holds(kSetsUp) ? 0 : block.size - 1)) {
+        if (Is(instruction.opcode, kHasTarget))
+          instruction.arg = block_at_[labels_[instruction.arg]];
       }
     }
   }
@@ -143,10 +151,12 @@ class Builder {
 
 absl::Status RejectMixedHandlers(const CodeUnit& unit) {
   const auto code = unit.sequence.instructions();
-  const auto found = std::ranges::find_if(
-      code, [](const Instruction& instruction) { return Is(instruction.opcode, kSetsUp | kPopsBlock); });
-  return InstructionError(unit, found - code.begin(),
-                          "a unit that is lowered, or gives handlers per instruction, cannot use SETUP_* or POP_BLOCK");
+  const auto found = std::ranges::find_if(code, [](const Instruction& instruction) {
+    return Is(instruction.opcode, kSetsUp | kPopsBlock);
+  });
+  return InstructionError(
+      unit, found - code.begin(),
+      "a unit that is lowered, or gives handlers per instruction, cannot use SETUP_* or POP_BLOCK");
 }
 
 }  // namespace
@@ -160,7 +170,8 @@ absl::Status BuildGraph(const CodeUnit& unit, bool check_stack, Graph& graph) {
   graph.depths_are_checked = check_stack || graph.handlers_are_given;
   // The builder only notices a bad operand. The slow check finds the first one and words it.
   if (!Builder(graph).Build()) return CheckOperands(unit);
-  if (graph.handlers_are_given && graph.Holds(kSetsUp | kPopsBlock)) return RejectMixedHandlers(unit);
+  if (graph.handlers_are_given && graph.Holds(kSetsUp | kPopsBlock))
+    return RejectMixedHandlers(unit);
   FLOWGRAPH_RETURN_IF_ERROR(TraceFlow(graph, graph.numbers));
   return graph.handlers_are_given || graph.Holds(kIsLowered) ? Unlower(graph) : absl::OkStatus();
 }

@@ -8,7 +8,8 @@ namespace {
 
 std::string BlockHeading(const Block& block, BlockId id) {
   std::string notes;
-  if (block.is_handler && !block.empty()) notes += block.pushes_lasti ? " handler lasti" : " handler";
+  if (block.is_handler && !block.empty())
+    notes += block.pushes_lasti ? " handler lasti" : " handler";
   if (block.is_cold) notes += " cold";
   return Cat("B", id, ":", notes.empty() ? "" : "  #", notes, "\n");
 }
@@ -20,14 +21,19 @@ std::string CheckBlock(const Graph& graph, const Block& block) {
   };
   for (int32_t i = 0; i < block.size; ++i) {
     const Instruction& instruction = block.code[i];
-    const Traits traits = TraitsOf(instruction.opcode) | (instruction.location_id < 0 ? kLacksLine : Traits{0});
-    if ((traits & ~(block.traits & graph.traits)) != 0) return Cat("its traits miss those of ", OpcodeName(instruction.opcode));
-    const bool is_last = i + 1 == block.size || (i + 2 == block.size && block.last().opcode == Opcode::kNotTaken);
+    const Traits traits =
+        TraitsOf(instruction.opcode) | (instruction.location_id < 0 ? kLacksLine : Traits{0});
+    if ((traits & ~(block.traits & graph.traits)) != 0)
+      return Cat("its traits miss those of ", OpcodeName(instruction.opcode));
+    const bool is_last =
+        i + 1 == block.size || (i + 2 == block.size && block.last().opcode == Opcode::kNotTaken);
     if ((traits & kEndsBlock) != 0 && !is_last) return "a jump or exit is not last";
-    if ((traits & kIndexesConsts) != 0 && instruction.arg >= graph.consts.size()) return "a constant is missing";
+    if ((traits & kIndexesConsts) != 0 && instruction.arg >= graph.consts.size())
+      return "a constant is missing";
     if (block.start_depth < 0) continue;
     if ((traits & kHasTarget) != 0 && !is_live(instruction.arg)) return "a target has no depth";
-    if (instruction.handler_id != kNoBlock && !(is_live(instruction.handler_id) && graph[instruction.handler_id].is_handler)) {
+    if (instruction.handler_id != kNoBlock &&
+        !(is_live(instruction.handler_id) && graph[instruction.handler_id].is_handler)) {
       return "a handler is not marked as one";
     }
   }
@@ -52,8 +58,13 @@ std::string DumpGraph(const Graph& graph) {
       if (std::exchange(handler, handler_id) != handler_id) {
         Append(out, "  .handler ", handler == kNoBlock ? "none" : Cat("B", handler), "\n");
       }
-      const std::string operand = HasTarget(opcode) ? Cat("B", arg) : HasArgument(opcode, unit.python) ? Cat(arg) : "";
-      Append(out, FormatInstruction(opcode, operand, graph.LocationOf(instruction), describer.Brief(opcode, arg)), "\n");
+      const std::string operand = HasTarget(opcode)                  ? Cat("B", arg)
+                                  : HasArgument(opcode, unit.python) ? Cat(arg)
+                                                                     : "";
+      Append(out,
+             FormatInstruction(opcode, operand, graph.LocationOf(instruction),
+                               describer.Brief(opcode, arg)),
+             "\n");
     }
   }
   return out;

@@ -9,7 +9,8 @@ void Flatten(Graph& graph, CodeUnit& unit) {
   std::vector<Instruction>& code = SequenceAccess::Instructions(unit.sequence);
   std::vector<int32_t>& labels = SequenceAccess::LabelPositions(unit.sequence);
   std::vector<Handler>& handlers = SequenceAccess::Handlers(unit.sequence);
-  const size_t label_count = graph.Holds(kHasTarget) || graph.has_handlers ? graph.blocks.size() : 0;
+  const size_t label_count =
+      graph.Holds(kHasTarget) || graph.has_handlers ? graph.blocks.size() : 0;
   size_t size = 0;
   for (const Block& block : graph.blocks) size += block.size;
 
@@ -31,7 +32,8 @@ void Flatten(Graph& graph, CodeUnit& unit) {
     const Block& block = graph[id];
     if (label_count != 0) labels[id] = static_cast<int32_t>(out - code.data());
     if (block.is_handler) {
-      handlers[id] = {Label{id}, block.start_depth - (block.pushes_lasti ? 2 : 1), block.pushes_lasti};
+      handlers[id] = {Label{id}, block.start_depth - (block.pushes_lasti ? 2 : 1),
+                      block.pushes_lasti};
     }
     out = std::copy_n(block.code, block.size, out);
   }

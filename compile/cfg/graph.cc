@@ -62,7 +62,8 @@ void Graph::Grow(Block& block, int32_t extra) {
   const int32_t capacity = block.size + extra + block.size / 4 + 1;
   Instruction* const code = arena.Allocate(capacity);
   std::copy_n(block.code, block.capacity, code);
-  std::fill(code + block.capacity, code + capacity, Instruction{Opcode::kNop, 0, kNoLocationId, kNoBlock});
+  std::fill(code + block.capacity, code + capacity,
+            Instruction{Opcode::kNop, 0, kNoLocationId, kNoBlock});
   block.code = code;
   block.capacity = capacity;
 }
@@ -70,12 +71,14 @@ void Graph::Grow(Block& block, int32_t extra) {
 void Graph::Insert(Block& block, int32_t position, std::span<const Instruction> added) {
   const auto count = static_cast<int32_t>(added.size());
   if (block.size + count > block.capacity) Grow(block, count);
-  std::copy_backward(block.code + position, block.code + block.size, block.code + block.size + count);
+  std::copy_backward(block.code + position, block.code + block.size,
+                     block.code + block.size + count);
   block.size += count;
   Traits added_traits = kReshaped;
   for (const Instruction& instruction : added) {
     block.code[position++] = instruction;
-    added_traits |= TraitsOf(instruction.opcode) | (instruction.location_id < 0 ? kLacksLine : Traits{0});
+    added_traits |=
+        TraitsOf(instruction.opcode) | (instruction.location_id < 0 ? kLacksLine : Traits{0});
   }
   Note(block, added_traits);
 }
@@ -115,7 +118,8 @@ bool Graph::LacksAllLines(const Block& block) {
 
 bool Graph::RunOut(const char* resource) {
   if (failure.ok()) {
-    failure = OverLimit(DescribeUnit(*unit_), ": optimising it takes more than the limit of ", resource);
+    failure =
+        OverLimit(DescribeUnit(*unit_), ": optimising it takes more than the limit of ", resource);
   }
   return false;
 }

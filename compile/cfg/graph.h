@@ -60,7 +60,8 @@ class InstructionArena {
   // Makes the first `slots` contiguous.
   void Reset(size_t slots);
   Instruction* Allocate(size_t slots) {
-    if (static_cast<size_t>(end_ - free_) < slots) [[unlikely]] AddChunk(slots);
+    if (static_cast<size_t>(end_ - free_) < slots) [[unlikely]]
+      AddChunk(slots);
     return std::exchange(free_, free_ + slots);
   }
 
@@ -130,11 +131,14 @@ class Graph {
     instruction.arg = arg;
     Note(block, TraitsOf(opcode));
   }
-  void MakeNop(Block& block, Instruction& instruction) { Rewrite(block, instruction, Opcode::kNop); }
+  void MakeNop(Block& block, Instruction& instruction) {
+    Rewrite(block, instruction, Opcode::kNop);
+  }
 
   // The new instruction keeps the handler that its slot last held, if any.
   Instruction& Append(Block& block, Opcode opcode, int32_t arg, int32_t location_id) {
-    if (block.size == block.capacity) [[unlikely]] Grow(block, 1);
+    if (block.size == block.capacity) [[unlikely]]
+      Grow(block, 1);
     Instruction& slot = block.code[block.size++];
     slot = {opcode, arg, location_id, slot.handler_id};
     Note(block, TraitsOf(opcode) | (location_id < 0 ? kLacksLine : Traits{0}));

@@ -10,7 +10,8 @@ std::span<const Instruction> PrefixInstructions(Graph& graph) {
   std::vector<Instruction>& prefix = graph.staged;
   prefix.clear();
   if (!unit.freevars.empty()) {
-    prefix.push_back({Opcode::kCopyFreeVars, static_cast<int32_t>(unit.freevars.size()), kNoLocationId, kNoBlock});
+    prefix.push_back({Opcode::kCopyFreeVars, static_cast<int32_t>(unit.freevars.size()),
+                      kNoLocationId, kNoBlock});
   }
   const auto first_cell = static_cast<ptrdiff_t>(prefix.size());
   for (size_t cell = 0; cell < unit.cellvars.size(); ++cell) {

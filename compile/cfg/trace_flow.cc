@@ -41,7 +41,8 @@ class FlowTracer {
 
   [[gnu::cold]] bool FailDepth(int32_t index, int64_t depth, int64_t needed) {
     if (needed > depth) {
-      return Fail(index, Cat("stack underflow: it needs ", Plural(needed, "value"), ", and the stack holds ", depth));
+      return Fail(index, Cat("stack underflow: it needs ", Plural(needed, "value"),
+                             ", and the stack holds ", depth));
     }
     Fail(index, Cat("the stack grows past ", kMaxStackDepth, " values"));
     error_ = absl::ResourceExhaustedError(error_.message());
@@ -51,9 +52,12 @@ class FlowTracer {
   [[gnu::cold]] bool FailJoin(const Block& block, int64_t depth, int32_t from) {
     const std::string path = Cat(" coming from ", DescribeInstruction(graph_.unit(), from));
     if (block.start_depth == depth) {
-      return Fail(block.origin, Cat("the open SETUP_* regions differ between the paths that meet here, one", path));
+      return Fail(
+          block.origin,
+          Cat("the open SETUP_* regions differ between the paths that meet here, one", path));
     }
-    return Fail(block.origin, Cat("unequal stack depths at a join: ", depth, path, ", but ", block.start_depth, " on another path"));
+    return Fail(block.origin, Cat("unequal stack depths at a join: ", depth, path, ", but ",
+                                  block.start_depth, " on another path"));
   }
 
   // `from` is the index of the instruction that leads to the block.
@@ -61,9 +65,12 @@ class FlowTracer {
     Block& block = graph_[id];
     ++block.predecessors;
     if (block.start_depth >= 0) {
-      return ((block.start_depth == depth || !graph_.depths_are_checked) && block.outer_handler == handler) || FailJoin(block, depth, from);
+      return ((block.start_depth == depth || !graph_.depths_are_checked) &&
+              block.outer_handler == handler) ||
+             FailJoin(block, depth, from);
     }
-    if (block.empty()) [[unlikely]] return Fail(from, "control falls off the end of the unit");
+    if (block.empty()) [[unlikely]]
+      return Fail(from, "control falls off the end of the unit");
     block.start_depth = static_cast<int32_t>(depth);
     block.outer_handler = handler;
     worklist_.Push(id);
@@ -86,7 +93,8 @@ class FlowTracer {
     const int64_t needed = info.Pops(instruction.arg);
     const int64_t after = depth + info.Effect(instruction.arg);
     if (needed > depth || after > kMaxStackDepth) [[unlikely]] {
-      if (graph_.depths_are_checked || std::max(needed, after) > kMaxStackDepth) return FailDepth(IndexOf(block, instruction), depth, needed);
+      if (graph_.depths_are_checked || std::max(needed, after) > kMaxStackDepth)
+        return FailDepth(IndexOf(block, instruction), depth, needed);
       depth = info.Pushes(instruction.arg);
       return depth <= kMaxStackDepth || FailDepth(IndexOf(block, instruction), depth, 0);
     }
@@ -102,7 +110,8 @@ class FlowTracer {
     } else if (block.Holds(kSetsUp | kPopsBlock | kSuspends)) {
       return TraceRegions(block);
     }
-    if (!block.Holds(kReshaped) && depth + block.lowest >= 0 && depth + block.highest <= kMaxStackDepth) [[likely]] {
+    if (!block.Holds(kReshaped) && depth + block.lowest >= 0 &&
+        depth + block.highest <= kMaxStackDepth) [[likely]] {
       depth += block.net_effect;
     } else {
       for (const Instruction& instruction : block.instructions()) {
@@ -128,7 +137,8 @@ class FlowTracer {
       if (instruction.opcode != Opcode::kReturnGenerator) instruction.handler_id = handler;
       if (instruction.opcode == Opcode::kYieldValue) {
         yield_is_outermost = handler != kNoBlock && graph_[handler].outer_handler == kNoBlock;
-      } else if (instruction.opcode == Opcode::kResume && (instruction.arg & kResumeAfterMask) != 0 &&
+      } else if (instruction.opcode == Opcode::kResume &&
+                 (instruction.arg & kResumeAfterMask) != 0 &&
                  std::exchange(yield_is_outermost, false)) {
         instruction.arg |= graph_.version().resume_outermost_flag;
       }
@@ -160,7 +170,8 @@ class FlowTracer {
         const int32_t index = IndexOf(block, instruction);
         const std::optional<Handler> handler = sequence.handler(index);
         resolved = handler ? block_at_[*sequence.position(handler->target)] : kNoBlock;
-        if (handler && !ReachHandler(resolved, handler->depth + (handler->lasti ? 2 : 1), handler->lasti, kNoBlock, index)) {
+        if (handler && !ReachHandler(resolved, handler->depth + (handler->lasti ? 2 : 1),
+                                     handler->lasti, kNoBlock, index)) {
           return false;
         }
       }
@@ -187,8 +198,10 @@ class FlowTracer {
     for (const Block& block : graph_.blocks) {
       if (block.start_depth < 0) {
         for (Instruction& instruction : block.instructions()) instruction.handler_id = kNoBlock;
-      } else if (block.last().opcode == Opcode::kEndAsyncFor && graph_[block.last().arg].start_depth < 0) {
-        Fail(IndexOf(block, block.last()), "its label must be the loop's SEND, but marks unreachable code");
+      } else if (block.last().opcode == Opcode::kEndAsyncFor &&
+                 graph_[block.last().arg].start_depth < 0) {
+        Fail(IndexOf(block, block.last()),
+             "its label must be the loop's SEND, but marks unreachable code");
       }
     }
   }

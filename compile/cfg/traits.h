@@ -31,9 +31,9 @@ enum Trait : Traits {
   kIndexesCells = 1U << 16,
   kIsPseudoAlias = 1U << 17,  // becomes another opcode when lowered
   kIsPseudoBranch = 1U << 18,
-  kIsLowered = 1U << 19,  // made by lowering or by the assembler
-  kMayRewrite = 1U << 20,  // a peephole rule starts here
-  kTestsTop = 1U << 21,    // what it does to a constant is known beforehand
+  kIsLowered = 1U << 19,     // made by lowering or by the assembler
+  kMayRewrite = 1U << 20,    // a peephole rule starts here
+  kTestsTop = 1U << 21,      // what it does to a constant is known beforehand
   kAddsToInputs = 1U << 22,  // pushes a result on top of inputs that it leaves
   // The block's stack profile is not to be trusted. Set by rewrites that change depths, and by the
   // one opcode whose effect is not linear in its argument.
@@ -72,17 +72,20 @@ constexpr std::array<Traits, 256> MakeTraitTable() {
   give(kLoadsLocal, {kLoadFast, kLoadFastCheck, kLoadFastLoadFast, kStoreFastLoadFast});
   give(kStoresLocal, {kStoreFast, kStoreFastLoadFast, kStoreFastStoreFast});
   give(kUnbindsLocal, {kDeleteFast, kLoadFastAndClear, kStoreFastMaybeNull});
-  give(kIndexesCells, {kMakeCell, kLoadClosure, kLoadDeref, kStoreDeref, kDeleteDeref, kLoadFromDictOrDeref});
+  give(kIndexesCells,
+       {kMakeCell, kLoadClosure, kLoadDeref, kStoreDeref, kDeleteDeref, kLoadFromDictOrDeref});
   give(kIsPseudoAlias, {kLoadClosure, kStoreFastMaybeNull});
   give(kIsPseudoBranch, {kJumpIfFalse, kJumpIfTrue});
-  give(kIsLowered, {kLoadFastBorrow, kLoadFastLoadFast, kLoadFastBorrowLoadFastBorrow,
-                    kStoreFastLoadFast, kStoreFastStoreFast, kJumpForward, kJumpBackward,
-                    kJumpBackwardNoInterrupt, kNotTaken});
+  give(kIsLowered,
+       {kLoadFastBorrow, kLoadFastLoadFast, kLoadFastBorrowLoadFastBorrow, kStoreFastLoadFast,
+        kStoreFastStoreFast, kJumpForward, kJumpBackward, kJumpBackwardNoInterrupt, kNotTaken});
   give(kMayRewrite, {kBuildTuple, kBuildList, kBuildSet, kListAppend, kSetAdd, kStoreFast, kSwap,
                      kLoadGlobal, kCompareOp, kContainsOp, kIsOp, kToBool, kUnaryNot, kUnaryInvert,
                      kUnaryNegative, kCallIntrinsic1, kBinaryOp});
-  give(kTestsTop, {kPopJumpIfFalse, kPopJumpIfTrue, kJumpIfFalse, kJumpIfTrue, kIsOp, kToBool, kCopy});
-  give(kAddsToInputs, {kGetAnext, kGetLen, kImportFrom, kMatchKeys, kMatchMapping, kMatchSequence, kWithExceptStart});
+  give(kTestsTop,
+       {kPopJumpIfFalse, kPopJumpIfTrue, kJumpIfFalse, kJumpIfTrue, kIsOp, kToBool, kCopy});
+  give(kAddsToInputs, {kGetAnext, kGetLen, kImportFrom, kMatchKeys, kMatchMapping, kMatchSequence,
+                       kWithExceptStart});
   give(kReshaped, {kUnpackEx});
   return table;
 }

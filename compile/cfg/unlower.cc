@@ -53,9 +53,10 @@ class Unlowerer {
         continue;
       }
       const bool has_arg = HasArgument(prefix[i].opcode, unit_.python);
-      return InstructionError(unit_, i,
-                              Cat("a lowered unit starts with its prefix, which no jump may enter; expected ",
-                                  OpcodeName(prefix[i].opcode), has_arg ? Cat(" ", prefix[i].arg) : ""));
+      return InstructionError(
+          unit_, i,
+          Cat("a lowered unit starts with its prefix, which no jump may enter; expected ",
+              OpcodeName(prefix[i].opcode), has_arg ? Cat(" ", prefix[i].arg) : ""));
     }
     DropFront(entry, static_cast<int32_t>(prefix.size()));
     graph_.predecessors_are_exact = false;
@@ -95,7 +96,9 @@ class Unlowerer {
     graph_.staged.clear();
     for (int32_t i = 0; i < block.size; ++i) {
       if (!Stage(block.code[i], block.origin + i)) {
-        return InstructionError(unit_, block.origin + i, Cat("slot ", block.code[i].arg, " is not a cell or a free variable"));
+        return InstructionError(
+            unit_, block.origin + i,
+            Cat("slot ", block.code[i].arg, " is not a cell or a free variable"));
       }
     }
     block.size = 0;
@@ -134,7 +137,9 @@ class Unlowerer {
       case kJumpBackwardNoInterrupt:
         return emit(kJumpNoInterrupt, arg);
       default:
-        return emit(instruction.opcode, unit_.lowered && Is(instruction.opcode, kIndexesCells) ? cell_of_slot_[arg] : arg);
+        return emit(instruction.opcode, unit_.lowered && Is(instruction.opcode, kIndexesCells)
+                                            ? cell_of_slot_[arg]
+                                            : arg);
     }
   }
 
@@ -143,7 +148,9 @@ class Unlowerer {
   void CorrectResumeFlags() {
     for (const Block& block : graph_.layout()) {
       for (int32_t i = 1; i < block.size; ++i) {
-        if (block.code[i].opcode != Opcode::kResume || block.code[i - 1].opcode != Opcode::kYieldValue) continue;
+        if (block.code[i].opcode != Opcode::kResume ||
+            block.code[i - 1].opcode != Opcode::kYieldValue)
+          continue;
         const BlockId handler = block.code[i - 1].handler_id;
         if (handler == kNoBlock) continue;
         const Instruction& first = graph_[handler].code[0];

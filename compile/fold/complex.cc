@@ -21,16 +21,19 @@ struct Parts {
 
   // Infinite parts become ±1 and the others ±0.
   Parts Direction() const {
-    return {std::copysign(std::isinf(re) ? 1.0 : 0.0, re), std::copysign(std::isinf(im) ? 1.0 : 0.0, im)};
+    return {std::copysign(std::isinf(re) ? 1.0 : 0.0, re),
+            std::copysign(std::isinf(im) ? 1.0 : 0.0, im)};
   }
   Parts NansAsZeros() const {
-    return {std::isnan(re) ? std::copysign(0.0, re) : re, std::isnan(im) ? std::copysign(0.0, im) : im};
+    return {std::isnan(re) ? std::copysign(0.0, re) : re,
+            std::isnan(im) ? std::copysign(0.0, im) : im};
   }
   Parts ScaledBy(double factor) const { return {Times(factor, re), Times(factor, im)}; }
 };
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
-constexpr Parts kUndefined = {std::numeric_limits<double>::quiet_NaN(), std::numeric_limits<double>::quiet_NaN()};
+constexpr Parts kUndefined = {std::numeric_limits<double>::quiet_NaN(),
+                              std::numeric_limits<double>::quiet_NaN()};
 
 Parts PlainProduct(Parts a, Parts b) {
   return {Times(b.re, a.re) - Times(b.im, a.im), Plus(Times(b.im, a.re), Times(b.re, a.im))};
@@ -116,7 +119,8 @@ std::optional<Parts> ComplexPower(Parts base, Parts exponent) {
   return result;
 }
 
-std::optional<Parts> ApplyComplex(BinaryOperator op, Parts a, bool a_is_real, Parts b, bool b_is_real) {
+std::optional<Parts> ApplyComplex(BinaryOperator op, Parts a, bool a_is_real, Parts b,
+                                  bool b_is_real) {
   switch (op) {
     case BinaryOperator::kAdd:
       if (a_is_real) return Parts{Plus(b.re, a.re), b.im};

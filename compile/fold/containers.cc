@@ -18,7 +18,8 @@ constexpr int64_t kMaxRepeatedNestedItems = 1024;
 constexpr int64_t kMaxRepeatedCharacters = 4096;
 
 bool IsSequence(const Constant& constant) {
-  return constant.kind() == Kind::kStr || constant.kind() == Kind::kBytes || constant.kind() == Kind::kTuple;
+  return constant.kind() == Kind::kStr || constant.kind() == Kind::kBytes ||
+         constant.kind() == Kind::kTuple;
 }
 
 // Gathers elements of sequences of one kind into a new one.
@@ -35,7 +36,8 @@ class SequenceBuilder {
     const std::string_view text = sequence.text();
     std::u32string wide;
     if (kind_ == Kind::kStr && text.size() != sequence.length()) {
-      for (size_t position = 0; position < text.size();) wide += NextCodePointOrEscape(text, position);
+      for (size_t position = 0; position < text.size();)
+        wide += NextCodePointOrEscape(text, position);
     }
     for (int64_t i = 0; i < count; ++i) {
       const auto index = static_cast<size_t>(first + i * step);
@@ -78,9 +80,11 @@ Folded Repeat(const Constant& sequence, const Constant& times) {
   if (!count) return std::nullopt;
   const auto length = static_cast<int64_t>(sequence.length());
   if (length == 0) return sequence;
-  const int64_t limit = sequence.kind() == Kind::kTuple ? kMaxRepeatedItems : kMaxRepeatedCharacters;
+  const int64_t limit =
+      sequence.kind() == Kind::kTuple ? kMaxRepeatedItems : kMaxRepeatedCharacters;
   if (*count < 0 || *count > limit / length) return std::nullopt;
-  if (*count > 0 && SpendOnItems(sequence, kMaxRepeatedNestedItems / *count) < 0) return std::nullopt;
+  if (*count > 0 && SpendOnItems(sequence, kMaxRepeatedNestedItems / *count) < 0)
+    return std::nullopt;
   SequenceBuilder result(sequence.kind());
   for (int64_t i = 0; i < *count; ++i) result.AppendAll(sequence);
   return result.Build();
@@ -109,7 +113,8 @@ Folded TakeSlice(const Constant& sequence, std::span<const Constant> bounds) {
   };
   const int64_t distance = backward ? place(*start) - place(*stop) : place(*stop) - place(*start);
   SequenceBuilder result(sequence.kind());
-  result.AppendEvery(sequence, place(*start), *step, distance > 0 ? (distance - 1) / std::abs(*step) + 1 : 0);
+  result.AppendEvery(sequence, place(*start), *step,
+                     distance > 0 ? (distance - 1) / std::abs(*step) + 1 : 0);
   return result.Build();
 }
 
@@ -120,7 +125,8 @@ Folded Subscript(const Constant& sequence, const Constant& key) {
   if (!given || *given < -length || *given >= length) return std::nullopt;
   const int64_t index = *given < 0 ? *given + length : *given;
   if (sequence.kind() == Kind::kTuple) return sequence.items()[index];
-  if (sequence.kind() == Kind::kBytes) return Constant::Int(static_cast<unsigned char>(sequence.text()[index]));
+  if (sequence.kind() == Kind::kBytes)
+    return Constant::Int(static_cast<unsigned char>(sequence.text()[index]));
   SequenceBuilder result(Kind::kStr);
   result.AppendEvery(sequence, index, 1, 1);
   return result.Build();
@@ -163,7 +169,8 @@ Folded CombineSets(BinaryOperator op, const Constant& left, const Constant& righ
 }  // namespace
 
 Folded FoldContainers(BinaryOperator op, const Constant& left, const Constant& right) {
-  if (left.kind() == Kind::kFrozenSet && right.kind() == Kind::kFrozenSet) return CombineSets(op, left, right);
+  if (left.kind() == Kind::kFrozenSet && right.kind() == Kind::kFrozenSet)
+    return CombineSets(op, left, right);
   if (op == BinaryOperator::kMultiply && IsSequence(right)) return Repeat(right, left);
   if (!IsSequence(left)) return std::nullopt;
   if (op == BinaryOperator::kMultiply) return Repeat(left, right);

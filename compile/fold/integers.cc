@@ -24,10 +24,12 @@ std::optional<double> NearestQuotient(const BigInt& numerator, const BigInt& den
   if (numerator == 0 || magnitude < Limits::min_exponent - Limits::digits - 1) return sign * 0.0;
 
   // Scale so that the quotient has two or three bits more than the result can keep.
-  const auto scale = static_cast<int>(std::max<int64_t>(magnitude, Limits::min_exponent) - Limits::digits - 2);
+  const auto scale =
+      static_cast<int>(std::max<int64_t>(magnitude, Limits::min_exponent) - Limits::digits - 2);
   BigInt whole;
   BigInt remainder;
-  divide_qr(abs(numerator) << std::max(-scale, 0), abs(denominator) << std::max(scale, 0), whole, remainder);
+  divide_qr(abs(numerator) << std::max(-scale, 0), abs(denominator) << std::max(scale, 0), whole,
+            remainder);
   const int spare_bits = std::max(static_cast<int>(BitLength(whole)) - Limits::digits, 2);
   const auto quotient = whole.convert_to<uint64_t>();
   const uint64_t half = uint64_t{1} << (spare_bits - 1);
@@ -87,7 +89,9 @@ Folded Bitwise(BinaryOperator op, const BigInt& a, const BigInt& b) {
   const BigInt sign_bit = BigInt(1) << static_cast<unsigned>(std::max(BitLength(a), BitLength(b)));
   const BigInt x = a < 0 ? a + 2 * sign_bit : a;
   const BigInt y = b < 0 ? b + 2 * sign_bit : b;
-  const BigInt bits = op == BinaryOperator::kAnd ? x & y : op == BinaryOperator::kOr ? x | y : x ^ y;
+  const BigInt bits = op == BinaryOperator::kAnd  ? x & y
+                      : op == BinaryOperator::kOr ? x | y
+                                                  : x ^ y;
   return Wrap(bits >= sign_bit ? bits - 2 * sign_bit : bits);
 }
 

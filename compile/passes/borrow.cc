@@ -18,7 +18,8 @@ class BorrowWalk {
   BorrowWalk(Graph& graph, Loan* room)
       : graph_(graph),
         ops_(graph.version().ops),
-        starts_loan_(kLoadsLocal | (graph.version().borrows_blame_first_instruction ? kAddsToInputs : Traits{0})),
+        starts_loan_(kLoadsLocal |
+                     (graph.version().borrows_blame_first_instruction ? kAddsToInputs : Traits{0})),
         loans_(room + 1),
         end_(loans_) {
     *room = {std::numeric_limits<int32_t>::min(), kNoLocal, nullptr};
@@ -41,7 +42,8 @@ class BorrowWalk {
         StepOverMove(*instruction);
       } else {
         StepOverOther(*instruction);
-        if ((traits & starts_loan_) != 0) [[unlikely]] *end_++ = {depth_ - 1, kNoLocal, block.code};
+        if ((traits & starts_loan_) != 0) [[unlikely]]
+          *end_++ = {depth_ - 1, kNoLocal, block.code};
       }
     }
     while (end_ != loans_) TakeBack(*--end_);
@@ -61,7 +63,9 @@ class BorrowWalk {
   Loan& Newest() const { return end_[-1]; }
   bool TopIsLoan() const { return Newest().slot == depth_ - 1; }
   void Lend(Instruction& load, int32_t local) { *end_++ = {depth_++, local, &load}; }
-  Loan* FirstLoanFrom(int32_t slot) const { return std::ranges::lower_bound(loans_, end_, slot, {}, &Loan::slot); }
+  Loan* FirstLoanFrom(int32_t slot) const {
+    return std::ranges::lower_bound(loans_, end_, slot, {}, &Loan::slot);
+  }
 
   void DropLoansFrom(int32_t slot) {
     while (Newest().slot >= slot) --end_;
@@ -151,12 +155,14 @@ class BorrowWalk {
 
   void StepOverOther(const Instruction& instruction) {
     const OpInfo& info = ops_[instruction.opcode];
-    const auto lowest_consumed = static_cast<int32_t>(depth_ - info.Count(info.consumed, instruction.arg));
+    const auto lowest_consumed =
+        static_cast<int32_t>(depth_ - info.Count(info.consumed, instruction.arg));
     const auto after = static_cast<int32_t>(depth_ + info.Effect(instruction.arg));
     if (Newest().slot >= lowest_consumed) {
       const Loan newest = Newest();
       DropLoansFrom(lowest_consumed);
-      if (info.MovesTop(instruction.arg) && newest.slot == depth_ - 1) *end_++ = {after - 1, newest.local, newest.load};
+      if (info.MovesTop(instruction.arg) && newest.slot == depth_ - 1)
+        *end_++ = {after - 1, newest.local, newest.load};
     }
     depth_ = after;
   }
@@ -182,7 +188,10 @@ void BorrowLoads(Graph& graph) {
     block.mark = 0;
     most_loans = std::max(most_loans, 2 * block.size);
   }
-  const auto room = static_cast<size_t>(graph.depths_are_checked ? std::min(most_loans, graph.max_depth) : most_loans) + 2;
+  const auto room =
+      static_cast<size_t>(graph.depths_are_checked ? std::min(most_loans, graph.max_depth)
+                                                   : most_loans) +
+      2;
   if (graph.loans.size() < room) graph.loans.resize(room);
   BorrowWalk walk(graph, graph.loans.data());
 
@@ -198,7 +207,8 @@ void BorrowLoads(Graph& graph) {
     if (block.Holds(kLoadsLocal)) walk.Run(block);
     ForEachNormalSuccessor(block, reach);
     // A branch may have NOT_TAKEN behind it, and SETUP_* may not be lowered yet.
-    if (block.size > 1 && Is(block.code[block.size - 2].opcode, kJumps)) reach(block.code[block.size - 2].arg);
+    if (block.size > 1 && Is(block.code[block.size - 2].opcode, kJumps))
+      reach(block.code[block.size - 2].arg);
     if (!block.Holds(kSetsUp)) continue;
     for (const Instruction& instruction : block.instructions()) {
       if (Is(instruction.opcode, kSetsUp)) reach(instruction.arg);

@@ -13,7 +13,8 @@ bool LoadsTrueValue(const Graph& graph, const Instruction& load) {
 //   LOAD_CONST True                NOP
 //   POP_JUMP_IF_TRUE L      =>     JUMP L
 void DecideBranch(Graph& graph, Block& block, Instruction& load, Instruction& branch, bool value) {
-  const bool jumps_if = branch.opcode == Opcode::kPopJumpIfTrue || branch.opcode == Opcode::kJumpIfTrue;
+  const bool jumps_if =
+      branch.opcode == Opcode::kPopJumpIfTrue || branch.opcode == Opcode::kJumpIfTrue;
   if (Is(branch.opcode, kBranches)) graph.MakeNop(block, load);
   if (value == jumps_if) {
     graph.Rewrite(block, branch, Opcode::kJump, branch.arg);
@@ -34,7 +35,8 @@ void FuseNoneTest(Graph& graph, Block& block, int32_t index) {
     graph.MakeNop(block, *branch);
     branch = Following(block, index + 2);
   }
-  if (branch == nullptr || (branch->opcode != Opcode::kPopJumpIfTrue && branch->opcode != Opcode::kPopJumpIfFalse)) {
+  if (branch == nullptr ||
+      (branch->opcode != Opcode::kPopJumpIfTrue && branch->opcode != Opcode::kPopJumpIfFalse)) {
     return;
   }
   const bool is_not = block.code[index + 1].arg != 0;
@@ -72,7 +74,8 @@ int32_t OptimizeUses(Graph& graph, Block& block, int32_t index) {
   const Instruction source = block.code[index];
   OptimizeUse(graph, block, index, source);
   // CPython sees through COPY 1 after LOAD_CONST, though not after the other loads.
-  while (source.opcode == Opcode::kLoadConst && index + 1 < block.size && block.code[index + 1].opcode == Opcode::kCopy && block.code[index + 1].arg == 1) {
+  while (source.opcode == Opcode::kLoadConst && index + 1 < block.size &&
+         block.code[index + 1].opcode == Opcode::kCopy && block.code[index + 1].arg == 1) {
     OptimizeUse(graph, block, ++index, source);
   }
   return index;
@@ -91,7 +94,8 @@ void OptimizeLoadsInBlock(Graph& graph, Block& block) {
       next = block.code + OptimizeUses(graph, block, static_cast<int32_t>(&load - block.code)) + 1;
     }
     if (load.opcode != Opcode::kLoadConst) continue;
-    indexes_consts |= !has_common_literals || !TryLoadAsCommonConstant(graph, load, graph.consts[load.arg]);
+    indexes_consts |=
+        !has_common_literals || !TryLoadAsCommonConstant(graph, load, graph.consts[load.arg]);
   }
   if (!indexes_consts) block.traits &= ~kIndexesConsts;
 }

@@ -27,7 +27,8 @@ class OperandWalk {
     } while (block_.code[position_].opcode == Opcode::kNop);
     const Instruction& found = block_.code[position_];
     // Where a SETUP_* would have stopped the walk, the change of handler has to.
-    if (graph_.handlers_are_given && found.handler_id != block_.code[end_].handler_id) return nullptr;
+    if (graph_.handlers_are_given && found.handler_id != block_.code[end_].handler_id)
+      return nullptr;
     return graph_.Spend(start - position_) ? &found : nullptr;
   }
 
@@ -52,9 +53,11 @@ class OperandWalk {
     std::ranges::reverse(graph_.operands);
     auto size = static_cast<int64_t>(graph_.operands.size() * sizeof(Constant));
     // A set compares its items, to their full depth.
-    for (const Constant& item : graph_.operands) size += as_set ? static_cast<int64_t>(item.ExpandedSize()) : 0;
+    for (const Constant& item : graph_.operands)
+      size += as_set ? static_cast<int64_t>(item.ExpandedSize()) : 0;
     if (!graph_.SpendOnFolding(size)) return std::nullopt;
-    return FoldedIfOk(as_set ? Constant::FrozenSet(graph_.operands) : Constant::Tuple(graph_.operands));
+    return FoldedIfOk(as_set ? Constant::FrozenSet(graph_.operands)
+                             : Constant::Tuple(graph_.operands));
   }
 
   // Turns all that was walked over into NOPs without lines.
@@ -73,7 +76,8 @@ class OperandWalk {
     Erase();
     Instruction& load = block_.code[end_];
     graph_.Note(block_, kLoadsLiteral);
-    if (TryLoadAsSmallInt(load, *result) || TryLoadAsCommonConstant(graph_, load, *result)) return true;
+    if (TryLoadAsSmallInt(load, *result) || TryLoadAsCommonConstant(graph_, load, *result))
+      return true;
     graph_.Rewrite(block_, load, Opcode::kLoadConst, Intern(*std::move(result)));
     return true;
   }
@@ -94,8 +98,9 @@ class OperandWalk {
 // Bounds the bytes that the operation reads and keeps, or for long division its steps.
 int64_t FoldingCost(BinaryOperator op, const Constant& left, const Constant& right) {
   const auto size = [](const Constant& constant) {
-    return static_cast<int64_t>(constant.kind() == Constant::Kind::kTuple ? constant.length() * sizeof(Constant)
-                                                                         : constant.ExpandedSize());
+    return static_cast<int64_t>(constant.kind() == Constant::Kind::kTuple
+                                    ? constant.length() * sizeof(Constant)
+                                    : constant.ExpandedSize());
   };
   if (op == BinaryOperator::kFloorDivide || op == BinaryOperator::kRemainder) {
     return size(left) + size(left) * size(right) / 256;
@@ -108,7 +113,9 @@ int64_t FoldingCost(BinaryOperator op, const Constant& left, const Constant& rig
 // CPython: fold_const_unaryop
 void FoldUnaryOp(Graph& graph, Block& block, int32_t index, UnaryOperator op) {
   OperandWalk walk(graph, block, index);
-  if (walk.TakeConstant() && graph.SpendOnFolding(op == UnaryOperator::kNot ? 0 : static_cast<int64_t>(graph.operands[0].ExpandedSize()))) {
+  if (walk.TakeConstant() &&
+      graph.SpendOnFolding(
+          op == UnaryOperator::kNot ? 0 : static_cast<int64_t>(graph.operands[0].ExpandedSize()))) {
     walk.ReplaceBy(FoldUnary(op, graph.operands[0]));
   }
 }
@@ -123,7 +130,9 @@ void FoldBinaryOp(Graph& graph, Block& block, int32_t index) {
   if (!graph.SpendOnFolding(FoldingCost(op, left, right))) return;
   Folded result = FoldBinary(op, left, right);
   // A repetition is larger than its operands.
-  if (result && op == BinaryOperator::kMultiply && !graph.SpendOnFolding(FoldingCost(op, *result, Constant()))) return;
+  if (result && op == BinaryOperator::kMultiply &&
+      !graph.SpendOnFolding(FoldingCost(op, *result, Constant())))
+    return;
   walk.ReplaceBy(std::move(result));
 }
 
@@ -131,7 +140,8 @@ void FoldBinaryOp(Graph& graph, Block& block, int32_t index) {
 void FoldTuple(Graph& graph, Block& block, int32_t index) {
   const int32_t count = block.code[index].arg;
   OperandWalk walk(graph, block, index);
-  if (count <= kMaxDisplayItems && walk.TakeConstants(count)) walk.ReplaceBy(walk.Collect(/*as_set=*/false));
+  if (count <= kMaxDisplayItems && walk.TakeConstants(count))
+    walk.ReplaceBy(walk.Collect(/*as_set=*/false));
 }
 
 //   LOAD_CONST 'a'               NOP
@@ -172,12 +182,14 @@ void FoldAppends(Graph& graph, Block& block, int32_t index) {
   OperandWalk walk(graph, block, index);
   if (last == append && !walk.TakeConstant()) return;
   const Instruction* previous = walk.Previous();
-  for (; previous != nullptr && previous->opcode == append && previous->arg == 1; previous = walk.Previous()) {
+  for (; previous != nullptr && previous->opcode == append && previous->arg == 1;
+       previous = walk.Previous()) {
     if (!walk.TakeConstant()) return;
   }
   if (previous == nullptr || previous->opcode != build || previous->arg != 0) return;
   // CPython erases the last append along with the others, so the load has no line.
-  if (walk.ReplaceBy(walk.Collect(is_set)) && last == append) block.code[index].location_id = kNoLocationId;
+  if (walk.ReplaceBy(walk.Collect(is_set)) && last == append)
+    block.code[index].location_id = kNoLocationId;
 }
 
 }  // namespace flowgraph::internal

@@ -22,7 +22,8 @@ bool IsOnLinelessCycle(Graph& graph, BlockId start) {
     return graph[id].EndsWith(kAlwaysJumps) && graph.HasNoLines(graph[id]);
   };
   BlockId id = start;
-  for (; graph[id].mark == kNotWalked && continues(id); id = graph[id].last().arg) graph[id].mark = kOnWalk;
+  for (; graph[id].mark == kNotWalked && continues(id); id = graph[id].last().arg)
+    graph[id].mark = kOnWalk;
   for (; graph[id].mark == kOnWalk; id = graph[id].last().arg) graph[id].mark = kOnCycle;
   for (id = start; graph[id].mark == kOnWalk; id = graph[id].last().arg) graph[id].mark = kWalked;
   return graph[start].mark == kOnCycle;
@@ -33,12 +34,15 @@ bool IsOnLinelessCycle(Graph& graph, BlockId start) {
 void DropSurplusNops(Block& block) {
   constexpr int32_t kKept = kMaxCopiedExitSize + 1;
   int32_t run_start = block.size - 1;
-  while (run_start > 0 && block.code[run_start - 1].opcode == Opcode::kNop && block.code[run_start - 1].location_id == kNoLocationId) --run_start;
+  while (run_start > 0 && block.code[run_start - 1].opcode == Opcode::kNop &&
+         block.code[run_start - 1].location_id == kNoLocationId)
+    --run_start;
   const int32_t surplus = block.size - 1 - run_start - kKept;
   if (surplus <= 0) return;
   std::copy(block.code + run_start + surplus, block.code + block.size, block.code + run_start);
   block.size -= surplus;
-  std::fill_n(block.code + block.size, surplus, Instruction{Opcode::kNop, 0, kNoLocationId, kNoBlock});
+  std::fill_n(block.code + block.size, surplus,
+              Instruction{Opcode::kNop, 0, kNoLocationId, kNoBlock});
 }
 
 // CPython: basicblock_inline_small_or_no_lineno_blocks
@@ -46,15 +50,19 @@ bool InlineTarget(Graph& graph, Block& block) {
   const Instruction jump = block.last();
   const Block& target = graph[jump.arg];
   const bool is_short_exit = target.size <= kMaxCopiedExitSize && target.EndsWith(kExits);
-  if (!is_short_exit && (target.FallsThrough() || !graph.HasNoLines(target) || IsOnLinelessCycle(graph, jump.arg))) {
+  if (!is_short_exit &&
+      (target.FallsThrough() || !graph.HasNoLines(target) || IsOnLinelessCycle(graph, jump.arg))) {
     return false;
   }
-  if (!graph.Spend(target.size) || !graph.SpendOnCopies(std::max(block.size + target.size - block.capacity, 0))) return false;
+  if (!graph.Spend(target.size) ||
+      !graph.SpendOnCopies(std::max(block.size + target.size - block.capacity, 0)))
+    return false;
   graph.MakeNop(block, block.last());
   graph.Insert(block, block.size, target.instructions());
   DropSurplusNops(block);
   // The loop must not lose its check for interrupts.
-  if (jump.opcode == Opcode::kJump && block.EndsWith(kAlwaysJumps)) block.last().opcode = Opcode::kJump;
+  if (jump.opcode == Opcode::kJump && block.EndsWith(kAlwaysJumps))
+    block.last().opcode = Opcode::kJump;
   graph.predecessors_are_exact = false;
   graph.has_uncounted_edges = true;
   return true;

@@ -23,7 +23,8 @@ std::optional<Opcode> CombinedJump(Opcode first, Opcode second) {
 
 // In lowered input, the NOPs that kept lines apart are gone, and a backward branch has been turned
 // around. Threading a branch there must neither report a line that does not run nor turn it back.
-bool KeepsLoweredBranchIntact(const Graph& graph, const Instruction& branch, const Instruction& hop) {
+bool KeepsLoweredBranchIntact(const Graph& graph, const Instruction& branch,
+                              const Instruction& hop) {
   return graph.Line(branch) == graph.Line(hop) && graph[hop.arg].mark == 0;
 }
 
@@ -41,21 +42,24 @@ bool TakeOneHop(Graph& graph, Block& block) {
   const Block& target = graph[jump.arg];
   if (target.empty() || !Is(target.code[0].opcode, kJumps)) return false;
   const Instruction hop = target.code[0];
-  if (Is(jump.opcode, kIsPseudoBranch) && Is(hop.opcode, kIsPseudoBranch) && hop.opcode != jump.opcode) {
+  if (Is(jump.opcode, kIsPseudoBranch) && Is(hop.opcode, kIsPseudoBranch) &&
+      hop.opcode != jump.opcode) {
     // The value that made this branch jump makes that one fall through.
     Redirect(graph, block.last(), target.next);
     return graph.Spend(1);
   }
   const std::optional<Opcode> combined = CombinedJump(jump.opcode, hop.opcode);
   const bool is_branch = !Is(jump.opcode, kAlwaysJumps);
-  if (!combined || hop.arg == jump.arg || (is_branch && graph.unit().lowered && !KeepsLoweredBranchIntact(graph, jump, hop)) ||
+  if (!combined || hop.arg == jump.arg ||
+      (is_branch && graph.unit().lowered && !KeepsLoweredBranchIntact(graph, jump, hop)) ||
       !graph.SpendOnCopies(1)) {
     return false;
   }
   graph.MakeNop(block, block.last());
   Instruction& threaded = graph.Append(block, *combined, jump.arg, hop.location_id);
   if (graph.handlers_are_given) {
-    threaded.handler_id = !is_branch && hop.opcode == Opcode::kJump ? hop.handler_id : jump.handler_id;
+    threaded.handler_id =
+        !is_branch && hop.opcode == Opcode::kJump ? hop.handler_id : jump.handler_id;
   } else if (graph.version().added_jumps_inherit_handler) {
     threaded.handler_id = jump.handler_id;
   }

@@ -42,6 +42,9 @@ void CopySharedExits(Graph& graph) {
         graph[target].FallsThrough()) {
       continue;
     }
+    // In lowered input, a jump that still lacks a line has none to give. A loop without lines
+    // would otherwise be copied again in every round.
+    if (graph.unit().lowered && graph[id].last().location_id < 0) continue;
     if (!graph.SpendOnCopies(graph[target].size)) return;
     CopyTargetForJump(graph, id, target);
   }

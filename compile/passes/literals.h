@@ -67,7 +67,8 @@ inline bool TryLoadAsCommonConstant(const Graph& graph, Instruction& load, const
 // must not move work from one handler to another.
 inline Instruction* Following(const Block& block, int32_t index) {
   Instruction* const next = block.code + index + 1;
-  return index + 1 < block.size && next->handler_id == block.code[index].handler_id ? next : nullptr;
+  return index + 1 < block.size && next->handler_id == block.code[index].handler_id ? next
+                                                                                    : nullptr;
 }
 
 }  // namespace flowgraph::internal

@@ -10,7 +10,8 @@ void NumberCellsBySlot(Graph& graph) {
   for (const Block& block : graph.blocks) {
     if (!block.Holds(kIndexesCells)) continue;
     for (Instruction& instruction : block.instructions()) {
-      if (Is(instruction.opcode, kIndexesCells)) instruction.arg = graph.cell_slots[instruction.arg];
+      if (Is(instruction.opcode, kIndexesCells))
+        instruction.arg = graph.cell_slots[instruction.arg];
     }
   }
 }

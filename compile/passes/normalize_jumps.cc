@@ -45,8 +45,10 @@ void CheckDirection(Graph& graph, const Instruction& jump) {
   if ((graph[jump.arg].mark != 0) == must_go_back) return;
   const int32_t line = graph.Line(jump);
   graph.failure.Update(UnitError(
-      graph.unit(), Cat("the label of the ", OpcodeName(jump.opcode), line >= 0 ? Cat(" on line ", line) : "",
-                        " must come ", must_go_back ? "before" : "after", " it, also once handlers are moved to the end")));
+      graph.unit(),
+      Cat("the label of the ", OpcodeName(jump.opcode), line >= 0 ? Cat(" on line ", line) : "",
+          " must come ", must_go_back ? "before" : "after",
+          " it, also once handlers are moved to the end")));
 }
 
 }  // namespace

@@ -11,7 +11,11 @@ namespace {
 class Window {
  public:
   Window(Graph& graph, Block& block, int32_t index)
-      : graph_(graph), block_(block), index_(index), first_(block.code[index]), second_(Following(block, index)) {}
+      : graph_(graph),
+        block_(block),
+        index_(index),
+        first_(block.code[index]),
+        second_(Following(block, index)) {}
 
   void Optimize() {
     using enum Opcode;
@@ -58,7 +62,9 @@ class Window {
 
  private:
   bool Precedes(Opcode opcode) const { return second_ != nullptr && second_->opcode == opcode; }
-  bool ResultIsOnlyRead() const { return Precedes(Opcode::kGetIter) || Precedes(Opcode::kContainsOp); }
+  bool ResultIsOnlyRead() const {
+    return Precedes(Opcode::kGetIter) || Precedes(Opcode::kContainsOp);
+  }
 
   // One instruction, in the second's place, does the work of both.
   void MergeInto(Opcode opcode, int32_t arg) {
@@ -77,7 +83,8 @@ class Window {
 
   //   STORE_FAST x; STORE_FAST x    =>    POP_TOP; STORE_FAST x
   void DropOverwrittenStore() {
-    if (Precedes(Opcode::kStoreFast) && second_->arg == first_.arg && graph_.Line(first_) == graph_.Line(*second_)) {
+    if (Precedes(Opcode::kStoreFast) && second_->arg == first_.arg &&
+        graph_.Line(first_) == graph_.Line(*second_)) {
       graph_.Rewrite(block_, first_, Opcode::kPopTop);
     }
   }
@@ -103,11 +110,13 @@ class Window {
   }
 
   void OptimizeIntrinsic() {
-    if (first_.arg == kIntrinsicUnaryPositive) return FoldUnaryOp(graph_, block_, index_, UnaryOperator::kPositive);
+    if (first_.arg == kIntrinsicUnaryPositive)
+      return FoldUnaryOp(graph_, block_, index_, UnaryOperator::kPositive);
     if (first_.arg != kIntrinsicListToTuple) return;
     FoldAppends(graph_, block_, index_);
     // Iterating over the list does as well as over a tuple of it.
-    if (first_.opcode == Opcode::kCallIntrinsic1 && Precedes(Opcode::kGetIter)) graph_.MakeNop(block_, first_);
+    if (first_.opcode == Opcode::kCallIntrinsic1 && Precedes(Opcode::kGetIter))
+      graph_.MakeNop(block_, first_);
   }
 
   Graph& graph_;

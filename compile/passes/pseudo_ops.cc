@@ -12,7 +12,10 @@ void LowerPseudoBranches(Graph& graph) {
     Instruction& branch = block.last();
     const Instruction test[] = {{Opcode::kCopy, 1, branch.location_id, branch.handler_id},
                                 {Opcode::kToBool, 0, branch.location_id, branch.handler_id}};
-    graph.Rewrite(block, branch, branch.opcode == Opcode::kJumpIfFalse ? Opcode::kPopJumpIfFalse : Opcode::kPopJumpIfTrue, branch.arg);
+    graph.Rewrite(
+        block, branch,
+        branch.opcode == Opcode::kJumpIfFalse ? Opcode::kPopJumpIfFalse : Opcode::kPopJumpIfTrue,
+        branch.arg);
     graph.Insert(block, block.size - 1, test);
   }
 }

@@ -11,7 +11,8 @@ int32_t LineAfter(Graph& graph, const Block& block) {
   const BlockId next = graph.FirstNonEmpty(block.next);
   if (next == kNoBlock) return -1;
   for (const Instruction& instruction : graph[next].instructions()) {
-    if (instruction.opcode != Opcode::kNop || instruction.location_id >= 0) return graph.Line(instruction);
+    if (instruction.opcode != Opcode::kNop || instruction.location_id >= 0)
+      return graph.Line(instruction);
   }
   return -1;
 }
@@ -35,7 +36,9 @@ bool RemoveNopsInBlock(Graph& graph, Block& block) {
   Traits left = 0;
   for (Instruction* instruction = block.code; instruction != end; ++instruction) {
     if (instruction->opcode == Opcode::kNop) {
-      if (IsRedundantNop(graph, block, kept_end == block.code ? nullptr : kept_end - 1, instruction)) continue;
+      if (IsRedundantNop(graph, block, kept_end == block.code ? nullptr : kept_end - 1,
+                         instruction))
+        continue;
       left |= kDoesNothing;
     }
     left |= static_cast<Traits>(instruction->location_id) & kLacksLine;
@@ -74,7 +77,8 @@ bool RemoveRedundantJumps(Graph& graph) {
   if (!graph.Holds(kAlwaysJumps)) return false;
   bool changed = false;
   for (Block& block : graph.layout()) {
-    if (block.EndsWith(kAlwaysJumps) && graph.FirstNonEmpty(block.last().arg) == graph.FirstNonEmpty(block.next)) {
+    if (block.EndsWith(kAlwaysJumps) &&
+        graph.FirstNonEmpty(block.last().arg) == graph.FirstNonEmpty(block.next)) {
       graph.MakeNop(block, block.last());
       graph.predecessors_are_exact = false;
       changed = true;
@@ -101,7 +105,8 @@ bool RemoveRedundantNops(Graph& graph) {
 //   LOAD_CONST 0; POP_TOP    =>    NOP; NOP
 // CPython: remove_redundant_nops_and_pairs
 void RemoveNopsAndPairs(Graph& graph) {
-  for (bool changed = true; changed && graph.Spend(static_cast<int64_t>(graph.unit().sequence.size()));) {
+  for (bool changed = true;
+       changed && graph.Spend(static_cast<int64_t>(graph.unit().sequence.size()));) {
     changed = false;
     Block* before = nullptr;
     for (Block& block : graph.layout()) {
@@ -115,7 +120,8 @@ void RemoveNopsAndPairs(Graph& graph) {
 
 // CPython: remove_redundant_nops_and_jumps
 void RemoveNopsAndJumps(Graph& graph) {
-  for (bool changed = true; changed && graph.Spend(static_cast<int64_t>(graph.unit().sequence.size()));) {
+  for (bool changed = true;
+       changed && graph.Spend(static_cast<int64_t>(graph.unit().sequence.size()));) {
     changed = RemoveRedundantNops(graph);
     changed |= RemoveRedundantJumps(graph);
   }

@@ -48,11 +48,14 @@ void MinimizeSwapRun(Graph& graph, Block& block, std::span<Instruction> run) {
 
 // These take the top value and cannot raise, so their order is free.
 bool IsReorderable(Opcode opcode) {
-  return opcode == Opcode::kStoreFast || opcode == Opcode::kStoreFastMaybeNull || opcode == Opcode::kPopTop;
+  return opcode == Opcode::kStoreFast || opcode == Opcode::kStoreFastMaybeNull ||
+         opcode == Opcode::kPopTop;
 }
 
 bool StoreToSameLocal(const Instruction& a, const Instruction& b) {
-  const auto stores = [](Opcode opcode) { return IsReorderable(opcode) && opcode != Opcode::kPopTop; };
+  const auto stores = [](Opcode opcode) {
+    return IsReorderable(opcode) && opcode != Opcode::kPopTop;
+  };
   return stores(a.opcode) && stores(b.opcode) && a.arg == b.arg;
 }
 
@@ -79,7 +82,8 @@ bool ApplySwap(Graph& graph, Block& block, int32_t index) {
   }
   if (deep < 0 || StoreToSameLocal(block.code[top], block.code[deep])) return false;
   for (int32_t between = top + 1; between < deep; ++between) {
-    if (StoreToSameLocal(block.code[between], block.code[top]) || StoreToSameLocal(block.code[between], block.code[deep])) {
+    if (StoreToSameLocal(block.code[between], block.code[top]) ||
+        StoreToSameLocal(block.code[between], block.code[deep])) {
       return false;
     }
   }

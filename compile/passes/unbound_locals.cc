@@ -72,7 +72,8 @@ class UnboundFlow {
     if (instruction.arg >= kTrackedLocals || Is(instruction.opcode, kIsLowered)) return unbound;
     const uint64_t bit = uint64_t{1} << instruction.arg;
     if (Is(instruction.opcode, kUnbindsLocal)) return unbound | bit;
-    if ((unbound & bit) != 0 && instruction.opcode == Opcode::kLoadFast) instruction.opcode = Opcode::kLoadFastCheck;
+    if ((unbound & bit) != 0 && instruction.opcode == Opcode::kLoadFast)
+      instruction.opcode = Opcode::kLoadFastCheck;
     // A load that does not raise shows that the local is bound.
     return unbound & ~bit;
   }
@@ -82,7 +83,9 @@ class UnboundFlow {
   Worklist worklist_;
 };
 
-uint64_t LowBits(int64_t count) { return count >= kTrackedLocals ? ~uint64_t{0} : (uint64_t{1} << count) - 1; }
+uint64_t LowBits(int64_t count) {
+  return count >= kTrackedLocals ? ~uint64_t{0} : (uint64_t{1} << count) - 1;
+}
 
 }  // namespace
 

@@ -20,7 +20,8 @@ void CountPredecessors(Graph& graph) {
     BlockId previous = kNoBlock;
     for (const Instruction& instruction : block.instructions()) {
       if (Is(instruction.opcode, kSetsUp)) reach(instruction.arg);
-      const bool starts_range = std::exchange(previous, instruction.handler_id) != instruction.handler_id;
+      const bool starts_range =
+          std::exchange(previous, instruction.handler_id) != instruction.handler_id;
       if (graph.handlers_are_given && starts_range && previous != kNoBlock) reach(previous);
     }
   }

@@ -14,23 +14,32 @@ namespace {
 
 constexpr int32_t kBatchSize = 64;
 
-bool TrustsSlot(Access access) { return access == Access::kLoad || access == Access::kBorrow || access == Access::kUseCell; }
+bool TrustsSlot(Access access) {
+  return access == Access::kLoad || access == Access::kBorrow || access == Access::kUseCell;
+}
 
 class UnboundProblem {
  public:
   using State = uint64_t;  // a bit for each local of the batch that may be unbound
 
   UnboundProblem(const FlowGraph& graph, std::span<const RestoringStore> restoring_stores)
-      : graph_(graph), accesses_(graph.unit()), restoring_stores_(restoring_stores), numbers_(accesses_.slot_count(), -1), clears_unbound_(graph.unit().sequence.size()) {
+      : graph_(graph),
+        accesses_(graph.unit()),
+        restoring_stores_(restoring_stores),
+        numbers_(accesses_.slot_count(), -1),
+        clears_unbound_(graph.unit().sequence.size()) {
     NumberExposedLocals();
   }
 
-  int32_t batches() const { return (static_cast<int32_t>(exposed_.size()) + kBatchSize - 1) / kBatchSize; }
+  int32_t batches() const {
+    return (static_cast<int32_t>(exposed_.size()) + kBatchSize - 1) / kBatchSize;
+  }
   void StartBatch(int32_t batch) { batch_ = batch; }
 
   State Boundary() const {
     State unbound = 0;
-    for (const int32_t slot : std::span(exposed_).subspan(static_cast<size_t>(batch_) * kBatchSize)) {
+    for (const int32_t slot :
+         std::span(exposed_).subspan(static_cast<size_t>(batch_) * kBatchSize)) {
       if (slot >= graph_.unit().ParameterCount()) unbound |= Bit(slot);
     }
     return unbound;
@@ -56,7 +65,8 @@ class UnboundProblem {
     const State before = unbound;
     accesses_.ForEach(index, [&](Access access, int32_t slot) {
       if (TrustsSlot(access) && (unbound & Bit(slot)) != 0) report(slot);
-      if (access == Access::kLoadAndClear && (unbound & Bit(slot)) != 0 && !clears_unbound_[index]) clears_unbound_[index] = learned_more_ = true;
+      if (access == Access::kLoadAndClear && (unbound & Bit(slot)) != 0 && !clears_unbound_[index])
+        clears_unbound_[index] = learned_more_ = true;
       unbound = Unbinds(index, access, slot) ? unbound | Bit(slot) : unbound & ~Bit(slot);
     });
     return unbound != before;
@@ -69,15 +79,17 @@ class UnboundProblem {
   }
 
   bool MayUnbind(int32_t index, Access access, int32_t slot) const {
-    return access == Access::kDelete || access == Access::kLoadAndClear || (access == Access::kStore && !StoresAt(restoring_stores_, index, slot).empty());
+    return access == Access::kDelete || access == Access::kLoadAndClear ||
+           (access == Access::kStore && !StoresAt(restoring_stores_, index, slot).empty());
   }
 
   // Putting a local's own value back leaves it as it was before.
   bool Unbinds(int32_t index, Access access, int32_t slot) const {
     if (access != Access::kStore) return MayUnbind(index, access, slot);
-    return std::ranges::any_of(StoresAt(restoring_stores_, index, slot), [&](const RestoringStore& store) {
-      return graph_.unit().sequence[store.load].arg != slot || clears_unbound_[store.load];
-    });
+    return std::ranges::any_of(
+        StoresAt(restoring_stores_, index, slot), [&](const RestoringStore& store) {
+          return graph_.unit().sequence[store.load].arg != slot || clears_unbound_[store.load];
+        });
   }
 
   void NumberExposedLocals() {
@@ -85,7 +97,8 @@ class UnboundProblem {
     NodeId line_start = kNoNode;
     for (NodeId node = 0; node < graph_.size(); ++node) {
       const std::span<const Edge> in = graph_.InEdges(node);
-      if (in.size() != 1 || in[0].from != node - 1 || in[0].kind == EdgeKind::kException) line_start = node;
+      if (in.size() != 1 || in[0].from != node - 1 || in[0].kind == EdgeKind::kException)
+        line_start = node;
       graph_[node].ForEachInstruction([&](int32_t index) {
         accesses_.ForEach(index, [&](Access access, int32_t slot) {
           if (TrustsSlot(access) && bound_in[slot] != line_start && numbers_[slot] < 0) {
@@ -110,7 +123,8 @@ class UnboundProblem {
 
 }  // namespace
 
-absl::StatusOr<std::vector<FlowTrace::Fault>> FindUnboundLoads(const FlowGraph& graph, std::span<const RestoringStore> restoring_stores) {
+absl::StatusOr<std::vector<FlowTrace::Fault>> FindUnboundLoads(
+    const FlowGraph& graph, std::span<const RestoringStore> restoring_stores) {
   constexpr size_t kMaxSteps = size_t{1} << 27;
   const CodeUnit& unit = graph.unit();
   UnboundProblem problem(graph, restoring_stores);
@@ -122,17 +136,21 @@ absl::StatusOr<std::vector<FlowTrace::Fault>> FindUnboundLoads(const FlowGraph& 
     Solution<UnboundProblem> solution;
     do {
       steps += unit.sequence.size();
-      if (steps > kMaxSteps) return OverLimit("following its locals takes more than the limit of steps");
+      if (steps > kMaxSteps)
+        return OverLimit("following its locals takes more than the limit of steps");
       solution = SolveForward(graph, problem);
     } while (problem.TakeNeedToSolveAgain());
     for (NodeId node = 0; node < graph.size(); ++node) {
       if (!solution[node]) continue;
       graph[node].ForEachInstruction([&](int32_t index) {
-        const bool uses_cell = VersionOf(unit.python).ops[unit.sequence[index].opcode].operand == Operand::kCell;
+        const bool uses_cell =
+            VersionOf(unit.python).ops[unit.sequence[index].opcode].operand == Operand::kCell;
         problem.Step(*solution[node], index, [&](int32_t slot) {
-          faults.push_back({index, Cat(Quote(names[slot], unit.python),
-                                       uses_cell ? " may have no cell yet: MAKE_CELL or COPY_FREE_VARS must come first"
-                                                 : " may be unbound here, which needs LOAD_FAST_CHECK")});
+          faults.push_back(
+              {index,
+               Cat(Quote(names[slot], unit.python),
+                   uses_cell ? " may have no cell yet: MAKE_CELL or COPY_FREE_VARS must come first"
+                             : " may be unbound here, which needs LOAD_FAST_CHECK")});
         });
       });
     }

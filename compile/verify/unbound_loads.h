@@ -10,6 +10,7 @@
 namespace flowgraph::internal {
 
 // The unchecked loads, in a lowered unit, of slots that may be unbound.
-absl::StatusOr<std::vector<FlowTrace::Fault>> FindUnboundLoads(const FlowGraph& graph, std::span<const RestoringStore> restoring_stores);
+absl::StatusOr<std::vector<FlowTrace::Fault>> FindUnboundLoads(
+    const FlowGraph& graph, std::span<const RestoringStore> restoring_stores);
 
 }  // namespace flowgraph::internal

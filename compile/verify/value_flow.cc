@@ -28,7 +28,10 @@ class ValueProblem {
   using State = std::vector<Value>;  // sorted
 
   explicit ValueProblem(const FlowGraph& graph)
-      : graph_(graph), unit_(graph.unit()), accesses_(unit_), work_left_((int64_t{1} << 24) + 8 * static_cast<int64_t>(unit_.sequence.size())) {}
+      : graph_(graph),
+        unit_(graph.unit()),
+        accesses_(unit_),
+        work_left_((int64_t{1} << 24) + 8 * static_cast<int64_t>(unit_.sequence.size())) {}
 
   static State Boundary() { return {}; }
 
@@ -74,8 +77,10 @@ class ValueProblem {
     if (findings_ == nullptr) return;
     if (slot_names_.empty()) slot_names_ = SlotNames(unit_);
     work_left_ -= 64;
-    findings_->unsafe_borrows.push_back({index, Cat("a reference borrowed from ", Quote(slot_names_[value.local], unit_.python), " by ",
-                                                    DescribeInstruction(unit_, value.load), " may outlive its owner: ", what)});
+    findings_->unsafe_borrows.push_back(
+        {index,
+         Cat("a reference borrowed from ", Quote(slot_names_[value.local], unit_.python), " by ",
+             DescribeInstruction(unit_, value.load), " may outlive its owner: ", what)});
   }
 
   void StepOverAccess(State& state, int32_t index, Access access, int32_t local, int64_t& depth) {
@@ -91,7 +96,8 @@ class ValueProblem {
     // A new cell takes over the local's reference, so that stays alive.
     if (Writes(access) && access != Access::kMakeCell) {
       std::erase_if(state, [&](const Value& value) {
-        if (value.local == local) ReportBorrow(index, value, "this changes the local while it is on the stack");
+        if (value.local == local)
+          ReportBorrow(index, value, "this changes the local while it is on the stack");
         return value.local == local;
       });
     }
@@ -114,7 +120,9 @@ class ValueProblem {
     } else if (info.opcode == Opcode::kSwap) {
       move(depth - arg, depth - 1);
       move(depth - 1, depth - arg);
-      std::erase_if(state, [&](const Value& value) { return value.slot == depth - arg || value.slot == depth - 1; });
+      std::erase_if(state, [&](const Value& value) {
+        return value.slot == depth - arg || value.slot == depth - 1;
+      });
     } else {
       const StackUse use = info.Use(arg);
       if (use.top_moves) move(depth - 1, depth - use.consumed + use.produced - 1);
@@ -139,11 +147,14 @@ class ValueProblem {
 bool MayRaiseByItself(const CodeUnit& unit, int32_t index) {
   const Opcode opcode = unit.sequence[index].opcode;
   // throw() raises at a yield.
-  return opcode == Opcode::kYieldValue || (VersionOf(unit.python).ops[opcode].may_raise && opcode != Opcode::kMakeCell);
+  return opcode == Opcode::kYieldValue ||
+         (VersionOf(unit.python).ops[opcode].may_raise && opcode != Opcode::kMakeCell);
 }
 
-std::span<const RestoringStore> StoresAt(std::span<const RestoringStore> stores, int32_t index, int32_t local) {
-  return {std::ranges::lower_bound(stores, RestoringStore{index, local, 0}), std::ranges::lower_bound(stores, RestoringStore{index, local + 1, 0})};
+std::span<const RestoringStore> StoresAt(std::span<const RestoringStore> stores, int32_t index,
+                                         int32_t local) {
+  return {std::ranges::lower_bound(stores, RestoringStore{index, local, 0}),
+          std::ranges::lower_bound(stores, RestoringStore{index, local + 1, 0})};
 }
 
 absl::StatusOr<ValueFlow> FollowValues(const FlowGraph& graph) {
@@ -152,9 +163,11 @@ absl::StatusOr<ValueFlow> FollowValues(const FlowGraph& graph) {
   ValueFlow findings;
   problem.Report(findings);
   for (NodeId node = 0; node < graph.size(); ++node) {
-    if (solution[node]) graph[node].ForEachInstruction([&](int32_t index) { problem.Step(*solution[node], index); });
+    if (solution[node])
+      graph[node].ForEachInstruction([&](int32_t index) { problem.Step(*solution[node], index); });
   }
-  if (problem.ran_out()) return OverLimit("following the values on its stack takes more than the limit of steps");
+  if (problem.ran_out())
+    return OverLimit("following the values on its stack takes more than the limit of steps");
   std::ranges::sort(findings.restoring_stores);
   return findings;
 }

@@ -25,7 +25,8 @@ struct RestoringStore {
 };
 
 // Those of the sorted `stores` that belong to one instruction and local.
-std::span<const RestoringStore> StoresAt(std::span<const RestoringStore> stores, int32_t index, int32_t local);
+std::span<const RestoringStore> StoresAt(std::span<const RestoringStore> stores, int32_t index,
+                                         int32_t local);
 
 // Leaves out what a tracing hook raises, and MAKE_CELL running out of memory. CPython's own code
 // is not safe against those while it swaps a comprehension's variables in and out.

@@ -31,12 +31,14 @@ class Verifier {
     CheckDeclaredDepth();
     if (const absl::Status status = CheckValues(); !status.ok()) {
       const std::string cause = Cat("it cannot be verified: ", status.message());
-      problems_.push_back({std::nullopt, -1, cause, std::string(UnitError(unit_, cause).message())});
+      problems_.push_back(
+          {std::nullopt, -1, cause, std::string(UnitError(unit_, cause).message())});
     }
     std::ranges::stable_sort(problems_, {}, &Problem::instruction);
     if (unlisted_ > 0) {
       const std::string cause = Cat("it has ", Plural(unlisted_, "more problem"));
-      problems_.push_back({std::nullopt, -1, cause, std::string(UnitError(unit_, cause).message())});
+      problems_.push_back(
+          {std::nullopt, -1, cause, std::string(UnitError(unit_, cause).message())});
     }
     return std::move(problems_);
   }
@@ -48,7 +50,8 @@ class Verifier {
       ++unlisted_;
       return;
     }
-    problems_.push_back({index, sequence_.location(index).line, cause, std::string(InstructionError(unit_, index, cause).message())});
+    problems_.push_back({index, sequence_.location(index).line, cause,
+                         std::string(InstructionError(unit_, index, cause).message())});
   }
 
   void AddAll(std::span<const FlowTrace::Fault> faults) {
@@ -58,7 +61,8 @@ class Verifier {
   void CheckInstruction(size_t index) {
     const std::string bad_operand = checker_.Problem(index);
     Add(index, bad_operand.empty() ? ArgumentProblem(index) : bad_operand);
-    if (index == 0 || sequence_.handler(index) != sequence_.handler(index - 1)) Add(index, checker_.HandlerProblem(index));
+    if (index == 0 || sequence_.handler(index) != sequence_.handler(index - 1))
+      Add(index, checker_.HandlerProblem(index));
     if (!bad_operand.empty() || trace_.depths[index] < 0) return;
     if (HasTarget(sequence_[index].opcode)) Add(index, TargetProblem(index));
     if (!trace_.in_doubt[index]) CheckHandlerDepth(index);
@@ -68,16 +72,20 @@ class Verifier {
   std::string ArgumentProblem(size_t index) const {
     using enum Opcode;
     const auto [opcode, arg, location_id, handler_id] = sequence_[index];
-    if (unit_.lowered && Is(opcode, kIsPseudoAlias | kIsPseudoBranch)) return "a lowered unit cannot hold this pseudo-op";
+    if (unit_.lowered && Is(opcode, kIsPseudoAlias | kIsPseudoBranch))
+      return "a lowered unit cannot hold this pseudo-op";
     if (unit_.lowered && ops_[opcode].operand == Operand::kCell && cell_of_slot_[arg] < 0) {
       return Cat("slot ", arg, " is not a cell or a free variable");
     }
-    if (opcode == kLoadSmallInt && arg > kMaxSmallInt) return Cat("its argument must be at most ", kMaxSmallInt);
+    if (opcode == kLoadSmallInt && arg > kMaxSmallInt)
+      return Cat("its argument must be at most ", kMaxSmallInt);
     if (ops_[opcode].retention == Retention::kAllOutputs && opcode != kReraise && arg == 0) {
       return "its argument, the distance to the collection, must be at least 1";
     }
-    if (opcode == kCopyFreeVars && (!unit_.lowered || index != 0 || static_cast<size_t>(arg) != unit_.freevars.size())) {
-      return Cat("only a lowered unit has it, first, and with the number of free variables (", unit_.freevars.size(), ")");
+    if (opcode == kCopyFreeVars &&
+        (!unit_.lowered || index != 0 || static_cast<size_t>(arg) != unit_.freevars.size())) {
+      return Cat("only a lowered unit has it, first, and with the number of free variables (",
+                 unit_.freevars.size(), ")");
     }
     if ((opcode == kYieldValue || opcode == kReturnGenerator) && !unit_.IsGenerator()) {
       return "the unit's flags do not make it a generator or a coroutine";
@@ -89,9 +97,13 @@ class Verifier {
     using enum Opcode;
     const Opcode opcode = sequence_[index].opcode;
     const size_t target = *sequence_.target(index);
-    const auto lands_on = [&](Opcode wanted) { return target < sequence_.size() && sequence_[target].opcode == wanted; };
-    if (opcode == kEndAsyncFor) return target < index && lands_on(kSend) ? "" : "its label must mark a SEND before it";
-    const bool forward_only = opcode == kForIter || opcode == kSend || (unit_.lowered && IsBranch(opcode));
+    const auto lands_on = [&](Opcode wanted) {
+      return target < sequence_.size() && sequence_[target].opcode == wanted;
+    };
+    if (opcode == kEndAsyncFor)
+      return target < index && lands_on(kSend) ? "" : "its label must mark a SEND before it";
+    const bool forward_only =
+        opcode == kForIter || opcode == kSend || (unit_.lowered && IsBranch(opcode));
     if (forward_only && target <= index) return "it can only jump forward";
     // The interpreter skips the END_FOR unseen.
     if (opcode == kForIter && !lands_on(kEndFor)) return "its label must mark an END_FOR";
@@ -105,17 +117,25 @@ class Verifier {
     const OpInfo& info = ops_[instruction.opcode];
     if (position < 0 || !CanReachHandler(instruction.opcode)) return;
     // From 3.15 on, that handler also covers a generator expression's return, with an empty stack.
-    if (!info.may_raise && StartsGeneratorHandler(sequence_[position].opcode, sequence_[position].arg)) return;
+    if (!info.may_raise &&
+        StartsGeneratorHandler(sequence_[position].opcode, sequence_[position].arg))
+      return;
     const std::optional<Handler> given = sequence_.handler(index);
-    const int64_t kept = given ? given->depth : trace_.depths[position] - (trace_.handler_pushes_lasti.at(position) ? 2 : 1);
+    const int64_t kept =
+        given ? given->depth
+              : trace_.depths[position] - (trace_.handler_pushes_lasti.at(position) ? 2 : 1);
     const int64_t depth = trace_.depths[index];
     // An instruction that fails has usually let go of its inputs.
-    const int64_t left = info.may_raise && instruction.opcode != Opcode::kCleanupThrow ? depth - info.Use(instruction.arg).consumed : depth;
-    const bool repeats = index > 0 && last_too_shallow_ == index - 1 && trace_.handlers[index - 1] == position;
+    const int64_t left = info.may_raise && instruction.opcode != Opcode::kCleanupThrow
+                             ? depth - info.Use(instruction.arg).consumed
+                             : depth;
+    const bool repeats =
+        index > 0 && last_too_shallow_ == index - 1 && trace_.handlers[index - 1] == position;
     if (left >= kept || left < 0) return;
     last_too_shallow_ = index;
     if (repeats) return;
-    Add(index, Cat("its handler keeps ", Plural(kept, "value"), ", but the stack holds only ", left, left < depth ? " under its inputs" : ""));
+    Add(index, Cat("its handler keeps ", Plural(kept, "value"), ", but the stack holds only ", left,
+                   left < depth ? " under its inputs" : ""));
   }
 
   void CheckDeclaredDepth() {
@@ -127,8 +147,10 @@ class Verifier {
     if (*deepest <= *unit_.stack_depth) return;
     auto index = static_cast<size_t>(deepest - trace_.depths.begin());
     // Name the instruction that pushed, where it stands in front.
-    if (index > 0 && FallsThrough(sequence_[index - 1].opcode) && trace_.depths[index - 1] >= 0) --index;
-    Add(index, Cat("the stack reaches ", Plural(*deepest, "value"), " here, but the declared stack depth is ", *unit_.stack_depth));
+    if (index > 0 && FallsThrough(sequence_[index - 1].opcode) && trace_.depths[index - 1] >= 0)
+      --index;
+    Add(index, Cat("the stack reaches ", Plural(*deepest, "value"),
+                   " here, but the declared stack depth is ", *unit_.stack_depth));
   }
 
   // Before lowering, the optimiser is yet to decide on checks and borrows.
@@ -138,7 +160,8 @@ class Verifier {
     const absl::StatusOr<ValueFlow> values = FollowValues(graph);
     if (!values.ok()) return values.status();
     AddAll(values->unsafe_borrows);
-    const absl::StatusOr<std::vector<FlowTrace::Fault>> loads = FindUnboundLoads(graph, values->restoring_stores);
+    const absl::StatusOr<std::vector<FlowTrace::Fault>> loads =
+        FindUnboundLoads(graph, values->restoring_stores);
     if (loads.ok()) AddAll(*loads);
     return loads.status();
   }

@@ -17,8 +17,10 @@ using flowgraph::Opcode;
 
 // The interpreter finds these by their distance from the instruction before.
 bool IsPinned(Opcode opcode) {
-  return opcode == Opcode::kResume || opcode == Opcode::kNotTaken || opcode == Opcode::kEndFor || opcode == Opcode::kPopIter ||
-         opcode == Opcode::kEndSend || opcode == Opcode::kEndAsyncFor || opcode == Opcode::kSend || opcode == Opcode::kCleanupThrow;
+  return opcode == Opcode::kResume || opcode == Opcode::kNotTaken || opcode == Opcode::kEndFor ||
+         opcode == Opcode::kPopIter || opcode == Opcode::kEndSend ||
+         opcode == Opcode::kEndAsyncFor || opcode == Opcode::kSend ||
+         opcode == Opcode::kCleanupThrow;
 }
 
 void AddProbes(flowgraph::CodeUnit& unit) {
@@ -28,7 +30,9 @@ void AddProbes(flowgraph::CodeUnit& unit) {
   // From the end, so that an insertion does not move what is still to be visited.
   for (size_t i = code.size() - 1; i > 0; --i) {
     const flowgraph::Location here = code.location(i);
-    if (here.line <= unit.first_line || here.line == code.location(i - 1).line || IsPinned(code[i].opcode)) continue;
+    if (here.line <= unit.first_line || here.line == code.location(i - 1).line ||
+        IsPinned(code[i].opcode))
+      continue;
     unit.consts.push_back(flowgraph::Constant::Int(here.line));
     // Each goes in front of the one before, and takes on the labels and the handler of its place.
     code.Insert(i, Opcode::kPopTop, 0, here);
@@ -48,7 +52,8 @@ absl::StatusOr<std::string> Instrument(const std::string& bytes, const std::stri
     AddProbes(*unit);
     // This works out the stack size, the jumps and the exception table afresh.
     if (const auto info = flowgraph::Optimize(*unit); !info.ok()) return info.status();
-    if (const auto problems = flowgraph::Verify(*unit); !problems.empty()) return absl::InternalError(problems[0].message);
+    if (const auto problems = flowgraph::Verify(*unit); !problems.empty())
+      return absl::InternalError(problems[0].message);
     absl::StatusOr<flowgraph::CodeObject> rewritten = flowgraph::Assemble(*unit);
     if (!rewritten.ok()) return rewritten.status();
     code = *std::move(rewritten);
@@ -65,7 +70,8 @@ int main(int argc, char** argv) {
     return 2;
   }
   std::ifstream in(argv[1], std::ios::binary);
-  const absl::StatusOr<std::string> result = Instrument({std::istreambuf_iterator<char>(in), {}}, argv[2]);
+  const absl::StatusOr<std::string> result =
+      Instrument({std::istreambuf_iterator<char>(in), {}}, argv[2]);
   if (result.ok() && std::ofstream(argv[3], std::ios::binary) << *result << std::flush) return 0;
   std::cerr << (result.ok() ? "cannot write the result" : result.status().message()) << "\n";
   return 1;

@@ -47,7 +47,8 @@ class IntegerRanges {
       state.stack.push_back(Sum(Pop(state), right));
     } else {
       state.stack.clear();
-      if (opcode == Opcode::kStoreFastLoadFast || opcode == Opcode::kStoreFastStoreFast) state = Boundary();
+      if (opcode == Opcode::kStoreFastLoadFast || opcode == Opcode::kStoreFastStoreFast)
+        state = Boundary();
     }
     return true;
   }
@@ -62,7 +63,9 @@ class IntegerRanges {
     const Instruction& comparison = unit_.sequence[code.end - 2];
     const std::optional<int64_t> bound = ConstantAt(code.end - 3);
     Range* const local = LocalLoadedAt(state, code.end - 4);
-    if (comparison.opcode != Opcode::kCompareOp || comparison.arg >> kOperatorShift != 0 || !bound || local == nullptr || !local->IsInteger()) return true;
+    if (comparison.opcode != Opcode::kCompareOp || comparison.arg >> kOperatorShift != 0 ||
+        !bound || local == nullptr || !local->IsInteger())
+      return true;
     if (edge.condition == Condition::kTrue) local->high = std::min(local->high, *bound - 1);
     if (edge.condition == Condition::kFalse) local->low = std::max(local->low, *bound);
     return local->low <= local->high;
@@ -71,7 +74,8 @@ class IntegerRanges {
   static bool Join(State& into, const State& from) {
     const std::vector<Range> before = into.locals;
     for (size_t i = 0; i < before.size(); ++i) {
-      into.locals[i] = {std::min(before[i].low, from.locals[i].low), std::max(before[i].high, from.locals[i].high)};
+      into.locals[i] = {std::min(before[i].low, from.locals[i].low),
+                        std::max(before[i].high, from.locals[i].high)};
     }
     return into.locals != before;
   }
@@ -96,8 +100,12 @@ class IntegerRanges {
 
   static Range Sum(Range a, Range b) {
     if (!a.IsInteger() || !b.IsInteger()) return {};
-    return {std::min(a.low, b.low) == -kInfinity ? -kInfinity : std::clamp(a.low + b.low, -kInfinity, kInfinity - 1),
-            std::max(a.high, b.high) == kInfinity ? kInfinity : std::clamp(a.high + b.high, 1 - kInfinity, kInfinity)};
+    return {std::min(a.low, b.low) == -kInfinity
+                ? -kInfinity
+                : std::clamp(a.low + b.low, -kInfinity, kInfinity - 1),
+            std::max(a.high, b.high) == kInfinity
+                ? kInfinity
+                : std::clamp(a.high + b.high, 1 - kInfinity, kInfinity)};
   }
 
   std::optional<int64_t> ConstantAt(size_t index) const {
@@ -110,14 +118,18 @@ class IntegerRanges {
 
   Range* LocalLoadedAt(State& state, size_t index) const {
     const Instruction& instruction = unit_.sequence[index];
-    const bool loads = instruction.opcode == Opcode::kLoadFast || instruction.opcode == Opcode::kLoadFastBorrow;
-    return loads && static_cast<size_t>(instruction.arg) < state.locals.size() ? &state.locals[instruction.arg] : nullptr;
+    const bool loads =
+        instruction.opcode == Opcode::kLoadFast || instruction.opcode == Opcode::kLoadFastBorrow;
+    return loads && static_cast<size_t>(instruction.arg) < state.locals.size()
+               ? &state.locals[instruction.arg]
+               : nullptr;
   }
 
   int64_t ThresholdAbove(int64_t value) const {
     int64_t threshold = kInfinity;
     for (size_t i = 0; i < unit_.sequence.size(); ++i) {
-      if (const auto constant = ConstantAt(i); constant && *constant >= value) threshold = std::min(threshold, *constant);
+      if (const auto constant = ConstantAt(i); constant && *constant >= value)
+        threshold = std::min(threshold, *constant);
     }
     return threshold;
   }

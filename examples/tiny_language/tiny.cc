@@ -23,7 +23,8 @@ using flowgraph::Opcode;
 
 class Compiler {
  public:
-  Compiler(std::istream& source, flowgraph::CodeUnit& unit) : source_(source), unit_(unit), code_(unit.sequence) {}
+  Compiler(std::istream& source, flowgraph::CodeUnit& unit)
+      : source_(source), unit_(unit), code_(unit.sequence) {}
 
   void Module() {
     Emit(Opcode::kResume);
@@ -36,11 +37,14 @@ class Compiler {
   // Empty at the end of the source.
   std::string Word() {
     std::string word;
-    for (std::string line; !(words_ >> word) && std::getline(source_, line); ++line_) words_ = std::istringstream(line);
+    for (std::string line; !(words_ >> word) && std::getline(source_, line); ++line_)
+      words_ = std::istringstream(line);
     return word;
   }
 
-  void Emit(Opcode opcode, int32_t arg = 0) { code_.Add(opcode, arg, flowgraph::Location::Line(line_)); }
+  void Emit(Opcode opcode, int32_t arg = 0) {
+    code_.Add(opcode, arg, flowgraph::Location::Line(line_));
+  }
 
   template <typename T>
   static int32_t Add(std::vector<T>& table, const T& entry) {
@@ -147,7 +151,8 @@ int main(int argc, char** argv) try {
   Compiler(source, unit).Module();
   OrThrow(flowgraph::Optimize(unit));
   const std::string pyc = OrThrow(flowgraph::WritePyc({&unit, 1}));
-  if (!(std::ofstream(argv[2], std::ios::binary) << pyc << std::flush)) throw std::runtime_error("cannot write the result");
+  if (!(std::ofstream(argv[2], std::ios::binary) << pyc << std::flush))
+    throw std::runtime_error("cannot write the result");
   return 0;
 } catch (const std::exception& error) {
   std::cerr << error.what() << "\n";

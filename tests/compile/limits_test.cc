@@ -1,10 +1,11 @@
+#include "flowgraph/instrseq/limits.h"
+
 #include <pthread.h>
 
 #include <functional>
 
 #include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/compile/verify/verify.h"
-#include "flowgraph/instrseq/limits.h"
 #include "flowgraph/tests/support/helpers.h"
 #include "flowgraph/tools/compare/audit.h"
 
@@ -42,14 +43,18 @@ TEST(Limits, AMillionBlocksFitASmallStack) {
       sequence.Add(Opcode::kLoadFast, 0, Location::Line(i + 1));
       sequence.AddJump(Opcode::kPopJumpIfNone, i % 1000 == 999 ? Label{i - 500} : next);
     }));
-    EXPECT_EQ(tools::CheckVerifies(unit) + tools::CheckAnalyses(unit) + tools::CheckBytecodeRoundTrip(unit), "");
+    EXPECT_EQ(tools::CheckVerifies(unit) + tools::CheckAnalyses(unit) +
+                  tools::CheckBytecodeRoundTrip(unit),
+              "");
   });
 }
 
 TEST(Limits, TheDeepestConstantFitsASmallStack) {
   OnSmallStack([] {
-    const std::string deep = Repeat("(frozenset({", kMaxConstantDepth / 2) + "1" + Repeat("}),)", kMaxConstantDepth / 2);
-    const CodeUnit unit = Optimized(Unit(".const " + deep + "; LOAD_CONST 0; BUILD_TUPLE 1; RETURN_VALUE"));
+    const std::string deep =
+        Repeat("(frozenset({", kMaxConstantDepth / 2) + "1" + Repeat("}),)", kMaxConstantDepth / 2);
+    const CodeUnit unit =
+        Optimized(Unit(".const " + deep + "; LOAD_CONST 0; BUILD_TUPLE 1; RETURN_VALUE"));
     EXPECT_EQ(Listing(unit), "LOAD_CONST 0; BUILD_TUPLE 1; RETURN_VALUE");
     EXPECT_EQ(tools::CheckTextRoundTrip(unit), "");
     EXPECT_EQ(Must(ReadPyc(Must(WritePyc({&unit, 1})))).module[0].consts, unit.consts);
@@ -58,17 +63,20 @@ TEST(Limits, TheDeepestConstantFitsASmallStack) {
 
 TEST(Limits, LongChainsOfJumpsAreAccepted) {
   for (const bool has_lines : {false, true}) {
-    const CodeUnit unit = Optimized(Chain(200'000, [has_lines](Sequence& sequence, int i, Label next) {
-      sequence.AddJump(Opcode::kJump, next, has_lines ? Location::Line(i + 1) : kNoLocation);
-    }));
+    const CodeUnit unit =
+        Optimized(Chain(200'000, [has_lines](Sequence& sequence, int i, Label next) {
+          sequence.AddJump(Opcode::kJump, next, has_lines ? Location::Line(i + 1) : kNoLocation);
+        }));
     EXPECT_LE(unit.sequence.size(), has_lines ? 200'002 : 2);
   }
 }
 
 TEST(Limits, QuadraticWorkIsRefused) {
-  CodeUnit unit = Unit(Repeat("LOAD_SMALL_INT 1;", 30'000) + Repeat("POP_TOP;", 30'000) + "RAISE_VARARGS 0");
+  CodeUnit unit =
+      Unit(Repeat("LOAD_SMALL_INT 1;", 30'000) + Repeat("POP_TOP;", 30'000) + "RAISE_VARARGS 0");
   EXPECT_THAT(MessageOf(Optimize(unit).status()), HasSubstr("more than the limit of steps"));
-  unit = Unit(".const 'ab'; LOAD_CONST 0;" + Repeat("LOAD_CONST 0; BINARY_OP 0;", 30'000) + "RETURN_VALUE");
+  unit = Unit(".const 'ab'; LOAD_CONST 0;" + Repeat("LOAD_CONST 0; BINARY_OP 0;", 30'000) +
+              "RETURN_VALUE");
   EXPECT_THAT(MessageOf(Optimize(unit).status()), HasSubstr("more than the limit of folded bytes"));
 }
 

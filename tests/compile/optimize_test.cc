@@ -7,16 +7,26 @@ namespace {
 
 TEST(Optimize, RunsThePassesInCPythonsOrder) {
   std::vector<std::string> seen;
-  Optimized(Unit(".const None; LOAD_CONST 0; RETURN_VALUE"), {.after_pass = [&](std::string_view pass, const Optimizer&) { seen.emplace_back(pass); }});
-  EXPECT_THAT(seen, ::testing::ElementsAreArray({"build", "inline-blocks", "unreachable", "line-numbers", "constant-loads", "peephole", "nops-and-pairs",
-                                                 "unreachable", "nops-and-jumps", "unused-constants", "unbound-locals", "superinstructions", "cold-blocks",
-                                                 "line-numbers", "pseudo-branches", "stack-depth", "locals-plus", "pseudo-ops", "normalize-jumps", "borrow"}));
+  Optimized(
+      Unit(".const None; LOAD_CONST 0; RETURN_VALUE"),
+      {.after_pass = [&](std::string_view pass, const Optimizer&) { seen.emplace_back(pass); }});
+  EXPECT_THAT(seen,
+              ::testing::ElementsAreArray(
+                  {"build",          "inline-blocks",    "unreachable",     "line-numbers",
+                   "constant-loads", "peephole",         "nops-and-pairs",  "unreachable",
+                   "nops-and-jumps", "unused-constants", "unbound-locals",  "superinstructions",
+                   "cold-blocks",    "line-numbers",     "pseudo-branches", "stack-depth",
+                   "locals-plus",    "pseudo-ops",       "normalize-jumps", "borrow"}));
 }
 
 TEST(Optimize, ReportsDepthCountsAndTheExceptionTable) {
-  CodeUnit unit = Unit(".varnames a b; .cellvars b c; .freevars d; .names g; SETUP_CLEANUP h; LOAD_GLOBAL 1; CALL 0; RETURN_VALUE; h: RERAISE 1");
+  CodeUnit unit = Unit(
+      ".varnames a b; .cellvars b c; .freevars d; .names g; SETUP_CLEANUP h; LOAD_GLOBAL 1; CALL "
+      "0; RETURN_VALUE; h: RERAISE 1");
   const Info info = Must(Optimize(unit));
-  EXPECT_EQ(std::tie(info.max_stack_depth, info.nlocalsplus, info.nlocals, info.ncellvars, info.nfreevars), std::tuple(2, 4, 2, 2, 1));
+  EXPECT_EQ(std::tie(info.max_stack_depth, info.nlocalsplus, info.nlocals, info.ncellvars,
+                     info.nfreevars),
+            std::tuple(2, 4, 2, 2, 1));
   EXPECT_THAT(info.exception_table, ElementsAre(ExceptionRange{6, 26, 26, 0, true}));
   EXPECT_TRUE(unit.lowered);
   EXPECT_EQ(unit.stack_depth, 2);
@@ -28,7 +38,8 @@ TEST(Optimize, StagesAndAReusedOptimizerGiveTheSameResult) {
     CodeUnit unit = RandomUnit(seed);
     const std::string expected = TextOf(Optimized(unit));
     const std::string before = TextOf(unit);
-    ASSERT_TRUE(optimizer.FromSequence(unit).ok() && optimizer.OptimizeGraph().ok() && optimizer.Lower().ok());
+    ASSERT_TRUE(optimizer.FromSequence(unit).ok() && optimizer.OptimizeGraph().ok() &&
+                optimizer.Lower().ok());
     ASSERT_EQ(TextOf(unit), before);
     Must(optimizer.ToSequence(unit));
     ASSERT_EQ(TextOf(unit), expected) << "seed " << seed;
@@ -52,24 +63,42 @@ TEST(Optimize, BadInputIsNamedAndLeftAsItWas) {
   const std::pair<const char*, const char*> cases[] = {
       {"", ": it has no instructions"},
       {".argcount 1; NOP", ": it has 1 parameter but 0 varnames"},
-      {"NOP; LOAD_CONST 0 @7", ", instruction 1 (LOAD_CONST, line 7): constant 0 is out of range: the unit has 0"},
-      {".names a; LOAD_ATTR 3", ", instruction 0 (LOAD_ATTR): name 1 is out of range: the unit has 1"},
+      {"NOP; LOAD_CONST 0 @7",
+       ", instruction 1 (LOAD_CONST, line 7): constant 0 is out of range: the unit has 0"},
+      {".names a; LOAD_ATTR 3",
+       ", instruction 0 (LOAD_ATTR): name 1 is out of range: the unit has 1"},
       {"LOAD_FAST 0", ", instruction 0 (LOAD_FAST): local 0 is out of range: the unit has 0"},
-      {".varnames a; LOAD_FAST_LOAD_FAST 1; RETURN_VALUE", ", instruction 0 (LOAD_FAST_LOAD_FAST): local 1 is out of range: the unit has 1"},
-      {".varnames a; LOAD_DEREF 0", ", instruction 0 (LOAD_DEREF): cell 0 is out of range: the unit has 0"},
-      {"SWAP 0", ", instruction 0 (SWAP): argument 0 is out of range: it must be from 1 to 1073741823"},
+      {".varnames a; LOAD_FAST_LOAD_FAST 1; RETURN_VALUE",
+       ", instruction 0 (LOAD_FAST_LOAD_FAST): local 1 is out of range: the unit has 1"},
+      {".varnames a; LOAD_DEREF 0",
+       ", instruction 0 (LOAD_DEREF): cell 0 is out of range: the unit has 0"},
+      {"SWAP 0",
+       ", instruction 0 (SWAP): argument 0 is out of range: it must be from 1 to 1073741823"},
       {"NOP 1", ", instruction 0 (NOP): it takes no argument, but has 1"},
-      {"EXTENDED_ARG 1", ", instruction 0 (EXTENDED_ARG): this opcode may not appear in a sequence"},
-      {".python 3.15; GET_YIELD_FROM_ITER", ", instruction 0 (GET_YIELD_FROM_ITER): Python 3.15 has no such opcode"},
-      {"PUSH_NULL; SWAP 2 @3; SWAP 2; RETURN_VALUE", ", instruction 1 (SWAP, line 3): stack underflow: it needs 2 values, and the stack holds 1"},
-      {"a: PUSH_NULL; JUMP a", ", instruction 0 (PUSH_NULL): unequal stack depths at a join: 1 coming from instruction 1 (JUMP), but 0 on another path"},
-      {"POP_BLOCK; RAISE_VARARGS 0", ", instruction 0 (POP_BLOCK): no SETUP_* instruction matches it"},
+      {"EXTENDED_ARG 1",
+       ", instruction 0 (EXTENDED_ARG): this opcode may not appear in a sequence"},
+      {".python 3.15; GET_YIELD_FROM_ITER",
+       ", instruction 0 (GET_YIELD_FROM_ITER): Python 3.15 has no such opcode"},
+      {"PUSH_NULL; SWAP 2 @3; SWAP 2; RETURN_VALUE",
+       ", instruction 1 (SWAP, line 3): stack underflow: it needs 2 values, and the stack holds 1"},
+      {"a: PUSH_NULL; JUMP a",
+       ", instruction 0 (PUSH_NULL): unequal stack depths at a join: 1 coming from instruction 1 "
+       "(JUMP), but 0 on another path"},
+      {"POP_BLOCK; RAISE_VARARGS 0",
+       ", instruction 0 (POP_BLOCK): no SETUP_* instruction matches it"},
       {"NOP; NOP @2", ", instruction 1 (NOP, line 2): control falls off the end of the unit"},
       {"JUMP end; end:", ", instruction 0 (JUMP): control falls off the end of the unit"},
-      {"a: SETUP_FINALLY h; JUMP a; h: RERAISE 0", ", instruction 0 (SETUP_FINALLY): the open SETUP_* regions differ between the paths that meet here, one coming from instruction 1 (JUMP)"},
-      {".handler h depth 0; POP_BLOCK; h: RERAISE 0", ", instruction 0 (POP_BLOCK): a unit that is lowered, or gives handlers per instruction, cannot use SETUP_* or POP_BLOCK"},
-      {".lowered; .cellvars c; RAISE_VARARGS 0", ", instruction 0 (RAISE_VARARGS): a lowered unit starts with its prefix, which no jump may enter; expected MAKE_CELL 0"},
-      {"PUSH_NULL; UNPACK_SEQUENCE 1000000000; RETURN_VALUE", ", instruction 1 (UNPACK_SEQUENCE): the stack grows past 16777216 values"},
+      {"a: SETUP_FINALLY h; JUMP a; h: RERAISE 0",
+       ", instruction 0 (SETUP_FINALLY): the open SETUP_* regions differ between the paths that "
+       "meet here, one coming from instruction 1 (JUMP)"},
+      {".handler h depth 0; POP_BLOCK; h: RERAISE 0",
+       ", instruction 0 (POP_BLOCK): a unit that is lowered, or gives handlers per instruction, "
+       "cannot use SETUP_* or POP_BLOCK"},
+      {".lowered; .cellvars c; RAISE_VARARGS 0",
+       ", instruction 0 (RAISE_VARARGS): a lowered unit starts with its prefix, which no jump may "
+       "enter; expected MAKE_CELL 0"},
+      {"PUSH_NULL; UNPACK_SEQUENCE 1000000000; RETURN_VALUE",
+       ", instruction 1 (UNPACK_SEQUENCE): the stack grows past 16777216 values"},
   };
   for (const auto& [text, message] : cases) {
     CodeUnit unit = Unit(text);
@@ -79,64 +108,96 @@ TEST(Optimize, BadInputIsNamedAndLeftAsItWas) {
 }
 
 TEST(Optimize, AnErrorInALatePassLeavesTheConstantsAlone) {
-  const std::string text = ".const 300; LOAD_CONST 0; UNARY_NEGATIVE; PUSH_NULL; a: POP_TOP @1; FOR_ITER a @4; RETURN_VALUE";
+  const std::string text =
+      ".const 300; LOAD_CONST 0; UNARY_NEGATIVE; PUSH_NULL; a: POP_TOP @1; FOR_ITER a @4; "
+      "RETURN_VALUE";
   CodeUnit unit = Unit(text);
-  EXPECT_THAT(MessageOf(Optimize(unit).status()), HasSubstr("the label of the FOR_ITER on line 4 must come after it"));
+  EXPECT_THAT(MessageOf(Optimize(unit).status()),
+              HasSubstr("the label of the FOR_ITER on line 4 must come after it"));
   EXPECT_EQ(TextOf(unit), TextOf(Unit(text)));
 }
 
 TEST(Optimize, NamesUnknownOpcodesAndUnboundLabels) {
   CodeUnit unit{.name = "f"};
   unit.sequence.Add(static_cast<Opcode>(250));
-  EXPECT_EQ(MessageOf(Optimize(unit).status()), "unit 'f', instruction 0 (opcode 250): unknown opcode");
+  EXPECT_EQ(MessageOf(Optimize(unit).status()),
+            "unit 'f', instruction 0 (opcode 250): unknown opcode");
   unit.sequence.Replace(0, Opcode::kJump, unit.sequence.NewLabel().id);
-  EXPECT_EQ(MessageOf(Optimize(unit).status()), "unit 'f', instruction 0 (JUMP): label 0 is not bound");
+  EXPECT_EQ(MessageOf(Optimize(unit).status()),
+            "unit 'f', instruction 0 (JUMP): label 0 is not bound");
 }
 
 TEST(Optimize, OpaqueConstantsComeBack) {
-  const CodeUnit unit = Optimized(Unit(".const 0.5; .const 1.5; .const opaque(9); LOAD_CONST 2; LOAD_CONST 2; BUILD_TUPLE 1; BINARY_OP 0; RETURN_VALUE"));
-  EXPECT_THAT(unit.consts, ElementsAre(Literal("0.5"), Constant::Opaque(9), Literal("(opaque(9),)")));
+  const CodeUnit unit =
+      Optimized(Unit(".const 0.5; .const 1.5; .const opaque(9); LOAD_CONST 2; LOAD_CONST 2; "
+                     "BUILD_TUPLE 1; BINARY_OP 0; RETURN_VALUE"));
+  EXPECT_THAT(unit.consts,
+              ElementsAre(Literal("0.5"), Constant::Opaque(9), Literal("(opaque(9),)")));
 }
 
 TEST(Optimize, RingsOfJumpsEnd) {
-  for (const char* text : {"a: JUMP a", "JUMP a; a: JUMP b; b: JUMP a", "JUMP a @1; a: JUMP b @2; b: JUMP c @3; c: JUMP a @4",
-                           "PUSH_NULL; JUMP_IF_TRUE a @1; RETURN_VALUE; a: JUMP_IF_TRUE b @2; RETURN_VALUE; b: JUMP_IF_TRUE a @3; RETURN_VALUE"}) {
-    for (const bool fixpoint : {false, true}) EXPECT_THAT(Verify(Optimized(Unit(text), {.fixpoint = fixpoint})), IsEmpty()) << text;
+  for (const char* text : {"a: JUMP a", "JUMP a; a: JUMP b; b: JUMP a",
+                           "JUMP a @1; a: JUMP b @2; b: JUMP c @3; c: JUMP a @4",
+                           "PUSH_NULL; JUMP_IF_TRUE a @1; RETURN_VALUE; a: JUMP_IF_TRUE b @2; "
+                           "RETURN_VALUE; b: JUMP_IF_TRUE a @3; RETURN_VALUE"}) {
+    for (const bool fixpoint : {false, true})
+      EXPECT_THAT(Verify(Optimized(Unit(text), {.fixpoint = fixpoint})), IsEmpty()) << text;
   }
 }
 
 TEST(Optimize, AJumpToTheStartSkipsThePrefix) {
-  EXPECT_EQ(Listing(Optimized(Unit(".cellvars c; a: LOAD_DEREF 0 @1; POP_TOP; JUMP a"))), "MAKE_CELL 0; LOAD_DEREF 0; POP_TOP; JUMP 1");
+  EXPECT_EQ(Listing(Optimized(Unit(".cellvars c; a: LOAD_DEREF 0 @1; POP_TOP; JUMP a"))),
+            "MAKE_CELL 0; LOAD_DEREF 0; POP_TOP; JUMP 1");
 }
 
 TEST(Fixpoint, FoldsWhatOneRunLeaves) {
-  const CodeUnit input = Must(ParseText(ReadWhole(TestData("parity_corpus/recorded/3.14/const_conditional_operand.in.fg"))))[0];
-  EXPECT_THAT(Listing(Optimized(input)), HasSubstr("LOAD_SMALL_INT 1; LOAD_SMALL_INT 3; BINARY_OP 0"));
+  const CodeUnit input = Must(ParseText(
+      ReadWhole(TestData("parity_corpus/recorded/3.14/const_conditional_operand.in.fg"))))[0];
+  EXPECT_THAT(Listing(Optimized(input)),
+              HasSubstr("LOAD_SMALL_INT 1; LOAD_SMALL_INT 3; BINARY_OP 0"));
   EXPECT_THAT(Listing(Optimized(Optimized(input))), HasSubstr("LOAD_SMALL_INT 4; STORE_NAME"));
   CodeUnit unit = input;
   EXPECT_EQ(Must(Optimize(unit, {.fixpoint = true})).rounds, 3);
   EXPECT_EQ(Must(Optimize(unit, {.fixpoint = true})).rounds, 1);
 }
 
+TEST(Fixpoint, SettlesOnLoopsWithoutLines) {
+  const std::string body =
+      "again: PUSH_NULL @next; PUSH_NULL @next; CALL 0 @next; POP_TOP @next; JUMP again @next";
+  for (const std::string before :
+       {"", "PUSH_NULL @1; POP_JUMP_IF_TRUE again @1; NOP @2; JUMP again @next; "}) {
+    CodeUnit unit = Unit(before + body);
+    EXPECT_LE(Must(Optimize(unit, {.fixpoint = true})).rounds, 4) << before;
+  }
+}
+
 TEST(LoweredInput, ABorrowIsTakenBackWhenARewriterAddsAStore) {
-  CodeUnit unit = Optimized(Unit(".argcount 2; .varnames a b; LOAD_FAST a @1; LOAD_FAST b @1; BINARY_OP 0; RETURN_VALUE"));
+  CodeUnit unit = Optimized(Unit(
+      ".argcount 2; .varnames a b; LOAD_FAST a @1; LOAD_FAST b @1; BINARY_OP 0; RETURN_VALUE"));
   ASSERT_EQ(Listing(unit), "LOAD_FAST_BORROW_LOAD_FAST_BORROW 1; BINARY_OP 0; RETURN_VALUE");
   unit.sequence.Insert(1, Opcode::kDeleteFast, 0);
-  EXPECT_EQ(Listing(Optimized(unit)), "LOAD_FAST_LOAD_FAST 1; DELETE_FAST 0; BINARY_OP 0; RETURN_VALUE");
+  EXPECT_EQ(Listing(Optimized(unit)),
+            "LOAD_FAST_LOAD_FAST 1; DELETE_FAST 0; BINARY_OP 0; RETURN_VALUE");
 }
 
 TEST(LoweredInput, ARestoredLocalMayStillBeUnbound) {
-  EXPECT_EQ(Listing(Optimized(Unit(".lowered; .varnames a; LOAD_FAST_AND_CLEAR a; STORE_FAST_LOAD_FAST 0; RETURN_VALUE"))),
-            "LOAD_FAST_AND_CLEAR 0; STORE_FAST 0; LOAD_FAST_CHECK 0; RETURN_VALUE");
+  EXPECT_EQ(
+      Listing(Optimized(Unit(
+          ".lowered; .varnames a; LOAD_FAST_AND_CLEAR a; STORE_FAST_LOAD_FAST 0; RETURN_VALUE"))),
+      "LOAD_FAST_AND_CLEAR 0; STORE_FAST 0; LOAD_FAST_CHECK 0; RETURN_VALUE");
 }
 
 TEST(LoweredInput, NoRewriteCrossesAChangeOfHandler) {
-  EXPECT_THAT(Listing(Optimized(Unit(".names a; LOAD_NAME a; COPY 1; .handler h depth 0; COMPARE_OP 2; .handler none; TO_BOOL; RETURN_VALUE; h: RERAISE 0"))),
-              HasSubstr("COMPARE_OP 2; TO_BOOL"));
+  EXPECT_THAT(
+      Listing(Optimized(Unit(".names a; LOAD_NAME a; COPY 1; .handler h depth 0; COMPARE_OP 2; "
+                             ".handler none; TO_BOOL; RETURN_VALUE; h: RERAISE 0"))),
+      HasSubstr("COMPARE_OP 2; TO_BOOL"));
 }
 
 TEST(LoweredInput, AYieldUnderANewHandlerLosesItsOutermostFlag) {
-  EXPECT_THAT(Listing(Optimized(Unit("PUSH_NULL; .handler h depth 0; YIELD_VALUE 0; RESUME 5; RETURN_VALUE; .handler none; h: RERAISE 0"))), HasSubstr("RESUME 1"));
+  EXPECT_THAT(Listing(Optimized(Unit("PUSH_NULL; .handler h depth 0; YIELD_VALUE 0; RESUME 5; "
+                                     "RETURN_VALUE; .handler none; h: RERAISE 0"))),
+              HasSubstr("RESUME 1"));
 }
 
 }  // namespace

@@ -15,7 +15,8 @@ PyObject* CompileWithFlowgraph(PyObject* /*self*/, PyObject* args) {
   PyObject* compile = nullptr;
   int fixpoint = 0;
   std::vector<Recording> recordings;
-  if (PyArg_ParseTuple(args, "Op", &compile, &fixpoint) == 0 || !Record(compile, recordings)) return nullptr;
+  if (PyArg_ParseTuple(args, "Op", &compile, &fixpoint) == 0 || !Record(compile, recordings))
+    return nullptr;
   RecordedUnits units(recordings);
   std::string report;
   for (CodeUnit& unit : units.inputs) {
@@ -28,7 +29,8 @@ PyObject* CompileWithFlowgraph(PyObject* /*self*/, PyObject* args) {
   return PyBytes_FromStringAndSize(pyc->data(), static_cast<Py_ssize_t>(pyc->size()));
 }
 
-PyMethodDef compile_method = {"compile_with_flowgraph", CompileWithFlowgraph, METH_VARARGS, nullptr};
+PyMethodDef compile_method = {"compile_with_flowgraph", CompileWithFlowgraph, METH_VARARGS,
+                              nullptr};
 
 PyObject* StartPython() {
   PyConfig config;
@@ -50,8 +52,11 @@ extern "C" const char* __asan_default_options() { return "detect_leaks=0"; }  //
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   static PyObject* const kModule = flowgraph::cpython::StartPython();
   static PyObject* const kCompile = PyCFunction_New(&flowgraph::cpython::compile_method, nullptr);
-  const flowgraph::cpython::Ref bytes(PyBytes_FromStringAndSize(reinterpret_cast<const char*>(data), static_cast<Py_ssize_t>(size)));
-  if (kModule != nullptr && flowgraph::cpython::Ref(PyObject_CallMethod(kModule, "check", "OO", bytes.get(), kCompile))) return 0;
+  const flowgraph::cpython::Ref bytes(PyBytes_FromStringAndSize(reinterpret_cast<const char*>(data),
+                                                                static_cast<Py_ssize_t>(size)));
+  if (kModule != nullptr &&
+      flowgraph::cpython::Ref(PyObject_CallMethod(kModule, "check", "OO", bytes.get(), kCompile)))
+    return 0;
   PyErr_Print();
   std::abort();
 }

@@ -20,12 +20,17 @@ namespace {
 
 using internal::Cat;
 
-std::string TextOf(const CodeUnit& unit) { return PrintText({&unit, 1}).value_or("(cannot be printed)\n"); }
+std::string TextOf(const CodeUnit& unit) {
+  return PrintText({&unit, 1}).value_or("(cannot be printed)\n");
+}
 
-std::string WithUnit(const std::string& report, const CodeUnit& unit) { return report.empty() ? "" : report + TextOf(unit); }
+std::string WithUnit(const std::string& report, const CodeUnit& unit) {
+  return report.empty() ? "" : report + TextOf(unit);
+}
 
 bool SameUnit(const CodeUnit& a, const CodeUnit& b) {
-  return a.sequence == b.sequence && a.consts == b.consts && a.lowered == b.lowered && a.stack_depth == b.stack_depth;
+  return a.sequence == b.sequence && a.consts == b.consts && a.lowered == b.lowered &&
+         a.stack_depth == b.stack_depth;
 }
 
 // Runs everything on a unit that may be anything.
@@ -34,22 +39,30 @@ std::string CheckAnyUnit(const CodeUnit& unit, const Options& options) {
   const std::string analyses = tools::CheckAnalyses(unit);
   if (verifies && !analyses.empty() && analyses.find("limit") == std::string::npos) return analyses;
   if (Assemble(unit).ok() && verifies) {
-    if (std::string report = tools::CheckBytecodeRoundTrip(unit); report.starts_with("unit")) return report;
+    if (std::string report = tools::CheckBytecodeRoundTrip(unit); report.starts_with("unit"))
+      return report;
   }
   CodeUnit result = unit;
   const absl::Status status = Optimize(result, options).status();
   if (absl::IsInternal(status)) return Cat(status.message(), "\n");
-  if (!status.ok()) return SameUnit(unit, result) && !status.message().empty() ? "" : "an error changed the unit\n";
+  if (!status.ok())
+    return SameUnit(unit, result) && !status.message().empty() ? "" : "an error changed the unit\n";
   (void)Verify(result);
   (void)Assemble(result);
-  return PrintText({&result, 1}).status().code() == absl::StatusCode::kInvalidArgument ? "the result cannot be printed\n" : "";
+  return PrintText({&result, 1}).status().code() == absl::StatusCode::kInvalidArgument
+             ? "the result cannot be printed\n"
+             : "";
 }
 
 void Damage(CodeUnit& unit, Choices& choices) {
   Sequence& sequence = unit.sequence;
   const size_t index = (choices.Below(256) * 256 + choices.Below(256)) % sequence.size();
-  const int32_t number = choices.OneIn(4) ? choices.From({-1, 255, 256, 1 << 16, 1 << 24, (1 << 30) - 1, 1 << 30, INT32_MAX, INT32_MIN}) : choices.Below(20);
-  const auto opcode = static_cast<Opcode>(choices.OneIn(16) ? choices.Below(256) : choices.Below(132));
+  const int32_t number = choices.OneIn(4)
+                             ? choices.From({-1, 255, 256, 1 << 16, 1 << 24, (1 << 30) - 1, 1 << 30,
+                                             INT32_MAX, INT32_MIN})
+                             : choices.Below(20);
+  const auto opcode =
+      static_cast<Opcode>(choices.OneIn(16) ? choices.Below(256) : choices.Below(132));
   switch (choices.Below(10)) {
     case 0:
     case 1:
@@ -58,13 +71,16 @@ void Damage(CodeUnit& unit, Choices& choices) {
     case 3:
       return sequence.Replace(index, opcode, HasArgument(opcode, unit.python) ? number : 0);
     case 4:
-      return sequence.Insert(index, opcode, HasArgument(opcode, unit.python) ? number : 0, {number, number, number, 0});
+      return sequence.Insert(index, opcode, HasArgument(opcode, unit.python) ? number : 0,
+                             {number, number, number, 0});
     case 5:
       return sequence.Replace(index, Opcode::kNop);
     case 6:
-      return sequence.SetHandler(index, Handler{Label{choices.Below(12)}, number, choices.OneIn(2)});
+      return sequence.SetHandler(index,
+                                 Handler{Label{choices.Below(12)}, number, choices.OneIn(2)});
     case 7:
-      return sequence.BindAt(choices.OneIn(4) ? Label{number} : sequence.NewLabel(), index + choices.Below(2));
+      return sequence.BindAt(choices.OneIn(4) ? Label{number} : sequence.NewLabel(),
+                             index + choices.Below(2));
     case 8:
       (unit.*choices.From(internal::kNameTables).second).resize(choices.Below(6));
       return;
@@ -83,12 +99,16 @@ bool Ok(fg_error* error) {
 }
 
 bool CopyHeaderToC(const CodeUnit& unit, fg_unit* copy) {
-  bool ok = Ok(fg_unit_set_signature(copy, unit.arg_count, unit.posonly_arg_count, unit.kwonly_arg_count, unit.flags));
+  bool ok = Ok(fg_unit_set_signature(copy, unit.arg_count, unit.posonly_arg_count,
+                                     unit.kwonly_arg_count, unit.flags));
   for (int table = FG_NAMES; table <= FG_HIDDEN; ++table) {
-    for (const std::string& name : unit.*internal::kNameTables[table].second) ok &= Ok(fg_unit_add_name(copy, table, name.c_str(), nullptr));
+    for (const std::string& name : unit.*internal::kNameTables[table].second)
+      ok &= Ok(fg_unit_add_name(copy, table, name.c_str(), nullptr));
   }
-  const std::unique_ptr<fg_constant, decltype(&fg_constant_free)> one(fg_constant_int(1), fg_constant_free);
-  for (size_t i = 0; i < unit.consts.size(); ++i) ok &= Ok(fg_unit_add_constant(copy, one.get(), nullptr));
+  const std::unique_ptr<fg_constant, decltype(&fg_constant_free)> one(fg_constant_int(1),
+                                                                      fg_constant_free);
+  for (size_t i = 0; i < unit.consts.size(); ++i)
+    ok &= Ok(fg_unit_add_constant(copy, one.get(), nullptr));
   return ok;
 }
 
@@ -96,7 +116,8 @@ void CopySequenceToC(const Sequence& sequence, fg_unit* copy) {
   std::vector<std::vector<int32_t>> labels_at(sequence.size() + 1);
   for (int32_t label = 0; static_cast<size_t>(label) + 1 <= sequence.label_count(); ++label) {
     Ok(fg_unit_new_label(copy, &label));
-    if (const auto position = sequence.position(Label{label})) labels_at[*position].push_back(label);
+    if (const auto position = sequence.position(Label{label}))
+      labels_at[*position].push_back(label);
   }
   for (size_t i = 0; i <= sequence.size(); ++i) {
     for (const int32_t label : labels_at[i]) Ok(fg_unit_bind(copy, label));
@@ -119,13 +140,15 @@ std::string TextThroughC(const fg_unit* unit) {
 
 std::string CheckThroughC(const CodeUnit& unit, bool fixpoint) {
   fg_unit* copy = nullptr;
-  if (!Ok(fg_unit_new("damaged", PythonVersionName(unit.python).data(), &copy))) return "fg_unit_new failed\n";
+  if (!Ok(fg_unit_new("damaged", PythonVersionName(unit.python).data(), &copy)))
+    return "fg_unit_new failed\n";
   const std::unique_ptr<fg_unit, decltype(&fg_unit_free)> owner(copy, fg_unit_free);
   if (!CopyHeaderToC(unit, copy)) return "the C API refused a table\n";
   CopySequenceToC(unit.sequence, copy);
   const std::string before = TextThroughC(copy);
   Ok(fg_verify(copy));
-  if (!Ok(fg_optimize(nullptr, copy, fixpoint ? FG_FIXPOINT : 0))) return TextThroughC(copy) == before ? "" : "an error changed the unit in C\n";
+  if (!Ok(fg_optimize(nullptr, copy, fixpoint ? FG_FIXPOINT : 0)))
+    return TextThroughC(copy) == before ? "" : "an error changed the unit in C\n";
   fg_code* code = nullptr;
   Ok(fg_assemble(copy, &code));
   fg_code_free(code);
@@ -133,7 +156,9 @@ std::string CheckThroughC(const CodeUnit& unit, bool fixpoint) {
   return Ok(fg_unit_info(copy, &info)) ? "" : "there is no result in C\n";
 }
 
-std::string_view AsText(std::span<const uint8_t> bytes) { return {reinterpret_cast<const char*>(bytes.data()), bytes.size()}; }
+std::string_view AsText(std::span<const uint8_t> bytes) {
+  return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
+}
 
 }  // namespace
 
@@ -144,8 +169,11 @@ std::string CheckValidSequence(std::span<const uint8_t> bytes) {
   CodeUnit unit = input;
   // The second round takes lowered input.
   for (int round = 0; round < 2 && report.empty(); ++round) {
-    if (const absl::Status status = Optimize(unit).status(); !status.ok()) return WithUnit(Cat(status.message(), "\n"), input);
-    report = WithUnit(tools::CheckVerifies(unit) + tools::CheckAnalyses(unit) + tools::CheckBytecodeRoundTrip(unit), unit);
+    if (const absl::Status status = Optimize(unit).status(); !status.ok())
+      return WithUnit(Cat(status.message(), "\n"), input);
+    report = WithUnit(tools::CheckVerifies(unit) + tools::CheckAnalyses(unit) +
+                          tools::CheckBytecodeRoundTrip(unit),
+                      unit);
   }
   int rounds = 0;
   return WithUnit(report + tools::CheckFixpoint(input, rounds), input);
@@ -160,7 +188,8 @@ std::string CheckDamagedSequence(std::span<const uint8_t> bytes) {
   if (!options.fixpoint && damage.OneIn(3)) {
     const std::vector<PassInfo> pipeline = Pipeline();
     options.passes.emplace();
-    for (int count = damage.Below(6); count > 0; --count) options.passes->emplace_back(pipeline[damage.Below(pipeline.size())].name);
+    for (int count = damage.Below(6); count > 0; --count)
+      options.passes->emplace_back(pipeline[damage.Below(pipeline.size())].name);
   }
   if (damage.OneIn(2) && !Optimize(unit).ok()) return "a valid unit was refused\n";
   for (int count = damage.Below(5); count > 0; --count) Damage(unit, damage);
@@ -172,10 +201,13 @@ std::string CheckText(std::span<const uint8_t> bytes) {
   const absl::StatusOr<std::vector<CodeUnit>> units = ParseText(AsText(bytes), "input");
   if (!units.ok()) {
     const std::string message(units.status().message());
-    return RE2::PartialMatch(message, *kPosition) ? "" : Cat("an error has no position: ", message, "\n");
+    return RE2::PartialMatch(message, *kPosition)
+               ? ""
+               : Cat("an error has no position: ", message, "\n");
   }
   std::string report;
-  for (const CodeUnit& unit : *units) report += tools::CheckTextRoundTrip(unit) + CheckAnyUnit(unit, {});
+  for (const CodeUnit& unit : *units)
+    report += tools::CheckTextRoundTrip(unit) + CheckAnyUnit(unit, {});
   return report;
 }
 
@@ -185,13 +217,16 @@ std::string CheckPyc(std::span<const uint8_t> bytes) {
   (void)Disassemble(file->module);
   std::string report;
   for (const CodeObject& code : file->module) {
-    if (const absl::StatusOr<CodeUnit> unit = Decode(code); unit.ok()) report += tools::CheckTextRoundTrip(*unit) + CheckAnyUnit(*unit, {});
+    if (const absl::StatusOr<CodeUnit> unit = Decode(code); unit.ok())
+      report += tools::CheckTextRoundTrip(*unit) + CheckAnyUnit(*unit, {});
   }
   const absl::StatusOr<std::string> written = WritePyc(*file);
   if (absl::IsResourceExhausted(written.status())) return report;
   const absl::StatusOr<PycFile> again = written.ok() ? ReadPyc(*written) : written.status();
   if (!again.ok()) return Cat(report, again.status().message(), "\n");
-  return again->module[0].bytecode == file->module[0].bytecode ? report : report + "writing changed the code\n";
+  return again->module[0].bytecode == file->module[0].bytecode
+             ? report
+             : report + "writing changed the code\n";
 }
 
 }  // namespace flowgraph::testing

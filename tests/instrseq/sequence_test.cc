@@ -15,7 +15,8 @@ TEST(Sequence, MisuseIsKeptAndReported) {
   CodeUnit unit = Unit("a: JUMP a");
   unit.sequence.Bind(Label{1 << 30});
   EXPECT_EQ(unit.sequence.label_count(), 1);
-  EXPECT_EQ(MessageOf(Optimize(unit).status()), "unit 'f': label 1073741824, bound at instruction 1, was not made by this sequence");
+  EXPECT_EQ(MessageOf(Optimize(unit).status()),
+            "unit 'f': label 1073741824, bound at instruction 1, was not made by this sequence");
 
   unit = Unit("a: JUMP a");
   unit.sequence.Bind(Label{0});

@@ -12,33 +12,44 @@ TEST(Text, FormatVersion1StaysReadable) {
 }
 
 TEST(Text, KeepsEveryBitOfAConstant) {
-  const CodeUnit unit = Unit(".const (nan@5, -nan, nan(0x1)); .const nan@5; .const complex(-0.0, inf); .const -1j; .const 0x" + Repeat("f", 2000) + "; NOP");
+  const CodeUnit unit = Unit(
+      ".const (nan@5, -nan, nan(0x1)); .const nan@5; .const complex(-0.0, inf); .const -1j; .const "
+      "0x" +
+      Repeat("f", 2000) + "; NOP");
   EXPECT_EQ(unit.consts[1], unit.consts[0].items()[0]);
-  EXPECT_THAT(TextOf(unit), HasSubstr(".const (nan@1, -nan, nan(0x1))  # 0\n.const nan@1  # 1\n.const complex(-0.0, inf)  # 2\n.const complex(-0.0, -1.0)"));
+  EXPECT_THAT(TextOf(unit),
+              HasSubstr(".const (nan@1, -nan, nan(0x1))  # 0\n.const nan@1  # 1\n.const "
+                        "complex(-0.0, inf)  # 2\n.const complex(-0.0, -1.0)"));
   EXPECT_EQ(tools::CheckTextRoundTrip(unit), "");
 }
 
 TEST(Text, ReadsPythonsNumbersAndEscapes) {
-  EXPECT_EQ(Literal(R"((1_000, 0b101, 0o17, -0XfF, .5, 1e3, 2.j, 1e999, '\101\x41\u0041\a', b"\0"))").Repr(),
-            R"((1000, 5, 15, -255, 0.5, 1000.0, 2j, inf, 'AAA\x07', b'\x00'))");
+  EXPECT_EQ(
+      Literal(R"((1_000, 0b101, 0o17, -0XfF, .5, 1e3, 2.j, 1e999, '\101\x41\u0041\a', b"\0"))")
+          .Repr(),
+      R"((1000, 5, 15, -255, 0.5, 1000.0, 2j, inf, 'AAA\x07', b'\x00'))");
 }
 
 TEST(Text, OperandsMayBeNames) {
-  EXPECT_EQ(Listing(Unit("LOAD_GLOBAL b; LOAD_FAST y; LOAD_DEREF z; .names a, b; .varnames x y; .cellvars y; .freevars z")),
+  EXPECT_EQ(Listing(Unit("LOAD_GLOBAL b; LOAD_FAST y; LOAD_DEREF z; .names a, b; .varnames x y; "
+                         ".cellvars y; .freevars z")),
             "LOAD_GLOBAL 2; LOAD_FAST 1; LOAD_DEREF 1");
 }
 
 TEST(Text, HowAFileIsSavedDoesNotMatter) {
   const std::string clean = ".unit f\n.const 'é😀'\nstart:\n  LOAD_CONST 0 @1\n  JUMP start\n";
-  const std::u16string wide = u"\ufeff.unit f\r\n.const 'é😀'\r\nstart:\r\n  LOAD_CONST 0 @1\r\n  JUMP start";
+  const std::u16string wide =
+      u"\ufeff.unit f\r\n.const 'é😀'\r\nstart:\r\n  LOAD_CONST 0 @1\r\n  JUMP start";
   std::string little;
   std::string big;
   for (const char16_t c : wide) {
     little += {static_cast<char>(c), static_cast<char>(c >> 8)};
     big += {static_cast<char>(c >> 8), static_cast<char>(c)};
   }
-  for (const std::string& variant : {"\xef\xbb\xbf" + clean, little, big, little.substr(2),
-                                     std::string("\n# note\r.UNIT\tf\r\r.Const 'é😀' # x\rstart:\tload_const\t0\t@1  \r\n\njump start")}) {
+  for (const std::string& variant :
+       {"\xef\xbb\xbf" + clean, little, big, little.substr(2),
+        std::string("\n# note\r.UNIT\tf\r\r.Const 'é😀' # x\rstart:\tload_const\t0\t@1  \r\n\njump "
+                    "start")}) {
     EXPECT_EQ(Reprinted(variant), Reprinted(clean));
   }
 }
@@ -49,7 +60,8 @@ TEST(Text, ErrorsNameThePlaceAndTheCause) {
       {"NOP", "x.fg:1:1: expected '.unit NAME', found 'NOP'"},
       {".flowgraph 2", "x.fg:1:1: the file has format version 2, and this release reads version 1"},
       {".unit f\n  LOAD_FASR 0", "x.fg:2:3: unknown opcode 'LOAD_FASR'"},
-      {".unit f\nLOAD_FAST", "x.fg:2:10: expected the argument of LOAD_FAST, found the end of the line"},
+      {".unit f\nLOAD_FAST",
+       "x.fg:2:10: expected the argument of LOAD_FAST, found the end of the line"},
       {".unit f\nLOAD_FAST x", "x.fg:2:11: 'x' is not in .varnames"},
       {".unit f\nCALL 99999999999", "x.fg:2:6: the number does not fit in 32 bits"},
       {".unit f\nJUMP away\n.unit g", "x.fg:2:6: label 'away' is not defined in this unit"},
@@ -60,12 +72,16 @@ TEST(Text, ErrorsNameThePlaceAndTheCause) {
       {".unit f\n.const code(g)", "x.fg:2:13: no unit is named 'g'"},
       {".unit f\n.python 3.9", "x.fg:2:9: expected Python 3.14 or 3.15, found '3.9'"},
       {".unit f\n.argcount 1\n.argcount 2", "x.fg:3:1: this unit already has a .argcount"},
-      {".unit f\nNOP @1:2", "x.fg:2:9: expected a location such as @3:4-3:9, found the end of the line"},
+      {".unit f\nNOP @1:2",
+       "x.fg:2:9: expected a location such as @3:4-3:9, found the end of the line"},
       {".unit f\n# caf\xe9", "x.fg:2:6: this is not UTF-8 or UTF-16 text; save the file as UTF-8"},
-      {".unit f\n.const " + Repeat("(", 100000), "x.fg:2:409: a constant is nested more than 400 deep"},
-      {".unit f\n.const " + Repeat("9", 5000), "x.fg:2:8: a decimal integer has more than 4300 digits; write it in hex"},
+      {".unit f\n.const " + Repeat("(", 100000),
+       "x.fg:2:409: a constant is nested more than 400 deep"},
+      {".unit f\n.const " + Repeat("9", 5000),
+       "x.fg:2:8: a decimal integer has more than 4300 digits; write it in hex"},
   };
-  for (const auto& [text, message] : cases) EXPECT_EQ(MessageOf(ParseText(text, "x.fg").status()), message);
+  for (const auto& [text, message] : cases)
+    EXPECT_EQ(MessageOf(ParseText(text, "x.fg").status()), message);
 }
 
 }  // namespace

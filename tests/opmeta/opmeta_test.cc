@@ -31,7 +31,8 @@ TEST(Opmeta, OurValuesNeverChange) {
 TEST(Opmeta, TargetsAgreeWithTheGeneratedTables) {
   for (const PythonVersion version : SupportedPythonVersions()) {
     for (const internal::OpcodeFacts& row : internal::VersionOf(version).facts.opcodes) {
-      EXPECT_EQ(HasTarget(row.opcode), row.operand == internal::Operand::kLabel) << OpcodeName(row.opcode);
+      EXPECT_EQ(HasTarget(row.opcode), row.operand == internal::Operand::kLabel)
+          << OpcodeName(row.opcode);
     }
   }
 }

@@ -6,9 +6,11 @@
 namespace flowgraph::testing {
 namespace {
 
-std::vector<CodeUnit> Recorded(PythonVersion version, const std::string& snippet, const std::string& suffix) {
+std::vector<CodeUnit> Recorded(PythonVersion version, const std::string& snippet,
+                               const std::string& suffix) {
   const std::string stem = snippet.substr(0, snippet.size() - 3);
-  return Must(ParseText(ReadWhole(TestData("parity_corpus/recorded") / PythonVersionName(version) / (stem + suffix))));
+  return Must(ParseText(ReadWhole(TestData("parity_corpus/recorded") / PythonVersionName(version) /
+                                  (stem + suffix))));
 }
 
 TEST(Corpus, OurResultsAreCPythons) {
@@ -21,8 +23,10 @@ TEST(Corpus, OurResultsAreCPythons) {
       ASSERT_EQ(inputs.size(), outputs.size());
       for (size_t i = 0; i < inputs.size(); ++i) {
         int rounds = 0;
-        EXPECT_EQ(tools::DiffUnits(outputs[i], Optimized(inputs[i])) + tools::CheckVerifies(inputs[i]) + tools::CheckVerifies(outputs[i]) +
-                      tools::CheckBytecodeRoundTrip(outputs[i]) + tools::CheckFixpoint(inputs[i], rounds),
+        EXPECT_EQ(tools::DiffUnits(outputs[i], Optimized(inputs[i])) +
+                      tools::CheckVerifies(inputs[i]) + tools::CheckVerifies(outputs[i]) +
+                      tools::CheckBytecodeRoundTrip(outputs[i]) +
+                      tools::CheckFixpoint(inputs[i], rounds),
                   "")
             << snippet << " in " << PythonVersionName(version);
       }
@@ -31,11 +35,22 @@ TEST(Corpus, OurResultsAreCPythons) {
 }
 
 TEST(Corpus, TheComparisonNoticesEveryKindOfDifference) {
-  const std::string right = ".stack depth 2; .const (1, 0.0); .const (nan@1, nan@1); .handler b depth 0; a: LOAD_CONST 0 @1:2-1:3; JUMP a; b: RERAISE 0";
+  const std::string right =
+      ".stack depth 2; .const (1, 0.0); .const (nan@1, nan@1); .handler b depth 0; a: LOAD_CONST 0 "
+      "@1:2-1:3; JUMP a; b: RERAISE 0";
   EXPECT_EQ(tools::DiffUnits(Unit(right), Unit(right)), "");
-  const std::pair<std::string, std::string> changes[] = {
-      {"depth 2", "depth 3"}, {"(1,", "(True,"}, {"0.0", "-0.0"}, {"nan@1)", "nan)"}, {"depth 0", "depth 1"}, {"depth 0", "depth 0 lasti"},
-      {"handler b", "handler a"}, {"CONST 0", "CONST 1"}, {"1:3", "1:4"}, {"JUMP a", "JUMP b"}, {"JUMP", "JUMP_NO_INTERRUPT"}, {"RERAISE 0", "RERAISE 0; NOP"}};
+  const std::pair<std::string, std::string> changes[] = {{"depth 2", "depth 3"},
+                                                         {"(1,", "(True,"},
+                                                         {"0.0", "-0.0"},
+                                                         {"nan@1)", "nan)"},
+                                                         {"depth 0", "depth 1"},
+                                                         {"depth 0", "depth 0 lasti"},
+                                                         {"handler b", "handler a"},
+                                                         {"CONST 0", "CONST 1"},
+                                                         {"1:3", "1:4"},
+                                                         {"JUMP a", "JUMP b"},
+                                                         {"JUMP", "JUMP_NO_INTERRUPT"},
+                                                         {"RERAISE 0", "RERAISE 0; NOP"}};
   for (const auto& [from, to] : changes) {
     const std::string wrong = std::string(right).replace(right.find(from), from.size(), to);
     EXPECT_THAT(tools::DiffUnits(Unit(right), Unit(wrong)), HasSubstr("\n+ ")) << to;

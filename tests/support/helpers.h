@@ -22,7 +22,9 @@ using ::testing::HasSubstr;
 using ::testing::IsEmpty;
 using ::testing::Not;
 
-inline std::filesystem::path TestData(const std::string& path) { return std::filesystem::path(FLOWGRAPH_TESTDATA) / path; }
+inline std::filesystem::path TestData(const std::string& path) {
+  return std::filesystem::path(FLOWGRAPH_TESTDATA) / path;
+}
 
 inline std::string ReadWhole(const std::filesystem::path& path) {
   std::ifstream file(path, std::ios::binary);
@@ -61,7 +63,9 @@ inline CodeUnit Optimized(CodeUnit unit, const Options& options = {}) {
   return unit;
 }
 
-inline Constant Literal(const std::string& text) { return Must(ParseText(".unit f\n.const " + text))[0].consts[0]; }
+inline Constant Literal(const std::string& text) {
+  return Must(ParseText(".unit f\n.const " + text))[0].consts[0];
+}
 
 inline std::string TextOf(const CodeUnit& unit) { return Must(PrintText({&unit, 1})); }
 
@@ -71,7 +75,8 @@ inline std::string Listing(const CodeUnit& unit) {
   for (size_t i = 0; i < unit.sequence.size(); ++i) {
     const Instruction& instruction = unit.sequence[i];
     text += (i == 0 ? "" : "; ") + std::string(OpcodeName(instruction.opcode));
-    if (HasArgument(instruction.opcode, unit.python)) text += " " + std::to_string(unit.sequence.target(i).value_or(instruction.arg));
+    if (HasArgument(instruction.opcode, unit.python))
+      text += " " + std::to_string(unit.sequence.target(i).value_or(instruction.arg));
   }
   return text;
 }

@@ -52,23 +52,39 @@ class UnitWriter {
     unit_.name = "random";
     unit_.flags = choices_.OneIn(4) ? kCoGenerator | kCoOptimized : kCoOptimized;
     unit_.names = {"f", "g"};
-    for (int i = choices_.OneIn(8) ? 70 : 5; i > 0; --i) unit_.varnames.push_back("v" + std::to_string(i));
+    for (int i = choices_.OneIn(8) ? 70 : 5; i > 0; --i)
+      unit_.varnames.push_back("v" + std::to_string(i));
     unit_.arg_count = choices_.Below(5);
     if (choices_.OneIn(3)) unit_.cellvars = {"cell", unit_.varnames[4]};
     if (choices_.OneIn(3)) unit_.freevars = {"free"};
-    const Constant pair[] = {Constant::Int(1), Constant::Float(std::numeric_limits<double>::quiet_NaN())};
-    unit_.consts = {Constant::Str("doc"), Constant::None(), Constant::Bool(true), Constant::Int(0), Constant::Int(3), Constant::Int(-1),
-                    Constant::Int(int64_t{1} << 62), Constant::Str(""), Constant::Float(-0.0), pair[1], *Constant::Tuple(pair),
-                    *Constant::Slice(pair[0], Constant(), Constant()), Constant::Complex(1, 2), Constant::Bytes("ab"), Constant::Opaque(7)};
+    const Constant pair[] = {Constant::Int(1),
+                             Constant::Float(std::numeric_limits<double>::quiet_NaN())};
+    unit_.consts = {Constant::Str("doc"),
+                    Constant::None(),
+                    Constant::Bool(true),
+                    Constant::Int(0),
+                    Constant::Int(3),
+                    Constant::Int(-1),
+                    Constant::Int(int64_t{1} << 62),
+                    Constant::Str(""),
+                    Constant::Float(-0.0),
+                    pair[1],
+                    *Constant::Tuple(pair),
+                    *Constant::Slice(pair[0], Constant(), Constant()),
+                    Constant::Complex(1, 2),
+                    Constant::Bytes("ab"),
+                    Constant::Opaque(7)};
   }
 
   void PlanBlocks() {
     regions_.emplace_back();
     for (int count = 1 + choices_.Below(14); count > 0; --count) {
       const int region = choices_.Below(regions_.size());
-      Plan plan = {unit_.sequence.NewLabel(), {region, regions_[region].kept + (choices_.OneIn(3) ? choices_.Below(3) : 0)}};
+      Plan plan = {unit_.sequence.NewLabel(),
+                   {region, regions_[region].kept + (choices_.OneIn(3) ? choices_.Below(3) : 0)}};
       if (choices_.OneIn(4)) {
-        const Opcode setup = choices_.From({Opcode::kSetupFinally, Opcode::kSetupCleanup, Opcode::kSetupWith});
+        const Opcode setup =
+            choices_.From({Opcode::kSetupFinally, Opcode::kSetupCleanup, Opcode::kSetupWith});
         regions_.push_back({region, plan.state.depth, setup, plan.label});
         plan.state.depth += setup == Opcode::kSetupFinally ? 1 : 2;
         plan.is_handler = true;
@@ -78,7 +94,8 @@ class UnitWriter {
   }
 
   Location NextLocation() {
-    if (line_style_ == 1 || choices_.OneIn(8)) return choices_.OneIn(12) ? kNextLocation : kNoLocation;
+    if (line_style_ == 1 || choices_.OneIn(8))
+      return choices_.OneIn(12) ? kNextLocation : kNoLocation;
     if (line_style_ > 2 && choices_.OneIn(3)) line_ = 1 + choices_.Below(6);
     return {line_, line_, static_cast<int32_t>(unit_.sequence.size() % 3), 9};
   }
@@ -92,7 +109,9 @@ class UnitWriter {
   int Free() const { return state_.depth - regions_[state_.region].kept; }
 
   // The last few of many locals lie past the 64 that the optimiser follows.
-  int Local() { return choices_.Below(4) + (unit_.varnames.size() > 5 && choices_.OneIn(2) ? 62 : 0); }
+  int Local() {
+    return choices_.Below(4) + (unit_.varnames.size() > 5 && choices_.OneIn(2) ? 62 : 0);
+  }
 
   void Push() {
     switch (choices_.Below(5)) {
@@ -162,23 +181,31 @@ class UnitWriter {
       case 2:
         return Push();
       case 3:
-        return Apply(choices_.From({kPopTop, kToBool, kUnaryNot, kUnaryNegative, kUnaryInvert, kPushNull, kGetIter, kGetLen, kFormatSimple}));
+        return Apply(choices_.From({kPopTop, kToBool, kUnaryNot, kUnaryNegative, kUnaryInvert,
+                                    kPushNull, kGetIter, kGetLen, kFormatSimple}));
       case 4:
         return Apply(kBinaryOp, choices_.Below(27));
       case 5:
-        return Apply(choices_.From({kBuildTuple, kBuildList, kBuildSet, kUnpackSequence, kCall, kUnpackEx}), choices_.Below(4));
+        return Apply(
+            choices_.From({kBuildTuple, kBuildList, kBuildSet, kUnpackSequence, kCall, kUnpackEx}),
+            choices_.Below(4));
       case 6:
       case 7:
-        return Apply(choices_.From({kSwap, kSwap, kCopy, kListAppend, kSetAdd}), 1 + choices_.Below(4));
+        return Apply(choices_.From({kSwap, kSwap, kCopy, kListAppend, kSetAdd}),
+                     1 + choices_.Below(4));
       case 8:
       case 9:
-        return Apply(choices_.From({kStoreFast, kStoreFast, kLoadFast, kLoadFast, kDeleteFast}), Local());
+        return Apply(choices_.From({kStoreFast, kStoreFast, kLoadFast, kLoadFast, kDeleteFast}),
+                     Local());
       case 10:
-        return Apply(choices_.From({kIsOp, kContainsOp, kCompareOp, kLoadAttr, kImportFrom, kLoadSpecial}), choices_.Below(2));
+        return Apply(
+            choices_.From({kIsOp, kContainsOp, kCompareOp, kLoadAttr, kImportFrom, kLoadSpecial}),
+            choices_.Below(2));
       case 11:
         return Apply(kCallIntrinsic1, 5 + choices_.Below(2));
       case 12:
-        if (cells > 0) Apply(choices_.From({kLoadDeref, kStoreDeref, kLoadClosure}), choices_.Below(cells));
+        if (cells > 0)
+          Apply(choices_.From({kLoadDeref, kStoreDeref, kLoadClosure}), choices_.Below(cells));
         return;
       case 13:
         return WriteSavedLocal();
@@ -208,14 +235,16 @@ class UnitWriter {
   void WriteBranch(const Plan& target) {
     using enum Opcode;
     MoveTo(target.state);
-    if (Free() > 0 && choices_.OneIn(2)) return Add(choices_.From({kJumpIfFalse, kJumpIfTrue}), target.label.id);
+    if (Free() > 0 && choices_.OneIn(2))
+      return Add(choices_.From({kJumpIfFalse, kJumpIfTrue}), target.label.id);
     Push();
     if (choices_.OneIn(4)) {
       Add(kLoadConst, 1);
       Add(kIsOp, choices_.Below(2));
     }
     if (choices_.OneIn(2)) Add(kToBool);
-    Add(choices_.From({kPopJumpIfFalse, kPopJumpIfTrue, kPopJumpIfNone, kPopJumpIfNotNone}), target.label.id);
+    Add(choices_.From({kPopJumpIfFalse, kPopJumpIfTrue, kPopJumpIfNone, kPopJumpIfNotNone}),
+        target.label.id);
   }
 
   void WriteIteration(const Plan& body) {
@@ -230,12 +259,15 @@ class UnitWriter {
   }
 
   void WriteEnding(size_t block) {
-    const auto any_block = [this]() -> const Plan& { return blocks_[choices_.Below(blocks_.size())]; };
+    const auto any_block = [this]() -> const Plan& {
+      return blocks_[choices_.Below(blocks_.size())];
+    };
     const int kind = choices_.Below(8);
     if (kind == 1 || kind == 2) return JumpTo(any_block());
     if (kind == 3 || kind == 4 || kind == 5) WriteBranch(any_block());
     if (kind == 6) WriteIteration(any_block());
-    const bool may_fall = block + 1 < blocks_.size() && (!blocks_[block + 1].is_handler || choices_.OneIn(8));
+    const bool may_fall =
+        block + 1 < blocks_.size() && (!blocks_[block + 1].is_handler || choices_.OneIn(8));
     if (kind != 7 && may_fall) return;
     if (choices_.OneIn(3)) return Apply(Opcode::kRaiseVarargs, 1);
     MoveTo({0, 1});

@@ -15,10 +15,14 @@ class Choices {
   explicit Choices(std::span<const uint8_t> bytes) : bytes_(bytes) {}
 
   // `bound` is at most 256.
-  int Below(size_t bound) { return position_ < bytes_.size() ? static_cast<int>(bytes_[position_++] % bound) : 0; }
+  int Below(size_t bound) {
+    return position_ < bytes_.size() ? static_cast<int>(bytes_[position_++] % bound) : 0;
+  }
   bool OneIn(size_t count) { return Below(count) == static_cast<int>(count) - 1; }
   template <typename T, size_t N>
-  const T& From(const T (&options)[N]) { return options[Below(N)]; }
+  const T& From(const T (&options)[N]) {
+    return options[Below(N)];
+  }
 
  private:
   std::span<const uint8_t> bytes_;

@@ -14,7 +14,8 @@ std::string CompileAll(const std::vector<CodeUnit>& shared) {
   std::string results;
   for (CodeUnit unit : shared) {
     Must(optimizer.Optimize(unit));
-    results += Must(Assemble(Must(ParseText(TextOf(unit)))[0])).bytecode.code + std::to_string(Verify(unit).size());
+    results += Must(Assemble(Must(ParseText(TextOf(unit)))[0])).bytecode.code +
+               std::to_string(Verify(unit).size());
     results += CheckDamagedSequence(SeededBytes(static_cast<uint32_t>(results.size())));
   }
   return results;
@@ -26,7 +27,8 @@ TEST(Threads, EachWithItsOwnOptimizerGetsTheSameResults) {
   std::vector<std::string> results(4);
   {
     std::vector<std::jthread> threads(results.size());
-    for (size_t i = 0; i < threads.size(); ++i) threads[i] = std::jthread([&, i] { results[i] = CompileAll(shared); });
+    for (size_t i = 0; i < threads.size(); ++i)
+      threads[i] = std::jthread([&, i] { results[i] = CompileAll(shared); });
   }
   EXPECT_THAT(results, ::testing::Each(CompileAll(shared)));
 }

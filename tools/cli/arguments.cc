@@ -26,7 +26,8 @@ constexpr Command kCommands[] = {
     {"optimize", "optimise the units and print them as .fg, or write them to -o FILE.pyc"},
     {"record", "print the units of a .py file as CPython's frontend makes them"},
     {"assemble", "write the units to -o FILE as a .pyc file, optimising them if they are not yet"},
-    {"verify", "check that the units are safe to run; takes several files, and folders of .pyc files"},
+    {"verify",
+     "check that the units are safe to run; takes several files, and folders of .pyc files"},
     {"dis", "list the assembled code as Python's dis module does"},
     {"cfg", "draw the control-flow graph"},
 };
@@ -40,54 +41,72 @@ struct Flag {
 };
 
 constexpr Flag kFlags[] = {
-    {"output", "FILE", "optimize record assemble dis cfg", "write there, whole or not at all; also -o"},
+    {"output", "FILE", "optimize record assemble dis cfg",
+     "write there, whole or not at all; also -o"},
     {"function", "QUALNAME", "optimize record verify dis cfg", "take only the units of that name"},
     {"python", "3.N", "", "the version that compiles a .py file (default 3.14)"},
-    {"fixpoint", nullptr, "optimize assemble dis cfg", "repeat the pipeline until nothing changes", &Arguments::fixpoint},
+    {"fixpoint", nullptr, "optimize assemble dis cfg", "repeat the pipeline until nothing changes",
+     &Arguments::fixpoint},
     {"passes", "A,B", "optimize", "run these passes in place of the pipeline"},
     {"print-after", "PASS|all", "optimize", "dump the graph to standard error after a pass"},
-    {"time-passes", nullptr, "optimize", "print the time of each pass to standard error", &Arguments::time_passes},
-    {"no-verify", nullptr, "optimize assemble", "write a .pyc file even if it is unsafe", &Arguments::no_verify},
+    {"time-passes", nullptr, "optimize", "print the time of each pass to standard error",
+     &Arguments::time_passes},
+    {"no-verify", nullptr, "optimize assemble", "write a .pyc file even if it is unsafe",
+     &Arguments::no_verify},
     {"format", "FORMAT", "cfg", "text (default), json, dot or svg"},
     {"before", nullptr, "cfg", "draw the unit before optimisation", &Arguments::before},
-    {"merge-chains", nullptr, "cfg", "join blocks that always run in a row", &Arguments::merge_chains},
+    {"merge-chains", nullptr, "cfg", "join blocks that always run in a row",
+     &Arguments::merge_chains},
     {"list-passes", nullptr, "", "list the passes in order", &Arguments::list_passes},
     {"version", nullptr, "", "print the version", &Arguments::version},
     {"help", nullptr, "", "print this; also -h", &Arguments::help},
 };
 
-std::vector<std::string> SplitList(const std::string& list) { return absl::StrSplit(list, absl::ByAnyChar(", "), absl::SkipEmpty()); }
+std::vector<std::string> SplitList(const std::string& list) {
+  return absl::StrSplit(list, absl::ByAnyChar(", "), absl::SkipEmpty());
+}
 
 absl::Status SetValue(std::string_view flag, const std::string& value, Arguments& arguments) {
   if (flag == "output") arguments.output = value;
   if (flag == "function") arguments.function = value;
   if (flag == "passes") arguments.passes = SplitList(value);
-  if (flag == "print-after") std::ranges::copy(SplitList(value), std::back_inserter(arguments.print_after));
+  if (flag == "print-after")
+    std::ranges::copy(SplitList(value), std::back_inserter(arguments.print_after));
   if (flag == "format") {
     arguments.format = value;
-    if (value != "text" && value != "json" && value != "dot" && value != "svg") return Invalid("--format is text, json, dot or svg, not '", value, "'");
+    if (value != "text" && value != "json" && value != "dot" && value != "svg")
+      return Invalid("--format is text, json, dot or svg, not '", value, "'");
   }
   if (flag == "python") {
     arguments.python = PythonVersionFromName(value);
-    if (!arguments.python) return Invalid("Python '", value, "' is not supported; --version lists those that are");
+    if (!arguments.python)
+      return Invalid("Python '", value, "' is not supported; --version lists those that are");
   }
   return absl::OkStatus();
 }
 
 absl::Status CheckPasses(const Arguments& arguments) {
   const std::vector<PassInfo> pipeline = Pipeline();
-  const auto find = [&pipeline](const std::string& name) { return std::ranges::find(pipeline, name, &PassInfo::name); };
-  const auto unknown = [](const std::string& name) { return Invalid("there is no pass named '", name, "'; see --list-passes"); };
+  const auto find = [&pipeline](const std::string& name) {
+    return std::ranges::find(pipeline, name, &PassInfo::name);
+  };
+  const auto unknown = [](const std::string& name) {
+    return Invalid("there is no pass named '", name, "'; see --list-passes");
+  };
   for (const std::string& name : arguments.print_after) {
     if (name != "all" && name != "build" && find(name) == pipeline.end()) return unknown(name);
   }
   if (!arguments.passes) return absl::OkStatus();
-  if (arguments.fixpoint) return Invalid("--fixpoint repeats the whole pipeline, so it does not go with --passes");
+  if (arguments.fixpoint)
+    return Invalid("--fixpoint repeats the whole pipeline, so it does not go with --passes");
   auto earliest = pipeline.begin();
   for (const std::string& name : *arguments.passes) {
     const auto pass = find(name);
     if (pass == pipeline.end()) return unknown(name);
-    if (pass < earliest) return Invalid("pass '", name, "' is out of place: lowering passes come last, once each and in their usual order");
+    if (pass < earliest)
+      return Invalid(
+          "pass '", name,
+          "' is out of place: lowering passes come last, once each and in their usual order");
     if (pass->lowers) earliest = pass + 1;
   }
   return absl::OkStatus();
@@ -96,15 +115,18 @@ absl::Status CheckPasses(const Arguments& arguments) {
 absl::Status CheckCommand(const Arguments& arguments, std::span<const Flag* const> given) {
   const std::string& command = arguments.command;
   if (command.empty()) return Invalid("no command is given");
-  if (std::ranges::none_of(kCommands, [&](const Command& known) { return command == known.name; })) return Invalid("unknown command '", command, "'");
+  if (std::ranges::none_of(kCommands, [&](const Command& known) { return command == known.name; }))
+    return Invalid("unknown command '", command, "'");
   for (const Flag* flag : given) {
     const std::vector<std::string> commands = SplitList(flag->commands);
-    if (!commands.empty() && std::ranges::count(commands, command) == 0) return Invalid(command, " does not take --", flag->name);
+    if (!commands.empty() && std::ranges::count(commands, command) == 0)
+      return Invalid(command, " does not take --", flag->name);
   }
   if (arguments.files.empty()) return Invalid(command, " needs a file, or - for standard input");
   if (arguments.files.size() > 1 && command != "verify") return Invalid(command, " takes one file");
   if (command == "assemble" && !arguments.output) return Invalid("assemble needs -o FILE");
-  if (command == "record" && !arguments.files[0].ends_with(".py")) return Invalid("record takes a .py file");
+  if (command == "record" && !arguments.files[0].ends_with(".py"))
+    return Invalid("record takes a .py file");
   return CheckPasses(arguments);
 }
 
@@ -114,7 +136,8 @@ absl::StatusOr<Arguments> ParseArguments(std::span<char*> argv) {
   constexpr int kFirstLongFlag = 256;
   std::vector<option> options;
   for (const Flag& flag : kFlags) {
-    options.push_back({flag.name, flag.value != nullptr ? required_argument : no_argument, nullptr, kFirstLongFlag + static_cast<int>(options.size())});
+    options.push_back({flag.name, flag.value != nullptr ? required_argument : no_argument, nullptr,
+                       kFirstLongFlag + static_cast<int>(options.size())});
   }
   options.push_back({});
 
@@ -122,10 +145,18 @@ absl::StatusOr<Arguments> ParseArguments(std::span<char*> argv) {
   std::vector<const Flag*> given;
   opterr = 0;
   // NOLINTNEXTLINE(concurrency-mt-unsafe): no thread has started yet
-  for (int code = 0; (code = getopt_long(static_cast<int>(argv.size()), argv.data(), ":o:h", options.data(), nullptr)) != -1;) {
+  for (int code = 0; (code = getopt_long(static_cast<int>(argv.size()), argv.data(), ":o:h",
+                                         options.data(), nullptr)) != -1;) {
     if (code == ':') return Invalid(argv[optind - 1], " needs a value");
-    if (code == '?') return Invalid("unknown option '", optopt > 0 && optopt < kFirstLongFlag ? std::string{'-', static_cast<char>(optopt)} : argv[optind - 1], "'");
-    const Flag& flag = code == 'o' ? kFlags[0] : code == 'h' ? std::end(kFlags)[-1] : kFlags[code - kFirstLongFlag];
+    if (code == '?')
+      return Invalid("unknown option '",
+                     optopt > 0 && optopt < kFirstLongFlag
+                         ? std::string{'-', static_cast<char>(optopt)}
+                         : argv[optind - 1],
+                     "'");
+    const Flag& flag = code == 'o'   ? kFlags[0]
+                       : code == 'h' ? std::end(kFlags)[-1]
+                                     : kFlags[code - kFirstLongFlag];
     given.push_back(&flag);
     if (flag.on != nullptr) {
       arguments.*flag.on = true;
@@ -147,12 +178,14 @@ std::string HelpText() {
   std::string text =
       "Usage: flowgraph COMMAND FILE [OPTIONS]\n\n"
       "FILE is a .fg, .pyc or .py file, or - for .fg or .pyc on standard input.\n\nCommands:\n";
-  for (const Command& command : kCommands) absl::StrAppendFormat(&text, "  %-9s %s\n", command.name, command.summary);
+  for (const Command& command : kCommands)
+    absl::StrAppendFormat(&text, "  %-9s %s\n", command.name, command.summary);
   text += "\nOptions:\n";
   for (const Flag& flag : kFlags) {
     const bool is_particular = *flag.commands != 0 && SplitList(flag.commands).size() <= 2;
-    absl::StrAppendFormat(&text, "  --%-21s %s%s\n", flag.value != nullptr ? Cat(flag.name, "=", flag.value) : flag.name, flag.summary,
-                          is_particular ? Cat(" [", flag.commands, "]") : "");
+    absl::StrAppendFormat(&text, "  --%-21s %s%s\n",
+                          flag.value != nullptr ? Cat(flag.name, "=", flag.value) : flag.name,
+                          flag.summary, is_particular ? Cat(" [", flag.commands, "]") : "");
   }
   return text + "\nExit status: 0 done, 1 bad input, 2 bad usage.\n";
 }

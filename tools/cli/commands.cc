@@ -35,24 +35,32 @@ std::vector<CodeUnit> TakeSelected(Input& input) {
 
 absl::StatusOr<std::string> VerifiedPyc(const Arguments& arguments, const Input& input) {
   for (const CodeUnit& unit : input.units) {
-    const std::vector<Problem> problems = arguments.no_verify ? std::vector<Problem>() : Verify(unit);
-    if (!problems.empty()) return internal::Invalid(problems[0].message, " (the file would be unsafe to run; --no-verify writes it anyway)");
+    const std::vector<Problem> problems =
+        arguments.no_verify ? std::vector<Problem>() : Verify(unit);
+    if (!problems.empty())
+      return internal::Invalid(problems[0].message,
+                               " (the file would be unsafe to run; --no-verify writes it anyway)");
   }
   return WritePyc(input.units, input.pyc ? input.pyc->stamp : PycSourceStamp());
 }
 
 std::string DescribeResult(const Info& info) {
-  std::string text = internal::Cat("locals-plus: ", info.nlocalsplus, "\nexception table", info.exception_table.empty() ? ": empty" : " (byte offsets):");
+  std::string text = internal::Cat("locals-plus: ", info.nlocalsplus, "\nexception table",
+                                   info.exception_table.empty() ? ": empty" : " (byte offsets):");
   for (const ExceptionRange& range : info.exception_table) {
-    Append(text, "\n  ", range.start, " to ", range.end, " -> ", range.target, " depth ", range.depth, range.lasti ? " lasti" : "");
+    Append(text, "\n  ", range.start, " to ", range.end, " -> ", range.target, " depth ",
+           range.depth, range.lasti ? " lasti" : "");
   }
   return text;
 }
 
 void ReportRounds(std::span<const Info> infos) {
-  const auto changed = std::ranges::count_if(infos, [](const Info& info) { return info.rounds > 2; });
-  std::cerr << "fixpoint: " << internal::Plural(static_cast<int64_t>(infos.size()), "unit") << ", " << changed << " changed by a second round, at most "
-            << internal::Plural(std::ranges::max_element(infos, {}, &Info::rounds)->rounds, "round") << "\n";
+  const auto changed =
+      std::ranges::count_if(infos, [](const Info& info) { return info.rounds > 2; });
+  std::cerr << "fixpoint: " << internal::Plural(static_cast<int64_t>(infos.size()), "unit") << ", "
+            << changed << " changed by a second round, at most "
+            << internal::Plural(std::ranges::max_element(infos, {}, &Info::rounds)->rounds, "round")
+            << "\n";
 }
 
 absl::StatusOr<std::vector<Info>> OptimizeSelected(const Arguments& arguments, Input& input) {
@@ -63,8 +71,11 @@ absl::StatusOr<std::vector<Info>> OptimizeSelected(const Arguments& arguments, I
   if (arguments.time_passes || !arguments.print_after.empty()) {
     options.after_pass = [&](std::string_view pass, const Optimizer& running) {
       timer.Finish(pass);
-      if (std::ranges::any_of(arguments.print_after, [pass](const std::string& name) { return name == pass || name == "all"; })) {
-        std::cerr << "# " << internal::DescribeUnit(*current) << " after " << pass << "\n" << running.Dump() << "\n";
+      if (std::ranges::any_of(arguments.print_after, [pass](const std::string& name) {
+            return name == pass || name == "all";
+          })) {
+        std::cerr << "# " << internal::DescribeUnit(*current) << " after " << pass << "\n"
+                  << running.Dump() << "\n";
       }
       timer.Start();
     };
@@ -93,10 +104,14 @@ absl::StatusOr<std::string> OptimizeCommand(const Arguments& arguments, Input& i
     return VerifiedPyc(arguments, input);
   }
   const std::vector<CodeUnit> units = TakeSelected(input);
-  return PrintText(units, {.footer = [&](const CodeUnit& unit) { return DescribeResult((*infos)[&unit - units.data()]); }});
+  return PrintText(units, {.footer = [&](const CodeUnit& unit) {
+                     return DescribeResult((*infos)[&unit - units.data()]);
+                   }});
 }
 
-absl::StatusOr<std::string> RecordCommand(const Arguments& /*arguments*/, Input& input) { return PrintText(TakeSelected(input)); }
+absl::StatusOr<std::string> RecordCommand(const Arguments& /*arguments*/, Input& input) {
+  return PrintText(TakeSelected(input));
+}
 
 absl::StatusOr<std::string> AssembleCommand(const Arguments& arguments, Input& input) {
   FLOWGRAPH_RETURN_IF_ERROR(OptimizeIfNeeded(input.units, arguments.fixpoint));
@@ -132,7 +147,8 @@ absl::StatusOr<std::string> CfgCommand(const Arguments& arguments, Input& input)
   }
   std::vector<Picture> pictures;
   for (const CodeUnit& unit : units) {
-    absl::StatusOr<FlowGraph> graph = FlowGraph::Build(unit, {.merge_chains = arguments.merge_chains});
+    absl::StatusOr<FlowGraph> graph =
+        FlowGraph::Build(unit, {.merge_chains = arguments.merge_chains});
     if (!graph.ok()) return graph.status();
     pictures.emplace_back(*std::move(graph));
   }
@@ -141,7 +157,9 @@ absl::StatusOr<std::string> CfgCommand(const Arguments& arguments, Input& input)
   if (arguments.format == "dot") return DrawDot(pictures);
   absl::StatusOr<ProgramResult> svg = RunProgram({"dot", "-Tsvg"}, DrawDot(pictures));
   if (absl::IsNotFound(svg.status())) {
-    return internal::Invalid("--format=svg needs Graphviz, and its `dot` is not on the PATH: install the package graphviz, or use --format=dot");
+    return internal::Invalid(
+        "--format=svg needs Graphviz, and its `dot` is not on the PATH: install the package "
+        "graphviz, or use --format=dot");
   }
   if (!svg.ok()) return svg.status();
   if (!svg->succeeded) return internal::Invalid("Graphviz could not draw the graph");

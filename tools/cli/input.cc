@@ -27,20 +27,29 @@ sys.exit(status)
 )";
 
 std::filesystem::path RecorderPath(PythonVersion version) {
-  const char* const folder = std::getenv("FLOWGRAPH_RECORDER_DIR");  // NOLINT(concurrency-mt-unsafe)
+  const char* const folder =
+      std::getenv("FLOWGRAPH_RECORDER_DIR");  // NOLINT(concurrency-mt-unsafe)
   std::error_code ignored;
-  return (folder != nullptr ? folder : std::filesystem::read_symlink("/proc/self/exe", ignored).parent_path()) /
+  return (folder != nullptr
+              ? folder
+              : std::filesystem::read_symlink("/proc/self/exe", ignored).parent_path()) /
          internal::Cat("python", PythonVersionName(version), "-recorder");
 }
 
-absl::StatusOr<std::string> RecordSource(const std::string& path, std::string_view source, PythonVersion version) {
-  absl::StatusOr<ProgramResult> result = RunProgram({RecorderPath(version), "-I", "-S", "-B", "-c", kRecordScript, path}, source);
+absl::StatusOr<std::string> RecordSource(const std::string& path, std::string_view source,
+                                         PythonVersion version) {
+  absl::StatusOr<ProgramResult> result =
+      RunProgram({RecorderPath(version), "-I", "-S", "-B", "-c", kRecordScript, path}, source);
   if (absl::IsNotFound(result.status())) {
-    return internal::Invalid(path, ": a .py file needs CPython's frontend, which is missing (", result.status().message(),
-                             "). In a checkout, tools/run builds it; elsewhere, set FLOWGRAPH_RECORDER_DIR to a checkout's build folder");
+    return internal::Invalid(path, ": a .py file needs CPython's frontend, which is missing (",
+                             result.status().message(),
+                             "). In a checkout, tools/run builds it; elsewhere, set "
+                             "FLOWGRAPH_RECORDER_DIR to a checkout's build folder");
   }
   if (!result.ok()) return internal::At(path, result.status());
-  if (!result->succeeded) return internal::Invalid(result->output.empty() ? path + ": CPython's frontend failed" : result->output);
+  if (!result->succeeded)
+    return internal::Invalid(result->output.empty() ? path + ": CPython's frontend failed"
+                                                    : result->output);
   return std::move(result->output);
 }
 
@@ -62,11 +71,15 @@ absl::Status Select(const Arguments& arguments, Input& input) {
   for (size_t i = 0; i < input.units.size(); ++i) {
     const CodeUnit& unit = input.units[i];
     if (arguments.python && unit.python != *arguments.python) {
-      return internal::Invalid("it is for Python ", PythonVersionName(unit.python), ", but --python asks for ", PythonVersionName(*arguments.python));
+      return internal::Invalid("it is for Python ", PythonVersionName(unit.python),
+                               ", but --python asks for ", PythonVersionName(*arguments.python));
     }
-    if (!arguments.function || unit.QualifiedName() == *arguments.function) input.selected.push_back(i);
+    if (!arguments.function || unit.QualifiedName() == *arguments.function)
+      input.selected.push_back(i);
     if (arguments.function && i <= kMaxNamesShown) {
-      internal::Append(names, i == 0 ? "" : ", ", i < kMaxNamesShown ? internal::Quote(unit.QualifiedName(), unit.python) : "...");
+      internal::Append(
+          names, i == 0 ? "" : ", ",
+          i < kMaxNamesShown ? internal::Quote(unit.QualifiedName(), unit.python) : "...");
     }
   }
   if (!input.selected.empty()) return absl::OkStatus();
@@ -78,7 +91,8 @@ absl::Status Select(const Arguments& arguments, Input& input) {
 absl::StatusOr<Input> LoadInput(const std::string& path, const Arguments& arguments) {
   Input input{.name = path == "-" ? "<stdin>" : path};
   absl::StatusOr<std::string> bytes = ReadFile(path);
-  if (bytes.ok() && path.ends_with(".py")) bytes = RecordSource(path, *bytes, arguments.python.value_or(kDefaultPythonVersion));
+  if (bytes.ok() && path.ends_with(".py"))
+    bytes = RecordSource(path, *bytes, arguments.python.value_or(kDefaultPythonVersion));
   if (!bytes.ok()) return bytes.status();
   absl::Status status;
   if (path.ends_with(".pyc") || (!path.ends_with(".fg") && LooksLikePyc(*bytes))) {

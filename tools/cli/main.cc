@@ -16,9 +16,11 @@ namespace {
 enum ExitStatus { kDone = 0, kBadInput = 1, kBadUsage = 2 };
 
 std::string VersionText() {
-  std::string text = internal::Cat("flowgraph ", FLOWGRAPH_VERSION, "\ntext format ", kTextFormatVersion, "\n");
+  std::string text =
+      internal::Cat("flowgraph ", FLOWGRAPH_VERSION, "\ntext format ", kTextFormatVersion, "\n");
   for (const PythonVersion version : SupportedPythonVersions()) {
-    internal::Append(text, "Python ", PythonVersionName(version), ": matches CPython ", MatchedRelease(version), "\n");
+    internal::Append(text, "Python ", PythonVersionName(version), ": matches CPython ",
+                     MatchedRelease(version), "\n");
   }
   return text;
 }
@@ -26,7 +28,8 @@ std::string VersionText() {
 std::string PassList() {
   std::string text;
   for (const PassInfo& pass : Pipeline()) {
-    absl::StrAppendFormat(&text, "%-18s %-8s  %s\n", std::string(pass.name), pass.lowers ? "lower" : "optimise", std::string(pass.summary));
+    absl::StrAppendFormat(&text, "%-18s %-8s  %s\n", std::string(pass.name),
+                          pass.lowers ? "lower" : "optimise", std::string(pass.summary));
   }
   return text;
 }
@@ -40,13 +43,16 @@ absl::Status RunOnFile(const Arguments& arguments) {
   if (arguments.command == "dis") command = DisCommand;
   if (arguments.command == "cfg") command = CfgCommand;
   const absl::StatusOr<std::string> result = command(arguments, *input);
-  return result.ok() ? WriteOutput(arguments.output, *result) : internal::At(input->name, result.status());
+  return result.ok() ? WriteOutput(arguments.output, *result)
+                     : internal::At(input->name, result.status());
 }
 
 ExitStatus Run(const Arguments& arguments) {
   absl::Status status;
   if (arguments.help || arguments.version || arguments.list_passes) {
-    status = WriteOutput(std::nullopt, arguments.help ? HelpText() : arguments.version ? VersionText() : PassList());
+    status = WriteOutput(std::nullopt, arguments.help      ? HelpText()
+                                       : arguments.version ? VersionText()
+                                                           : PassList());
   } else if (arguments.command == "verify") {
     return VerifyCommand(arguments) ? kDone : kBadInput;
   } else {

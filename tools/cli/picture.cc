@@ -26,16 +26,20 @@ Picture::Picture(FlowGraph flow_graph)
   for (NodeId node = 0; node < graph.size(); ++node) {
     graph[node].ForEachInstruction([&](int32_t index) {
       const Instruction& instruction = unit.sequence[index];
-      std::string operand = HasArgument(instruction.opcode, unit.python) ? Cat(instruction.arg) : "";
-      if (const auto target = unit.sequence.target(index)) operand = graph.Name(graph.BlockOf(*target).value_or(graph.exit()));
-      rows[node].push_back({index, unit.sequence.location(index).line, std::string(OpcodeName(instruction.opcode)), operand,
+      std::string operand =
+          HasArgument(instruction.opcode, unit.python) ? Cat(instruction.arg) : "";
+      if (const auto target = unit.sequence.target(index))
+        operand = graph.Name(graph.BlockOf(*target).value_or(graph.exit()));
+      rows[node].push_back({index, unit.sequence.location(index).line,
+                            std::string(OpcodeName(instruction.opcode)), operand,
                             describer.Brief(instruction.opcode, instruction.arg)});
     });
   }
 }
 
 std::string Picture::Row::Text() const {
-  return Cat(opcode, operand.empty() ? "" : " ", operand, meaning.empty() ? "" : Cat(" (", meaning, ")"));
+  return Cat(opcode, operand.empty() ? "" : " ", operand,
+             meaning.empty() ? "" : Cat(" (", meaning, ")"));
 }
 
 std::string Picture::Caption(NodeId node) const {
@@ -47,7 +51,8 @@ std::string Picture::Caption(NodeId node) const {
     if (row.line >= 0) first = std::min(first, row.line);
     last = std::max(last, row.line);
   }
-  if (last >= 0) caption += first == last ? Cat(", line ", first) : Cat(", lines ", first, "-", last);
+  if (last >= 0)
+    caption += first == last ? Cat(", line ", first) : Cat(", lines ", first, "-", last);
   if (const int32_t loop = loops.LoopOf(node); loop >= 0) {
     const NodeId header = loops.loops()[loop].header;
     caption += header == node ? ", loop header" : Cat(", in loop ", graph.Name(header));
@@ -56,7 +61,8 @@ std::string Picture::Caption(NodeId node) const {
 }
 
 std::string Picture::Caption(const Edge& edge) {
-  return Cat(EdgeKindName(edge.kind), edge.condition == Condition::kAlways ? "" : ": ", ConditionName(edge.condition), edge.is_back ? ", back" : "");
+  return Cat(EdgeKindName(edge.kind), edge.condition == Condition::kAlways ? "" : ": ",
+             ConditionName(edge.condition), edge.is_back ? ", back" : "");
 }
 
 std::string DrawText(std::span<const Picture> pictures) {
@@ -66,10 +72,15 @@ std::string DrawText(std::span<const Picture> pictures) {
     Append(text, text.empty() ? "" : "\n", "unit ", picture.title, "\n");
     for (NodeId node = 1; node < graph.exit(); ++node) {
       Append(text, "\n", graph.Name(node), ": ", picture.Caption(node), "\n");
-      for (const Picture::Row& row : picture.rows[node]) absl::StrAppendFormat(&text, "  %5s  %s\n", row.line < 0 ? "--" : Cat(row.line), row.Text());
-      for (const Edge& edge : graph.OutEdges(node)) Append(text, "  -> ", graph.Name(edge.to), " (", Picture::Caption(edge), ")\n");
+      for (const Picture::Row& row : picture.rows[node])
+        absl::StrAppendFormat(&text, "  %5s  %s\n", row.line < 0 ? "--" : Cat(row.line),
+                              row.Text());
+      for (const Edge& edge : graph.OutEdges(node))
+        Append(text, "  -> ", graph.Name(edge.to), " (", Picture::Caption(edge), ")\n");
     }
-    Append(text, "\norder (0 is the entry, ", graph.exit(), " the exit): ", WeakTopologicalOrder(graph.digraph(), FlowGraph::entry()).ToString(), "\n");
+    Append(text, "\norder (0 is the entry, ", graph.exit(),
+           " the exit): ", WeakTopologicalOrder(graph.digraph(), FlowGraph::entry()).ToString(),
+           "\n");
   }
   return text;
 }

@@ -13,11 +13,18 @@ Json BlockJson(const Picture& picture, const DominatorTree& post_dominators, Nod
   const BasicBlock& block = picture.graph[node];
   Json ranges = Json::array();
   for (const InstructionRange& range : block.ranges) {
-    ranges.push_back({{"begin", range.begin}, {"end", range.end}, {"begin_offset", OrNull(range.begin_offset)}, {"end_offset", OrNull(range.end_offset)}});
+    ranges.push_back({{"begin", range.begin},
+                      {"end", range.end},
+                      {"begin_offset", OrNull(range.begin_offset)},
+                      {"end_offset", OrNull(range.end_offset)}});
   }
   Json instructions = Json::array();
   for (const Picture::Row& row : picture.rows[node]) {
-    instructions.push_back({{"index", row.index}, {"line", OrNull(row.line)}, {"opcode", row.opcode}, {"operand", row.operand}, {"meaning", row.meaning}});
+    instructions.push_back({{"index", row.index},
+                            {"line", OrNull(row.line)},
+                            {"opcode", row.opcode},
+                            {"operand", row.operand},
+                            {"meaning", row.meaning}});
   }
   return {{"id", node},
           {"name", picture.graph.Name(node)},
@@ -35,18 +42,25 @@ Json UnitJson(const Picture& picture) {
   const FlowGraph& graph = picture.graph;
   const DominatorTree post_dominators = graph.PostDominators();
   Json blocks = Json::array();
-  for (NodeId node = 0; node < graph.size(); ++node) blocks.push_back(BlockJson(picture, post_dominators, node));
+  for (NodeId node = 0; node < graph.size(); ++node)
+    blocks.push_back(BlockJson(picture, post_dominators, node));
   Json edges = Json::array();
   for (const Edge& edge : graph.edges()) {
-    edges.push_back({{"from", edge.from},
-                     {"to", edge.to},
-                     {"kind", EdgeKindName(edge.kind)},
-                     {"condition", edge.condition == Condition::kAlways ? Json() : Json(ConditionName(edge.condition))},
-                     {"is_back", edge.is_back}});
+    edges.push_back(
+        {{"from", edge.from},
+         {"to", edge.to},
+         {"kind", EdgeKindName(edge.kind)},
+         {"condition",
+          edge.condition == Condition::kAlways ? Json() : Json(ConditionName(edge.condition))},
+         {"is_back", edge.is_back}});
   }
   Json loops = Json::array();
   for (const Loop& loop : picture.loops.loops()) {
-    loops.push_back({{"header", loop.header}, {"parent", OrNull(loop.parent)}, {"depth", loop.depth}, {"blocks", loop.nodes}, {"exits", loop.exits}});
+    loops.push_back({{"header", loop.header},
+                     {"parent", OrNull(loop.parent)},
+                     {"depth", loop.depth},
+                     {"blocks", loop.nodes},
+                     {"exits", loop.exits}});
   }
   return {{"name", picture.title},
           {"python", PythonVersionName(graph.unit().python)},
@@ -54,7 +68,8 @@ Json UnitJson(const Picture& picture) {
           {"blocks", std::move(blocks)},
           {"edges", std::move(edges)},
           {"loops", std::move(loops)},
-          {"weak_topological_order", WeakTopologicalOrder(graph.digraph(), FlowGraph::entry()).ToString()}};
+          {"weak_topological_order",
+           WeakTopologicalOrder(graph.digraph(), FlowGraph::entry()).ToString()}};
 }
 
 }  // namespace

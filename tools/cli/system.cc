@@ -31,7 +31,8 @@ absl::StatusOr<std::string> ReadAll(FILE* file, std::string_view name, size_t li
   std::string bytes;
   char buffer[1 << 16];
   while (const size_t count = std::fread(buffer, 1, sizeof buffer, file)) {
-    if (bytes.size() + count > limit) return internal::OverLimit(name, ": it is longer than the limit of ", limit, " bytes");
+    if (bytes.size() + count > limit)
+      return internal::OverLimit(name, ": it is longer than the limit of ", limit, " bytes");
     bytes.append(buffer, count);
   }
   if (std::ferror(file) != 0) return SystemError(name, "read it");
@@ -39,7 +40,8 @@ absl::StatusOr<std::string> ReadAll(FILE* file, std::string_view name, size_t li
 }
 
 bool WriteAll(FILE* file, std::string_view bytes) {
-  return file != nullptr && std::fwrite(bytes.data(), 1, bytes.size(), file) == bytes.size() && std::fflush(file) == 0;
+  return file != nullptr && std::fwrite(bytes.data(), 1, bytes.size(), file) == bytes.size() &&
+         std::fflush(file) == 0;
 }
 
 mode_t ModeOfNewFiles() {
@@ -57,7 +59,8 @@ absl::Status ReplaceFile(const std::string& path, mode_t mode, std::string_view 
   const int descriptor = mkstemp(temporary.data());
   if (descriptor < 0) return SystemError(path, "write it");
   const File file(fdopen(descriptor, "wb"));
-  if (WriteAll(file.get(), bytes) && fchmod(descriptor, mode) == 0 && fsync(descriptor) == 0 && std::rename(temporary.c_str(), target.c_str()) == 0) {
+  if (WriteAll(file.get(), bytes) && fchmod(descriptor, mode) == 0 && fsync(descriptor) == 0 &&
+      std::rename(temporary.c_str(), target.c_str()) == 0) {
     return absl::OkStatus();
   }
   absl::Status error = SystemError(path, "write it");
@@ -75,7 +78,9 @@ absl::StatusOr<std::string> ReadFile(const std::string& path) {
 }
 
 absl::Status WriteOutput(const std::optional<std::string>& path, std::string_view bytes) {
-  if (!path || *path == "-") return WriteAll(stdout, bytes) ? absl::OkStatus() : SystemError("standard output", "write to it");
+  if (!path || *path == "-")
+    return WriteAll(stdout, bytes) ? absl::OkStatus()
+                                   : SystemError("standard output", "write to it");
   struct stat existing = {};
   if (stat(path->c_str(), &existing) != 0) return ReplaceFile(*path, ModeOfNewFiles(), bytes);
   if (S_ISREG(existing.st_mode)) return ReplaceFile(*path, existing.st_mode & 0777, bytes);
@@ -99,11 +104,14 @@ absl::StatusOr<ProgramResult> RunProgram(std::vector<std::string> argv, std::str
   pid_t child = 0;
   const int error = posix_spawnp(&child, pointers[0], &actions, nullptr, pointers.data(), environ);
   posix_spawn_file_actions_destroy(&actions);
-  if (error != 0) return absl::NotFoundError(internal::Cat(argv[0], ": ", std::generic_category().message(error)));
+  if (error != 0)
+    return absl::NotFoundError(
+        internal::Cat(argv[0], ": ", std::generic_category().message(error)));
   int status = 0;
   if (waitpid(child, &status, 0) < 0) return SystemError(argv[0], "wait for it");
   std::rewind(out.get());
-  absl::StatusOr<std::string> output = ReadAll(out.get(), internal::Cat("the output of ", argv[0]), 4 * kMaxFileBytes);
+  absl::StatusOr<std::string> output =
+      ReadAll(out.get(), internal::Cat("the output of ", argv[0]), 4 * kMaxFileBytes);
   if (!output.ok()) return output.status();
   return ProgramResult{WIFEXITED(status) && WEXITSTATUS(status) == 0, *std::move(output)};
 }

@@ -38,7 +38,8 @@ void FindPycFiles(const fs::path& top, std::vector<std::string>& files, Verdict&
     folders.pop_back();
     std::error_code error;
     std::error_code ignored;
-    for (fs::directory_iterator entry(folder, error); !error && entry != fs::directory_iterator(); entry.increment(error)) {
+    for (fs::directory_iterator entry(folder, error); !error && entry != fs::directory_iterator();
+         entry.increment(error)) {
       if (entry->is_directory(ignored)) {
         if (!entry->is_symlink(ignored)) folders.push_back(entry->path());
       } else if (entry->path().extension() == ".pyc" && !entry->is_other(ignored)) {
@@ -64,7 +65,8 @@ Verdict VerifyFile(const std::string& path, const Arguments& arguments) {
     // What runs of a source file is its optimised form.
     if (problems.empty() && path.ends_with(".py")) {
       const absl::Status status = Optimize(unit).status();
-      problems = status.ok() ? Verify(unit) : std::vector{Problem{.message = std::string(status.message())}};
+      problems = status.ok() ? Verify(unit)
+                             : std::vector{Problem{.message = std::string(status.message())}};
     }
     for (const Problem& problem : problems) verdict.Add(input->name, ": ", problem.message);
     ++verdict.units;
@@ -75,7 +77,8 @@ Verdict VerifyFile(const std::string& path, const Arguments& arguments) {
 // Prints verdicts in the order of the files, whichever thread finishes first.
 class Reporter {
  public:
-  explicit Reporter(size_t files) : waiting_(files), shows_progress_(files > 1 && isatty(STDERR_FILENO) != 0) {}
+  explicit Reporter(size_t files)
+      : waiting_(files), shows_progress_(files > 1 && isatty(STDERR_FILENO) != 0) {}
 
   void Finish(size_t file, Verdict verdict) {
     const std::lock_guard lock(mutex_);
@@ -86,7 +89,8 @@ class Reporter {
       bad_files_ += waiting_[printed_]->problems > 0 ? 1 : 0;
       waiting_[printed_].reset();
     }
-    if (shows_progress_ && ++finished_ < waiting_.size()) std::cerr << "verified " << finished_ << " of " << waiting_.size() << " files";
+    if (shows_progress_ && ++finished_ < waiting_.size())
+      std::cerr << "verified " << finished_ << " of " << waiting_.size() << " files";
   }
 
   void Print(const Verdict& verdict) {
@@ -97,8 +101,12 @@ class Reporter {
 
   bool Summarize() const {
     using internal::Plural;
-    std::cout << Plural(static_cast<int64_t>(waiting_.size()), "file") << ", " << Plural(units_, "unit") << ": "
-              << (problems_ == 0 ? "no problems" : Plural(problems_, "problem") + " in " + Plural(bad_files_, "file")) << std::endl;
+    std::cout << Plural(static_cast<int64_t>(waiting_.size()), "file") << ", "
+              << Plural(units_, "unit") << ": "
+              << (problems_ == 0
+                      ? "no problems"
+                      : Plural(problems_, "problem") + " in " + Plural(bad_files_, "file"))
+              << std::endl;
     return problems_ == 0 && std::cout.good();
   }
 
@@ -140,7 +148,8 @@ bool VerifyCommand(const Arguments& arguments) {
   };
   {
     std::vector<std::jthread> helpers;
-    while (helpers.size() + 1 < std::min<size_t>(std::thread::hardware_concurrency(), files.size())) helpers.emplace_back(work);
+    while (helpers.size() + 1 < std::min<size_t>(std::thread::hardware_concurrency(), files.size()))
+      helpers.emplace_back(work);
     work();
   }
   return reporter.Summarize();

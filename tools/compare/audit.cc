@@ -34,10 +34,17 @@ std::string CheckOrderAndLoops(const FlowGraph& graph) {
   for (const Edge& edge : graph.edges()) {
     if (!graph[edge.from].IsReachable()) continue;
     const bool goes_back = position[edge.to] <= position[edge.from];
-    if (goes_back != edge.is_back || (goes_back && position[edge.from] >= wto.component_end[edge.to])) return "an edge breaks the weak topological order\n";
-    if (!dominators.Dominates(dominators.parent(edge.to), edge.from)) return "an edge avoids a dominator\n";
-    if (post_dominators.IsReachable(edge.to) && !post_dominators.Dominates(post_dominators.parent(edge.from), edge.to)) return "an edge avoids a post-dominator\n";
-    if (dominators.Dominates(edge.to, edge.from) && !loops.Contains(loops.LoopOf(edge.to), edge.from)) return "a loop misses its latch\n";
+    if (goes_back != edge.is_back ||
+        (goes_back && position[edge.from] >= wto.component_end[edge.to]))
+      return "an edge breaks the weak topological order\n";
+    if (!dominators.Dominates(dominators.parent(edge.to), edge.from))
+      return "an edge avoids a dominator\n";
+    if (post_dominators.IsReachable(edge.to) &&
+        !post_dominators.Dominates(post_dominators.parent(edge.from), edge.to))
+      return "an edge avoids a post-dominator\n";
+    if (dominators.Dominates(edge.to, edge.from) &&
+        !loops.Contains(loops.LoopOf(edge.to), edge.from))
+      return "a loop misses its latch\n";
   }
   return "";
 }
@@ -55,10 +62,12 @@ std::string CheckTextRoundTrip(const CodeUnit& unit) {
   std::string second;
   const absl::StatusOr<CodeUnit> parsed = ThroughText(unit, first);
   if (!parsed.ok()) return Failure(parsed.status());
-  if (const absl::Status status = ThroughText(*parsed, second).status(); !status.ok()) return Failure(status);
+  if (const absl::Status status = ThroughText(*parsed, second).status(); !status.ok())
+    return Failure(status);
   const auto header = [](const CodeUnit& u) {
-    return std::tie(u.python, u.name, u.QualifiedName(), u.filename, u.first_line, u.flags, u.arg_count, u.posonly_arg_count,
-                    u.kwonly_arg_count, u.names, u.varnames, u.cellvars, u.freevars, u.hidden, u.lowered);
+    return std::tie(u.python, u.name, u.QualifiedName(), u.filename, u.first_line, u.flags,
+                    u.arg_count, u.posonly_arg_count, u.kwonly_arg_count, u.names, u.varnames,
+                    u.cellvars, u.freevars, u.hidden, u.lowered);
   };
   if (header(unit) != header(*parsed)) return "the header changed on the way through text\n";
   return DiffUnits(unit, *parsed) + DiffLines(first, second);
@@ -82,7 +91,8 @@ std::string CheckFixpoint(CodeUnit unit, int& rounds) {
   std::string first;
   absl::StatusOr<CodeUnit> again = ThroughText(unit, first);
   if (!again.ok()) return Failure(again.status());
-  if (const absl::Status status = Optimize(*again, options).status(); !status.ok()) return Failure(status);
+  if (const absl::Status status = Optimize(*again, options).status(); !status.ok())
+    return Failure(status);
   return CheckVerifies(unit) + DiffLines(first, PrintText({&*again, 1}).value_or(""));
 }
 
@@ -95,7 +105,8 @@ std::string CheckAnalyses(const CodeUnit& unit) {
   if (!phis.ok()) return Failure(phis.status());
   for (NodeId node = 0; node < graph->size(); ++node) {
     const bool has_phi = !(*phis)[node].locals.empty() || !(*phis)[node].stack_slots.empty();
-    if (has_phi && !(*graph)[node].is_handler && graph->InEdges(node).size() < 2) return "a phi node is not at a join\n";
+    if (has_phi && !(*graph)[node].is_handler && graph->InEdges(node).size() < 2)
+      return "a phi node is not at a join\n";
   }
   if (!unit.IsGenerator() && !liveness->Suspensions().empty()) return "a plain function suspends\n";
   return CheckOrderAndLoops(*graph);

@@ -17,7 +17,8 @@ function(flowgraph_link_interpreter target version archive)
   set(lib ${root}/usr/lib/x86_64-linux-gnu)
   set_target_properties(${target} PROPERTIES
     RUNTIME_OUTPUT_DIRECTORY ${root}/usr/bin LINK_DEPENDS ${archive} SKIP_BUILD_RPATH ON)
-  target_link_options(${target} PRIVATE -no-pie -fno-lto $<$<CXX_COMPILER_ID:GNU>:--sysroot=${root}> -B${lib} -L${lib}
+  target_link_options(${target} PRIVATE -no-pie -fno-lto -B${lib} -L${lib}
+    $<IF:$<CXX_COMPILER_ID:GNU>,,LINKER:>--sysroot=${root}
     LINKER:-export-dynamic LINKER:--dynamic-linker=${lib}/ld-linux-x86-64.so.2
     LINKER:--wrap=PyInit__md5,--wrap=PyInit__sha1,--wrap=PyInit__sha2,--wrap=PyInit__sha3
     LINKER:--disable-new-dtags LINKER:-rpath,${lib})

@@ -38,7 +38,8 @@ const Options kOptions = [] {
 
 bool Succeeded(const absl::Status& status) {
   if (status.ok()) return true;
-  PyErr_SetString(absl::IsResourceExhausted(status) ? PyExc_MemoryError : PyExc_ValueError, std::string(status.message()).c_str());
+  PyErr_SetString(absl::IsResourceExhausted(status) ? PyExc_MemoryError : PyExc_ValueError,
+                  std::string(status.message()).c_str());
   return false;
 }
 
@@ -59,7 +60,9 @@ bool WriteBackConstants(Job& job) {
   const std::vector<Constant>& results = job.unit.consts;
   // The first set that a file builds from some members decides their order in all its units.
   for (const Constant& folded : job.optimizer.folded_constants()) {
-    if (folded.kind() == Constant::Kind::kFrozenSet && !job.converter.ToPython(folded, job.const_cache)) return false;
+    if (folded.kind() == Constant::Kind::kFrozenSet &&
+        !job.converter.ToPython(folded, job.const_cache))
+      return false;
   }
   if (std::ranges::equal(originals, results, &Constant::IsCopyOf)) return true;
   const Ref list(PyList_New(static_cast<Py_ssize_t>(results.size())));
@@ -67,9 +70,11 @@ bool WriteBackConstants(Job& job) {
   // The constants that were kept come first, in their old order.
   auto original = originals.begin();
   for (size_t i = 0; i < results.size(); ++i) {
-    original = std::find_if(original, originals.end(), [&](const Constant& old) { return old.IsCopyOf(results[i]); });
-    Ref object = original != originals.end() ? NewRef(PyList_GET_ITEM(job.consts, original++ - originals.begin()))
-                                             : job.converter.ToPython(results[i], job.const_cache);
+    original = std::find_if(original, originals.end(),
+                            [&](const Constant& old) { return old.IsCopyOf(results[i]); });
+    Ref object = original != originals.end()
+                     ? NewRef(PyList_GET_ITEM(job.consts, original++ - originals.begin()))
+                     : job.converter.ToPython(results[i], job.const_cache);
     if (!object) return false;
     PyList_SET_ITEM(list.get(), i, object.release());
   }
@@ -87,13 +92,16 @@ std::optional<Info> OptimizeJob(Job& job, const Options& options) {
 
 std::optional<Info> LowerJob(Job& job, const Metadata& metadata) {
   job.unit.consts.assign(PyDict_GET_SIZE(metadata.u_consts), Constant::None());
-  if (!Succeeded(job.optimizer.FromSequence(job.unit)) || !Succeeded(job.optimizer.Lower())) return std::nullopt;
+  if (!Succeeded(job.optimizer.FromSequence(job.unit)) || !Succeeded(job.optimizer.Lower()))
+    return std::nullopt;
   absl::StatusOr<Info> info = job.optimizer.ToSequence(job.unit);
   if (!Succeeded(info.status())) return std::nullopt;
   return *std::move(info);
 }
 
-Ref MakeBytes(const std::string& bytes) { return Ref(PyBytes_FromStringAndSize(bytes.data(), static_cast<Py_ssize_t>(bytes.size()))); }
+Ref MakeBytes(const std::string& bytes) {
+  return Ref(PyBytes_FromStringAndSize(bytes.data(), static_cast<Py_ssize_t>(bytes.size())));
+}
 
 // The keys of the dicts in turn, less those of the second that the first has too.
 Ref KeysAsTuple(size_t size, std::initializer_list<PyObject*> dicts) {
@@ -101,7 +109,8 @@ Ref KeysAsTuple(size_t size, std::initializer_list<PyObject*> dicts) {
   size_t count = 0;
   for (PyObject* const& dict : dicts) {
     PyObject* key = nullptr;
-    for (Py_ssize_t position = 0; tuple && count < size && PyDict_Next(dict, &position, &key, nullptr) != 0;) {
+    for (Py_ssize_t position = 0;
+         tuple && count < size && PyDict_Next(dict, &position, &key, nullptr) != 0;) {
       const bool repeats = &dict == dicts.begin() + 1 && PyDict_Contains(*dicts.begin(), key) == 1;
       if (!repeats) PyTuple_SET_ITEM(tuple.get(), count++, Py_NewRef(key));
     }
@@ -109,7 +118,8 @@ Ref KeysAsTuple(size_t size, std::initializer_list<PyObject*> dicts) {
   return tuple;
 }
 
-PyCodeObject* NewCodeObject(const Job& job, const Metadata& metadata, PyObject* cache, PyObject* const_list, PyObject* filename) {
+PyCodeObject* NewCodeObject(const Job& job, const Metadata& metadata, PyObject* cache,
+                            PyObject* const_list, PyObject* filename) {
   const CodeUnit& unit = job.unit;
   const Bytecode& bytecode = job.bytecode;
   bool ok = true;
@@ -124,7 +134,8 @@ PyCodeObject* NewCodeObject(const Job& job, const Metadata& metadata, PyObject* 
   const Ref names = shared([&] { return KeysAsTuple(unit.names.size(), {metadata.u_names}); });
   const Ref consts = shared([&] { return Ref(PyList_AsTuple(const_list)); });
   const Ref slot_names = shared([&] {
-    return KeysAsTuple(bytecode.localsplus_names.size(), {metadata.u_varnames, metadata.u_cellvars, metadata.u_freevars});
+    return KeysAsTuple(bytecode.localsplus_names.size(),
+                       {metadata.u_varnames, metadata.u_cellvars, metadata.u_freevars});
   });
   const Ref slot_kinds = ok ? MakeBytes(bytecode.localsplus_kinds) : nullptr;
   if (!slot_kinds) return nullptr;
@@ -153,7 +164,8 @@ PyCodeObject* NewCodeObject(const Job& job, const Metadata& metadata, PyObject* 
 void InventTables(CodeUnit& unit) {
   constexpr int32_t kMaxInvented = 1 << 16;
   int32_t size = 16;
-  for (const Instruction& instruction : unit.sequence.instructions()) size = std::max(size, std::min(instruction.arg, kMaxInvented) + 1);
+  for (const Instruction& instruction : unit.sequence.instructions())
+    size = std::max(size, std::min(instruction.arg, kMaxInvented) + 1);
   unit.names.assign(size, "name");
   unit.varnames.assign(size, "local");
   unit.freevars.assign(size, "cell");
@@ -186,7 +198,8 @@ int RunJob(Job& job, const Metadata& metadata, int flags, int* stack_depth, int*
     ReadVariables(metadata, job.unit);
     // Only their number matters to us; the code object gets the compiler's own strings.
     job.unit.names.resize(PyDict_GET_SIZE(metadata.u_names));
-    const std::optional<Info> info = job.consts != nullptr ? OptimizeJob(job, kOptions) : LowerJob(job, metadata);
+    const std::optional<Info> info =
+        job.consts != nullptr ? OptimizeJob(job, kOptions) : LowerJob(job, metadata);
     if (!info) return -1;
     *stack_depth = info->max_stack_depth;
     *slot_count = info->nlocalsplus;
@@ -195,7 +208,8 @@ int RunJob(Job& job, const Metadata& metadata, int flags, int* stack_depth, int*
   });
 }
 
-PyCodeObject* MakeCodeObject(const Metadata& metadata, PyObject* const_cache, PyObject* consts, int flags, PyObject* filename) {
+PyCodeObject* MakeCodeObject(const Metadata& metadata, PyObject* const_cache, PyObject* consts,
+                             int flags, PyObject* filename) {
   Job* const job = std::exchange(job_to_assemble, nullptr);
   if (job == nullptr) {
     PyErr_SetString(PyExc_SystemError, "the assembler was called before the optimiser");
@@ -213,11 +227,13 @@ void FinishJob(Job* job) {
   constexpr size_t kMaxReusedSize = 1 << 16;
   if (job_to_assemble == job) job_to_assemble = nullptr;
   std::unique_ptr<Job> owned(job);
-  if (owned && owned->unit.sequence.size() + owned->original_consts.size() < kMaxReusedSize) spare_job = std::move(owned);
+  if (owned && owned->unit.sequence.size() + owned->original_consts.size() < kMaxReusedSize)
+    spare_job = std::move(owned);
 }
 
 PyObject* OptimizeBareSequence(PyObject* sequence, PyObject* consts, int local_count) {
-  if (!_PyInstructionSequence_Check(sequence)) return PyErr_Format(PyExc_ValueError, "expected an instruction sequence");
+  if (!_PyInstructionSequence_Check(sequence))
+    return PyErr_Format(PyExc_ValueError, "expected an instruction sequence");
   if (!PyList_Check(consts)) return PyErr_Format(PyExc_TypeError, "consts must be a list");
   return OrMemoryError<PyObject*>(nullptr, [&]() -> PyObject* {
     const Ref const_cache(PyDict_New());
@@ -225,14 +241,18 @@ PyObject* OptimizeBareSequence(PyObject* sequence, PyObject* consts, int local_c
     if (!result) return nullptr;
     Job job{.consts = consts, .const_cache = const_cache.get()};
     job.unit.python = kVersion;
-    ReadSequence(*reinterpret_cast<_PyInstructionSequence*>(sequence), /*optimized=*/false, job.unit.sequence);
+    ReadSequence(*reinterpret_cast<_PyInstructionSequence*>(sequence), /*optimized=*/false,
+                 job.unit.sequence);
     InventTables(job.unit);
     Options options{.passes = std::vector<std::string>(), .check_stack = false};
     for (const PassInfo& pass : Pipeline()) {
-      const bool wanted = pass.lowers ? pass.name == "borrow" : pass.name != "unbound-locals" || local_count > 0;
+      const bool wanted =
+          pass.lowers ? pass.name == "borrow" : pass.name != "unbound-locals" || local_count > 0;
       if (wanted) options.passes->emplace_back(pass.name);
     }
-    const bool ok = OptimizeJob(job, options) && WriteSequence(job.unit.sequence, *reinterpret_cast<_PyInstructionSequence*>(result.get()));
+    const bool ok =
+        OptimizeJob(job, options) &&
+        WriteSequence(job.unit.sequence, *reinterpret_cast<_PyInstructionSequence*>(result.get()));
     return ok ? result.release() : nullptr;
   });
 }
@@ -241,8 +261,10 @@ int OpcodeStackEffect(int number, int arg, int jump) {
   const std::optional<Opcode> opcode = OpcodeFromNumber(number, kVersion);
   if (!opcode) return PY_INVALID_STACK_EFFECT;
   const int64_t effect = StackEffect(*opcode, arg, jump != 0, kVersion);
-  const bool counts_values = StackEffect(*opcode, 0, false, kVersion) != StackEffect(*opcode, 2, false, kVersion);
-  if ((arg < 0 && counts_values) || std::abs(effect) > std::numeric_limits<int>::max()) return PY_INVALID_STACK_EFFECT;
+  const bool counts_values =
+      StackEffect(*opcode, 0, false, kVersion) != StackEffect(*opcode, 2, false, kVersion);
+  if ((arg < 0 && counts_values) || std::abs(effect) > std::numeric_limits<int>::max())
+    return PY_INVALID_STACK_EFFECT;
   return static_cast<int>(effect);
 }
 

@@ -16,7 +16,8 @@ Job* StartJob(_PyInstructionSequence* sequence);
 void RequestOptimization(Job& job, PyObject* consts, PyObject* const_cache, int parameter_count);
 // The result stays in the job, for the MakeCodeObject() call that follows.
 int RunJob(Job& job, const Metadata& metadata, int flags, int* stack_depth, int* slot_count);
-PyCodeObject* MakeCodeObject(const Metadata& metadata, PyObject* const_cache, PyObject* consts, int flags, PyObject* filename);
+PyCodeObject* MakeCodeObject(const Metadata& metadata, PyObject* const_cache, PyObject* consts,
+                             int flags, PyObject* filename);
 void FinishJob(Job* job);
 
 // Behind _testinternalcapi.optimize_cfg(): optimises a bare sequence without lowering it.

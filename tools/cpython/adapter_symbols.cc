@@ -14,7 +14,8 @@ _PyCfgBuilder* _PyCfg_FromInstructionSequence(_PyInstructionSequence* sequence) 
   return reinterpret_cast<_PyCfgBuilder*>(adapter::StartJob(sequence));
 }
 
-int _PyCfg_OptimizeCodeUnit(_PyCfgBuilder* builder, PyObject* consts, PyObject* const_cache, int /*local_count*/, int parameter_count, int /*first_line*/) {
+int _PyCfg_OptimizeCodeUnit(_PyCfgBuilder* builder, PyObject* consts, PyObject* const_cache,
+                            int /*local_count*/, int parameter_count, int /*first_line*/) {
   adapter::RequestOptimization(*JobOf(builder), consts, const_cache, parameter_count);
   return 0;
 }
@@ -22,15 +23,18 @@ int _PyCfg_OptimizeCodeUnit(_PyCfgBuilder* builder, PyObject* consts, PyObject* 
 // Building our graph resolves labels and handlers in any case.
 int _PyCfg_JumpLabelsToTargets(_PyCfgBuilder* /*builder*/) { return 0; }
 
-int _PyCfg_OptimizedCfgToInstructionSequence(_PyCfgBuilder* builder, adapter::Metadata* metadata,
-                                             FLOWGRAPH_IF_LOWERING_TAKES_FLAGS(int flags) int* stack_depth, int* slot_count,
-                                             _PyInstructionSequence* /*result*/) {
+int _PyCfg_OptimizedCfgToInstructionSequence(
+    _PyCfgBuilder* builder, adapter::Metadata* metadata,
+    FLOWGRAPH_IF_LOWERING_TAKES_FLAGS(int flags) int* stack_depth, int* slot_count,
+    _PyInstructionSequence* /*result*/) {
   const int flags_or_zero[] = {FLOWGRAPH_IF_LOWERING_TAKES_FLAGS(flags) 0};
   return adapter::RunJob(*JobOf(builder), *metadata, flags_or_zero[0], stack_depth, slot_count);
 }
 
-PyCodeObject* _PyAssemble_MakeCodeObject(adapter::Metadata* metadata, PyObject* const_cache, PyObject* consts, int /*stack_depth*/,
-                                         _PyInstructionSequence* /*sequence*/, int /*slot_count*/, int flags, PyObject* filename) {
+PyCodeObject* _PyAssemble_MakeCodeObject(adapter::Metadata* metadata, PyObject* const_cache,
+                                         PyObject* consts, int /*stack_depth*/,
+                                         _PyInstructionSequence* /*sequence*/, int /*slot_count*/,
+                                         int flags, PyObject* filename) {
   return adapter::MakeCodeObject(*metadata, const_cache, consts, flags, filename);
 }
 
@@ -40,9 +44,13 @@ PyObject* _PyCompile_OptimizeCfg(PyObject* sequence, PyObject* consts, int local
   return adapter::OptimizeBareSequence(sequence, consts, local_count);
 }
 
-int PyCompile_OpcodeStackEffectWithJump(int opcode, int arg, int jump) { return adapter::OpcodeStackEffect(opcode, arg, jump); }
+int PyCompile_OpcodeStackEffectWithJump(int opcode, int arg, int jump) {
+  return adapter::OpcodeStackEffect(opcode, arg, jump);
+}
 
-int PyCompile_OpcodeStackEffect(int opcode, int arg) { return adapter::OpcodeStackEffect(opcode, arg, -1); }
+int PyCompile_OpcodeStackEffect(int opcode, int arg) {
+  return adapter::OpcodeStackEffect(opcode, arg, -1);
+}
 
 }  // extern "C"
 // NOLINTEND(bugprone-reserved-identifier,readability-identifier-naming,readability-inconsistent-declaration-parameter-name)

@@ -15,12 +15,17 @@ Ref OrOutOfMemory(PyObject* object) {
 }
 
 std::string_view AsciiText(PyObject* text) {
-  return {static_cast<const char*>(PyUnicode_DATA(text)), static_cast<size_t>(PyUnicode_GET_LENGTH(text))};
+  return {static_cast<const char*>(PyUnicode_DATA(text)),
+          static_cast<size_t>(PyUnicode_GET_LENGTH(text))};
 }
 
-std::string_view BytesText(PyObject* bytes) { return {PyBytes_AS_STRING(bytes), static_cast<size_t>(PyBytes_GET_SIZE(bytes))}; }
+std::string_view BytesText(PyObject* bytes) {
+  return {PyBytes_AS_STRING(bytes), static_cast<size_t>(PyBytes_GET_SIZE(bytes))};
+}
 
-Constant OpaqueObject(PyObject* object) { return Constant::Opaque(reinterpret_cast<uintptr_t>(object)); }
+Constant OpaqueObject(PyObject* object) {
+  return Constant::Opaque(reinterpret_cast<uintptr_t>(object));
+}
 
 Constant FromInt(PyObject* object) {
   int overflow = 0;
@@ -29,14 +34,16 @@ Constant FromInt(PyObject* object) {
   constexpr int kFlags = Py_ASNATIVEBYTES_LITTLE_ENDIAN | Py_ASNATIVEBYTES_UNSIGNED_BUFFER;
   const Ref size = OrOutOfMemory(PyNumber_Absolute(object));
   std::string magnitude(PyLong_AsNativeBytes(size.get(), nullptr, 0, kFlags), 0);
-  PyLong_AsNativeBytes(size.get(), magnitude.data(), static_cast<Py_ssize_t>(magnitude.size()), kFlags);
+  PyLong_AsNativeBytes(size.get(), magnitude.data(), static_cast<Py_ssize_t>(magnitude.size()),
+                       kFlags);
   return Constant::BigInt(overflow < 0, magnitude).value_or(OpaqueObject(object));
 }
 
 Ref MakeInt(const Constant& constant) {
   if (const auto small = constant.int_value()) return Ref(PyLong_FromLongLong(*small));
   const std::string magnitude = constant.magnitude();
-  Ref size(PyLong_FromUnsignedNativeBytes(magnitude.data(), magnitude.size(), Py_ASNATIVEBYTES_LITTLE_ENDIAN));
+  Ref size(PyLong_FromUnsignedNativeBytes(magnitude.data(), magnitude.size(),
+                                          Py_ASNATIVEBYTES_LITTLE_ENDIAN));
   return size && constant.is_negative() ? Ref(PyNumber_Negative(size.get())) : std::move(size);
 }
 
@@ -66,7 +73,8 @@ void ConstantConverter::Reset() {
 
 Constant ConstantConverter::FromNumber(PyObject* object) {
   const Py_complex value = PyComplex_AsCComplex(object);
-  Constant constant = PyFloat_CheckExact(object) ? Constant::Float(value.real) : Constant::Complex(value.real, value.imag);
+  Constant constant = PyFloat_CheckExact(object) ? Constant::Float(value.real)
+                                                 : Constant::Complex(value.real, value.imag);
   if (!std::isnan(value.real) && !std::isnan(value.imag)) return constant;
   const Constant& first = known_.try_emplace(object, constant).first->second;
   nan_objects_[first] = object;
@@ -77,11 +85,13 @@ std::optional<Constant> ConstantConverter::FromContainer(PyObject* object, size_
   absl::StatusOr<Constant> result;
   if (PySlice_Check(object)) {
     const auto* slice = reinterpret_cast<PySliceObject*>(object);
-    result = Constant::Slice(FromPython(slice->start, depth), FromPython(slice->stop, depth), FromPython(slice->step, depth));
+    result = Constant::Slice(FromPython(slice->start, depth), FromPython(slice->stop, depth),
+                             FromPython(slice->step, depth));
   } else {
     const Ref tuple = OrOutOfMemory(PySequence_Tuple(object));
     std::vector<Constant> items(PyTuple_GET_SIZE(tuple.get()));
-    for (size_t i = 0; i < items.size(); ++i) items[i] = FromPython(PyTuple_GET_ITEM(tuple.get(), i), depth);
+    for (size_t i = 0; i < items.size(); ++i)
+      items[i] = FromPython(PyTuple_GET_ITEM(tuple.get(), i), depth);
     result = PyTuple_CheckExact(object) ? Constant::Tuple(items) : Constant::FrozenSet(items);
   }
   if (!result.ok()) return std::nullopt;
@@ -101,8 +111,10 @@ Constant ConstantConverter::FromPython(PyObject* object, size_t depth) {
   if (object == Py_Ellipsis) return Constant::Ellipsis();
   if (PyBytes_CheckExact(object)) return Constant::Bytes(BytesText(object));
   if (PyFloat_CheckExact(object) || PyComplex_CheckExact(object)) return FromNumber(object);
-  if ((PyTuple_CheckExact(object) || PyFrozenSet_CheckExact(object) || PySlice_Check(object)) && depth < kMaxConstantDepth) {
-    if (std::optional<Constant> container = FromContainer(object, depth + 1)) return *std::move(container);
+  if ((PyTuple_CheckExact(object) || PyFrozenSet_CheckExact(object) || PySlice_Check(object)) &&
+      depth < kMaxConstantDepth) {
+    if (std::optional<Constant> container = FromContainer(object, depth + 1))
+      return *std::move(container);
   }
   const auto named = known_.find(object);
   return named != known_.end() ? named->second : OpaqueObject(object);
@@ -111,7 +123,8 @@ Constant ConstantConverter::FromPython(PyObject* object, size_t depth) {
 void ConstantConverter::FromList(PyObject* list, std::vector<Constant>& out) {
   out.clear();
   out.reserve(PyList_GET_SIZE(list));
-  for (Py_ssize_t i = 0; i < PyList_GET_SIZE(list); ++i) out.push_back(FromPython(PyList_GET_ITEM(list, i)));
+  for (Py_ssize_t i = 0; i < PyList_GET_SIZE(list); ++i)
+    out.push_back(FromPython(PyList_GET_ITEM(list, i)));
 }
 
 Ref ConstantConverter::MakeObject(const Constant& constant, PyObject* const_cache) {
@@ -129,14 +142,17 @@ Ref ConstantConverter::MakeObject(const Constant& constant, PyObject* const_cach
     case kFloat:
       return Ref(PyFloat_FromDouble(constant.float_value()));
     case kComplex:
-      return Ref(PyComplex_FromDoubles(constant.complex_value().real(), constant.complex_value().imag()));
+      return Ref(
+          PyComplex_FromDoubles(constant.complex_value().real(), constant.complex_value().imag()));
     case kStr:
-      return Ref(PyUnicode_DecodeUTF8(text.data(), static_cast<Py_ssize_t>(text.size()), "surrogatepass"));
+      return Ref(
+          PyUnicode_DecodeUTF8(text.data(), static_cast<Py_ssize_t>(text.size()), "surrogatepass"));
     case kBytes:
       return Ref(PyBytes_FromStringAndSize(text.data(), static_cast<Py_ssize_t>(text.size())));
     case kCode:
     case kOpaque:
-      return NewRef(reinterpret_cast<PyObject*>(constant.id()));  // NOLINT(performance-no-int-to-ptr)
+      return NewRef(
+          reinterpret_cast<PyObject*>(constant.id()));  // NOLINT(performance-no-int-to-ptr)
     default:
       break;
   }
@@ -152,12 +168,15 @@ Ref ConstantConverter::MakeObject(const Constant& constant, PyObject* const_cach
 }
 
 Ref ConstantConverter::ToPython(const Constant& constant, PyObject* const_cache) {
-  if (const auto nan = nan_objects_.find(constant); nan != nan_objects_.end()) return NewRef(nan->second);
+  if (const auto nan = nan_objects_.find(constant); nan != nan_objects_.end())
+    return NewRef(nan->second);
   Ref object = MakeObject(constant, const_cache);
   if (constant.kind() == Constant::Kind::kOpaque) return object;
   object = Share(std::move(object), const_cache);
   // A NaN that folding made is one object too, wherever it appears. The cache keeps it alive.
-  if (object && (std::isnan(constant.float_value()) || constant.complex_value() != constant.complex_value())) nan_objects_[constant] = object.get();
+  if (object &&
+      (std::isnan(constant.float_value()) || constant.complex_value() != constant.complex_value()))
+    nan_objects_[constant] = object.get();
   return object;
 }
 

@@ -1,8 +1,6 @@
 // Between Python objects and our constants.
 #pragma once
 
-#include "flowgraph/tools/cpython/python.h"
-
 #include <optional>
 #include <string>
 #include <vector>
@@ -10,6 +8,7 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "flowgraph/instrseq/constant.h"
+#include "flowgraph/tools/cpython/python.h"
 
 namespace flowgraph::cpython {
 

@@ -6,11 +6,11 @@
 #include <memory>
 #include <utility>
 
+#include <internal/pycore_ast.h>
 #include <internal/pycore_code.h>
 #include <internal/pycore_instruction_sequence.h>
 
-// The next header names a parameter "private". Its own includes must not see that renamed.
-#include <internal/pycore_ast.h>
+// The next header names a parameter "private". Its own includes, above, must not see that renamed.
 #define private private_name  // NOLINT
 #include <internal/pycore_compile.h>
 #undef private
@@ -29,7 +29,8 @@
 namespace flowgraph::cpython {
 
 // The version that we are linked into.
-inline const PythonVersion kVersion = *PythonVersionFromName(Py_STRINGIFY(PY_MAJOR_VERSION) "." Py_STRINGIFY(PY_MINOR_VERSION));
+inline const PythonVersion kVersion =
+    *PythonVersionFromName(Py_STRINGIFY(PY_MAJOR_VERSION) "." Py_STRINGIFY(PY_MINOR_VERSION));
 
 struct DecRef {
   void operator()(PyObject* object) const { Py_DECREF(object); }

@@ -26,7 +26,8 @@ const std::array<OpcodeEntry, 512> kOpcodesByNumber = [] {
 }();
 
 OpcodeEntry LookUp(int number) {
-  return static_cast<size_t>(number) < kOpcodesByNumber.size() ? kOpcodesByNumber[number] : OpcodeEntry{kNoSuchOpcode, false};
+  return static_cast<size_t>(number) < kOpcodesByNumber.size() ? kOpcodesByNumber[number]
+                                                               : OpcodeEntry{kNoSuchOpcode, false};
 }
 
 std::span<const _PyInstruction> InstructionsOf(const _PyInstructionSequence* sequence) {
@@ -62,10 +63,14 @@ void ReadSequence(const _PyInstructionSequence& from, bool optimized, Sequence& 
     const _PyExceptHandlerInfo& info = instruction.i_except_handler_info;
     if (optimized && std::exchange(handler, info.h_label) != info.h_label) {
       const bool lasti = info.h_preserve_lasti > 0;
-      to.UseHandler(handler < 0 ? std::nullopt : std::optional(Handler{label_at(handler), info.h_startdepth - (lasti ? 2 : 1), lasti}));
+      to.UseHandler(handler < 0
+                        ? std::nullopt
+                        : std::optional(Handler{label_at(handler),
+                                                info.h_startdepth - (lasti ? 2 : 1), lasti}));
     }
     if (opcode != Opcode::kAnnotationsPlaceholder) [[likely]] {
-      to.Add(opcode, has_target ? label_at(instruction.i_oparg).id : instruction.i_oparg, LocationOf(instruction));
+      to.Add(opcode, has_target ? label_at(instruction.i_oparg).id : instruction.i_oparg,
+             LocationOf(instruction));
       continue;
     }
     splice_position = static_cast<int>(&instruction - from.s_instrs);
@@ -75,7 +80,8 @@ void ReadSequence(const _PyInstructionSequence& from, bool optimized, Sequence& 
   }
   const int growth = static_cast<int>(to.size()) - from.s_used;
   for (int32_t id = 0; id < static_cast<int32_t>(positions.size()); ++id) {
-    if (positions[id] >= 0) to.BindAt(Label{id}, positions[id] + (positions[id] > splice_position ? growth : 0));
+    if (positions[id] >= 0)
+      to.BindAt(Label{id}, positions[id] + (positions[id] > splice_position ? growth : 0));
   }
 }
 
@@ -83,11 +89,14 @@ bool WriteSequence(const Sequence& from, _PyInstructionSequence& to) {
   for (size_t i = 0; i < from.size(); ++i) {
     const auto [line, end_line, column, end_column] = from.location(i);
     const int arg = static_cast<int>(from.target(i).value_or(from[i].arg));
-    if (_PyInstructionSequence_Addop(&to, *OpcodeNumber(from[i].opcode, kVersion), arg, {line, end_line, column, end_column}) < 0) return false;
+    if (_PyInstructionSequence_Addop(&to, *OpcodeNumber(from[i].opcode, kVersion), arg,
+                                     {line, end_line, column, end_column}) < 0)
+      return false;
     _PyExceptHandlerInfo& info = to.s_instrs[i].i_except_handler_info;
     info.h_label = -1;
     if (const std::optional<Handler> handler = from.handler(i)) {
-      info = {static_cast<int>(*from.position(handler->target)), handler->depth + (handler->lasti ? 2 : 1), handler->lasti ? 1 : 0};
+      info = {static_cast<int>(*from.position(handler->target)),
+              handler->depth + (handler->lasti ? 2 : 1), handler->lasti ? 1 : 0};
     }
   }
   return true;

@@ -1,12 +1,11 @@
 // Between CPython's sequences and metadata, and our units.
 #pragma once
 
-#include "flowgraph/tools/cpython/python.h"
-
 #include <string>
 #include <vector>
 
 #include "flowgraph/instrseq/code_unit.h"
+#include "flowgraph/tools/cpython/python.h"
 
 namespace flowgraph::cpython {
 

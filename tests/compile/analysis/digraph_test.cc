@@ -34,16 +34,22 @@ Nodes NaiveReach(const Digraph& graph, NodeId from, NodeId avoided = kNoNode) {
   return seen;
 }
 
-bool NaiveDominates(const Digraph& graph, NodeId a, NodeId b) { return NaiveReach(graph, 0).contains(b) && !NaiveReach(graph, 0, a).contains(b); }
+bool NaiveDominates(const Digraph& graph, NodeId a, NodeId b) {
+  return NaiveReach(graph, 0).contains(b) && !NaiveReach(graph, 0, a).contains(b);
+}
 
 // Bourdoncle's own recursive algorithm.
 class NaiveOrder {
  public:
-  explicit NaiveOrder(const Digraph& graph) : graph_(graph), numbers_(graph.size()) { Visit(0, text); }
+  explicit NaiveOrder(const Digraph& graph) : graph_(graph), numbers_(graph.size()) {
+    Visit(0, text);
+  }
   std::string text;
 
  private:
-  static void Prepend(const std::string& element, std::string& partition) { partition = partition.empty() ? element : element + " " + partition; }
+  static void Prepend(const std::string& element, std::string& partition) {
+    partition = partition.empty() ? element : element + " " + partition;
+  }
 
   int Visit(NodeId node, std::string& partition) {
     stack_.push_back(node);
@@ -77,9 +83,12 @@ TEST(Digraph, ReversePostorderGoesForwardExceptOnCycles) {
   ForRandomGraphs([](const Digraph& graph) {
     const std::vector<NodeId> order = ReversePostorder(graph, 0);
     EXPECT_EQ(Nodes(order.begin(), order.end()), NaiveReach(graph, 0));
-    for (NodeId node = 0; node < graph.size(); ++node) EXPECT_EQ(Reachable(graph, 0)[node], NaiveReach(graph, 0).contains(node));
+    for (NodeId node = 0; node < graph.size(); ++node)
+      EXPECT_EQ(Reachable(graph, 0)[node], NaiveReach(graph, 0).contains(node));
     for (auto at = order.begin(); at != order.end(); ++at) {
-      for (const NodeId next : graph.successors(*at)) EXPECT_TRUE(std::find(at + 1, order.end(), next) != order.end() || NaiveReach(graph, next).contains(*at));
+      for (const NodeId next : graph.successors(*at))
+        EXPECT_TRUE(std::find(at + 1, order.end(), next) != order.end() ||
+                    NaiveReach(graph, next).contains(*at));
     }
   });
 }
@@ -91,7 +100,8 @@ void CheckDominance(const Digraph& graph) {
     std::vector<NodeId> frontier;
     for (NodeId b = 0; b < graph.size(); ++b) {
       EXPECT_EQ(tree.Dominates(a, b), NaiveDominates(graph, a, b));
-      const bool borders = std::ranges::any_of(graph.predecessors(b), [&](NodeId from) { return NaiveDominates(graph, a, from); });
+      const bool borders = std::ranges::any_of(
+          graph.predecessors(b), [&](NodeId from) { return NaiveDominates(graph, a, from); });
       if (borders && (a == b || !NaiveDominates(graph, a, b))) frontier.push_back(b);
     }
     EXPECT_EQ(frontiers[a], frontier);
@@ -99,7 +109,9 @@ void CheckDominance(const Digraph& graph) {
 }
 
 TEST(Digraph, DominatorsAndFrontiers) { ForRandomGraphs(CheckDominance); }
-TEST(Digraph, PostDominators) { ForRandomGraphs([](const Digraph& graph) { CheckDominance(graph.Reversed()); }); }
+TEST(Digraph, PostDominators) {
+  ForRandomGraphs([](const Digraph& graph) { CheckDominance(graph.Reversed()); });
+}
 
 Nodes NaiveLoop(const Digraph& graph, NodeId header) {
   Nodes body;
@@ -134,15 +146,19 @@ TEST(Digraph, NaturalLoops) {
   ForRandomGraphs([](const Digraph& graph) {
     const LoopForest forest(graph, DominatorTree(graph, 0));
     size_t headers = 0;
-    for (NodeId node = 0; node < graph.size(); ++node) headers += NaiveLoop(graph, node).empty() ? 0 : 1;
+    for (NodeId node = 0; node < graph.size(); ++node)
+      headers += NaiveLoop(graph, node).empty() ? 0 : 1;
     ASSERT_EQ(forest.loops().size(), headers);
     for (size_t i = 0; i < headers; ++i) CheckLoop(graph, forest, static_cast<int32_t>(i));
   });
 }
 
 TEST(Digraph, WeakTopologicalOrderIsBourdoncles) {
-  ForRandomGraphs([](const Digraph& graph) { EXPECT_EQ(WeakTopologicalOrder(graph, 0).ToString(), NaiveOrder(graph).text); });
-  const std::pair<NodeId, NodeId> paper[] = {{1, 2}, {2, 3}, {2, 8}, {3, 4}, {4, 5}, {4, 7}, {5, 6}, {6, 5}, {6, 7}, {7, 3}, {7, 8}};
+  ForRandomGraphs([](const Digraph& graph) {
+    EXPECT_EQ(WeakTopologicalOrder(graph, 0).ToString(), NaiveOrder(graph).text);
+  });
+  const std::pair<NodeId, NodeId> paper[] = {{1, 2}, {2, 3}, {2, 8}, {3, 4}, {4, 5}, {4, 7},
+                                             {5, 6}, {6, 5}, {6, 7}, {7, 3}, {7, 8}};
   const WeakTopologicalOrder order(Digraph(9, paper), 1);
   EXPECT_EQ(order.ToString(), "1 2 (3 4 (5 6) 7) 8");
   EXPECT_THAT(order.Nesting(6), ElementsAre(3, 5));

@@ -17,6 +17,7 @@ void ForRandomUnits(const std::function<void(const FlowGraph&, const Liveness&)>
     const CodeUnit unit = seed % 2 == 0 ? RandomUnit(seed) : Optimized(RandomUnit(seed));
     const FlowGraph graph = Must(FlowGraph::Build(unit, {.merge_chains = seed % 3 == 0}));
     check(graph, Must(Liveness::Compute(graph)));
+    if (::testing::Test::HasFailure()) ADD_FAILURE() << Must(PrintText({&unit, 1}));
   }
 }
 
@@ -26,13 +27,16 @@ bool NaivelyLive(const FlowGraph& graph, size_t index, int32_t local, std::set<s
   const Sequence& sequence = graph.unit().sequence;
   const Opcode opcode = sequence[index].opcode;
   const NodeId handler = graph[*graph.BlockOf(index)].handler;
-  if (handler != kNoNode && CanReachHandler(opcode) && NaivelyLive(graph, graph[handler].ranges[0].begin, local, seen)) return true;
+  if (handler != kNoNode && CanReachHandler(opcode) &&
+      NaivelyLive(graph, graph[handler].ranges[0].begin, local, seen))
+    return true;
   std::optional<bool> reads_first;
   internal::LocalAccesses(graph.unit()).ForEach(index, [&](internal::Access access, int32_t slot) {
     if (slot == local && !reads_first) reads_first = internal::Reads(access);
   });
   if (reads_first) return *reads_first;
-  return (IsJump(opcode) && NaivelyLive(graph, *sequence.target(index), local, seen)) || (FallsThrough(opcode) && NaivelyLive(graph, index + 1, local, seen));
+  return (IsJump(opcode) && NaivelyLive(graph, *sequence.target(index), local, seen)) ||
+         (FallsThrough(opcode) && NaivelyLive(graph, index + 1, local, seen));
 }
 
 TEST(Liveness, MatchesASearchForTheNextRead) {
@@ -43,7 +47,8 @@ TEST(Liveness, MatchesASearchForTheNextRead) {
       const std::vector<int32_t> live = liveness.LiveBefore(index);
       for (int32_t local = 0; local < slots; ++local) {
         std::set<size_t> seen;
-        EXPECT_EQ(std::ranges::binary_search(live, local), NaivelyLive(graph, index, local, seen)) << index << ", local " << local;
+        EXPECT_EQ(std::ranges::binary_search(live, local), NaivelyLive(graph, index, local, seen))
+            << index << ", local " << local;
       }
     }
   });
@@ -52,7 +57,8 @@ TEST(Liveness, MatchesASearchForTheNextRead) {
 // Builds SSA form for one variable with the given phi nodes, and returns the blocks at which
 // different values meet. A value is the instruction that wrote it, -2 - node for a phi, or
 // INT32_MAX - node for what an exception pushes into the stack `slot`.
-std::set<NodeId> NaiveMeetings(const FlowGraph& graph, const std::set<NodeId>& phis, const std::function<bool(int32_t)>& writes,
+std::set<NodeId> NaiveMeetings(const FlowGraph& graph, const std::set<NodeId>& phis,
+                               const std::function<bool(int32_t)>& writes,
                                const std::function<bool(NodeId)>& is_live, int32_t slot = -1) {
   std::vector<std::set<int32_t>> arriving(graph.size());
   const std::function<void(NodeId, int32_t)> arrive = [&](NodeId node, int32_t value) {
@@ -78,10 +84,12 @@ std::set<NodeId> NaiveMeetings(const FlowGraph& graph, const std::set<NodeId>& p
   return meetings;
 }
 
-std::set<NodeId> NodesWithPhi(const std::vector<PhiNodes>& phis, std::vector<int32_t> PhiNodes::*list, int32_t variable) {
+std::set<NodeId> NodesWithPhi(const std::vector<PhiNodes>& phis,
+                              std::vector<int32_t> PhiNodes::*list, int32_t variable) {
   std::set<NodeId> nodes;
   for (size_t node = 0; node < phis.size(); ++node) {
-    if (std::ranges::binary_search(phis[node].*list, variable)) nodes.insert(static_cast<NodeId>(node));
+    if (std::ranges::binary_search(phis[node].*list, variable))
+      nodes.insert(static_cast<NodeId>(node));
   }
   return nodes;
 }
@@ -90,16 +98,21 @@ bool WritesSlot(const FlowGraph& graph, int32_t index, int32_t slot) {
   const Instruction& instruction = graph.unit().sequence[index];
   const internal::OpInfo& info = internal::VersionOf(graph.unit().python).ops[instruction.opcode];
   const int32_t depth = graph.DepthBefore(index);
-  if (instruction.opcode == Opcode::kSwap) return slot == depth - 1 || slot == depth - instruction.arg;
+  if (instruction.opcode == Opcode::kSwap)
+    return slot == depth - 1 || slot == depth - instruction.arg;
   if (instruction.opcode == Opcode::kCopy) return slot == depth;
-  const int64_t replaced = info.retention == internal::Retention::kMaybeAllInputs ? info.Pops(instruction.arg) : info.Use(instruction.arg).consumed;
+  const int64_t replaced = info.retention == internal::Retention::kMaybeAllInputs
+                               ? info.Pops(instruction.arg)
+                               : info.Use(instruction.arg).consumed;
   return slot >= depth - replaced && slot < depth + info.Effect(instruction.arg);
 }
 
 // Handlers get phi nodes to be safe, so only without them must every phi be needed.
-void ExpectPhisAtMeetings(const FlowGraph& graph, const std::set<NodeId>& phis, const std::set<NodeId>& meetings) {
+void ExpectPhisAtMeetings(const FlowGraph& graph, const std::set<NodeId>& phis,
+                          const std::set<NodeId>& meetings) {
   EXPECT_THAT(meetings, ::testing::IsSubsetOf(phis));
-  if (std::ranges::none_of(graph.edges(), [](const Edge& edge) { return edge.kind == EdgeKind::kException; })) {
+  if (std::ranges::none_of(graph.edges(),
+                           [](const Edge& edge) { return edge.kind == EdgeKind::kException; })) {
     EXPECT_EQ(phis, meetings);
   }
 }
@@ -109,27 +122,39 @@ TEST(PhiNodes, StandWhereDifferentValuesMeet) {
     const std::vector<PhiNodes> phis = Must(PlacePhiNodes(graph, liveness));
     const internal::LocalAccesses accesses(graph.unit());
     for (int32_t variable = 0; variable < 4; ++variable) {
+      SCOPED_TRACE(variable);
       const auto writes_local = [&](int32_t index) {
         bool found = false;
-        accesses.ForEach(index, [&](internal::Access access, int32_t slot) { found |= slot == variable && internal::Writes(access); });
+        accesses.ForEach(index, [&](internal::Access access, int32_t slot) {
+          found |= slot == variable && internal::Writes(access);
+        });
         return found;
       };
       const std::set<NodeId> of_local = NodesWithPhi(phis, &PhiNodes::locals, variable);
-      ExpectPhisAtMeetings(graph, of_local, NaiveMeetings(graph, of_local, writes_local, [&](NodeId node) { return liveness.IsLiveIn(node, variable); }));
+      ExpectPhisAtMeetings(graph, of_local,
+                           NaiveMeetings(graph, of_local, writes_local, [&](NodeId node) {
+                             return liveness.IsLiveIn(node, variable);
+                           }));
       const std::set<NodeId> of_slot = NodesWithPhi(phis, &PhiNodes::stack_slots, variable);
-      ExpectPhisAtMeetings(graph, of_slot, NaiveMeetings(graph, of_slot, [&](int32_t index) { return WritesSlot(graph, index, variable); },
-                                                         [&](NodeId node) { return variable < graph[node].entry_depth; }, variable));
+      ExpectPhisAtMeetings(
+          graph, of_slot,
+          NaiveMeetings(
+              graph, of_slot, [&](int32_t index) { return WritesSlot(graph, index, variable); },
+              [&](NodeId node) { return variable < graph[node].entry_depth; }, variable));
     }
   });
 }
 
 TEST(Liveness, SaysWhatToSaveAtEachSuspension) {
-  const CodeUnit unit = Unit(".flags COROUTINE; .argcount 3; .varnames a b c; LOAD_FAST a; LOAD_FAST a; SETUP_FINALLY h; YIELD_VALUE 0; RESUME 1; POP_BLOCK;"
-                             "LOAD_FAST b; YIELD_VALUE 1; RESUME 3; RETURN_VALUE; h: LOAD_FAST c; RETURN_VALUE");
+  const CodeUnit unit = Unit(
+      ".flags COROUTINE; .argcount 3; .varnames a b c; LOAD_FAST a; LOAD_FAST a; SETUP_FINALLY h; "
+      "YIELD_VALUE 0; RESUME 1; POP_BLOCK;"
+      "LOAD_FAST b; YIELD_VALUE 1; RESUME 3; RETURN_VALUE; h: LOAD_FAST c; RETURN_VALUE");
   const FlowGraph graph = Must(FlowGraph::Build(unit));
   using Kind = Liveness::Suspension::Kind;
   EXPECT_THAT(Must(Liveness::Compute(graph)).Suspensions(),
-              ElementsAre(::testing::FieldsAre(3, Kind::kYield, 1, ElementsAre(1, 2)), ::testing::FieldsAre(7, Kind::kAwait, 2, IsEmpty())));
+              ElementsAre(::testing::FieldsAre(3, Kind::kYield, 1, ElementsAre(1, 2)),
+                          ::testing::FieldsAre(7, Kind::kAwait, 2, IsEmpty())));
 }
 
 }  // namespace

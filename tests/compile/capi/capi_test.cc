@@ -35,8 +35,11 @@ class CApi : public ::testing::Test {
 
 TEST_F(CApi, BuildsOptimizesAndAssembles) {
   int32_t handler = 0;
-  EXPECT_EQ(Outcome(fg_unit_new_label(unit_, &handler)) + Outcome(fg_unit_add_constant(unit_, Own(fg_constant_str("ab", 2)).get(), nullptr)) +
-                Outcome(fg_unit_add_name(unit_, FG_VARNAMES, "x", nullptr)) + Outcome(fg_unit_set_text(unit_, FG_FILENAME, "c.py")), "");
+  EXPECT_EQ(Outcome(fg_unit_new_label(unit_, &handler)) +
+                Outcome(fg_unit_add_constant(unit_, Own(fg_constant_str("ab", 2)).get(), nullptr)) +
+                Outcome(fg_unit_add_name(unit_, FG_VARNAMES, "x", nullptr)) +
+                Outcome(fg_unit_set_text(unit_, FG_FILENAME, "c.py")),
+            "");
   Add("SETUP_FINALLY", handler);
   Add("LOAD_CONST");
   Add("LOAD_CONST");
@@ -53,15 +56,21 @@ TEST_F(CApi, BuildsOptimizesAndAssembles) {
   fg_exception_range range;
   fg_code* code = nullptr;
   fg_buffer* pyc = nullptr;
-  ASSERT_EQ(Outcome(fg_verify(unit_)) + Outcome(fg_unit_info(unit_, &info)) + Outcome(fg_unit_instruction(unit_, 0, &first)) +
-                Outcome(fg_unit_exception_range(unit_, 0, &range)) + Outcome(fg_assemble(unit_, &code)) + Outcome(fg_write_pyc(&unit_, 1, &pyc)), "");
-  EXPECT_EQ(std::tie(info.max_stack_depth, info.nlocalsplus, info.exception_range_count), std::tuple(1, 1, 1));
+  ASSERT_EQ(Outcome(fg_verify(unit_)) + Outcome(fg_unit_info(unit_, &info)) +
+                Outcome(fg_unit_instruction(unit_, 0, &first)) +
+                Outcome(fg_unit_exception_range(unit_, 0, &range)) +
+                Outcome(fg_assemble(unit_, &code)) + Outcome(fg_write_pyc(&unit_, 1, &pyc)),
+            "");
+  EXPECT_EQ(std::tie(info.max_stack_depth, info.nlocalsplus, info.exception_range_count),
+            std::tuple(1, 1, 1));
   EXPECT_STREQ(fg_opcode_name(first.opcode), "LOAD_CONST");
-  EXPECT_EQ(std::tie(first.target, first.handler, first.location.end_column, range.end), std::tuple(-1, 2, 4, 4));
+  EXPECT_EQ(std::tie(first.target, first.handler, first.location.end_column, range.end),
+            std::tuple(-1, 2, 4, 4));
   EXPECT_EQ(StringOf(fg_constant_text(Own(fg_unit_constant(unit_, first.arg)).get())), "abab");
   EXPECT_EQ(StringOf(fg_code_localsplus_name(code, 0)), "x");
   const CodeObject written = Must(ReadPyc(StringOf(fg_buffer_bytes(pyc)))).module[0];
-  EXPECT_EQ(std::tie(written.python, written.filename, written.bytecode.code), std::tuple(PythonVersion::k3_15, "c.py", StringOf(fg_code_field(code, FG_CO_CODE))));
+  EXPECT_EQ(std::tie(written.python, written.filename, written.bytecode.code),
+            std::tuple(PythonVersion::k3_15, "c.py", StringOf(fg_code_field(code, FG_CO_CODE))));
   fg_code_free(code);
   fg_buffer_free(pyc);
 }
@@ -73,7 +82,8 @@ TEST_F(CApi, ErrorsAreStrings) {
   EXPECT_EQ(fg_error_code(error), FG_INVALID_INPUT);
   EXPECT_THAT(Outcome(error), HasSubstr("instruction 0 (POP_TOP, line 1): stack underflow"));
   EXPECT_THAT(Outcome(fg_unit_info(unit_, &info)), HasSubstr("has not been optimised"));
-  EXPECT_THAT(Outcome(fg_unit_add(unit_, fg_opcode("NO_SUCH"), 0, nullptr)), HasSubstr("unknown opcode -1"));
+  EXPECT_THAT(Outcome(fg_unit_add(unit_, fg_opcode("NO_SUCH"), 0, nullptr)),
+              HasSubstr("unknown opcode -1"));
   EXPECT_THAT(Outcome(fg_unit_bind(unit_, 1 << 30)), HasSubstr("no label"));
   EXPECT_THAT(Outcome(fg_unit_add_name(unit_, 9, "x", nullptr)), HasSubstr("no table 9"));
   EXPECT_THAT(Outcome(fg_unit_new("g", "2.7", &unit_)), HasSubstr("not supported"));
@@ -85,7 +95,8 @@ TEST_F(CApi, ErrorsAreStrings) {
 TEST_F(CApi, ConstantsRoundTrip) {
   fg_constant* made = nullptr;
   ASSERT_EQ(Outcome(fg_constant_big_int(1, "12345678\x01", 9, &made)), "");
-  const OwnedConstant parts[] = {Own(made), Own(fg_constant_complex(1, 2)), Own(fg_constant_int(7))};
+  const OwnedConstant parts[] = {Own(made), Own(fg_constant_complex(1, 2)),
+                                 Own(fg_constant_int(7))};
   const fg_constant* const items[] = {parts[0].get(), parts[1].get(), parts[2].get()};
   ASSERT_EQ(Outcome(fg_constant_container(FG_TUPLE, items, 3, &made)), "");
   const OwnedConstant tuple = Own(made);
@@ -98,7 +109,8 @@ TEST_F(CApi, ConstantsRoundTrip) {
   int negative = 0;
   fg_buffer* magnitude = nullptr;
   ASSERT_EQ(Outcome(fg_constant_magnitude(items[0], &negative, &magnitude)), "");
-  EXPECT_EQ(std::tuple(negative, StringOf(fg_buffer_bytes(magnitude))), std::tuple(1, "12345678\x01"));
+  EXPECT_EQ(std::tuple(negative, StringOf(fg_buffer_bytes(magnitude))),
+            std::tuple(1, "12345678\x01"));
   fg_buffer_free(magnitude);
   EXPECT_THAT(Outcome(fg_constant_container(FG_SLICE, items, 2, &made)), HasSubstr("three items"));
 }

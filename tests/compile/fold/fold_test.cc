@@ -47,10 +47,21 @@ TEST(Fold, SizeGuards) {
 TEST(Fold, WhatWouldRaiseStays) {
   using enum BinaryOperator;
   const std::tuple<const char*, BinaryOperator, const char*> cases[] = {
-      {"1", kTrueDivide, "0"}, {"1.0", kRemainder, "-0.0"}, {"0", kPower, "-1"}, {"1e308", kPower, "2"}, {"1", kLeftShift, "-1"}, {"1j", kFloorDivide, "1"},
-      {"'%d'", kRemainder, "1"}, {"'a'", kAdd, "b'a'"}, {"(1,)", kSubscript, "1"}, {"'a'", kSubscript, "slice(0, 1, 0)"}, {"1", kMatrixMultiply, "1"},
-      {"opaque(1)", kAdd, "1"}, {"1", static_cast<BinaryOperator>(internal::kInPlaceOffset), "1"}};
-  for (const auto& [left, op, right] : cases) EXPECT_EQ(Fold(left, op, right), "not folded") << left << " and " << right;
+      {"1", kTrueDivide, "0"},
+      {"1.0", kRemainder, "-0.0"},
+      {"0", kPower, "-1"},
+      {"1e308", kPower, "2"},
+      {"1", kLeftShift, "-1"},
+      {"1j", kFloorDivide, "1"},
+      {"'%d'", kRemainder, "1"},
+      {"'a'", kAdd, "b'a'"},
+      {"(1,)", kSubscript, "1"},
+      {"'a'", kSubscript, "slice(0, 1, 0)"},
+      {"1", kMatrixMultiply, "1"},
+      {"opaque(1)", kAdd, "1"},
+      {"1", static_cast<BinaryOperator>(internal::kInPlaceOffset), "1"}};
+  for (const auto& [left, op, right] : cases)
+    EXPECT_EQ(Fold(left, op, right), "not folded") << left << " and " << right;
   EXPECT_FALSE(internal::FoldUnary(internal::UnaryOperator::kInvert, Constant::Bool(true)));
 }
 
@@ -66,10 +77,13 @@ TEST(Fold, FloatsAndComplexNumbers) {
 // The comparison with CPython leaves the sign of a NaN out, so it is pinned here.
 TEST(Fold, TheSignOfOneNanCarriesThrough) {
   using enum BinaryOperator;
-  const auto fold = [](const char* left, BinaryOperator op, const char* right) { return *internal::FoldBinary(op, Literal(left), Literal(right)); };
+  const auto fold = [](const char* left, BinaryOperator op, const char* right) {
+    return *internal::FoldBinary(op, Literal(left), Literal(right));
+  };
   EXPECT_TRUE(std::signbit(fold("-nan", kAdd, "1").float_value()));
   EXPECT_FALSE(std::signbit(fold("-1", kMultiply, "nan").float_value()));
-  EXPECT_FALSE(std::signbit(internal::FoldUnary(internal::UnaryOperator::kNegative, Literal("-nan"))->float_value()));
+  EXPECT_FALSE(std::signbit(
+      internal::FoldUnary(internal::UnaryOperator::kNegative, Literal("-nan"))->float_value()));
   EXPECT_TRUE(std::signbit(fold("nan", kTrueDivide, "2+0j").complex_value().imag()));
 }
 

@@ -19,11 +19,17 @@ namespace flowgraph::testing {
 namespace {
 
 std::string DumpAfter(const std::string& passes, const std::string& text, PythonVersion version) {
-  CodeUnit unit = Must(ParseText(".unit f\n.python " + std::string(PythonVersionName(version)) + "\n" + text))[0];
+  CodeUnit unit = Must(
+      ParseText(".unit f\n.python " + std::string(PythonVersionName(version)) + "\n" + text))[0];
   std::string dump;
-  const Info info = Must(Optimize(unit, {.passes = std::vector<std::string>(absl::StrSplit(passes, ' ', absl::SkipEmpty())),
-                                         .after_pass = [&](std::string_view, const Optimizer& optimizer) { dump = optimizer.Dump(); }}));
-  return passes.ends_with("stack-depth") ? ".stack depth " + std::to_string(info.max_stack_depth) + "\n" : dump;
+  const Info info = Must(Optimize(
+      unit, {.passes = std::vector<std::string>(absl::StrSplit(passes, ' ', absl::SkipEmpty())),
+             .after_pass = [&](std::string_view, const Optimizer& optimizer) {
+               dump = optimizer.Dump();
+             }}));
+  return passes.ends_with("stack-depth")
+             ? ".stack depth " + std::to_string(info.max_stack_depth) + "\n"
+             : dump;
 }
 
 std::string WithFreshDumps(const std::string& test_case) {
@@ -32,8 +38,10 @@ std::string WithFreshDumps(const std::string& test_case) {
   std::string result = head;
   std::string previous;
   for (const PythonVersion version : SupportedPythonVersions()) {
-    const std::string dump = DumpAfter(parts.at(1).substr(sizeof "passes:" - 1), parts.at(2), version);
-    if (std::exchange(previous, dump) != dump) result += "--- " + std::string(PythonVersionName(version)) + "\n" + dump;
+    const std::string dump =
+        DumpAfter(parts.at(1).substr(sizeof "passes:" - 1), parts.at(2), version);
+    if (std::exchange(previous, dump) != dump)
+      result += "--- " + std::string(PythonVersionName(version)) + "\n" + dump;
   }
   return result;
 }
@@ -44,15 +52,19 @@ TEST_P(Passes, GiveTheExpectedDumps) {
   const std::filesystem::path path = TestData("passes") / GetParam();
   const std::string expected = ReadWhole(path);
   std::string actual;
-  for (const std::string& test_case : std::vector<std::string>(absl::StrSplit(expected, "=== ", absl::SkipEmpty()))) {
+  for (const std::string& test_case :
+       std::vector<std::string>(absl::StrSplit(expected, "=== ", absl::SkipEmpty()))) {
     actual += (actual.empty() ? "=== " : "\n=== ") + WithFreshDumps(test_case);
   }
-  if (std::getenv("FLOWGRAPH_UPDATE") != nullptr) std::ofstream(path) << actual;  // NOLINT(concurrency-mt-unsafe)
+  if (std::getenv("FLOWGRAPH_UPDATE") != nullptr)
+    std::ofstream(path) << actual;  // NOLINT(concurrency-mt-unsafe)
   EXPECT_EQ(tools::DiffLines(expected, actual), "");
 }
 
 INSTANTIATE_TEST_SUITE_P(Files, Passes, ::testing::ValuesIn(FilesIn("passes", ".txt")),
-                         [](const auto& file) { return file.param.substr(0, file.param.find('.')); });
+                         [](const auto& file) {
+                           return file.param.substr(0, file.param.find('.'));
+                         });
 
 }  // namespace
 }  // namespace flowgraph::testing

@@ -62,8 +62,10 @@ PyObject* LoadBenchmark(PyObject* args) {
   RecordedUnits units(recordings);
   Optimizer optimizer;
   for (size_t i = 0; i < recordings.size(); ++i) {
-    const std::string diff = CompareWithCPython(recordings[i], units.inputs[i], units.outputs[i], optimizer, {});
-    if (!diff.empty()) return PyErr_Format(PyExc_AssertionError, "the results differ:\n%s", diff.c_str());
+    const std::string diff =
+        CompareWithCPython(recordings[i], units.inputs[i], units.outputs[i], optimizer, {});
+    if (!diff.empty())
+      return PyErr_Format(PyExc_AssertionError, "the results differ:\n%s", diff.c_str());
     loaded.push_back({std::move(recordings[i]), std::move(units.inputs[i])});
   }
   Py_RETURN_NONE;
@@ -132,7 +134,8 @@ PyObject* MeasureMemory(PyObject* args) {
     contender.Run();
     allocations += MemoryMeter::allocations() - before;
   }
-  return Py_BuildValue("dn", static_cast<double>(allocations) / static_cast<double>(loaded.size()), MemoryMeter::peak_bytes());
+  return Py_BuildValue("dn", static_cast<double>(allocations) / static_cast<double>(loaded.size()),
+                       MemoryMeter::peak_bytes());
 }
 
 PyObject* CountInstructions(PyObject* /*args*/) {

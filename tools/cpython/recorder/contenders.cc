@@ -16,31 +16,46 @@ void Require(bool condition) {
 // One unit on its way through CPython's interface.
 struct Replay {
   explicit Replay(const Recording& from)
-      : recording(&from), metadata(from.metadata), sequence(from.input.Instantiate()), consts(PySequence_List(from.input_consts.get())) {}
+      : recording(&from),
+        metadata(from.metadata),
+        sequence(from.input.Instantiate()),
+        consts(PySequence_List(from.input_consts.get())) {}
 
-  _PyInstructionSequence* input() const { return reinterpret_cast<_PyInstructionSequence*>(sequence.get()); }
+  _PyInstructionSequence* input() const {
+    return reinterpret_cast<_PyInstructionSequence*>(sequence.get());
+  }
 
   void Optimize() {
     _PyCfgBuilder* const builder = _PyCfg_FromInstructionSequence(input());
     Require(builder != nullptr &&
-            _PyCfg_OptimizeCodeUnit(builder, consts.get(), recording->const_cache.get(), recording->local_count, recording->parameter_count, metadata.u_firstlineno) == 0 &&
-            _PyCfg_OptimizedCfgToInstructionSequence(builder, &metadata, FLOWGRAPH_IF_LOWERING_TAKES_FLAGS(recording->flags) &stack_depth, &slot_count, &output) == 0);
+            _PyCfg_OptimizeCodeUnit(builder, consts.get(), recording->const_cache.get(),
+                                    recording->local_count, recording->parameter_count,
+                                    metadata.u_firstlineno) == 0 &&
+            _PyCfg_OptimizedCfgToInstructionSequence(
+                builder, &metadata,
+                FLOWGRAPH_IF_LOWERING_TAKES_FLAGS(recording->flags) & stack_depth, &slot_count,
+                &output) == 0);
     _PyCfgBuilder_Free(builder);
-    Require(stack_depth == recording->stack_depth && static_cast<size_t>(output.s_used) == recording->output.size());
+    Require(stack_depth == recording->stack_depth &&
+            static_cast<size_t>(output.s_used) == recording->output.size());
   }
 
   void Assemble() {
-    const Ref code(reinterpret_cast<PyObject*>(_PyAssemble_MakeCodeObject(&metadata, recording->const_cache.get(), consts.get(), stack_depth,
-                                                                          &output, slot_count, recording->flags, recording->filename.get())));
+    const Ref code(reinterpret_cast<PyObject*>(_PyAssemble_MakeCodeObject(
+        &metadata, recording->const_cache.get(), consts.get(), stack_depth, &output, slot_count,
+        recording->flags, recording->filename.get())));
     Require(code != nullptr);
   }
 
   void RunAdapter() {
     Job* const job = StartJob(input());
     Require(job != nullptr);
-    RequestOptimization(*job, consts.get(), recording->const_cache.get(), recording->parameter_count);
+    RequestOptimization(*job, consts.get(), recording->const_cache.get(),
+                        recording->parameter_count);
     Require(RunJob(*job, metadata, recording->flags, &stack_depth, &slot_count) == 0);
-    const Ref code(reinterpret_cast<PyObject*>(MakeCodeObject(metadata, recording->const_cache.get(), consts.get(), recording->flags, recording->filename.get())));
+    const Ref code(reinterpret_cast<PyObject*>(
+        MakeCodeObject(metadata, recording->const_cache.get(), consts.get(), recording->flags,
+                       recording->filename.get())));
     FinishJob(job);
     Require(code != nullptr);
   }
@@ -112,7 +127,8 @@ class OurAssembler : public Contender {
  public:
   void Prepare(std::span<const BenchUnit* const> batch) override {
     units_.clear();
-    for (const BenchUnit* unit : batch) Require(optimizer_.Optimize(units_.emplace_back(unit->input)).ok());
+    for (const BenchUnit* unit : batch)
+      Require(optimizer_.Optimize(units_.emplace_back(unit->input)).ok());
   }
 
   void Run() override {
@@ -133,10 +149,11 @@ class OurAssembler : public Contender {
 Match MakeMatch(std::string_view stage) {
   const Replayer::Step nothing = [](Replay&) {};
   if (stage == "optimizer") {
-    return {std::make_unique<Replayer>(nothing, [](Replay& replay) {
-              replay.Optimize();
-              replay.Free();
-            }),
+    return {std::make_unique<Replayer>(nothing,
+                                       [](Replay& replay) {
+                                         replay.Optimize();
+                                         replay.Free();
+                                       }),
             std::make_unique<OurOptimizer>()};
   }
   if (stage == "assembler") {
@@ -148,11 +165,12 @@ Match MakeMatch(std::string_view stage) {
             std::make_unique<OurAssembler>()};
   }
   if (stage != "adapter") throw std::invalid_argument("unknown stage");
-  return {std::make_unique<Replayer>(nothing, [](Replay& replay) {
-            replay.Optimize();
-            replay.Assemble();
-            replay.Free();
-          }),
+  return {std::make_unique<Replayer>(nothing,
+                                     [](Replay& replay) {
+                                       replay.Optimize();
+                                       replay.Assemble();
+                                       replay.Free();
+                                     }),
           std::make_unique<Replayer>(nothing, [](Replay& replay) {
             replay.RunAdapter();
             replay.Free();

@@ -1,12 +1,12 @@
 #include "flowgraph/tools/cpython/recorder/memory_meter.h"
 
-#include "flowgraph/tools/cpython/python.h"
-
 #include <algorithm>
 #include <cstdlib>
 #include <new>
 
 #include <absl/container/flat_hash_map.h>
+
+#include "flowgraph/tools/cpython/python.h"
 
 namespace flowgraph::cpython {
 namespace {
@@ -63,7 +63,8 @@ MemoryMeter::MemoryMeter() {
   allocation_count = live_bytes = most_live_bytes = 0;
   for (size_t i = 0; i < std::size(kDomains); ++i) {
     PyMem_GetAllocator(kDomains[i], &stock_allocators[i]);
-    PyMemAllocatorEx counted = {&stock_allocators[i], CountedMalloc, CountedCalloc, CountedRealloc, CountedFree};
+    PyMemAllocatorEx counted = {&stock_allocators[i], CountedMalloc, CountedCalloc, CountedRealloc,
+                                CountedFree};
     PyMem_SetAllocator(kDomains[i], &counted);
   }
   counting = true;
@@ -71,7 +72,8 @@ MemoryMeter::MemoryMeter() {
 
 MemoryMeter::~MemoryMeter() {
   counting = false;
-  for (size_t i = 0; i < std::size(kDomains); ++i) PyMem_SetAllocator(kDomains[i], &stock_allocators[i]);
+  for (size_t i = 0; i < std::size(kDomains); ++i)
+    PyMem_SetAllocator(kDomains[i], &stock_allocators[i]);
 }
 
 size_t MemoryMeter::allocations() { return allocation_count; }

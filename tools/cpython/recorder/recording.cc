@@ -31,17 +31,21 @@ _PyInstructionSequence* NewSequence(const std::vector<_PyInstruction>& instructi
 
 void RecordMetadata(const Metadata& metadata, Recording& recording) {
   recording.metadata = metadata;
-  for (PyObject* object : {metadata.u_name, metadata.u_qualname, metadata.u_consts, metadata.u_names, metadata.u_varnames,
-                           metadata.u_cellvars, metadata.u_freevars, metadata.u_fasthidden}) {
+  for (PyObject* object :
+       {metadata.u_name, metadata.u_qualname, metadata.u_consts, metadata.u_names,
+        metadata.u_varnames, metadata.u_cellvars, metadata.u_freevars, metadata.u_fasthidden}) {
     recording.metadata_objects.push_back(NewRef(object));
   }
 }
 
 }  // namespace
 
-SequenceCopy::SequenceCopy(const _PyInstructionSequence& sequence) : instructions(sequence.s_instrs, sequence.s_instrs + sequence.s_used) {
-  if (sequence.s_labelmap != nullptr) labels.assign(sequence.s_labelmap, sequence.s_labelmap + sequence.s_labelmap_size);
-  if (sequence.s_annotations_code != nullptr) annotations = SequenceCopy(*sequence.s_annotations_code).instructions;
+SequenceCopy::SequenceCopy(const _PyInstructionSequence& sequence)
+    : instructions(sequence.s_instrs, sequence.s_instrs + sequence.s_used) {
+  if (sequence.s_labelmap != nullptr)
+    labels.assign(sequence.s_labelmap, sequence.s_labelmap + sequence.s_labelmap_size);
+  if (sequence.s_annotations_code != nullptr)
+    annotations = SequenceCopy(*sequence.s_annotations_code).instructions;
 }
 
 Ref SequenceCopy::Instantiate() const {
@@ -59,16 +63,20 @@ bool Record(PyObject* compile, std::vector<Recording>& recordings) {
   if (!code) return false;
   // The compiler may import a codec on the way, whose units are not ours.
   PyObject* const cache = recordings.empty() ? nullptr : recordings.back().const_cache.get();
-  std::erase_if(recordings, [cache](const Recording& recording) { return recording.const_cache.get() != cache; });
+  std::erase_if(recordings, [cache](const Recording& recording) {
+    return recording.const_cache.get() != cache;
+  });
   std::ranges::reverse(recordings);
-  std::ranges::stable_sort(std::span(recordings).subspan(recordings.empty() ? 0 : 1), {},
-                           [](const Recording& recording) { return recording.metadata.u_firstlineno; });
+  std::ranges::stable_sort(
+      std::span(recordings).subspan(recordings.empty() ? 0 : 1), {},
+      [](const Recording& recording) { return recording.metadata.u_firstlineno; });
   return true;
 }
 
 RecordedUnits::RecordedUnits(std::span<const Recording> recordings) {
   ConstantConverter converter;
-  for (size_t i = 0; i < recordings.size(); ++i) converter.NameCode(recordings[i].code.get(), static_cast<uint32_t>(i));
+  for (size_t i = 0; i < recordings.size(); ++i)
+    converter.NameCode(recordings[i].code.get(), static_cast<uint32_t>(i));
   for (const Recording& recording : recordings) {
     const Metadata& metadata = recording.metadata;
     CodeUnit unit;
@@ -80,7 +88,8 @@ RecordedUnits::RecordedUnits(std::span<const Recording> recordings) {
     ReadSignature(metadata, recording.flags, unit);
 
     CodeUnit& input = inputs.emplace_back(unit);
-    ReadSequence(*reinterpret_cast<_PyInstructionSequence*>(recording.input.Instantiate().get()), /*optimized=*/false, input.sequence);
+    ReadSequence(*reinterpret_cast<_PyInstructionSequence*>(recording.input.Instantiate().get()),
+                 /*optimized=*/false, input.sequence);
     converter.FromList(recording.input_consts.get(), input.consts);
 
     unit.sequence = recording.output;
@@ -108,7 +117,8 @@ _PyCfgBuilder* __wrap__PyCfg_FromInstructionSequence(_PyInstructionSequence* seq
   return __real__PyCfg_FromInstructionSequence(sequence);
 }
 
-int __wrap__PyCfg_OptimizeCodeUnit(_PyCfgBuilder* builder, PyObject* consts, PyObject* const_cache, int local_count, int parameter_count, int first_line) {
+int __wrap__PyCfg_OptimizeCodeUnit(_PyCfgBuilder* builder, PyObject* consts, PyObject* const_cache,
+                                   int local_count, int parameter_count, int first_line) {
   if (recorded != nullptr) {
     Recording& recording = recorded->back();
     recording.input_consts.reset(PySequence_List(consts));
@@ -117,12 +127,15 @@ int __wrap__PyCfg_OptimizeCodeUnit(_PyCfgBuilder* builder, PyObject* consts, PyO
     recording.local_count = local_count;
     recording.parameter_count = parameter_count;
   }
-  return __real__PyCfg_OptimizeCodeUnit(builder, consts, const_cache, local_count, parameter_count, first_line);
+  return __real__PyCfg_OptimizeCodeUnit(builder, consts, const_cache, local_count, parameter_count,
+                                        first_line);
 }
 
 // The assembler's arguments are all the results of the middle end.
-PyCodeObject* __wrap__PyAssemble_MakeCodeObject(Metadata* metadata, PyObject* const_cache, PyObject* consts, int stack_depth,
-                                                _PyInstructionSequence* sequence, int slot_count, int flags, PyObject* filename) {
+PyCodeObject* __wrap__PyAssemble_MakeCodeObject(Metadata* metadata, PyObject* const_cache,
+                                                PyObject* consts, int stack_depth,
+                                                _PyInstructionSequence* sequence, int slot_count,
+                                                int flags, PyObject* filename) {
   if (recorded != nullptr) {
     Recording& recording = recorded->back();
     RecordMetadata(*metadata, recording);
@@ -133,7 +146,8 @@ PyCodeObject* __wrap__PyAssemble_MakeCodeObject(Metadata* metadata, PyObject* co
     recording.flags = flags;
     recording.filename = NewRef(filename);
   }
-  PyCodeObject* const code = __real__PyAssemble_MakeCodeObject(metadata, const_cache, consts, stack_depth, sequence, slot_count, flags, filename);
+  PyCodeObject* const code = __real__PyAssemble_MakeCodeObject(
+      metadata, const_cache, consts, stack_depth, sequence, slot_count, flags, filename);
   if (recorded != nullptr && code != nullptr) {
     recorded->back().code = NewRef(reinterpret_cast<PyObject*>(code));
     recorded->back().slot_names = NewRef(code->co_localsplusnames);
@@ -146,7 +160,8 @@ int __wrap__PyCompile_ConstCacheMergeOne(PyObject* const_cache, PyObject** objec
 }
 
 PyCodeObject* __wrap__PyCode_New(_PyCodeConstructor* fields) {
-  return assembly_is_bare ? reinterpret_cast<PyCodeObject*>(Py_NewRef(Py_None)) : __real__PyCode_New(fields);
+  return assembly_is_bare ? reinterpret_cast<PyCodeObject*>(Py_NewRef(Py_None))
+                          : __real__PyCode_New(fields);
 }
 
 }  // extern "C"

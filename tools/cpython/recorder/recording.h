@@ -2,12 +2,11 @@
 // linker sends the compiler's calls through the wrappers in recording.cc.
 #pragma once
 
-#include "flowgraph/tools/cpython/python.h"
-
 #include <span>
 #include <vector>
 
 #include "flowgraph/instrseq/code_unit.h"
+#include "flowgraph/tools/cpython/python.h"
 
 namespace flowgraph::cpython {
 
