@@ -54,9 +54,10 @@ class Optimizer::Impl {
 
   absl::StatusOr<Info> Finish(CodeUnit& unit) {
     if (!has_graph_) return NoGraph();
-    if (&unit != &graph_.unit())
+    if (&unit != &graph_.unit()) {
       return absl::FailedPreconditionError(
           "ToSequence() needs the unit that FromSequence() was given");
+    }
     has_graph_ = false;
     if (graph_.max_depth < 0) internal::ComputeStackDepth(graph_);
     internal::Flatten(graph_, unit);
@@ -93,8 +94,9 @@ class Optimizer::Impl {
   absl::StatusOr<Info> RunToFixpoint(CodeUnit& unit, const Observer& observer) {
     // A round that changes anything makes progress, but on artificial input perhaps very little.
     constexpr int64_t kMaxWork = int64_t{1} << 26;
-    if (observer.options.passes)
+    if (observer.options.passes) {
       return internal::Invalid("fixpoint mode runs the whole pipeline, not a list of passes");
+    }
     CodeUnit current = unit;
     int64_t work = 0;
     for (int32_t round = 1; work < kMaxWork; ++round) {

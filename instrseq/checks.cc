@@ -65,8 +65,9 @@ OperandChecker::OperandChecker(const CodeUnit& unit, int32_t slot_count) : unit_
   const auto slots = static_cast<size_t>(slot_count);
   set(Operand::kLabel, unit.sequence.label_count());
   set(Operand::kConst, unit.consts.size());
-  for (int shift = 0; shift <= 2; ++shift)
+  for (int shift = 0; shift <= 2; ++shift) {
     arg_limits_[NameTable(shift)] = static_cast<uint32_t>(unit.names.size() << shift);
+  }
   set(Operand::kLocal, unit.varnames.size());
   set(Operand::kLocalPair,
       std::min<size_t>(unit.varnames.size(), kPairedLocalLimit) * kPairedLocalLimit);

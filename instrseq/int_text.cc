@@ -38,8 +38,9 @@ absl::StatusOr<Constant> ParseInt(bool negative, std::string_view digits, int ba
   for (size_t i = digits.size(); i-- > 0;) {
     pending |= static_cast<unsigned>(DigitValue(digits[i])) << pending_bits;
     pending_bits += bits_per_digit;
-    for (; pending_bits >= 8; pending_bits -= 8, pending >>= 8)
+    for (; pending_bits >= 8; pending_bits -= 8, pending >>= 8) {
       magnitude += static_cast<char>(pending);
+    }
   }
   magnitude += static_cast<char>(pending);
   return Constant::BigInt(negative, magnitude);

@@ -29,8 +29,9 @@ absl::StatusOr<Constant> NumberFromSpelling(bool negative, std::string_view spel
     if (c != '_') digits += absl::ascii_tolower(c);
   }
   for (const auto& [prefix, base] : {std::pair{"0x", 16}, {"0o", 8}, {"0b", 2}}) {
-    if (digits.starts_with(prefix))
+    if (digits.starts_with(prefix)) {
       return ParseInt(negative, std::string_view(digits).substr(2), base);
+    }
   }
   if (digits.find_first_of(".ej") == std::string::npos) return ParseInt(negative, digits, 10);
   const bool imaginary = digits.back() == 'j';

@@ -56,8 +56,9 @@ void Sequence::Replace(size_t index, Opcode opcode, int32_t arg) {
 }
 
 void Sequence::SetHandler(size_t index, const std::optional<Handler>& handler) {
-  if (CheckIndex(index, size(), "set a handler"))
+  if (CheckIndex(index, size(), "set a handler")) {
     instructions_[index].handler_id = HandlerId(handler);
+  }
 }
 
 void Sequence::Clear() {

@@ -10,7 +10,7 @@
 #include <absl/status/status.h>
 #include <absl/strings/str_cat.h>
 
-// NOLINTNEXTLINE(cppcoreguidelines-macro-usage): only a macro can return from its caller
+// Only a macro can return from its caller.
 #define FLOWGRAPH_RETURN_IF_ERROR(expression)                          \
   if (absl::Status failure = (expression); !failure.ok()) [[unlikely]] \
   return failure

@@ -336,16 +336,18 @@ class FileParser {
     for (int64_t index = 0; lookahead_.NextLine();) {
       if (!lookahead_.Take(".") || !lookahead_.TakeKeyword("unit")) continue;
       const absl::StatusOr<std::string> found = ParseName(lookahead_);
-      if (!found.ok())
+      if (!found.ok()) {
         return Invalid("a unit further down has a malformed name: ", found.status().message());
+      }
       const auto [entry, is_new] = unit_indices_.try_emplace(*found, index++);
       if (!is_new) entry->second = kAmbiguous;
     }
     const auto entry = unit_indices_.find(name);
     const std::string quoted = Quote(name, kDefaultPythonVersion);
     if (entry == unit_indices_.end()) return Invalid("no unit is named ", quoted);
-    if (entry->second == kAmbiguous)
+    if (entry->second == kAmbiguous) {
       return Invalid("several units are named ", quoted, "; use a number");
+    }
     return static_cast<uint32_t>(entry->second);
   }
 

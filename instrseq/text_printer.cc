@@ -48,8 +48,9 @@ class UnitPrinter {
     if (!sequence.status().ok()) return At(DescribeUnit(unit_), sequence.status());
     labels_.assign(sequence.size() + 1, 0);
     for (size_t i = 0; i < sequence.size(); ++i) {
-      if (OpcodeName(sequence[i].opcode).empty())
+      if (OpcodeName(sequence[i].opcode).empty()) {
         return InstructionError(unit_, i, "unknown opcode");
+      }
       const std::optional<Handler> handler = sequence.handler(i);
       for (const auto label :
            {HasTarget(sequence[i].opcode) ? std::optional(Label{sequence[i].arg}) : std::nullopt,
@@ -87,8 +88,9 @@ class UnitPrinter {
            units_.size() > 1 ? Cat("  # code(", index_, ")") : "", "\n.python ",
            PythonVersionName(unit_.python), "\n");
     if (unit_.QualifiedName() != unit_.name) Append(out_, ".qualname ", Name(unit_.qualname), "\n");
-    if (!unit_.filename.empty())
+    if (!unit_.filename.empty()) {
       Append(out_, ".filename ", Quote(unit_.filename, unit_.python), "\n");
+    }
     if (unit_.first_line != 1) Append(out_, ".firstline ", unit_.first_line, "\n");
     PrintFlags();
     for (const auto& [directive, count] : kArgCounts) {

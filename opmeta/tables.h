@@ -59,8 +59,9 @@ struct alignas(64) OpInfo : OpcodeFacts {
   constexpr int64_t Pops(int32_t arg) const { return Count(needed, arg); }
   // On the way to the next instruction. Only UNPACK_EX, with its two counts, is not linear.
   constexpr int64_t Effect(int32_t arg) const {
-    if (opcode == Opcode::kUnpackEx) [[unlikely]]
+    if (opcode == Opcode::kUnpackEx) [[unlikely]] {
       return (arg & 0xff) + (arg >> 8);
+    }
     return Count(effect, arg);
   }
   constexpr int64_t Pushes(int32_t arg) const { return Pops(arg) + Effect(arg); }
@@ -145,8 +146,9 @@ class OpTable {
   static constexpr void Precompute(OpInfo& info) {
     info.table =
         info.operand == Operand::kName ? NameTable(info.shift) : static_cast<uint8_t>(info.operand);
-    if (info.operand == Operand::kNone || info.operand == Operand::kNumber)
+    if (info.operand == Operand::kNone || info.operand == Operand::kNumber) {
       info.fixed_choices = info.max_arg - info.min_arg + 1;
+    }
     // No opcode counts both by its whole argument and by the low bit.
     if (info.pops.per_low_bit != 0 || info.pushes.per_low_bit != 0) info.count_mask = 1;
     info.needed = {info.pops.base, info.pops.per_arg + info.pops.per_low_bit};

@@ -15,8 +15,9 @@ Digraph::Digraph(int32_t node_count, std::span<const std::pair<NodeId, NodeId>> 
     for (const auto& edge : edges) ++lists.starts[edge.*key];
     std::partial_sum(lists.starts.begin(), lists.starts.end(), lists.starts.begin());
     lists.nodes.resize(edges.size());
-    for (size_t i = edges.size(); i-- > 0;)
+    for (size_t i = edges.size(); i-- > 0;) {
       lists.nodes[--lists.starts[edges[i].*key]] = edges[i].*value;
+    }
   };
   group(successors_, &std::pair<NodeId, NodeId>::first, &std::pair<NodeId, NodeId>::second);
   group(predecessors_, &std::pair<NodeId, NodeId>::second, &std::pair<NodeId, NodeId>::first);

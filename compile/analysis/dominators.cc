@@ -20,8 +20,10 @@ class Semidominators {
 
   // Of the linked path down to `node`, less its top, the node with the least semidominator.
   int32_t Least(int32_t node) {
-    for (int32_t at = node; ancestor_[at] >= 0 && ancestor_[ancestor_[at]] >= 0; at = ancestor_[at])
+    for (int32_t at = node; ancestor_[at] >= 0 && ancestor_[ancestor_[at]] >= 0;
+         at = ancestor_[at]) {
       path_.push_back(at);
+    }
     for (; !path_.empty(); path_.pop_back()) {
       const int32_t at = path_.back();
       const int32_t above = ancestor_[at];
@@ -49,9 +51,10 @@ std::vector<NodeId> ImmediateDominators(const Digraph& graph, NodeId root) {
   std::vector<int32_t> next_waiting(count, -1);
   for (int32_t node = count - 1; node > 0; --node) {
     for (const NodeId from : graph.predecessors(search.preorder[node])) {
-      if (search.Reaches(from))
+      if (search.Reaches(from)) {
         forest.semi[node] =
             std::min(forest.semi[node], forest.semi[forest.Least(search.number[from])]);
+      }
     }
     next_waiting[node] = std::exchange(first_waiting[forest.semi[node]], node);
     const int32_t parent = search.number[search.parent[search.preorder[node]]];

@@ -37,8 +37,9 @@ class FlowGraphBuilder {
   static void AddOffsets(FlowGraph& graph) {
     CodeLayout layout;
     layout.Compute(graph.unit());
-    for (size_t i = 0; i <= graph.unit().sequence.size(); ++i)
+    for (size_t i = 0; i <= graph.unit().sequence.size(); ++i) {
       graph.offsets_.push_back(2 * layout.offset(i));
+    }
     for (BasicBlock& block : graph.blocks_) {
       for (InstructionRange& range : block.ranges) {
         range.begin_offset = graph.offsets_[range.begin];
@@ -89,8 +90,9 @@ class FlowGraphBuilder {
 
   void AddEdge(NodeId from, std::optional<size_t> position, EdgeKind kind,
                Condition condition = Condition::kAlways) {
-    if (position && *position < sequence_.size())
+    if (position && *position < sequence_.size()) {
       graph_.edges_.push_back({from, graph_.block_of_[*position], kind, condition});
+    }
   }
 
   // What holds when the branch is taken, and when it is not.
@@ -107,13 +109,15 @@ class FlowGraphBuilder {
     const BasicBlock& block = graph_.blocks_[node];
     const auto last = static_cast<size_t>(block.ranges.back().end - 1);
     const Opcode opcode = sequence_[last].opcode;
-    if (block.handler != kNoNode)
+    if (block.handler != kNoNode) {
       graph_.edges_.push_back({node, block.handler, EdgeKind::kException});
+    }
     if (opcode == Opcode::kReturnValue) {
       graph_.edges_.push_back({node, graph_.exit(), EdgeKind::kReturn});
     } else if (IsExit(opcode)) {
-      if (block.handler == kNoNode)
+      if (block.handler == kNoNode) {
         graph_.edges_.push_back({node, graph_.exit(), EdgeKind::kRaise});
+      }
     } else if (IsUnconditionalJump(opcode)) {
       AddEdge(node, sequence_.target(last), EdgeKind::kJump);
     } else if (IsBranch(opcode) || opcode == Opcode::kJumpIfFalse ||
@@ -121,8 +125,9 @@ class FlowGraphBuilder {
       AddEdge(node, sequence_.target(last), EdgeKind::kBranchTaken, ConditionsOf(opcode).first);
       AddEdge(node, last + 1, EdgeKind::kBranchNotTaken, ConditionsOf(opcode).second);
     } else {
-      if (opcode == Opcode::kForIter || opcode == Opcode::kSend)
+      if (opcode == Opcode::kForIter || opcode == Opcode::kSend) {
         AddEdge(node, sequence_.target(last), EdgeKind::kExhausted);
+      }
       AddEdge(node, last + 1, EdgeKind::kFallThrough);
     }
   }
@@ -181,8 +186,9 @@ class FlowGraphBuilder {
       if (is_absorbed[first]) continue;
       BasicBlock& block = merged.emplace_back(graph_[first]);
       handler_positions.push_back(handler_positions_[first]);
-      for (NodeId next = links[first]; next != kNoNode; next = links[next])
+      for (NodeId next = links[first]; next != kNoNode; next = links[next]) {
         block.ranges.push_back(graph_[next].ranges[0]);
+      }
     }
     graph_.blocks_ = std::move(merged);
     handler_positions_ = std::move(handler_positions);
@@ -243,8 +249,9 @@ std::string_view ConditionName(Condition condition) {
 absl::StatusOr<FlowGraph> FlowGraph::Build(const CodeUnit& unit, const FlowGraphOptions& options) {
   FLOWGRAPH_RETURN_IF_ERROR(internal::CheckOperands(unit));
   const internal::FlowTrace trace(unit);
-  if (!trace.faults.empty())
+  if (!trace.faults.empty()) {
     return internal::InstructionError(unit, trace.faults[0].index, trace.faults[0].cause);
+  }
   FlowGraph graph = internal::BuildFlowGraph(unit, trace, options);
   if (unit.lowered) internal::FlowGraphBuilder::AddOffsets(graph);
   return graph;

@@ -48,8 +48,9 @@ class InstructionTracer {
   }
 
   void Reach(size_t position, const Path& path) {
-    if (position == sequence_.size())
+    if (position == sequence_.size()) {
       return Fault(path.from, "control falls off the end of the unit");
+    }
     const auto index = static_cast<int32_t>(position);
     if (trace_.depths[index] < 0) {
       trace_.depths[index] = static_cast<int32_t>(path.depth);
@@ -69,8 +70,9 @@ class InstructionTracer {
 
   void ReachHandler(size_t position, bool lasti, const Path& path) {
     const auto [entry, is_new] = trace_.handler_pushes_lasti.try_emplace(position, lasti);
-    if (entry->second != lasti)
+    if (entry->second != lasti) {
       Fault(path.from, "its handler is also used with the opposite lasti setting");
+    }
     Reach(position, path);
   }
 
@@ -80,8 +82,9 @@ class InstructionTracer {
     const size_t position = *sequence_.position(handler->target);
     trace_.handlers[index] = static_cast<int32_t>(position);
     // One visit speaks for a whole run of instructions.
-    if (index > 0 && came_from_[index] == index - 1 && sequence_.handler(index - 1) == handler)
+    if (index > 0 && came_from_[index] == index - 1 && sequence_.handler(index - 1) == handler) {
       return;
+    }
     ReachHandler(position, handler->lasti,
                  {.from = index, .depth = handler->depth + (handler->lasti ? 2 : 1)});
   }
@@ -110,8 +113,9 @@ class InstructionTracer {
     const auto [opcode, arg, location_id, handler_id] = sequence_[index];
     const OpInfo& info = ops_[opcode];
     if (info.operand == Operand::kInvalid || arg < 0 ||
-        (HasTarget(opcode) && !sequence_.target(index)))
+        (HasTarget(opcode) && !sequence_.target(index))) {
       return false;
+    }
     const int64_t needed = opcode == Opcode::kSetupWith ? 1 : info.Pops(arg);
     if (needed > path.depth) {
       Fault(index, Cat("stack underflow: it needs ", Plural(needed, "value"),

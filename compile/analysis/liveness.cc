@@ -15,8 +15,9 @@ namespace {
 std::vector<int32_t> SetBits(std::span<const uint64_t> words) {
   std::vector<int32_t> members;
   for (size_t word = 0; word < words.size(); ++word) {
-    for (uint64_t rest = words[word]; rest != 0; rest &= rest - 1)
+    for (uint64_t rest = words[word]; rest != 0; rest &= rest - 1) {
       members.push_back(static_cast<int32_t>(64 * word) + std::countr_zero(rest));
+    }
   }
   return members;
 }

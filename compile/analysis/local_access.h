@@ -72,8 +72,9 @@ class LocalAccesses {
         return pair(Access::kStore, Access::kStore);
       case kCopyFreeVars:
         // Anywhere but at the start it is an error, which must not cost time for each use.
-        for (size_t i = unit_.cellvars.size(); index == 0 && i < cell_slots_.size(); ++i)
+        for (size_t i = unit_.cellvars.size(); index == 0 && i < cell_slots_.size(); ++i) {
           local(Access::kCopyFree, cell_slots_[i]);
+        }
         return;
       default:
         if (VersionOf(unit_.python).ops[opcode].operand != Operand::kCell) return;

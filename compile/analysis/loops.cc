@@ -18,8 +18,9 @@ std::vector<NodeId> TopDown(const Digraph& graph, const DominatorTree& dominator
   for (NodeId node = 0; node < graph.size(); ++node) {
     if (dominators.IsReachable(node) && dominators.parent(node) == kNoNode) order.push_back(node);
   }
-  for (size_t i = 0; i < order.size(); ++i)
+  for (size_t i = 0; i < order.size(); ++i) {
     std::ranges::copy(dominators.children(order[i]), std::back_inserter(order));
+  }
   return order;
 }
 

@@ -21,8 +21,9 @@ class PhiPlacer {
         considered_for_(graph.size(), -1),
         is_entered_normally_(graph.size()) {
     for (const Edge& edge : graph.edges()) {
-      if (edge.kind != EdgeKind::kException && graph[edge.from].IsReachable())
+      if (edge.kind != EdgeKind::kException && graph[edge.from].IsReachable()) {
         is_entered_normally_[edge.to] = true;
+      }
     }
   }
 
@@ -38,9 +39,10 @@ class PhiPlacer {
       Place(first->variable, {first, end});
       first = end;
     }
-    if (work_left_ < 0)
+    if (work_left_ < 0) {
       return internal::OverLimit(internal::DescribeUnit(graph_.unit()),
                                  ": placing its phi nodes takes more than the limit of steps");
+    }
     return std::move(phis_);
   }
 
@@ -49,22 +51,23 @@ class PhiPlacer {
     int32_t variable;
     NodeId node;
 
-    // NOLINTNEXTLINE(modernize-use-nullptr): a false alarm on defaulted comparisons
     auto operator<=>(const Write&) const = default;
   };
 
   void WriteSlots(NodeId node, int64_t first, int64_t end) {
     work_left_ -= 4 * std::max<int64_t>(end - first, 0);
-    for (int64_t slot = first; slot < end && work_left_ >= 0; ++slot)
+    for (int64_t slot = first; slot < end && work_left_ >= 0; ++slot) {
       writes_.push_back({accesses_.slot_count() + static_cast<int32_t>(slot), node});
+    }
   }
 
   void FindWrites(NodeId node) {
     const BasicBlock& block = graph_[node];
     // A slot matters only if it is still there when control leaves the block.
     int64_t outlasting = 0;
-    for (const Edge& edge : graph_.OutEdges(node))
+    for (const Edge& edge : graph_.OutEdges(node)) {
       outlasting = std::max<int64_t>(outlasting, graph_[edge.to].entry_depth);
+    }
     const auto write = [&](int64_t first, int64_t end) {
       WriteSlots(node, first, std::min(end, outlasting));
     };
@@ -113,8 +116,9 @@ class PhiPlacer {
     for (const Write& write : writes) {
       pending.push_back(write.node);
       // What an exception pushes meets what normal flow brings in the same slot.
-      if (graph_[write.node].is_handler && slot >= graph_[write.node].KeptDepth())
+      if (graph_[write.node].is_handler && slot >= graph_[write.node].KeptDepth()) {
         consider(write.node);
+      }
       if (graph_[write.node].handler != kNoNode) consider(graph_[write.node].handler);
     }
     while (!pending.empty()) {

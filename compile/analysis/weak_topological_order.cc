@@ -81,8 +81,9 @@ std::string WeakTopologicalOrder::ToString() const {
     const NodeId node = order[position];
     internal::Append(text, position == 0 ? "" : " ", IsHead(node) ? "(" : "", node);
     if (IsHead(node)) open_ends.push_back(component_end[node]);
-    for (; !open_ends.empty() && open_ends.back() == position + 1; open_ends.pop_back())
+    for (; !open_ends.empty() && open_ends.back() == position + 1; open_ends.pop_back()) {
       text += ')';
+    }
   }
   return text;
 }

@@ -25,10 +25,12 @@ absl::Status CheckEncodable(const CodeUnit& unit, int32_t slot_count) {
   for (size_t i = 0; i < code.size(); ++i) {
     const auto [opcode, arg, location_id, handler_id] = code[i];
     const OpInfo& info = ops[opcode];
-    if (!checker.InRange(info, arg)) [[unlikely]]
+    if (!checker.InRange(info, arg)) [[unlikely]] {
       return InstructionError(unit, i, checker.Problem(i));
-    if (Is(opcode, kNeedsLowering)) [[unlikely]]
+    }
+    if (Is(opcode, kNeedsLowering)) [[unlikely]] {
       return InstructionError(unit, i, "a lowered unit cannot hold this pseudo-op");
+    }
     if ((info.operand == Operand::kLabel && labels[arg] < 0) ||
         (info.operand == Operand::kLocalPair &&
          static_cast<size_t>(SecondLocal(arg)) >= unit.varnames.size()) ||
@@ -74,8 +76,9 @@ void WriteCode(const CodeUnit& unit, const CodeLayout& layout, std::string& out)
   };
   size_t index = 0;
   const auto write_up_to = [&](size_t end) {
-    for (; index < end; ++index)
+    for (; index < end; ++index) {
       write(index, code[index].opcode, code[index].arg, PrefixesFor(code[index].arg));
+    }
   };
   for (const CodeLayout::Jump& jump : layout.jumps()) {
     write_up_to(jump.index);
@@ -104,8 +107,9 @@ class Assembler::Impl {
   absl::Status Assemble(const CodeUnit& unit, Bytecode& out) {
     FLOWGRAPH_RETURN_IF_ERROR(internal::CheckHeader(unit));
     if (!unit.lowered) return internal::UnitError(unit, "it is not lowered: optimise it first");
-    if (unit.stack_depth.value_or(-1) < 0)
+    if (unit.stack_depth.value_or(-1) < 0) {
       return internal::UnitError(unit, "it has no stack depth: optimise it first");
+    }
     const int32_t slot_count = internal::AssignCellSlots(unit, cell_slots_);
     FLOWGRAPH_RETURN_IF_ERROR(internal::CheckEncodable(unit, slot_count));
     layout_.Compute(unit);

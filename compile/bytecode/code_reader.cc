@@ -13,8 +13,9 @@ int64_t EncodedInstruction::Target() const {
 
 absl::StatusOr<std::vector<EncodedInstruction>> ReadCode(std::string_view code,
                                                          PythonVersion version) {
-  if (code.size() > 2 * kMaxFileBytes)
+  if (code.size() > 2 * kMaxFileBytes) {
     return OverLimit("co_code is longer than ", 2 * kMaxFileBytes, " bytes");
+  }
   if (code.size() % 2 != 0) return Invalid("co_code has an odd length");
   const OpTable& ops = VersionOf(version).ops;
   const auto length = static_cast<int32_t>(code.size() / 2);
@@ -31,14 +32,16 @@ absl::StatusOr<std::vector<EncodedInstruction>> ReadCode(std::string_view code,
                      " is not one that Python ", PythonVersionName(version), " stores");
     }
     arg = arg << 8 | byte(offset, 1);
-    if (arg > kMaxArg || offset - start > 3)
+    if (arg > kMaxArg || offset - start > 3) {
       return Invalid("offset ", 2 * offset, ": the argument is too large");
+    }
     if (*opcode == Opcode::kExtendedArg) {
       ++offset;
       continue;
     }
-    if (instructions.size() == kMaxInstructions)
+    if (instructions.size() == kMaxInstructions) {
       return OverLimit("it has more than ", kMaxInstructions, " instructions");
+    }
     const int32_t end = offset + 1 + ops[*opcode].caches;
     instructions.push_back({*opcode, HasArgument(*opcode, version) ? static_cast<int32_t>(arg) : 0,
                             start, offset, end});

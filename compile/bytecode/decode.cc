@@ -59,13 +59,16 @@ class SequenceDecoder {
       const std::optional<size_t> end = IndexAt(range.end / 2);
       const std::optional<Label> target = LabelAt(range.target / 2);
       const std::string entry = Cat("entry ", &range - ranges->data(), " of the exception table");
-      if (!start || !end || !target)
+      if (!start || !end || !target) {
         return Invalid(entry, " does not line up with the instructions");
-      if (range.start < std::exchange(covered_to, range.end))
+      }
+      if (range.start < std::exchange(covered_to, range.end)) {
         return Invalid(entry, " overlaps the one before");
+      }
       if (!sequence_.position(*target)) sequence_.BindAt(*target, *IndexAt(range.target / 2));
-      for (size_t i = *start; i < *end; ++i)
+      for (size_t i = *start; i < *end; ++i) {
         sequence_.SetHandler(i, Handler{*target, range.depth, range.lasti});
+      }
     }
     return absl::OkStatus();
   }
@@ -102,8 +105,9 @@ absl::Status DecodeSlots(const Bytecode& bytecode, CodeUnit& unit) {
                                       {kSlotHidden, &unit.hidden},
                                       {kSlotCell, &unit.cellvars},
                                       {kSlotFree, &unit.freevars}}) {
-      if ((bytecode.localsplus_kinds[slot] & kind) != 0)
+      if ((bytecode.localsplus_kinds[slot] & kind) != 0) {
         table->push_back(bytecode.localsplus_names[slot]);
+      }
     }
   }
   FLOWGRAPH_RETURN_IF_ERROR(CheckHeader(unit));

@@ -55,8 +55,9 @@ absl::StatusOr<std::vector<ExceptionRange>> DecodeExceptionTable(std::string_vie
     int32_t numbers[4] = {};
     for (int32_t& number : numbers) {
       const std::optional<int32_t> value = ReadTableNumber(bytes, position, &number == numbers);
-      if (!value)
+      if (!value) {
         return internal::Invalid("entry ", ranges.size(), " of the exception table is malformed");
+      }
       number = *value;
     }
     const auto [start, length, target, depth_and_lasti] = numbers;

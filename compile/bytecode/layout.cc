@@ -41,8 +41,9 @@ void CodeLayout::Compute(const CodeUnit& unit) {
     }
     offsets[i] = offset;
     offset += 1 + ops[opcode].caches;
-    if (arg > 0xff) [[unlikely]]
+    if (arg > 0xff) [[unlikely]] {
       offset += PrefixesFor(arg);
+    }
   }
   offsets[code.size()] = offset;
   size_ = code.size();

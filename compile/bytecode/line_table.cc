@@ -97,8 +97,9 @@ class LineTableWriter {
 std::pair<const Location*, size_t> ResolveNext(const Sequence& sequence, size_t index) {
   for (; index < sequence.size(); ++index) {
     if (sequence.location(index) != kNextLocation) return {&sequence.location(index), index};
-    if (IsJump(sequence[index].opcode) || IsExit(sequence[index].opcode))
+    if (IsJump(sequence[index].opcode) || IsExit(sequence[index].opcode)) {
       return {&kNoLocation, index + 1};
+    }
   }
   return {&kNoLocation, index};
 }
@@ -115,8 +116,9 @@ void EncodeLineTable(const CodeUnit& unit, const CodeLayout& layout, std::string
   for (size_t i = 0, next = 0; i < code.size(); i = next) {
     const Location* location = &sequence.location(i);
     next = i + 1;
-    if (code[i].location_id < -1 && *location == kNextLocation) [[unlikely]]
+    if (code[i].location_id < -1 && *location == kNextLocation) [[unlikely]] {
       std::tie(location, next) = ResolveNext(sequence, i);
+    }
     if (*location == *current) continue;
     writer.Write(*current, layout.offset(i) - start);
     current = location;

@@ -78,8 +78,9 @@ class CodeLister {
     for (const EncodedInstruction& instruction : instructions_) {
       if (IsJump(instruction.opcode)) labels_.push_back(instruction.Target());
     }
-    for (const ExceptionRange& range : ranges_)
+    for (const ExceptionRange& range : ranges_) {
       labels_.insert(labels_.end(), {range.start / 2, range.end / 2, range.target / 2});
+    }
     std::ranges::sort(labels_);
     labels_.erase(std::unique(labels_.begin(), labels_.end()), labels_.end());
     label_width_ = 4 + static_cast<int>(Cat(labels_.size()).size());
@@ -92,8 +93,9 @@ class CodeLister {
       highest = std::max(highest, unit_.sequence.location(i).line);
       some_have_none |= unit_.sequence.location(i).line < 0;
     }
-    if (highest > 0)
+    if (highest > 0) {
       line_width_ = std::max(some_have_none ? 4 : 3, static_cast<int>(Cat(highest).size()));
+    }
   }
 
   std::string LabelAt(int64_t offset) const {
@@ -165,14 +167,16 @@ absl::StatusOr<std::string> Disassemble(std::span<const CodeObject> module, size
     const absl::StatusOr<CodeUnit> unit = Decode(code);
     if (!unit.ok()) return unit.status();
     if (depth >= module.size()) return internal::UnitError(*unit, "it contains itself");
-    if (depth > 0)
+    if (depth > 0) {
       internal::Append(out, "\nDisassembly of ", internal::DescribeCodeObject(module, index),
                        ":\n");
+    }
     FLOWGRAPH_RETURN_IF_ERROR(internal::CodeLister(module, code, *unit, out).Run());
     for (size_t i = code.consts.size(); i-- > 0;) {
       if (code.consts[i].kind() != Constant::Kind::kCode) continue;
-      if (code.consts[i].id() >= module.size())
+      if (code.consts[i].id() >= module.size()) {
         return internal::UnitError(*unit, code.consts[i].Repr() + " names no unit");
+      }
       pending_with_depth.emplace_back(code.consts[i].id(), depth + 1);
     }
     // Repeats can multiply without end, and each copies the tables.

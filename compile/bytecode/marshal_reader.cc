@@ -16,8 +16,9 @@ class MarshalReader {
   MarshalReader(std::string_view bytes, PythonVersion version) : bytes_(bytes), version_(version) {}
 
   absl::StatusOr<std::vector<CodeObject>> Run() {
-    if (bytes_.size() > kMaxFileBytes)
+    if (bytes_.size() > kMaxFileBytes) {
       return OverLimit("the data is longer than ", kMaxFileBytes, " bytes");
+    }
     if (Read().kind() != Constant::Kind::kCode) Fail(Invalid("the data is not a code object"));
     if (!error_.ok()) return error_;
     return std::move(module_);
@@ -35,8 +36,9 @@ class MarshalReader {
   bool Keep(size_t bytes) {
     constexpr size_t kMaxKeptBytes = size_t{1} << 28;
     kept_bytes_ += bytes;
-    if (kept_bytes_ > kMaxKeptBytes)
+    if (kept_bytes_ > kMaxKeptBytes) {
       Fail(OverLimit("the data expands to more than ", kMaxKeptBytes, " bytes"));
+    }
     return error_.ok();
   }
 
@@ -52,8 +54,9 @@ class MarshalReader {
   uint64_t ReadFixed(size_t count) {
     uint64_t value = 0;
     int shift = 0;
-    for (const char byte : Take(count))
+    for (const char byte : Take(count)) {
       value |= uint64_t{static_cast<unsigned char>(byte)} << std::exchange(shift, shift + 8);
+    }
     return value;
   }
   int32_t ReadInt32() { return static_cast<int32_t>(ReadFixed(4)); }
@@ -74,8 +77,9 @@ class MarshalReader {
           static_cast<unsigned char>(digits[i]) | static_cast<unsigned char>(digits[i + 1]) << 8;
       if (digit >> kMarshalDigitBits != 0) return Fail("an integer has a malformed digit");
       pending |= digit << pending_bits;
-      for (pending_bits += kMarshalDigitBits; pending_bits >= 8; pending_bits -= 8, pending >>= 8)
+      for (pending_bits += kMarshalDigitBits; pending_bits >= 8; pending_bits -= 8, pending >>= 8) {
         magnitude += static_cast<char>(pending);
+      }
     }
     magnitude += static_cast<char>(pending);
     return Checked(Constant::BigInt(signed_count < 0, magnitude));
@@ -119,8 +123,9 @@ class MarshalReader {
     const auto tag = static_cast<MarshalTag>(first & ~kMarshalNumbered);
     if (tag != MarshalTag::kTuple && tag != MarshalTag::kShortTuple) {
       const Constant repeated = Read();
-      if (repeated.kind() != Constant::Kind::kTuple)
+      if (repeated.kind() != Constant::Kind::kTuple) {
         Fail("a field of a code object has the wrong type");
+      }
       if (!Keep(repeated.items().size_bytes())) return {};
       return {repeated.items().begin(), repeated.items().end()};
     }
@@ -131,24 +136,27 @@ class MarshalReader {
     std::vector<Constant> items = ReadItems(ReadFixed(tag == MarshalTag::kTuple ? 4 : 1));
     --depth_;
     if ((first & kMarshalNumbered) == 0) return items;
-    if (absl::StatusOr<Constant> tuple = Constant::Tuple(items); tuple.ok())
+    if (absl::StatusOr<Constant> tuple = Constant::Tuple(items); tuple.ok()) {
       numbered_[number] = *std::move(tuple);
+    }
     return items;
   }
 
   // Any field may hold a nested code object in damaged data, so no reference into module_ is kept.
   [[gnu::noinline]] Constant ReadCode() {
     using enum Constant::Kind;
-    if (module_.size() == kMaxUnitsPerFile)
+    if (module_.size() == kMaxUnitsPerFile) {
       return Fail(OverLimit("there are more than ", kMaxUnitsPerFile, " code objects"));
+    }
     const size_t index = module_.size();
     module_.emplace_back();
     const auto code = std::make_unique<CodeObject>();
     Bytecode& bytecode = code->bytecode;
     code->python = version_;
-    for (int32_t* field :
-         {&code->arg_count, &code->posonly_arg_count, &code->kwonly_arg_count, &bytecode.stacksize})
+    for (int32_t* field : {&code->arg_count, &code->posonly_arg_count, &code->kwonly_arg_count,
+                           &bytecode.stacksize}) {
       *field = ReadInt32();
+    }
     code->flags = static_cast<uint32_t>(ReadInt32());
     bytecode.code = TextOf(Read(), kBytes);
     code->consts = ReadTable();
@@ -156,11 +164,13 @@ class MarshalReader {
       for (const Constant& name : ReadTable()) table->push_back(TextOf(name, kStr));
     }
     bytecode.localsplus_kinds = TextOf(Read(), kBytes);
-    for (std::string* name : {&code->filename, &code->name, &code->qualname})
+    for (std::string* name : {&code->filename, &code->name, &code->qualname}) {
       *name = TextOf(Read(), kStr);
+    }
     code->first_line = ReadInt32();
-    for (std::string* table : {&bytecode.linetable, &bytecode.exceptiontable})
+    for (std::string* table : {&bytecode.linetable, &bytecode.exceptiontable}) {
       *table = TextOf(Read(), kBytes);
+    }
     module_[index] = std::move(*code);
     return Constant::Code(static_cast<uint32_t>(index));
   }

@@ -53,8 +53,9 @@ class MarshalWriter {
 
   void WriteStr(const Constant& value) {
     const std::string_view text = value.text();
-    if (text.size() != value.length() || text.size() >= 256)
+    if (text.size() != value.length() || text.size() >= 256) {
       return WriteSized(MarshalTag::kUtf8, kMarshalNumbered, text);
+    }
     WriteTag(MarshalTag::kShortAscii, kMarshalNumbered);
     WriteFixed(text.size(), 1);
     out_ += text;
@@ -86,8 +87,9 @@ class MarshalWriter {
 
   void WriteCode(const CodeObject& code) {
     const CodeObject* const outer = std::exchange(current_, &code);
-    if (code.python != module_[0].python)
+    if (code.python != module_[0].python) {
       Fail(Invalid("its Python version differs from the module's"));
+    }
     WriteTag(MarshalTag::kCode, kMarshalNumbered);
     for (const int64_t field :
          {int64_t{code.arg_count}, int64_t{code.posonly_arg_count}, int64_t{code.kwonly_arg_count},
@@ -102,8 +104,9 @@ class MarshalWriter {
     WriteNames(code.names);
     WriteNames(code.bytecode.localsplus_names);
     WriteSized(MarshalTag::kBytes, 0, code.bytecode.localsplus_kinds);
-    for (const std::string* name : {&code.filename, &code.name, &code.qualname})
+    for (const std::string* name : {&code.filename, &code.name, &code.qualname}) {
       Write(Constant::Str(*name));
+    }
     WriteInt32(code.first_line);
     WriteSized(MarshalTag::kBytes, 0, code.bytecode.linetable);
     WriteSized(MarshalTag::kBytes, 0, code.bytecode.exceptiontable);
@@ -170,8 +173,9 @@ class MarshalWriter {
       return Fail(Invalid(value.Repr(),
                           value.id() >= module_.size() ? " names no unit" : " contains itself"));
     }
-    if (depth_ >= kMaxMarshalDepth)
+    if (depth_ >= kMaxMarshalDepth) {
       return Fail(OverLimit("code and constants are nested more than ", kMaxMarshalDepth, " deep"));
+    }
     const auto [entry, is_new] = numbers_.try_emplace(value, static_cast<int32_t>(numbers_.size()));
     if (!is_new) {
       WriteTag(MarshalTag::kReference);
@@ -180,8 +184,9 @@ class MarshalWriter {
     ++depth_;
     WriteNumbered(value);
     --depth_;
-    if (out_.size() > kMaxFileBytes)
+    if (out_.size() > kMaxFileBytes) {
       Fail(OverLimit("the file would be longer than ", kMaxFileBytes, " bytes"));
+    }
   }
 
   std::span<const CodeObject> module_;

@@ -69,8 +69,9 @@ absl::StatusOr<std::string> WritePyc(std::span<const CodeUnit> module,
 }
 
 absl::StatusOr<PycFile> ReadPyc(std::string_view bytes) {
-  if (!LooksLikePyc(bytes))
+  if (!LooksLikePyc(bytes)) {
     return internal::Invalid("this is not a .pyc file: it does not start with a magic number");
+  }
   const absl::StatusOr<PythonVersion> version = VersionOfMagic(MagicOf(bytes));
   if (!version.ok()) return version.status();
   if (bytes.size() < kHeaderBytes) return internal::Invalid("the file ends within its header");

@@ -68,14 +68,16 @@ fg_error* fg_constant_container(int kind, const fg_constant* const* items, size_
   return Guard(__func__, {Required(items, count), out}, [&] {
     std::vector<Constant> values;
     for (const fg_constant* item : std::span(items, count)) {
-      if (item == nullptr)
+      if (item == nullptr) {
         return Invalid("fg_constant_container: item ", values.size(), " is NULL");
+      }
       values.push_back(item->value);
     }
     if (kind == FG_TUPLE) return Deliver(Constant::Tuple(values), out);
     if (kind == FG_FROZENSET) return Deliver(Constant::FrozenSet(values), out);
-    if (kind == FG_SLICE && count == 3)
+    if (kind == FG_SLICE && count == 3) {
       return Deliver(Constant::Slice(values[0], values[1], values[2]), out);
+    }
     return Invalid(
         "fg_constant_container: it makes a tuple, a frozenset, or a slice of three items");
   });

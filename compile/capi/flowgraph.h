@@ -7,7 +7,7 @@
 #ifndef FLOWGRAPH_COMPILE_CAPI_FLOWGRAPH_H_
 #define FLOWGRAPH_COMPILE_CAPI_FLOWGRAPH_H_
 
-/* NOLINTBEGIN(modernize-*,readability-identifier-naming): this header is C */
+/* NOLINTBEGIN(modernize-*): this header is C */
 #include <stddef.h>
 #include <stdint.h>
 
@@ -196,6 +196,6 @@ fg_error* fg_write_pyc(const fg_unit* const* units, size_t count, fg_buffer** ou
 #ifdef __cplusplus
 }
 #endif
-/* NOLINTEND(modernize-*,readability-identifier-naming) */
+/* NOLINTEND(modernize-*) */
 
 #endif /* FLOWGRAPH_COMPILE_CAPI_FLOWGRAPH_H_ */

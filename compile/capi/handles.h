@@ -11,7 +11,6 @@
 #include "flowgraph/compile/optimize.h"
 #include "flowgraph/instrseq/strings.h"
 
-// NOLINTBEGIN(readability-identifier-naming)
 struct fg_error {
   int code;
   std::string message;
@@ -32,7 +31,6 @@ struct fg_optimizer {
 struct fg_code {
   flowgraph::Bytecode bytecode;
 };
-// NOLINTEND(readability-identifier-naming)
 
 namespace flowgraph::internal {
 

@@ -58,8 +58,9 @@ fg_error* fg_unit_set_text(fg_unit* unit, int field, const char* text) {
   return Guard(__func__, {unit, text}, [&] {
     constexpr std::string CodeUnit::*kFields[] = {&CodeUnit::name, &CodeUnit::qualname,
                                                   &CodeUnit::filename};
-    if (static_cast<size_t>(field) >= std::size(kFields))
+    if (static_cast<size_t>(field) >= std::size(kFields)) {
       return Invalid("fg_unit_set_text: there is no field ", field);
+    }
     unit->unit.*kFields[field] = text;
     return absl::OkStatus();
   });
@@ -84,8 +85,9 @@ fg_error* fg_unit_add_name(fg_unit* unit, int table, const char* name, int32_t* 
     using flowgraph::internal::kNameTables;
     static_assert(kNameTables[FG_VARNAMES].first == "varnames" &&
                   kNameTables[FG_HIDDEN].first == "hidden");
-    if (static_cast<size_t>(table) >= std::size(kNameTables))
+    if (static_cast<size_t>(table) >= std::size(kNameTables)) {
       return Invalid("fg_unit_add_name: there is no table ", table);
+    }
     return AppendTo(unit->unit.*kNameTables[table].second, std::string(name), index);
   });
 }
@@ -106,10 +108,12 @@ fg_error* fg_unit_bind(fg_unit* unit, int32_t label) {
   return Guard(__func__, {unit}, [&] {
     flowgraph::Sequence& sequence = unit->unit.sequence;
     // Refusing here keeps the sequence usable, where Bind() would mark it as broken.
-    if (static_cast<size_t>(label) >= sequence.label_count())
+    if (static_cast<size_t>(label) >= sequence.label_count()) {
       return Invalid("fg_unit_bind: the unit has no label ", label);
-    if (sequence.position(Label{label}))
+    }
+    if (sequence.position(Label{label})) {
       return Invalid("fg_unit_bind: label ", label, " is already bound");
+    }
     sequence.Bind(Label{label});
     return absl::OkStatus();
   });
@@ -117,9 +121,10 @@ fg_error* fg_unit_bind(fg_unit* unit, int32_t label) {
 
 fg_error* fg_unit_add(fg_unit* unit, int opcode, int32_t arg, const fg_location* location) {
   return Guard(__func__, {unit}, [&] {
-    if (*fg_opcode_name(opcode) == 0)
+    if (*fg_opcode_name(opcode) == 0) {
       return Invalid("fg_unit_add: instruction ", unit->unit.sequence.size(), ": unknown opcode ",
                      opcode);
+    }
     unit->unit.sequence.Add(static_cast<flowgraph::Opcode>(opcode), arg,
                             location != nullptr
                                 ? flowgraph::Location{location->line, location->end_line,
@@ -144,8 +149,9 @@ size_t fg_unit_instruction_count(const fg_unit* unit) {
 fg_error* fg_unit_instruction(const fg_unit* unit, size_t index, fg_instruction* out) {
   return Guard(__func__, {unit, out}, [&] {
     const flowgraph::Sequence& sequence = unit->unit.sequence;
-    if (index >= sequence.size())
+    if (index >= sequence.size()) {
       return Invalid("fg_unit_instruction: there is no instruction ", index);
+    }
     const flowgraph::Handler handler = sequence.handler(index).value_or(flowgraph::Handler{});
     const auto [line, end_line, column, end_column] = sequence.location(index);
     *out = {static_cast<int32_t>(sequence[index].opcode),
@@ -183,8 +189,9 @@ fg_error* fg_unit_info(const fg_unit* unit, fg_info* out) {
 fg_error* fg_unit_exception_range(const fg_unit* unit, size_t index, fg_exception_range* out) {
   return Guard(__func__, {unit, out}, [&] {
     FLOWGRAPH_RETURN_IF_ERROR(CheckOptimized(*unit));
-    if (index >= unit->info->exception_table.size())
+    if (index >= unit->info->exception_table.size()) {
       return Invalid("fg_unit_exception_range: there is no range ", index);
+    }
     const flowgraph::ExceptionRange& range = unit->info->exception_table[index];
     *out = {range.start, range.end, range.target, range.depth, range.lasti ? 1 : 0};
     return absl::OkStatus();

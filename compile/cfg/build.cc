@@ -41,12 +41,14 @@ class Builder {
   bool MarkBoundaries() {
     for (const Instruction& instruction : input_) {
       const Traits traits = TraitsOf(instruction.opcode);
-      if ((traits & (kHasTarget | kExits)) == 0) [[likely]]
+      if ((traits & (kHasTarget | kExits)) == 0) [[likely]] {
         continue;
+      }
       if ((traits & kEndsBlock) != 0) Mark(&instruction - input_.data() + 1, kAfterEnd);
       if ((traits & kHasTarget) == 0) continue;
-      if (static_cast<size_t>(instruction.arg) >= labels_.size() || labels_[instruction.arg] < 0)
+      if (static_cast<size_t>(instruction.arg) >= labels_.size() || labels_[instruction.arg] < 0) {
         return false;
+      }
       Mark(labels_[instruction.arg], kAtTarget);
     }
     Mark(input_.size(), kAfterEnd);
@@ -57,8 +59,9 @@ class Builder {
     const OperandChecker checker(graph_.unit(), graph_.slot_count);
     int32_t previous = -1;
     for (size_t i = 0; i < input_.size(); ++i) {
-      if (std::exchange(previous, input_[i].handler_id) == input_[i].handler_id || previous < 0)
+      if (std::exchange(previous, input_[i].handler_id) == input_[i].handler_id || previous < 0) {
         continue;
+      }
       if (!checker.HandlerProblem(i).empty()) return false;
       Mark(labels_[graph_.unit().sequence.handler(i)->target.id], kAtTarget);
     }
@@ -78,8 +81,9 @@ class Builder {
     do {
       const OpInfo& info = ops[in->opcode];
       const int32_t arg = in->arg;
-      if (!checker.InRange(info, arg)) [[unlikely]]
+      if (!checker.InRange(info, arg)) [[unlikely]] {
         return false;
+      }
       traits |= TraitsOf(in->opcode);
       location_signs |= in->location_id;
       lowest = std::min(lowest, depth - info.Count(info.needed, arg));
@@ -116,8 +120,9 @@ class Builder {
       ++block.capacity;
     }
     // An empty last block stands for running off the end.
-    if ((block_at_[count] & kAtTarget) != 0 || graph_.blocks.back().FallsThrough())
+    if ((block_at_[count] & kAtTarget) != 0 || graph_.blocks.back().FallsThrough()) {
       StartBlock(count);
+    }
     graph_.blocks.back().next = kNoBlock;
     return true;
   }
@@ -135,8 +140,9 @@ class Builder {
       if (!block.Holds(kHasTarget)) continue;
       for (Instruction& instruction :
            block.instructions().subspan(block.Holds(kSetsUp) ? 0 : block.size - 1)) {
-        if (Is(instruction.opcode, kHasTarget))
+        if (Is(instruction.opcode, kHasTarget)) {
           instruction.arg = block_at_[labels_[instruction.arg]];
+        }
       }
     }
   }
@@ -170,8 +176,9 @@ absl::Status BuildGraph(const CodeUnit& unit, bool check_stack, Graph& graph) {
   graph.depths_are_checked = check_stack || graph.handlers_are_given;
   // The builder only notices a bad operand. The slow check finds the first one and words it.
   if (!Builder(graph).Build()) return CheckOperands(unit);
-  if (graph.handlers_are_given && graph.Holds(kSetsUp | kPopsBlock))
+  if (graph.handlers_are_given && graph.Holds(kSetsUp | kPopsBlock)) {
     return RejectMixedHandlers(unit);
+  }
   FLOWGRAPH_RETURN_IF_ERROR(TraceFlow(graph, graph.numbers));
   return graph.handlers_are_given || graph.Holds(kIsLowered) ? Unlower(graph) : absl::OkStatus();
 }

@@ -8,8 +8,9 @@ namespace {
 
 std::string BlockHeading(const Block& block, BlockId id) {
   std::string notes;
-  if (block.is_handler && !block.empty())
+  if (block.is_handler && !block.empty()) {
     notes += block.pushes_lasti ? " handler lasti" : " handler";
+  }
   if (block.is_cold) notes += " cold";
   return Cat("B", id, ":", notes.empty() ? "" : "  #", notes, "\n");
 }
@@ -23,13 +24,15 @@ std::string CheckBlock(const Graph& graph, const Block& block) {
     const Instruction& instruction = block.code[i];
     const Traits traits =
         TraitsOf(instruction.opcode) | (instruction.location_id < 0 ? kLacksLine : Traits{0});
-    if ((traits & ~(block.traits & graph.traits)) != 0)
+    if ((traits & ~(block.traits & graph.traits)) != 0) {
       return Cat("its traits miss those of ", OpcodeName(instruction.opcode));
+    }
     const bool is_last =
         i + 1 == block.size || (i + 2 == block.size && block.last().opcode == Opcode::kNotTaken);
     if ((traits & kEndsBlock) != 0 && !is_last) return "a jump or exit is not last";
-    if ((traits & kIndexesConsts) != 0 && instruction.arg >= graph.consts.size())
+    if ((traits & kIndexesConsts) != 0 && instruction.arg >= graph.consts.size()) {
       return "a constant is missing";
+    }
     if (block.start_depth < 0) continue;
     if ((traits & kHasTarget) != 0 && !is_live(instruction.arg)) return "a target has no depth";
     if (instruction.handler_id != kNoBlock &&

@@ -60,8 +60,9 @@ class InstructionArena {
   // Makes the first `slots` contiguous.
   void Reset(size_t slots);
   Instruction* Allocate(size_t slots) {
-    if (static_cast<size_t>(end_ - free_) < slots) [[unlikely]]
+    if (static_cast<size_t>(end_ - free_) < slots) [[unlikely]] {
       AddChunk(slots);
+    }
     return std::exchange(free_, free_ + slots);
   }
 
@@ -137,8 +138,9 @@ class Graph {
 
   // The new instruction keeps the handler that its slot last held, if any.
   Instruction& Append(Block& block, Opcode opcode, int32_t arg, int32_t location_id) {
-    if (block.size == block.capacity) [[unlikely]]
+    if (block.size == block.capacity) [[unlikely]] {
       Grow(block, 1);
+    }
     Instruction& slot = block.code[block.size++];
     slot = {opcode, arg, location_id, slot.handler_id};
     Note(block, TraitsOf(opcode) | (location_id < 0 ? kLacksLine : Traits{0}));

@@ -69,8 +69,9 @@ class FlowTracer {
               block.outer_handler == handler) ||
              FailJoin(block, depth, from);
     }
-    if (block.empty()) [[unlikely]]
+    if (block.empty()) [[unlikely]] {
       return Fail(from, "control falls off the end of the unit");
+    }
     block.start_depth = static_cast<int32_t>(depth);
     block.outer_handler = handler;
     worklist_.Push(id);
@@ -93,8 +94,9 @@ class FlowTracer {
     const int64_t needed = info.Pops(instruction.arg);
     const int64_t after = depth + info.Effect(instruction.arg);
     if (needed > depth || after > kMaxStackDepth) [[unlikely]] {
-      if (graph_.depths_are_checked || std::max(needed, after) > kMaxStackDepth)
+      if (graph_.depths_are_checked || std::max(needed, after) > kMaxStackDepth) {
         return FailDepth(IndexOf(block, instruction), depth, needed);
+      }
       depth = info.Pushes(instruction.arg);
       return depth <= kMaxStackDepth || FailDepth(IndexOf(block, instruction), depth, 0);
     }

@@ -149,8 +149,9 @@ class Unlowerer {
     for (const Block& block : graph_.layout()) {
       for (int32_t i = 1; i < block.size; ++i) {
         if (block.code[i].opcode != Opcode::kResume ||
-            block.code[i - 1].opcode != Opcode::kYieldValue)
+            block.code[i - 1].opcode != Opcode::kYieldValue) {
           continue;
+        }
         const BlockId handler = block.code[i - 1].handler_id;
         if (handler == kNoBlock) continue;
         const Instruction& first = graph_[handler].code[0];

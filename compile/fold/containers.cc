@@ -36,8 +36,9 @@ class SequenceBuilder {
     const std::string_view text = sequence.text();
     std::u32string wide;
     if (kind_ == Kind::kStr && text.size() != sequence.length()) {
-      for (size_t position = 0; position < text.size();)
+      for (size_t position = 0; position < text.size();) {
         wide += NextCodePointOrEscape(text, position);
+      }
     }
     for (int64_t i = 0; i < count; ++i) {
       const auto index = static_cast<size_t>(first + i * step);
@@ -83,8 +84,9 @@ Folded Repeat(const Constant& sequence, const Constant& times) {
   const int64_t limit =
       sequence.kind() == Kind::kTuple ? kMaxRepeatedItems : kMaxRepeatedCharacters;
   if (*count < 0 || *count > limit / length) return std::nullopt;
-  if (*count > 0 && SpendOnItems(sequence, kMaxRepeatedNestedItems / *count) < 0)
+  if (*count > 0 && SpendOnItems(sequence, kMaxRepeatedNestedItems / *count) < 0) {
     return std::nullopt;
+  }
   SequenceBuilder result(sequence.kind());
   for (int64_t i = 0; i < *count; ++i) result.AppendAll(sequence);
   return result.Build();
@@ -125,8 +127,9 @@ Folded Subscript(const Constant& sequence, const Constant& key) {
   if (!given || *given < -length || *given >= length) return std::nullopt;
   const int64_t index = *given < 0 ? *given + length : *given;
   if (sequence.kind() == Kind::kTuple) return sequence.items()[index];
-  if (sequence.kind() == Kind::kBytes)
+  if (sequence.kind() == Kind::kBytes) {
     return Constant::Int(static_cast<unsigned char>(sequence.text()[index]));
+  }
   SequenceBuilder result(Kind::kStr);
   result.AppendEvery(sequence, index, 1, 1);
   return result.Build();
@@ -169,8 +172,9 @@ Folded CombineSets(BinaryOperator op, const Constant& left, const Constant& righ
 }  // namespace
 
 Folded FoldContainers(BinaryOperator op, const Constant& left, const Constant& right) {
-  if (left.kind() == Kind::kFrozenSet && right.kind() == Kind::kFrozenSet)
+  if (left.kind() == Kind::kFrozenSet && right.kind() == Kind::kFrozenSet) {
     return CombineSets(op, left, right);
+  }
   if (op == BinaryOperator::kMultiply && IsSequence(right)) return Repeat(right, left);
   if (!IsSequence(left)) return std::nullopt;
   if (op == BinaryOperator::kMultiply) return Repeat(left, right);

@@ -41,8 +41,9 @@ Folded FloatPower(double base, double exponent) {
 
 Folded FoldFloats(BinaryOperator op, double left, double right) {
   using enum BinaryOperator;
-  if (right == 0 && (op == kTrueDivide || op == kFloorDivide || op == kRemainder))
+  if (right == 0 && (op == kTrueDivide || op == kFloorDivide || op == kRemainder)) {
     return std::nullopt;
+  }
   switch (op) {
     case kAdd:
       return Constant::Float(Plus(left, right));

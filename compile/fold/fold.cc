@@ -11,8 +11,9 @@ bool IsNumber(const Constant& constant) {
 }
 
 std::optional<ComplexOperand> ToComplexOperand(const Constant& number) {
-  if (number.kind() == Constant::Kind::kComplex)
+  if (number.kind() == Constant::Kind::kComplex) {
     return ComplexOperand{number.complex_value(), false};
+  }
   const std::optional<double> real = ToDouble(number);
   if (!real) return std::nullopt;
   return ComplexOperand{*real, true};

@@ -42,8 +42,9 @@ class BorrowWalk {
         StepOverMove(*instruction);
       } else {
         StepOverOther(*instruction);
-        if ((traits & starts_loan_) != 0) [[unlikely]]
+        if ((traits & starts_loan_) != 0) [[unlikely]] {
           *end_++ = {depth_ - 1, kNoLocal, block.code};
+        }
       }
     }
     while (end_ != loans_) TakeBack(*--end_);
@@ -161,8 +162,9 @@ class BorrowWalk {
     if (Newest().slot >= lowest_consumed) {
       const Loan newest = Newest();
       DropLoansFrom(lowest_consumed);
-      if (info.MovesTop(instruction.arg) && newest.slot == depth_ - 1)
+      if (info.MovesTop(instruction.arg) && newest.slot == depth_ - 1) {
         *end_++ = {after - 1, newest.local, newest.load};
+      }
     }
     depth_ = after;
   }
@@ -207,8 +209,9 @@ void BorrowLoads(Graph& graph) {
     if (block.Holds(kLoadsLocal)) walk.Run(block);
     ForEachNormalSuccessor(block, reach);
     // A branch may have NOT_TAKEN behind it, and SETUP_* may not be lowered yet.
-    if (block.size > 1 && Is(block.code[block.size - 2].opcode, kJumps))
+    if (block.size > 1 && Is(block.code[block.size - 2].opcode, kJumps)) {
       reach(block.code[block.size - 2].arg);
+    }
     if (!block.Holds(kSetsUp)) continue;
     for (const Instruction& instruction : block.instructions()) {
       if (Is(instruction.opcode, kSetsUp)) reach(instruction.arg);

@@ -56,8 +56,9 @@ void MoveColdBlocksToEnd(Graph& graph) {
       continue;
     }
     const BlockId next = graph[id].next;
-    if (next != kNoBlock && graph[next].mark == kWarm && graph[id].FallsThrough())
+    if (next != kNoBlock && graph[next].mark == kWarm && graph[id].FallsThrough()) {
       ReplaceFallThroughByJump(graph, id);
+    }
     graph[id].is_cold = true;
     last_cold = (last_cold == kNoBlock ? first_cold : graph[last_cold].next) = id;
   }

@@ -27,8 +27,9 @@ class OperandWalk {
     } while (block_.code[position_].opcode == Opcode::kNop);
     const Instruction& found = block_.code[position_];
     // Where a SETUP_* would have stopped the walk, the change of handler has to.
-    if (graph_.handlers_are_given && found.handler_id != block_.code[end_].handler_id)
+    if (graph_.handlers_are_given && found.handler_id != block_.code[end_].handler_id) {
       return nullptr;
+    }
     return graph_.Spend(start - position_) ? &found : nullptr;
   }
 
@@ -53,8 +54,9 @@ class OperandWalk {
     std::ranges::reverse(graph_.operands);
     auto size = static_cast<int64_t>(graph_.operands.size() * sizeof(Constant));
     // A set compares its items, to their full depth.
-    for (const Constant& item : graph_.operands)
+    for (const Constant& item : graph_.operands) {
       size += as_set ? static_cast<int64_t>(item.ExpandedSize()) : 0;
+    }
     if (!graph_.SpendOnFolding(size)) return std::nullopt;
     return FoldedIfOk(as_set ? Constant::FrozenSet(graph_.operands)
                              : Constant::Tuple(graph_.operands));
@@ -76,8 +78,9 @@ class OperandWalk {
     Erase();
     Instruction& load = block_.code[end_];
     graph_.Note(block_, kLoadsLiteral);
-    if (TryLoadAsSmallInt(load, *result) || TryLoadAsCommonConstant(graph_, load, *result))
+    if (TryLoadAsSmallInt(load, *result) || TryLoadAsCommonConstant(graph_, load, *result)) {
       return true;
+    }
     graph_.Rewrite(block_, load, Opcode::kLoadConst, Intern(*std::move(result)));
     return true;
   }
@@ -131,8 +134,9 @@ void FoldBinaryOp(Graph& graph, Block& block, int32_t index) {
   Folded result = FoldBinary(op, left, right);
   // A repetition is larger than its operands.
   if (result && op == BinaryOperator::kMultiply &&
-      !graph.SpendOnFolding(FoldingCost(op, *result, Constant())))
+      !graph.SpendOnFolding(FoldingCost(op, *result, Constant()))) {
     return;
+  }
   walk.ReplaceBy(std::move(result));
 }
 
@@ -140,8 +144,9 @@ void FoldBinaryOp(Graph& graph, Block& block, int32_t index) {
 void FoldTuple(Graph& graph, Block& block, int32_t index) {
   const int32_t count = block.code[index].arg;
   OperandWalk walk(graph, block, index);
-  if (count <= kMaxDisplayItems && walk.TakeConstants(count))
+  if (count <= kMaxDisplayItems && walk.TakeConstants(count)) {
     walk.ReplaceBy(walk.Collect(/*as_set=*/false));
+  }
 }
 
 //   LOAD_CONST 'a'               NOP
@@ -188,8 +193,9 @@ void FoldAppends(Graph& graph, Block& block, int32_t index) {
   }
   if (previous == nullptr || previous->opcode != build || previous->arg != 0) return;
   // CPython erases the last append along with the others, so the load has no line.
-  if (walk.ReplaceBy(walk.Collect(is_set)) && last == append)
+  if (walk.ReplaceBy(walk.Collect(is_set)) && last == append) {
     block.code[index].location_id = kNoLocationId;
+  }
 }
 
 }  // namespace flowgraph::internal

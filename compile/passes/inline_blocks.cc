@@ -22,8 +22,9 @@ bool IsOnLinelessCycle(Graph& graph, BlockId start) {
     return graph[id].EndsWith(kAlwaysJumps) && graph.HasNoLines(graph[id]);
   };
   BlockId id = start;
-  for (; graph[id].mark == kNotWalked && continues(id); id = graph[id].last().arg)
+  for (; graph[id].mark == kNotWalked && continues(id); id = graph[id].last().arg) {
     graph[id].mark = kOnWalk;
+  }
   for (; graph[id].mark == kOnWalk; id = graph[id].last().arg) graph[id].mark = kOnCycle;
   for (id = start; graph[id].mark == kOnWalk; id = graph[id].last().arg) graph[id].mark = kWalked;
   return graph[start].mark == kOnCycle;
@@ -35,8 +36,9 @@ void DropSurplusNops(Block& block) {
   constexpr int32_t kKept = kMaxCopiedExitSize + 1;
   int32_t run_start = block.size - 1;
   while (run_start > 0 && block.code[run_start - 1].opcode == Opcode::kNop &&
-         block.code[run_start - 1].location_id == kNoLocationId)
+         block.code[run_start - 1].location_id == kNoLocationId) {
     --run_start;
+  }
   const int32_t surplus = block.size - 1 - run_start - kKept;
   if (surplus <= 0) return;
   std::copy(block.code + run_start + surplus, block.code + block.size, block.code + run_start);
@@ -55,14 +57,16 @@ bool InlineTarget(Graph& graph, Block& block) {
     return false;
   }
   if (!graph.Spend(target.size) ||
-      !graph.SpendOnCopies(std::max(block.size + target.size - block.capacity, 0)))
+      !graph.SpendOnCopies(std::max(block.size + target.size - block.capacity, 0))) {
     return false;
+  }
   graph.MakeNop(block, block.last());
   graph.Insert(block, block.size, target.instructions());
   DropSurplusNops(block);
   // The loop must not lose its check for interrupts.
-  if (jump.opcode == Opcode::kJump && block.EndsWith(kAlwaysJumps))
+  if (jump.opcode == Opcode::kJump && block.EndsWith(kAlwaysJumps)) {
     block.last().opcode = Opcode::kJump;
+  }
   graph.predecessors_are_exact = false;
   graph.has_uncounted_edges = true;
   return true;

@@ -10,8 +10,9 @@ void NumberCellsBySlot(Graph& graph) {
   for (const Block& block : graph.blocks) {
     if (!block.Holds(kIndexesCells)) continue;
     for (Instruction& instruction : block.instructions()) {
-      if (Is(instruction.opcode, kIndexesCells))
+      if (Is(instruction.opcode, kIndexesCells)) {
         instruction.arg = graph.cell_slots[instruction.arg];
+      }
     }
   }
 }

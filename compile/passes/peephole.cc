@@ -110,13 +110,15 @@ class Window {
   }
 
   void OptimizeIntrinsic() {
-    if (first_.arg == kIntrinsicUnaryPositive)
+    if (first_.arg == kIntrinsicUnaryPositive) {
       return FoldUnaryOp(graph_, block_, index_, UnaryOperator::kPositive);
+    }
     if (first_.arg != kIntrinsicListToTuple) return;
     FoldAppends(graph_, block_, index_);
     // Iterating over the list does as well as over a tuple of it.
-    if (first_.opcode == Opcode::kCallIntrinsic1 && Precedes(Opcode::kGetIter))
+    if (first_.opcode == Opcode::kCallIntrinsic1 && Precedes(Opcode::kGetIter)) {
       graph_.MakeNop(block_, first_);
+    }
   }
 
   Graph& graph_;

@@ -11,8 +11,9 @@ int32_t LineAfter(Graph& graph, const Block& block) {
   const BlockId next = graph.FirstNonEmpty(block.next);
   if (next == kNoBlock) return -1;
   for (const Instruction& instruction : graph[next].instructions()) {
-    if (instruction.opcode != Opcode::kNop || instruction.location_id >= 0)
+    if (instruction.opcode != Opcode::kNop || instruction.location_id >= 0) {
       return graph.Line(instruction);
+    }
   }
   return -1;
 }
@@ -37,8 +38,9 @@ bool RemoveNopsInBlock(Graph& graph, Block& block) {
   for (Instruction* instruction = block.code; instruction != end; ++instruction) {
     if (instruction->opcode == Opcode::kNop) {
       if (IsRedundantNop(graph, block, kept_end == block.code ? nullptr : kept_end - 1,
-                         instruction))
+                         instruction)) {
         continue;
+      }
       left |= kDoesNothing;
     }
     left |= static_cast<Traits>(instruction->location_id) & kLacksLine;

@@ -20,8 +20,10 @@ std::optional<Opcode> FusedOpcode(Opcode first, Opcode second) {
 void TryFuse(Graph& graph, Block& block, Instruction& first, Instruction& second) {
   const std::optional<Opcode> fused = FusedOpcode(first.opcode, second.opcode);
   if (!fused || first.arg >= kPairedLocalLimit || second.arg >= kPairedLocalLimit) return;
-  if (first.location_id >= 0 && second.location_id >= 0 && graph.Line(first) != graph.Line(second))
+  if (first.location_id >= 0 && second.location_id >= 0 &&
+      graph.Line(first) != graph.Line(second)) {
     return;
+  }
   graph.Rewrite(block, first, *fused, PackLocals(first.arg, second.arg));
   graph.MakeNop(block, second);
 }

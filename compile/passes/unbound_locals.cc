@@ -72,8 +72,9 @@ class UnboundFlow {
     if (instruction.arg >= kTrackedLocals || Is(instruction.opcode, kIsLowered)) return unbound;
     const uint64_t bit = uint64_t{1} << instruction.arg;
     if (Is(instruction.opcode, kUnbindsLocal)) return unbound | bit;
-    if ((unbound & bit) != 0 && instruction.opcode == Opcode::kLoadFast)
+    if ((unbound & bit) != 0 && instruction.opcode == Opcode::kLoadFast) {
       instruction.opcode = Opcode::kLoadFastCheck;
+    }
     // A load that does not raise shows that the local is bound.
     return unbound & ~bit;
   }

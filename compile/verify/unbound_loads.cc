@@ -65,8 +65,10 @@ class UnboundProblem {
     const State before = unbound;
     accesses_.ForEach(index, [&](Access access, int32_t slot) {
       if (TrustsSlot(access) && (unbound & Bit(slot)) != 0) report(slot);
-      if (access == Access::kLoadAndClear && (unbound & Bit(slot)) != 0 && !clears_unbound_[index])
+      if (access == Access::kLoadAndClear && (unbound & Bit(slot)) != 0 &&
+          !clears_unbound_[index]) {
         clears_unbound_[index] = learned_more_ = true;
+      }
       unbound = Unbinds(index, access, slot) ? unbound | Bit(slot) : unbound & ~Bit(slot);
     });
     return unbound != before;
@@ -97,8 +99,9 @@ class UnboundProblem {
     NodeId line_start = kNoNode;
     for (NodeId node = 0; node < graph_.size(); ++node) {
       const std::span<const Edge> in = graph_.InEdges(node);
-      if (in.size() != 1 || in[0].from != node - 1 || in[0].kind == EdgeKind::kException)
+      if (in.size() != 1 || in[0].from != node - 1 || in[0].kind == EdgeKind::kException) {
         line_start = node;
+      }
       graph_[node].ForEachInstruction([&](int32_t index) {
         accesses_.ForEach(index, [&](Access access, int32_t slot) {
           if (TrustsSlot(access) && bound_in[slot] != line_start && numbers_[slot] < 0) {
@@ -136,8 +139,9 @@ absl::StatusOr<std::vector<FlowTrace::Fault>> FindUnboundLoads(
     Solution<UnboundProblem> solution;
     do {
       steps += unit.sequence.size();
-      if (steps > kMaxSteps)
+      if (steps > kMaxSteps) {
         return OverLimit("following its locals takes more than the limit of steps");
+      }
       solution = SolveForward(graph, problem);
     } while (problem.TakeNeedToSolveAgain());
     for (NodeId node = 0; node < graph.size(); ++node) {

@@ -22,7 +22,6 @@ class ValueProblem {
     int32_t local;  // or kMaybeUnbound
     int32_t load;
 
-    // NOLINTNEXTLINE(modernize-use-nullptr): a false alarm on defaulted comparisons
     auto operator<=>(const Value&) const = default;
   };
   using State = std::vector<Value>;  // sorted
@@ -96,8 +95,9 @@ class ValueProblem {
     // A new cell takes over the local's reference, so that stays alive.
     if (Writes(access) && access != Access::kMakeCell) {
       std::erase_if(state, [&](const Value& value) {
-        if (value.local == local)
+        if (value.local == local) {
           ReportBorrow(index, value, "this changes the local while it is on the stack");
+        }
         return value.local == local;
       });
     }
@@ -163,11 +163,13 @@ absl::StatusOr<ValueFlow> FollowValues(const FlowGraph& graph) {
   ValueFlow findings;
   problem.Report(findings);
   for (NodeId node = 0; node < graph.size(); ++node) {
-    if (solution[node])
+    if (solution[node]) {
       graph[node].ForEachInstruction([&](int32_t index) { problem.Step(*solution[node], index); });
+    }
   }
-  if (problem.ran_out())
+  if (problem.ran_out()) {
     return OverLimit("following the values on its stack takes more than the limit of steps");
+  }
   std::ranges::sort(findings.restoring_stores);
   return findings;
 }

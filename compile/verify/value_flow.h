@@ -20,7 +20,6 @@ struct RestoringStore {
   int32_t local;
   int32_t load;
 
-  // NOLINTNEXTLINE(modernize-use-nullptr): a false alarm on defaulted comparisons
   auto operator<=>(const RestoringStore&) const = default;
 };
 

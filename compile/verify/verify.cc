@@ -61,8 +61,9 @@ class Verifier {
   void CheckInstruction(size_t index) {
     const std::string bad_operand = checker_.Problem(index);
     Add(index, bad_operand.empty() ? ArgumentProblem(index) : bad_operand);
-    if (index == 0 || sequence_.handler(index) != sequence_.handler(index - 1))
+    if (index == 0 || sequence_.handler(index) != sequence_.handler(index - 1)) {
       Add(index, checker_.HandlerProblem(index));
+    }
     if (!bad_operand.empty() || trace_.depths[index] < 0) return;
     if (HasTarget(sequence_[index].opcode)) Add(index, TargetProblem(index));
     if (!trace_.in_doubt[index]) CheckHandlerDepth(index);
@@ -72,13 +73,15 @@ class Verifier {
   std::string ArgumentProblem(size_t index) const {
     using enum Opcode;
     const auto [opcode, arg, location_id, handler_id] = sequence_[index];
-    if (unit_.lowered && Is(opcode, kIsPseudoAlias | kIsPseudoBranch))
+    if (unit_.lowered && Is(opcode, kIsPseudoAlias | kIsPseudoBranch)) {
       return "a lowered unit cannot hold this pseudo-op";
+    }
     if (unit_.lowered && ops_[opcode].operand == Operand::kCell && cell_of_slot_[arg] < 0) {
       return Cat("slot ", arg, " is not a cell or a free variable");
     }
-    if (opcode == kLoadSmallInt && arg > kMaxSmallInt)
+    if (opcode == kLoadSmallInt && arg > kMaxSmallInt) {
       return Cat("its argument must be at most ", kMaxSmallInt);
+    }
     if (ops_[opcode].retention == Retention::kAllOutputs && opcode != kReraise && arg == 0) {
       return "its argument, the distance to the collection, must be at least 1";
     }
@@ -100,8 +103,9 @@ class Verifier {
     const auto lands_on = [&](Opcode wanted) {
       return target < sequence_.size() && sequence_[target].opcode == wanted;
     };
-    if (opcode == kEndAsyncFor)
+    if (opcode == kEndAsyncFor) {
       return target < index && lands_on(kSend) ? "" : "its label must mark a SEND before it";
+    }
     const bool forward_only =
         opcode == kForIter || opcode == kSend || (unit_.lowered && IsBranch(opcode));
     if (forward_only && target <= index) return "it can only jump forward";
@@ -110,16 +114,23 @@ class Verifier {
     return "";
   }
 
+  // The handler around a whole generator never reads the values that it keeps. In a generator
+  // expression of 3.15 it keeps the iterator, and yet covers code that has popped it.
+  bool OnlyReraises(size_t handler) const {
+    if (!StartsGeneratorHandler(sequence_[handler].opcode, sequence_[handler].arg)) return false;
+    return handler + 1 < sequence_.size() && sequence_[handler + 1].opcode == Opcode::kReraise &&
+           sequence_[handler + 1].arg == 1 && trace_.handlers[handler] < 0 &&
+           trace_.handlers[handler + 1] < 0 &&
+           trace_.handler_pushes_lasti.at(static_cast<int32_t>(handler));
+  }
+
   // An exception cuts the stack down to the handler's depth, so that much must be there.
   void CheckHandlerDepth(size_t index) {
     const int32_t position = trace_.handlers[index];
     const Instruction& instruction = sequence_[index];
     const OpInfo& info = ops_[instruction.opcode];
     if (position < 0 || !CanReachHandler(instruction.opcode)) return;
-    // From 3.15 on, that handler also covers a generator expression's return, with an empty stack.
-    if (!info.may_raise &&
-        StartsGeneratorHandler(sequence_[position].opcode, sequence_[position].arg))
-      return;
+    if (OnlyReraises(position)) return;
     const std::optional<Handler> given = sequence_.handler(index);
     const int64_t kept =
         given ? given->depth
@@ -147,8 +158,9 @@ class Verifier {
     if (*deepest <= *unit_.stack_depth) return;
     auto index = static_cast<size_t>(deepest - trace_.depths.begin());
     // Name the instruction that pushed, where it stands in front.
-    if (index > 0 && FallsThrough(sequence_[index - 1].opcode) && trace_.depths[index - 1] >= 0)
+    if (index > 0 && FallsThrough(sequence_[index - 1].opcode) && trace_.depths[index - 1] >= 0) {
       --index;
+    }
     Add(index, Cat("the stack reaches ", Plural(*deepest, "value"),
                    " here, but the declared stack depth is ", *unit_.stack_depth));
   }

@@ -31,8 +31,9 @@ void AddProbes(flowgraph::CodeUnit& unit) {
   for (size_t i = code.size() - 1; i > 0; --i) {
     const flowgraph::Location here = code.location(i);
     if (here.line <= unit.first_line || here.line == code.location(i - 1).line ||
-        IsPinned(code[i].opcode))
+        IsPinned(code[i].opcode)) {
       continue;
+    }
     unit.consts.push_back(flowgraph::Constant::Int(here.line));
     // Each goes in front of the one before, and takes on the labels and the handler of its place.
     code.Insert(i, Opcode::kPopTop, 0, here);
@@ -52,8 +53,9 @@ absl::StatusOr<std::string> Instrument(const std::string& bytes, const std::stri
     AddProbes(*unit);
     // This works out the stack size, the jumps and the exception table afresh.
     if (const auto info = flowgraph::Optimize(*unit); !info.ok()) return info.status();
-    if (const auto problems = flowgraph::Verify(*unit); !problems.empty())
+    if (const auto problems = flowgraph::Verify(*unit); !problems.empty()) {
       return absl::InternalError(problems[0].message);
+    }
     absl::StatusOr<flowgraph::CodeObject> rewritten = flowgraph::Assemble(*unit);
     if (!rewritten.ok()) return rewritten.status();
     code = *std::move(rewritten);

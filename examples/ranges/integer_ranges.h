@@ -47,8 +47,9 @@ class IntegerRanges {
       state.stack.push_back(Sum(Pop(state), right));
     } else {
       state.stack.clear();
-      if (opcode == Opcode::kStoreFastLoadFast || opcode == Opcode::kStoreFastStoreFast)
+      if (opcode == Opcode::kStoreFastLoadFast || opcode == Opcode::kStoreFastStoreFast) {
         state = Boundary();
+      }
     }
     return true;
   }
@@ -64,8 +65,9 @@ class IntegerRanges {
     const std::optional<int64_t> bound = ConstantAt(code.end - 3);
     Range* const local = LocalLoadedAt(state, code.end - 4);
     if (comparison.opcode != Opcode::kCompareOp || comparison.arg >> kOperatorShift != 0 ||
-        !bound || local == nullptr || !local->IsInteger())
+        !bound || local == nullptr || !local->IsInteger()) {
       return true;
+    }
     if (edge.condition == Condition::kTrue) local->high = std::min(local->high, *bound - 1);
     if (edge.condition == Condition::kFalse) local->low = std::max(local->low, *bound);
     return local->low <= local->high;
@@ -128,8 +130,9 @@ class IntegerRanges {
   int64_t ThresholdAbove(int64_t value) const {
     int64_t threshold = kInfinity;
     for (size_t i = 0; i < unit_.sequence.size(); ++i) {
-      if (const auto constant = ConstantAt(i); constant && *constant >= value)
+      if (const auto constant = ConstantAt(i); constant && *constant >= value) {
         threshold = std::min(threshold, *constant);
+      }
     }
     return threshold;
   }

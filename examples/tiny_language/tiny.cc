@@ -37,8 +37,9 @@ class Compiler {
   // Empty at the end of the source.
   std::string Word() {
     std::string word;
-    for (std::string line; !(words_ >> word) && std::getline(source_, line); ++line_)
+    for (std::string line; !(words_ >> word) && std::getline(source_, line); ++line_) {
       words_ = std::istringstream(line);
+    }
     return word;
   }
 
@@ -151,8 +152,9 @@ int main(int argc, char** argv) try {
   Compiler(source, unit).Module();
   OrThrow(flowgraph::Optimize(unit));
   const std::string pyc = OrThrow(flowgraph::WritePyc({&unit, 1}));
-  if (!(std::ofstream(argv[2], std::ios::binary) << pyc << std::flush))
+  if (!(std::ofstream(argv[2], std::ios::binary) << pyc << std::flush)) {
     throw std::runtime_error("cannot write the result");
+  }
   return 0;
 } catch (const std::exception& error) {
   std::cerr << error.what() << "\n";

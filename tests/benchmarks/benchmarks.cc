@@ -26,8 +26,9 @@ CodeUnit LargeUnit(int64_t statements) {
     const Label done = code.NewLabel();
     const auto add = [&](int32_t offset,
                          std::initializer_list<std::pair<Opcode, int32_t>> instructions) {
-      for (const auto& [opcode, arg] : instructions)
+      for (const auto& [opcode, arg] : instructions) {
         code.Add(opcode, arg, Location::Line(line + offset));
+      }
     };
     using enum Opcode;
     code.Bind(top);
@@ -73,9 +74,10 @@ void Stage(benchmark::State& state, int timed) {
                                   : stage == 1 ? optimizer.OptimizeGraph()
                                   : stage == 2 ? optimizer.Lower()
                                                : optimizer.ToSequence(unit).status();
-      if (stage == timed)
+      if (stage == timed) {
         state.SetIterationTime(
             std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count());
+      }
       if (!status.ok()) std::abort();
     }
   }
@@ -96,8 +98,9 @@ void OnOptimized(benchmark::State& state, Work work) {
   const FlowGraph graph = FlowGraph::Build(unit).value();
   const DominatorTree dominators = graph.Dominators();
   const Liveness liveness = Liveness::Compute(graph).value();
-  while (state.KeepRunning())
+  while (state.KeepRunning()) {
     benchmark::DoNotOptimize(work(Subject{unit, graph, dominators, liveness}));
+  }
   ReportPerInstruction(state, unit);
 }
 

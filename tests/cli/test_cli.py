@@ -101,7 +101,8 @@ class Output(Case):
         path.chmod(0o640)
         (self.folder / "link").symlink_to(path)
         self.call("optimize", HELLO, "-o", self.folder / "link")
-        self.assertEqual((path.read_text()[:10], path.stat().st_mode & 0o777), (".flowgraph", 0o640))
+        self.assertEqual(path.read_text()[:10], ".flowgraph")
+        self.assertEqual(path.stat().st_mode & 0o777, 0o640)
 
     def test_unsafe_code_is_written_only_on_request(self):
         text = ".unit f\n.lowered\n.stack depth 0\nPUSH_NULL\nRETURN_VALUE"
@@ -145,7 +146,8 @@ class Pictures(Case):
 
     def test_text_and_json_show_the_structure(self):
         text = self.call("cfg", COUNTDOWN).stdout
-        for part in ("loop header", "handler, cold", "(taken: false)", "(jump, back)", "(exception)"):
+        for part in ("loop header", "handler, cold", "(taken: false)", "(jump, back)",
+                     "(exception)"):
             self.assertIn(part, text)
         self.assertIn("SETUP_FINALLY", self.call("cfg", COUNTDOWN, "--before").stdout)
         unit, = json.loads(self.call("cfg", COUNTDOWN, "--format=json").stdout)["units"]

@@ -140,8 +140,9 @@ TEST(Optimize, RingsOfJumpsEnd) {
                            "JUMP a @1; a: JUMP b @2; b: JUMP c @3; c: JUMP a @4",
                            "PUSH_NULL; JUMP_IF_TRUE a @1; RETURN_VALUE; a: JUMP_IF_TRUE b @2; "
                            "RETURN_VALUE; b: JUMP_IF_TRUE a @3; RETURN_VALUE"}) {
-    for (const bool fixpoint : {false, true})
+    for (const bool fixpoint : {false, true}) {
       EXPECT_THAT(Verify(Optimized(Unit(text), {.fixpoint = fixpoint})), IsEmpty()) << text;
+    }
   }
 }
 

@@ -15,8 +15,9 @@ PyObject* CompileWithFlowgraph(PyObject* /*self*/, PyObject* args) {
   PyObject* compile = nullptr;
   int fixpoint = 0;
   std::vector<Recording> recordings;
-  if (PyArg_ParseTuple(args, "Op", &compile, &fixpoint) == 0 || !Record(compile, recordings))
+  if (PyArg_ParseTuple(args, "Op", &compile, &fixpoint) == 0 || !Record(compile, recordings)) {
     return nullptr;
+  }
   RecordedUnits units(recordings);
   std::string report;
   for (CodeUnit& unit : units.inputs) {
@@ -55,8 +56,9 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   const flowgraph::cpython::Ref bytes(PyBytes_FromStringAndSize(reinterpret_cast<const char*>(data),
                                                                 static_cast<Py_ssize_t>(size)));
   if (kModule != nullptr &&
-      flowgraph::cpython::Ref(PyObject_CallMethod(kModule, "check", "OO", bytes.get(), kCompile)))
+      flowgraph::cpython::Ref(PyObject_CallMethod(kModule, "check", "OO", bytes.get(), kCompile))) {
     return 0;
+  }
   PyErr_Print();
   std::abort();
 }

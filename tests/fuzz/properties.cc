@@ -39,14 +39,16 @@ std::string CheckAnyUnit(const CodeUnit& unit, const Options& options) {
   const std::string analyses = tools::CheckAnalyses(unit);
   if (verifies && !analyses.empty() && analyses.find("limit") == std::string::npos) return analyses;
   if (Assemble(unit).ok() && verifies) {
-    if (std::string report = tools::CheckBytecodeRoundTrip(unit); report.starts_with("unit"))
+    if (std::string report = tools::CheckBytecodeRoundTrip(unit); report.starts_with("unit")) {
       return report;
+    }
   }
   CodeUnit result = unit;
   const absl::Status status = Optimize(result, options).status();
   if (absl::IsInternal(status)) return Cat(status.message(), "\n");
-  if (!status.ok())
+  if (!status.ok()) {
     return SameUnit(unit, result) && !status.message().empty() ? "" : "an error changed the unit\n";
+  }
   (void)Verify(result);
   (void)Assemble(result);
   return PrintText({&result, 1}).status().code() == absl::StatusCode::kInvalidArgument
@@ -102,13 +104,15 @@ bool CopyHeaderToC(const CodeUnit& unit, fg_unit* copy) {
   bool ok = Ok(fg_unit_set_signature(copy, unit.arg_count, unit.posonly_arg_count,
                                      unit.kwonly_arg_count, unit.flags));
   for (int table = FG_NAMES; table <= FG_HIDDEN; ++table) {
-    for (const std::string& name : unit.*internal::kNameTables[table].second)
+    for (const std::string& name : unit.*internal::kNameTables[table].second) {
       ok &= Ok(fg_unit_add_name(copy, table, name.c_str(), nullptr));
+    }
   }
   const std::unique_ptr<fg_constant, decltype(&fg_constant_free)> one(fg_constant_int(1),
                                                                       fg_constant_free);
-  for (size_t i = 0; i < unit.consts.size(); ++i)
+  for (size_t i = 0; i < unit.consts.size(); ++i) {
     ok &= Ok(fg_unit_add_constant(copy, one.get(), nullptr));
+  }
   return ok;
 }
 
@@ -116,8 +120,9 @@ void CopySequenceToC(const Sequence& sequence, fg_unit* copy) {
   std::vector<std::vector<int32_t>> labels_at(sequence.size() + 1);
   for (int32_t label = 0; static_cast<size_t>(label) + 1 <= sequence.label_count(); ++label) {
     Ok(fg_unit_new_label(copy, &label));
-    if (const auto position = sequence.position(Label{label}))
+    if (const auto position = sequence.position(Label{label})) {
       labels_at[*position].push_back(label);
+    }
   }
   for (size_t i = 0; i <= sequence.size(); ++i) {
     for (const int32_t label : labels_at[i]) Ok(fg_unit_bind(copy, label));
@@ -140,15 +145,17 @@ std::string TextThroughC(const fg_unit* unit) {
 
 std::string CheckThroughC(const CodeUnit& unit, bool fixpoint) {
   fg_unit* copy = nullptr;
-  if (!Ok(fg_unit_new("damaged", PythonVersionName(unit.python).data(), &copy)))
+  if (!Ok(fg_unit_new("damaged", PythonVersionName(unit.python).data(), &copy))) {
     return "fg_unit_new failed\n";
+  }
   const std::unique_ptr<fg_unit, decltype(&fg_unit_free)> owner(copy, fg_unit_free);
   if (!CopyHeaderToC(unit, copy)) return "the C API refused a table\n";
   CopySequenceToC(unit.sequence, copy);
   const std::string before = TextThroughC(copy);
   Ok(fg_verify(copy));
-  if (!Ok(fg_optimize(nullptr, copy, fixpoint ? FG_FIXPOINT : 0)))
+  if (!Ok(fg_optimize(nullptr, copy, fixpoint ? FG_FIXPOINT : 0))) {
     return TextThroughC(copy) == before ? "" : "an error changed the unit in C\n";
+  }
   fg_code* code = nullptr;
   Ok(fg_assemble(copy, &code));
   fg_code_free(code);
@@ -169,8 +176,9 @@ std::string CheckValidSequence(std::span<const uint8_t> bytes) {
   CodeUnit unit = input;
   // The second round takes lowered input.
   for (int round = 0; round < 2 && report.empty(); ++round) {
-    if (const absl::Status status = Optimize(unit).status(); !status.ok())
+    if (const absl::Status status = Optimize(unit).status(); !status.ok()) {
       return WithUnit(Cat(status.message(), "\n"), input);
+    }
     report = WithUnit(tools::CheckVerifies(unit) + tools::CheckAnalyses(unit) +
                           tools::CheckBytecodeRoundTrip(unit),
                       unit);
@@ -188,8 +196,9 @@ std::string CheckDamagedSequence(std::span<const uint8_t> bytes) {
   if (!options.fixpoint && damage.OneIn(3)) {
     const std::vector<PassInfo> pipeline = Pipeline();
     options.passes.emplace();
-    for (int count = damage.Below(6); count > 0; --count)
+    for (int count = damage.Below(6); count > 0; --count) {
       options.passes->emplace_back(pipeline[damage.Below(pipeline.size())].name);
+    }
   }
   if (damage.OneIn(2) && !Optimize(unit).ok()) return "a valid unit was refused\n";
   for (int count = damage.Below(5); count > 0; --count) Damage(unit, damage);
@@ -206,8 +215,9 @@ std::string CheckText(std::span<const uint8_t> bytes) {
                : Cat("an error has no position: ", message, "\n");
   }
   std::string report;
-  for (const CodeUnit& unit : *units)
+  for (const CodeUnit& unit : *units) {
     report += tools::CheckTextRoundTrip(unit) + CheckAnyUnit(unit, {});
+  }
   return report;
 }
 
@@ -217,8 +227,9 @@ std::string CheckPyc(std::span<const uint8_t> bytes) {
   (void)Disassemble(file->module);
   std::string report;
   for (const CodeObject& code : file->module) {
-    if (const absl::StatusOr<CodeUnit> unit = Decode(code); unit.ok())
+    if (const absl::StatusOr<CodeUnit> unit = Decode(code); unit.ok()) {
       report += tools::CheckTextRoundTrip(*unit) + CheckAnyUnit(*unit, {});
+    }
   }
   const absl::StatusOr<std::string> written = WritePyc(*file);
   if (absl::IsResourceExhausted(written.status())) return report;

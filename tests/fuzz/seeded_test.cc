@@ -7,13 +7,15 @@ namespace flowgraph::testing {
 namespace {
 
 TEST(Seeded, ValidSequences) {
-  for (uint32_t seed = 0; seed < 3000; ++seed)
+  for (uint32_t seed = 0; seed < 3000; ++seed) {
     ASSERT_EQ(CheckValidSequence(SeededBytes(seed)), "") << "seed " << seed;
+  }
 }
 
 TEST(Seeded, DamagedSequences) {
-  for (uint32_t seed = 0; seed < 3000; ++seed)
+  for (uint32_t seed = 0; seed < 3000; ++seed) {
     ASSERT_EQ(CheckDamagedSequence(SeededBytes(seed)), "") << "seed " << seed;
+  }
 }
 
 }  // namespace

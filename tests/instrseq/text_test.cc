@@ -80,8 +80,9 @@ TEST(Text, ErrorsNameThePlaceAndTheCause) {
       {".unit f\n.const " + Repeat("9", 5000),
        "x.fg:2:8: a decimal integer has more than 4300 digits; write it in hex"},
   };
-  for (const auto& [text, message] : cases)
+  for (const auto& [text, message] : cases) {
     EXPECT_EQ(MessageOf(ParseText(text, "x.fg").status()), message);
+  }
 }
 
 }  // namespace

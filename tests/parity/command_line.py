@@ -64,7 +64,8 @@ class CommandLine(unittest.TestCase):
                              random_programs.behaviour(marshal.loads(self.pyc.read_bytes()[16:])))
 
     def test_the_coverage_example(self):
-        self.source.write_text("def f(x):\n    try:\n        y = 1 / x\n    except ArithmeticError:\n"
+        self.source.write_text("def f(x):\n    try:\n        y = 1 / x\n"
+                               "    except ArithmeticError:\n"
                                "        y = None\n    return y\n")
         py_compile.compile(self.source, self.pyc, doraise=True)
         subprocess.run([BUILD / "coverage_example", self.pyc, "f", self.out], check=True)

@@ -5,8 +5,10 @@ code objects in full. Only source text is compiled, so no cached .pyc file can s
 """
 
 import ast
+import os
 import sys
 import zlib
+from multiprocessing import Pipe
 from pathlib import Path
 from types import CodeType
 
@@ -59,7 +61,16 @@ def description(path):
 
 
 def digest(path):
-    return zlib.crc32(ascii(description(path)).encode())
+    """In a new process: a frozenset's order depends on the strings that earlier files interned."""
+    reader, writer = Pipe(duplex=False)
+    if (child := os.fork()) == 0:
+        try:
+            writer.send(zlib.crc32(ascii(description(path)).encode()))
+        finally:
+            os._exit(0)
+    writer.close()
+    os.waitpid(child, 0)
+    return reader.recv()
 
 
 def main():

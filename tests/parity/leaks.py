@@ -18,6 +18,7 @@ def usage_after(rounds):
         for source in sources:
             compile(source, "snippet", "exec")
         assert eval(compile(tree, "tree", "eval")) is shared
+    sys._clear_internal_caches()  # the cache of methods keeps their names
     gc.collect()
     return sys.getallocatedblocks(), sys.getrefcount(shared)
 

@@ -75,8 +75,9 @@ inline std::string Listing(const CodeUnit& unit) {
   for (size_t i = 0; i < unit.sequence.size(); ++i) {
     const Instruction& instruction = unit.sequence[i];
     text += (i == 0 ? "" : "; ") + std::string(OpcodeName(instruction.opcode));
-    if (HasArgument(instruction.opcode, unit.python))
+    if (HasArgument(instruction.opcode, unit.python)) {
       text += " " + std::to_string(unit.sequence.target(i).value_or(instruction.arg));
+    }
   }
   return text;
 }

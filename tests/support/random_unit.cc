@@ -52,8 +52,9 @@ class UnitWriter {
     unit_.name = "random";
     unit_.flags = choices_.OneIn(4) ? kCoGenerator | kCoOptimized : kCoOptimized;
     unit_.names = {"f", "g"};
-    for (int i = choices_.OneIn(8) ? 70 : 5; i > 0; --i)
+    for (int i = choices_.OneIn(8) ? 70 : 5; i > 0; --i) {
       unit_.varnames.push_back("v" + std::to_string(i));
+    }
     unit_.arg_count = choices_.Below(5);
     if (choices_.OneIn(3)) unit_.cellvars = {"cell", unit_.varnames[4]};
     if (choices_.OneIn(3)) unit_.freevars = {"free"};
@@ -94,8 +95,9 @@ class UnitWriter {
   }
 
   Location NextLocation() {
-    if (line_style_ == 1 || choices_.OneIn(8))
+    if (line_style_ == 1 || choices_.OneIn(8)) {
       return choices_.OneIn(12) ? kNextLocation : kNoLocation;
+    }
     if (line_style_ > 2 && choices_.OneIn(3)) line_ = 1 + choices_.Below(6);
     return {line_, line_, static_cast<int32_t>(unit_.sequence.size() % 3), 9};
   }
@@ -204,8 +206,9 @@ class UnitWriter {
       case 11:
         return Apply(kCallIntrinsic1, 5 + choices_.Below(2));
       case 12:
-        if (cells > 0)
+        if (cells > 0) {
           Apply(choices_.From({kLoadDeref, kStoreDeref, kLoadClosure}), choices_.Below(cells));
+        }
         return;
       case 13:
         return WriteSavedLocal();
@@ -235,8 +238,9 @@ class UnitWriter {
   void WriteBranch(const Plan& target) {
     using enum Opcode;
     MoveTo(target.state);
-    if (Free() > 0 && choices_.OneIn(2))
+    if (Free() > 0 && choices_.OneIn(2)) {
       return Add(choices_.From({kJumpIfFalse, kJumpIfTrue}), target.label.id);
+    }
     Push();
     if (choices_.OneIn(4)) {
       Add(kLoadConst, 1);

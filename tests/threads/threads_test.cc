@@ -27,8 +27,9 @@ TEST(Threads, EachWithItsOwnOptimizerGetsTheSameResults) {
   std::vector<std::string> results(4);
   {
     std::vector<std::jthread> threads(results.size());
-    for (size_t i = 0; i < threads.size(); ++i)
+    for (size_t i = 0; i < threads.size(); ++i) {
       threads[i] = std::jthread([&, i] { results[i] = CompileAll(shared); });
+    }
   }
   EXPECT_THAT(results, ::testing::Each(CompileAll(shared)));
 }

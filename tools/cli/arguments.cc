@@ -70,17 +70,20 @@ absl::Status SetValue(std::string_view flag, const std::string& value, Arguments
   if (flag == "output") arguments.output = value;
   if (flag == "function") arguments.function = value;
   if (flag == "passes") arguments.passes = SplitList(value);
-  if (flag == "print-after")
+  if (flag == "print-after") {
     std::ranges::copy(SplitList(value), std::back_inserter(arguments.print_after));
+  }
   if (flag == "format") {
     arguments.format = value;
-    if (value != "text" && value != "json" && value != "dot" && value != "svg")
+    if (value != "text" && value != "json" && value != "dot" && value != "svg") {
       return Invalid("--format is text, json, dot or svg, not '", value, "'");
+    }
   }
   if (flag == "python") {
     arguments.python = PythonVersionFromName(value);
-    if (!arguments.python)
+    if (!arguments.python) {
       return Invalid("Python '", value, "' is not supported; --version lists those that are");
+    }
   }
   return absl::OkStatus();
 }
@@ -97,16 +100,18 @@ absl::Status CheckPasses(const Arguments& arguments) {
     if (name != "all" && name != "build" && find(name) == pipeline.end()) return unknown(name);
   }
   if (!arguments.passes) return absl::OkStatus();
-  if (arguments.fixpoint)
+  if (arguments.fixpoint) {
     return Invalid("--fixpoint repeats the whole pipeline, so it does not go with --passes");
+  }
   auto earliest = pipeline.begin();
   for (const std::string& name : *arguments.passes) {
     const auto pass = find(name);
     if (pass == pipeline.end()) return unknown(name);
-    if (pass < earliest)
+    if (pass < earliest) {
       return Invalid(
           "pass '", name,
           "' is out of place: lowering passes come last, once each and in their usual order");
+    }
     if (pass->lowers) earliest = pass + 1;
   }
   return absl::OkStatus();
@@ -115,18 +120,22 @@ absl::Status CheckPasses(const Arguments& arguments) {
 absl::Status CheckCommand(const Arguments& arguments, std::span<const Flag* const> given) {
   const std::string& command = arguments.command;
   if (command.empty()) return Invalid("no command is given");
-  if (std::ranges::none_of(kCommands, [&](const Command& known) { return command == known.name; }))
+  if (std::ranges::none_of(kCommands,
+                           [&](const Command& known) { return command == known.name; })) {
     return Invalid("unknown command '", command, "'");
+  }
   for (const Flag* flag : given) {
     const std::vector<std::string> commands = SplitList(flag->commands);
-    if (!commands.empty() && std::ranges::count(commands, command) == 0)
+    if (!commands.empty() && std::ranges::count(commands, command) == 0) {
       return Invalid(command, " does not take --", flag->name);
+    }
   }
   if (arguments.files.empty()) return Invalid(command, " needs a file, or - for standard input");
   if (arguments.files.size() > 1 && command != "verify") return Invalid(command, " takes one file");
   if (command == "assemble" && !arguments.output) return Invalid("assemble needs -o FILE");
-  if (command == "record" && !arguments.files[0].ends_with(".py"))
+  if (command == "record" && !arguments.files[0].ends_with(".py")) {
     return Invalid("record takes a .py file");
+  }
   return CheckPasses(arguments);
 }
 
@@ -144,16 +153,16 @@ absl::StatusOr<Arguments> ParseArguments(std::span<char*> argv) {
   Arguments arguments;
   std::vector<const Flag*> given;
   opterr = 0;
-  // NOLINTNEXTLINE(concurrency-mt-unsafe): no thread has started yet
   for (int code = 0; (code = getopt_long(static_cast<int>(argv.size()), argv.data(), ":o:h",
                                          options.data(), nullptr)) != -1;) {
     if (code == ':') return Invalid(argv[optind - 1], " needs a value");
-    if (code == '?')
+    if (code == '?') {
       return Invalid("unknown option '",
                      optopt > 0 && optopt < kFirstLongFlag
                          ? std::string{'-', static_cast<char>(optopt)}
                          : argv[optind - 1],
                      "'");
+    }
     const Flag& flag = code == 'o'   ? kFlags[0]
                        : code == 'h' ? std::end(kFlags)[-1]
                                      : kFlags[code - kFirstLongFlag];
@@ -178,8 +187,9 @@ std::string HelpText() {
   std::string text =
       "Usage: flowgraph COMMAND FILE [OPTIONS]\n\n"
       "FILE is a .fg, .pyc or .py file, or - for .fg or .pyc on standard input.\n\nCommands:\n";
-  for (const Command& command : kCommands)
+  for (const Command& command : kCommands) {
     absl::StrAppendFormat(&text, "  %-9s %s\n", command.name, command.summary);
+  }
   text += "\nOptions:\n";
   for (const Flag& flag : kFlags) {
     const bool is_particular = *flag.commands != 0 && SplitList(flag.commands).size() <= 2;

@@ -37,9 +37,10 @@ absl::StatusOr<std::string> VerifiedPyc(const Arguments& arguments, const Input&
   for (const CodeUnit& unit : input.units) {
     const std::vector<Problem> problems =
         arguments.no_verify ? std::vector<Problem>() : Verify(unit);
-    if (!problems.empty())
+    if (!problems.empty()) {
       return internal::Invalid(problems[0].message,
                                " (the file would be unsafe to run; --no-verify writes it anyway)");
+    }
   }
   return WritePyc(input.units, input.pyc ? input.pyc->stamp : PycSourceStamp());
 }

@@ -27,8 +27,7 @@ sys.exit(status)
 )";
 
 std::filesystem::path RecorderPath(PythonVersion version) {
-  const char* const folder =
-      std::getenv("FLOWGRAPH_RECORDER_DIR");  // NOLINT(concurrency-mt-unsafe)
+  const char* const folder = std::getenv("FLOWGRAPH_RECORDER_DIR");
   std::error_code ignored;
   return (folder != nullptr
               ? folder
@@ -47,9 +46,10 @@ absl::StatusOr<std::string> RecordSource(const std::string& path, std::string_vi
                              "FLOWGRAPH_RECORDER_DIR to a checkout's build folder");
   }
   if (!result.ok()) return internal::At(path, result.status());
-  if (!result->succeeded)
+  if (!result->succeeded) {
     return internal::Invalid(result->output.empty() ? path + ": CPython's frontend failed"
                                                     : result->output);
+  }
   return std::move(result->output);
 }
 
@@ -74,8 +74,9 @@ absl::Status Select(const Arguments& arguments, Input& input) {
       return internal::Invalid("it is for Python ", PythonVersionName(unit.python),
                                ", but --python asks for ", PythonVersionName(*arguments.python));
     }
-    if (!arguments.function || unit.QualifiedName() == *arguments.function)
+    if (!arguments.function || unit.QualifiedName() == *arguments.function) {
       input.selected.push_back(i);
+    }
     if (arguments.function && i <= kMaxNamesShown) {
       internal::Append(
           names, i == 0 ? "" : ", ",
@@ -91,8 +92,9 @@ absl::Status Select(const Arguments& arguments, Input& input) {
 absl::StatusOr<Input> LoadInput(const std::string& path, const Arguments& arguments) {
   Input input{.name = path == "-" ? "<stdin>" : path};
   absl::StatusOr<std::string> bytes = ReadFile(path);
-  if (bytes.ok() && path.ends_with(".py"))
+  if (bytes.ok() && path.ends_with(".py")) {
     bytes = RecordSource(path, *bytes, arguments.python.value_or(kDefaultPythonVersion));
+  }
   if (!bytes.ok()) return bytes.status();
   absl::Status status;
   if (path.ends_with(".pyc") || (!path.ends_with(".fg") && LooksLikePyc(*bytes))) {

@@ -25,9 +25,10 @@ class PassTimer {
 
   std::string Report() const {
     std::string text = absl::StrFormat("%-18s %12s %7s\n", "pass", "microseconds", "share");
-    for (const Row& row : rows_)
+    for (const Row& row : rows_) {
       absl::StrAppendFormat(&text, "%-18s %12.1f %6.1f%%\n", row.pass, row.microseconds,
                             100 * row.microseconds / total_);
+    }
     return text + absl::StrFormat("%-18s %12.1f\n", "total", total_);
   }
 

@@ -28,8 +28,9 @@ Picture::Picture(FlowGraph flow_graph)
       const Instruction& instruction = unit.sequence[index];
       std::string operand =
           HasArgument(instruction.opcode, unit.python) ? Cat(instruction.arg) : "";
-      if (const auto target = unit.sequence.target(index))
+      if (const auto target = unit.sequence.target(index)) {
         operand = graph.Name(graph.BlockOf(*target).value_or(graph.exit()));
+      }
       rows[node].push_back({index, unit.sequence.location(index).line,
                             std::string(OpcodeName(instruction.opcode)), operand,
                             describer.Brief(instruction.opcode, instruction.arg)});
@@ -51,8 +52,9 @@ std::string Picture::Caption(NodeId node) const {
     if (row.line >= 0) first = std::min(first, row.line);
     last = std::max(last, row.line);
   }
-  if (last >= 0)
+  if (last >= 0) {
     caption += first == last ? Cat(", line ", first) : Cat(", lines ", first, "-", last);
+  }
   if (const int32_t loop = loops.LoopOf(node); loop >= 0) {
     const NodeId header = loops.loops()[loop].header;
     caption += header == node ? ", loop header" : Cat(", in loop ", graph.Name(header));
@@ -72,11 +74,13 @@ std::string DrawText(std::span<const Picture> pictures) {
     Append(text, text.empty() ? "" : "\n", "unit ", picture.title, "\n");
     for (NodeId node = 1; node < graph.exit(); ++node) {
       Append(text, "\n", graph.Name(node), ": ", picture.Caption(node), "\n");
-      for (const Picture::Row& row : picture.rows[node])
+      for (const Picture::Row& row : picture.rows[node]) {
         absl::StrAppendFormat(&text, "  %5s  %s\n", row.line < 0 ? "--" : Cat(row.line),
                               row.Text());
-      for (const Edge& edge : graph.OutEdges(node))
+      }
+      for (const Edge& edge : graph.OutEdges(node)) {
         Append(text, "  -> ", graph.Name(edge.to), " (", Picture::Caption(edge), ")\n");
+      }
     }
     Append(text, "\norder (0 is the entry, ", graph.exit(),
            " the exit): ", WeakTopologicalOrder(graph.digraph(), FlowGraph::entry()).ToString(),

@@ -73,9 +73,10 @@ class DotWriter {
  private:
   void WriteNode(NodeId node) {
     const BasicBlock& block = graph_[node];
-    if (block.ranges.empty())
+    if (block.ranges.empty()) {
       return Append(out_, prefix_, node, " [shape=oval height=0.3 label=\"", graph_.Name(node),
                     "\"];\n");
+    }
     const char* const heading = !block.IsReachable() ? "#f6f8fa"
                                 : block.is_cold      ? "#80ccff"
                                                      : "#d0d7de";

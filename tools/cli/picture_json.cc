@@ -42,8 +42,9 @@ Json UnitJson(const Picture& picture) {
   const FlowGraph& graph = picture.graph;
   const DominatorTree post_dominators = graph.PostDominators();
   Json blocks = Json::array();
-  for (NodeId node = 0; node < graph.size(); ++node)
+  for (NodeId node = 0; node < graph.size(); ++node) {
     blocks.push_back(BlockJson(picture, post_dominators, node));
+  }
   Json edges = Json::array();
   for (const Edge& edge : graph.edges()) {
     edges.push_back(

@@ -31,8 +31,9 @@ absl::StatusOr<std::string> ReadAll(FILE* file, std::string_view name, size_t li
   std::string bytes;
   char buffer[1 << 16];
   while (const size_t count = std::fread(buffer, 1, sizeof buffer, file)) {
-    if (bytes.size() + count > limit)
+    if (bytes.size() + count > limit) {
       return internal::OverLimit(name, ": it is longer than the limit of ", limit, " bytes");
+    }
     bytes.append(buffer, count);
   }
   if (std::ferror(file) != 0) return SystemError(name, "read it");
@@ -78,9 +79,10 @@ absl::StatusOr<std::string> ReadFile(const std::string& path) {
 }
 
 absl::Status WriteOutput(const std::optional<std::string>& path, std::string_view bytes) {
-  if (!path || *path == "-")
+  if (!path || *path == "-") {
     return WriteAll(stdout, bytes) ? absl::OkStatus()
                                    : SystemError("standard output", "write to it");
+  }
   struct stat existing = {};
   if (stat(path->c_str(), &existing) != 0) return ReplaceFile(*path, ModeOfNewFiles(), bytes);
   if (S_ISREG(existing.st_mode)) return ReplaceFile(*path, existing.st_mode & 0777, bytes);
@@ -104,9 +106,10 @@ absl::StatusOr<ProgramResult> RunProgram(std::vector<std::string> argv, std::str
   pid_t child = 0;
   const int error = posix_spawnp(&child, pointers[0], &actions, nullptr, pointers.data(), environ);
   posix_spawn_file_actions_destroy(&actions);
-  if (error != 0)
+  if (error != 0) {
     return absl::NotFoundError(
         internal::Cat(argv[0], ": ", std::generic_category().message(error)));
+  }
   int status = 0;
   if (waitpid(child, &status, 0) < 0) return SystemError(argv[0], "wait for it");
   std::rewind(out.get());

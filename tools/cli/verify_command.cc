@@ -89,8 +89,9 @@ class Reporter {
       bad_files_ += waiting_[printed_]->problems > 0 ? 1 : 0;
       waiting_[printed_].reset();
     }
-    if (shows_progress_ && ++finished_ < waiting_.size())
+    if (shows_progress_ && ++finished_ < waiting_.size()) {
       std::cerr << "verified " << finished_ << " of " << waiting_.size() << " files";
+    }
   }
 
   void Print(const Verdict& verdict) {
@@ -148,8 +149,10 @@ bool VerifyCommand(const Arguments& arguments) {
   };
   {
     std::vector<std::jthread> helpers;
-    while (helpers.size() + 1 < std::min<size_t>(std::thread::hardware_concurrency(), files.size()))
+    while (helpers.size() + 1 <
+           std::min<size_t>(std::thread::hardware_concurrency(), files.size())) {
       helpers.emplace_back(work);
+    }
     work();
   }
   return reporter.Summarize();

@@ -35,16 +35,20 @@ std::string CheckOrderAndLoops(const FlowGraph& graph) {
     if (!graph[edge.from].IsReachable()) continue;
     const bool goes_back = position[edge.to] <= position[edge.from];
     if (goes_back != edge.is_back ||
-        (goes_back && position[edge.from] >= wto.component_end[edge.to]))
+        (goes_back && position[edge.from] >= wto.component_end[edge.to])) {
       return "an edge breaks the weak topological order\n";
-    if (!dominators.Dominates(dominators.parent(edge.to), edge.from))
+    }
+    if (!dominators.Dominates(dominators.parent(edge.to), edge.from)) {
       return "an edge avoids a dominator\n";
+    }
     if (post_dominators.IsReachable(edge.to) &&
-        !post_dominators.Dominates(post_dominators.parent(edge.from), edge.to))
+        !post_dominators.Dominates(post_dominators.parent(edge.from), edge.to)) {
       return "an edge avoids a post-dominator\n";
+    }
     if (dominators.Dominates(edge.to, edge.from) &&
-        !loops.Contains(loops.LoopOf(edge.to), edge.from))
+        !loops.Contains(loops.LoopOf(edge.to), edge.from)) {
       return "a loop misses its latch\n";
+    }
   }
   return "";
 }
@@ -62,8 +66,9 @@ std::string CheckTextRoundTrip(const CodeUnit& unit) {
   std::string second;
   const absl::StatusOr<CodeUnit> parsed = ThroughText(unit, first);
   if (!parsed.ok()) return Failure(parsed.status());
-  if (const absl::Status status = ThroughText(*parsed, second).status(); !status.ok())
+  if (const absl::Status status = ThroughText(*parsed, second).status(); !status.ok()) {
     return Failure(status);
+  }
   const auto header = [](const CodeUnit& u) {
     return std::tie(u.python, u.name, u.QualifiedName(), u.filename, u.first_line, u.flags,
                     u.arg_count, u.posonly_arg_count, u.kwonly_arg_count, u.names, u.varnames,
@@ -91,8 +96,9 @@ std::string CheckFixpoint(CodeUnit unit, int& rounds) {
   std::string first;
   absl::StatusOr<CodeUnit> again = ThroughText(unit, first);
   if (!again.ok()) return Failure(again.status());
-  if (const absl::Status status = Optimize(*again, options).status(); !status.ok())
+  if (const absl::Status status = Optimize(*again, options).status(); !status.ok()) {
     return Failure(status);
+  }
   return CheckVerifies(unit) + DiffLines(first, PrintText({&*again, 1}).value_or(""));
 }
 
@@ -105,8 +111,9 @@ std::string CheckAnalyses(const CodeUnit& unit) {
   if (!phis.ok()) return Failure(phis.status());
   for (NodeId node = 0; node < graph->size(); ++node) {
     const bool has_phi = !(*phis)[node].locals.empty() || !(*phis)[node].stack_slots.empty();
-    if (has_phi && !(*graph)[node].is_handler && graph->InEdges(node).size() < 2)
+    if (has_phi && !(*graph)[node].is_handler && graph->InEdges(node).size() < 2) {
       return "a phi node is not at a join\n";
+    }
   }
   if (!unit.IsGenerator() && !liveness->Suspensions().empty()) return "a plain function suspends\n";
   return CheckOrderAndLoops(*graph);

@@ -69,10 +69,12 @@ std::string DiffLines(std::string_view expected, std::string_view actual) {
   std::string diff;
   const auto show = [&diff](const char* mark, const std::vector<absl::string_view>& lines,
                             size_t first, size_t end) {
-    for (size_t i = first; i < std::min(end, first + kMaxChanged); ++i)
+    for (size_t i = first; i < std::min(end, first + kMaxChanged); ++i) {
       internal::Append(diff, mark, lines[i], "\n");
-    if (end > first + kMaxChanged)
+    }
+    if (end > first + kMaxChanged) {
       internal::Append(diff, mark, "... ", end - first - kMaxChanged, " more lines\n");
+    }
   };
   const size_t old_end = old_lines.size() - same_tail;
   show("  ", old_lines, same_head - std::min(same_head, kContext), same_head);
@@ -89,8 +91,9 @@ std::string DiffUnits(const CodeUnit& cpython, const CodeUnit& ours) {
   // NaNs made on the two sides are never equal. Their text shows which are shared.
   const std::string expected = ComparableText(cpython);
   const std::string diff = DiffLines(expected, ComparableText(ours));
-  if (diff.empty() && (!same_code || !expected.starts_with(".flowgraph")))
+  if (diff.empty() && (!same_code || !expected.starts_with(".flowgraph"))) {
     return "the units differ, and cannot be printed\n";
+  }
   return diff;
 }
 

@@ -32,7 +32,7 @@ thread_local std::unique_ptr<Job> spare_job;
 thread_local Job* job_to_assemble = nullptr;
 
 const Options kOptions = [] {
-  const char* const setting = std::getenv("FLOWGRAPH_FIXPOINT");  // NOLINT(concurrency-mt-unsafe)
+  const char* const setting = std::getenv("FLOWGRAPH_FIXPOINT");
   return Options{.fixpoint = setting != nullptr && std::string_view(setting) == "1"};
 }();
 
@@ -61,8 +61,9 @@ bool WriteBackConstants(Job& job) {
   // The first set that a file builds from some members decides their order in all its units.
   for (const Constant& folded : job.optimizer.folded_constants()) {
     if (folded.kind() == Constant::Kind::kFrozenSet &&
-        !job.converter.ToPython(folded, job.const_cache))
+        !job.converter.ToPython(folded, job.const_cache)) {
       return false;
+    }
   }
   if (std::ranges::equal(originals, results, &Constant::IsCopyOf)) return true;
   const Ref list(PyList_New(static_cast<Py_ssize_t>(results.size())));
@@ -92,8 +93,9 @@ std::optional<Info> OptimizeJob(Job& job, const Options& options) {
 
 std::optional<Info> LowerJob(Job& job, const Metadata& metadata) {
   job.unit.consts.assign(PyDict_GET_SIZE(metadata.u_consts), Constant::None());
-  if (!Succeeded(job.optimizer.FromSequence(job.unit)) || !Succeeded(job.optimizer.Lower()))
+  if (!Succeeded(job.optimizer.FromSequence(job.unit)) || !Succeeded(job.optimizer.Lower())) {
     return std::nullopt;
+  }
   absl::StatusOr<Info> info = job.optimizer.ToSequence(job.unit);
   if (!Succeeded(info.status())) return std::nullopt;
   return *std::move(info);
@@ -164,8 +166,9 @@ PyCodeObject* NewCodeObject(const Job& job, const Metadata& metadata, PyObject* 
 void InventTables(CodeUnit& unit) {
   constexpr int32_t kMaxInvented = 1 << 16;
   int32_t size = 16;
-  for (const Instruction& instruction : unit.sequence.instructions())
+  for (const Instruction& instruction : unit.sequence.instructions()) {
     size = std::max(size, std::min(instruction.arg, kMaxInvented) + 1);
+  }
   unit.names.assign(size, "name");
   unit.varnames.assign(size, "local");
   unit.freevars.assign(size, "cell");
@@ -227,13 +230,15 @@ void FinishJob(Job* job) {
   constexpr size_t kMaxReusedSize = 1 << 16;
   if (job_to_assemble == job) job_to_assemble = nullptr;
   std::unique_ptr<Job> owned(job);
-  if (owned && owned->unit.sequence.size() + owned->original_consts.size() < kMaxReusedSize)
+  if (owned && owned->unit.sequence.size() + owned->original_consts.size() < kMaxReusedSize) {
     spare_job = std::move(owned);
+  }
 }
 
 PyObject* OptimizeBareSequence(PyObject* sequence, PyObject* consts, int local_count) {
-  if (!_PyInstructionSequence_Check(sequence))
+  if (!_PyInstructionSequence_Check(sequence)) {
     return PyErr_Format(PyExc_ValueError, "expected an instruction sequence");
+  }
   if (!PyList_Check(consts)) return PyErr_Format(PyExc_TypeError, "consts must be a list");
   return OrMemoryError<PyObject*>(nullptr, [&]() -> PyObject* {
     const Ref const_cache(PyDict_New());
@@ -263,8 +268,9 @@ int OpcodeStackEffect(int number, int arg, int jump) {
   const int64_t effect = StackEffect(*opcode, arg, jump != 0, kVersion);
   const bool counts_values =
       StackEffect(*opcode, 0, false, kVersion) != StackEffect(*opcode, 2, false, kVersion);
-  if ((arg < 0 && counts_values) || std::abs(effect) > std::numeric_limits<int>::max())
+  if ((arg < 0 && counts_values) || std::abs(effect) > std::numeric_limits<int>::max()) {
     return PY_INVALID_STACK_EFFECT;
+  }
   return static_cast<int>(effect);
 }
 

@@ -7,7 +7,7 @@ namespace {
 adapter::Job* JobOf(_PyCfgBuilder* builder) { return reinterpret_cast<adapter::Job*>(builder); }
 }  // namespace
 
-// NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming,readability-inconsistent-declaration-parameter-name)
+// NOLINTBEGIN(bugprone-reserved-identifier,readability-inconsistent-declaration-parameter-name)
 extern "C" {
 
 _PyCfgBuilder* _PyCfg_FromInstructionSequence(_PyInstructionSequence* sequence) {
@@ -53,6 +53,6 @@ int PyCompile_OpcodeStackEffect(int opcode, int arg) {
 }
 
 }  // extern "C"
-// NOLINTEND(bugprone-reserved-identifier,readability-identifier-naming,readability-inconsistent-declaration-parameter-name)
+// NOLINTEND(bugprone-reserved-identifier,readability-inconsistent-declaration-parameter-name)
 
 int main(int argc, char** argv) { return Py_BytesMain(argc, argv); }

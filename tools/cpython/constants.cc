@@ -90,8 +90,9 @@ std::optional<Constant> ConstantConverter::FromContainer(PyObject* object, size_
   } else {
     const Ref tuple = OrOutOfMemory(PySequence_Tuple(object));
     std::vector<Constant> items(PyTuple_GET_SIZE(tuple.get()));
-    for (size_t i = 0; i < items.size(); ++i)
+    for (size_t i = 0; i < items.size(); ++i) {
       items[i] = FromPython(PyTuple_GET_ITEM(tuple.get(), i), depth);
+    }
     result = PyTuple_CheckExact(object) ? Constant::Tuple(items) : Constant::FrozenSet(items);
   }
   if (!result.ok()) return std::nullopt;
@@ -113,8 +114,9 @@ Constant ConstantConverter::FromPython(PyObject* object, size_t depth) {
   if (PyFloat_CheckExact(object) || PyComplex_CheckExact(object)) return FromNumber(object);
   if ((PyTuple_CheckExact(object) || PyFrozenSet_CheckExact(object) || PySlice_Check(object)) &&
       depth < kMaxConstantDepth) {
-    if (std::optional<Constant> container = FromContainer(object, depth + 1))
+    if (std::optional<Constant> container = FromContainer(object, depth + 1)) {
       return *std::move(container);
+    }
   }
   const auto named = known_.find(object);
   return named != known_.end() ? named->second : OpaqueObject(object);
@@ -123,8 +125,9 @@ Constant ConstantConverter::FromPython(PyObject* object, size_t depth) {
 void ConstantConverter::FromList(PyObject* list, std::vector<Constant>& out) {
   out.clear();
   out.reserve(PyList_GET_SIZE(list));
-  for (Py_ssize_t i = 0; i < PyList_GET_SIZE(list); ++i)
+  for (Py_ssize_t i = 0; i < PyList_GET_SIZE(list); ++i) {
     out.push_back(FromPython(PyList_GET_ITEM(list, i)));
+  }
 }
 
 Ref ConstantConverter::MakeObject(const Constant& constant, PyObject* const_cache) {
@@ -168,15 +171,17 @@ Ref ConstantConverter::MakeObject(const Constant& constant, PyObject* const_cach
 }
 
 Ref ConstantConverter::ToPython(const Constant& constant, PyObject* const_cache) {
-  if (const auto nan = nan_objects_.find(constant); nan != nan_objects_.end())
+  if (const auto nan = nan_objects_.find(constant); nan != nan_objects_.end()) {
     return NewRef(nan->second);
+  }
   Ref object = MakeObject(constant, const_cache);
   if (constant.kind() == Constant::Kind::kOpaque) return object;
   object = Share(std::move(object), const_cache);
   // A NaN that folding made is one object too, wherever it appears. The cache keeps it alive.
-  if (object &&
-      (std::isnan(constant.float_value()) || constant.complex_value() != constant.complex_value()))
+  if (object && (std::isnan(constant.float_value()) ||
+                 constant.complex_value() != constant.complex_value())) {
     nan_objects_[constant] = object.get();
+  }
   return object;
 }
 

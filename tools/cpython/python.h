@@ -11,20 +11,18 @@
 #include <internal/pycore_instruction_sequence.h>
 
 // The next header names a parameter "private". Its own includes, above, must not see that renamed.
-#define private private_name  // NOLINT
+#define private private_name
 #include <internal/pycore_compile.h>
 #undef private
 #include <internal/pycore_flowgraph.h>
 
 #include "flowgraph/opmeta/python_version.h"
 
-// NOLINTBEGIN(cppcoreguidelines-macro-usage): a parameter that one version lacks
 #if PY_MINOR_VERSION == 14
 #define FLOWGRAPH_IF_LOWERING_TAKES_FLAGS(...) __VA_ARGS__,
 #else
 #define FLOWGRAPH_IF_LOWERING_TAKES_FLAGS(...)
 #endif
-// NOLINTEND(cppcoreguidelines-macro-usage)
 
 namespace flowgraph::cpython {
 

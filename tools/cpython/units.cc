@@ -80,8 +80,9 @@ void ReadSequence(const _PyInstructionSequence& from, bool optimized, Sequence& 
   }
   const int growth = static_cast<int>(to.size()) - from.s_used;
   for (int32_t id = 0; id < static_cast<int32_t>(positions.size()); ++id) {
-    if (positions[id] >= 0)
+    if (positions[id] >= 0) {
       to.BindAt(Label{id}, positions[id] + (positions[id] > splice_position ? growth : 0));
+    }
   }
 }
 
@@ -90,8 +91,9 @@ bool WriteSequence(const Sequence& from, _PyInstructionSequence& to) {
     const auto [line, end_line, column, end_column] = from.location(i);
     const int arg = static_cast<int>(from.target(i).value_or(from[i].arg));
     if (_PyInstructionSequence_Addop(&to, *OpcodeNumber(from[i].opcode, kVersion), arg,
-                                     {line, end_line, column, end_column}) < 0)
+                                     {line, end_line, column, end_column}) < 0) {
       return false;
+    }
     _PyExceptHandlerInfo& info = to.s_instrs[i].i_except_handler_info;
     info.h_label = -1;
     if (const std::optional<Handler> handler = from.handler(i)) {

@@ -1,5 +1,8 @@
 # shellcheck shell=bash
-# Installs what is missing, and builds. Needs common.sh.
+# Installs what is missing, and builds.
+
+# shellcheck source=tools/lib/common.sh
+source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 
 library_packages=(g++ cmake ninja-build pkg-config libabsl-dev libre2-dev libboost-dev nlohmann-json3-dev)
 

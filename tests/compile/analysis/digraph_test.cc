@@ -83,12 +83,14 @@ TEST(Digraph, ReversePostorderGoesForwardExceptOnCycles) {
   ForRandomGraphs([](const Digraph& graph) {
     const std::vector<NodeId> order = ReversePostorder(graph, 0);
     EXPECT_EQ(Nodes(order.begin(), order.end()), NaiveReach(graph, 0));
-    for (NodeId node = 0; node < graph.size(); ++node)
+    for (NodeId node = 0; node < graph.size(); ++node) {
       EXPECT_EQ(Reachable(graph, 0)[node], NaiveReach(graph, 0).contains(node));
+    }
     for (auto at = order.begin(); at != order.end(); ++at) {
-      for (const NodeId next : graph.successors(*at))
+      for (const NodeId next : graph.successors(*at)) {
         EXPECT_TRUE(std::find(at + 1, order.end(), next) != order.end() ||
                     NaiveReach(graph, next).contains(*at));
+      }
     }
   });
 }
@@ -146,8 +148,9 @@ TEST(Digraph, NaturalLoops) {
   ForRandomGraphs([](const Digraph& graph) {
     const LoopForest forest(graph, DominatorTree(graph, 0));
     size_t headers = 0;
-    for (NodeId node = 0; node < graph.size(); ++node)
+    for (NodeId node = 0; node < graph.size(); ++node) {
       headers += NaiveLoop(graph, node).empty() ? 0 : 1;
+    }
     ASSERT_EQ(forest.loops().size(), headers);
     for (size_t i = 0; i < headers; ++i) CheckLoop(graph, forest, static_cast<int32_t>(i));
   });

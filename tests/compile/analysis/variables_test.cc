@@ -28,8 +28,9 @@ bool NaivelyLive(const FlowGraph& graph, size_t index, int32_t local, std::set<s
   const Opcode opcode = sequence[index].opcode;
   const NodeId handler = graph[*graph.BlockOf(index)].handler;
   if (handler != kNoNode && CanReachHandler(opcode) &&
-      NaivelyLive(graph, graph[handler].ranges[0].begin, local, seen))
+      NaivelyLive(graph, graph[handler].ranges[0].begin, local, seen)) {
     return true;
+  }
   std::optional<bool> reads_first;
   internal::LocalAccesses(graph.unit()).ForEach(index, [&](internal::Access access, int32_t slot) {
     if (slot == local && !reads_first) reads_first = internal::Reads(access);
@@ -88,8 +89,9 @@ std::set<NodeId> NodesWithPhi(const std::vector<PhiNodes>& phis,
                               std::vector<int32_t> PhiNodes::*list, int32_t variable) {
   std::set<NodeId> nodes;
   for (size_t node = 0; node < phis.size(); ++node) {
-    if (std::ranges::binary_search(phis[node].*list, variable))
+    if (std::ranges::binary_search(phis[node].*list, variable)) {
       nodes.insert(static_cast<NodeId>(node));
+    }
   }
   return nodes;
 }
@@ -98,8 +100,9 @@ bool WritesSlot(const FlowGraph& graph, int32_t index, int32_t slot) {
   const Instruction& instruction = graph.unit().sequence[index];
   const internal::OpInfo& info = internal::VersionOf(graph.unit().python).ops[instruction.opcode];
   const int32_t depth = graph.DepthBefore(index);
-  if (instruction.opcode == Opcode::kSwap)
+  if (instruction.opcode == Opcode::kSwap) {
     return slot == depth - 1 || slot == depth - instruction.arg;
+  }
   if (instruction.opcode == Opcode::kCopy) return slot == depth;
   const int64_t replaced = info.retention == internal::Retention::kMaybeAllInputs
                                ? info.Pops(instruction.arg)

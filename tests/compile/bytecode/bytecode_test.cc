@@ -51,8 +51,9 @@ TEST(Assemble, EveryFormOfLocationSurvives) {
       ".firstline 5; NOP @5:1-5:3; NOP @6:100-6:127; NOP; NOP @2; NOP @900:200-903:1; NOP @next; "
       "NOP @7:?-9:?; RAISE_VARARGS 0 @next");
   const CodeUnit decoded = Must(Decode(Must(Assemble(unit))));
-  for (const size_t i : {0, 1, 2, 3, 4, 6})
+  for (const size_t i : {0, 1, 2, 3, 4, 6}) {
     EXPECT_EQ(decoded.sequence.location(i), unit.sequence.location(i)) << i;
+  }
   EXPECT_EQ(decoded.sequence.location(5), unit.sequence.location(6));
   EXPECT_EQ(decoded.sequence.location(7), kNoLocation);
 }
@@ -128,9 +129,10 @@ TEST(Pyc, NamesTheVersionOfAForeignFile) {
                                                        {"03f30d0a", "from Python 2.7 "},
                                                        {"100e0d0a", "a pre-release of Python 3.14"},
                                                        {"00000000", "not a .pyc file"}};
-  for (const auto& [magic, message] : cases)
+  for (const auto& [magic, message] : cases) {
     EXPECT_THAT(MessageOf(ReadPyc(absl::HexStringToBytes(magic) + HelloPyc().substr(4)).status()),
                 HasSubstr(message));
+  }
 }
 
 TEST(Pyc, EveryCutAndEveryChangedByteIsHandled) {

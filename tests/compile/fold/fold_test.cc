@@ -60,8 +60,9 @@ TEST(Fold, WhatWouldRaiseStays) {
       {"1", kMatrixMultiply, "1"},
       {"opaque(1)", kAdd, "1"},
       {"1", static_cast<BinaryOperator>(internal::kInPlaceOffset), "1"}};
-  for (const auto& [left, op, right] : cases)
+  for (const auto& [left, op, right] : cases) {
     EXPECT_EQ(Fold(left, op, right), "not folded") << left << " and " << right;
+  }
   EXPECT_FALSE(internal::FoldUnary(internal::UnaryOperator::kInvert, Constant::Bool(true)));
 }
 

@@ -40,8 +40,9 @@ std::string WithFreshDumps(const std::string& test_case) {
   for (const PythonVersion version : SupportedPythonVersions()) {
     const std::string dump =
         DumpAfter(parts.at(1).substr(sizeof "passes:" - 1), parts.at(2), version);
-    if (std::exchange(previous, dump) != dump)
+    if (std::exchange(previous, dump) != dump) {
       result += "--- " + std::string(PythonVersionName(version)) + "\n" + dump;
+    }
   }
   return result;
 }
@@ -56,8 +57,7 @@ TEST_P(Passes, GiveTheExpectedDumps) {
        std::vector<std::string>(absl::StrSplit(expected, "=== ", absl::SkipEmpty()))) {
     actual += (actual.empty() ? "=== " : "\n=== ") + WithFreshDumps(test_case);
   }
-  if (std::getenv("FLOWGRAPH_UPDATE") != nullptr)
-    std::ofstream(path) << actual;  // NOLINT(concurrency-mt-unsafe)
+  if (std::getenv("FLOWGRAPH_UPDATE") != nullptr) std::ofstream(path) << actual;
   EXPECT_EQ(tools::DiffLines(expected, actual), "");
 }
 

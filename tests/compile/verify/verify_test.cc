@@ -11,8 +11,9 @@ constexpr char kLowered[] =
 // Each as "index: cause".
 std::vector<std::string> ProblemsOf(const std::string& text) {
   std::vector<std::string> found;
-  for (const Problem& problem : Verify(Unit(text)))
+  for (const Problem& problem : Verify(Unit(text))) {
     found.push_back(std::to_string(problem.instruction.value_or(-1)) + ": " + problem.cause);
+  }
   return found;
 }
 
@@ -46,6 +47,13 @@ TEST(Verify, ChecksHandlerDepthsThroughoutTheirRange) {
   EXPECT_THAT(
       ProblemsOf(".names g; LOAD_NAME g; SETUP_FINALLY h; LOAD_ATTR g; RETURN_VALUE; h: RERAISE 0"),
       ElementsAre("2: its handler keeps 1 value, but the stack holds only 0 under its inputs"));
+}
+
+TEST(Verify, TheHandlerAroundAGeneratorMayKeepMoreThanThereIs) {
+  const std::string body =
+      ".handler h depth 1 lasti; LOAD_NAME g; .handler none; RETURN_VALUE; h: CALL_INTRINSIC_1 3; ";
+  EXPECT_THAT(LoweredProblems(body + "RERAISE 1"), IsEmpty());
+  EXPECT_THAT(LoweredProblems(body + "RERAISE 2"), ElementsAre(HasSubstr("its handler keeps 1")));
 }
 
 TEST(Verify, ChecksTheDeclaredDepth) {

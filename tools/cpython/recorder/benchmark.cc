@@ -64,8 +64,9 @@ PyObject* LoadBenchmark(PyObject* args) {
   for (size_t i = 0; i < recordings.size(); ++i) {
     const std::string diff =
         CompareWithCPython(recordings[i], units.inputs[i], units.outputs[i], optimizer, {});
-    if (!diff.empty())
+    if (!diff.empty()) {
       return PyErr_Format(PyExc_AssertionError, "the results differ:\n%s", diff.c_str());
+    }
     loaded.push_back({std::move(recordings[i]), std::move(units.inputs[i])});
   }
   Py_RETURN_NONE;

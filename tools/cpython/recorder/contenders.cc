@@ -127,8 +127,9 @@ class OurAssembler : public Contender {
  public:
   void Prepare(std::span<const BenchUnit* const> batch) override {
     units_.clear();
-    for (const BenchUnit* unit : batch)
+    for (const BenchUnit* unit : batch) {
       Require(optimizer_.Optimize(units_.emplace_back(unit->input)).ok());
+    }
   }
 
   void Run() override {

@@ -72,8 +72,9 @@ MemoryMeter::MemoryMeter() {
 
 MemoryMeter::~MemoryMeter() {
   counting = false;
-  for (size_t i = 0; i < std::size(kDomains); ++i)
+  for (size_t i = 0; i < std::size(kDomains); ++i) {
     PyMem_SetAllocator(kDomains[i], &stock_allocators[i]);
+  }
 }
 
 size_t MemoryMeter::allocations() { return allocation_count; }

@@ -17,8 +17,9 @@ namespace flowgraph::cpython {
 namespace {
 
 PyObject* TextOrError(const absl::StatusOr<std::string>& text) {
-  if (!text.ok())
+  if (!text.ok()) {
     return PyErr_Format(PyExc_ValueError, "%s", std::string(text.status().message()).c_str());
+  }
   return PyUnicode_DecodeUTF8(text->data(), static_cast<Py_ssize_t>(text->size()), "surrogatepass");
 }
 
@@ -40,8 +41,9 @@ PyObject* RecordAsText(PyObject* args) {
   PyObject* compile = nullptr;
   int optimized = 0;
   std::vector<Recording> recordings;
-  if (PyArg_ParseTuple(args, "O|p", &compile, &optimized) == 0 || !Record(compile, recordings))
+  if (PyArg_ParseTuple(args, "O|p", &compile, &optimized) == 0 || !Record(compile, recordings)) {
     return nullptr;
+  }
   RecordedUnits recorded(recordings);
   std::vector<CodeUnit>& units = optimized != 0 ? recorded.outputs : recorded.inputs;
   for (CodeUnit& unit : units) RenameAnnotateParameter(unit);
@@ -52,8 +54,9 @@ PyObject* Compare(PyObject* args) {
   PyObject* compile = nullptr;
   int fixpoint = 0;
   std::vector<Recording> recordings;
-  if (PyArg_ParseTuple(args, "Op", &compile, &fixpoint) == 0 || !Record(compile, recordings))
+  if (PyArg_ParseTuple(args, "Op", &compile, &fixpoint) == 0 || !Record(compile, recordings)) {
     return nullptr;
+  }
   RecordedUnits units(recordings);
   Optimizer optimizer;
   int identical = 0;
@@ -79,8 +82,9 @@ PyObject* Audit(PyObject* args) {
     int rounds = 0;
     std::string problems = tools::CheckFixpoint(units.inputs[i], rounds) +
                            tools::CheckBytecodeRoundTrip(units.outputs[i]);
-    for (const CodeUnit* unit : {&units.inputs[i], &units.outputs[i]})
+    for (const CodeUnit* unit : {&units.inputs[i], &units.outputs[i]}) {
       problems += tools::CheckVerifies(*unit) + tools::CheckAnalyses(*unit);
+    }
     problems += tools::CheckTextRoundTrip(units.inputs[i]);
     if (!problems.empty()) report += Heading(units.outputs[i]) + problems;
     if (PyList_Append(all_rounds.get(), Ref(PyLong_FromLong(rounds)).get()) < 0) return nullptr;

@@ -18,8 +18,9 @@ std::string CompareAssembled(const Recording& recording, const CodeUnit& unit, c
   if (!assembled.ok()) return internal::Cat(assembled.status().message(), "\n");
   const Bytecode& ours = assembled->bytecode;
   std::vector<std::string> names(PyTuple_GET_SIZE(recording.slot_names.get()));
-  for (size_t i = 0; i < names.size(); ++i)
+  for (size_t i = 0; i < names.size(); ++i) {
     ReadText(PyTuple_GET_ITEM(recording.slot_names.get(), i), names[i]);
+  }
   const std::pair<const char*, bool> fields[] = {
       {"co_code", ours.code == BytesOf(Ref(PyCode_GetCode(code)).get())},
       {"co_linetable", ours.linetable == BytesOf(code->co_linetable)},

@@ -42,10 +42,12 @@ void RecordMetadata(const Metadata& metadata, Recording& recording) {
 
 SequenceCopy::SequenceCopy(const _PyInstructionSequence& sequence)
     : instructions(sequence.s_instrs, sequence.s_instrs + sequence.s_used) {
-  if (sequence.s_labelmap != nullptr)
+  if (sequence.s_labelmap != nullptr) {
     labels.assign(sequence.s_labelmap, sequence.s_labelmap + sequence.s_labelmap_size);
-  if (sequence.s_annotations_code != nullptr)
+  }
+  if (sequence.s_annotations_code != nullptr) {
     annotations = SequenceCopy(*sequence.s_annotations_code).instructions;
+  }
 }
 
 Ref SequenceCopy::Instantiate() const {
@@ -75,8 +77,9 @@ bool Record(PyObject* compile, std::vector<Recording>& recordings) {
 
 RecordedUnits::RecordedUnits(std::span<const Recording> recordings) {
   ConstantConverter converter;
-  for (size_t i = 0; i < recordings.size(); ++i)
+  for (size_t i = 0; i < recordings.size(); ++i) {
     converter.NameCode(recordings[i].code.get(), static_cast<uint32_t>(i));
+  }
   for (const Recording& recording : recordings) {
     const Metadata& metadata = recording.metadata;
     CodeUnit unit;
@@ -103,7 +106,7 @@ RecordedUnits::RecordedUnits(std::span<const Recording> recordings) {
 BareAssembly::BareAssembly() { assembly_is_bare = true; }
 BareAssembly::~BareAssembly() { assembly_is_bare = false; }
 
-// NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming)
+// NOLINTBEGIN(bugprone-reserved-identifier)
 extern "C" {
 
 decltype(_PyCfg_FromInstructionSequence) __real__PyCfg_FromInstructionSequence;
@@ -165,6 +168,6 @@ PyCodeObject* __wrap__PyCode_New(_PyCodeConstructor* fields) {
 }
 
 }  // extern "C"
-// NOLINTEND(bugprone-reserved-identifier,readability-identifier-naming)
+// NOLINTEND(bugprone-reserved-identifier)
 
 }  // namespace flowgraph::cpython

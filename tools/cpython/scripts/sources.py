@@ -43,8 +43,7 @@ def on_one_line(tree: ast.AST) -> ast.AST:
 
 def compiler(path: Path, one_line: bool = False, optimize: int = 0) -> Callable[[], object]:
     source = path.read_bytes()
-    tree = on_one_line(ast.parse(source)) if one_line else None
-    code = tree if isinstance(tree, ast.Module) else source
+    code: bytes | ast.Module = on_one_line(ast.parse(source)) if one_line else source
     return lambda: compile(code, str(path), "exec", dont_inherit=True, optimize=optimize)
 
 
