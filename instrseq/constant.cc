@@ -61,7 +61,11 @@ void Constant::Retain() const { box()->references.fetch_add(1, std::memory_order
 
 void Constant::Release() const {
   Box* const owned = box();
-  if (owned->references.fetch_sub(1, std::memory_order_acq_rel) != 1) return;
+  // The only owner has no one to race with, and spares the locked instruction.
+  if (owned->references.load(std::memory_order_acquire) != 1 &&
+      owned->references.fetch_sub(1, std::memory_order_acq_rel) != 1) {
+    return;
+  }
   if (IsContainer(kind_)) std::destroy_n(owned->items(), owned->size);
   ::operator delete(owned);
 }

@@ -15,6 +15,10 @@
 
 namespace flowgraph {
 
+namespace internal {
+struct ConstantAccess;
+}
+
 // An immutable Python constant. Copies are cheap and may be shared between threads.
 //
 // Two constants are equal when CPython would give them one slot in co_consts: 1, 1.0 and True all
@@ -124,6 +128,7 @@ class Constant {
   }
 
  private:
+  friend struct internal::ConstantAccess;
   struct Box;
 
   Constant(Kind kind, uint64_t bits);

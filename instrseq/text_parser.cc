@@ -25,8 +25,9 @@ using Place = Scanner::Place;
 
 template <typename T, typename Field>
 absl::Status StoreIn(absl::StatusOr<T> value, Field& field) {
-  if (value.ok()) field = *std::move(value);
-  return value.ok() ? absl::OkStatus() : value.status();
+  if (!value.ok()) return value.status();
+  field = *std::move(value);
+  return absl::OkStatus();
 }
 
 absl::StatusOr<Location> ParseLocation(Scanner& scanner) {

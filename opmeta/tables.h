@@ -56,6 +56,10 @@ struct alignas(64) OpInfo : OpcodeFacts {
   constexpr int64_t Count(LinearCount count, int32_t arg) const {
     return count.base + int64_t{count.per_unit} * (arg & count_mask);
   }
+  constexpr uint32_t WrappingCount(LinearCount count, int32_t arg) const {
+    return static_cast<uint32_t>(count.base) +
+           static_cast<uint32_t>(count.per_unit) * static_cast<uint32_t>(arg & count_mask);
+  }
   constexpr int64_t Pops(int32_t arg) const { return Count(needed, arg); }
   // On the way to the next instruction. Only UNPACK_EX, with its two counts, is not linear.
   constexpr int64_t Effect(int32_t arg) const {
@@ -154,6 +158,7 @@ class OpTable {
     info.needed = {info.pops.base, info.pops.per_arg + info.pops.per_low_bit};
     info.effect = {info.pushes.base - info.needed.base,
                    info.pushes.per_arg + info.pushes.per_low_bit - info.needed.per_unit};
+    if (info.needed.per_unit == 0 && info.effect.per_unit == 0) info.count_mask = 0;
     switch (info.retention) {
       case Retention::kAllInputs:
       case Retention::kMaybeAllInputs:

@@ -22,7 +22,8 @@ flowgraph_add_sources(flowgraph_thread_tests threads threads/*_test.cc)
 
 flowgraph_add_test_program(flowgraph_tests)
 flowgraph_add_sources(flowgraph_tests data opmeta/*_test.cc instrseq/*_test.cc parity/*_test.cc fuzz/*_test.cc)
-flowgraph_add_sources(flowgraph_tests optimizer compile/*_test.cc compile/passes/*_test.cc compile/fold/*_test.cc compile/verify/*_test.cc)
+flowgraph_add_sources(flowgraph_tests optimizer compile/*_test.cc compile/cfg/*_test.cc
+  compile/passes/*_test.cc compile/fold/*_test.cc compile/verify/*_test.cc)
 flowgraph_add_sources(flowgraph_tests readers compile/bytecode/*_test.cc compile/analysis/*_test.cc compile/capi/*_test.cc)
 include(GoogleTest)
 gtest_discover_tests(flowgraph_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES)

@@ -1,6 +1,8 @@
 #include "flowgraph/compile/cfg/build.h"
 
 #include <algorithm>
+#include <bit>
+#include <cstring>
 
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/frame_layout.h"
@@ -10,149 +12,196 @@
 namespace flowgraph::internal {
 namespace {
 
+// Room for what later passes add to a block: NOT_TAKEN or a threaded jump, and the test in front of
+// a pseudo-branch.
+int32_t SpareSlotsAfter(const Instruction& last) {
+  return Is(last.opcode, kIsPseudoBranch) ? 4 : 1;
+}
+
 class Builder {
  public:
   explicit Builder(Graph& graph)
       : graph_(graph),
+        ops_(graph.version().ops),
+        checker_(graph.unit(), graph.slot_count),
         input_(graph.unit().sequence.instructions()),
         labels_(SequenceAccess::LabelPositions(graph.unit().sequence)),
-        block_at_(graph.numbers) {}
+        starts_(graph.masks),
+        block_at_(graph.Numbers(input_.size() + 1)) {}
 
   // False if an opcode, an argument or a label is bad.
   // CPython: _PyCfg_FromInstructionSequence
   bool Build() {
-    block_at_.assign(input_.size() + 1, 0);
-    if (!MarkBoundaries()) return false;
+    starts_.assign(input_.size() / 64 + 1, 0);
+    for (size_t first = 0; first < input_.size(); first += 64) {
+      if (!CheckAndMarkStarts(first, std::min(first + 64, input_.size()))) return false;
+    }
     if (graph_.handlers_are_given && !MarkGivenHandlers()) return false;
-    if (!CutBlocks()) return false;
-    if (graph_.Holds(kHasTarget)) ResolveTargets();
+    CutBlocks();
+    if (graph_.Holds(kHasTarget) || graph_.handlers_are_given) ResolveTargets();
     return true;
   }
 
  private:
-  enum Boundary : int32_t { kAfterEnd = 1, kAtTarget = 2 };
-
-  void Mark(size_t position, Boundary boundary) {
-    block_bound_ += block_at_[position] == 0 ? 1 : 0;
-    block_at_[position] |= boundary;
+  void MarkStart(size_t position, bool is_start = true) {
+    uint64_t& word = starts_[position / 64];
+    const uint64_t bit = uint64_t{is_start} << (position % 64);
+    start_count_ += static_cast<int>((bit & ~word) != 0);
+    word |= bit;
   }
 
   // Only a label that is used starts a block.
-  bool MarkBoundaries() {
-    for (const Instruction& instruction : input_) {
-      const Traits traits = TraitsOf(instruction.opcode);
-      if ((traits & (kHasTarget | kExits)) == 0) [[likely]] {
-        continue;
-      }
-      if ((traits & kEndsBlock) != 0) Mark(&instruction - input_.data() + 1, kAfterEnd);
-      if ((traits & kHasTarget) == 0) continue;
-      if (static_cast<size_t>(instruction.arg) >= labels_.size() || labels_[instruction.arg] < 0) {
+  bool CheckAndMarkStarts(size_t first, size_t end) {
+    uint64_t controls = 0;
+    for (const Instruction* next = input_.data() + end; next != input_.data() + first;) {
+      const Instruction& instruction = *--next;
+      const OpInfo& info = ops_[instruction.opcode];
+      if (!checker_.InRange(info, instruction.arg)) [[unlikely]] {
         return false;
       }
-      Mark(labels_[instruction.arg], kAtTarget);
+      count_bound_ |= instruction.arg & info.count_mask;
+      controls = 2 * controls + static_cast<int>(Is(instruction.opcode, kHasTarget | kExits));
     }
-    Mark(input_.size(), kAfterEnd);
+    for (; controls != 0; controls &= controls - 1) {
+      const size_t index = first + std::countr_zero(controls);
+      const Instruction& instruction = input_[index];
+      MarkStart(index + 1, Is(instruction.opcode, kEndsBlock));
+      if (!Is(instruction.opcode, kHasTarget)) continue;
+      if (labels_[instruction.arg] < 0) return false;
+      extra_slots_ += SpareSlotsAfter(instruction) - 1;
+      MarkStart(labels_[instruction.arg]);
+      end_is_target_ |= static_cast<size_t>(labels_[instruction.arg]) == input_.size();
+    }
     return true;
+  }
+
+  // Calls `visit` with the index at which each range of one handler starts.
+  template <typename Visitor>
+  void ForEachProtectedRange(Visitor visit) const {
+    int32_t previous = -1;
+    for (size_t i = 0; i < input_.size(); ++i) {
+      if (std::exchange(previous, input_[i].handler_id) != input_[i].handler_id && previous >= 0) {
+        visit(i);
+      }
+    }
+  }
+
+  size_t HandlerPosition(size_t index) const {
+    return labels_[graph_.unit().sequence.handler(index)->target.id];
   }
 
   bool MarkGivenHandlers() {
-    const OperandChecker checker(graph_.unit(), graph_.slot_count);
-    int32_t previous = -1;
-    for (size_t i = 0; i < input_.size(); ++i) {
-      if (std::exchange(previous, input_[i].handler_id) == input_[i].handler_id || previous < 0) {
-        continue;
-      }
-      if (!checker.HandlerProblem(i).empty()) return false;
-      Mark(labels_[graph_.unit().sequence.handler(i)->target.id], kAtTarget);
-    }
-    return true;
+    bool ok = true;
+    ForEachProtectedRange([&](size_t index) {
+      ok = ok && checker_.HandlerProblem(index).empty();
+      if (!ok) return;
+      MarkStart(HandlerPosition(index));
+      end_is_target_ |= HandlerPosition(index) == input_.size();
+    });
+    return ok;
   }
 
-  // Copies instructions up to the next boundary, and sums up what the passes want to know.
-  bool FillBlock(Block& block, const OperandChecker& checker, const OpTable& ops) const {
-    const Instruction* in = input_.data() + block.origin;
-    const int32_t* boundary = block_at_.data() + block.origin;
-    Instruction* out = block.code;
-    Traits traits = 0;
-    int32_t location_signs = 0;
-    int64_t depth = 0;
-    int64_t lowest = 0;
-    int64_t highest = 0;
-    do {
-      const OpInfo& info = ops[in->opcode];
-      const int32_t arg = in->arg;
-      if (!checker.InRange(info, arg)) [[unlikely]] {
-        return false;
-      }
-      traits |= TraitsOf(in->opcode);
-      location_signs |= in->location_id;
-      lowest = std::min(lowest, depth - info.Count(info.needed, arg));
-      depth += info.Count(info.effect, arg);
-      highest = std::max(highest, depth);
-      *out++ = *in++;
-    } while (*++boundary == 0);
-    block.size = block.capacity = static_cast<int32_t>(out - block.code);
-    block.traits = traits | (location_signs < 0 ? kLacksLine : Traits{0}) |
-                   (highest - lowest > kMaxStackDepth ? kReshaped : Traits{0});
-    block.lowest = static_cast<int32_t>(lowest);
-    block.highest = static_cast<int32_t>(highest);
-    block.net_effect = static_cast<int32_t>(depth);
-    return true;
-  }
-
-  bool CutBlocks() {
-    const OperandChecker checker(graph_.unit(), graph_.slot_count);
-    const OpTable& ops = graph_.version().ops;
+  void CutBlocks() {
     const auto count = static_cast<int32_t>(input_.size());
-    const size_t slots = input_.size() + block_bound_;
-    graph_.arena.Reset(slots);
-    graph_.blocks.reserve(block_bound_ + block_bound_ / 8);
-    Instruction* out = graph_.arena.Allocate(slots);
-    for (int32_t position = 0; position < count;) {
-      Block& block = StartBlock(position);
-      block.code = out;
-      if (!FillBlock(block, checker, ops)) return false;
-      graph_.traits |= block.traits;
-      position += block.size;
-      out += block.size;
-      // Room for what later passes append: NOT_TAKEN, or a threaded jump.
-      *out++ = {Opcode::kNop, 0, kNoLocationId, kNoBlock};
-      ++block.capacity;
+    MarkStart(count);
+    const int32_t block_count = start_count_ - static_cast<int32_t>(starts_[0] & 1);
+    starts_[0] &= ~uint64_t{1};
+    graph_.slots.Reset(count + block_count + extra_slots_);
+    graph_.blocks.reserve(block_count + 1 + block_count / 8);
+    Instruction* out = graph_.slots.Allocate(count + block_count + extra_slots_);
+    int32_t position = 0;
+    for (size_t word = 0; word < starts_.size(); ++word) {
+      for (uint64_t ends = starts_[word]; ends != 0; ends &= ends - 1) {
+        const auto end = static_cast<int32_t>(64 * word + std::countr_zero(ends));
+        Block& block = StartBlock(position, out);
+        FillBlock(block, end - position);
+        position = end;
+        out += block.capacity;
+      }
     }
     // An empty last block stands for running off the end.
-    if ((block_at_[count] & kAtTarget) != 0 || graph_.blocks.back().FallsThrough()) {
-      StartBlock(count);
-    }
+    if (end_is_target_ || graph_.blocks.back().FallsThrough()) StartBlock(count, out);
     graph_.blocks.back().next = kNoBlock;
-    return true;
   }
 
-  Block& StartBlock(int32_t position) {
+  Block& StartBlock(int32_t position, Instruction* code) {
     const auto id = static_cast<BlockId>(graph_.blocks.size());
-    const bool is_target = (std::exchange(block_at_[position], id) & kAtTarget) != 0;
-    graph_.blocks.push_back({.next = id + 1, .origin = position, .is_target = is_target});
+    block_at_[position] = id;
+    graph_.blocks.push_back({.code = code, .next = id + 1, .origin = position});
     return graph_.blocks.back();
+  }
+
+  // Copies the block's instructions, and sums up what the passes want to know. Inlined, its loop
+  // would run out of registers.
+  [[gnu::noinline]] void FillBlock(Block& block, int32_t size) const {
+    const BlockId id = graph_.IdOf(block);
+    const OpTable& ops = ops_;
+    const Instruction* in = input_.data() + block.origin;
+    Instruction* out = block.code;
+    Tag* const tags_end = graph_.slots.TagAt(out + size);
+    BlockId* const owners_end = graph_.slots.OwnerAt(out + size);
+    Traits traits = 0;
+    uint32_t depth = 0;
+    int32_t lowest = 0;
+    int32_t highest = 0;
+    for (ptrdiff_t i = -size; i != 0; ++i, ++in, ++out) {
+      const OpInfo& info = ops[in->opcode];
+      lowest =
+          std::min(lowest, static_cast<int32_t>(depth - info.WrappingCount(info.needed, in->arg)));
+      depth += info.WrappingCount(info.effect, in->arg);
+      highest = std::max(highest, static_cast<int32_t>(depth));
+      const Traits own = TraitsOf(*in);
+      traits |= own;
+      std::memcpy(out, in, sizeof *in);  // an assignment would go field by field
+      tags_end[i] = TagOf(own);
+      owners_end[i] = id;
+    }
+    const int32_t spare = SpareSlotsAfter(in[-1]);
+    for (int32_t i = 0; i < spare; ++i) {
+      out[i] = {Opcode::kNop, 0, kNoLocationId, kNoBlock};
+      tags_end[i] = Tag::kNone;
+      owners_end[i] = id;
+    }
+    block.size = size;
+    block.capacity = size + spare;
+    block.lowest = lowest;
+    block.highest = highest;
+    block.net_effect = static_cast<int32_t>(depth);
+    const bool may_have_wrapped = int64_t{size} * count_bound_ > int64_t{1} << 28;
+    graph_.Note(block, traits | (may_have_wrapped ? kReshaped : Traits{0}));
   }
 
   // CPython: translate_jump_labels_to_targets
   void ResolveTargets() {
     for (const Block& block : graph_.blocks) {
-      if (!block.Holds(kHasTarget)) continue;
-      for (Instruction& instruction :
-           block.instructions().subspan(block.Holds(kSetsUp) ? 0 : block.size - 1)) {
-        if (Is(instruction.opcode, kHasTarget)) {
-          instruction.arg = block_at_[labels_[instruction.arg]];
-        }
-      }
+      if (block.EndsWith(kJumps)) block.last().arg = Target(labels_[block.last().arg]);
+    }
+    if (graph_.handlers_are_given) {
+      ForEachProtectedRange([this](size_t index) { Target(HandlerPosition(index)); });
+    }
+    if (!graph_.Holds(kSetsUp)) return;
+    for (Instruction& instruction : graph_.Find<kNeedsLowering>()) {
+      if (Is(instruction.opcode, kSetsUp)) instruction.arg = Target(labels_[instruction.arg]);
     }
   }
 
+  // Marks the block at `position` as a target.
+  BlockId Target(size_t position) {
+    graph_[block_at_[position]].is_target = true;
+    return block_at_[position];
+  }
+
   Graph& graph_;
+  const OpTable& ops_;
+  const OperandChecker checker_;
   std::span<const Instruction> input_;
   std::span<const int32_t> labels_;
-  // Until its block is cut, an entry holds Boundary bits.
-  std::vector<int32_t>& block_at_;
-  size_t block_bound_ = 1;
+  std::vector<uint64_t>& starts_;  // a bit for each position at which a block starts
+  std::span<BlockId> block_at_;    // set only at those positions
+  int32_t start_count_ = 0;
+  int32_t extra_slots_ = 0;  // beyond one spare slot for each block
+  int32_t count_bound_ = 0;  // at least each argument that counts values on the stack
+  bool end_is_target_ = false;
 };
 
 absl::Status RejectMixedHandlers(const CodeUnit& unit) {

@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "flowgraph/instrseq/constant_access.h"
+
 namespace flowgraph::internal {
 
 void ConstantPool::Reset(std::span<const Constant> originals) {
@@ -15,7 +17,7 @@ void ConstantPool::Reset(std::span<const Constant> originals) {
 // CPython: add_const
 int32_t ConstantPool::Intern(Constant constant) {
   // Comparing cached hashes is so much cheaper than indexing that a few scans come first.
-  constexpr int64_t kScansPerIndexing = 32;
+  constexpr int64_t kScansPerIndexing = 16;
   const int32_t count = size();
   if (index_.empty() && scanned_ <= kScansPerIndexing * count) {
     scanned_ += count;
@@ -24,11 +26,12 @@ int32_t ConstantPool::Intern(Constant constant) {
     }
   } else {
     if (index_.empty()) {
-      index_.reserve(count);
-      for (int32_t i = 0; i < count; ++i) index_.try_emplace((*this)[i], i);
+      index_.reserve(2 * static_cast<size_t>(count));
+      added_.reserve(count);
+      for (int32_t i = 0; i < count; ++i) index_.insert(i);
     }
-    const auto [entry, is_new] = index_.try_emplace(constant, count);
-    if (!is_new) return entry->second;
+    const int32_t index = *index_.lazy_emplace(constant, [count](const auto& add) { add(count); });
+    if (index != count) return index;
   }
   if (trimmed_) kept_.push_back(static_cast<int32_t>(originals_.size() + added_.size()));
   added_.push_back(std::move(constant));
@@ -36,16 +39,17 @@ int32_t ConstantPool::Intern(Constant constant) {
 }
 
 void ConstantPool::Trim(std::span<int32_t> marks) {
+  if (!index_.empty()) index_.clear();
   if (!trimmed_) kept_.resize(marks.size());
   int32_t count = 0;
   for (size_t i = 0; i < marks.size(); ++i) {
-    if (marks[i] < 0) continue;
+    const bool is_kept = marks[i] >= 0;
     kept_[count] = trimmed_ ? kept_[i] : static_cast<int32_t>(i);
-    marks[i] = count++;
+    marks[i] = count;
+    count += is_kept ? 1 : 0;
   }
   kept_.resize(count);
   trimmed_ = true;
-  if (!index_.empty()) index_.clear();
 }
 
 void ConstantPool::Reserve(std::vector<Constant>& table) {
@@ -64,8 +68,8 @@ void ConstantPool::Commit(std::vector<Constant>& table) const {
     const auto stored = static_cast<size_t>(kept_[i]);
     if (stored >= original_count) {
       table[i] = added_[stored - original_count];
-    } else if (stored != i) {
-      table[i] = std::move(table[stored]);
+    } else {
+      ConstantAccess::Swap(table[i], table[stored]);
     }
   }
   table.resize(kept_.size());

@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include <absl/container/flat_hash_map.h>
+#include <absl/container/flat_hash_set.h>
 
 #include "flowgraph/instrseq/constant.h"
 
@@ -14,6 +14,10 @@ namespace flowgraph::internal {
 // Commit().
 class ConstantPool {
  public:
+  ConstantPool() = default;
+  ConstantPool(const ConstantPool&) = delete;
+  ConstantPool& operator=(const ConstantPool&) = delete;
+
   void Reset(std::span<const Constant> originals);
 
   int32_t size() const {
@@ -37,11 +41,24 @@ class ConstantPool {
   std::span<const Constant> added() const { return added_; }
 
  private:
+  // Hashes and compares an index as the constant that it stands for.
+  struct ByValue {
+    using is_transparent = void;
+
+    size_t operator()(const Constant& constant) const { return absl::Hash<Constant>()(constant); }
+    size_t operator()(int32_t index) const { return (*this)((*pool)[index]); }
+    bool operator()(int32_t a, const Constant& b) const { return (*pool)[a] == b; }
+    bool operator()(int32_t a, int32_t b) const { return (*this)(a, (*pool)[b]); }
+
+    const ConstantPool* pool;
+  };
+
   std::span<const Constant> originals_;
   std::vector<Constant> added_;
   bool trimmed_ = false;
   std::vector<int32_t> kept_;  // once trimmed: ascending indices into originals_, then added_
-  absl::flat_hash_map<Constant, int32_t> index_;  // built when scanning gets too costly
+  // Built when scanning gets too costly.
+  absl::flat_hash_set<int32_t, ByValue, ByValue> index_{0, ByValue{this}, ByValue{this}};
   int64_t scanned_ = 0;
 };
 

@@ -17,14 +17,17 @@ std::string BlockHeading(const Block& block, BlockId id) {
 
 std::string CheckBlock(const Graph& graph, const Block& block) {
   if (block.size > block.capacity) return "it overruns its slots";
+  for (int32_t i = 0; i < block.capacity; ++i) {
+    if (*graph.slots.OwnerAt(block.code + i) != graph.IdOf(block)) return "a slot is not its own";
+  }
   const auto is_live = [&graph](BlockId id) {
     return static_cast<size_t>(id) < graph.blocks.size() && graph[id].start_depth >= 0;
   };
   for (int32_t i = 0; i < block.size; ++i) {
     const Instruction& instruction = block.code[i];
-    const Traits traits =
-        TraitsOf(instruction.opcode) | (instruction.location_id < 0 ? kLacksLine : Traits{0});
-    if ((traits & ~(block.traits & graph.traits)) != 0) {
+    const Traits traits = TraitsOf(instruction) & ~kHasLooseNop;
+    const auto tag = static_cast<Traits>(*graph.slots.TagAt(&instruction));
+    if ((traits & ~(block.traits & graph.traits & (tag | ~kSearchable))) != 0) {
       return Cat("its traits miss those of ", OpcodeName(instruction.opcode));
     }
     const bool is_last =
@@ -75,6 +78,11 @@ std::string DumpGraph(const Graph& graph) {
 
 // CPython: check_cfg
 std::string FindBrokenInvariant(const Graph& graph) {
+  for (const Instruction& slot : std::span(graph.slots.code(), graph.slots.size())) {
+    if (*graph.slots.TagAt(&slot) == Tag::kNone) continue;
+    const Block& owner = graph[*graph.slots.OwnerAt(&slot)];
+    if (&slot < owner.code || &slot >= owner.code + owner.size) return "an unused slot has a tag";
+  }
   size_t linked = 0;
   for (BlockId id = graph.entry; id != kNoBlock; id = graph[id].next) {
     if (++linked > graph.blocks.size()) return "the layout has a cycle";

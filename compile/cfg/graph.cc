@@ -7,25 +7,6 @@
 
 namespace flowgraph::internal {
 
-void InstructionArena::Reset(size_t slots) {
-  constexpr size_t kRoomToGrow = 1024;
-  overflow_.clear();
-  if (first_size_ < slots + kRoomToGrow / 2) {
-    first_.reset();
-    first_size_ = 0;
-    first_ = std::make_unique_for_overwrite<Instruction[]>(slots + kRoomToGrow);
-    first_size_ = slots + kRoomToGrow;
-  }
-  free_ = first_.get();
-  end_ = free_ + first_size_;
-}
-
-void InstructionArena::AddChunk(size_t slots) {
-  const size_t size = std::max(slots, first_size_ / 4);
-  free_ = overflow_.emplace_back(std::make_unique_for_overwrite<Instruction[]>(size)).get();
-  end_ = free_ + size;
-}
-
 void Graph::Reset(const CodeUnit& unit) {
   unit_ = &unit;
   version_ = &VersionOf(unit.python);
@@ -60,10 +41,19 @@ int32_t Graph::FirstLineLocationId() {
 
 void Graph::Grow(Block& block, int32_t extra) {
   const int32_t capacity = block.size + extra + block.size / 4 + 1;
-  Instruction* const code = arena.Allocate(capacity);
-  std::copy_n(block.code, block.capacity, code);
-  std::fill(code + block.capacity, code + capacity,
-            Instruction{Opcode::kNop, 0, kNoLocationId, kNoBlock});
+  if (!slots.HasRoom(capacity)) {
+    Slots larger = slots.Enlarged(capacity);
+    for (Block& moved : blocks) moved.code = larger.code() + (moved.code - slots.code());
+    slots = std::move(larger);
+  }
+  Instruction* const code = slots.Allocate(capacity);
+  for (int32_t i = 0; i < capacity; ++i) {
+    const bool is_old = i < block.capacity;
+    code[i] = is_old ? block.code[i] : Instruction{Opcode::kNop, 0, kNoLocationId, kNoBlock};
+    *slots.TagAt(code + i) =
+        is_old ? std::exchange(*slots.TagAt(block.code + i), Tag::kNone) : Tag::kNone;
+    *slots.OwnerAt(code + i) = IdOf(block);
+  }
   block.code = code;
   block.capacity = capacity;
 }
@@ -71,22 +61,27 @@ void Graph::Grow(Block& block, int32_t extra) {
 void Graph::Insert(Block& block, int32_t position, std::span<const Instruction> added) {
   const auto count = static_cast<int32_t>(added.size());
   if (block.size + count > block.capacity) Grow(block, count);
-  std::copy_backward(block.code + position, block.code + block.size,
-                     block.code + block.size + count);
+  Instruction* const end = block.code + block.size;
+  std::copy_backward(block.code + position, end, end + count);
+  std::copy_backward(slots.TagAt(block.code + position), slots.TagAt(end),
+                     slots.TagAt(end + count));
   block.size += count;
-  Traits added_traits = kReshaped;
-  for (const Instruction& instruction : added) {
-    block.code[position++] = instruction;
-    added_traits |=
-        TraitsOf(instruction.opcode) | (instruction.location_id < 0 ? kLacksLine : Traits{0});
-  }
-  Note(block, added_traits);
+  for (const Instruction& instruction : added) Retag(block, block.code[position++] = instruction);
+  // A NOP may have got a neighbour on its line.
+  Note(block, kReshaped | Select(block.Holds(kDoesNothing), Traits{kHasLooseNop}, 0));
+}
+
+void Graph::AppendCopy(Block& block, const Block& source) {
+  if (block.size + source.size > block.capacity) Grow(block, source.size);
+  Insert(block, block.size, source.instructions());
+  Note(block, source.traits & kIsProtected);
 }
 
 BlockId Graph::AddBlock(BlockId after, int32_t start_depth) {
   const auto id = static_cast<BlockId>(blocks.size());
   Block& block = blocks.emplace_back();
   block.next = std::exchange(after == kNoBlock ? entry : blocks[after].next, id);
+  block.code = slots.code() + 1;
   block.predecessors = 1;
   block.start_depth = start_depth;
   return id;

@@ -5,22 +5,20 @@
 #pragma once
 
 #include <cstdint>
-#include <memory>
 #include <span>
 #include <vector>
 
 #include <absl/status/status.h>
 
+#include "flowgraph/compile/cfg/branchless.h"
 #include "flowgraph/compile/cfg/constant_pool.h"
+#include "flowgraph/compile/cfg/slots.h"
 #include "flowgraph/compile/cfg/traits.h"
 #include "flowgraph/instrseq/code_unit.h"
 #include "flowgraph/instrseq/sequence_access.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph::internal {
-
-using BlockId = int32_t;
-inline constexpr BlockId kNoBlock = -1;
 
 struct Block {
   Instruction* code = nullptr;
@@ -49,32 +47,12 @@ struct Block {
   bool Holds(Traits wanted) const { return (traits & wanted) != 0; }
   std::span<Instruction> instructions() const { return {code, static_cast<size_t>(size)}; }
   Instruction& last() const { return code[size - 1]; }
-  bool EndsWith(Traits wanted) const { return size != 0 && Is(last().opcode, wanted); }
+  // An empty block has a slot in front of it to read.
+  Traits ending() const { return Select(size != 0, TraitsOf(last().opcode), 0); }
+  bool EndsWith(Traits wanted) const { return (ending() & wanted) != 0; }
   bool FallsThrough() const { return !EndsWith(kStops); }
 };
 static_assert(sizeof(Block) == 64);
-
-// Hands out instruction slots, which never move, from memory that the next unit reuses.
-class InstructionArena {
- public:
-  // Makes the first `slots` contiguous.
-  void Reset(size_t slots);
-  Instruction* Allocate(size_t slots) {
-    if (static_cast<size_t>(end_ - free_) < slots) [[unlikely]] {
-      AddChunk(slots);
-    }
-    return std::exchange(free_, free_ + slots);
-  }
-
- private:
-  void AddChunk(size_t slots);
-
-  std::unique_ptr<Instruction[]> first_;
-  size_t first_size_ = 0;
-  std::vector<std::unique_ptr<Instruction[]>> overflow_;
-  Instruction* free_ = nullptr;
-  Instruction* end_ = nullptr;
-};
 
 // A borrowed value on the stack.
 struct Loan {
@@ -126,15 +104,39 @@ class Graph {
   // The id of the unit's first line, which flattening adds to the locations if it was asked for.
   int32_t FirstLineLocationId();
 
+  // The instructions of a block, or in no useful order of all blocks, that have a trait. With two
+  // traits, those that have the first and are followed by one with the second.
+  template <Trait... kWanted>
+  Search<kWanted...> Find(const Block& block) const {
+    return {block.code, slots.TagAt(block.code), block.size};
+  }
+  template <Trait... kWanted>
+  Search<kWanted...> Find() const {
+    return {slots.code(), slots.TagAt(slots.code()), slots.size()};
+  }
+  Block& BlockOf(const Instruction& instruction) { return blocks[*slots.OwnerAt(&instruction)]; }
+
+  // Must follow each change to an instruction that can give it a trait.
+  void Retag(Block& block, const Instruction& instruction) {
+    const Traits added = TraitsOf(instruction);
+    *slots.TagAt(&instruction) = TagOf(added);
+    Note(block, added);
+  }
   // Changes the opcode and argument; the location and handler stay.
   void Rewrite(Block& block, Instruction& instruction, Opcode opcode, int32_t arg = 0) {
     instruction.opcode = opcode;
     instruction.arg = arg;
-    Note(block, TraitsOf(opcode));
+    Retag(block, instruction);
   }
   void MakeNop(Block& block, Instruction& instruction) {
     Rewrite(block, instruction, Opcode::kNop);
   }
+  void Truncate(Block& block, int32_t size) {
+    std::fill_n(slots.TagAt(block.code + size), block.size - size, Tag::kNone);
+    block.size = size;
+  }
+
+  // These three may move the instructions of every block.
 
   // The new instruction keeps the handler that its slot last held, if any.
   Instruction& Append(Block& block, Opcode opcode, int32_t arg, int32_t location_id) {
@@ -143,10 +145,12 @@ class Graph {
     }
     Instruction& slot = block.code[block.size++];
     slot = {opcode, arg, location_id, slot.handler_id};
-    Note(block, TraitsOf(opcode) | (location_id < 0 ? kLacksLine : Traits{0}));
+    Retag(block, slot);
     return slot;
   }
+  // `added` must lie outside the graph.
   void Insert(Block& block, int32_t position, std::span<const Instruction> added);
+  void AppendCopy(Block& block, const Block& source);
 
   // Links a new empty block into the layout, at the front if `after` is kNoBlock.
   BlockId AddBlock(BlockId after, int32_t start_depth);
@@ -170,10 +174,16 @@ class Graph {
     return (folded_bytes_left_ -= bytes) >= 0 || RunOut("folded bytes");
   }
 
+  // Part of `numbers`, with whatever it last held.
+  std::span<int32_t> Numbers(size_t count) {
+    if (numbers.size() < count) numbers.resize(count);
+    return {numbers.data(), count};
+  }
+
   std::vector<Block> blocks;
   BlockId entry = 0;
   Traits traits = 0;
-  InstructionArena arena;
+  Slots slots;
   ConstantPool consts;
   absl::Status failure;
 
@@ -214,12 +224,18 @@ class Graph {
 class Worklist {
  public:
   explicit Worklist(Graph& graph) {
-    if (graph.worklist.size() < graph.blocks.size()) graph.worklist.resize(graph.blocks.size());
+    if (graph.worklist.size() <= graph.blocks.size()) {
+      graph.worklist.resize(graph.blocks.size() + 1);
+    }
     begin_ = end_ = graph.worklist.data();
   }
 
   bool empty() const { return begin_ == end_; }
   void Push(BlockId id) { *end_++ = id; }
+  void PushIf(bool condition, BlockId id) {
+    *end_ = id;
+    end_ += static_cast<int>(condition);
+  }
   BlockId Pop() { return *--end_; }
   std::span<const BlockId> items() const { return {begin_, end_}; }
 
@@ -228,12 +244,14 @@ class Worklist {
   BlockId* end_;
 };
 
-// Calls `visit` with each block that `block` can jump or fall to.
+// Calls `visit(id, exists)` for the block's jump and for its fall-through. For one that does not
+// exist, `id` is that of any block, so `visit` can do without branches.
 template <typename Visitor>
-void ForEachNormalSuccessor(const Block& block, Visitor&& visit) {
-  const Traits last = block.empty() ? 0 : TraitsOf(block.last().opcode);
-  if ((last & kJumps) != 0) visit(block.last().arg);
-  if ((last & kStops) == 0 && block.next != kNoBlock) visit(block.next);
+void ForEachWayOut(const Block& block, Visitor&& visit) {
+  const Traits ending = block.ending();
+  const bool jumps = (ending & kJumps) != 0;
+  visit(Select(jumps, block.last().arg, 0), jumps);
+  visit(std::max(block.next, 0), All((ending & kStops) == 0, block.next != kNoBlock));
 }
 
 }  // namespace flowgraph::internal

@@ -121,6 +121,7 @@ class FlowTracer {
       }
     }
     if (handler != kNoBlock) {
+      graph_.Note(block, kIsProtected);
       for (Instruction& instruction : block.instructions()) instruction.handler_id = handler;
     }
     return Leave(block, depth, handler);
@@ -130,6 +131,7 @@ class FlowTracer {
     int64_t depth = block.start_depth;
     BlockId handler = block.outer_handler;
     bool yield_is_outermost = false;
+    graph_.Note(block, kIsProtected);
     for (Instruction& instruction : block.instructions()) {
       if (!Step(block, instruction, depth)) return false;
       if (Is(instruction.opcode, kSetsUp | kPopsBlock)) {

@@ -5,6 +5,7 @@
 #include <array>
 #include <cstdint>
 
+#include "flowgraph/instrseq/sequence.h"
 #include "flowgraph/opmeta/opmeta.h"
 
 namespace flowgraph::internal {
@@ -12,37 +13,46 @@ namespace flowgraph::internal {
 using Traits = uint32_t;
 
 enum Trait : Traits {
-  kJumps = 1U << 0,
-  kAlwaysJumps = 1U << 1,
-  kBranches = 1U << 2,  // POP_JUMP_IF_*
-  kExits = 1U << 3,
-  kSetsUp = 1U << 4,
-  kPopsBlock = 1U << 5,
-  kSuspends = 1U << 6,
-  kDoesNothing = 1U << 7,
-  kLoadsLiteral = 1U << 8,
-  kIndexesConsts = 1U << 9,
-  kPopsTop = 1U << 10,
-  kCopies = 1U << 11,
-  kSwaps = 1U << 12,
-  kLoadsLocal = 1U << 13,
-  kStoresLocal = 1U << 14,
-  kUnbindsLocal = 1U << 15,
-  kIndexesCells = 1U << 16,
-  kIsPseudoAlias = 1U << 17,  // becomes another opcode when lowered
-  kIsPseudoBranch = 1U << 18,
-  kIsLowered = 1U << 19,     // made by lowering or by the assembler
-  kMayRewrite = 1U << 20,    // a peephole rule starts here
-  kTestsTop = 1U << 21,      // what it does to a constant is known beforehand
-  kAddsToInputs = 1U << 22,  // pushes a result on top of inputs that it leaves
-  // The block's stack profile is not to be trusted. Set by rewrites that change depths, and by the
-  // one opcode whose effect is not linear in its argument.
-  kReshaped = 1U << 23,
+  // Passes can search for the first eight; see slots.h.
+  kMayPushLiteral = 1U << 0,
+  kIndexesConsts = 1U << 1,
+  kTestsOrPopsTop = 1U << 2,  // what it does to a constant is known beforehand
+  kMayRewrite = 1U << 3,      // a peephole rule starts here
+  kTouchesLocal = 1U << 4,
+  kDoesNothing = 1U << 5,
+  kNeedsLowering = 1U << 6,  // has a cell's index, or is a pseudo-op other than a jump
+  kLacksLine = 1U << 7,      // not a property of the opcode
 
-  // Not a property of the opcode: the instruction has no line.
-  kLacksLine = 1U << 31,
+  kJumps = 1U << 8,
+  kAlwaysJumps = 1U << 9,
+  kBranches = 1U << 10,  // POP_JUMP_IF_*
+  kExits = 1U << 11,
+  kSetsUp = 1U << 12,
+  kPopsBlock = 1U << 13,
+  kSuspends = 1U << 14,
+  kLoadsLiteral = 1U << 15,
+  kCopies = 1U << 16,
+  kSwaps = 1U << 17,
+  kLoadsLocal = 1U << 18,
+  kStoresLocal = 1U << 19,
+  kUnbindsLocal = 1U << 20,
+  kIndexesCells = 1U << 21,
+  kIsPseudoAlias = 1U << 22,  // becomes another opcode when lowered
+  kIsPseudoBranch = 1U << 23,
+  kIsLowered = 1U << 24,     // made by lowering or by the assembler
+  kAddsToInputs = 1U << 25,  // pushes a result on top of inputs that it leaves
+
+  // The rest describe a block.
+
+  // Its stack profile is not to be trusted. Set by rewrites that change depths, and by the one
+  // opcode whose effect is not linear in its argument.
+  kReshaped = 1U << 26,
+  kHasLooseNop = 1U << 27,    // one that is not yet known to be needed
+  kIsProtected = 1U << 28,    // some of it has a handler
+  kLostItsBranch = 1U << 29,  // so it may run on into a block that is no target
 };
 
+inline constexpr Traits kSearchable = 0xff;
 inline constexpr Traits kHasTarget = kJumps | kSetsUp;
 inline constexpr Traits kEndsBlock = kJumps | kExits;
 inline constexpr Traits kStops = kAlwaysJumps | kExits;
@@ -63,13 +73,13 @@ constexpr std::array<Traits, 256> MakeTraitTable() {
   }
   give(kPopsBlock, {kPopBlock});
   give(kSuspends, {kYieldValue, kReturnGenerator});
-  give(kDoesNothing, {kNop});
-  give(kLoadsLiteral, {kLoadConst, kLoadSmallInt, kLoadCommonConstant});
+  give(kDoesNothing | kHasLooseNop, {kNop});
+  give(kLoadsLiteral | kMayPushLiteral, {kLoadConst, kLoadSmallInt, kLoadCommonConstant});
   give(kIndexesConsts, {kLoadConst});
-  give(kPopsTop, {kPopTop});
-  give(kCopies, {kCopy});
+  give(kCopies | kMayPushLiteral, {kCopy});
   give(kSwaps, {kSwap});
-  give(kLoadsLocal, {kLoadFast, kLoadFastCheck, kLoadFastLoadFast, kStoreFastLoadFast});
+  give(kLoadsLocal, {kLoadFast, kLoadFastCheck, kLoadFastBorrow, kLoadFastLoadFast,
+                     kLoadFastBorrowLoadFastBorrow, kStoreFastLoadFast});
   give(kStoresLocal, {kStoreFast, kStoreFastLoadFast, kStoreFastStoreFast});
   give(kUnbindsLocal, {kDeleteFast, kLoadFastAndClear, kStoreFastMaybeNull});
   give(kIndexesCells,
@@ -82,17 +92,29 @@ constexpr std::array<Traits, 256> MakeTraitTable() {
   give(kMayRewrite, {kBuildTuple, kBuildList, kBuildSet, kListAppend, kSetAdd, kStoreFast, kSwap,
                      kLoadGlobal, kCompareOp, kContainsOp, kIsOp, kToBool, kUnaryNot, kUnaryInvert,
                      kUnaryNegative, kCallIntrinsic1, kBinaryOp});
-  give(kTestsTop,
-       {kPopJumpIfFalse, kPopJumpIfTrue, kJumpIfFalse, kJumpIfTrue, kIsOp, kToBool, kCopy});
+  give(kTestsOrPopsTop, {kPopTop, kPopJumpIfFalse, kPopJumpIfTrue, kJumpIfFalse, kJumpIfTrue, kIsOp,
+                         kToBool, kCopy});
   give(kAddsToInputs, {kGetAnext, kGetLen, kImportFrom, kMatchKeys, kMatchMapping, kMatchSequence,
                        kWithExceptStart});
   give(kReshaped, {kUnpackEx});
+  for (Traits& traits : table) {
+    if ((traits & (kLoadsLocal | kStoresLocal | kUnbindsLocal)) != 0) traits |= kTouchesLocal;
+    if ((traits & (kSetsUp | kPopsBlock | kIsPseudoAlias | kIndexesCells)) != 0) {
+      traits |= kNeedsLowering;
+    }
+  }
   return table;
 }
 
 inline constexpr std::array<Traits, 256> kTraitTable = MakeTraitTable();
 
 constexpr Traits TraitsOf(Opcode opcode) { return kTraitTable[static_cast<uint8_t>(opcode)]; }
+
+// With kLacksLine, which is the sign of the location's id.
+constexpr Traits TraitsOf(const Instruction& instruction) {
+  return TraitsOf(instruction.opcode) |
+         (static_cast<uint32_t>(instruction.location_id) >> 24 & kLacksLine);
+}
 
 // Whether the opcode has any of `traits`.
 constexpr bool Is(Opcode opcode, Traits traits) { return (TraitsOf(opcode) & traits) != 0; }

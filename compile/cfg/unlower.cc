@@ -37,7 +37,8 @@ class Unlowerer {
   }
 
  private:
-  static void DropFront(Block& block, int32_t count) {
+  void DropFront(Block& block, int32_t count) {
+    std::fill_n(graph_.slots.TagAt(block.code), count, Tag::kNone);
     block.code += count;
     block.size -= count;
     block.capacity -= count;
@@ -101,8 +102,8 @@ class Unlowerer {
             Cat("slot ", block.code[i].arg, " is not a cell or a free variable"));
       }
     }
-    block.size = 0;
-    block.traits = 0;
+    graph_.Truncate(block, 0);
+    block.traits &= kIsProtected;
     graph_.Insert(block, 0, graph_.staged);
     return absl::OkStatus();
   }

@@ -26,9 +26,13 @@ class BorrowWalk {
   }
 
   void Run(Block& block) {
-    Instruction* const end = block.code + block.size;
+    const Instruction* const after_last_write = BorrowAll(block);
     // Only handlers need true depths. Without them, what happens between loans can be skipped.
     const bool protects_handlers = graph_.handlers_are_given;
+    // If the block leaves none of its own values on the stack, only a write can end a loan badly.
+    const bool loans_may_remain =
+        protects_handlers || block.Holds(kReshaped) || block.net_effect != block.lowest;
+    const Instruction* const end = loans_may_remain ? block.code + block.size : after_last_write;
     depth_ = block.start_depth;
     for (Instruction* instruction = block.code; instruction != end; ++instruction) {
       const Traits traits = TraitsOf(instruction->opcode);
@@ -47,12 +51,28 @@ class BorrowWalk {
         }
       }
     }
-    while (end_ != loans_) TakeBack(*--end_);
+    if (loans_may_remain) std::for_each(loans_, end_, TakeBack);
+    end_ = loans_;
     graph_.Note(block, kIsLowered);
   }
 
  private:
   static constexpr int32_t kNoLocal = -1;
+
+  // Returns the end of the block's last write to a local.
+  const Instruction* BorrowAll(const Block& block) {
+    using enum Opcode;
+    ptrdiff_t written = 0;
+    for (Instruction& instruction : graph_.Find<kTouchesLocal>(block)) {
+      const Opcode opcode = instruction.opcode;
+      instruction.opcode =
+          Select(opcode == kLoadFast, kLoadFastBorrow,
+                 Select(opcode == kLoadFastLoadFast, kLoadFastBorrowLoadFastBorrow, opcode));
+      written =
+          Select(Is(opcode, kStoresLocal | kUnbindsLocal), &instruction - block.code + 1, written);
+    }
+    return block.code + written;
+  }
 
   static void TakeBack(const Loan& loan) {
     Opcode& opcode = loan.load->opcode;
@@ -123,13 +143,11 @@ class BorrowWalk {
   void StepOverMove(Instruction& instruction) {
     using enum Opcode;
     const int32_t arg = instruction.arg;
-    if (instruction.opcode == kLoadFast) [[likely]] {
-      instruction.opcode = kLoadFastBorrow;
+    if (instruction.opcode == kLoadFastBorrow) [[likely]] {
       return Lend(instruction, arg);
     }
     switch (instruction.opcode) {
-      case kLoadFastLoadFast:
-        instruction.opcode = kLoadFastBorrowLoadFastBorrow;
+      case kLoadFastBorrowLoadFastBorrow:
         Lend(instruction, FirstLocal(arg));
         return Lend(instruction, SecondLocal(arg));
       case kStoreFast:
@@ -199,19 +217,20 @@ void BorrowLoads(Graph& graph) {
 
   const bool stops_at_empty_block = graph.version().borrows_stop_at_empty_block;
   Worklist worklist(graph);
-  const auto reach = [&](BlockId id) {
-    if (std::exchange(graph[id].mark, 1) == 0) worklist.Push(id);
+  const auto reach = [&](BlockId id, bool exists = true) {
+    worklist.PushIf(All(exists, graph[id].mark == 0), id);
+    graph[id].mark |= exists ? 1 : 0;
   };
   reach(graph.entry);
   while (!worklist.empty()) {
     Block& block = graph[worklist.Pop()];
     if (block.empty() && stops_at_empty_block) continue;
     if (block.Holds(kLoadsLocal)) walk.Run(block);
-    ForEachNormalSuccessor(block, reach);
+    ForEachWayOut(block, reach);
     // A branch may have NOT_TAKEN behind it, and SETUP_* may not be lowered yet.
-    if (block.size > 1 && Is(block.code[block.size - 2].opcode, kJumps)) {
-      reach(block.code[block.size - 2].arg);
-    }
+    const Instruction& branch = block.code[std::max(block.size - 2, -1)];
+    const bool branches = All(block.size > 1, Is(branch.opcode, kJumps));
+    reach(Select(branches, branch.arg, 0), branches);
     if (!block.Holds(kSetsUp)) continue;
     for (const Instruction& instruction : block.instructions()) {
       if (Is(instruction.opcode, kSetsUp)) reach(instruction.arg);

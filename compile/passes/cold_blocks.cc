@@ -9,15 +9,15 @@ enum Temperature : uint8_t { kUnreached, kWarm, kCold };
 // CPython: mark_warm
 void Spread(Graph& graph, BlockId start, Temperature temperature) {
   Worklist worklist(graph);
-  const auto reach = [&](BlockId id) {
-    if (graph[id].mark != kUnreached) return;
-    graph[id].mark = temperature;
-    worklist.Push(id);
+  const auto reach = [&](BlockId id, bool exists = true) {
+    const bool is_new = All(exists, graph[id].mark == kUnreached);
+    graph[id].mark |= Select(is_new, temperature, kUnreached);
+    worklist.PushIf(is_new, id);
   };
   reach(start);
   while (!worklist.empty()) {
     const Block& block = graph[worklist.Pop()];
-    ForEachNormalSuccessor(block, reach);
+    ForEachWayOut(block, reach);
   }
 }
 

@@ -1,6 +1,7 @@
 // Picks the cheapest way to load each constant, and decides tests on constants.
 #include "flowgraph/compile/passes/literals.h"
 #include "flowgraph/compile/passes/passes.h"
+#include "flowgraph/instrseq/constant_access.h"
 
 namespace flowgraph::internal {
 namespace {
@@ -21,7 +22,7 @@ void DecideBranch(Graph& graph, Block& block, Instruction& load, Instruction& br
   } else {
     graph.MakeNop(block, branch);
   }
-  graph.Note(block, kReshaped);
+  graph.Note(block, kReshaped | kLostItsBranch);
   graph.predecessors_are_exact = false;
 }
 
@@ -82,30 +83,46 @@ int32_t OptimizeUses(Graph& graph, Block& block, int32_t index) {
 }
 
 // CPython: basicblock_optimize_load_const
-void OptimizeLoadsInBlock(Graph& graph, Block& block) {
-  const bool has_common_literals = graph.version().literals_are_common_constants;
-  Instruction* const end = block.code + block.size;
-  bool indexes_consts = false;
-  for (Instruction* next = block.code; next != end;) {
-    Instruction& load = *next++;
-    if (!Is(load.opcode, kLoadsLiteral)) continue;
-    if (load.opcode == Opcode::kLoadConst) TryLoadAsSmallInt(load, graph.consts[load.arg]);
-    if (next != end && Is(next->opcode, kTestsTop) && LoadsLiteral(graph, load.opcode)) {
-      next = block.code + OptimizeUses(graph, block, static_cast<int32_t>(&load - block.code)) + 1;
+void OptimizeUsesInBlock(Graph& graph, Block& block, int32_t first) {
+  // Each decision can leave a constant in front of the next test.
+  for (int32_t i = first; i + 1 < block.size; ++i) {
+    if (All(Is(block.code[i].opcode, kLoadsLiteral),
+            Is(block.code[i + 1].opcode, kTestsOrPopsTop)) &&
+        LoadsLiteral(graph, block.code[i].opcode)) {
+      i = OptimizeUses(graph, block, i);
     }
-    if (load.opcode != Opcode::kLoadConst) continue;
-    indexes_consts |=
-        !has_common_literals || !TryLoadAsCommonConstant(graph, load, graph.consts[load.arg]);
   }
-  if (!indexes_consts) block.traits &= ~kIndexesConsts;
+}
+
+void ShortenSmallInts(Graph& graph) {
+  for (Instruction& load : graph.Find<kIndexesConsts>()) {
+    const uint64_t value = ConstantAccess::UnsignedIntOrMax(graph.consts[load.arg]);
+    const bool is_small = value <= kMaxSmallInt;
+    load.opcode = Select(is_small, Opcode::kLoadSmallInt, Opcode::kLoadConst);
+    load.arg = Select(is_small, static_cast<int32_t>(value), load.arg);
+    *graph.slots.TagAt(&load) = TagOf(TraitsOf(load));
+  }
 }
 
 }  // namespace
 
 // CPython: optimize_load_const
 void OptimizeConstantLoads(Graph& graph) {
-  for (Block& block : graph.layout()) {
-    if (block.Holds(kLoadsLiteral)) OptimizeLoadsInBlock(graph, block);
+  ShortenSmallInts(graph);
+  // In layout order, which decides the order of the constants that this adds.
+  if (!graph.Find<kMayPushLiteral, kTestsOrPopsTop>().empty()) {
+    for (Block& block : graph.layout()) {
+      const auto uses = graph.Find<kMayPushLiteral, kTestsOrPopsTop>(block);
+      if (!uses.empty()) {
+        OptimizeUsesInBlock(graph, block, static_cast<int32_t>(&*uses - block.code));
+      }
+    }
+  }
+  if (!graph.version().literals_are_common_constants) return;
+  for (Instruction& load : graph.Find<kIndexesConsts>()) {
+    if (TryLoadAsCommonConstant(graph, load, graph.consts[load.arg])) {
+      graph.Retag(graph.BlockOf(load), load);
+    }
   }
 }
 

@@ -37,8 +37,9 @@ class OperandWalk {
     const Instruction* const load = Previous();
     if (load == nullptr || !LoadsLiteral(graph_, load->opcode)) return false;
     std::optional<Constant> value = LoadedValue(graph_, *load);
-    if (value) graph_.operands.push_back(*std::move(value));
-    return value.has_value();
+    if (!value) return false;
+    graph_.operands.push_back(*std::move(value));
+    return true;
   }
 
   // CPython: get_const_loading_instrs
@@ -67,9 +68,10 @@ class OperandWalk {
   void Erase() {
     for (Instruction& instruction : block_.instructions().subspan(position_, end_ - position_)) {
       if (instruction.opcode == Opcode::kNop) continue;
-      instruction = {Opcode::kNop, 0, kNoLocationId, instruction.handler_id};
+      instruction.location_id = kNoLocationId;
+      graph_.MakeNop(block_, instruction);
     }
-    graph_.Note(block_, kDoesNothing | kLacksLine | kReshaped);
+    graph_.Note(block_, kReshaped);
   }
 
   // CPython: instr_make_load_const
@@ -77,11 +79,11 @@ class OperandWalk {
     if (!result) return false;
     Erase();
     Instruction& load = block_.code[end_];
-    graph_.Note(block_, kLoadsLiteral);
     if (TryLoadAsSmallInt(load, *result) || TryLoadAsCommonConstant(graph_, load, *result)) {
-      return true;
+      graph_.Retag(block_, load);
+    } else {
+      graph_.Rewrite(block_, load, Opcode::kLoadConst, Intern(*std::move(result)));
     }
-    graph_.Rewrite(block_, load, Opcode::kLoadConst, Intern(*std::move(result)));
     return true;
   }
 
@@ -162,7 +164,7 @@ void FoldDisplay(Graph& graph, Block& block, int32_t index, bool only_read) {
   OperandWalk walk(graph, block, index);
   Folded items = walk.TakeConstants(build.arg) ? walk.Collect(is_set) : std::nullopt;
   if (!items) {
-    if (only_read && !is_set) build.opcode = Opcode::kBuildTuple;
+    if (only_read && !is_set) graph.Rewrite(block, build, Opcode::kBuildTuple, build.arg);
     return;
   }
   const int32_t constant = walk.Intern(*std::move(items));
@@ -195,6 +197,7 @@ void FoldAppends(Graph& graph, Block& block, int32_t index) {
   // CPython erases the last append along with the others, so the load has no line.
   if (walk.ReplaceBy(walk.Collect(is_set)) && last == append) {
     block.code[index].location_id = kNoLocationId;
+    graph.Retag(block, block.code[index]);
   }
 }
 

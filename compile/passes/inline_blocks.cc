@@ -32,7 +32,7 @@ bool IsOnLinelessCycle(Graph& graph, BlockId start) {
 
 // Each link of a chain of jumps leaves a NOP in all links before it. No pass can tell a run of
 // such NOPs from its last few, so dropping the rest keeps the chain from growing quadratically.
-void DropSurplusNops(Block& block) {
+void DropSurplusNops(Graph& graph, Block& block) {
   constexpr int32_t kKept = kMaxCopiedExitSize + 1;
   int32_t run_start = block.size - 1;
   while (run_start > 0 && block.code[run_start - 1].opcode == Opcode::kNop &&
@@ -41,8 +41,8 @@ void DropSurplusNops(Block& block) {
   }
   const int32_t surplus = block.size - 1 - run_start - kKept;
   if (surplus <= 0) return;
-  std::copy(block.code + run_start + surplus, block.code + block.size, block.code + run_start);
-  block.size -= surplus;
+  graph.Retag(block, block.code[run_start + kKept] = block.last());
+  graph.Truncate(block, block.size - surplus);
   std::fill_n(block.code + block.size, surplus,
               Instruction{Opcode::kNop, 0, kNoLocationId, kNoBlock});
 }
@@ -61,8 +61,8 @@ bool InlineTarget(Graph& graph, Block& block) {
     return false;
   }
   graph.MakeNop(block, block.last());
-  graph.Insert(block, block.size, target.instructions());
-  DropSurplusNops(block);
+  graph.AppendCopy(block, target);
+  DropSurplusNops(graph, block);
   // The loop must not lose its check for interrupts.
   if (jump.opcode == Opcode::kJump && block.EndsWith(kAlwaysJumps)) {
     block.last().opcode = Opcode::kJump;
@@ -80,7 +80,7 @@ void InlineBlocks(Graph& graph) {
   Worklist jumpers(graph);
   for (Block& block : graph.layout()) {
     block.mark = kNotWalked;
-    if (block.EndsWith(kAlwaysJumps)) jumpers.Push(graph.IdOf(block));
+    jumpers.PushIf(block.EndsWith(kAlwaysJumps), graph.IdOf(block));
   }
   for (bool changed = true; changed && graph.Spend(static_cast<int64_t>(jumpers.items().size()));) {
     changed = false;

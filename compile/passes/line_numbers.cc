@@ -1,5 +1,7 @@
 // Gives lines to instructions that have none. A frame must know its line when it exits or is
 // interrupted (PEP 626), so a shared exit without a line is first copied for each jump to it.
+#include <algorithm>
+
 #include "flowgraph/compile/passes/passes.h"
 
 namespace flowgraph::internal {
@@ -18,7 +20,7 @@ bool NeedsLine(Graph& graph, const Block& block) {
 void CopyTargetForJump(Graph& graph, BlockId from, BlockId target) {
   const BlockId id = graph.AddBlock(target, graph[target].start_depth);
   Block& copy = graph[id];
-  graph.Insert(copy, 0, graph[target].instructions());
+  graph.AppendCopy(copy, graph[target]);
   Instruction& jump = graph[from].last();
   copy.code[0].location_id = jump.location_id;
   copy.is_target = true;
@@ -60,20 +62,22 @@ void GiveLinesToExitsFallenInto(Graph& graph) {
 }
 
 void OfferLocation(Block& block, int32_t location_id) {
-  if (block.predecessors == 1 && !block.empty() && block.code[0].location_id == kNoLocationId) {
+  if (block.Holds(kLacksLine) && block.predecessors == 1 && !block.empty() &&
+      block.code[0].location_id == kNoLocationId) {
     block.code[0].location_id = location_id;
   }
 }
 
-void FillLocations(Block& block) {
-  int32_t previous = kNoLocationId;
-  int32_t signs = 0;
-  for (Instruction& instruction : block.instructions()) {
-    if (instruction.location_id != kNoLocationId) previous = instruction.location_id;
-    instruction.location_id = previous;
-    signs |= previous;
+void FillLocations(Graph& graph, Block& block) {
+  Traits left = 0;
+  for (Instruction& instruction : graph.Find<kLacksLine>(block)) {
+    const bool inherits = All(instruction.location_id == kNoLocationId, &instruction != block.code);
+    instruction.location_id =
+        Select(inherits, (&instruction)[-1].location_id, instruction.location_id);
+    left |= TraitsOf(instruction);
+    *graph.slots.TagAt(&instruction) = TagOf(TraitsOf(instruction));
   }
-  if (signs >= 0) block.traits &= ~kLacksLine;
+  block.traits &= left | ~kLacksLine;
 }
 
 // CPython: propagate_line_numbers
@@ -81,7 +85,7 @@ void PropagateLines(Graph& graph) {
   Traits remaining = 0;
   for (Block& block : graph.layout()) {
     if (block.empty()) continue;
-    if (block.Holds(kLacksLine)) FillLocations(block);
+    if (block.Holds(kLacksLine)) FillLocations(graph, block);
     remaining |= block.traits;
     const Instruction& last = block.last();
     if (!Is(last.opcode, kStops)) OfferLocation(graph[block.next], last.location_id);
@@ -101,8 +105,15 @@ void PropagateLines(Graph& graph) {
 // CPython: resolve_line_numbers
 void ResolveLineNumbers(Graph& graph) {
   if (!graph.Holds(kLacksLine)) return;
-  CopySharedExits(graph);
-  GiveLinesToExitsFallenInto(graph);
+  // Most units have no block that starts without a line, or none that is shared.
+  int32_t most_predecessors = -1;
+  for (const Instruction& instruction : graph.Find<kLacksLine>()) {
+    const Block& block = graph.BlockOf(instruction);
+    most_predecessors = std::max(
+        most_predecessors, Select(&instruction == block.code, std::max(block.predecessors, 0), -1));
+  }
+  if (most_predecessors > 1) CopySharedExits(graph);
+  if (most_predecessors >= 0) GiveLinesToExitsFallenInto(graph);
   PropagateLines(graph);
 }
 

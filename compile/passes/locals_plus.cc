@@ -7,13 +7,8 @@ namespace {
 
 // CPython: fix_cell_offsets
 void NumberCellsBySlot(Graph& graph) {
-  for (const Block& block : graph.blocks) {
-    if (!block.Holds(kIndexesCells)) continue;
-    for (Instruction& instruction : block.instructions()) {
-      if (Is(instruction.opcode, kIndexesCells)) {
-        instruction.arg = graph.cell_slots[instruction.arg];
-      }
-    }
+  for (Instruction& instruction : graph.Find<kNeedsLowering>()) {
+    if (Is(instruction.opcode, kIndexesCells)) instruction.arg = graph.cell_slots[instruction.arg];
   }
 }
 

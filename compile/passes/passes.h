@@ -26,8 +26,11 @@ void BorrowLoads(Graph& graph);
 
 // Steps that several passes share.
 
-// One sweep over the graph. Returns whether it removed any.
-bool RemoveRedundantNops(Graph& graph);
+struct NopSweep {
+  bool removed_any = false;
+  bool emptied_a_block = false;
+};
+NopSweep RemoveRedundantNops(Graph& graph);
 void ThreadJump(Graph& graph, Block& block);
 void OptimizeSwaps(Graph& graph, Block& block);
 

@@ -135,10 +135,8 @@ void RunPeephole(Graph& graph) {
   for (Block& block : graph.blocks) block.mark = 0;
   for (Block& block : graph.layout()) {
     block.mark = 1;  // tells ThreadJump that a jump to here goes backward
-    if (block.Holds(kMayRewrite)) {
-      for (int32_t i = 0; i < block.size; ++i) {
-        if (Is(block.code[i].opcode, kMayRewrite)) Window(graph, block, i).Optimize();
-      }
+    for (const Instruction& first : graph.Find<kMayRewrite>(block)) {
+      Window(graph, block, static_cast<int32_t>(&first - block.code)).Optimize();
     }
     if (block.EndsWith(kJumps)) ThreadJump(graph, block);
     if (block.Holds(kSwaps)) OptimizeSwaps(graph, block);

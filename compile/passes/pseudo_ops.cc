@@ -23,10 +23,10 @@ void LowerPseudoBranches(Graph& graph) {
 // CPython: convert_pseudo_ops
 void LowerPseudoOps(Graph& graph) {
   constexpr Traits kPseudo = kSetsUp | kPopsBlock | kIsPseudoAlias;
-  for (Block& block : graph.blocks) {
-    if (!block.Holds(kPseudo)) continue;
-    for (Instruction& instruction : block.instructions()) {
+  if (graph.Holds(kPseudo)) {
+    for (Instruction& instruction : graph.Find<kNeedsLowering>()) {
       if (!Is(instruction.opcode, kPseudo)) continue;
+      Block& block = graph.BlockOf(instruction);
       if (instruction.opcode == Opcode::kLoadClosure) {
         graph.Rewrite(block, instruction, Opcode::kLoadFast, instruction.arg);
       } else if (instruction.opcode == Opcode::kStoreFastMaybeNull) {
@@ -34,8 +34,8 @@ void LowerPseudoOps(Graph& graph) {
       } else {
         graph.MakeNop(block, instruction);
       }
+      block.traits &= ~kPseudo;
     }
-    block.traits &= ~kPseudo;
   }
   RemoveNopsAndJumps(graph);
 }

@@ -30,26 +30,43 @@ bool IsRedundantNop(Graph& graph, Block& block, const Instruction* previous, Ins
   return true;
 }
 
+constexpr Tag kDropped = TagOf(kSearchable);
+
+// Closes the gaps from `first` on. The slots that this frees keep their handlers.
+void CloseGaps(Graph& graph, Block& block, const Instruction* first) {
+  Instruction* const code = block.code;
+  Tag* const tags = graph.slots.TagAt(code);
+  ptrdiff_t end = block.size;
+  ptrdiff_t kept = first - code;
+  while (end > kept && tags[end - 1] == kDropped) tags[--end] = Tag::kNone;
+  for (ptrdiff_t i = kept + 1; i < end; ++i) {
+    const Tag tag = std::exchange(tags[i], Tag::kNone);
+    tags[kept] = tag;
+    code[kept] = code[i];
+    kept += tag != kDropped ? 1 : 0;
+  }
+  block.size = static_cast<int32_t>(kept);
+  if (graph.handlers_are_given) graph.predecessors_are_exact = false;
+}
+
 // CPython: basicblock_remove_redundant_nops
 bool RemoveNopsInBlock(Graph& graph, Block& block) {
-  Instruction* const end = block.code + block.size;
-  Instruction* kept_end = block.code;
-  Traits left = 0;
-  for (Instruction* instruction = block.code; instruction != end; ++instruction) {
-    if (instruction->opcode == Opcode::kNop) {
-      if (IsRedundantNop(graph, block, kept_end == block.code ? nullptr : kept_end - 1,
-                         instruction)) {
-        continue;
-      }
-      left |= kDoesNothing;
+  block.traits &= ~kHasLooseNop;
+  const Instruction* first_dropped = nullptr;
+  const Instruction* previous = nullptr;
+  for (Instruction& nop : graph.Find<kDoesNothing>(block)) {
+    Tag* const tag = graph.slots.TagAt(&nop);
+    if (&nop != block.code && tag[-1] != kDropped) previous = &nop - 1;
+    if (IsRedundantNop(graph, block, previous, &nop)) {
+      *tag = kDropped;
+      if (first_dropped == nullptr) first_dropped = &nop;
+    } else if (&nop == &block.last() || (previous != nullptr && previous->location_id < 0)) {
+      // Its neighbour may yet change without this block being told.
+      block.traits |= kHasLooseNop;
     }
-    left |= static_cast<Traits>(instruction->location_id) & kLacksLine;
-    *kept_end++ = *instruction;
   }
-  block.traits = (block.traits & ~(kDoesNothing | kLacksLine)) | left;
-  block.size = static_cast<int32_t>(kept_end - block.code);
-  if (kept_end != end && graph.handlers_are_given) graph.predecessors_are_exact = false;
-  return kept_end != end;
+  if (first_dropped != nullptr) CloseGaps(graph, block, first_dropped);
+  return first_dropped != nullptr;
 }
 
 bool PushesWithoutEffect(const Graph& graph, const Instruction& instruction) {
@@ -57,19 +74,36 @@ bool PushesWithoutEffect(const Graph& graph, const Instruction& instruction) {
   return LoadsLiteral(graph, instruction.opcode);
 }
 
-// `before` is the non-empty block that alone falls into this one, if any.
-bool RemovePairsInBlock(Graph& graph, Block& block, Block* before) {
-  bool changed = false;
-  for (int32_t i = 0; i < block.size; ++i) {
-    if (block.code[i].opcode != Opcode::kPopTop || (i == 0 && before == nullptr)) continue;
-    Instruction& push = i == 0 ? before->last() : block.code[i - 1];
-    if (!PushesWithoutEffect(graph, push)) continue;
-    graph.MakeNop(i == 0 ? *before : block, push);
-    graph.MakeNop(block, block.code[i]);
-    graph.Note(i == 0 ? *before : block, kReshaped);
+bool TryRemovePair(Graph& graph, Instruction& push, Instruction& pop) {
+  if (pop.opcode != Opcode::kPopTop || !PushesWithoutEffect(graph, push)) return false;
+  for (Instruction* instruction : {&push, &pop}) {
+    Block& block = graph.BlockOf(*instruction);
+    graph.MakeNop(block, *instruction);
     graph.Note(block, kReshaped);
-    if (i == 0 && block.start_depth > 0) --block.start_depth;
-    changed = true;
+  }
+  return true;
+}
+
+bool RemovePairsWithinBlocks(Graph& graph) {
+  bool changed = false;
+  for (Instruction& push : graph.Find<kMayPushLiteral, kTestsOrPopsTop>()) {
+    Instruction& next = (&push)[1];
+    if (&graph.BlockOf(push) == &graph.BlockOf(next)) changed |= TryRemovePair(graph, push, next);
+  }
+  return changed;
+}
+
+bool RemovePairsAcrossBlocks(Graph& graph) {
+  bool changed = false;
+  const Block* before = nullptr;  // the non-empty block that alone falls into this one
+  for (Block& block : graph.layout()) {
+    if (block.is_target) before = nullptr;
+    if (block.empty()) continue;
+    if (before != nullptr && TryRemovePair(graph, before->last(), block.code[0])) {
+      if (block.start_depth > 0) --block.start_depth;
+      changed = true;
+    }
+    before = &block;
   }
   return changed;
 }
@@ -77,10 +111,14 @@ bool RemovePairsInBlock(Graph& graph, Block& block, Block* before) {
 // CPython: remove_redundant_jumps
 bool RemoveRedundantJumps(Graph& graph) {
   if (!graph.Holds(kAlwaysJumps)) return false;
+  Worklist jumpers(graph);
+  for (const Block& block : graph.blocks) {
+    jumpers.PushIf(block.EndsWith(kAlwaysJumps), graph.IdOf(block));
+  }
   bool changed = false;
-  for (Block& block : graph.layout()) {
-    if (block.EndsWith(kAlwaysJumps) &&
-        graph.FirstNonEmpty(block.last().arg) == graph.FirstNonEmpty(block.next)) {
+  for (const BlockId id : jumpers.items()) {
+    Block& block = graph[id];
+    if (graph.FirstNonEmpty(block.last().arg) == graph.FirstNonEmpty(block.next)) {
       graph.MakeNop(block, block.last());
       graph.predecessors_are_exact = false;
       changed = true;
@@ -92,16 +130,17 @@ bool RemoveRedundantJumps(Graph& graph) {
 }  // namespace
 
 // CPython: remove_redundant_nops
-bool RemoveRedundantNops(Graph& graph) {
-  if (!graph.Holds(kDoesNothing)) return false;
-  bool changed = false;
-  Traits left = 0;
+NopSweep RemoveRedundantNops(Graph& graph) {
+  NopSweep sweep;
+  if (!graph.Holds(kHasLooseNop)) return sweep;
+  graph.traits &= ~kHasLooseNop;
   for (Block& block : graph.layout()) {
-    if (block.Holds(kDoesNothing)) changed |= RemoveNopsInBlock(graph, block);
-    left |= block.traits;
+    if (!block.Holds(kHasLooseNop)) continue;
+    sweep.removed_any |= RemoveNopsInBlock(graph, block);
+    sweep.emptied_a_block |= block.empty();
+    graph.traits |= block.traits;
   }
-  graph.traits &= left | ~(kDoesNothing | kLacksLine);
-  return changed;
+  return sweep;
 }
 
 //   LOAD_CONST 0; POP_TOP    =>    NOP; NOP
@@ -109,23 +148,20 @@ bool RemoveRedundantNops(Graph& graph) {
 void RemoveNopsAndPairs(Graph& graph) {
   for (bool changed = true;
        changed && graph.Spend(static_cast<int64_t>(graph.unit().sequence.size()));) {
-    changed = false;
-    Block* before = nullptr;
-    for (Block& block : graph.layout()) {
-      if (block.Holds(kDoesNothing)) RemoveNopsInBlock(graph, block);
-      if (block.is_target) before = nullptr;
-      if (block.Holds(kPopsTop)) changed |= RemovePairsInBlock(graph, block, before);
-      if (!block.empty()) before = &block;
-    }
+    RemoveRedundantNops(graph);
+    changed = RemovePairsWithinBlocks(graph);
+    if (graph.Holds(kLostItsBranch)) changed |= RemovePairsAcrossBlocks(graph);
   }
 }
 
 // CPython: remove_redundant_nops_and_jumps
 void RemoveNopsAndJumps(Graph& graph) {
-  for (bool changed = true;
-       changed && graph.Spend(static_cast<int64_t>(graph.unit().sequence.size()));) {
-    changed = RemoveRedundantNops(graph);
-    changed |= RemoveRedundantJumps(graph);
+  for (bool changed = true, is_first = true;
+       changed && graph.Spend(static_cast<int64_t>(graph.unit().sequence.size()));
+       is_first = false) {
+    const NopSweep sweep = RemoveRedundantNops(graph);
+    changed = sweep.removed_any;
+    if (is_first || sweep.emptied_a_block) changed |= RemoveRedundantJumps(graph);
   }
 }
 

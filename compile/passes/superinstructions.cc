@@ -17,13 +17,15 @@ std::optional<Opcode> FusedOpcode(Opcode first, Opcode second) {
 }
 
 // CPython: make_super_instruction
-void TryFuse(Graph& graph, Block& block, Instruction& first, Instruction& second) {
+void TryFuse(Graph& graph, Instruction& first, Instruction& second) {
   const std::optional<Opcode> fused = FusedOpcode(first.opcode, second.opcode);
   if (!fused || first.arg >= kPairedLocalLimit || second.arg >= kPairedLocalLimit) return;
   if (first.location_id >= 0 && second.location_id >= 0 &&
       graph.Line(first) != graph.Line(second)) {
     return;
   }
+  Block& block = graph.BlockOf(first);
+  if (&graph.BlockOf(second) != &block) return;
   graph.Rewrite(block, first, *fused, PackLocals(first.arg, second.arg));
   graph.MakeNop(block, second);
 }
@@ -32,14 +34,8 @@ void TryFuse(Graph& graph, Block& block, Instruction& first, Instruction& second
 
 // CPython: insert_superinstructions
 void InsertSuperinstructions(Graph& graph) {
-  constexpr Traits kFusible = kLoadsLocal | kStoresLocal;
-  for (Block& block : graph.blocks) {
-    if (!block.Holds(kFusible)) continue;
-    for (int32_t i = 1; i < block.size; ++i) {
-      if (Is(block.code[i - 1].opcode, kFusible) && Is(block.code[i].opcode, kFusible)) {
-        TryFuse(graph, block, block.code[i - 1], block.code[i]);
-      }
-    }
+  for (Instruction& first : graph.Find<kTouchesLocal, kTouchesLocal>()) {
+    TryFuse(graph, first, (&first)[1]);
   }
   RemoveRedundantNops(graph);
 }

@@ -89,6 +89,8 @@ bool ApplySwap(Graph& graph, Block& block, int32_t index) {
   }
   graph.MakeNop(block, block.code[index]);
   std::swap(block.code[top], block.code[deep]);
+  graph.Retag(block, block.code[top]);
+  graph.Retag(block, block.code[deep]);
   return true;
 }
 

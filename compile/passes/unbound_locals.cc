@@ -8,18 +8,17 @@ namespace flowgraph::internal {
 namespace {
 
 constexpr int32_t kTrackedLocals = 64;
-constexpr Traits kTouchesLocal = kLoadsLocal | kStoresLocal | kUnbindsLocal;
 
 // CPython: fast_scan_many_locals
 void CheckUntrackedLocals(Graph& graph) {
-  std::vector<BlockId>& bound_in = graph.numbers;
-  bound_in.assign(graph.unit().varnames.size(), kNoBlock);
+  const std::span<BlockId> bound_in = graph.Numbers(graph.unit().varnames.size());
+  std::ranges::fill(bound_in, kNoBlock);
   for (const Block& block : graph.blocks) {
     if (!block.Holds(kTouchesLocal)) continue;
     const BlockId id = graph.IdOf(block);
-    for (Instruction& instruction : block.instructions()) {
-      if (!Is(instruction.opcode, kTouchesLocal) || instruction.arg < kTrackedLocals ||
-          instruction.opcode == Opcode::kLoadFastCheck || Is(instruction.opcode, kIsLowered)) {
+    for (Instruction& instruction : graph.Find<kTouchesLocal>(block)) {
+      if (instruction.arg < kTrackedLocals || instruction.opcode == Opcode::kLoadFastCheck ||
+          Is(instruction.opcode, kIsLowered)) {
         continue;
       }
       if (instruction.opcode == Opcode::kLoadFast && bound_in[instruction.arg] != id) {
@@ -49,9 +48,11 @@ class UnboundFlow {
  private:
   // A marked block is already waiting for its scan.
   void FlowInto(BlockId id, uint64_t unbound) {
-    if ((unbound & ~unbound_at_[id]) == 0) return;
+    const bool must_wait = All((unbound & ~unbound_at_[id]) != 0, graph_[id].mark == 0);
     unbound_at_[id] |= unbound;
-    if (std::exchange(graph_[id].mark, 1) == 0) worklist_.Push(id);
+    if (!must_wait) return;
+    graph_[id].mark = 1;
+    worklist_.Push(id);
   }
 
   // CPython: scan_block_for_locals
@@ -59,20 +60,25 @@ class UnboundFlow {
     block.mark = 0;
     uint64_t unbound = unbound_at_[graph_.IdOf(block)];
     if (unbound == 0 && !block.Holds(kUnbindsLocal)) return;
-    if (block.Holds(kTouchesLocal) || graph_.has_handlers) {
+    if (block.Holds(kIsProtected) || graph_.handlers_are_given) {
       for (Instruction& instruction : block.instructions()) {
         if (instruction.handler_id != kNoBlock) FlowInto(instruction.handler_id, unbound);
         if (Is(instruction.opcode, kTouchesLocal)) unbound = Apply(instruction, unbound);
       }
+    } else {
+      for (Instruction& instruction : graph_.Find<kTouchesLocal>(block)) {
+        unbound = Apply(instruction, unbound);
+      }
     }
-    ForEachNormalSuccessor(block, [&](BlockId id) { FlowInto(id, unbound); });
+    ForEachWayOut(block,
+                  [&](BlockId id, bool exists) { FlowInto(id, Select(exists, unbound, 0)); });
   }
 
   static uint64_t Apply(Instruction& instruction, uint64_t unbound) {
     if (instruction.arg >= kTrackedLocals || Is(instruction.opcode, kIsLowered)) return unbound;
     const uint64_t bit = uint64_t{1} << instruction.arg;
     if (Is(instruction.opcode, kUnbindsLocal)) return unbound | bit;
-    if ((unbound & bit) != 0 && instruction.opcode == Opcode::kLoadFast) {
+    if (All((unbound & bit) != 0, instruction.opcode == Opcode::kLoadFast)) {
       instruction.opcode = Opcode::kLoadFastCheck;
     }
     // A load that does not raise shows that the local is bound.

@@ -9,20 +9,26 @@ void CountPredecessors(Graph& graph) {
   for (Block& block : graph.blocks) block.predecessors = 0;
   graph.has_uncounted_edges = false;
   Worklist worklist(graph);
-  const auto reach = [&](BlockId id) {
-    if (graph[id].predecessors++ == 0) worklist.Push(id);
+  const auto reach = [&](BlockId id, bool exists = true) {
+    worklist.PushIf(All(exists, graph[id].predecessors == 0), id);
+    graph[id].predecessors += exists ? 1 : 0;
   };
   reach(graph.entry);
   while (!worklist.empty()) {
     const Block& block = graph[worklist.Pop()];
-    ForEachNormalSuccessor(block, reach);
-    if (!block.Holds(kSetsUp) && !graph.handlers_are_given) continue;
+    ForEachWayOut(block, reach);
+    if (block.Holds(kSetsUp)) {
+      for (const Instruction& instruction : graph.Find<kNeedsLowering>(block)) {
+        if (Is(instruction.opcode, kSetsUp)) reach(instruction.arg);
+      }
+    }
+    if (!graph.handlers_are_given) continue;
     BlockId previous = kNoBlock;
     for (const Instruction& instruction : block.instructions()) {
-      if (Is(instruction.opcode, kSetsUp)) reach(instruction.arg);
-      const bool starts_range =
-          std::exchange(previous, instruction.handler_id) != instruction.handler_id;
-      if (graph.handlers_are_given && starts_range && previous != kNoBlock) reach(previous);
+      if (std::exchange(previous, instruction.handler_id) != instruction.handler_id &&
+          previous != kNoBlock) {
+        reach(previous);
+      }
     }
   }
 }
@@ -35,7 +41,7 @@ void RemoveUnreachable(Graph& graph) {
   Traits left = 0;
   for (Block& block : graph.blocks) {
     if (block.predecessors == 0) {
-      block.size = 0;
+      graph.Truncate(block, 0);
       block.traits = 0;
       block.is_handler = false;
     }

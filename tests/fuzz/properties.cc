@@ -36,7 +36,7 @@ bool SameUnit(const CodeUnit& a, const CodeUnit& b) {
 // Runs everything on a unit that may be anything.
 std::string CheckAnyUnit(const CodeUnit& unit, const Options& options) {
   const bool verifies = Verify(unit).empty();
-  const std::string analyses = tools::CheckAnalyses(unit);
+  std::string analyses = tools::CheckAnalyses(unit);
   if (verifies && !analyses.empty() && analyses.find("limit") == std::string::npos) return analyses;
   if (Assemble(unit).ok() && verifies) {
     if (std::string report = tools::CheckBytecodeRoundTrip(unit); report.starts_with("unit")) {

@@ -90,7 +90,7 @@ std::string DiffUnits(const CodeUnit& cpython, const CodeUnit& ours) {
   if (same_code && cpython.consts == ours.consts) return "";
   // NaNs made on the two sides are never equal. Their text shows which are shared.
   const std::string expected = ComparableText(cpython);
-  const std::string diff = DiffLines(expected, ComparableText(ours));
+  std::string diff = DiffLines(expected, ComparableText(ours));
   if (diff.empty() && (!same_code || !expected.starts_with(".flowgraph"))) {
     return "the units differ, and cannot be printed\n";
   }

@@ -3,7 +3,7 @@
 #   python3.N-flowgraph  CPython with our library in place of flowgraph.o and assemble.o
 
 function(flowgraph_use_python_headers target root version)
-  target_compile_definitions(${target} PUBLIC Py_BUILD_CORE)
+  target_compile_definitions(${target} PUBLIC Py_BUILD_CORE _Py_USE_GCC_BUILTIN_ATOMICS=1)
   target_include_directories(${target} PUBLIC ${FLOWGRAPH_TOOLS_INCLUDE_DIR})
   target_include_directories(${target} SYSTEM PUBLIC ${root}/usr/include/python${version})
   target_compile_options(${target} PUBLIC "SHELL:-idirafter ${root}/usr/include")

@@ -103,6 +103,7 @@ PyObject* TimeThreads(PyObject* args) {
   int thread_count = 0;
   if (PyArg_ParseTuple(args, "i", &thread_count) == 0) return nullptr;
   std::vector<CodeUnit> units;
+  units.reserve(loaded.size());
   for (const BenchUnit& unit : loaded) units.push_back(unit.input);
   std::atomic<size_t> taken = 0;
   std::atomic<bool> failed = false;

@@ -1,0 +1,139 @@
+// The one array that holds the instructions of all blocks.
+//
+// Beside each slot lie its block and a byte of its traits. A pass searches those bytes 64 at a
+// time, and so goes straight to the instructions that it can change.
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <cstdint>
+#include <iterator>
+#include <memory>
+
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
+#include "flowgraph/compile/cfg/traits.h"
+#include "flowgraph/instrseq/sequence.h"
+
+namespace flowgraph::internal {
+
+using BlockId = int32_t;
+inline constexpr BlockId kNoBlock = -1;
+
+// The searchable traits of the instruction in a slot. A slot that no block uses has none.
+enum class Tag : uint8_t { kNone = 0 };
+
+constexpr Tag TagOf(Traits traits) { return static_cast<Tag>(traits & kSearchable); }
+
+inline constexpr int32_t kSearchWidth = 64;
+
+// Bit i tells whether tags[i] has the trait.
+template <Trait kWanted>
+uint64_t SearchTagsPortably(const Tag* tags) {
+  uint64_t found = 0;
+  for (int i = 0; i < kSearchWidth; i += 8) {
+    uint64_t bytes = 0;
+    for (int k = 0; k < 8; ++k) bytes |= uint64_t{static_cast<uint8_t>(tags[i + k])} << (8 * k);
+    // The product gathers the lowest bit of each byte in its top byte.
+    found |= ((bytes / kWanted & 0x0101010101010101) * 0x0102040810204080 >> 56) << i;
+  }
+  return found;
+}
+
+template <Trait kWanted>
+uint64_t SearchTags(const Tag* tags) {
+  static_assert((kWanted & kSearchable) != 0);
+#ifdef __SSE2__
+  constexpr int kToSign = 7 - std::countr_zero(Traits{kWanted});
+  uint64_t found = 0;
+  for (int i = 0; i < kSearchWidth; i += 16) {
+    const __m128i bytes = _mm_loadu_si128(reinterpret_cast<const __m128i*>(tags + i));
+    found |= static_cast<uint64_t>(_mm_movemask_epi8(_mm_slli_epi64(bytes, kToSign))) << i;
+  }
+  return found;
+#else
+  return SearchTagsPortably<kWanted>(tags);
+#endif
+}
+
+// The instructions of a range that have the first trait, and are followed by slots with the
+// others. A change during the search may or may not be seen, so check what is found.
+template <Trait... kWanted>
+class Search {
+ public:
+  Search(Instruction* code, const Tag* tags, int32_t size) : code_(code), tags_(tags), left_(size) {
+    Load();
+    SkipMisses();
+  }
+
+  Search begin() const { return *this; }
+  static std::default_sentinel_t end() { return {}; }
+  bool empty() const { return found_ == 0; }
+  bool operator==(std::default_sentinel_t /*end*/) const { return empty(); }
+  Instruction& operator*() const { return code_[std::countr_zero(found_)]; }
+  void operator++() {
+    found_ &= found_ - 1;
+    SkipMisses();
+  }
+
+ private:
+  void Load() {
+    const int32_t count = std::min(left_, kSearchWidth);
+    found_ = (uint64_t{count < kSearchWidth} << (count % kSearchWidth)) - 1;
+    const Tag* tags = tags_;
+    ((found_ &= SearchTags<kWanted>(tags++)), ...);
+  }
+
+  void SkipMisses() {
+    while (found_ == 0 && left_ > kSearchWidth) {
+      code_ += kSearchWidth;
+      tags_ += kSearchWidth;
+      left_ -= kSearchWidth;
+      Load();
+    }
+  }
+
+  Instruction* code_;
+  const Tag* tags_;
+  int32_t left_;
+  uint64_t found_ = 0;
+};
+
+// The memory is kept for the next unit.
+class Slots {
+ public:
+  // Leaves one unused slot, so that there is one in front of every block, and room for `count`.
+  void Reset(int32_t count);
+
+  bool HasRoom(int32_t count) const { return capacity_ - size_ >= count; }
+  // A copy with room for `count` more.
+  Slots Enlarged(int32_t count) const;
+
+  // There must be room. The caller fills the slots.
+  Instruction* Allocate(int32_t count) {
+    size_ += count;
+    std::fill_n(&tags_[size_], kOverread, Tag::kNone);
+    return &code_[size_ - count];
+  }
+
+  int32_t size() const { return size_; }
+  Instruction* code() const { return code_.get(); }
+  Tag* TagAt(const Instruction* slot) const { return tags_.get() + (slot - code()); }
+  BlockId* OwnerAt(const Instruction* slot) const { return owners_.get() + (slot - code()); }
+
+ private:
+  // How far a search reads past the last slot.
+  static constexpr int32_t kOverread = kSearchWidth + 16;
+
+  void Renew(int32_t count);
+
+  std::unique_ptr<Instruction[]> code_;
+  std::unique_ptr<Tag[]> tags_;
+  std::unique_ptr<BlockId[]> owners_;
+  int32_t size_ = 0;
+  int32_t capacity_ = 0;
+};
+
+}  // namespace flowgraph::internal
