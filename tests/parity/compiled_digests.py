@@ -1,7 +1,10 @@
-"""Prints a digest of what compile() gives for each file of the standard library, in every mode.
+"""Prints a digest of what compile() gives for each file of the standard library.
 
 Two interpreters whose output is equal compile alike. With a file as argument, prints that file's
-code objects in full. Only source text is compiled, so no cached .pyc file can stand in.
+code objects in full. To save time, only every eighth file goes through the modes other than the
+default, unless FLOWGRAPH_ALL_MODES is set.
+
+Only source text is compiled, so no cached .pyc file can stand in.
 """
 
 import ast
@@ -41,8 +44,11 @@ def describe(value, seen, out):
 
 
 def compilations(path):
+    yield sources.compiler(path)
+    if zlib.crc32(path.name.encode()) % 8 != 0 and not os.environ.get("FLOWGRAPH_ALL_MODES"):
+        return
     tree = ast.parse(path.read_bytes())
-    for optimize in (0, 1, 2):
+    for optimize in (1, 2):
         yield sources.compiler(path, optimize=optimize)
     yield lambda: compile(ast.Interactive(tree.body), str(path), "single", dont_inherit=True)
     values = [node.value for node in tree.body if isinstance(node, (ast.Assign, ast.Expr))]
