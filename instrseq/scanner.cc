@@ -48,7 +48,14 @@ absl::StatusOr<std::string> CleanUtf8(std::string_view text, std::string_view fi
   if (text.starts_with("\xef\xbb\xbf")) text.remove_prefix(3);
   std::string clean;
   clean.reserve(text.size());
+  const auto is_plain = [](char c) { return c != '\r' && c != 0 && absl::ascii_isascii(c); };
   for (size_t position = 0; position < text.size();) {
+    const std::string_view rest = text.substr(position);
+    if (const size_t plain = std::ranges::find_if_not(rest, is_plain) - rest.begin(); plain != 0) {
+      clean += rest.substr(0, plain);
+      position += plain;
+      continue;
+    }
     const std::optional<char32_t> code_point = NextCodePoint(text, position);
     if (!code_point || IsSurrogate(*code_point) || *code_point == 0) {
       return ErrorAtEnd(clean, filename,
@@ -96,7 +103,7 @@ Scanner::Place Scanner::Here() {
   while (position_ < line_end_) {
     if (absl::ascii_isspace(text_[position_])) {
       ++position_;
-    } else if (Rest().starts_with(kNoBreakSpace)) {
+    } else if (text_[position_] == kNoBreakSpace[0] && Rest().starts_with(kNoBreakSpace)) {
       position_ += kNoBreakSpace.size();
     } else {
       break;

@@ -1,7 +1,9 @@
 #include "flowgraph/opmeta/opmeta.h"
 
 #include <algorithm>
+#include <array>
 #include <iterator>
+#include <utility>
 
 #include "flowgraph/opmeta/generated/opcode_names.h"
 #include "flowgraph/opmeta/versions.h"
@@ -14,15 +16,24 @@ std::string_view OpcodeName(Opcode opcode) {
 }
 
 std::optional<Opcode> OpcodeFromName(std::string_view name) {
-  const auto same_letter = [](char typed, char upper) {
-    return (typed >= 'a' && typed <= 'z' ? typed - 'a' + 'A' : typed) == upper;
-  };
-  for (size_t index = 0; index < std::size(internal::kOpcodeNames); ++index) {
-    if (std::ranges::equal(name, internal::kOpcodeNames[index], same_letter)) {
-      return static_cast<Opcode>(index);
+  static constexpr auto kByName = [] {
+    std::array<std::pair<std::string_view, Opcode>, std::size(internal::kOpcodeNames)> rows;
+    for (size_t i = 0; i < rows.size(); ++i) {
+      rows[i] = {internal::kOpcodeNames[i], static_cast<Opcode>(i)};
     }
-  }
-  return std::nullopt;
+    std::sort(rows.begin(), rows.end());
+    return rows;
+  }();
+  std::array<char, 64> letters;
+  if (name.size() > letters.size()) return std::nullopt;
+  std::ranges::transform(name, letters.begin(), [](char c) {
+    return c >= 'a' && c <= 'z' ? static_cast<char>(c - 'a' + 'A') : c;
+  });
+  const std::string_view upper(letters.data(), name.size());
+  const auto* const found =
+      std::lower_bound(kByName.data(), kByName.data() + kByName.size(), std::pair(upper, Opcode{}));
+  if (found == kByName.data() + kByName.size() || found->first != upper) return std::nullopt;
+  return found->second;
 }
 
 std::optional<int> OpcodeNumber(Opcode opcode, PythonVersion version) {
