@@ -31,7 +31,7 @@ def python_files(paths: Iterable[Path]) -> list[Path]:
     return files
 
 
-def on_one_line(tree: ast.AST) -> ast.AST:
+def on_one_line(tree: ast.Module) -> ast.Module:
     """Lines decide which NOPs stay and what may be fused, so this takes other paths."""
     for node in ast.walk(tree):
         if "lineno" in node._attributes:
