@@ -6,7 +6,6 @@
 
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/frame_layout.h"
-#include "flowgraph/instrseq/limits.h"
 #include "flowgraph/instrseq/strings.h"
 
 namespace flowgraph::internal {
@@ -158,7 +157,7 @@ class Builder {
     }
     const int32_t spare = SpareSlotsAfter(in[-1]);
     for (int32_t i = 0; i < spare; ++i) {
-      out[i] = {Opcode::kNop, 0, kNoLocationId, kNoBlock};
+      out[i] = kUnusedSlot;
       tags_end[i] = Tag::kNone;
       owners_end[i] = id;
     }

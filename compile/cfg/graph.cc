@@ -49,7 +49,7 @@ void Graph::Grow(Block& block, int32_t extra) {
   Instruction* const code = slots.Allocate(capacity);
   for (int32_t i = 0; i < capacity; ++i) {
     const bool is_old = i < block.capacity;
-    code[i] = is_old ? block.code[i] : Instruction{Opcode::kNop, 0, kNoLocationId, kNoBlock};
+    code[i] = is_old ? block.code[i] : kUnusedSlot;
     *slots.TagAt(code + i) =
         is_old ? std::exchange(*slots.TagAt(block.code + i), Tag::kNone) : Tag::kNone;
     *slots.OwnerAt(code + i) = IdOf(block);

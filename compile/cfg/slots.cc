@@ -1,7 +1,5 @@
 #include "flowgraph/compile/cfg/slots.h"
 
-#include "flowgraph/instrseq/sequence_access.h"
-
 namespace flowgraph::internal {
 
 namespace {
@@ -27,7 +25,7 @@ void Slots::Renew(int32_t count) {
 void Slots::Reset(int32_t count) {
   if (capacity_ <= count) Renew(count + 1);
   size_ = 1;
-  code_[0] = {Opcode::kNop, 0, kNoLocationId, kNoBlock};
+  code_[0] = kUnusedSlot;
   tags_[0] = Tag::kNone;
   owners_[0] = kNoBlock;
 }

@@ -16,11 +16,14 @@
 
 #include "flowgraph/compile/cfg/traits.h"
 #include "flowgraph/instrseq/sequence.h"
+#include "flowgraph/instrseq/sequence_access.h"
 
 namespace flowgraph::internal {
 
 using BlockId = int32_t;
 inline constexpr BlockId kNoBlock = -1;
+
+inline constexpr Instruction kUnusedSlot = {Opcode::kNop, 0, kNoLocationId, kNoBlock};
 
 // The searchable traits of the instruction in a slot. A slot that no block uses has none.
 enum class Tag : uint8_t { kNone = 0 };

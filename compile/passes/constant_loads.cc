@@ -1,7 +1,6 @@
 // Picks the cheapest way to load each constant, and decides tests on constants.
 #include "flowgraph/compile/passes/literals.h"
 #include "flowgraph/compile/passes/passes.h"
-#include "flowgraph/instrseq/constant_access.h"
 
 namespace flowgraph::internal {
 namespace {
@@ -96,10 +95,7 @@ void OptimizeUsesInBlock(Graph& graph, Block& block, int32_t first) {
 
 void ShortenSmallInts(Graph& graph) {
   for (Instruction& load : graph.Find<kIndexesConsts>()) {
-    const uint64_t value = ConstantAccess::UnsignedIntOrMax(graph.consts[load.arg]);
-    const bool is_small = value <= kMaxSmallInt;
-    load.opcode = Select(is_small, Opcode::kLoadSmallInt, Opcode::kLoadConst);
-    load.arg = Select(is_small, static_cast<int32_t>(value), load.arg);
+    TryLoadAsSmallInt(load, graph.consts[load.arg]);
     *graph.slots.TagAt(&load) = TagOf(TraitsOf(load));
   }
 }

@@ -43,8 +43,7 @@ void DropSurplusNops(Graph& graph, Block& block) {
   if (surplus <= 0) return;
   graph.Retag(block, block.code[run_start + kKept] = block.last());
   graph.Truncate(block, block.size - surplus);
-  std::fill_n(block.code + block.size, surplus,
-              Instruction{Opcode::kNop, 0, kNoLocationId, kNoBlock});
+  std::fill_n(block.code + block.size, surplus, kUnusedSlot);
 }
 
 // CPython: basicblock_inline_small_or_no_lineno_blocks

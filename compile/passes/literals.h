@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "flowgraph/compile/cfg/graph.h"
+#include "flowgraph/instrseq/constant_access.h"
 
 namespace flowgraph::internal {
 
@@ -36,12 +37,11 @@ inline bool LoadsLiteral(const Graph& graph, Opcode opcode) {
 
 // CPython: maybe_instr_make_load_smallint
 inline bool TryLoadAsSmallInt(Instruction& load, const Constant& value) {
-  if (value.kind() != Constant::Kind::kInt) return false;
-  const int64_t number = value.int_value().value_or(-1);
-  if (number < 0 || number > kMaxSmallInt) return false;
-  load.opcode = Opcode::kLoadSmallInt;
-  load.arg = static_cast<int32_t>(number);
-  return true;
+  const uint64_t number = ConstantAccess::UnsignedIntOrMax(value);
+  const bool is_small = number <= kMaxSmallInt;
+  load.opcode = Select(is_small, Opcode::kLoadSmallInt, load.opcode);
+  load.arg = Select(is_small, static_cast<int32_t>(number), load.arg);
+  return is_small;
 }
 
 // CPython: maybe_instr_make_load_common_const
