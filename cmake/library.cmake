@@ -29,7 +29,7 @@ set_target_properties(flowgraph PROPERTIES
 set(FLOWGRAPH_PUBLIC_HEADERS
   opmeta/opcode.h opmeta/opmeta.h opmeta/python_version.h
   instrseq/code_unit.h instrseq/constant.h instrseq/limits.h instrseq/location.h
-  instrseq/sequence.h instrseq/text.h
+  instrseq/location_table.h instrseq/sequence.h instrseq/text.h
   compile/optimize.h
   compile/analysis/dataflow.h compile/analysis/digraph.h compile/analysis/flow_graph.h
   compile/analysis/variables.h

@@ -58,7 +58,8 @@ absl::Status CheckHeader(const CodeUnit& unit) {
   return absl::OkStatus();
 }
 
-OperandChecker::OperandChecker(const CodeUnit& unit, int32_t slot_count) : unit_(unit) {
+OperandChecker::OperandChecker(const CodeUnit& unit, int32_t slot_count)
+    : unit_(unit), arg_limits_(VersionOf(unit.python).ops.columns().fixed_choices) {
   const auto set = [this](Operand operand, size_t size) {
     arg_limits_[static_cast<size_t>(operand)] = static_cast<uint32_t>(size);
   };
@@ -105,7 +106,7 @@ std::string OperandChecker::Problem(size_t index) const {
   const bool second_local_is_missing =
       info.operand == Operand::kLocalPair &&
       static_cast<size_t>(SecondLocal(instruction.arg)) >= unit_.varnames.size();
-  if (InRange(info, instruction.arg) && !second_local_is_missing) return "";
+  if (InRange(version.ops.columns(), instruction) && !second_local_is_missing) return "";
   return RangeProblem(info, instruction.arg);
 }
 

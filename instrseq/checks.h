@@ -32,9 +32,10 @@ class OperandChecker {
   OperandChecker(const CodeUnit& unit, int32_t slot_count);
 
   // Decides all but whether a label is bound, and a superinstruction's second local.
-  bool InRange(const OpInfo& info, int32_t arg) const {
-    return static_cast<uint32_t>(arg) - static_cast<uint32_t>(info.min_arg) <
-           info.fixed_choices + arg_limits_[info.table];
+  bool InRange(const OpColumns& columns, const Instruction& instruction) const {
+    const auto row = static_cast<uint8_t>(instruction.opcode);
+    return static_cast<uint32_t>(instruction.arg) - columns.min_arg[row] <
+           arg_limits_[columns.choices[row]];
   }
 
   // What is wrong with the instruction's opcode or argument; empty if nothing is.
@@ -47,7 +48,7 @@ class OperandChecker {
   std::string RangeProblem(const OpInfo& info, int32_t arg) const;
 
   const CodeUnit& unit_;
-  std::array<uint32_t, kTableKinds> arg_limits_{};
+  ChoiceCounts arg_limits_;
 };
 
 // The first problem that CheckHeader or OperandChecker finds.

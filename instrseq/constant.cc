@@ -10,6 +10,10 @@
 #include <new>
 #include <vector>
 
+#if __has_include(<sys/single_threaded.h>)
+#include <sys/single_threaded.h>
+#endif
+
 #include <absl/container/flat_hash_set.h>
 #include <absl/hash/hash.h>
 
@@ -23,6 +27,15 @@ namespace {
 bool IsContainer(Constant::Kind kind) {
   using enum Constant::Kind;
   return kind == kTuple || kind == kFrozenSet || kind == kSlice;
+}
+
+// Like std::shared_ptr, a program with one thread is spared the locked instructions.
+bool IsOnlyThread() {
+#if __has_include(<sys/single_threaded.h>)
+  return __libc_single_threaded != 0;
+#else
+  return false;
+#endif
 }
 
 size_t Mix(uint64_t a, uint64_t b) { return absl::Hash<std::pair<uint64_t, uint64_t>>()({a, b}); }
@@ -57,14 +70,21 @@ Constant::Constant(Kind kind, Box* box, size_t hash)
 // NOLINTNEXTLINE(performance-no-int-to-ptr): one word holds either a value or an address
 Constant::Box* Constant::box() const { return reinterpret_cast<Box*>(bits_); }
 
-void Constant::Retain() const { box()->references.fetch_add(1, std::memory_order_relaxed); }
+void Constant::Retain() const {
+  std::atomic<uint32_t>& references = box()->references;
+  if (IsOnlyThread()) {
+    references.store(references.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
+  } else {
+    references.fetch_add(1, std::memory_order_relaxed);
+  }
+}
 
 void Constant::Release() const {
   Box* const owned = box();
-  // The only owner has no one to race with, and spares the locked instruction.
-  if (owned->references.load(std::memory_order_acquire) != 1 &&
-      owned->references.fetch_sub(1, std::memory_order_acq_rel) != 1) {
-    return;
+  // The only owner has no one to race with either.
+  if (const uint32_t count = owned->references.load(std::memory_order_acquire); count != 1) {
+    if (IsOnlyThread()) return owned->references.store(count - 1, std::memory_order_relaxed);
+    if (owned->references.fetch_sub(1, std::memory_order_acq_rel) != 1) return;
   }
   if (IsContainer(kind_)) std::destroy_n(owned->items(), owned->size);
   ::operator delete(owned);

@@ -10,6 +10,8 @@ namespace flowgraph::internal {
 int32_t AssignCellSlots(const CodeUnit& unit, std::vector<int32_t>& slots) {
   constexpr size_t kFewCells = 8;
   const auto local_count = static_cast<int32_t>(unit.varnames.size());
+  slots.clear();
+  if (unit.cellvars.empty() && unit.freevars.empty()) return local_count;
   absl::flat_hash_map<std::string_view, int32_t> locals;
   if (unit.cellvars.size() > kFewCells) {
     for (int32_t i = 0; i < local_count; ++i) locals.try_emplace(unit.varnames[i], i);
@@ -22,7 +24,6 @@ int32_t AssignCellSlots(const CodeUnit& unit, std::vector<int32_t>& slots) {
     return found == locals.end() ? local_count : found->second;
   };
 
-  slots.clear();
   int32_t next_slot = local_count;
   for (const std::string& name : unit.cellvars) {
     const int32_t local = find_local(name);

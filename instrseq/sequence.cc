@@ -63,7 +63,7 @@ void Sequence::SetHandler(size_t index, const std::optional<Handler>& handler) {
 
 void Sequence::Clear() {
   instructions_.clear();
-  locations_.clear();
+  locations_.Clear();
   label_positions_.clear();
   handlers_.clear();
   current_handler_ = -1;
@@ -72,7 +72,7 @@ void Sequence::Clear() {
 
 void Sequence::Reserve(size_t instructions) {
   instructions_.reserve(instructions);
-  locations_.reserve(instructions);
+  locations_.Reserve(instructions);
 }
 
 std::optional<size_t> Sequence::target(size_t index) const {

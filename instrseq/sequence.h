@@ -9,6 +9,7 @@
 #include <absl/status/status.h>
 
 #include "flowgraph/instrseq/location.h"
+#include "flowgraph/instrseq/location_table.h"
 #include "flowgraph/opmeta/opcode.h"
 
 namespace flowgraph {
@@ -79,7 +80,7 @@ class Sequence {
   const Instruction& operator[](size_t index) const { return instructions_[index]; }
   std::span<const Instruction> instructions() const { return instructions_; }
 
-  const Location& location(size_t index) const {
+  Location location(size_t index) const {
     const int32_t id = instructions_[index].location_id;
     return id == -1 ? kNoLocation : locations_[static_cast<size_t>(id >= 0 ? id : -2 - id)];
   }
@@ -110,15 +111,14 @@ class Sequence {
   // Ids are negative exactly where lines are: -1 is no location, and -2 - i is entry i.
   int32_t LocationId(const Location& location) {
     if (location.line == -1) return -1;
-    if (locations_.empty() || locations_.back() != location) locations_.push_back(location);
-    const auto index = static_cast<int32_t>(locations_.size() - 1);
+    const int32_t index = locations_.Add(location);
     return location.line >= 0 ? index : -2 - index;
   }
   int32_t HandlerId(const std::optional<Handler>& handler);
   bool CheckIndex(size_t index, size_t end, const char* action);
 
   std::vector<Instruction> instructions_;
-  std::vector<Location> locations_;
+  internal::LocationTable locations_;
   std::vector<int32_t> label_positions_;  // -1 until bound
   std::vector<Handler> handlers_;
   int32_t current_handler_ = -1;

@@ -41,24 +41,19 @@ struct alignas(64) OpInfo : OpcodeFacts {
   // The arguments that mean something, whatever the unit's tables hold.
   int32_t min_arg = 0;
   int32_t max_arg = kMaxArg;
-  uint32_t fixed_choices = 0;  // how many those are, or 0 if a table of the unit decides
 
   int32_t count_mask = -1;
   LinearCount needed;
   LinearCount effect;
   LinearCount consumed;
 
-  uint8_t table = 0;  // Operand, but with a kind of its own for each shift of a name
   Retention retention = Retention::kNothing;
   // What a SETUP_* instruction's handler finds on top of the stack that the instruction saw.
   int8_t handler_pushes = 0;
+  bool pushes_new_values = false;  // as opposed to inputs, or values borrowed from locals
 
   constexpr int64_t Count(LinearCount count, int32_t arg) const {
     return count.base + int64_t{count.per_unit} * (arg & count_mask);
-  }
-  constexpr uint32_t WrappingCount(LinearCount count, int32_t arg) const {
-    return static_cast<uint32_t>(count.base) +
-           static_cast<uint32_t>(count.per_unit) * static_cast<uint32_t>(arg & count_mask);
   }
   constexpr int64_t Pops(int32_t arg) const { return Count(needed, arg); }
   // On the way to the next instruction. Only UNPACK_EX, with its two counts, is not linear.
@@ -69,6 +64,10 @@ struct alignas(64) OpInfo : OpcodeFacts {
     return Count(effect, arg);
   }
   constexpr int64_t Pushes(int32_t arg) const { return Pops(arg) + Effect(arg); }
+  // At least this many values on top are ones that the instruction has made itself.
+  constexpr int64_t NewValues(int32_t arg) const {
+    return static_cast<int>(pushes_new_values) * (pushes.base + int64_t{pushes.per_arg} * arg);
+  }
   constexpr bool MovesTop(int32_t arg) const {
     return retention == Retention::kTopMoves ||
            (retention == Retention::kTopMayMoveIfFlag && (arg & 1) != 0);
@@ -79,11 +78,38 @@ struct alignas(64) OpInfo : OpcodeFacts {
 };
 static_assert(sizeof(OpInfo) == 64);
 
-inline constexpr int kTableKinds = kOperandKinds + 2;
+// How many arguments an opcode allows is one of a few numbers. The first, one for each Operand and
+// for each shift of a name, are sizes of the unit's tables. The others are fixed.
+using ChoiceCounts = std::array<uint32_t, 28>;
 constexpr uint8_t NameTable(int shift) {
   return static_cast<uint8_t>(shift == 0 ? static_cast<int>(Operand::kName)
                                          : kOperandKinds + shift - 1);
 }
+inline constexpr uint8_t kFirstFixedChoice = NameTable(2) + 1;
+
+// What the loops over every instruction need, as one array for each fact.
+struct OpColumns {
+  // Depths stay far below 2^31 on good input, and one instruction moves them by less than that.
+  struct WrappingUse {
+    uint32_t needed;
+    uint32_t effect;
+  };
+  constexpr WrappingUse UseOf(Opcode opcode, int32_t arg) const {
+    const auto row = static_cast<uint8_t>(opcode);
+    const uint64_t both =
+        use_base[row] + use_per_unit[row] * (static_cast<uint32_t>(arg) & count_mask[row]);
+    return {static_cast<uint32_t>(both), static_cast<uint32_t>(both >> 32)};
+  }
+
+  std::array<uint32_t, 256> min_arg{};
+  std::array<uint8_t, 256> choices{};  // an index into ChoiceCounts
+  std::array<uint8_t, 256> width{};    // in code units, with the caches
+  std::array<uint32_t, 256> count_mask{};
+  // The low half is for the values needed, and the high half for the effect.
+  std::array<uint64_t, 256> use_base{};
+  std::array<uint64_t, 256> use_per_unit{};
+  ChoiceCounts fixed_choices{};
+};
 
 class OpTable {
  public:
@@ -96,6 +122,7 @@ class OpTable {
       BoundArgument(info, facts);
       info.retention = RetentionOf(info);
       Precompute(info);
+      FillColumns(info);
       by_number_[static_cast<size_t>(row.number)] = static_cast<int16_t>(row.opcode);
     }
   }
@@ -103,6 +130,8 @@ class OpTable {
   constexpr const OpInfo& operator[](Opcode opcode) const {
     return by_opcode_[static_cast<uint8_t>(opcode)];
   }
+
+  constexpr const OpColumns& columns() const { return columns_; }
 
   constexpr std::optional<Opcode> FromNumber(int number) const {
     const auto index = static_cast<size_t>(number);
@@ -148,17 +177,12 @@ class OpTable {
   }
 
   static constexpr void Precompute(OpInfo& info) {
-    info.table =
-        info.operand == Operand::kName ? NameTable(info.shift) : static_cast<uint8_t>(info.operand);
-    if (info.operand == Operand::kNone || info.operand == Operand::kNumber) {
-      info.fixed_choices = info.max_arg - info.min_arg + 1;
-    }
     // No opcode counts both by its whole argument and by the low bit.
     if (info.pops.per_low_bit != 0 || info.pushes.per_low_bit != 0) info.count_mask = 1;
     info.needed = {info.pops.base, info.pops.per_arg + info.pops.per_low_bit};
     info.effect = {info.pushes.base - info.needed.base,
                    info.pushes.per_arg + info.pushes.per_low_bit - info.needed.per_unit};
-    if (info.needed.per_unit == 0 && info.effect.per_unit == 0) info.count_mask = 0;
+    if (info.opcode == Opcode::kUnpackEx) info.effect = {};
     switch (info.retention) {
       case Retention::kAllInputs:
       case Retention::kMaybeAllInputs:
@@ -172,6 +196,30 @@ class OpTable {
       default:
         info.consumed = info.needed;
     }
+    info.pushes_new_values =
+        info.retention == Retention::kNothing && info.opcode != Opcode::kUnpackEx &&
+        info.operand != Operand::kLocalOrCell && info.operand != Operand::kLocalPair &&
+        info.opcode != Opcode::kCopy && info.opcode != Opcode::kSwap;
+  }
+
+  constexpr void FillColumns(const OpInfo& info) {
+    const auto row = static_cast<uint8_t>(info.opcode);
+    const auto pack = [](int32_t needed, int32_t effect) {
+      return static_cast<uint64_t>(needed) | static_cast<uint64_t>(effect) << 32;
+    };
+    columns_.min_arg[row] = info.min_arg;
+    columns_.width[row] = 1 + info.caches;
+    columns_.count_mask[row] = info.count_mask;
+    columns_.use_base[row] = pack(info.needed.base, info.effect.base);
+    columns_.use_per_unit[row] = pack(info.needed.per_unit, info.effect.per_unit);
+    uint8_t& choices = columns_.choices[row];
+    choices =
+        info.operand == Operand::kName ? NameTable(info.shift) : static_cast<uint8_t>(info.operand);
+    if (info.operand != Operand::kNone && info.operand != Operand::kNumber) return;
+    const uint32_t count = info.max_arg - info.min_arg + 1;
+    ChoiceCounts& fixed = columns_.fixed_choices;
+    for (choices = kFirstFixedChoice; fixed[choices] != 0 && fixed[choices] != count;) ++choices;
+    fixed[choices] = count;
   }
 
   static constexpr Retention RetentionOf(const OpInfo& info) {
@@ -261,6 +309,7 @@ class OpTable {
   }
 
   std::array<OpInfo, 256> by_opcode_{};
+  OpColumns columns_;
   std::array<int16_t, 288> by_number_{};
 };
 

@@ -25,7 +25,7 @@ absl::Status CheckEncodable(const CodeUnit& unit, int32_t slot_count) {
   for (size_t i = 0; i < code.size(); ++i) {
     const auto [opcode, arg, location_id, handler_id] = code[i];
     const OpInfo& info = ops[opcode];
-    if (!checker.InRange(info, arg)) [[unlikely]] {
+    if (!checker.InRange(ops.columns(), code[i])) [[unlikely]] {
       return InstructionError(unit, i, checker.Problem(i));
     }
     if (Is(opcode, kNeedsLowering)) [[unlikely]] {

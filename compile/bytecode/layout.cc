@@ -29,22 +29,30 @@ void CodeLayout::Compute(const CodeUnit& unit) {
   const std::span<const int32_t> labels = SequenceAccess::LabelPositions(unit.sequence);
   if (offsets_.size() <= code.size()) offsets_.resize(code.size() + 1);
   jumps_.clear();
+  handler_changes_.clear();
+  const std::array<uint8_t, 256>& widths = ops.columns().width;
   int32_t* const offsets = offsets_.data();
   int32_t offset = 0;
-  for (int32_t i = 0; i < static_cast<int32_t>(code.size()); ++i) {
-    Opcode opcode = code[i].opcode;
-    int32_t arg = code[i].arg;
-    if (Is(opcode, kJumps)) {
-      arg = labels[arg];
-      opcode = RealJump(opcode, arg > i);
-      jumps_.push_back({i, arg, 0, opcode, static_cast<uint8_t>(PrefixesFor(arg))});
-    }
+  int32_t handler = -1;
+  for (size_t i = 0; i < code.size(); ++i) {
+    const Instruction& instruction = code[i];
     offsets[i] = offset;
-    offset += 1 + ops[opcode].caches;
-    if (arg > 0xff) [[unlikely]] {
-      offset += PrefixesFor(arg);
+    offset += widths[static_cast<uint8_t>(instruction.opcode)];
+    if (Is(instruction.opcode, kJumps)) [[unlikely]] {
+      const auto index = static_cast<int32_t>(i);
+      const int32_t target = labels[instruction.arg];
+      const Opcode opcode = RealJump(instruction.opcode, target > index);
+      jumps_.push_back({index, target, 0, opcode, static_cast<uint8_t>(PrefixesFor(target))});
+      offset += PrefixesFor(target) + ops[opcode].caches - ops[instruction.opcode].caches;
+    } else if (instruction.arg > 0xff) [[unlikely]] {
+      offset += PrefixesFor(instruction.arg);
+    }
+    if (instruction.handler_id != handler) [[unlikely]] {
+      handler = instruction.handler_id;
+      handler_changes_.push_back(static_cast<int32_t>(i));
     }
   }
+  handler_changes_.push_back(static_cast<int32_t>(code.size()));
   offsets[code.size()] = offset;
   size_ = code.size();
   for (int round = 1; MeasureJumps(ops, /*widest=*/round >= kMaxRounds); ++round) ShiftOffsets();
@@ -86,9 +94,10 @@ std::span<const ExceptionRange> CodeLayout::ExceptionTable(const Sequence& seque
   const std::span<const int32_t> labels = SequenceAccess::LabelPositions(sequence);
   const std::span<const Handler> handlers = SequenceAccess::Handlers(sequence);
   ranges_.clear();
-  for (size_t start = 0, end = 0; !handlers.empty() && start < code.size(); start = end) {
+  for (size_t i = 1; !handlers.empty() && i < handler_changes_.size(); ++i) {
+    const int32_t start = handler_changes_[i - 1];
+    const int32_t end = handler_changes_[i];
     const int32_t id = code[start].handler_id;
-    while (end < code.size() && code[end].handler_id == id) ++end;
     if (id < 0) continue;
     const Handler& handler = handlers[id];
     const ExceptionRange range = {2 * offsets_[start], 2 * offsets_[end],

@@ -47,7 +47,7 @@ class CodeLayout {
   int32_t offset(size_t index) const { return offsets_[index]; }
   std::span<const Jump> jumps() const { return jumps_; }
 
-  // Valid until the next call.
+  // Of the sequence that Compute() saw. Valid until the next call.
   std::span<const ExceptionRange> ExceptionTable(const Sequence& sequence);
 
  private:
@@ -57,6 +57,7 @@ class CodeLayout {
   size_t size_ = 0;
   std::vector<int32_t> offsets_;
   std::vector<Jump> jumps_;
+  std::vector<int32_t> handler_changes_;  // indices of instructions, and then the size
   std::vector<ExceptionRange> ranges_;
 };
 

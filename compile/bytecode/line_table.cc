@@ -94,14 +94,14 @@ class LineTableWriter {
 };
 
 // The location that the instructions from `index` up to the returned index take on.
-std::pair<const Location*, size_t> ResolveNext(const Sequence& sequence, size_t index) {
+std::pair<Location, size_t> ResolveNext(const Sequence& sequence, size_t index) {
   for (; index < sequence.size(); ++index) {
-    if (sequence.location(index) != kNextLocation) return {&sequence.location(index), index};
+    if (sequence.location(index) != kNextLocation) return {sequence.location(index), index};
     if (IsJump(sequence[index].opcode) || IsExit(sequence[index].opcode)) {
-      return {&kNoLocation, index + 1};
+      return {kNoLocation, index + 1};
     }
   }
-  return {&kNoLocation, index};
+  return {kNoLocation, index};
 }
 
 }  // namespace
@@ -111,20 +111,20 @@ void EncodeLineTable(const CodeUnit& unit, const CodeLayout& layout, std::string
   const Sequence& sequence = unit.sequence;
   const std::span<const Instruction> code = sequence.instructions();
   LineTableWriter writer(unit.first_line, out);
-  const Location* current = &kNoLocation;
+  Location current = kNoLocation;
   int32_t start = 0;
   for (size_t i = 0, next = 0; i < code.size(); i = next) {
-    const Location* location = &sequence.location(i);
+    Location location = sequence.location(i);
     next = i + 1;
-    if (code[i].location_id < -1 && *location == kNextLocation) [[unlikely]] {
+    if (code[i].location_id < -1 && location == kNextLocation) [[unlikely]] {
       std::tie(location, next) = ResolveNext(sequence, i);
     }
-    if (*location == *current) continue;
-    writer.Write(*current, layout.offset(i) - start);
+    if (location == current) continue;
+    writer.Write(current, layout.offset(i) - start);
     current = location;
     start = layout.offset(i);
   }
-  writer.Write(*current, layout.offset(code.size()) - start);
+  writer.Write(current, layout.offset(code.size()) - start);
   writer.Finish();
 }
 

@@ -22,4 +22,15 @@ constexpr bool All(Bools... conditions) {
   return (static_cast<int>(conditions) & ...) != 0;
 }
 
+template <typename... Bools>
+constexpr bool Any(Bools... conditions) {
+  return (static_cast<int>(conditions) | ...) != 0;
+}
+
+// Keeps the compiler from splitting one branch on All() or Any() into several.
+inline bool Opaque(bool condition) {
+  asm("" : "+r"(condition));
+  return condition;
+}
+
 }  // namespace flowgraph::internal

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <bit>
-#include <cstring>
 
+#include "flowgraph/compile/cfg/prefix.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/frame_layout.h"
 #include "flowgraph/instrseq/strings.h"
@@ -11,67 +11,76 @@
 namespace flowgraph::internal {
 namespace {
 
-// Room for what later passes add to a block: NOT_TAKEN or a threaded jump, and the test in front of
-// a pseudo-branch.
-int32_t SpareSlotsAfter(const Instruction& last) {
-  return Is(last.opcode, kIsPseudoBranch) ? 4 : 1;
+// Room for what passes commonly add to a block, so that it need not move. Each block gets one spare
+// slot, for NOT_TAKEN or a threaded jump. These are for the test in front of a pseudo-branch, or
+// for a short exit in place of a jump.
+int32_t ExtraSlotsAfter(const Instruction& last) {
+  return Select(Is(last.opcode, kIsPseudoBranch | kAlwaysJumps), 4, 0);
 }
 
-class Builder {
+// The low half says that the opcode ends a block, and the high half that it has a target. So one
+// number can gather both for 32 instructions.
+constexpr std::array<uint64_t, 256> kControlBits = [] {
+  std::array<uint64_t, 256> bits{};
+  for (size_t value = 0; value < bits.size(); ++value) {
+    const auto opcode = static_cast<Opcode>(value);
+    bits[value] = uint64_t{Is(opcode, kEndsBlock)} | uint64_t{Is(opcode, kHasTarget)} << 32;
+  }
+  return bits;
+}();
+
+// Cuts the input into blocks, and gives each its slots.
+class BlockCutter {
  public:
-  explicit Builder(Graph& graph)
+  explicit BlockCutter(Graph& graph)
       : graph_(graph),
-        ops_(graph.version().ops),
         checker_(graph.unit(), graph.slot_count),
         input_(graph.unit().sequence.instructions()),
         labels_(SequenceAccess::LabelPositions(graph.unit().sequence)),
-        starts_(graph.masks),
-        block_at_(graph.Numbers(input_.size() + 1)) {}
+        lasts_(graph.positions) {}
 
   // False if an opcode, an argument or a label is bad.
   // CPython: _PyCfg_FromInstructionSequence
-  bool Build() {
-    starts_.assign(input_.size() / 64 + 1, 0);
-    for (size_t first = 0; first < input_.size(); first += 64) {
-      if (!CheckAndMarkStarts(first, std::min(first + 64, input_.size()))) return false;
+  bool Run() {
+    lasts_.Reset(input_.size());
+    for (size_t first = 0; first < input_.size(); first += 32) {
+      if (!CheckAndMarkEnds(first, std::min(first + 32, input_.size()))) return false;
     }
     if (graph_.handlers_are_given && !MarkGivenHandlers()) return false;
     CutBlocks();
-    if (graph_.Holds(kHasTarget) || graph_.handlers_are_given) ResolveTargets();
+    if (graph_.handlers_are_given) {
+      ForEachProtectedRange([this](size_t index) {
+        graph_[BlockAtLabel(graph_, HandlerLabel(index))].is_target = true;
+      });
+    }
     return true;
   }
 
  private:
-  void MarkStart(size_t position, bool is_start = true) {
-    uint64_t& word = starts_[position / 64];
-    const uint64_t bit = uint64_t{is_start} << (position % 64);
-    start_count_ += static_cast<int>((bit & ~word) != 0);
-    word |= bit;
-  }
-
   // Only a label that is used starts a block.
-  bool CheckAndMarkStarts(size_t first, size_t end) {
+  bool CheckAndMarkEnds(size_t first, size_t end) {
+    const OpColumns& columns = graph_.version().ops.columns();
     uint64_t controls = 0;
     for (const Instruction* next = input_.data() + end; next != input_.data() + first;) {
       const Instruction& instruction = *--next;
-      const OpInfo& info = ops_[instruction.opcode];
-      if (!checker_.InRange(info, instruction.arg)) [[unlikely]] {
+      if (!checker_.InRange(columns, instruction)) [[unlikely]] {
         return false;
       }
-      count_bound_ |= instruction.arg & info.count_mask;
-      controls = 2 * controls + static_cast<int>(Is(instruction.opcode, kHasTarget | kExits));
+      controls = 2 * controls + kControlBits[static_cast<uint8_t>(instruction.opcode)];
     }
-    for (; controls != 0; controls &= controls - 1) {
-      const size_t index = first + std::countr_zero(controls);
-      const Instruction& instruction = input_[index];
-      MarkStart(index + 1, Is(instruction.opcode, kEndsBlock));
-      if (!Is(instruction.opcode, kHasTarget)) continue;
+    lasts_.AddEach(first, static_cast<uint32_t>(controls));
+    for (uint64_t targets = controls >> 32; targets != 0; targets &= targets - 1) {
+      const Instruction& instruction = input_[first + std::countr_zero(targets)];
       if (labels_[instruction.arg] < 0) return false;
-      extra_slots_ += SpareSlotsAfter(instruction) - 1;
-      MarkStart(labels_[instruction.arg]);
-      end_is_target_ |= static_cast<size_t>(labels_[instruction.arg]) == input_.size();
+      extra_slots_ += ExtraSlotsAfter(instruction);
+      MarkTarget(labels_[instruction.arg]);
     }
     return true;
+  }
+
+  void MarkTarget(size_t position) {
+    if (position != 0) lasts_.Add(position - 1);
+    end_is_target_ |= position == input_.size();
   }
 
   // Calls `visit` with the index at which each range of one handler starts.
@@ -85,121 +94,56 @@ class Builder {
     }
   }
 
-  size_t HandlerPosition(size_t index) const {
-    return labels_[graph_.unit().sequence.handler(index)->target.id];
+  int32_t HandlerLabel(size_t index) const {
+    return graph_.unit().sequence.handler(index)->target.id;
   }
 
   bool MarkGivenHandlers() {
     bool ok = true;
     ForEachProtectedRange([&](size_t index) {
       ok = ok && checker_.HandlerProblem(index).empty();
-      if (!ok) return;
-      MarkStart(HandlerPosition(index));
-      end_is_target_ |= HandlerPosition(index) == input_.size();
+      if (ok) MarkTarget(labels_[HandlerLabel(index)]);
     });
     return ok;
   }
 
   void CutBlocks() {
     const auto count = static_cast<int32_t>(input_.size());
-    MarkStart(count);
-    const int32_t block_count = start_count_ - static_cast<int32_t>(starts_[0] & 1);
-    starts_[0] &= ~uint64_t{1};
-    graph_.slots.Reset(count + block_count + extra_slots_);
-    graph_.blocks.reserve(block_count + 1 + block_count / 8);
-    Instruction* out = graph_.slots.Allocate(count + block_count + extra_slots_);
-    int32_t position = 0;
-    for (size_t word = 0; word < starts_.size(); ++word) {
-      for (uint64_t ends = starts_[word]; ends != 0; ends &= ends - 1) {
-        const auto end = static_cast<int32_t>(64 * word + std::countr_zero(ends));
-        Block& block = StartBlock(position, out);
-        FillBlock(block, end - position);
-        position = end;
-        out += block.capacity;
-      }
-    }
+    lasts_.Add(count - 1);
+    const int32_t block_count = lasts_.Count();
+    int32_t prefix_slots = MaxPrefixSize(graph_.unit());
+    Instruction* out =
+        graph_.slots.Reset(count + block_count + extra_slots_ + prefix_slots, block_count);
+    std::vector<Block>& blocks = graph_.blocks;
+    blocks.reserve(block_count + 1 + block_count / 8);
+    int32_t start = 0;
+    BlockId next = 0;
+    lasts_.ForEach([&](int32_t last) {
+      const int32_t end = last + 1;
+      const int32_t capacity =
+          end - start + 1 + ExtraSlotsAfter(input_[last]) + std::exchange(prefix_slots, 0);
+      blocks.push_back({.code = out,
+                        .size = end - start,
+                        .capacity = capacity,
+                        .next = ++next,
+                        .origin = start});
+      graph_.slots.StartRange(out);
+      out += capacity;
+      start = end;
+    });
     // An empty last block stands for running off the end.
-    if (end_is_target_ || graph_.blocks.back().FallsThrough()) StartBlock(count, out);
-    graph_.blocks.back().next = kNoBlock;
-  }
-
-  Block& StartBlock(int32_t position, Instruction* code) {
-    const auto id = static_cast<BlockId>(graph_.blocks.size());
-    block_at_[position] = id;
-    graph_.blocks.push_back({.code = code, .next = id + 1, .origin = position});
-    return graph_.blocks.back();
-  }
-
-  // Copies the block's instructions, and sums up what the passes want to know. Inlined, its loop
-  // would run out of registers.
-  [[gnu::noinline]] void FillBlock(Block& block, int32_t size) const {
-    const BlockId id = graph_.IdOf(block);
-    const OpTable& ops = ops_;
-    const Instruction* in = input_.data() + block.origin;
-    Instruction* out = block.code;
-    Tag* const tags_end = graph_.slots.TagAt(out + size);
-    BlockId* const owners_end = graph_.slots.OwnerAt(out + size);
-    Traits traits = 0;
-    uint32_t depth = 0;
-    int32_t lowest = 0;
-    int32_t highest = 0;
-    for (ptrdiff_t i = -size; i != 0; ++i, ++in, ++out) {
-      const OpInfo& info = ops[in->opcode];
-      lowest =
-          std::min(lowest, static_cast<int32_t>(depth - info.WrappingCount(info.needed, in->arg)));
-      depth += info.WrappingCount(info.effect, in->arg);
-      highest = std::max(highest, static_cast<int32_t>(depth));
-      const Traits own = TraitsOf(*in);
-      traits |= own;
-      std::memcpy(out, in, sizeof *in);  // an assignment would go field by field
-      tags_end[i] = TagOf(own);
-      owners_end[i] = id;
+    if (end_is_target_ || !Is(input_.back().opcode, kStops)) {
+      blocks.push_back({.code = blocks[0].code, .origin = count});
     }
-    const int32_t spare = SpareSlotsAfter(in[-1]);
-    for (int32_t i = 0; i < spare; ++i) {
-      out[i] = kUnusedSlot;
-      tags_end[i] = Tag::kNone;
-      owners_end[i] = id;
-    }
-    block.size = size;
-    block.capacity = size + spare;
-    block.lowest = lowest;
-    block.highest = highest;
-    block.net_effect = static_cast<int32_t>(depth);
-    const bool may_have_wrapped = int64_t{size} * count_bound_ > int64_t{1} << 28;
-    graph_.Note(block, traits | (may_have_wrapped ? kReshaped : Traits{0}));
-  }
-
-  // CPython: translate_jump_labels_to_targets
-  void ResolveTargets() {
-    for (const Block& block : graph_.blocks) {
-      if (block.EndsWith(kJumps)) block.last().arg = Target(labels_[block.last().arg]);
-    }
-    if (graph_.handlers_are_given) {
-      ForEachProtectedRange([this](size_t index) { Target(HandlerPosition(index)); });
-    }
-    if (!graph_.Holds(kSetsUp)) return;
-    for (Instruction& instruction : graph_.Find<kNeedsLowering>()) {
-      if (Is(instruction.opcode, kSetsUp)) instruction.arg = Target(labels_[instruction.arg]);
-    }
-  }
-
-  // Marks the block at `position` as a target.
-  BlockId Target(size_t position) {
-    graph_[block_at_[position]].is_target = true;
-    return block_at_[position];
+    blocks.back().next = kNoBlock;
   }
 
   Graph& graph_;
-  const OpTable& ops_;
   const OperandChecker checker_;
   std::span<const Instruction> input_;
   std::span<const int32_t> labels_;
-  std::vector<uint64_t>& starts_;  // a bit for each position at which a block starts
-  std::span<BlockId> block_at_;    // set only at those positions
-  int32_t start_count_ = 0;
-  int32_t extra_slots_ = 0;  // beyond one spare slot for each block
-  int32_t count_bound_ = 0;  // at least each argument that counts values on the stack
+  RankedBits& lasts_;  // the last instruction of each block
+  int32_t extra_slots_ = 0;
   bool end_is_target_ = false;
 };
 
@@ -208,6 +152,7 @@ absl::Status RejectMixedHandlers(const CodeUnit& unit) {
   const auto found = std::ranges::find_if(code, [](const Instruction& instruction) {
     return Is(instruction.opcode, kSetsUp | kPopsBlock);
   });
+  if (found == code.end()) return absl::OkStatus();
   return InstructionError(
       unit, found - code.begin(),
       "a unit that is lowered, or gives handlers per instruction, cannot use SETUP_* or POP_BLOCK");
@@ -222,12 +167,10 @@ absl::Status BuildGraph(const CodeUnit& unit, bool check_stack, Graph& graph) {
   graph.handlers_are_given = unit.lowered || !SequenceAccess::Handlers(unit.sequence).empty();
   // Given handlers are meaningless without true depths.
   graph.depths_are_checked = check_stack || graph.handlers_are_given;
-  // The builder only notices a bad operand. The slow check finds the first one and words it.
-  if (!Builder(graph).Build()) return CheckOperands(unit);
-  if (graph.handlers_are_given && graph.Holds(kSetsUp | kPopsBlock)) {
-    return RejectMixedHandlers(unit);
-  }
-  FLOWGRAPH_RETURN_IF_ERROR(TraceFlow(graph, graph.numbers));
+  // The cutter only notices a bad operand. The slow check finds the first one and words it.
+  if (!BlockCutter(graph).Run()) return CheckOperands(unit);
+  if (graph.handlers_are_given) FLOWGRAPH_RETURN_IF_ERROR(RejectMixedHandlers(unit));
+  FLOWGRAPH_RETURN_IF_ERROR(TraceFlow(graph));
   return graph.handlers_are_given || graph.Holds(kIsLowered) ? Unlower(graph) : absl::OkStatus();
 }
 

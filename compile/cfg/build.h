@@ -12,9 +12,14 @@ absl::Status BuildGraph(const CodeUnit& unit, bool check_stack, Graph& graph);
 
 // The steps of BuildGraph after the blocks are cut.
 
-// Follows control from the entry. Sets depths, predecessor counts and handlers. `block_at` maps
-// the position of a block's first instruction to its id.
-absl::Status TraceFlow(Graph& graph, std::span<const BlockId> block_at);
+// The block that starts at a label of the input. Valid until the first pass runs.
+inline BlockId BlockAtLabel(const Graph& graph, int32_t label) {
+  return graph.positions.Below(SequenceAccess::LabelPositions(graph.unit().sequence)[label]);
+}
+
+// Fills the blocks from the input, following control from the entry. Sets depths, predecessor
+// counts, targets and handlers.
+absl::Status TraceFlow(Graph& graph);
 
 // Turns lowered instructions back into the ones a frontend writes.
 absl::Status Unlower(Graph& graph);

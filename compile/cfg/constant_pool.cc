@@ -9,46 +9,59 @@ namespace flowgraph::internal {
 void ConstantPool::Reset(std::span<const Constant> originals) {
   originals_ = originals;
   added_.clear();
+  size_ = in_place_ = static_cast<int32_t>(originals.size());
   trimmed_ = false;
   scanned_ = 0;
-  if (!index_.empty()) index_.clear();
+  if (std::exchange(indexed_kinds_, 0) != 0) index_.clear();
+}
+
+// Both give size() for a new constant.
+
+int32_t ConstantPool::FindByScanning(const Constant& constant) {
+  scanned_ += size_;
+  const std::span<const Constant> front = originals_.first(in_place_);
+  auto index =
+      static_cast<int32_t>(std::find(front.begin(), front.end(), constant) - front.begin());
+  if (index < in_place_) return index;
+  while (index < size_ && (*this)[index] != constant) ++index;
+  return index;
+}
+
+int32_t ConstantPool::FindOrReserveInIndex(const Constant& constant) {
+  const uint32_t kind = 1U << static_cast<int>(constant.kind());
+  if ((indexed_kinds_ & kind) == 0) {
+    indexed_kinds_ |= kind;
+    const auto is_alike = [&](int32_t i) { return (*this)[i].kind() == constant.kind(); };
+    size_t alike = 0;
+    for (int32_t i = 0; i < size_; ++i) alike += is_alike(i) ? 1 : 0;
+    index_.reserve(index_.size() + 2 * alike);
+    for (int32_t i = 0; i < size_; ++i) {
+      if (is_alike(i)) index_.insert(i);
+    }
+  }
+  return *index_.lazy_emplace(constant, [this](const auto& add) { add(size_); });
 }
 
 // CPython: add_const
 int32_t ConstantPool::Intern(Constant constant) {
   // Comparing cached hashes is so much cheaper than indexing that a few scans come first.
   constexpr int64_t kScansPerIndexing = 16;
-  const int32_t count = size();
-  if (index_.empty() && scanned_ <= kScansPerIndexing * count) {
-    scanned_ += count;
-    for (int32_t i = 0; i < count; ++i) {
-      if ((*this)[i] == constant) return i;
-    }
-  } else {
-    if (index_.empty()) {
-      index_.reserve(2 * static_cast<size_t>(count));
-      added_.reserve(count);
-      for (int32_t i = 0; i < count; ++i) index_.insert(i);
-    }
-    const int32_t index = *index_.lazy_emplace(constant, [count](const auto& add) { add(count); });
-    if (index != count) return index;
-  }
+  const bool scans = indexed_kinds_ == 0 && scanned_ <= kScansPerIndexing * size_;
+  const int32_t index = scans ? FindByScanning(constant) : FindOrReserveInIndex(constant);
+  if (index != size_) return index;
   if (trimmed_) kept_.push_back(static_cast<int32_t>(originals_.size() + added_.size()));
   added_.push_back(std::move(constant));
-  return count;
+  return size_++;
 }
 
-void ConstantPool::Trim(std::span<int32_t> marks) {
-  if (!index_.empty()) index_.clear();
-  if (!trimmed_) kept_.resize(marks.size());
-  int32_t count = 0;
-  for (size_t i = 0; i < marks.size(); ++i) {
-    const bool is_kept = marks[i] >= 0;
-    kept_[count] = trimmed_ ? kept_[i] : static_cast<int32_t>(i);
-    marks[i] = count;
-    count += is_kept ? 1 : 0;
-  }
+void ConstantPool::Trim(const RankedBits& used, int32_t count) {
+  if (std::exchange(indexed_kinds_, 0) != 0) index_.clear();
+  if (kept_.size() < static_cast<size_t>(count)) kept_.resize(count);
+  int32_t* out = kept_.data();
+  used.ForEach([&](int32_t index) { *out++ = trimmed_ ? kept_[index] : index; });
   kept_.resize(count);
+  size_ = count;
+  in_place_ = 0;
   trimmed_ = true;
 }
 

@@ -6,6 +6,7 @@
 
 #include <absl/container/flat_hash_set.h>
 
+#include "flowgraph/compile/cfg/ranked_bits.h"
 #include "flowgraph/instrseq/constant.h"
 
 namespace flowgraph::internal {
@@ -20,10 +21,10 @@ class ConstantPool {
 
   void Reset(std::span<const Constant> originals);
 
-  int32_t size() const {
-    return static_cast<int32_t>(trimmed_ ? kept_.size() : originals_.size() + added_.size());
-  }
+  int32_t size() const { return size_; }
   const Constant& operator[](int32_t index) const {
+    if (index < in_place_) [[likely]]
+      return originals_[index];
     const auto stored = static_cast<size_t>(trimmed_ ? kept_[index] : index);
     return stored < originals_.size() ? originals_[stored] : added_[stored - originals_.size()];
   }
@@ -31,8 +32,8 @@ class ConstantPool {
   // The index of the first constant equal to `constant`, which is added if there is none.
   int32_t Intern(Constant constant);
 
-  // Drops the entries whose mark is negative, and replaces the other marks by the new indices.
-  void Trim(std::span<int32_t> marks);
+  // Keeps only the entries in `used`, of which there are `count`.
+  void Trim(const RankedBits& used, int32_t count);
 
   // `table` is the vector that Reset() saw. Reserve() comes first, so that Commit() cannot fail.
   void Reserve(std::vector<Constant>& table);
@@ -53,12 +54,18 @@ class ConstantPool {
     const ConstantPool* pool;
   };
 
+  int32_t FindByScanning(const Constant& constant);
+  int32_t FindOrReserveInIndex(const Constant& constant);
+
   std::span<const Constant> originals_;
   std::vector<Constant> added_;
+  int32_t size_ = 0;
+  int32_t in_place_ = 0;  // the entries below this are those of originals_
   bool trimmed_ = false;
   std::vector<int32_t> kept_;  // once trimmed: ascending indices into originals_, then added_
-  // Built when scanning gets too costly.
+  // Built when scanning gets too costly, and only for the kinds of constant that are looked up.
   absl::flat_hash_set<int32_t, ByValue, ByValue> index_{0, ByValue{this}, ByValue{this}};
+  uint32_t indexed_kinds_ = 0;
   int64_t scanned_ = 0;
 };
 

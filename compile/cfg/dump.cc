@@ -15,19 +15,39 @@ std::string BlockHeading(const Block& block, BlockId id) {
   return Cat("B", id, ":", notes.empty() ? "" : "  #", notes, "\n");
 }
 
-std::string CheckBlock(const Graph& graph, const Block& block) {
+bool ProfileHolds(const Graph& graph, const Block& block) {
+  if (block.start_depth < 0 || block.empty() || block.Holds(kReshaped)) return true;
+  int64_t depth = 0;
+  int64_t highest = 0;
+  for (const Instruction& instruction : block.instructions()) {
+    const OpInfo& info = graph.version().ops[instruction.opcode];
+    if (depth - info.Pops(instruction.arg) < block.lowest) return false;
+    depth += info.Effect(instruction.arg);
+    highest = std::max(highest, depth);
+  }
+  return depth == block.net_effect &&
+         (highest == block.highest || (highest < block.highest && block.Holds(kIsShallower)));
+}
+
+std::string CheckBlock(Graph& graph, const Block& block) {
   if (block.size > block.capacity) return "it overruns its slots";
   for (int32_t i = 0; i < block.capacity; ++i) {
-    if (*graph.slots.OwnerAt(block.code + i) != graph.IdOf(block)) return "a slot is not its own";
+    if (graph.slots.OwnerOf(block.code + i) != graph.IdOf(block)) return "a slot is not its own";
   }
+  Block expected = block;
+  while (!expected.empty() && expected.last().opcode == Opcode::kNotTaken) --expected.size;
+  expected.NoteEnding();
+  if (expected.ending != block.ending || expected.target != block.target)
+    return "its ending is stale";
   const auto is_live = [&graph](BlockId id) {
     return static_cast<size_t>(id) < graph.blocks.size() && graph[id].start_depth >= 0;
   };
   for (int32_t i = 0; i < block.size; ++i) {
     const Instruction& instruction = block.code[i];
-    const Traits traits = TraitsOf(instruction) & ~kHasLooseNop;
+    const Traits traits = TraitsOf(instruction) & ~(kHasLooseNop | kLacksLine);
+    const Traits listed = block.traits | kUnlisted;
     const auto tag = static_cast<Traits>(*graph.slots.TagAt(&instruction));
-    if ((traits & ~(block.traits & graph.traits & (tag | ~kSearchable))) != 0) {
+    if ((traits & ~(listed & graph.traits & (tag | ~kSearchable))) != 0) {
       return Cat("its traits miss those of ", OpcodeName(instruction.opcode));
     }
     const bool is_last =
@@ -43,7 +63,7 @@ std::string CheckBlock(const Graph& graph, const Block& block) {
       return "a handler is not marked as one";
     }
   }
-  return "";
+  return ProfileHolds(graph, block) ? "" : "its stack profile is wrong";
 }
 
 }  // namespace
@@ -77,10 +97,10 @@ std::string DumpGraph(const Graph& graph) {
 }
 
 // CPython: check_cfg
-std::string FindBrokenInvariant(const Graph& graph) {
+std::string FindBrokenInvariant(Graph& graph) {
   for (const Instruction& slot : std::span(graph.slots.code(), graph.slots.size())) {
     if (*graph.slots.TagAt(&slot) == Tag::kNone) continue;
-    const Block& owner = graph[*graph.slots.OwnerAt(&slot)];
+    const Block& owner = graph.BlockOf(slot);
     if (&slot < owner.code || &slot >= owner.code + owner.size) return "an unused slot has a tag";
   }
   size_t linked = 0;

@@ -10,6 +10,6 @@ namespace flowgraph::internal {
 std::string DumpGraph(const Graph& graph);
 
 // The first broken invariant of the graph, or nothing. The passes must keep them all.
-std::string FindBrokenInvariant(const Graph& graph);
+std::string FindBrokenInvariant(Graph& graph);
 
 }  // namespace flowgraph::internal

@@ -1,42 +1,75 @@
 #include "flowgraph/compile/cfg/flatten.h"
 
 #include <algorithm>
+#include <cstring>
 
 namespace flowgraph::internal {
+namespace {
+
+// `end` is that of the room at `out`.
+Instruction* CopyBlock(const Block& block, Instruction* out, const Instruction* end) {
+  // Copying too much is faster than counting, and the next block overwrites the excess.
+  constexpr ptrdiff_t kAtOnce = Slots::kReadablePastEnd;
+  if (end - out < block.size + kAtOnce) return std::copy_n(block.code, block.size, out);
+  ptrdiff_t copied = 0;
+  do {
+    std::memcpy(out + copied, block.code + copied, kAtOnce * sizeof(Instruction));
+  } while ((copied += kAtOnce) < block.size);
+  return out + block.size;
+}
+
+void PointSetupsAtLabels(Graph& graph, std::span<const int32_t> label_of) {
+  for (Instruction& instruction : graph.Find<kNeedsLowering>()) {
+    if (Is(instruction.opcode, kSetsUp)) instruction.arg = label_of[instruction.arg];
+  }
+}
+
+}  // namespace
 
 // CPython: _PyCfg_ToInstructionSequence
 void Flatten(Graph& graph, CodeUnit& unit) {
   std::vector<Instruction>& code = SequenceAccess::Instructions(unit.sequence);
   std::vector<int32_t>& labels = SequenceAccess::LabelPositions(unit.sequence);
   std::vector<Handler>& handlers = SequenceAccess::Handlers(unit.sequence);
-  const size_t label_count =
-      graph.Holds(kHasTarget) || graph.has_handlers ? graph.blocks.size() : 0;
+  // Only targets get labels, which then mostly fit where those of the input were.
+  const std::span<int32_t> label_of = graph.Numbers(graph.blocks.size());
+  int32_t label_count = 0;
   size_t size = 0;
-  for (const Block& block : graph.blocks) size += block.size;
+  for (int32_t* label = label_of.data(); const Block& block : graph.blocks) {
+    *label++ = label_count;
+    label_count += block.is_target ? 1 : 0;
+    size += block.size;
+  }
+  if (graph.Holds(kSetsUp)) PointSetupsAtLabels(graph, label_of);
 
   // All that can run out of memory comes before the first change.
   code.reserve(size);
   labels.reserve(label_count);
-  if (graph.has_handlers) handlers.reserve(label_count);
+  if (graph.has_handlers) handlers.reserve(graph.blocks.size());
   graph.consts.Reserve(unit.consts);
   if (graph.uses_first_line) {
-    SequenceAccess::Locations(unit.sequence).push_back(Location::Line(unit.first_line));
+    SequenceAccess::Locations(unit.sequence).AppendWide(Location::Line(unit.first_line));
   }
 
-  code.resize(size);
-  labels.assign(label_count, -1);
-  handlers.resize(graph.has_handlers ? label_count : 0);
+  if (code.size() < size) code.resize(size);
+  labels.resize(label_count);
+  handlers.resize(graph.has_handlers ? graph.blocks.size() : 0);
   SequenceAccess::CurrentHandler(unit.sequence) = -1;
   Instruction* out = code.data();
+  int32_t no_label = 0;
   for (BlockId id = graph.entry; id != kNoBlock; id = graph[id].next) {
     const Block& block = graph[id];
-    if (label_count != 0) labels[id] = static_cast<int32_t>(out - code.data());
+    *(block.is_target ? labels.data() + label_of[id] : &no_label) =
+        static_cast<int32_t>(out - code.data());
     if (block.is_handler) {
-      handlers[id] = {Label{id}, block.start_depth - (block.pushes_lasti ? 2 : 1),
+      handlers[id] = {Label{label_of[id]}, block.start_depth - (block.pushes_lasti ? 2 : 1),
                       block.pushes_lasti};
     }
-    out = std::copy_n(block.code, block.size, out);
+    out = CopyBlock(block, out, code.data() + code.size());
+    if (block.EndsWith(kJumps))
+      out[block.last().opcode == Opcode::kNotTaken ? -2 : -1].arg = label_of[block.target];
   }
+  code.resize(size);
   graph.consts.Commit(unit.consts);
   unit.lowered = graph.has_prefix;
   unit.stack_depth = graph.max_depth;

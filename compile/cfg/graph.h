@@ -34,22 +34,32 @@ struct Block {
   int32_t lowest = 0;
   int32_t highest = 0;
   int32_t net_effect = 0;
-  BlockId outer_handler = kNoBlock;  // the handler in force on entry
   BlockId skip = kNoBlock;  // of an empty block: a later one with only empty blocks between
-  bool is_target : 1 = false;
+  // Copied from the last instruction, NOT_TAKEN aside, so that a walk need not look at the code.
+  BlockId target = 0;  // of its jump; any block if it has none
+  uint16_t ending = 0;
+  uint8_t mark = 0;   // see Graph::Mark()
+  uint8_t visit = 0;  // see Graph::Visit()
+  uint8_t state = 0;  // for the use of one pass
+  bool is_target = false;
+  bool is_entered = false;  // has had a jump or a fall-through lead to it
   bool is_handler : 1 = false;
   bool pushes_lasti : 1 = false;
   bool is_cold : 1 = false;
   bool not_taken_lacks_handler : 1 = false;  // as the input had it
-  uint8_t mark = 0;                          // for the use of one pass
 
   bool empty() const { return size == 0; }
   bool Holds(Traits wanted) const { return (traits & wanted) != 0; }
   std::span<Instruction> instructions() const { return {code, static_cast<size_t>(size)}; }
   Instruction& last() const { return code[size - 1]; }
-  // An empty block has a slot in front of it to read.
-  Traits ending() const { return Select(size != 0, TraitsOf(last().opcode), 0); }
-  bool EndsWith(Traits wanted) const { return (ending() & wanted) != 0; }
+  bool EndsWith(Traits wanted) const { return (ending & wanted) != 0; }
+  // Must follow each change to a jump or an exit.
+  void NoteEnding() {
+    // An empty block has a slot in front of it to read.
+    ending = static_cast<uint16_t>(Select(size != 0, TraitsOf(last().opcode) & kEndings, 0));
+    target = Select(EndsWith(kJumps), last().arg, 0);
+  }
+  void Retarget(BlockId id) { target = last().arg = id; }
   bool FallsThrough() const { return !EndsWith(kStops); }
 };
 static_assert(sizeof(Block) == 64);
@@ -107,14 +117,33 @@ class Graph {
   // The instructions of a block, or in no useful order of all blocks, that have a trait. With two
   // traits, those that have the first and are followed by one with the second.
   template <Trait... kWanted>
-  Search<kWanted...> Find(const Block& block) const {
+  Search<false, kWanted...> Find(const Block& block) const {
     return {block.code, slots.TagAt(block.code), block.size};
   }
   template <Trait... kWanted>
-  Search<kWanted...> Find() const {
+  Search<true, kWanted...> Find() const {
     return {slots.code(), slots.TagAt(slots.code()), slots.size()};
   }
-  Block& BlockOf(const Instruction& instruction) { return blocks[*slots.OwnerAt(&instruction)]; }
+  template <Trait... kWanted>
+  Search<false, kWanted...> Find(int32_t first_slot, int32_t end_slot) const {
+    return {slots.code() + first_slot, slots.TagAt(slots.code() + first_slot),
+            end_slot - first_slot};
+  }
+  Block& BlockOf(const Instruction& instruction) { return blocks[slots.OwnerOf(&instruction)]; }
+
+  // Two flags on each block, for the use of one pass. Clearing them all mostly takes no time.
+  void ClearFlags() {
+    if (++current_flag_ != 0) return;
+    for (Block& block : blocks) block.mark = block.visit = 0;
+    current_flag_ = 1;
+  }
+  void Mark(Block& block, bool condition = true) const {
+    block.mark = Select(condition, current_flag_, block.mark);
+  }
+  bool IsMarked(const Block& block) const { return block.mark == current_flag_; }
+  void Visit(Block& block) const { block.visit = current_flag_; }
+  uint8_t current_flag() const { return current_flag_; }
+  bool IsVisited(const Block& block) const { return block.visit == current_flag_; }
 
   // Must follow each change to an instruction that can give it a trait.
   void Retag(Block& block, const Instruction& instruction) {
@@ -131,10 +160,32 @@ class Graph {
   void MakeNop(Block& block, Instruction& instruction) {
     Rewrite(block, instruction, Opcode::kNop);
   }
+  // For an instruction that does not end its block. Needs no block, as blocks do not list NOPs.
+  void MakeNop(Instruction& instruction) {
+    instruction.opcode = Opcode::kNop;
+    instruction.arg = 0;
+    *slots.TagAt(&instruction) = TagOf(TraitsOf(instruction));
+    traits |= TraitsOf(Opcode::kNop);
+  }
   void Truncate(Block& block, int32_t size) {
     std::fill_n(slots.TagAt(block.code + size), block.size - size, Tag::kNone);
     block.size = size;
+    block.NoteEnding();
   }
+
+  void Empty(Block& block) {
+    Tag* const tags = slots.TagAt(block.code);
+    // Mostly it is a spare `return None`, too short to be worth a call.
+    if (block.size == 2) {
+      tags[0] = tags[1] = Tag::kNone;
+    } else {
+      std::fill_n(tags, block.size, Tag::kNone);
+    }
+    block.size = block.target = 0;
+    block.traits = block.ending = 0;
+    block.is_handler = false;
+  }
+  void EraseFront(Block& block, int32_t count);
 
   // These three may move the instructions of every block.
 
@@ -146,9 +197,10 @@ class Graph {
     Instruction& slot = block.code[block.size++];
     slot = {opcode, arg, location_id, slot.handler_id};
     Retag(block, slot);
+    if (opcode != Opcode::kNotTaken) block.NoteEnding();
     return slot;
   }
-  // `added` must lie outside the graph.
+  // `added` must lie outside the graph. The stack profile is left to the caller.
   void Insert(Block& block, int32_t position, std::span<const Instruction> added);
   void AppendCopy(Block& block, const Block& source);
 
@@ -163,6 +215,9 @@ class Graph {
   bool HasNoLines(const Block& block) {
     return block.empty() || (block.code[0].location_id < 0 && LacksAllLines(block));
   }
+
+  // Must follow a change to where control can go.
+  void NoteNewEdges() { predecessors_are_exact = jumps_are_needed = false; }
 
   // CPython's result takes quadratic time or space on some artificial input. Passes account for
   // such work here, and stop when told to; `failure` then says why.
@@ -191,7 +246,9 @@ class Graph {
   bool has_handlers = false;
   bool depths_are_checked = true;
   bool predecessors_are_exact = false;
+  bool may_have_dead_code = false;   // going by those counts
   bool has_uncounted_edges = false;  // otherwise no count of predecessors is too low
+  bool jumps_are_needed = false;     // none is known to lead to the next block
   bool has_prefix = false;
   bool uses_first_line = false;
   int32_t max_depth = -1;  // once computed
@@ -202,6 +259,7 @@ class Graph {
   std::vector<BlockId> worklist;
   std::vector<int32_t> numbers;
   std::vector<uint64_t> masks;
+  RankedBits positions;
   std::vector<Instruction> staged;
   std::vector<Constant> operands;
   std::vector<Loan> loans;
@@ -214,44 +272,11 @@ class Graph {
 
   const CodeUnit* unit_ = nullptr;
   const Version* version_ = nullptr;
-  std::span<const Location> locations_;
+  std::span<const LocationTable::Entry> locations_;
+  uint8_t current_flag_ = 0;
   int64_t steps_left_ = 0;
   int64_t copies_left_ = 0;
   int64_t folded_bytes_left_ = 0;
 };
-
-// A stack of blocks in the graph's scratch memory. No block may be on it twice at once.
-class Worklist {
- public:
-  explicit Worklist(Graph& graph) {
-    if (graph.worklist.size() <= graph.blocks.size()) {
-      graph.worklist.resize(graph.blocks.size() + 1);
-    }
-    begin_ = end_ = graph.worklist.data();
-  }
-
-  bool empty() const { return begin_ == end_; }
-  void Push(BlockId id) { *end_++ = id; }
-  void PushIf(bool condition, BlockId id) {
-    *end_ = id;
-    end_ += static_cast<int>(condition);
-  }
-  BlockId Pop() { return *--end_; }
-  std::span<const BlockId> items() const { return {begin_, end_}; }
-
- private:
-  BlockId* begin_;
-  BlockId* end_;
-};
-
-// Calls `visit(id, exists)` for the block's jump and for its fall-through. For one that does not
-// exist, `id` is that of any block, so `visit` can do without branches.
-template <typename Visitor>
-void ForEachWayOut(const Block& block, Visitor&& visit) {
-  const Traits ending = block.ending();
-  const bool jumps = (ending & kJumps) != 0;
-  visit(Select(jumps, block.last().arg, 0), jumps);
-  visit(std::max(block.next, 0), All((ending & kStops) == 0, block.next != kNoBlock));
-}
 
 }  // namespace flowgraph::internal

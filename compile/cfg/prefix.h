@@ -10,4 +10,9 @@ namespace flowgraph::internal {
 // the graph's scratch memory.
 std::span<const Instruction> PrefixInstructions(Graph& graph);
 
+inline int32_t MaxPrefixSize(const CodeUnit& unit) {
+  return static_cast<int32_t>(unit.cellvars.size()) + (unit.freevars.empty() ? 0 : 1) +
+         (unit.IsGenerator() ? 2 : 0);
+}
+
 }  // namespace flowgraph::internal

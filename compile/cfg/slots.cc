@@ -13,30 +13,50 @@ constexpr int32_t kMinHeadroom = 0;
 
 }  // namespace
 
-void Slots::Renew(int32_t count) {
-  const int32_t capacity = count + count / 16 + kMinHeadroom;
-  *this = Slots();
-  code_ = std::make_unique_for_overwrite<Instruction[]>(capacity);
+void Slots::Allocate(int32_t count) {
+  const int32_t capacity = count + count / 32 + kMinHeadroom;
+  // The old memory goes first, and running out must leave nothing dangling.
+  capacity_ = 0;
+  code_.reset();
+  tags_.reset();
+  code_ = std::make_unique_for_overwrite<Instruction[]>(capacity + kReadablePastEnd);
   tags_ = std::make_unique_for_overwrite<Tag[]>(capacity + kOverread);
-  owners_ = std::make_unique_for_overwrite<BlockId[]>(capacity);
   capacity_ = capacity;
 }
 
-void Slots::Reset(int32_t count) {
-  if (capacity_ <= count) Renew(count + 1);
-  size_ = 1;
-  code_[0] = kUnusedSlot;
-  tags_[0] = Tag::kNone;
-  owners_[0] = kNoBlock;
+void Slots::SetSize(int32_t size) {
+  size_ = size;
+  std::fill_n(&tags_[size], kOverread, Tag::kNone);
+  starts_are_counted_ = false;
 }
 
-Slots Slots::Enlarged(int32_t count) const {
-  Slots larger;
-  larger.Renew(size_ + count + size_ / 4);
-  std::copy_n(code(), size_, larger.Allocate(size_));
-  std::copy_n(tags_.get(), size_, larger.tags_.get());
-  std::copy_n(owners_.get(), size_, larger.owners_.get());
-  return larger;
+Instruction* Slots::Reset(int32_t count, int32_t block_count) {
+  if (capacity_ <= count) Allocate(count + 1);
+  SetSize(count + 1);
+  code_[0] = kUnusedSlot;
+  tags_[0] = Tag::kNone;
+  starts_.Reset(size_);
+  first_range_count_ = block_count;
+  later_owners_.clear();
+  return code() + 1;
+}
+
+std::unique_ptr<Instruction[]> Slots::Enlarge(int32_t count) {
+  std::unique_ptr<Instruction[]> old_code = std::move(code_);
+  const std::unique_ptr<Tag[]> old_tags = std::move(tags_);
+  Allocate(size_ + count + size_ / 4);
+  std::copy_n(old_code.get(), size_, code());
+  std::copy_n(old_tags.get(), size_ + kOverread, tags_.get());
+  return old_code;
+}
+
+Instruction* Slots::AddRange(int32_t count, BlockId owner) {
+  Instruction* const first = code() + size_;
+  SetSize(size_ + count);
+  starts_.Extend(size_);
+  StartRange(first);
+  later_owners_.push_back(owner);
+  return first;
 }
 
 }  // namespace flowgraph::internal

@@ -1,7 +1,7 @@
 // The one array that holds the instructions of all blocks.
 //
-// Beside each slot lie its block and a byte of its traits. A pass searches those bytes 64 at a
-// time, and so goes straight to the instructions that it can change.
+// Beside each slot lies a byte of its traits. A pass searches those bytes 64 at a time, and so goes
+// straight to the instructions that it can change.
 #pragma once
 
 #include <algorithm>
@@ -9,11 +9,14 @@
 #include <cstdint>
 #include <iterator>
 #include <memory>
+#include <utility>
+#include <vector>
 
 #ifdef __SSE2__
 #include <emmintrin.h>
 #endif
 
+#include "flowgraph/compile/cfg/ranked_bits.h"
 #include "flowgraph/compile/cfg/traits.h"
 #include "flowgraph/instrseq/sequence.h"
 #include "flowgraph/instrseq/sequence_access.h"
@@ -63,10 +66,11 @@ uint64_t SearchTags(const Tag* tags) {
 
 // The instructions of a range that have the first trait, and are followed by slots with the
 // others. A change during the search may or may not be seen, so check what is found.
-template <Trait... kWanted>
+// `kToTheEnd` says that the range ends where all tags do, which saves masking them.
+template <bool kToTheEnd, Trait... kWanted>
 class Search {
  public:
-  Search(Instruction* code, const Tag* tags, int32_t size) : code_(code), tags_(tags), left_(size) {
+  Search(Instruction* code, Tag* tags, int32_t size) : code_(code), tags_(tags), left_(size) {
     Load();
     SkipMisses();
   }
@@ -76,67 +80,90 @@ class Search {
   bool empty() const { return found_ == 0; }
   bool operator==(std::default_sentinel_t /*end*/) const { return empty(); }
   Instruction& operator*() const { return code_[std::countr_zero(found_)]; }
+  Tag& tag() const { return tags_[std::countr_zero(found_)]; }
   void operator++() {
     found_ &= found_ - 1;
+    SkipMisses();
+  }
+  // Goes on from `slot`, which lies after the current instruction and at most at the end.
+  void SkipTo(const Instruction* slot) {
+    const auto count = static_cast<int32_t>(slot - code_);
+    if (count < kSearchWidth) {
+      found_ &= ~uint64_t{0} << count;
+    } else {
+      Advance(count);
+    }
     SkipMisses();
   }
 
  private:
   void Load() {
     const int32_t count = std::min(left_, kSearchWidth);
-    found_ = (uint64_t{count < kSearchWidth} << (count % kSearchWidth)) - 1;
+    found_ =
+        kToTheEnd ? ~uint64_t{0} : (uint64_t{count < kSearchWidth} << (count % kSearchWidth)) - 1;
     const Tag* tags = tags_;
     ((found_ &= SearchTags<kWanted>(tags++)), ...);
   }
 
+  void Advance(int32_t count) {
+    code_ += count;
+    tags_ += count;
+    left_ -= count;
+    Load();
+  }
+
   void SkipMisses() {
-    while (found_ == 0 && left_ > kSearchWidth) {
-      code_ += kSearchWidth;
-      tags_ += kSearchWidth;
-      left_ -= kSearchWidth;
-      Load();
-    }
+    while (found_ == 0 && left_ > kSearchWidth) Advance(kSearchWidth);
   }
 
   Instruction* code_;
-  const Tag* tags_;
+  Tag* tags_;
   int32_t left_;
   uint64_t found_ = 0;
 };
 
-// The memory is kept for the next unit.
+// Slots are handed out in ranges, each to one block. The memory is kept for the next unit.
 class Slots {
  public:
-  // Leaves one unused slot, so that there is one in front of every block, and room for `count`.
-  void Reset(int32_t count);
+  static constexpr int32_t kReadablePastEnd = 4;
+
+  // Starts again with `count` slots, for the caller to fill and to cut into the ranges of blocks 0
+  // to `block_count` - 1. One unused slot precedes them, so there is one in front of every block.
+  Instruction* Reset(int32_t count, int32_t block_count);
+  void StartRange(const Instruction* slot) { starts_.Add(slot - code()); }
 
   bool HasRoom(int32_t count) const { return capacity_ - size_ >= count; }
-  // A copy with room for `count` more.
-  Slots Enlarged(int32_t count) const;
-
+  // Moves the slots to make room for `count` more, and returns the memory that they have left.
+  std::unique_ptr<Instruction[]> Enlarge(int32_t count);
   // There must be room. The caller fills the slots.
-  Instruction* Allocate(int32_t count) {
-    size_ += count;
-    std::fill_n(&tags_[size_], kOverread, Tag::kNone);
-    return &code_[size_ - count];
-  }
+  Instruction* AddRange(int32_t count, BlockId owner);
 
   int32_t size() const { return size_; }
   Instruction* code() const { return code_.get(); }
   Tag* TagAt(const Instruction* slot) const { return tags_.get() + (slot - code()); }
-  BlockId* OwnerAt(const Instruction* slot) const { return owners_.get() + (slot - code()); }
+  bool StartsRange(const Instruction* slot) const { return starts_.Has(slot - code()); }
+
+  BlockId OwnerOf(const Instruction* slot) {
+    if (!std::exchange(starts_are_counted_, true)) starts_.Count();
+    const int32_t range = starts_.Below(slot - code() + 1) - 1;
+    return range < first_range_count_ ? range : later_owners_[range - first_range_count_];
+  }
 
  private:
   // How far a search reads past the last slot.
   static constexpr int32_t kOverread = kSearchWidth + 16;
 
-  void Renew(int32_t count);
+  void Allocate(int32_t count);
+  void SetSize(int32_t size);
 
   std::unique_ptr<Instruction[]> code_;
   std::unique_ptr<Tag[]> tags_;
-  std::unique_ptr<BlockId[]> owners_;
   int32_t size_ = 0;
   int32_t capacity_ = 0;
+  RankedBits starts_;
+  bool starts_are_counted_ = false;
+  int32_t first_range_count_ = 0;  // these are numbered like their blocks
+  std::vector<BlockId> later_owners_;
 };
 
 }  // namespace flowgraph::internal

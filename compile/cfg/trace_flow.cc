@@ -1,14 +1,16 @@
-// One walk from the entry checks stack depths and works out handlers.
+// One walk from the entry fills the blocks, checks stack depths and works out handlers.
 //
 // The stack of open SETUP_* regions needs no storage of its own. Its top is a handler block, and
 // the rest is the handler in force where that block starts:
 //
-//   SETUP_FINALLY a      a.outer_handler = none    handler = a
-//   SETUP_FINALLY b      b.outer_handler = a       handler = b
-//   POP_BLOCK                                      handler = b.outer_handler
+//   SETUP_FINALLY a      outer[a] = none    handler = a
+//   SETUP_FINALLY b      outer[b] = a       handler = b
+//   POP_BLOCK                               handler = outer[b]
 #include <algorithm>
 
+#include "flowgraph/compile/cfg/block_copier.h"
 #include "flowgraph/compile/cfg/build.h"
+#include "flowgraph/compile/cfg/walks.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/limits.h"
 #include "flowgraph/instrseq/strings.h"
@@ -18,22 +20,41 @@ namespace {
 
 class FlowTracer {
  public:
-  FlowTracer(Graph& graph, std::span<const BlockId> block_at)
-      : graph_(graph), ops_(graph.version().ops), block_at_(block_at), worklist_(graph) {}
+  explicit FlowTracer(Graph& graph)
+      : graph_(graph),
+        ops_(graph.version().ops),
+        input_(graph.unit().sequence.instructions().data()),
+        outer_handlers_(graph.Numbers(graph.blocks.size())),
+        worklist_(graph) {}
 
   // CPython: label_exception_targets
   absl::Status Run() {
-    bool ok = Reach(graph_.entry, 0, kNoBlock, 0);
-    while (ok && !worklist_.empty()) {
-      Block& block = graph_[worklist_.Pop()];
-      ok = Trace(block);
+    graph_[0].start_depth = 0;
+    graph_[0].predecessors = 1;
+    outer_handlers_[0] = kNoBlock;
+    // A sweep settles all but the blocks that are first reached from behind.
+    const auto count =
+        static_cast<BlockId>(graph_.blocks.size()) - (graph_.blocks.back().empty() ? 1 : 0);
+    for (; swept_ < count; ++swept_) {
+      Block& block = graph_[swept_];
+      if (block.start_depth < 0) {
+        Fill(block);
+      } else if (!Trace(block, swept_)) {
+        return std::move(error_);
+      }
     }
-    if (ok && (saw_end_async_for_ || graph_.handlers_are_given)) FinishUnreachedBlocks();
+    while (!worklist_.empty()) {
+      const BlockId id = worklist_.Pop();
+      if (!Trace(graph_[id], id)) return std::move(error_);
+    }
+    if (saw_end_async_for_) CheckAsyncLoops();
     graph_.predecessors_are_exact = true;
     return std::move(error_);
   }
 
  private:
+  static constexpr Traits kSpecial = kSetsUp | kPopsBlock | kSuspends | kReshaped;
+
   [[gnu::cold]] bool Fail(int32_t index, std::string_view cause) {
     error_ = InstructionError(graph_.unit(), index, cause);
     return false;
@@ -66,15 +87,15 @@ class FlowTracer {
     ++block.predecessors;
     if (block.start_depth >= 0) {
       return ((block.start_depth == depth || !graph_.depths_are_checked) &&
-              block.outer_handler == handler) ||
+              outer_handlers_[id] == handler) ||
              FailJoin(block, depth, from);
     }
     if (block.empty()) [[unlikely]] {
       return Fail(from, "control falls off the end of the unit");
     }
     block.start_depth = static_cast<int32_t>(depth);
-    block.outer_handler = handler;
-    worklist_.Push(id);
+    outer_handlers_[id] = handler;
+    worklist_.PushIf(id < swept_, id);
     return true;
   }
 
@@ -89,75 +110,114 @@ class FlowTracer {
     return Reach(id, depth, outer, from);
   }
 
-  bool Step(const Block& block, const Instruction& instruction, int64_t& depth) {
-    const OpInfo& info = ops_[instruction.opcode];
-    const int64_t needed = info.Pops(instruction.arg);
-    const int64_t after = depth + info.Effect(instruction.arg);
-    if (needed > depth || after > kMaxStackDepth) [[unlikely]] {
-      if (graph_.depths_are_checked || std::max(needed, after) > kMaxStackDepth) {
-        return FailDepth(IndexOf(block, instruction), depth, needed);
+  // Follows the depth over `run` with care, and returns it, or -1 after an error.
+  [[gnu::cold]] int32_t JudgeDepths(const Block& block, std::span<const Instruction> run,
+                                    int64_t depth) {
+    for (const Instruction& instruction : run) {
+      const OpInfo& info = ops_[instruction.opcode];
+      const int64_t needed = info.Pops(instruction.arg);
+      const int64_t after = std::max(depth, needed) + info.Effect(instruction.arg);
+      if ((needed > depth && graph_.depths_are_checked) ||
+          std::max(needed, after) > kMaxStackDepth) {
+        FailDepth(IndexOf(block, instruction), depth, needed);
+        return -1;
       }
-      depth = info.Pushes(instruction.arg);
-      return depth <= kMaxStackDepth || FailDepth(IndexOf(block, instruction), depth, 0);
+      depth = after;
     }
-    depth = after;
+    return static_cast<int32_t>(depth);
+  }
+
+  BlockCopier StartCopying(const Block& block, BlockId handler) const {
+    return {input_ + block.origin, block.code, graph_.slots.TagAt(block.code), handler,
+            block.start_depth};
+  }
+
+  // For a block that control has not reached, at least so far.
+  [[gnu::noinline]] void Fill(Block& block) {
+    graph_.may_have_dead_code = true;
+    BlockCopier copier = StartCopying(block, kNoBlock);
+    const Instruction* const end = copier.in + block.size;
+    do {
+      if ((copier.CopyThrough(ops_.columns(), end, kSetsUp) & kHasTarget) != 0)
+        ResolveTarget(copier.out[-1]);
+    } while (copier.in != end);
+    copier.FillSpareSlots(block.capacity - block.size);
+    graph_.Note(block, copier.traits | kReshaped);
+    block.NoteEnding();
+    ForEachWayOut(block, [this](BlockId id, bool exists) { graph_[id].is_entered |= exists; });
+  }
+
+  [[gnu::noinline]] bool Trace(Block& block, BlockId id) {
+    BlockCopier copier = StartCopying(block, outer_handlers_[id]);
+    const Instruction* const end = copier.in + block.size;
+    if (copier.handler != kNoBlock) copier.traits = kIsProtected;
+    Traits last = 0;
+    stops_ = kSpecial;
+    do {
+      const Instruction* const first = copier.out;
+      const int32_t depth = copier.depth;
+      last = copier.CopyThrough(ops_.columns(), end, stops_);
+      if (copier.lowest < 0 || copier.highest > kMaxStackDepth || (last & kReshaped) != 0)
+          [[unlikely]] {
+        copier.depth = copier.lowest = copier.highest =
+            JudgeDepths(block, {first, copier.out}, depth);
+        copier.traits |= kReshaped;
+        if (copier.depth < 0) return false;
+      }
+      if ((last & stops_) == 0) break;
+      BlockId handler = copier.handler;
+      if (!TraceSpecial(block, copier.out[-1], copier.depth, handler)) return false;
+      copier.handler = handler;
+    } while (copier.in != end);
+    copier.FillSpareSlots(block.capacity - block.size);
+    block.lowest = copier.lowest - block.start_depth;
+    block.highest = copier.highest - block.start_depth;
+    block.net_effect = copier.depth - block.start_depth;
+    block.ending = static_cast<uint16_t>(last & kEndings);
+    graph_.Note(block, copier.traits);
+    if (graph_.handlers_are_given && !ResolveGivenHandlers(block)) return false;
+    return Leave(block, copier.depth, copier.handler);
+  }
+
+  [[gnu::noinline]] bool TraceSpecial(Block& block, Instruction& instruction, int32_t depth,
+                                      BlockId& handler) {
+    if (Is(instruction.opcode, kSetsUp | kPopsBlock))
+      return OpenOrCloseRegion(block, instruction, depth, handler);
+    if (!graph_.handlers_are_given) FlagOutermostResume(instruction);
     return true;
   }
 
-  bool Trace(Block& block) {
-    int64_t depth = block.start_depth;
-    BlockId handler = block.outer_handler;
-    if (graph_.handlers_are_given) {
-      if (!ResolveGivenHandlers(block)) return false;
-    } else if (block.Holds(kSetsUp | kPopsBlock | kSuspends)) {
-      return TraceRegions(block);
-    }
-    if (!block.Holds(kReshaped) && depth + block.lowest >= 0 &&
-        depth + block.highest <= kMaxStackDepth) [[likely]] {
-      depth += block.net_effect;
-    } else {
-      for (const Instruction& instruction : block.instructions()) {
-        if (!Step(block, instruction, depth)) return false;
-      }
-    }
-    if (handler != kNoBlock) {
-      graph_.Note(block, kIsProtected);
-      for (Instruction& instruction : block.instructions()) instruction.handler_id = handler;
-    }
-    return Leave(block, depth, handler);
+  // CPython: translate_jump_labels_to_targets
+  void ResolveTarget(Instruction& instruction) {
+    instruction.arg = BlockAtLabel(graph_, instruction.arg);
+    graph_[instruction.arg].is_target = true;
   }
 
-  bool TraceRegions(Block& block) {
-    int64_t depth = block.start_depth;
-    BlockId handler = block.outer_handler;
-    bool yield_is_outermost = false;
-    graph_.Note(block, kIsProtected);
-    for (Instruction& instruction : block.instructions()) {
-      if (!Step(block, instruction, depth)) return false;
-      if (Is(instruction.opcode, kSetsUp | kPopsBlock)) {
-        if (!OpenOrCloseRegion(block, instruction, depth, handler)) return false;
-        continue;
-      }
-      if (instruction.opcode != Opcode::kReturnGenerator) instruction.handler_id = handler;
-      if (instruction.opcode == Opcode::kYieldValue) {
-        yield_is_outermost = handler != kNoBlock && graph_[handler].outer_handler == kNoBlock;
-      } else if (instruction.opcode == Opcode::kResume &&
-                 (instruction.arg & kResumeAfterMask) != 0 &&
-                 std::exchange(yield_is_outermost, false)) {
-        instruction.arg |= graph_.version().resume_outermost_flag;
-      }
+  // The RESUME after a yield says whether only the generator's own handler covers that yield.
+  void FlagOutermostResume(Instruction& instruction) {
+    const BlockId handler = instruction.handler_id;
+    if (instruction.opcode == Opcode::kYieldValue) {
+      const bool is_outermost = handler != kNoBlock && outer_handlers_[handler] == kNoBlock;
+      stops_ = is_outermost ? kSpecial | kResumes : kSpecial;
+    } else if (instruction.opcode == Opcode::kReturnGenerator) {
+      instruction.handler_id = kNoBlock;
+    } else if (instruction.opcode == Opcode::kResume && (instruction.arg & kResumeAfterMask) != 0) {
+      instruction.arg |= graph_.version().resume_outermost_flag;
+      stops_ = kSpecial;
     }
-    return Leave(block, depth, handler);
   }
 
   bool OpenOrCloseRegion(Block& block, Instruction& instruction, int64_t depth, BlockId& handler) {
     const int32_t index = IndexOf(block, instruction);
+    instruction.handler_id = kNoBlock;
     if (instruction.opcode == Opcode::kPopBlock) {
       if (handler == kNoBlock) return Fail(index, "no SETUP_* instruction matches it");
-      handler = graph_[handler].outer_handler;
-      graph_.MakeNop(block, instruction);
+      handler = outer_handlers_[handler];
+      graph_.MakeNop(instruction);
       return true;
     }
+    ResolveTarget(instruction);
+    graph_.Note(block, kIsProtected);
     // SETUP_WITH protects the value below the result of __enter__.
     if (instruction.opcode == Opcode::kSetupWith && depth == 0) return FailDepth(index, 0, 1);
     return ReachHandler(instruction.arg, depth + ops_[instruction.opcode].handler_pushes,
@@ -170,10 +230,10 @@ class FlowTracer {
     int32_t given = -1;
     BlockId resolved = kNoBlock;
     for (Instruction& instruction : block.instructions()) {
-      if (std::exchange(given, instruction.handler_id) != instruction.handler_id) {
-        const int32_t index = IndexOf(block, instruction);
+      const int32_t index = IndexOf(block, instruction);
+      if (std::exchange(given, sequence[index].handler_id) != sequence[index].handler_id) {
         const std::optional<Handler> handler = sequence.handler(index);
-        resolved = handler ? block_at_[*sequence.position(handler->target)] : kNoBlock;
+        resolved = handler ? BlockAtLabel(graph_, handler->target.id) : kNoBlock;
         if (handler && !ReachHandler(resolved, handler->depth + (handler->lasti ? 2 : 1),
                                      handler->lasti, kNoBlock, index)) {
           return false;
@@ -184,26 +244,30 @@ class FlowTracer {
     return true;
   }
 
-  bool Leave(const Block& block, int64_t depth, BlockId handler) {
-    const Instruction& last = block.last();
+  bool Leave(Block& block, int32_t depth, BlockId handler) {
     const int32_t from = block.origin + block.size - 1;
-    const Traits traits = TraitsOf(last.opcode);
-    if (last.opcode == Opcode::kEndAsyncFor) [[unlikely]] {
-      // Control never takes this edge, but CPython counts it.
-      ++graph_[last.arg].predecessors;
-      saw_end_async_for_ = true;
-    } else if ((traits & kJumps) != 0 && !Reach(last.arg, depth, handler, from)) {
-      return false;
+    if (block.EndsWith(kJumps)) {
+      Instruction& last = block.last();
+      ResolveTarget(last);
+      block.target = last.arg;
+      graph_[block.target].is_entered = true;
+      if (last.opcode == Opcode::kEndAsyncFor) [[unlikely]] {
+        // Control never takes this edge, but CPython counts it.
+        ++graph_[block.target].predecessors;
+        saw_end_async_for_ = true;
+      } else if (!Reach(block.target, depth, handler, from)) {
+        return false;
+      }
     }
-    return (traits & kStops) != 0 || Reach(block.next, depth, handler, from);
+    if (!block.FallsThrough()) return true;
+    graph_[block.next].is_entered = true;
+    return Reach(block.next, depth, handler, from);
   }
 
-  void FinishUnreachedBlocks() {
+  void CheckAsyncLoops() {
     for (const Block& block : graph_.blocks) {
-      if (block.start_depth < 0) {
-        for (Instruction& instruction : block.instructions()) instruction.handler_id = kNoBlock;
-      } else if (block.last().opcode == Opcode::kEndAsyncFor &&
-                 graph_[block.last().arg].start_depth < 0) {
+      if (block.start_depth >= 0 && block.last().opcode == Opcode::kEndAsyncFor &&
+          graph_[block.last().arg].start_depth < 0) {
         Fail(IndexOf(block, block.last()),
              "its label must be the loop's SEND, but marks unreachable code");
       }
@@ -216,7 +280,10 @@ class FlowTracer {
 
   Graph& graph_;
   const OpTable& ops_;
-  std::span<const BlockId> block_at_;
+  const Instruction* input_;
+  std::span<BlockId> outer_handlers_;  // of each block that is reached: the handler on entry
+  Traits stops_ = kSpecial;            // the instructions that need more than copying
+  BlockId swept_ = 0;
   Worklist worklist_;
   bool saw_end_async_for_ = false;
   absl::Status error_;
@@ -224,8 +291,6 @@ class FlowTracer {
 
 }  // namespace
 
-absl::Status TraceFlow(Graph& graph, std::span<const BlockId> block_at) {
-  return FlowTracer(graph, block_at).Run();
-}
+absl::Status TraceFlow(Graph& graph) { return FlowTracer(graph).Run(); }
 
 }  // namespace flowgraph::internal

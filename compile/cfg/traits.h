@@ -14,20 +14,20 @@ using Traits = uint32_t;
 
 enum Trait : Traits {
   // Passes can search for the first eight; see slots.h.
-  kMayPushLiteral = 1U << 0,
+  kLacksLine = 1U << 0,  // not a property of the opcode
   kIndexesConsts = 1U << 1,
   kTestsOrPopsTop = 1U << 2,  // what it does to a constant is known beforehand
   kMayRewrite = 1U << 3,      // a peephole rule starts here
   kTouchesLocal = 1U << 4,
   kDoesNothing = 1U << 5,
   kNeedsLowering = 1U << 6,  // has a cell's index, or is a pseudo-op other than a jump
-  kLacksLine = 1U << 7,      // not a property of the opcode
+  kMayPushLiteral = 1U << 7,
 
   kJumps = 1U << 8,
   kAlwaysJumps = 1U << 9,
   kBranches = 1U << 10,  // POP_JUMP_IF_*
   kExits = 1U << 11,
-  kSetsUp = 1U << 12,
+  kIsPseudoBranch = 1U << 12,
   kPopsBlock = 1U << 13,
   kSuspends = 1U << 14,
   kLoadsLiteral = 1U << 15,
@@ -38,23 +38,28 @@ enum Trait : Traits {
   kUnbindsLocal = 1U << 20,
   kIndexesCells = 1U << 21,
   kIsPseudoAlias = 1U << 22,  // becomes another opcode when lowered
-  kIsPseudoBranch = 1U << 23,
+  kSetsUp = 1U << 23,
   kIsLowered = 1U << 24,     // made by lowering or by the assembler
   kAddsToInputs = 1U << 25,  // pushes a result on top of inputs that it leaves
+  kResumes = 1U << 26,
 
   // The rest describe a block.
 
   // Its stack profile is not to be trusted. Set by rewrites that change depths, and by the one
   // opcode whose effect is not linear in its argument.
-  kReshaped = 1U << 26,
-  kHasLooseNop = 1U << 27,    // one that is not yet known to be needed
-  kIsProtected = 1U << 28,    // some of it has a handler
-  kLostItsBranch = 1U << 29,  // so it may run on into a block that is no target
+  kReshaped = 1U << 27,
+  kIsShallower = 1U << 28,    // its stack profile holds, but may claim too high a peak
+  kHasLooseNop = 1U << 29,    // one that is not yet known to be needed
+  kIsProtected = 1U << 30,    // some of it has a handler
+  kLostItsBranch = 1U << 31,  // so it may run on into a block that is no target
 };
 
 inline constexpr Traits kSearchable = 0xff;
+// Only the graph as a whole keeps track of these.
+inline constexpr Traits kUnlisted = kLacksLine | kDoesNothing | kHasLooseNop | kIsLowered;
 inline constexpr Traits kHasTarget = kJumps | kSetsUp;
 inline constexpr Traits kEndsBlock = kJumps | kExits;
+inline constexpr Traits kEndings = kJumps | kAlwaysJumps | kBranches | kExits | kIsPseudoBranch;
 inline constexpr Traits kStops = kAlwaysJumps | kExits;
 
 constexpr std::array<Traits, 256> MakeTraitTable() {
@@ -73,6 +78,7 @@ constexpr std::array<Traits, 256> MakeTraitTable() {
   }
   give(kPopsBlock, {kPopBlock});
   give(kSuspends, {kYieldValue, kReturnGenerator});
+  give(kResumes, {kResume});
   give(kDoesNothing | kHasLooseNop, {kNop});
   give(kLoadsLiteral | kMayPushLiteral, {kLoadConst, kLoadSmallInt, kLoadCommonConstant});
   give(kIndexesConsts, {kLoadConst});
@@ -112,8 +118,7 @@ constexpr Traits TraitsOf(Opcode opcode) { return kTraitTable[static_cast<uint8_
 
 // With kLacksLine, which is the sign of the location's id.
 constexpr Traits TraitsOf(const Instruction& instruction) {
-  return TraitsOf(instruction.opcode) |
-         (static_cast<uint32_t>(instruction.location_id) >> 24 & kLacksLine);
+  return TraitsOf(instruction.opcode) | static_cast<uint32_t>(instruction.location_id) >> 31;
 }
 
 // Whether the opcode has any of `traits`.

@@ -37,14 +37,6 @@ class Unlowerer {
   }
 
  private:
-  void DropFront(Block& block, int32_t count) {
-    std::fill_n(graph_.slots.TagAt(block.code), count, Tag::kNone);
-    block.code += count;
-    block.size -= count;
-    block.capacity -= count;
-    block.origin += count;
-  }
-
   absl::Status DropPrefix() {
     const std::span<const Instruction> prefix = PrefixInstructions(graph_);
     Block& entry = graph_[graph_.entry];
@@ -59,7 +51,7 @@ class Unlowerer {
           Cat("a lowered unit starts with its prefix, which no jump may enter; expected ",
               OpcodeName(prefix[i].opcode), has_arg ? Cat(" ", prefix[i].arg) : ""));
     }
-    DropFront(entry, static_cast<int32_t>(prefix.size()));
+    graph_.EraseFront(entry, static_cast<int32_t>(prefix.size()));
     graph_.predecessors_are_exact = false;
     return absl::OkStatus();
   }
@@ -70,7 +62,7 @@ class Unlowerer {
       Block& next = graph_[block.next];
       if (next.empty() || next.is_target || next.code[0].opcode != Opcode::kNotTaken) continue;
       block.not_taken_lacks_handler = next.code[0].handler_id == kNoBlock;
-      DropFront(next, 1);
+      graph_.EraseFront(next, 1);
       if (next.empty()) block.next = next.next;
       graph_.predecessors_are_exact = false;
     }
@@ -104,6 +96,7 @@ class Unlowerer {
     }
     graph_.Truncate(block, 0);
     block.traits &= kIsProtected;
+    graph_.Note(block, kReshaped);
     graph_.Insert(block, 0, graph_.staged);
     return absl::OkStatus();
   }

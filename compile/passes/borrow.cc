@@ -5,12 +5,35 @@
 // Every load starts out borrowed. A walk over the block follows the borrowed values on the stack,
 // and takes a load back when its value breaks one of those conditions.
 #include <algorithm>
+#include <array>
 #include <limits>
 
 #include "flowgraph/compile/passes/passes.h"
 
 namespace flowgraph::internal {
 namespace {
+
+// Each opcode's borrowing form, or itself.
+constexpr std::array<Opcode, 256> kBorrowing = [] {
+  std::array<Opcode, 256> forms{};
+  for (size_t value = 0; value < forms.size(); ++value) forms[value] = static_cast<Opcode>(value);
+  forms[static_cast<uint8_t>(Opcode::kLoadFast)] = Opcode::kLoadFastBorrow;
+  forms[static_cast<uint8_t>(Opcode::kLoadFastLoadFast)] = Opcode::kLoadFastBorrowLoadFastBorrow;
+  return forms;
+}();
+
+// The locals that an instruction names, as bits. High-numbered locals share those of others.
+uint32_t LocalsOf(const Instruction& access) {
+  static constexpr auto kBits = [] {
+    std::array<std::array<uint32_t, 256>, 2> bits{};
+    for (int32_t arg = 0; arg < 256; ++arg) {
+      bits[0][arg] = 1U << (arg % 32);
+      bits[1][arg] = 1U << FirstLocal(arg) | 1U << SecondLocal(arg);
+    }
+    return bits;
+  }();
+  return kBits[Is(access.opcode, kIsLowered) ? 1 : 0][access.arg & 0xff];
+}
 
 class BorrowWalk {
  public:
@@ -26,13 +49,11 @@ class BorrowWalk {
   }
 
   void Run(Block& block) {
-    const Instruction* const after_last_write = BorrowAll(block);
+    const Instruction* const after_risky_write = BorrowAll(block);
     // Only handlers need true depths. Without them, what happens between loans can be skipped.
     const bool protects_handlers = graph_.handlers_are_given;
-    // If the block leaves none of its own values on the stack, only a write can end a loan badly.
-    const bool loans_may_remain =
-        protects_handlers || block.Holds(kReshaped) || block.net_effect != block.lowest;
-    const Instruction* const end = loans_may_remain ? block.code + block.size : after_last_write;
+    const bool loans_may_remain = protects_handlers || MayLeaveLoans(block);
+    const Instruction* const end = loans_may_remain ? block.code + block.size : after_risky_write;
     depth_ = block.start_depth;
     for (Instruction* instruction = block.code; instruction != end; ++instruction) {
       const Traits traits = TraitsOf(instruction->opcode);
@@ -59,19 +80,32 @@ class BorrowWalk {
  private:
   static constexpr int32_t kNoLocal = -1;
 
-  // Returns the end of the block's last write to a local.
+  // Returns the end of the block's last write that may end a loan badly: one to a local that the
+  // block has loaded, or of a value that is not plainly new.
   const Instruction* BorrowAll(const Block& block) {
-    using enum Opcode;
-    ptrdiff_t written = 0;
-    for (Instruction& instruction : graph_.Find<kTouchesLocal>(block)) {
-      const Opcode opcode = instruction.opcode;
-      instruction.opcode =
-          Select(opcode == kLoadFast, kLoadFastBorrow,
-                 Select(opcode == kLoadFastLoadFast, kLoadFastBorrowLoadFastBorrow, opcode));
-      written =
-          Select(Is(opcode, kStoresLocal | kUnbindsLocal), &instruction - block.code + 1, written);
+    const Instruction* risky_end = block.code;
+    uint32_t loaded = 0;
+    for (Instruction& access : graph_.Find<kTouchesLocal>(block)) {
+      if (!Is(access.opcode, kStoresLocal | kUnbindsLocal)) {
+        loaded |= LocalsOf(access);
+        access.opcode = kBorrowing[static_cast<uint8_t>(access.opcode)];
+      } else if ((loaded & LocalsOf(access)) != 0 || !TakesNewValues(&access, block)) {
+        risky_end = &access + 1;
+      }
     }
-    return block.code + written;
+    return risky_end;
+  }
+
+  bool TakesNewValues(const Instruction* write, const Block& block) const {
+    const Instruction& source = write[-1];
+    const int32_t count = write->opcode == Opcode::kStoreFastStoreFast ? 2 : 1;
+    return Any(write == block.code, ops_[source.opcode].NewValues(source.arg) >= count);
+  }
+
+  // False if none of the block's own values stay on the stack, or only new ones.
+  bool MayLeaveLoans(const Block& block) const {
+    const int64_t harmless = ops_[block.last().opcode].NewValues(block.last().arg);
+    return block.Holds(kReshaped) || block.net_effect - block.lowest > harmless;
   }
 
   static void TakeBack(const Loan& loan) {
@@ -203,11 +237,7 @@ void BorrowLoads(Graph& graph) {
   if (!graph.Holds(kLoadsLocal)) return;
   if (graph.max_depth < 0) ComputeStackDepth(graph);
   // An instruction makes at most two loans.
-  int32_t most_loans = 0;
-  for (Block& block : graph.blocks) {
-    block.mark = 0;
-    most_loans = std::max(most_loans, 2 * block.size);
-  }
+  const int32_t most_loans = 2 * graph.slots.size();
   const auto room =
       static_cast<size_t>(graph.depths_are_checked ? std::min(most_loans, graph.max_depth)
                                                    : most_loans) +
@@ -216,26 +246,23 @@ void BorrowLoads(Graph& graph) {
   BorrowWalk walk(graph, graph.loans.data());
 
   const bool stops_at_empty_block = graph.version().borrows_stop_at_empty_block;
-  Worklist worklist(graph);
-  const auto reach = [&](BlockId id, bool exists = true) {
-    worklist.PushIf(All(exists, graph[id].mark == 0), id);
-    graph[id].mark |= exists ? 1 : 0;
+  const bool has_setups = graph.Holds(kSetsUp);
+  Sweep sweep(graph);
+  const auto reach = [&](BlockId id, bool exists) {
+    sweep.Notify(graph[id], All(exists, !graph.IsMarked(graph[id])));
+    graph.Mark(graph[id], exists);
   };
-  reach(graph.entry);
-  while (!worklist.empty()) {
-    Block& block = graph[worklist.Pop()];
-    if (block.empty() && stops_at_empty_block) continue;
-    if (block.Holds(kLoadsLocal)) walk.Run(block);
-    ForEachWayOut(block, reach);
-    // A branch may have NOT_TAKEN behind it, and SETUP_* may not be lowered yet.
-    const Instruction& branch = block.code[std::max(block.size - 2, -1)];
-    const bool branches = All(block.size > 1, Is(branch.opcode, kJumps));
-    reach(Select(branches, branch.arg, 0), branches);
-    if (!block.Holds(kSetsUp)) continue;
+  graph.Mark(graph[graph.entry]);
+  sweep.Run([&](Block& block) {
+    const bool is_reached = All(graph.IsMarked(block), !All(block.empty(), stops_at_empty_block));
+    ForEachWayOut(block, [&](BlockId id, bool exists) { reach(id, All(exists, is_reached)); });
+    if (Select(is_reached, block.traits & kLoadsLocal, 0) != 0) walk.Run(block);
+    // SETUP_* may not be lowered yet.
+    if (!has_setups) return;
     for (const Instruction& instruction : block.instructions()) {
-      if (Is(instruction.opcode, kSetsUp)) reach(instruction.arg);
+      if (Is(instruction.opcode, kSetsUp)) reach(instruction.arg, is_reached);
     }
-  }
+  });
 }
 
 }  // namespace flowgraph::internal

@@ -4,40 +4,31 @@
 namespace flowgraph::internal {
 namespace {
 
-enum Temperature : uint8_t { kUnreached, kWarm, kCold };
-
-// CPython: mark_warm
-void Spread(Graph& graph, BlockId start, Temperature temperature) {
-  Worklist worklist(graph);
-  const auto reach = [&](BlockId id, bool exists = true) {
-    const bool is_new = All(exists, graph[id].mark == kUnreached);
-    graph[id].mark |= Select(is_new, temperature, kUnreached);
-    worklist.PushIf(is_new, id);
-  };
-  reach(start);
-  while (!worklist.empty()) {
-    const Block& block = graph[worklist.Pop()];
-    ForEachWayOut(block, reach);
-  }
-}
+// A block that is both warm and cold is warm, so the bits of kWarm include that of kCold.
+enum Temperature : uint8_t { kUnreached = 0, kCold = 1, kWarm = 3 };
 
 // CPython: mark_cold
 void MarkTemperatures(Graph& graph) {
   for (Block& block : graph.blocks) {
-    block.mark = kUnreached;
+    block.state = Select(block.is_handler, kCold, kUnreached);
     block.skip = kNoBlock;  // the layout is about to change
   }
-  Spread(graph, graph.entry, kWarm);
-  for (const Block& block : graph.blocks) {
-    if (block.is_handler) Spread(graph, graph.IdOf(block), kCold);
-  }
+  graph[graph.entry].state = kWarm;
+  Sweep sweep(graph);
+  sweep.Run([&](const Block& block) {
+    ForEachWayOut(block, [&, state = block.state](BlockId id, bool exists) {
+      const uint8_t offered = Select(exists, state, kUnreached);
+      sweep.Notify(graph[id], offered > graph[id].state);
+      graph[id].state |= offered;
+    });
+  });
 }
 
 void ReplaceFallThroughByJump(Graph& graph, BlockId from) {
   const BlockId to = graph[from].next;
   graph[to].is_target = true;
   Block& bridge = graph[graph.AddBlock(from, graph[to].start_depth)];
-  bridge.mark = kCold;
+  bridge.state = kCold;
   graph.Append(bridge, Opcode::kJumpNoInterrupt, to, kNoLocationId);
 }
 
@@ -51,12 +42,12 @@ void MoveColdBlocksToEnd(Graph& graph) {
   BlockId first_cold = kNoBlock;
   BlockId last_cold = kNoBlock;
   for (BlockId id = graph[graph.entry].next; id != kNoBlock; id = graph[id].next) {
-    if (graph[id].mark != kCold) {
+    if (graph[id].state != kCold) {
       last_other = graph[last_other].next = id;
       continue;
     }
     const BlockId next = graph[id].next;
-    if (next != kNoBlock && graph[next].mark == kWarm && graph[id].FallsThrough()) {
+    if (next != kNoBlock && graph[next].state == kWarm && graph[id].FallsThrough()) {
       ReplaceFallThroughByJump(graph, id);
     }
     graph[id].is_cold = true;
@@ -65,6 +56,7 @@ void MoveColdBlocksToEnd(Graph& graph) {
   if (first_cold == kNoBlock) return;
   graph[last_other].next = first_cold;
   graph[last_cold].next = kNoBlock;
+  graph.jumps_are_needed = false;
   RemoveNopsAndJumps(graph);
 }
 

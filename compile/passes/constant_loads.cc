@@ -21,8 +21,9 @@ void DecideBranch(Graph& graph, Block& block, Instruction& load, Instruction& br
   } else {
     graph.MakeNop(block, branch);
   }
-  graph.Note(block, kReshaped | kLostItsBranch);
-  graph.predecessors_are_exact = false;
+  block.NoteEnding();
+  graph.Note(block, kIsShallower | kLostItsBranch);
+  graph.NoteNewEdges();
 }
 
 //   LOAD_CONST None                NOP
@@ -44,7 +45,7 @@ void FuseNoneTest(Graph& graph, Block& block, int32_t index) {
   branch->opcode = jumps_if_none ? Opcode::kPopJumpIfNone : Opcode::kPopJumpIfNotNone;
   graph.MakeNop(block, block.code[index]);
   graph.MakeNop(block, block.code[index + 1]);
-  graph.Note(block, kReshaped);
+  graph.Note(block, kIsShallower);
 }
 
 // The instruction at `index` pushes the value that `source` loads.
@@ -94,9 +95,10 @@ void OptimizeUsesInBlock(Graph& graph, Block& block, int32_t first) {
 }
 
 void ShortenSmallInts(Graph& graph) {
-  for (Instruction& load : graph.Find<kIndexesConsts>()) {
-    TryLoadAsSmallInt(load, graph.consts[load.arg]);
-    *graph.slots.TagAt(&load) = TagOf(TraitsOf(load));
+  for (auto loads = graph.Find<kIndexesConsts>(); !loads.empty(); ++loads) {
+    Instruction& load = *loads;
+    const bool is_small = TryLoadAsSmallInt(load, graph.consts[load.arg]);
+    loads.tag() = TagOf(static_cast<Traits>(loads.tag()) ^ (is_small ? kIndexesConsts : Traits{0}));
   }
 }
 

@@ -71,7 +71,7 @@ class OperandWalk {
       instruction.location_id = kNoLocationId;
       graph_.MakeNop(block_, instruction);
     }
-    graph_.Note(block_, kReshaped);
+    graph_.Note(block_, kIsShallower);
   }
 
   // CPython: instr_make_load_const

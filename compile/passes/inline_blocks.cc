@@ -22,12 +22,12 @@ bool IsOnLinelessCycle(Graph& graph, BlockId start) {
     return graph[id].EndsWith(kAlwaysJumps) && graph.HasNoLines(graph[id]);
   };
   BlockId id = start;
-  for (; graph[id].mark == kNotWalked && continues(id); id = graph[id].last().arg) {
-    graph[id].mark = kOnWalk;
+  for (; graph[id].state == kNotWalked && continues(id); id = graph[id].target) {
+    graph[id].state = kOnWalk;
   }
-  for (; graph[id].mark == kOnWalk; id = graph[id].last().arg) graph[id].mark = kOnCycle;
-  for (id = start; graph[id].mark == kOnWalk; id = graph[id].last().arg) graph[id].mark = kWalked;
-  return graph[start].mark == kOnCycle;
+  for (; graph[id].state == kOnWalk; id = graph[id].target) graph[id].state = kOnCycle;
+  for (id = start; graph[id].state == kOnWalk; id = graph[id].target) graph[id].state = kWalked;
+  return graph[start].state == kOnCycle;
 }
 
 // Each link of a chain of jumps leaves a NOP in all links before it. No pass can tell a run of
@@ -66,7 +66,14 @@ bool InlineTarget(Graph& graph, Block& block) {
   if (jump.opcode == Opcode::kJump && block.EndsWith(kAlwaysJumps)) {
     block.last().opcode = Opcode::kJump;
   }
-  graph.predecessors_are_exact = false;
+  if (is_short_exit && !target.Holds(kSetsUp) && block.predecessors > 0 &&
+      !graph.handlers_are_given) {
+    // The copy has no edges, so only the jump's is lost.
+    graph.may_have_dead_code |= --graph[jump.arg].predecessors == 0;
+    graph.jumps_are_needed = false;
+    return true;
+  }
+  graph.NoteNewEdges();
   graph.has_uncounted_edges = true;
   return true;
 }
@@ -78,7 +85,7 @@ void InlineBlocks(Graph& graph) {
   if (!graph.Holds(kAlwaysJumps)) return;
   Worklist jumpers(graph);
   for (Block& block : graph.layout()) {
-    block.mark = kNotWalked;
+    block.state = kNotWalked;
     jumpers.PushIf(block.EndsWith(kAlwaysJumps), graph.IdOf(block));
   }
   for (bool changed = true; changed && graph.Spend(static_cast<int64_t>(jumpers.items().size()));) {

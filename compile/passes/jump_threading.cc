@@ -25,15 +25,15 @@ std::optional<Opcode> CombinedJump(Opcode first, Opcode second) {
 // around. Threading a branch there must neither report a line that does not run nor turn it back.
 bool KeepsLoweredBranchIntact(const Graph& graph, const Instruction& branch,
                               const Instruction& hop) {
-  return graph.Line(branch) == graph.Line(hop) && graph[hop.arg].mark == 0;
+  return graph.Line(branch) == graph.Line(hop) && !graph.IsVisited(graph[hop.arg]);
 }
 
-void Redirect(Graph& graph, Instruction& jump, BlockId target) {
-  --graph[jump.arg].predecessors;
+void Redirect(Graph& graph, Block& block, BlockId target) {
+  --graph[block.target].predecessors;
   ++graph[target].predecessors;
   graph[target].is_target = true;
-  jump.arg = target;
-  graph.predecessors_are_exact = false;
+  block.Retarget(target);
+  graph.NoteNewEdges();
 }
 
 // CPython: jump_thread
@@ -45,7 +45,7 @@ bool TakeOneHop(Graph& graph, Block& block) {
   if (Is(jump.opcode, kIsPseudoBranch) && Is(hop.opcode, kIsPseudoBranch) &&
       hop.opcode != jump.opcode) {
     // The value that made this branch jump makes that one fall through.
-    Redirect(graph, block.last(), target.next);
+    Redirect(graph, block, target.next);
     return graph.Spend(1);
   }
   const std::optional<Opcode> combined = CombinedJump(jump.opcode, hop.opcode);
@@ -63,7 +63,7 @@ bool TakeOneHop(Graph& graph, Block& block) {
   } else if (graph.version().added_jumps_inherit_handler) {
     threaded.handler_id = jump.handler_id;
   }
-  Redirect(graph, threaded, hop.arg);
+  Redirect(graph, block, hop.arg);
   return true;
 }
 
@@ -73,14 +73,14 @@ void ThreadJump(Graph& graph, Block& block) {
   // Once jumps have been threaded past a block, it is about to be removed. Threading it too would
   // make a chain of jumps quadratic.
   if (block.predecessors == 0 && block.last().location_id >= 0 && !graph.has_uncounted_edges) {
-    --graph[block.last().arg].predecessors;
-    graph.predecessors_are_exact = false;
+    --graph[block.target].predecessors;
+    graph.NoteNewEdges();
     return;
   }
   // Jumps may form a ring, where CPython would go round for ever. This is Brent's way to notice.
-  BlockId landmark = block.last().arg;
-  for (int64_t hops = 1; TakeOneHop(graph, block) && block.last().arg != landmark; ++hops) {
-    if ((hops & (hops - 1)) == 0) landmark = block.last().arg;
+  BlockId landmark = block.target;
+  for (int64_t hops = 1; TakeOneHop(graph, block) && block.target != landmark; ++hops) {
+    if ((hops & (hops - 1)) == 0) landmark = block.target;
   }
 }
 

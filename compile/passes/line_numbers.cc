@@ -9,7 +9,7 @@ namespace {
 
 // CPython: is_exit_or_eval_check_without_lineno
 bool NeedsLine(Graph& graph, const Block& block) {
-  if (!block.Holds(kLacksLine) || !graph.HasNoLines(block)) return false;
+  if (!graph.HasNoLines(block)) return false;
   if (block.EndsWith(kExits)) return true;
   for (const Instruction& instruction : block.instructions()) {
     if (graph.version().ops[instruction.opcode].checks_interrupts) return true;
@@ -30,7 +30,7 @@ void CopyTargetForJump(Graph& graph, BlockId from, BlockId target) {
     graph.predecessors_are_exact = false;
     graph.has_uncounted_edges = true;
   }
-  jump.arg = id;
+  graph[from].Retarget(id);
   --graph[target].predecessors;
 }
 
@@ -38,7 +38,7 @@ void CopyTargetForJump(Graph& graph, BlockId from, BlockId target) {
 void CopySharedExits(Graph& graph) {
   for (BlockId id = graph.entry; id != kNoBlock; id = graph[id].next) {
     if (!graph[id].EndsWith(kJumps)) continue;
-    const BlockId target = graph.FirstNonEmpty(graph[id].last().arg);
+    const BlockId target = graph.FirstNonEmpty(graph[id].target);
     // A block that falls through has no second place in the layout.
     if (target == kNoBlock || graph[target].predecessors <= 1 || !NeedsLine(graph, graph[target]) ||
         graph[target].FallsThrough()) {
@@ -54,50 +54,75 @@ void CopySharedExits(Graph& graph) {
 
 void GiveLinesToExitsFallenInto(Graph& graph) {
   for (const Block& block : graph.layout()) {
-    if (block.next == kNoBlock || !graph[block.next].Holds(kLacksLine) || block.empty()) continue;
+    if (block.next == kNoBlock || !graph.IsMarked(graph[block.next]) || block.empty()) continue;
     if (block.FallsThrough() && NeedsLine(graph, graph[block.next])) {
       graph[block.next].code[0].location_id = block.last().location_id;
     }
   }
 }
 
+// Within each block, an instruction without a location takes that of the one before it.
+void PassLinesDown(Graph& graph) {
+  for (Instruction& instruction : graph.Find<kLacksLine>()) {
+    instruction.location_id = Select(instruction.location_id == kNoLocationId,
+                                     (&instruction)[-1].location_id, instruction.location_id);
+  }
+}
+
 void OfferLocation(Block& block, int32_t location_id) {
-  if (block.Holds(kLacksLine) && block.predecessors == 1 && !block.empty() &&
-      block.code[0].location_id == kNoLocationId) {
-    block.code[0].location_id = location_id;
-  }
+  if (block.predecessors != 1 || block.code[0].location_id != kNoLocationId) return;
+  block.code[0].location_id = location_id;
 }
 
-void FillLocations(Graph& graph, Block& block) {
-  Traits left = 0;
-  for (Instruction& instruction : graph.Find<kLacksLine>(block)) {
-    const bool inherits = All(instruction.location_id == kNoLocationId, &instruction != block.code);
-    instruction.location_id =
-        Select(inherits, (&instruction)[-1].location_id, instruction.location_id);
-    left |= TraitsOf(instruction);
-    *graph.slots.TagAt(&instruction) = TagOf(TraitsOf(instruction));
-  }
-  block.traits &= left | ~kLacksLine;
-}
-
+// Only the marked blocks can take a location. Returns how many of them are done with.
 // CPython: propagate_line_numbers
-void PropagateLines(Graph& graph) {
-  Traits remaining = 0;
+int32_t PassLinesAlongEdges(Graph& graph) {
+  const bool crosses_empty_blocks = graph.version().jump_line_crosses_empty_blocks;
+  int32_t settled = 0;
   for (Block& block : graph.layout()) {
+    if (graph.IsMarked(block)) {
+      settled += block.code[0].location_id >= 0 ? 1 : 0;
+      Instruction* const end = block.code + block.size;
+      for (Instruction* next = block.code + 1; next != end && next->location_id == kNoLocationId;) {
+        next++->location_id = block.code[0].location_id;
+      }
+    }
     if (block.empty()) continue;
-    if (block.Holds(kLacksLine)) FillLocations(graph, block);
-    remaining |= block.traits;
-    const Instruction& last = block.last();
-    if (!Is(last.opcode, kStops)) OfferLocation(graph[block.next], last.location_id);
-    if (!Is(last.opcode, kJumps)) continue;
-    Block* target = &graph[last.arg];
-    while (graph.version().jump_line_crosses_empty_blocks && target->empty() &&
-           target->predecessors == 1 && target->next != kNoBlock) {
+    if (block.FallsThrough() && graph.IsMarked(graph[block.next]))
+      OfferLocation(graph[block.next], block.last().location_id);
+    if (!block.EndsWith(kJumps)) continue;
+    Block* target = &graph[block.target];
+    while (crosses_empty_blocks && target->empty() && target->predecessors == 1 &&
+           target->next != kNoBlock) {
       target = &graph[target->next];
     }
-    OfferLocation(*target, last.location_id);
+    if (graph.IsMarked(*target)) OfferLocation(*target, block.last().location_id);
   }
-  graph.traits &= remaining | ~kLacksLine;
+  return settled;
+}
+
+struct Survey {
+  int32_t wanting = 0;
+  bool is_plain = true;  // each wanting block has one predecessor, and simply takes its location
+};
+
+// Marks the blocks that start without a line, and that an edge could bring one to.
+Survey SurveyBlocks(Graph& graph) {
+  Survey survey{.is_plain = !graph.has_uncounted_edges};
+  graph.ClearFlags();
+  for (Block& block : graph.blocks) {
+    // An empty block points at a slot too.
+    const int32_t first = block.code[0].location_id;
+    if (first >= 0) continue;
+    // There is nothing in front of it to pass a line down.
+    Tag& tag = *graph.slots.TagAt(block.code);
+    tag = TagOf(static_cast<Traits>(tag) & ~kLacksLine);
+    const bool wants = All(!block.empty(), block.is_entered);
+    graph.Mark(block, wants);
+    survey.wanting += wants ? 1 : 0;
+    survey.is_plain &= Any(!wants, All(block.predecessors == 1, first == kNoLocationId));
+  }
+  return survey;
 }
 
 }  // namespace
@@ -105,16 +130,17 @@ void PropagateLines(Graph& graph) {
 // CPython: resolve_line_numbers
 void ResolveLineNumbers(Graph& graph) {
   if (!graph.Holds(kLacksLine)) return;
-  // Most units have no block that starts without a line, or none that is shared.
-  int32_t most_predecessors = -1;
-  for (const Instruction& instruction : graph.Find<kLacksLine>()) {
-    const Block& block = graph.BlockOf(instruction);
-    most_predecessors = std::max(
-        most_predecessors, Select(&instruction == block.code, std::max(block.predecessors, 0), -1));
+  Survey survey = SurveyBlocks(graph);
+  if (survey.wanting != 0 && !survey.is_plain) {
+    const size_t block_count = graph.blocks.size();
+    CopySharedExits(graph);
+    if (graph.blocks.size() != block_count) survey = SurveyBlocks(graph);
+    GiveLinesToExitsFallenInto(graph);
   }
-  if (most_predecessors > 1) CopySharedExits(graph);
-  if (most_predecessors >= 0) GiveLinesToExitsFallenInto(graph);
-  PropagateLines(graph);
+  PassLinesDown(graph);
+  // What then still lacks a line has no way to get one.
+  if (survey.wanting == 0 || PassLinesAlongEdges(graph) == survey.wanting)
+    graph.traits &= ~kLacksLine;
 }
 
 }  // namespace flowgraph::internal

@@ -21,12 +21,13 @@ Opcode OppositeBranch(Opcode branch) {
 // CPython: normalize_jumps_in_block
 void NormalizeBranch(Graph& graph, BlockId id) {
   const Instruction branch = graph[id].last();
-  const bool is_backward = graph[branch.arg].mark != 0;
+  const bool is_backward = graph.IsVisited(graph[branch.arg]);
   const bool inherits = graph.handlers_are_given || graph.version().added_jumps_inherit_handler;
   const bool bare = graph[id].not_taken_lacks_handler;
   if (is_backward) {
     graph[id].last().opcode = OppositeBranch(branch.opcode);
-    graph[id].last().arg = graph[id].next;
+    graph[id].Retarget(graph[id].next);
+    graph[graph[id].next].is_target = true;
     const bool is_cold = graph[id].is_cold;
     id = graph.AddBlock(id, graph[branch.arg].start_depth);
     graph[id].is_cold = is_cold;
@@ -42,7 +43,7 @@ void NormalizeBranch(Graph& graph, BlockId id) {
 void CheckDirection(Graph& graph, const Instruction& jump) {
   const bool must_go_back = jump.opcode == Opcode::kEndAsyncFor;
   if (!must_go_back && jump.opcode != Opcode::kForIter && jump.opcode != Opcode::kSend) return;
-  if ((graph[jump.arg].mark != 0) == must_go_back) return;
+  if (graph.IsVisited(graph[jump.arg]) == must_go_back) return;
   const int32_t line = graph.Line(jump);
   graph.failure.Update(UnitError(
       graph.unit(),
@@ -56,13 +57,13 @@ void CheckDirection(Graph& graph, const Instruction& jump) {
 // CPython: normalize_jumps
 void NormalizeJumps(Graph& graph) {
   if (!graph.Holds(kJumps)) return;
-  for (Block& block : graph.blocks) block.mark = 0;
+  graph.ClearFlags();
   for (BlockId id = graph.entry; id != kNoBlock; id = graph[id].next) {
     Block& block = graph[id];
-    block.mark = 1;
+    graph.Visit(block);
     if (block.EndsWith(kBranches)) {
       NormalizeBranch(graph, id);
-    } else if (block.EndsWith(kJumps)) {
+    } else if (block.ending == kJumps) {
       CheckDirection(graph, block.last());
     }
   }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "flowgraph/compile/cfg/graph.h"
+#include "flowgraph/compile/cfg/walks.h"
 
 namespace flowgraph::internal {
 
@@ -26,11 +27,8 @@ void BorrowLoads(Graph& graph);
 
 // Steps that several passes share.
 
-struct NopSweep {
-  bool removed_any = false;
-  bool emptied_a_block = false;
-};
-NopSweep RemoveRedundantNops(Graph& graph);
+// Returns whether it removed any.
+bool RemoveRedundantNops(Graph& graph);
 void ThreadJump(Graph& graph, Block& block);
 void OptimizeSwaps(Graph& graph, Block& block);
 

@@ -34,8 +34,6 @@ class Window {
       case kSwap:
         if (first_.arg == 1) graph_.MakeNop(block_, first_);
         return;
-      case kLoadGlobal:
-        return AbsorbPushNull();
       case kCompareOp:
         if (Precedes(kToBool)) MergeInto(kCompareOp, first_.arg | kCompareToBool);
         return;
@@ -89,13 +87,6 @@ class Window {
     }
   }
 
-  //   LOAD_GLOBAL f; PUSH_NULL    =>    LOAD_GLOBAL f + NULL
-  void AbsorbPushNull() {
-    if (!Precedes(Opcode::kPushNull) || (first_.arg & 1) != 0) return;
-    first_.arg |= 1;
-    graph_.MakeNop(block_, *second_);
-  }
-
   //   IS_OP 0; TO_BOOL      =>    IS_OP 0
   //   IS_OP 0; UNARY_NOT    =>    IS_OP 1
   void OptimizeInvertibleTest() {
@@ -128,17 +119,92 @@ class Window {
   Instruction* second_;
 };
 
+// What must stand beside an opcode for one of its rules to apply, as sets of neighbour classes.
+struct alignas(4) Neighbours {
+  uint8_t is = 0;
+  uint8_t before = 0;
+  uint8_t after = 0;
+  uint8_t lone_args = 0;  // bit i: with argument i it needs no neighbour
+};
+
+constexpr std::array<Neighbours, 256> kNeighbours = [] {
+  using enum Opcode;
+  std::array<Neighbours, 256> table{};
+  uint8_t next_class = 1;
+  const auto need = [&](uint8_t Neighbours::*side, std::initializer_list<Opcode> opcodes,
+                        std::initializer_list<Opcode> neighbours) {
+    for (const Opcode opcode : opcodes) table[static_cast<uint8_t>(opcode)].*side |= next_class;
+    for (const Opcode opcode : neighbours) table[static_cast<uint8_t>(opcode)].is |= next_class;
+    next_class *= 2;
+  };
+  need(&Neighbours::before,
+       {kBuildTuple, kBuildList, kBuildSet, kUnaryNot, kUnaryInvert, kUnaryNegative, kBinaryOp,
+        kCallIntrinsic1},
+       {kLoadConst, kLoadSmallInt, kLoadCommonConstant, kNop});
+  need(&Neighbours::before, {kCallIntrinsic1}, {kListAppend, kBuildList});
+  need(&Neighbours::after, {kBuildList, kBuildSet, kListAppend, kSetAdd, kCallIntrinsic1},
+       {kGetIter, kContainsOp});
+  need(&Neighbours::after, {kBuildTuple}, {kUnpackSequence});
+  need(&Neighbours::after, {kLoadGlobal}, {kPushNull});
+  need(&Neighbours::after, {kStoreFast}, {kStoreFast});
+  need(&Neighbours::after, {kCompareOp, kContainsOp, kIsOp, kToBool, kUnaryNot},
+       {kToBool, kUnaryNot});
+  table[static_cast<uint8_t>(kBuildTuple)].lone_args = 1 << 0;
+  table[static_cast<uint8_t>(kSwap)].lone_args = 1 << 1;
+  return table;
+}();
+
+// Most instructions fail this test, which takes no branch.
+bool MayMatch(const Instruction* first) {
+  const auto of = [](const Instruction& instruction) -> const Neighbours& {
+    return kNeighbours[static_cast<uint8_t>(instruction.opcode)];
+  };
+  return ((of(*first).before & of(first[-1]).is) | (of(*first).after & of(first[1]).is) |
+          (of(*first).lone_args >> (first->arg & 15) & 1)) != 0;
+}
+
+//   LOAD_GLOBAL f; PUSH_NULL    =>    LOAD_GLOBAL f + NULL
+// This is by far the most common rule, and needs no block.
+void AbsorbPushNull(Graph& graph, Instruction& load, Instruction& push) {
+  if ((load.arg & 1) != 0 || load.handler_id != push.handler_id) return;
+  load.arg |= 1;
+  graph.MakeNop(push);
+}
+
+void OptimizeSlots(Graph& graph, int32_t begin, int32_t end) {
+  for (Instruction& first : graph.Find<kMayRewrite>(begin, end)) {
+    if (!MayMatch(&first)) continue;
+    if (first.opcode == Opcode::kLoadGlobal) {
+      AbsorbPushNull(graph, first, (&first)[1]);
+      continue;
+    }
+    Block& block = graph.BlockOf(first);
+    Window(graph, block, static_cast<int32_t>(&first - block.code)).Optimize();
+  }
+}
+
 }  // namespace
 
 // CPython: optimize_basic_block
 void RunPeephole(Graph& graph) {
-  for (Block& block : graph.blocks) block.mark = 0;
+  // Layout order decides the order of the constants that folding adds. Blocks whose slots adjoin
+  // are searched as one.
+  int32_t begin = 1;
+  int32_t end = 1;
+  graph.ClearFlags();
   for (Block& block : graph.layout()) {
-    block.mark = 1;  // tells ThreadJump that a jump to here goes backward
-    for (const Instruction& first : graph.Find<kMayRewrite>(block)) {
-      Window(graph, block, static_cast<int32_t>(&first - block.code)).Optimize();
+    graph.Visit(block);  // tells ThreadJump that a jump to here goes backward
+    if (Opaque(All(block.EndsWith(kJumps),
+                   Any(block.predecessors == 0, Is(graph[block.target].code[0].opcode, kJumps))))) {
+      ThreadJump(graph, block);
     }
-    if (block.EndsWith(kJumps)) ThreadJump(graph, block);
+    const auto first = static_cast<int32_t>(block.code - graph.slots.code());
+    if (first != end) OptimizeSlots(graph, std::exchange(begin, first), end);
+    end = first + block.capacity;
+  }
+  OptimizeSlots(graph, begin, end);
+  if (!graph.Holds(kSwaps)) return;
+  for (Block& block : graph.blocks) {
     if (block.Holds(kSwaps)) OptimizeSwaps(graph, block);
   }
 }

@@ -17,6 +17,7 @@ void LowerPseudoBranches(Graph& graph) {
         branch.opcode == Opcode::kJumpIfFalse ? Opcode::kPopJumpIfFalse : Opcode::kPopJumpIfTrue,
         branch.arg);
     graph.Insert(block, block.size - 1, test);
+    graph.Note(block, kReshaped);
   }
 }
 
@@ -25,17 +26,16 @@ void LowerPseudoOps(Graph& graph) {
   constexpr Traits kPseudo = kSetsUp | kPopsBlock | kIsPseudoAlias;
   if (graph.Holds(kPseudo)) {
     for (Instruction& instruction : graph.Find<kNeedsLowering>()) {
-      if (!Is(instruction.opcode, kPseudo)) continue;
-      Block& block = graph.BlockOf(instruction);
-      if (instruction.opcode == Opcode::kLoadClosure) {
-        graph.Rewrite(block, instruction, Opcode::kLoadFast, instruction.arg);
-      } else if (instruction.opcode == Opcode::kStoreFastMaybeNull) {
-        graph.Rewrite(block, instruction, Opcode::kStoreFast, instruction.arg);
-      } else {
-        graph.MakeNop(block, instruction);
+      if (Is(instruction.opcode, kSetsUp | kPopsBlock)) {
+        graph.MakeNop(instruction);
+      } else if (Is(instruction.opcode, kIsPseudoAlias)) {
+        graph.Rewrite(
+            graph.BlockOf(instruction), instruction,
+            instruction.opcode == Opcode::kLoadClosure ? Opcode::kLoadFast : Opcode::kStoreFast,
+            instruction.arg);
       }
-      block.traits &= ~kPseudo;
     }
+    graph.traits &= ~kPseudo;
   }
   RemoveNopsAndJumps(graph);
 }

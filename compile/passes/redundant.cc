@@ -1,5 +1,7 @@
 // Removes NOPs that no line needs, values that are pushed only to be popped, and jumps to the next
 // block. One removal can enable another, so each pass repeats until nothing changes.
+#include <cstring>
+
 #include "flowgraph/compile/passes/literals.h"
 #include "flowgraph/compile/passes/passes.h"
 
@@ -19,10 +21,14 @@ int32_t LineAfter(Graph& graph, const Block& block) {
 }
 
 // A NOP stays only as the sole instruction of its line. `previous` is the last instruction kept.
-bool IsRedundantNop(Graph& graph, Block& block, const Instruction* previous, Instruction* nop) {
-  if (nop->location_id < 0) return true;
+bool IsRedundantNop(Graph& graph, const Block& block, const Instruction* previous,
+                    Instruction* nop) {
+  const bool has_previous = previous >= block.code;
+  if (Opaque(
+          Any(nop->location_id < 0, All(has_previous, previous->location_id == nop->location_id))))
+    return true;
   const int32_t line = graph.Line(*nop);
-  if (previous != nullptr && graph.Line(*previous) == line) return true;
+  if (has_previous && graph.Line(*previous) == line) return true;
   if (nop == &block.last()) return LineAfter(graph, block) == line;
   Instruction& next = nop[1];
   if (next.location_id >= 0) return graph.Line(next) == line;
@@ -30,43 +36,30 @@ bool IsRedundantNop(Graph& graph, Block& block, const Instruction* previous, Ins
   return true;
 }
 
-constexpr Tag kDropped = TagOf(kSearchable);
-
-// Closes the gaps from `first` on. The slots that this frees keep their handlers.
-void CloseGaps(Graph& graph, Block& block, const Instruction* first) {
-  Instruction* const code = block.code;
-  Tag* const tags = graph.slots.TagAt(code);
-  ptrdiff_t end = block.size;
-  ptrdiff_t kept = first - code;
-  while (end > kept && tags[end - 1] == kDropped) tags[--end] = Tag::kNone;
-  for (ptrdiff_t i = kept + 1; i < end; ++i) {
-    const Tag tag = std::exchange(tags[i], Tag::kNone);
-    tags[kept] = tag;
-    code[kept] = code[i];
-    kept += tag != kDropped ? 1 : 0;
-  }
-  block.size = static_cast<int32_t>(kept);
-  if (graph.handlers_are_given) graph.predecessors_are_exact = false;
+// Whether a NOP that had to stay may become redundant without the graph being told.
+bool IsLoose(const Block& block, const Instruction* previous, const Instruction* nop) {
+  return nop == &block.last() || (previous >= block.code && previous->location_id < 0);
 }
 
+// Drops the NOP at `gap` and the redundant ones after it, and returns how many instructions are
+// left. The slots that this frees keep their handlers.
 // CPython: basicblock_remove_redundant_nops
-bool RemoveNopsInBlock(Graph& graph, Block& block) {
-  block.traits &= ~kHasLooseNop;
-  const Instruction* first_dropped = nullptr;
-  const Instruction* previous = nullptr;
-  for (Instruction& nop : graph.Find<kDoesNothing>(block)) {
-    Tag* const tag = graph.slots.TagAt(&nop);
-    if (&nop != block.code && tag[-1] != kDropped) previous = &nop - 1;
-    if (IsRedundantNop(graph, block, previous, &nop)) {
-      *tag = kDropped;
-      if (first_dropped == nullptr) first_dropped = &nop;
-    } else if (&nop == &block.last() || (previous != nullptr && previous->location_id < 0)) {
-      // Its neighbour may yet change without this block being told.
-      block.traits |= kHasLooseNop;
+int32_t CloseGaps(Graph& graph, const Block& block, Instruction* gap) {
+  Instruction* const end = block.code + block.size;
+  Tag* gap_tag = graph.slots.TagAt(gap);
+  *gap_tag = Tag::kNone;
+  Tag* next_tag = gap_tag + 1;
+  for (Instruction* next = gap + 1; next != end; ++next, ++next_tag) {
+    const Tag tag = std::exchange(*next_tag, Tag::kNone);
+    if ((static_cast<Traits>(tag) & kDoesNothing) != 0) [[unlikely]] {
+      if (IsRedundantNop(graph, block, gap - 1, next)) continue;
+      if (IsLoose(block, gap - 1, next)) graph.traits |= kHasLooseNop;
     }
+    *gap_tag++ = tag;
+    std::memcpy(gap++, next, sizeof *next);
   }
-  if (first_dropped != nullptr) CloseGaps(graph, block, first_dropped);
-  return first_dropped != nullptr;
+  gap->opcode = Opcode::kNop;
+  return static_cast<int32_t>(gap - block.code);
 }
 
 bool PushesWithoutEffect(const Graph& graph, const Instruction& instruction) {
@@ -87,8 +80,7 @@ bool TryRemovePair(Graph& graph, Instruction& push, Instruction& pop) {
 bool RemovePairsWithinBlocks(Graph& graph) {
   bool changed = false;
   for (Instruction& push : graph.Find<kMayPushLiteral, kTestsOrPopsTop>()) {
-    Instruction& next = (&push)[1];
-    if (&graph.BlockOf(push) == &graph.BlockOf(next)) changed |= TryRemovePair(graph, push, next);
+    changed |= TryRemovePair(graph, push, (&push)[1]);
   }
   return changed;
 }
@@ -110,16 +102,13 @@ bool RemovePairsAcrossBlocks(Graph& graph) {
 
 // CPython: remove_redundant_jumps
 bool RemoveRedundantJumps(Graph& graph) {
-  if (!graph.Holds(kAlwaysJumps)) return false;
-  Worklist jumpers(graph);
-  for (const Block& block : graph.blocks) {
-    jumpers.PushIf(block.EndsWith(kAlwaysJumps), graph.IdOf(block));
-  }
+  if (!graph.Holds(kAlwaysJumps) || std::exchange(graph.jumps_are_needed, true)) return false;
   bool changed = false;
-  for (const BlockId id : jumpers.items()) {
-    Block& block = graph[id];
-    if (graph.FirstNonEmpty(block.last().arg) == graph.FirstNonEmpty(block.next)) {
+  for (Block& block : graph.blocks) {
+    if (!block.EndsWith(kAlwaysJumps)) continue;
+    if (graph.FirstNonEmpty(block.target) == graph.FirstNonEmpty(block.next)) {
       graph.MakeNop(block, block.last());
+      block.NoteEnding();
       graph.predecessors_are_exact = false;
       changed = true;
     }
@@ -130,17 +119,35 @@ bool RemoveRedundantJumps(Graph& graph) {
 }  // namespace
 
 // CPython: remove_redundant_nops
-NopSweep RemoveRedundantNops(Graph& graph) {
-  NopSweep sweep;
-  if (!graph.Holds(kHasLooseNop)) return sweep;
+bool RemoveRedundantNops(Graph& graph) {
+  if (!graph.Holds(kHasLooseNop)) return false;
+  bool removed_any = false;
   graph.traits &= ~kHasLooseNop;
-  for (Block& block : graph.layout()) {
-    if (!block.Holds(kHasLooseNop)) continue;
-    sweep.removed_any |= RemoveNopsInBlock(graph, block);
-    sweep.emptied_a_block |= block.empty();
-    graph.traits |= block.traits;
+  // CPython goes in layout order, and so meets a block's successors before it cleans them. That
+  // shows only in a block without lines that becomes empty, so emptying one has to wait.
+  Worklist emptied(graph);
+  for (auto nops = graph.Find<kDoesNothing>(); !nops.empty();) {
+    Instruction* const nop = &*nops;
+    Block& block = graph.BlockOf(*nop);
+    if (!IsRedundantNop(graph, block, nop - 1, nop)) {
+      if (IsLoose(block, nop - 1, nop)) graph.traits |= kHasLooseNop;
+      ++nops;
+      continue;
+    }
+    const Instruction* const end = block.code + block.size;
+    const int32_t size = CloseGaps(graph, block, nop);
+    if (size != 0) {
+      block.size = size;
+    } else {
+      emptied.Push(graph.IdOf(block));
+    }
+    nops.SkipTo(end);
+    removed_any = true;
   }
-  return sweep;
+  for (const BlockId id : emptied.items()) graph[id].size = 0;
+  if (!emptied.empty()) graph.jumps_are_needed = false;
+  if (graph.handlers_are_given && removed_any) graph.predecessors_are_exact = false;
+  return removed_any;
 }
 
 //   LOAD_CONST 0; POP_TOP    =>    NOP; NOP
@@ -156,12 +163,10 @@ void RemoveNopsAndPairs(Graph& graph) {
 
 // CPython: remove_redundant_nops_and_jumps
 void RemoveNopsAndJumps(Graph& graph) {
-  for (bool changed = true, is_first = true;
-       changed && graph.Spend(static_cast<int64_t>(graph.unit().sequence.size()));
-       is_first = false) {
-    const NopSweep sweep = RemoveRedundantNops(graph);
-    changed = sweep.removed_any;
-    if (is_first || sweep.emptied_a_block) changed |= RemoveRedundantJumps(graph);
+  for (bool changed = true;
+       changed && graph.Spend(static_cast<int64_t>(graph.unit().sequence.size()));) {
+    changed = RemoveRedundantNops(graph);
+    changed |= RemoveRedundantJumps(graph);
   }
 }
 

@@ -5,19 +5,29 @@
 #include "flowgraph/compile/passes/passes.h"
 
 namespace flowgraph::internal {
+namespace {
+
+int64_t Peak(const Block& block) { return int64_t{block.start_depth} + block.highest; }
+
+}  // namespace
 
 // CPython: calculate_stackdepth
 void ComputeStackDepth(Graph& graph) {
   const OpTable& ops = graph.version().ops;
   // The prefix of a generator pushes one value.
   int64_t deepest = graph.unit().IsGenerator() ? 1 : 0;
+  Worklist doubtful(graph);
   for (const Block& block : graph.blocks) {
-    if (block.start_depth < 0 || block.empty()) continue;
-    int64_t depth = block.start_depth;
-    if (!block.Holds(kReshaped)) {
-      deepest = std::max(deepest, depth + block.highest);
-      continue;
+    if (block.Holds(kReshaped | kIsShallower)) {
+      if (block.start_depth >= 0) doubtful.Push(graph.IdOf(block));
+    } else {
+      deepest = std::max(deepest, Select(block.empty(), int64_t{0}, Peak(block)));
     }
+  }
+  for (const BlockId id : doubtful.items()) {
+    const Block& block = graph[id];
+    if (!block.Holds(kReshaped) && Peak(block) <= deepest) continue;
+    int64_t depth = block.start_depth;
     for (const Instruction& instruction : block.instructions()) {
       deepest = std::max(deepest, depth);
       depth += ops[instruction.opcode].Effect(instruction.arg);

@@ -1,33 +1,33 @@
 // Fuses two accesses to low-numbered locals on one line.
 //
 //   LOAD_FAST a; LOAD_FAST b    =>    LOAD_FAST_LOAD_FAST a, b
-#include <optional>
-
 #include "flowgraph/compile/passes/passes.h"
 
 namespace flowgraph::internal {
 namespace {
 
-std::optional<Opcode> FusedOpcode(Opcode first, Opcode second) {
-  using enum Opcode;
-  if (first == kLoadFast && second == kLoadFast) return kLoadFastLoadFast;
-  if (first == kStoreFast && second == kLoadFast) return kStoreFastLoadFast;
-  if (first == kStoreFast && second == kStoreFast) return kStoreFastStoreFast;
-  return std::nullopt;
+// By whether the first and the second store. NOP stands for a pair that stays.
+constexpr Opcode kFused[2][2] = {{Opcode::kLoadFastLoadFast, Opcode::kNop},
+                                 {Opcode::kStoreFastLoadFast, Opcode::kStoreFastStoreFast}};
+
+bool IsFusable(const Instruction& access) {
+  return All(Any(access.opcode == Opcode::kLoadFast, access.opcode == Opcode::kStoreFast),
+             access.arg < kPairedLocalLimit);
 }
 
 // CPython: make_super_instruction
 void TryFuse(Graph& graph, Instruction& first, Instruction& second) {
-  const std::optional<Opcode> fused = FusedOpcode(first.opcode, second.opcode);
-  if (!fused || first.arg >= kPairedLocalLimit || second.arg >= kPairedLocalLimit) return;
-  if (first.location_id >= 0 && second.location_id >= 0 &&
-      graph.Line(first) != graph.Line(second)) {
+  const Opcode fused =
+      kFused[first.opcode == Opcode::kStoreFast][second.opcode == Opcode::kStoreFast];
+  if (!Opaque(All(IsFusable(first), IsFusable(second), fused != Opcode::kNop))) return;
+  if ((first.location_id | second.location_id) >= 0 && graph.Line(first) != graph.Line(second))
     return;
-  }
-  Block& block = graph.BlockOf(first);
-  if (&graph.BlockOf(second) != &block) return;
-  graph.Rewrite(block, first, *fused, PackLocals(first.arg, second.arg));
-  graph.MakeNop(block, second);
+  first.opcode = fused;
+  first.arg = PackLocals(first.arg, second.arg);
+  graph.traits |= kIsLowered;
+  // Without a line, the NOP is quick to drop.
+  if (first.location_id >= 0) second.location_id = kNoLocationId;
+  graph.MakeNop(second);
 }
 
 }  // namespace

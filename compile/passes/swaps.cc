@@ -16,6 +16,8 @@ namespace {
 // would undo the permutation, and so are written from the end of the run backwards.
 // CPython: swaptimize
 void MinimizeSwapRun(Graph& graph, Block& block, std::span<Instruction> run) {
+  // Each `with` statement has such a pair.
+  if (run.size() == 2 && run[0].arg != run[1].arg && std::min(run[0].arg, run[1].arg) > 1) return;
   // Only the slots that the run names can move, however deep they lie.
   absl::InlinedVector<int32_t, 16> slots = {1};
   for (const Instruction& instruction : run) {
@@ -107,8 +109,10 @@ void ApplySwapsBackFrom(Graph& graph, Block& block, int32_t index) {
 }  // namespace
 
 void OptimizeSwaps(Graph& graph, Block& block) {
-  for (int32_t i = 0; i < block.size; ++i) {
-    if (block.code[i].opcode != Opcode::kSwap) continue;
+  int32_t i = -1;
+  for (const Instruction& found : graph.Find<kMayRewrite>(block)) {
+    if (found.opcode != Opcode::kSwap || &found <= block.code + i) continue;
+    i = static_cast<int32_t>(&found - block.code);
     int32_t end = i + 1;
     bool has_more_swaps = false;
     for (; end < block.size && Is(block.code[end].opcode, kSwaps | kDoesNothing); ++end) {

@@ -1,6 +1,7 @@
 // Turns LOAD_FAST into LOAD_FAST_CHECK where the local may be unbound. The first 64 locals are
 // followed through the graph, a bit each; the others only within a block.
 #include <algorithm>
+#include <array>
 
 #include "flowgraph/compile/passes/passes.h"
 
@@ -29,44 +30,62 @@ void CheckUntrackedLocals(Graph& graph) {
   }
 }
 
+// What an opcode does to the bit of the local that its argument names. Each is all ones or none.
+struct LocalEffect {
+  int8_t needs_check = 0;
+  int8_t binds = 0;
+  int8_t unbinds = 0;
+};
+
+constexpr std::array<LocalEffect, 256> kLocalEffects = [] {
+  std::array<LocalEffect, 256> effects{};
+  for (size_t value = 0; value < effects.size(); ++value) {
+    const auto opcode = static_cast<Opcode>(value);
+    if (!Is(opcode, kTouchesLocal) || Is(opcode, kIsLowered)) continue;
+    // A load that does not raise shows that the local is bound.
+    (Is(opcode, kUnbindsLocal) ? effects[value].unbinds : effects[value].binds) = -1;
+    if (opcode == Opcode::kLoadFast) effects[value].needs_check = -1;
+  }
+  return effects;
+}();
+
 class UnboundFlow {
  public:
-  explicit UnboundFlow(Graph& graph) : graph_(graph), unbound_at_(graph.masks), worklist_(graph) {}
+  explicit UnboundFlow(Graph& graph) : graph_(graph), sweep_(graph) {}
 
   void Run(uint64_t unbound_on_entry) {
-    unbound_at_.assign(graph_.blocks.size(), 0);
+    // The entry in front stands for kNoBlock, and takes in nothing new.
+    graph_.masks.assign(graph_.blocks.size() + 1, 0);
+    unbound_at_ = graph_.masks.data() + 1;
+    unbound_at_[kNoBlock] = ~uint64_t{0};
     unbound_at_[graph_.entry] = unbound_on_entry;
-    // A sweep in layout order settles all but what flows backward, which the worklist takes.
-    for (Block& block : graph_.blocks) block.mark = 1;
-    for (Block& block : graph_.layout()) Scan(block);
-    while (!worklist_.empty()) {
-      Block& block = graph_[worklist_.Pop()];
-      Scan(block);
-    }
+    sweep_.Run([this](const Block& block) { Scan(block); });
   }
 
  private:
-  // A marked block is already waiting for its scan.
   void FlowInto(BlockId id, uint64_t unbound) {
-    const bool must_wait = All((unbound & ~unbound_at_[id]) != 0, graph_[id].mark == 0);
+    sweep_.Notify(graph_[id], (unbound & ~unbound_at_[id]) != 0);
     unbound_at_[id] |= unbound;
-    if (!must_wait) return;
-    graph_[id].mark = 1;
-    worklist_.Push(id);
+  }
+
+  void TellHandler(const Instruction& instruction, uint64_t unbound) {
+    if ((unbound & ~unbound_at_[instruction.handler_id]) != 0) [[unlikely]] {
+      FlowInto(instruction.handler_id, unbound);
+    }
   }
 
   // CPython: scan_block_for_locals
-  void Scan(Block& block) {
-    block.mark = 0;
+  void Scan(const Block& block) {
     uint64_t unbound = unbound_at_[graph_.IdOf(block)];
     if (unbound == 0 && !block.Holds(kUnbindsLocal)) return;
-    if (block.Holds(kIsProtected) || graph_.handlers_are_given) {
-      for (Instruction& instruction : block.instructions()) {
-        if (instruction.handler_id != kNoBlock) FlowInto(instruction.handler_id, unbound);
-        if (Is(instruction.opcode, kTouchesLocal)) unbound = Apply(instruction, unbound);
-      }
+    if (!block.Holds(kIsProtected) && !graph_.handlers_are_given) {
+      for (Instruction& access : graph_.Find<kTouchesLocal>(block))
+        unbound = Apply(access, unbound);
+    } else if (!block.Holds(kTouchesLocal)) {
+      for (const Instruction& instruction : block.instructions()) TellHandler(instruction, unbound);
     } else {
-      for (Instruction& instruction : graph_.Find<kTouchesLocal>(block)) {
+      for (Instruction& instruction : block.instructions()) {
+        TellHandler(instruction, unbound);
         unbound = Apply(instruction, unbound);
       }
     }
@@ -75,19 +94,17 @@ class UnboundFlow {
   }
 
   static uint64_t Apply(Instruction& instruction, uint64_t unbound) {
-    if (instruction.arg >= kTrackedLocals || Is(instruction.opcode, kIsLowered)) return unbound;
-    const uint64_t bit = uint64_t{1} << instruction.arg;
-    if (Is(instruction.opcode, kUnbindsLocal)) return unbound | bit;
-    if (All((unbound & bit) != 0, instruction.opcode == Opcode::kLoadFast)) {
+    const LocalEffect& effect = kLocalEffects[static_cast<uint8_t>(instruction.opcode)];
+    const uint64_t bit = uint64_t{instruction.arg < kTrackedLocals} << (instruction.arg & 63);
+    if ((unbound & bit & effect.needs_check) != 0) [[unlikely]] {
       instruction.opcode = Opcode::kLoadFastCheck;
     }
-    // A load that does not raise shows that the local is bound.
-    return unbound & ~bit;
+    return (unbound & ~(bit & effect.binds)) | (bit & effect.unbinds);
   }
 
   Graph& graph_;
-  std::vector<uint64_t>& unbound_at_;
-  Worklist worklist_;
+  uint64_t* unbound_at_ = nullptr;
+  Sweep sweep_;
 };
 
 uint64_t LowBits(int64_t count) {

@@ -27,6 +27,24 @@ TEST(Sequence, MisuseIsKeptAndReported) {
   EXPECT_FALSE(unit.sequence.status().ok());
 }
 
+TEST(Sequence, KeepsAnyLocationExactly) {
+  const int32_t edges[] = {INT32_MIN, -2, -1, 0, 255, 256, (1 << 23) - 1, 1 << 23, INT32_MAX};
+  Sequence sequence;
+  for (const int32_t line : {7, -2, INT32_MAX}) {
+    std::vector<Location> added;
+    for (const int32_t column : edges) {
+      for (const int32_t end_column : edges) {
+        for (const int32_t end_line : {line, -1, -1, line}) {
+          sequence.Add(Opcode::kNop, 0,
+                       added.emplace_back(Location{line, end_line, column, end_column}));
+        }
+      }
+    }
+    for (size_t i = 0; i < added.size(); ++i) ASSERT_EQ(sequence.location(i), added[i]) << i;
+    sequence.Clear();
+  }
+}
+
 TEST(Sequence, EqualityIgnoresOnlyTheNumbersOfLabels) {
   EXPECT_TRUE(Unit("x: a: NOP; JUMP a").sequence == Unit("b: NOP; JUMP b").sequence);
   EXPECT_FALSE(Unit("a: NOP; JUMP a").sequence == Unit("NOP; a: JUMP a").sequence);
