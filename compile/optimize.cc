@@ -30,12 +30,14 @@ class Optimizer::Impl {
     return status;
   }
 
-  absl::Status RunOptimizing(std::span<const Pass> passes, const Observer* observer = nullptr) {
+  [[gnu::always_inline]] absl::Status RunOptimizing(std::span<const Pass> passes,
+                                                    const Observer* observer = nullptr) {
     if (has_graph_ && lowering_done_ != 0) return OutOfOrder(passes.front());
     return Run(passes, observer);
   }
 
-  absl::Status RunLowering(std::span<const Pass> passes, const Observer* observer = nullptr) {
+  [[gnu::always_inline]] absl::Status RunLowering(std::span<const Pass> passes,
+                                                  const Observer* observer = nullptr) {
     const auto first = static_cast<size_t>(passes.data() - internal::LoweringPasses().data());
     if (has_graph_ && first < lowering_done_) return OutOfOrder(passes.front());
     lowering_done_ = first + passes.size();
@@ -133,8 +135,10 @@ class Optimizer::Impl {
         "' cannot run here: lowering passes come last, once each and in their usual order");
   }
 
-  absl::Status Run(std::span<const Pass> passes, const Observer* observer) {
+  // Inlined and unrolled, this calls the passes of the pipeline directly.
+  [[gnu::always_inline]] absl::Status Run(std::span<const Pass> passes, const Observer* observer) {
     if (!has_graph_) return NoGraph();
+#pragma GCC unroll 16
     for (const Pass& pass : passes) {
       pass.run(graph_);
 #ifndef NDEBUG

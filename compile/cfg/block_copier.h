@@ -29,13 +29,6 @@ struct BlockCopier {
     return own;
   }
 
-  void FillSpareSlots(int32_t count) {
-    for (; count > 0; --count) {
-      *out++ = kUnusedSlot;
-      *tag++ = Tag::kNone;
-    }
-  }
-
   const Instruction* in;
   Instruction* out;
   Tag* tag;

@@ -11,6 +11,9 @@ template <typename Integer>
 constexpr Integer Select(bool condition, Integer yes, std::type_identity_t<Integer> no) {
   if constexpr (std::is_enum_v<Integer>) {
     return static_cast<Integer>(Select(condition, static_cast<int>(yes), static_cast<int>(no)));
+  } else if constexpr (std::is_pointer_v<Integer>) {
+    Integer const both[] = {no, yes};
+    return both[condition];
   } else {
     return no ^ ((yes ^ no) & -static_cast<Integer>(condition));
   }

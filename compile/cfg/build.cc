@@ -14,8 +14,11 @@ namespace {
 // Room for what passes commonly add to a block, so that it need not move. Each block gets one spare
 // slot, for NOT_TAKEN or a threaded jump. These are for the test in front of a pseudo-branch, or
 // for a short exit in place of a jump.
+constexpr int32_t kExtraSlots = 4;
+static_assert(kExtraSlots <= Slots::kUsablePastEnd);
+
 int32_t ExtraSlotsAfter(const Instruction& last) {
-  return Select(Is(last.opcode, kIsPseudoBranch | kAlwaysJumps), 4, 0);
+  return Select(Is(last.opcode, kIsPseudoBranch | kAlwaysJumps), kExtraSlots, 0);
 }
 
 // The low half says that the opcode ends a block, and the high half that it has a target. So one
@@ -111,26 +114,30 @@ class BlockCutter {
     const auto count = static_cast<int32_t>(input_.size());
     lasts_.Add(count - 1);
     const int32_t block_count = lasts_.Count();
-    int32_t prefix_slots = MaxPrefixSize(graph_.unit());
+    const int32_t prefix_slots = MaxPrefixSize(graph_.unit());
     Instruction* out =
         graph_.slots.Reset(count + block_count + extra_slots_ + prefix_slots, block_count);
     std::vector<Block>& blocks = graph_.blocks;
     blocks.reserve(block_count + 1 + block_count / 8);
     int32_t start = 0;
+    int32_t reserved = prefix_slots;
     BlockId next = 0;
     lasts_.ForEach([&](int32_t last) {
       const int32_t end = last + 1;
       const int32_t capacity =
-          end - start + 1 + ExtraSlotsAfter(input_[last]) + std::exchange(prefix_slots, 0);
+          end - start + 1 + ExtraSlotsAfter(input_[last]) + std::exchange(reserved, 0);
       blocks.push_back({.code = out,
                         .size = end - start,
                         .capacity = capacity,
                         .next = ++next,
                         .origin = start});
       graph_.slots.StartRange(out);
+      // Writing too many is faster than counting, and the next block overwrites the excess.
+      graph_.slots.Vacate(out + (end - start), 1 + kExtraSlots);
       out += capacity;
       start = end;
     });
+    graph_.slots.Vacate(blocks[0].code + blocks[0].capacity - prefix_slots, prefix_slots);
     // An empty last block stands for running off the end.
     if (end_is_target_ || !Is(input_.back().opcode, kStops)) {
       blocks.push_back({.code = blocks[0].code, .origin = count});

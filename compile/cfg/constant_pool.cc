@@ -49,7 +49,10 @@ int32_t ConstantPool::Intern(Constant constant) {
   const bool scans = indexed_kinds_ == 0 && scanned_ <= kScansPerIndexing * size_;
   const int32_t index = scans ? FindByScanning(constant) : FindOrReserveInIndex(constant);
   if (index != size_) return index;
-  if (trimmed_) kept_.push_back(static_cast<int32_t>(originals_.size() + added_.size()));
+  if (trimmed_) {
+    kept_.resize(size_);
+    kept_.push_back(static_cast<int32_t>(originals_.size() + added_.size()));
+  }
   added_.push_back(std::move(constant));
   return size_++;
 }
@@ -59,9 +62,8 @@ void ConstantPool::Trim(const RankedBits& used, int32_t count) {
   if (kept_.size() < static_cast<size_t>(count)) kept_.resize(count);
   int32_t* out = kept_.data();
   used.ForEach([&](int32_t index) { *out++ = trimmed_ ? kept_[index] : index; });
-  kept_.resize(count);
   size_ = count;
-  in_place_ = 0;
+  in_place_ = std::min(in_place_, used.FirstGap());
   trimmed_ = true;
 }
 
@@ -71,21 +73,18 @@ void ConstantPool::Reserve(std::vector<Constant>& table) {
 }
 
 void ConstantPool::Commit(std::vector<Constant>& table) const {
-  if (!trimmed_) {
-    table.insert(table.end(), added_.begin(), added_.end());
-    return;
-  }
   const size_t original_count = table.size();
-  if (kept_.size() > original_count) table.resize(kept_.size());
-  for (size_t i = 0; i < kept_.size(); ++i) {
-    const auto stored = static_cast<size_t>(kept_[i]);
+  const auto count = static_cast<size_t>(size_);
+  if (count > original_count) table.resize(count);
+  for (size_t i = in_place_; i < count; ++i) {
+    const size_t stored = trimmed_ ? kept_[i] : i;
     if (stored >= original_count) {
       table[i] = added_[stored - original_count];
     } else {
       ConstantAccess::Swap(table[i], table[stored]);
     }
   }
-  table.resize(kept_.size());
+  table.resize(count);
 }
 
 }  // namespace flowgraph::internal

@@ -9,7 +9,7 @@ namespace {
 // `end` is that of the room at `out`.
 Instruction* CopyBlock(const Block& block, Instruction* out, const Instruction* end) {
   // Copying too much is faster than counting, and the next block overwrites the excess.
-  constexpr ptrdiff_t kAtOnce = Slots::kReadablePastEnd;
+  constexpr ptrdiff_t kAtOnce = Slots::kUsablePastEnd;
   if (end - out < block.size + kAtOnce) return std::copy_n(block.code, block.size, out);
   ptrdiff_t copied = 0;
   do {
@@ -55,19 +55,22 @@ void Flatten(Graph& graph, CodeUnit& unit) {
   labels.resize(label_count);
   handlers.resize(graph.has_handlers ? graph.blocks.size() : 0);
   SequenceAccess::CurrentHandler(unit.sequence) = -1;
-  Instruction* out = code.data();
+  Instruction* const start = code.data();
+  const Instruction* const end = start + code.size();
+  Instruction* out = start;
   int32_t no_label = 0;
+  Instruction no_jump = kUnusedSlot;
   for (BlockId id = graph.entry; id != kNoBlock; id = graph[id].next) {
     const Block& block = graph[id];
-    *(block.is_target ? labels.data() + label_of[id] : &no_label) =
-        static_cast<int32_t>(out - code.data());
+    *Select(block.is_target, labels.data() + label_of[id], &no_label) =
+        static_cast<int32_t>(out - start);
     if (block.is_handler) {
       handlers[id] = {Label{label_of[id]}, block.start_depth - (block.pushes_lasti ? 2 : 1),
                       block.pushes_lasti};
     }
-    out = CopyBlock(block, out, code.data() + code.size());
-    if (block.EndsWith(kJumps))
-      out[block.last().opcode == Opcode::kNotTaken ? -2 : -1].arg = label_of[block.target];
+    out = CopyBlock(block, out, end);
+    Instruction* const jump = out - 1 - static_cast<int>(block.last().opcode == Opcode::kNotTaken);
+    Select(block.EndsWith(kJumps), jump, &no_jump)->arg = label_of[block.target];
   }
   code.resize(size);
   graph.consts.Commit(unit.consts);

@@ -31,9 +31,6 @@ class RankedBits {
   void AddEach(size_t first, uint32_t bits) {
     words_[first / 64].bits |= uint64_t{bits} << (first % 64);
   }
-  bool Has(size_t position) const {
-    return (words_[position / 64].bits >> (position % 64) & 1) != 0;
-  }
 
   // Returns the number of members. Must come between a change and Below().
   int32_t Count() {
@@ -49,6 +46,13 @@ class RankedBits {
     const Word& word = words_[position / 64];
     return static_cast<int32_t>(word.below) +
            CountBits(word.bits & ((uint64_t{1} << (position % 64)) - 1));
+  }
+
+  // The lowest position that is no member.
+  int32_t FirstGap() const {
+    size_t i = 0;
+    while (words_[i].bits == ~uint64_t{0}) ++i;
+    return static_cast<int32_t>(64 * i + std::countr_one(words_[i].bits));
   }
 
   // In ascending order.

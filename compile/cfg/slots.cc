@@ -19,7 +19,7 @@ void Slots::Allocate(int32_t count) {
   capacity_ = 0;
   code_.reset();
   tags_.reset();
-  code_ = std::make_unique_for_overwrite<Instruction[]>(capacity + kReadablePastEnd);
+  code_ = std::make_unique_for_overwrite<Instruction[]>(capacity + kUsablePastEnd);
   tags_ = std::make_unique_for_overwrite<Tag[]>(capacity + kOverread);
   capacity_ = capacity;
 }

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <bit>
 #include <cstdint>
+#include <cstring>
 #include <iterator>
 #include <memory>
 #include <utility>
@@ -125,12 +126,17 @@ class Search {
 // Slots are handed out in ranges, each to one block. The memory is kept for the next unit.
 class Slots {
  public:
-  static constexpr int32_t kReadablePastEnd = 4;
+  static constexpr int32_t kUsablePastEnd = 8;
 
   // Starts again with `count` slots, for the caller to fill and to cut into the ranges of blocks 0
   // to `block_count` - 1. One unused slot precedes them, so there is one in front of every block.
   Instruction* Reset(int32_t count, int32_t block_count);
   void StartRange(const Instruction* slot) { starts_.Add(slot - code()); }
+
+  void Vacate(Instruction* first, int32_t count) const {
+    for (int32_t i = 0; i < count; ++i) std::memcpy(first + i, &kUnusedSlot, sizeof kUnusedSlot);
+    std::fill_n(TagAt(first), count, Tag::kNone);
+  }
 
   bool HasRoom(int32_t count) const { return capacity_ - size_ >= count; }
   // Moves the slots to make room for `count` more, and returns the memory that they have left.
@@ -141,7 +147,6 @@ class Slots {
   int32_t size() const { return size_; }
   Instruction* code() const { return code_.get(); }
   Tag* TagAt(const Instruction* slot) const { return tags_.get() + (slot - code()); }
-  bool StartsRange(const Instruction* slot) const { return starts_.Has(slot - code()); }
 
   BlockId OwnerOf(const Instruction* slot) {
     if (!std::exchange(starts_are_counted_, true)) starts_.Count();

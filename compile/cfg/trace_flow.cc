@@ -141,7 +141,6 @@ class FlowTracer {
       if ((copier.CopyThrough(ops_.columns(), end, kSetsUp) & kHasTarget) != 0)
         ResolveTarget(copier.out[-1]);
     } while (copier.in != end);
-    copier.FillSpareSlots(block.capacity - block.size);
     graph_.Note(block, copier.traits | kReshaped);
     block.NoteEnding();
     ForEachWayOut(block, [this](BlockId id, bool exists) { graph_[id].is_entered |= exists; });
@@ -169,7 +168,6 @@ class FlowTracer {
       if (!TraceSpecial(block, copier.out[-1], copier.depth, handler)) return false;
       copier.handler = handler;
     } while (copier.in != end);
-    copier.FillSpareSlots(block.capacity - block.size);
     block.lowest = copier.lowest - block.start_depth;
     block.highest = copier.highest - block.start_depth;
     block.net_effect = copier.depth - block.start_depth;

@@ -69,7 +69,7 @@ class OperandWalk {
     for (Instruction& instruction : block_.instructions().subspan(position_, end_ - position_)) {
       if (instruction.opcode == Opcode::kNop) continue;
       instruction.location_id = kNoLocationId;
-      graph_.MakeNop(block_, instruction);
+      graph_.MakeNop(instruction);
     }
     graph_.Note(block_, kIsShallower);
   }

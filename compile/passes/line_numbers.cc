@@ -113,11 +113,10 @@ Survey SurveyBlocks(Graph& graph) {
   for (Block& block : graph.blocks) {
     // An empty block points at a slot too.
     const int32_t first = block.code[0].location_id;
-    if (first >= 0) continue;
     // There is nothing in front of it to pass a line down.
     Tag& tag = *graph.slots.TagAt(block.code);
     tag = TagOf(static_cast<Traits>(tag) & ~kLacksLine);
-    const bool wants = All(!block.empty(), block.is_entered);
+    const bool wants = All(first < 0, !block.empty(), block.is_entered);
     graph.Mark(block, wants);
     survey.wanting += wants ? 1 : 0;
     survey.is_plain &= Any(!wants, All(block.predecessors == 1, first == kNoLocationId));
@@ -129,7 +128,7 @@ Survey SurveyBlocks(Graph& graph) {
 
 // CPython: resolve_line_numbers
 void ResolveLineNumbers(Graph& graph) {
-  if (!graph.Holds(kLacksLine)) return;
+  if (!graph.Holds(kLacksLine | kHasLooseNop)) return;
   Survey survey = SurveyBlocks(graph);
   if (survey.wanting != 0 && !survey.is_plain) {
     const size_t block_count = graph.blocks.size();

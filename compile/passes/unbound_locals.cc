@@ -1,7 +1,6 @@
 // Turns LOAD_FAST into LOAD_FAST_CHECK where the local may be unbound. The first 64 locals are
 // followed through the graph, a bit each; the others only within a block.
 #include <algorithm>
-#include <array>
 
 #include "flowgraph/compile/passes/passes.h"
 
@@ -29,25 +28,6 @@ void CheckUntrackedLocals(Graph& graph) {
     }
   }
 }
-
-// What an opcode does to the bit of the local that its argument names. Each is all ones or none.
-struct LocalEffect {
-  int8_t needs_check = 0;
-  int8_t binds = 0;
-  int8_t unbinds = 0;
-};
-
-constexpr std::array<LocalEffect, 256> kLocalEffects = [] {
-  std::array<LocalEffect, 256> effects{};
-  for (size_t value = 0; value < effects.size(); ++value) {
-    const auto opcode = static_cast<Opcode>(value);
-    if (!Is(opcode, kTouchesLocal) || Is(opcode, kIsLowered)) continue;
-    // A load that does not raise shows that the local is bound.
-    (Is(opcode, kUnbindsLocal) ? effects[value].unbinds : effects[value].binds) = -1;
-    if (opcode == Opcode::kLoadFast) effects[value].needs_check = -1;
-  }
-  return effects;
-}();
 
 class UnboundFlow {
  public:
@@ -81,8 +61,6 @@ class UnboundFlow {
     if (!block.Holds(kIsProtected) && !graph_.handlers_are_given) {
       for (Instruction& access : graph_.Find<kTouchesLocal>(block))
         unbound = Apply(access, unbound);
-    } else if (!block.Holds(kTouchesLocal)) {
-      for (const Instruction& instruction : block.instructions()) TellHandler(instruction, unbound);
     } else {
       for (Instruction& instruction : block.instructions()) {
         TellHandler(instruction, unbound);
@@ -94,12 +72,16 @@ class UnboundFlow {
   }
 
   static uint64_t Apply(Instruction& instruction, uint64_t unbound) {
-    const LocalEffect& effect = kLocalEffects[static_cast<uint8_t>(instruction.opcode)];
-    const uint64_t bit = uint64_t{instruction.arg < kTrackedLocals} << (instruction.arg & 63);
-    if ((unbound & bit & effect.needs_check) != 0) [[unlikely]] {
-      instruction.opcode = Opcode::kLoadFastCheck;
-    }
-    return (unbound & ~(bit & effect.binds)) | (bit & effect.unbinds);
+    // Most instructions leave a local that is bound as it is, or touch none.
+    const Traits matters = kUnbindsLocal + kTouchesLocal * (unbound >> (instruction.arg & 63) & 1);
+    if (!Is(instruction.opcode, matters)) [[likely]]
+      return unbound;
+    if (instruction.arg >= kTrackedLocals || Is(instruction.opcode, kIsLowered)) return unbound;
+    const uint64_t bit = uint64_t{1} << instruction.arg;
+    if (Is(instruction.opcode, kUnbindsLocal)) return unbound | bit;
+    if (instruction.opcode == Opcode::kLoadFast) instruction.opcode = Opcode::kLoadFastCheck;
+    // A load that does not raise shows that the local is bound.
+    return unbound & ~bit;
   }
 
   Graph& graph_;

@@ -14,6 +14,7 @@ void RemoveUnusedConstants(Graph& graph) {
   const int32_t used_count = used.Count();
   if (used_count == count) return;
   graph.consts.Trim(used, used_count);
+  if (used.FirstGap() == used_count) return;
   for (Instruction& load : graph.Find<kIndexesConsts>()) load.arg = used.Below(load.arg);
 }
 
