@@ -71,6 +71,12 @@ struct Loan {
   Instruction* load;
 };
 
+// What a BitFlow knows of a block.
+struct Inflow {
+  uint64_t bits = 0;
+  uint64_t missed = 0;  // the bits that its last visit lacked; none while it waits for a visit
+};
+
 class Graph {
  public:
   // Iterates in layout order. Adding a block invalidates it; loop over ids then.
@@ -142,7 +148,6 @@ class Graph {
   }
   bool IsMarked(const Block& block) const { return block.mark == current_flag_; }
   void Visit(Block& block) const { block.visit = current_flag_; }
-  uint8_t current_flag() const { return current_flag_; }
   bool IsVisited(const Block& block) const { return block.visit == current_flag_; }
 
   // Must follow each change to an instruction that can give it a trait.
@@ -258,7 +263,7 @@ class Graph {
   // Scratch memory for one pass at a time.
   std::vector<BlockId> worklist;
   std::vector<int32_t> numbers;
-  std::vector<uint64_t> masks;
+  std::vector<Inflow> inflows;
   RankedBits positions;
   std::vector<Instruction> staged;
   std::vector<Constant> operands;

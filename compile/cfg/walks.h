@@ -32,34 +32,59 @@ class Worklist {
   int32_t* end_;
 };
 
-// Carries facts along the edges. One sweep in layout order settles all but what flows backward,
-// which is rare; a block that learns something after its visit gets another. Clears the flags.
-class Sweep {
+// Carries bits along the edges, and joins them by OR. One sweep in layout order settles all but
+// what flows backward, which is rare; a block that gets a new bit after its visit gets another.
+class BitFlow {
  public:
-  explicit Sweep(Graph& graph) : graph_(graph), late_(graph) { graph.ClearFlags(); }
+  BitFlow(Graph& graph, uint64_t on_entry) : graph_(graph), late_(graph) {
+    constexpr size_t kAtOnce = 8;
+    const size_t count = graph.blocks.size() + 1;
+    if (graph.inflows.size() < count + kAtOnce) graph.inflows.resize(count + kAtOnce);
+    Inflow* const inflows = graph.inflows.data();
+    for (size_t i = 0; i < count; i += kAtOnce) std::fill_n(inflows + i, kAtOnce, Inflow{});
+    inflows_ = inflows + 1;
+    inflows_[kNoBlock].bits = ~uint64_t{0};
+    inflows_[graph.entry].bits = on_entry;
+  }
 
-  template <typename Visitor>
-  void Run(Visitor visit) {
+  // `transfer(block, bits)` gets the bits that have come in so far, and returns those that go out.
+  template <typename Transfer>
+  void Run(Transfer transfer) {
+    Block* const blocks = graph_.blocks.data();
     BlockId next = graph_.entry;
     while (next != kNoBlock || !late_.empty()) {
       const bool is_late = next == kNoBlock;
-      Block& block = graph_[is_late ? late_.Pop() : next];
+      const BlockId id = is_late ? late_.Pop() : next;
+      Block& block = blocks[id];
       if (!is_late) next = block.next;
-      graph_.Visit(block);
-      visit(block);
+      inflows_[id].missed = ~inflows_[id].bits;
+      const uint64_t bits = transfer(block, inflows_[id].bits);
+      Offer(block.target | -static_cast<BlockId>(!block.EndsWith(kJumps)), bits);
+      Offer(block.next | -static_cast<BlockId>(!block.FallsThrough()), bits);
     }
   }
 
-  void Notify(Block& block, bool has_news) {
-    if (Select(has_news, block.visit, 0) == graph_.current_flag()) [[unlikely]] {
-      block.visit = 0;
-      late_.Push(graph_.IdOf(block));
+  // For edges other than jumps and fall-throughs. `id` may be kNoBlock.
+  void Offer(BlockId id, uint64_t bits) {
+    Inflow& inflow = inflows_[id];
+    inflow.bits |= bits;
+    if ((inflow.missed & bits) != 0) [[unlikely]] {
+      inflow.missed = 0;
+      late_.Push(id);
+    }
+  }
+
+  // The same, but faster where the block has mostly had these bits already.
+  void OfferAgain(BlockId id, uint64_t bits) {
+    if ((bits & ~inflows_[id].bits) != 0) [[unlikely]] {
+      Offer(id, bits);
     }
   }
 
  private:
   Graph& graph_;
   Worklist late_;
+  Inflow* inflows_;  // by block; the one in front is for kNoBlock
 };
 
 // Calls `visit(id, exists)` for the block's jump and for its fall-through. For one that does not

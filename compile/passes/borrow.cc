@@ -247,21 +247,16 @@ void BorrowLoads(Graph& graph) {
 
   const bool stops_at_empty_block = graph.version().borrows_stop_at_empty_block;
   const bool has_setups = graph.Holds(kSetsUp);
-  Sweep sweep(graph);
-  const auto reach = [&](BlockId id, bool exists) {
-    sweep.Notify(graph[id], All(exists, !graph.IsMarked(graph[id])));
-    graph.Mark(graph[id], exists);
-  };
-  graph.Mark(graph[graph.entry]);
-  sweep.Run([&](Block& block) {
-    const bool is_reached = All(graph.IsMarked(block), !All(block.empty(), stops_at_empty_block));
-    ForEachWayOut(block, [&](BlockId id, bool exists) { reach(id, All(exists, is_reached)); });
-    if (Select(is_reached, block.traits & kLoadsLocal, 0) != 0) walk.Run(block);
+  BitFlow flow(graph, 1);
+  flow.Run([&](Block& block, uint64_t is_reached) {
+    if ((-is_reached & block.traits & kLoadsLocal) != 0) walk.Run(block);
     // SETUP_* may not be lowered yet.
-    if (!has_setups) return;
-    for (const Instruction& instruction : block.instructions()) {
-      if (Is(instruction.opcode, kSetsUp)) reach(instruction.arg, is_reached);
+    if (has_setups) {
+      for (const Instruction& instruction : block.instructions()) {
+        if (Is(instruction.opcode, kSetsUp)) flow.Offer(instruction.arg, is_reached);
+      }
     }
+    return Select(All(block.empty(), stops_at_empty_block), uint64_t{0}, is_reached);
   });
 }
 

@@ -9,18 +9,9 @@ enum Temperature : uint8_t { kUnreached = 0, kCold = 1, kWarm = 3 };
 
 // CPython: mark_cold
 void MarkTemperatures(Graph& graph) {
-  for (Block& block : graph.blocks) {
-    block.state = Select(block.is_handler, kCold, kUnreached);
+  BitFlow(graph, kWarm).Run([](Block& block, uint64_t temperature) {
     block.skip = kNoBlock;  // the layout is about to change
-  }
-  graph[graph.entry].state = kWarm;
-  Sweep sweep(graph);
-  sweep.Run([&](const Block& block) {
-    ForEachWayOut(block, [&, state = block.state](BlockId id, bool exists) {
-      const uint8_t offered = Select(exists, state, kUnreached);
-      sweep.Notify(graph[id], offered > graph[id].state);
-      graph[id].state |= offered;
-    });
+    return block.state = temperature | Select(block.is_handler, kCold, kUnreached);
   });
 }
 

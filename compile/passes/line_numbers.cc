@@ -87,16 +87,18 @@ int32_t PassLinesAlongEdges(Graph& graph) {
         next++->location_id = block.code[0].location_id;
       }
     }
-    if (block.empty()) continue;
-    if (block.FallsThrough() && graph.IsMarked(graph[block.next]))
-      OfferLocation(graph[block.next], block.last().location_id);
-    if (!block.EndsWith(kJumps)) continue;
-    Block* target = &graph[block.target];
-    while (crosses_empty_blocks && target->empty() && target->predecessors == 1 &&
-           target->next != kNoBlock) {
-      target = &graph[target->next];
+    ForEachWayOut(block, [&](BlockId id, bool exists) {
+      if (Opaque(All(exists, !block.empty(), graph.IsMarked(graph[id])))) {
+        OfferLocation(graph[id], block.last().location_id);
+      }
+    });
+    if (crosses_empty_blocks && graph[block.target].empty() && block.EndsWith(kJumps)) {
+      Block* target = &graph[block.target];
+      while (target->empty() && target->predecessors == 1 && target->next != kNoBlock) {
+        target = &graph[target->next];
+      }
+      if (graph.IsMarked(*target)) OfferLocation(*target, block.last().location_id);
     }
-    if (graph.IsMarked(*target)) OfferLocation(*target, block.last().location_id);
   }
   return settled;
 }

@@ -105,7 +105,10 @@ bool RemoveRedundantJumps(Graph& graph) {
   if (!graph.Holds(kAlwaysJumps) || std::exchange(graph.jumps_are_needed, true)) return false;
   bool changed = false;
   for (Block& block : graph.blocks) {
-    if (!block.EndsWith(kAlwaysJumps)) continue;
+    const BlockId next = std::max(block.next, 0);
+    const bool may_adjoin =
+        Any(block.target == next, graph[block.target].empty(), graph[next].empty());
+    if (!Opaque(All(block.EndsWith(kAlwaysJumps), may_adjoin))) continue;
     if (graph.FirstNonEmpty(block.target) == graph.FirstNonEmpty(block.next)) {
       graph.MakeNop(block, block.last());
       block.NoteEnding();

@@ -29,65 +29,36 @@ void CheckUntrackedLocals(Graph& graph) {
   }
 }
 
-class UnboundFlow {
- public:
-  explicit UnboundFlow(Graph& graph) : graph_(graph), sweep_(graph) {}
-
-  void Run(uint64_t unbound_on_entry) {
-    // The entry in front stands for kNoBlock, and takes in nothing new.
-    graph_.masks.assign(graph_.blocks.size() + 1, 0);
-    unbound_at_ = graph_.masks.data() + 1;
-    unbound_at_[kNoBlock] = ~uint64_t{0};
-    unbound_at_[graph_.entry] = unbound_on_entry;
-    sweep_.Run([this](const Block& block) { Scan(block); });
+uint64_t Apply(Instruction& instruction, uint64_t unbound) {
+  // Most instructions leave a local that is bound as it is, or touch none.
+  const Traits matters = kUnbindsLocal + kTouchesLocal * (unbound >> (instruction.arg & 63) & 1);
+  if (!Is(instruction.opcode, matters)) [[likely]] {
+    return unbound;
   }
+  if (instruction.arg >= kTrackedLocals || Is(instruction.opcode, kIsLowered)) return unbound;
+  const uint64_t bit = uint64_t{1} << instruction.arg;
+  if (Is(instruction.opcode, kUnbindsLocal)) return unbound | bit;
+  if (instruction.opcode == Opcode::kLoadFast) instruction.opcode = Opcode::kLoadFastCheck;
+  // A load that does not raise shows that the local is bound.
+  return unbound & ~bit;
+}
 
- private:
-  void FlowInto(BlockId id, uint64_t unbound) {
-    sweep_.Notify(graph_[id], (unbound & ~unbound_at_[id]) != 0);
-    unbound_at_[id] |= unbound;
-  }
-
-  void TellHandler(const Instruction& instruction, uint64_t unbound) {
-    if ((unbound & ~unbound_at_[instruction.handler_id]) != 0) [[unlikely]] {
-      FlowInto(instruction.handler_id, unbound);
-    }
-  }
-
-  // CPython: scan_block_for_locals
-  void Scan(const Block& block) {
-    uint64_t unbound = unbound_at_[graph_.IdOf(block)];
-    if (unbound == 0 && !block.Holds(kUnbindsLocal)) return;
-    if (!block.Holds(kIsProtected) && !graph_.handlers_are_given) {
-      for (Instruction& access : graph_.Find<kTouchesLocal>(block))
-        unbound = Apply(access, unbound);
-    } else {
-      for (Instruction& instruction : block.instructions()) {
-        TellHandler(instruction, unbound);
-        unbound = Apply(instruction, unbound);
-      }
-    }
-    ForEachWayOut(block,
-                  [&](BlockId id, bool exists) { FlowInto(id, Select(exists, unbound, 0)); });
-  }
-
-  static uint64_t Apply(Instruction& instruction, uint64_t unbound) {
-    // Most instructions leave a local that is bound as it is, or touch none.
-    const Traits matters = kUnbindsLocal + kTouchesLocal * (unbound >> (instruction.arg & 63) & 1);
-    if (!Is(instruction.opcode, matters)) [[likely]]
+// CPython: scan_block_for_locals
+void CheckTrackedLocals(Graph& graph, uint64_t unbound_on_entry) {
+  BitFlow flow(graph, unbound_on_entry);
+  flow.Run([&](const Block& block, uint64_t unbound) {
+    if (unbound == 0 && !block.Holds(kUnbindsLocal)) return unbound;
+    if (!block.Holds(kIsProtected) && !graph.handlers_are_given) {
+      for (Instruction& access : graph.Find<kTouchesLocal>(block)) unbound = Apply(access, unbound);
       return unbound;
-    if (instruction.arg >= kTrackedLocals || Is(instruction.opcode, kIsLowered)) return unbound;
-    const uint64_t bit = uint64_t{1} << instruction.arg;
-    if (Is(instruction.opcode, kUnbindsLocal)) return unbound | bit;
-    if (instruction.opcode == Opcode::kLoadFast) instruction.opcode = Opcode::kLoadFastCheck;
-    // A load that does not raise shows that the local is bound.
-    return unbound & ~bit;
-  }
-
-  Graph& graph_;
-  uint64_t* unbound_at_ = nullptr;
-  Sweep sweep_;
-};
+    }
+    for (Instruction& instruction : block.instructions()) {
+      flow.OfferAgain(instruction.handler_id, unbound);
+      unbound = Apply(instruction, unbound);
+    }
+    return unbound;
+  });
+}
 
 uint64_t LowBits(int64_t count) {
   return count >= kTrackedLocals ? ~uint64_t{0} : (uint64_t{1} << count) - 1;
@@ -101,7 +72,9 @@ void CheckUnboundLocals(Graph& graph) {
   const auto locals = static_cast<int64_t>(graph.unit().varnames.size());
   if (locals > kTrackedLocals) CheckUntrackedLocals(graph);
   const uint64_t unbound_on_entry = LowBits(locals) & ~LowBits(graph.unit().ParameterCount());
-  if (unbound_on_entry != 0 || graph.Holds(kUnbindsLocal)) UnboundFlow(graph).Run(unbound_on_entry);
+  if (unbound_on_entry != 0 || graph.Holds(kUnbindsLocal)) {
+    CheckTrackedLocals(graph, unbound_on_entry);
+  }
 }
 
 }  // namespace flowgraph::internal

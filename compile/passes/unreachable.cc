@@ -9,20 +9,21 @@ void CountPredecessors(Graph& graph) {
   for (Block& block : graph.blocks) block.predecessors = 0;
   graph.has_uncounted_edges = false;
   graph[graph.entry].predecessors = 1;
-  Sweep sweep(graph);
-  const auto reach = [&](BlockId id, bool exists = true) {
-    sweep.Notify(graph[id], All(exists, graph[id].predecessors == 0));
-    graph[id].predecessors += exists ? 1 : 0;
+  BitFlow flow(graph, 1);
+  const auto reach = [&](BlockId id) {
+    ++graph[id].predecessors;
+    flow.Offer(id, 1);
   };
-  sweep.Run([&](const Block& block) {
-    if (block.predecessors == 0) return;
-    ForEachWayOut(block, reach);
+  flow.Run([&](const Block& block, uint64_t is_reached) {
+    if (is_reached == 0) return is_reached;
+    ForEachWayOut(block,
+                  [&](BlockId id, bool exists) { graph[id].predecessors += exists ? 1 : 0; });
     if (block.Holds(kSetsUp)) {
       for (const Instruction& instruction : graph.Find<kNeedsLowering>(block)) {
         if (Is(instruction.opcode, kSetsUp)) reach(instruction.arg);
       }
     }
-    if (!graph.handlers_are_given) return;
+    if (!graph.handlers_are_given) return is_reached;
     BlockId previous = kNoBlock;
     for (const Instruction& instruction : block.instructions()) {
       if (std::exchange(previous, instruction.handler_id) != instruction.handler_id &&
@@ -30,6 +31,7 @@ void CountPredecessors(Graph& graph) {
         reach(previous);
       }
     }
+    return is_reached;
   });
 }
 
