@@ -43,8 +43,9 @@ class LocationTable {
 
   Location operator[](size_t index) const {
     const Entry* const entry = &entries_[index];
-    if (entry->columns == kWide)
+    if (entry->columns == kWide) {
       return {entry->line, entry[1].line, entry[1].columns, entry[2].line};
+    }
     const auto columns = static_cast<uint32_t>(entry->columns);
     const auto column = static_cast<int32_t>(columns / kWidthLimit);
     return {entry->line, entry->line, column, column + static_cast<int32_t>(columns % kWidthLimit)};
@@ -60,8 +61,9 @@ class LocationTable {
   static constexpr uint32_t kColumnLimit = 1 << 23;
 
   int32_t AddWide(const Location& location) {
-    if (last_wide_ + kWideEntries > entries_.size() || (*this)[last_wide_] != location)
+    if (last_wide_ + kWideEntries > entries_.size() || (*this)[last_wide_] != location) {
       AppendWide(location);
+    }
     return static_cast<int32_t>(last_wide_);
   }
 

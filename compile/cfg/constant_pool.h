@@ -23,8 +23,9 @@ class ConstantPool {
 
   int32_t size() const { return size_; }
   const Constant& operator[](int32_t index) const {
-    if (index < in_place_) [[likely]]
+    if (index < in_place_) [[likely]] {
       return originals_[index];
+    }
     const auto stored = static_cast<size_t>(trimmed_ ? kept_[index] : index);
     return stored < originals_.size() ? originals_[stored] : added_[stored - originals_.size()];
   }

@@ -2,6 +2,9 @@
 //
 // All instructions lie in one array, and a block is a range of it. Blocks are linked in layout
 // order. In the graph, an instruction's target and handler are block ids.
+//
+// A block that can run off its end is followed by a spare slot with a NOP, so a pass may look at
+// the next instruction without asking whether there is one. Insert() leaves such a slot too.
 #pragma once
 
 #include <cstdint>

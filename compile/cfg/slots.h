@@ -133,6 +133,7 @@ class Slots {
   Instruction* Reset(int32_t count, int32_t block_count);
   void StartRange(const Instruction* slot) { starts_.Add(slot - code()); }
 
+  // Marks slots as holding no instruction.
   void Vacate(Instruction* first, int32_t count) const {
     for (int32_t i = 0; i < count; ++i) std::memcpy(first + i, &kUnusedSlot, sizeof kUnusedSlot);
     std::fill_n(TagAt(first), count, Tag::kNone);

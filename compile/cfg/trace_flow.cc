@@ -138,8 +138,9 @@ class FlowTracer {
     BlockCopier copier = StartCopying(block, kNoBlock);
     const Instruction* const end = copier.in + block.size;
     do {
-      if ((copier.CopyThrough(ops_.columns(), end, kSetsUp) & kHasTarget) != 0)
+      if ((copier.CopyThrough(ops_.columns(), end, kSetsUp) & kHasTarget) != 0) {
         ResolveTarget(copier.out[-1]);
+      }
     } while (copier.in != end);
     graph_.Note(block, copier.traits | kReshaped);
     block.NoteEnding();
@@ -179,8 +180,9 @@ class FlowTracer {
 
   [[gnu::noinline]] bool TraceSpecial(Block& block, Instruction& instruction, int32_t depth,
                                       BlockId& handler) {
-    if (Is(instruction.opcode, kSetsUp | kPopsBlock))
+    if (Is(instruction.opcode, kSetsUp | kPopsBlock)) {
       return OpenOrCloseRegion(block, instruction, depth, handler);
+    }
     if (!graph_.handlers_are_given) FlagOutermostResume(instruction);
     return true;
   }

@@ -140,8 +140,9 @@ void ResolveLineNumbers(Graph& graph) {
   }
   PassLinesDown(graph);
   // What then still lacks a line has no way to get one.
-  if (survey.wanting == 0 || PassLinesAlongEdges(graph) == survey.wanting)
+  if (survey.wanting == 0 || PassLinesAlongEdges(graph) == survey.wanting) {
     graph.traits &= ~kLacksLine;
+  }
 }
 
 }  // namespace flowgraph::internal

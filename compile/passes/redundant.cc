@@ -24,9 +24,8 @@ int32_t LineAfter(Graph& graph, const Block& block) {
 bool IsRedundantNop(Graph& graph, const Block& block, const Instruction* previous,
                     Instruction* nop) {
   const bool has_previous = previous >= block.code;
-  if (Opaque(
-          Any(nop->location_id < 0, All(has_previous, previous->location_id == nop->location_id))))
-    return true;
+  const bool repeats_location = All(has_previous, previous->location_id == nop->location_id);
+  if (Opaque(Any(nop->location_id < 0, repeats_location))) return true;
   const int32_t line = graph.Line(*nop);
   if (has_previous && graph.Line(*previous) == line) return true;
   if (nop == &block.last()) return LineAfter(graph, block) == line;

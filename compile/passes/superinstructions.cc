@@ -20,8 +20,9 @@ void TryFuse(Graph& graph, Instruction& first, Instruction& second) {
   const Opcode fused =
       kFused[first.opcode == Opcode::kStoreFast][second.opcode == Opcode::kStoreFast];
   if (!Opaque(All(IsFusable(first), IsFusable(second), fused != Opcode::kNop))) return;
-  if ((first.location_id | second.location_id) >= 0 && graph.Line(first) != graph.Line(second))
+  if ((first.location_id | second.location_id) >= 0 && graph.Line(first) != graph.Line(second)) {
     return;
+  }
   first.opcode = fused;
   first.arg = PackLocals(first.arg, second.arg);
   graph.traits |= kIsLowered;
