@@ -37,8 +37,9 @@ std::string CheckBlock(Graph& graph, const Block& block) {
   Block expected = block;
   while (!expected.empty() && expected.last().opcode == Opcode::kNotTaken) --expected.size;
   expected.NoteEnding();
-  if (expected.ending != block.ending || expected.target != block.target)
+  if (expected.ending != block.ending || expected.target != block.target) {
     return "its ending is stale";
+  }
   const auto is_live = [&graph](BlockId id) {
     return static_cast<size_t>(id) < graph.blocks.size() && graph[id].start_depth >= 0;
   };

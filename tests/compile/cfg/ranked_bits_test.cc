@@ -15,8 +15,9 @@ TEST(RankedBits, AgreeWithASetWhenReusedAndExtended) {
     std::set<int32_t> members;
     bits.Reset(end / 2);
     bits.Extend(end);
-    for (int32_t i = 0; i < end / 2; ++i)
+    for (int32_t i = 0; i < end / 2; ++i) {
       bits.Add(*members.insert(static_cast<int32_t>(random() % end)).first);
+    }
     ASSERT_EQ(bits.Count(), members.size());
     for (int32_t i = 0; i <= end; ++i) {
       ASSERT_EQ(bits.Below(i), std::distance(members.begin(), members.lower_bound(i)));
