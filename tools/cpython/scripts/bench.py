@@ -95,6 +95,14 @@ def report_scaling() -> None:
               flush=True)
 
 
+def report_threads(rounds: int) -> None:
+    # The two sides cannot take turns on small batches here, so a ratio is noisy and needs repeats.
+    ratios = [_flowgraph.time_threads(1) / _flowgraph.time_threads(2) for _ in range(7 * rounds)]
+    low, median, high = statistics.quantiles(ratios)
+    print(f"two threads over one: {median:.2f} "
+          f"(half of {len(ratios)} tries lie between {low:.2f} and {high:.2f})")
+
+
 def report_files(paths: list[Path], rounds: int) -> float:
     _flowgraph.clear()
     compile_seconds = load_files(paths)
@@ -113,9 +121,7 @@ def report_files(paths: list[Path], rounds: int) -> float:
     for side, ours in (("CPython", False), ("flowgraph", True)):
         allocations, peak = _flowgraph.memory(ours)
         print(f"{side}: {allocations:.1f} allocations per unit, peak memory {peak / 1e6:.2f} MB")
-    scaling = statistics.median(_flowgraph.time_threads(1) / _flowgraph.time_threads(2)
-                                for _ in range(rounds))
-    print(f"two threads over one: {scaling:.2f}")
+    report_threads(rounds)
     print(f"CPython's optimiser is {whole.cpython / compile_seconds:.0%} of compile()")
     return whole.ratio
 
