@@ -22,6 +22,16 @@ bool IsSequence(const Constant& constant) {
          constant.kind() == Kind::kTuple;
 }
 
+template <typename Elements>
+void RepeatByDoubling(Elements& elements, size_t times) {
+  size_t filled = elements.size();
+  elements.resize(filled * times);
+  for (; filled < elements.size(); filled *= 2) {
+    std::copy_n(elements.data(), std::min(filled, elements.size() - filled),
+                elements.data() + filled);
+  }
+}
+
 // Gathers elements of sequences of one kind into a new one.
 class SequenceBuilder {
  public:
@@ -30,6 +40,12 @@ class SequenceBuilder {
   void AppendAll(const Constant& sequence) {
     text_ += sequence.text();
     items_.insert(items_.end(), sequence.items().begin(), sequence.items().end());
+  }
+
+  // Makes what has been gathered stand `times` times.
+  void Repeat(int64_t times) {
+    RepeatByDoubling(text_, times);
+    RepeatByDoubling(items_, times);
   }
 
   void AppendEvery(const Constant& sequence, int64_t first, int64_t step, int64_t count) {
@@ -88,7 +104,8 @@ Folded Repeat(const Constant& sequence, const Constant& times) {
     return std::nullopt;
   }
   SequenceBuilder result(sequence.kind());
-  for (int64_t i = 0; i < *count; ++i) result.AppendAll(sequence);
+  result.AppendAll(sequence);
+  result.Repeat(*count);
   return result.Build();
 }
 
