@@ -7,28 +7,13 @@
 //     RETURN_VALUE
 #include <algorithm>
 
+#include "flowgraph/compile/passes/lineless_rings.h"
 #include "flowgraph/compile/passes/passes.h"
 
 namespace flowgraph::internal {
 namespace {
 
 constexpr int32_t kMaxCopiedExitSize = 4;
-
-enum CycleMark : uint8_t { kNotWalked, kOnWalk, kWalked, kOnCycle };
-
-// Blocks without lines that jump in a ring would be copied into each other for ever.
-bool IsOnLinelessCycle(Graph& graph, BlockId start) {
-  const auto continues = [&graph](BlockId id) {
-    return graph[id].EndsWith(kAlwaysJumps) && graph.HasNoLines(graph[id]);
-  };
-  BlockId id = start;
-  for (; graph[id].state == kNotWalked && continues(id); id = graph[id].target) {
-    graph[id].state = kOnWalk;
-  }
-  for (; graph[id].state == kOnWalk; id = graph[id].target) graph[id].state = kOnCycle;
-  for (id = start; graph[id].state == kOnWalk; id = graph[id].target) graph[id].state = kWalked;
-  return graph[start].state == kOnCycle;
-}
 
 // Each link of a chain of jumps leaves a NOP in all links before it. No pass can tell a run of
 // such NOPs from its last few, so dropping the rest keeps the chain from growing quadratically.
@@ -52,7 +37,7 @@ bool InlineTarget(Graph& graph, Block& block) {
   const Block& target = graph[jump.arg];
   const bool is_short_exit = target.size <= kMaxCopiedExitSize && target.EndsWith(kExits);
   if (!is_short_exit &&
-      (target.FallsThrough() || !graph.HasNoLines(target) || IsOnLinelessCycle(graph, jump.arg))) {
+      (target.FallsThrough() || !graph.HasNoLines(target) || IsOnLinelessRing(graph, jump.arg))) {
     return false;
   }
   if (!graph.Spend(target.size) ||
@@ -85,7 +70,7 @@ void InlineBlocks(Graph& graph) {
   if (!graph.Holds(kAlwaysJumps)) return;
   Worklist jumpers(graph);
   for (Block& block : graph.layout()) {
-    block.state = kNotWalked;
+    ForgetRings(block);
     jumpers.PushIf(block.EndsWith(kAlwaysJumps), graph.IdOf(block));
   }
   for (bool changed = true; changed && graph.Spend(static_cast<int64_t>(jumpers.items().size()));) {

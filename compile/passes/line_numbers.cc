@@ -2,6 +2,7 @@
 // interrupted (PEP 626), so a shared exit without a line is first copied for each jump to it.
 #include <algorithm>
 
+#include "flowgraph/compile/passes/lineless_rings.h"
 #include "flowgraph/compile/passes/passes.h"
 
 namespace flowgraph::internal {
@@ -36,6 +37,8 @@ void CopyTargetForJump(Graph& graph, BlockId from, BlockId target) {
 
 // CPython: duplicate_exits_without_lineno
 void CopySharedExits(Graph& graph) {
+  const bool is_lowered = graph.unit().lowered;
+  if (is_lowered) std::ranges::for_each(graph.blocks, ForgetRings);
   for (BlockId id = graph.entry; id != kNoBlock; id = graph[id].next) {
     if (!graph[id].EndsWith(kJumps)) continue;
     const BlockId target = graph.FirstNonEmpty(graph[id].target);
@@ -44,9 +47,11 @@ void CopySharedExits(Graph& graph) {
         graph[target].FallsThrough()) {
       continue;
     }
-    // In lowered input, a jump that still lacks a line has none to give. A loop without lines
-    // would otherwise be copied again in every round.
-    if (graph.unit().lowered && graph[id].last().location_id < 0) continue;
+    // In lowered input, a jump that still lacks a line has none to give, and a ring has had its one
+    // copy. Either would be copied again in every round.
+    if (is_lowered && (graph[id].last().location_id < 0 || IsOnLinelessRing(graph, target))) {
+      continue;
+    }
     if (!graph.SpendOnCopies(graph[target].size)) return;
     CopyTargetForJump(graph, id, target);
   }
