@@ -94,14 +94,18 @@ class Optimizer::Impl {
   }
 
   absl::StatusOr<Info> RunToFixpoint(CodeUnit& unit, const Observer& observer) {
+    const auto size_of = [](const CodeUnit& of) {
+      return static_cast<int64_t>(of.sequence.size() + of.consts.size() + of.names.size() +
+                                  of.varnames.size());
+    };
     // A round that changes anything makes progress, but on artificial input perhaps very little.
-    constexpr int64_t kMaxWork = int64_t{1} << 26;
+    const int64_t max_work = (int64_t{1} << 22) + 16 * size_of(unit);
     if (observer.options.passes) {
       return internal::Invalid("fixpoint mode runs the whole pipeline, not a list of passes");
     }
     CodeUnit current = unit;
     int64_t work = 0;
-    for (int32_t round = 1; work < kMaxWork; ++round) {
+    for (int32_t round = 1; work < max_work; ++round) {
       const Sequence sequence = current.sequence;
       const std::vector<Constant> consts = current.consts;
       const bool was_lowered = current.lowered;
@@ -112,9 +116,7 @@ class Optimizer::Impl {
         unit = std::move(current);
         return info;
       }
-      work += static_cast<int64_t>(sequence.size() + consts.size() + current.names.size() +
-                                   current.varnames.size()) +
-              1024;
+      work += size_of(current) + 1024;
     }
     return internal::OverLimit(internal::DescribeUnit(unit),
                                ": the pipeline does not settle within the limit of rounds");

@@ -6,6 +6,7 @@
 
 #include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/compile/verify/verify.h"
+#include "flowgraph/instrseq/strings.h"
 #include "flowgraph/tests/support/helpers.h"
 #include "flowgraph/tools/compare/audit.h"
 
@@ -78,6 +79,24 @@ TEST(Limits, QuadraticWorkIsRefused) {
   unit = Unit(".const 'ab'; LOAD_CONST 0;" + Repeat("LOAD_CONST 0; BINARY_OP 0;", 30'000) +
               "RETURN_VALUE");
   EXPECT_THAT(MessageOf(Optimize(unit).status()), HasSubstr("more than the limit of folded bytes"));
+}
+
+// `(1 if (1 if … else 0) else 0)` takes a round for each level.
+TEST(Limits, TooManyRoundsAreRefused) {
+  const auto nested = [](int levels) {
+    std::string text = "LOAD_SMALL_INT 1 @1;";
+    for (int i = 0; i < levels; ++i) {
+      internal::Append(text, "POP_JUMP_IF_FALSE no", i, " @1; LOAD_SMALL_INT 1 @1; JUMP end", i,
+                       " @1; no", i, ": LOAD_SMALL_INT 0 @1; end", i, ": UNARY_NEGATIVE @1;");
+    }
+    return Unit(text + "RETURN_VALUE @1");
+  };
+  CodeUnit unit = nested(200);
+  EXPECT_GE(Must(Optimize(unit, {.fixpoint = true})).rounds, 200);
+  unit = nested(2'000);
+  EXPECT_THAT(MessageOf(Optimize(unit, {.fixpoint = true}).status()),
+              HasSubstr("does not settle within the limit of rounds"));
+  EXPECT_FALSE(unit.lowered);
 }
 
 TEST(Limits, TooManyInstructionsAreRefused) {
