@@ -72,7 +72,10 @@ class FlowGraphBuilder {
     for (int32_t i = 0; i < count_; ++i) {
       const bool matters = CanReachHandler(sequence_[i].opcode);
       const int32_t so_far = handler_positions_.back();
-      if (leads[i] || (matters && so_far != kUndecided && so_far != trace_.handlers[i])) {
+      const int32_t handler_depth = trace_.HandlerDepth(sequence_, i);
+      const bool differs =
+          so_far != trace_.handlers[i] || blocks.back().handler_depth != handler_depth;
+      if (leads[i] || (matters && so_far != kUndecided && differs)) {
         BasicBlock& block = blocks.emplace_back();
         block.ranges.push_back({i, i});
         block.entry_depth = trace_.depths[i];
@@ -81,7 +84,10 @@ class FlowGraphBuilder {
         block.pushes_lasti = block.is_handler && handler->second;
         handler_positions_.push_back(kUndecided);
       }
-      if (matters) handler_positions_.back() = trace_.handlers[i];
+      if (matters) {
+        handler_positions_.back() = trace_.handlers[i];
+        blocks.back().handler_depth = handler_depth;
+      }
       ++blocks.back().ranges[0].end;
     }
     blocks.emplace_back().entry_depth = 0;
@@ -167,7 +173,8 @@ class FlowGraphBuilder {
       if (!reached[from] || normal.successors(from).size() != 1) continue;
       const NodeId to = normal.successors(from)[0];
       if (to != graph_.exit() && !graph_[to].is_handler && normal.predecessors(to).size() == 1 &&
-          graph_[to].handler == graph_[from].handler) {
+          graph_[to].handler == graph_[from].handler &&
+          graph_[to].handler_depth == graph_[from].handler_depth) {
         links[from] = to;
       }
     }

@@ -56,18 +56,19 @@ struct InstructionRange {
   int32_t end_offset = -1;
 };
 
-// A block has one handler, so it also ends where the handler changes.
+// A block has one handler, so it also ends where the handler or its depth changes.
 struct BasicBlock {
   // In the order they run. One range, unless chains are merged; none for the entry and the exit.
   absl::InlinedVector<InstructionRange, 1> ranges;
   int32_t entry_depth = -1;  // -1 if control never gets here
   NodeId handler = kNoNode;
+  int32_t handler_depth = -1;  // how much of the stack an exception here leaves for that handler
   bool is_handler = false;
-  bool pushes_lasti = false;  // of a handler
+  bool pushes_lasti = false;  // of a handler: an exception that comes here may do so
   bool is_cold = false;       // only an exception leads here
 
   bool IsReachable() const { return entry_depth >= 0; }
-  // Of a handler: how much of the stack survives the exception.
+  // Of a handler: how much of the stack survives every exception that comes here.
   int32_t KeptDepth() const { return entry_depth - (pushes_lasti ? 2 : 1); }
 
   template <typename Visitor>

@@ -70,7 +70,9 @@ class InstructionTracer {
 
   void ReachHandler(size_t position, bool lasti, const Path& path) {
     const auto [entry, is_new] = trace_.handler_pushes_lasti.try_emplace(position, lasti);
-    if (entry->second != lasti) {
+    if (handlers_are_given_) {
+      entry->second |= lasti;
+    } else if (entry->second != lasti) {
       Fault(path.from, "its handler is also used with the opposite lasti setting");
     }
     Reach(position, path);
@@ -155,6 +157,13 @@ FlowTrace::FlowTrace(const CodeUnit& unit)
       handlers(unit.sequence.size(), -1),
       in_doubt(unit.sequence.size()) {
   InstructionTracer(unit, *this).Run();
+}
+
+int32_t FlowTrace::HandlerDepth(const Sequence& sequence, size_t index) const {
+  const int32_t position = handlers[index];
+  if (position < 0) return -1;
+  if (const std::optional<Handler> given = sequence.handler(index)) return given->depth;
+  return depths[position] - (handler_pushes_lasti.at(position) ? 2 : 1);
 }
 
 }  // namespace flowgraph::internal

@@ -22,11 +22,15 @@ struct FlowTrace {
     std::string cause;
   };
 
+  // How much of the stack an exception at an instruction leaves for its handler; -1 without one.
+  int32_t HandlerDepth(const Sequence& sequence, size_t index) const;
+
   // By instruction:
   std::vector<int32_t> depths;    // -1 if control never gets there
   std::vector<int32_t> handlers;  // the index of the handler's first instruction, or -1
   std::vector<bool> in_doubt;     // the depth follows from a guess made after a fault
 
+  // By handler: whether any exception that goes there does. Given handlers need not agree.
   absl::flat_hash_map<int32_t, bool> handler_pushes_lasti;
   std::vector<Fault> faults;
 };

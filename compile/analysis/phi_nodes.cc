@@ -19,11 +19,12 @@ class PhiPlacer {
         frontiers_(DominanceFrontiers(graph.digraph(), graph.Dominators())),
         phis_(graph.size()),
         considered_for_(graph.size(), -1),
-        is_entered_normally_(graph.size()) {
+        incoming_depths_(graph.size()) {
     for (const Edge& edge : graph.edges()) {
-      if (edge.kind != EdgeKind::kException && graph[edge.from].IsReachable()) {
-        is_entered_normally_[edge.to] = true;
-      }
+      if (!graph[edge.from].IsReachable()) continue;
+      const int32_t carried = edge.kind == EdgeKind::kException ? graph[edge.from].handler_depth
+                                                                : graph[edge.to].entry_depth;
+      incoming_depths_[edge.to] = std::max(incoming_depths_[edge.to], carried);
     }
   }
 
@@ -95,12 +96,6 @@ class PhiPlacer {
     });
   }
 
-  // How many stack slots carry a value from a predecessor.
-  int32_t IncomingDepth(NodeId node) const {
-    const BasicBlock& block = graph_[node];
-    return block.is_handler && !is_entered_normally_[node] ? block.KeptDepth() : block.entry_depth;
-  }
-
   void Place(int32_t variable, std::span<const Write> writes) {
     const int32_t slot = variable - accesses_.slot_count();
     std::vector<NodeId> pending;
@@ -108,7 +103,7 @@ class PhiPlacer {
       --work_left_;
       if (std::exchange(considered_for_[node], variable) == variable) return;
       // Where the variable is dead, any later use has a write of its own in front of it.
-      if (slot < 0 ? !liveness_.IsLiveIn(node, variable) : slot >= IncomingDepth(node)) return;
+      if (slot < 0 ? !liveness_.IsLiveIn(node, variable) : slot >= incoming_depths_[node]) return;
       (slot < 0 ? phis_[node].locals : phis_[node].stack_slots)
           .push_back(slot < 0 ? variable : slot);
       pending.push_back(node);
@@ -133,8 +128,8 @@ class PhiPlacer {
   internal::LocalAccesses accesses_;
   std::vector<std::vector<NodeId>> frontiers_;
   std::vector<PhiNodes> phis_;
-  std::vector<int32_t> considered_for_;  // by node: the last variable
-  std::vector<bool> is_entered_normally_;
+  std::vector<int32_t> considered_for_;   // by node: the last variable
+  std::vector<int32_t> incoming_depths_;  // by node: the slots that a predecessor may fill
   std::vector<Write> writes_;
   int64_t work_left_ = int64_t{1} << 27;
 };

@@ -22,7 +22,7 @@ void Graph::Reset(const CodeUnit& unit) {
   current_flag_ = 0;
   consts.Reset(unit.consts);
   if (!failure.ok()) failure = absl::OkStatus();
-  handlers_are_given = has_handlers = predecessors_are_exact = false;
+  handlers_are_given = has_handlers = has_mixed_handlers = predecessors_are_exact = false;
   may_have_dead_code = jumps_are_needed = has_uncounted_edges = has_prefix = uses_first_line =
       false;
   max_depth = -1;

@@ -252,6 +252,7 @@ class Graph {
 
   bool handlers_are_given = false;  // per instruction, rather than by SETUP_* and POP_BLOCK
   bool has_handlers = false;
+  bool has_mixed_handlers = false;  // one is given both with and without lasti
   bool depths_are_checked = true;
   bool predecessors_are_exact = false;
   bool may_have_dead_code = false;   // going by those counts

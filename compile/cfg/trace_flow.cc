@@ -103,7 +103,10 @@ class FlowTracer {
   bool ReachHandler(BlockId id, int64_t depth, bool lasti, BlockId outer, int32_t from) {
     Block& block = graph_[id];
     if (block.is_handler && block.pushes_lasti != lasti) {
-      return Fail(from, "its handler is also used with the opposite lasti setting");
+      if (!graph_.handlers_are_given) {
+        return Fail(from, "its handler is also used with the opposite lasti setting");
+      }
+      graph_.has_mixed_handlers = true;
     }
     block.is_handler = graph_.has_handlers = true;
     block.pushes_lasti = lasti;

@@ -16,6 +16,7 @@ class Unlowerer {
   explicit Unlowerer(Graph& graph) : graph_(graph), unit_(graph.unit()) {}
 
   absl::Status Run() {
+    if (graph_.has_mixed_handlers) SplitMixedHandlers();
     if (unit_.lowered) {
       cell_of_slot_ = CellOfEachSlot(unit_);
       FLOWGRAPH_RETURN_IF_ERROR(DropPrefix());
@@ -37,6 +38,29 @@ class Unlowerer {
   }
 
  private:
+  // A handler that was optimised away leaves its label on the next one, whose lasti setting may
+  // differ. A block has one setting, so the other gets its empty block back.
+  void SplitMixedHandlers() {
+    const auto count = static_cast<BlockId>(graph_.blocks.size());
+    std::vector<BlockId> twins(count, kNoBlock);
+    for (BlockId id = 0; id < count; ++id) {
+      int32_t index = graph_[id].origin;
+      for (Instruction& instruction : graph_[id].instructions()) {
+        const std::optional<Handler> given = unit_.sequence.handler(index++);
+        const BlockId handler = instruction.handler_id;
+        if (handler == kNoBlock || given->lasti == graph_[handler].pushes_lasti) continue;
+        if (twins[handler] == kNoBlock) {
+          twins[handler] = graph_.AddBlock(handler - 1, graph_[handler].start_depth);
+          Block& twin = graph_[twins[handler]];
+          twin.is_target = twin.is_handler = graph_[handler].is_entered = true;
+          twin.pushes_lasti = given->lasti;
+        }
+        instruction.handler_id = twins[handler];
+      }
+    }
+    graph_.NoteNewEdges();
+  }
+
   absl::Status DropPrefix() {
     const std::span<const Instruction> prefix = PrefixInstructions(graph_);
     Block& entry = graph_[graph_.entry];
@@ -148,7 +172,7 @@ class Unlowerer {
         }
         const BlockId handler = block.code[i - 1].handler_id;
         if (handler == kNoBlock) continue;
-        const Instruction& first = graph_[handler].code[0];
+        const Instruction& first = graph_[graph_.FirstNonEmpty(handler)].code[0];
         if (!StartsGeneratorHandler(first.opcode, first.arg)) {
           block.code[i].arg &= ~graph_.version().resume_outermost_flag;
         }

@@ -43,7 +43,7 @@ class ValueProblem {
   }
 
   bool Refine(State& state, const Edge& edge) {
-    if (edge.kind == EdgeKind::kException) CutTo(state, graph_[edge.to].KeptDepth());
+    if (edge.kind == EdgeKind::kException) CutTo(state, graph_[edge.from].handler_depth);
     return Spend(state);
   }
 

@@ -120,8 +120,7 @@ class Verifier {
     if (!StartsGeneratorHandler(sequence_[handler].opcode, sequence_[handler].arg)) return false;
     return handler + 1 < sequence_.size() && sequence_[handler + 1].opcode == Opcode::kReraise &&
            sequence_[handler + 1].arg == 1 && trace_.handlers[handler] < 0 &&
-           trace_.handlers[handler + 1] < 0 &&
-           trace_.handler_pushes_lasti.at(static_cast<int32_t>(handler));
+           trace_.handlers[handler + 1] < 0;
   }
 
   // An exception cuts the stack down to the handler's depth, so that much must be there.
@@ -130,11 +129,9 @@ class Verifier {
     const Instruction& instruction = sequence_[index];
     const OpInfo& info = ops_[instruction.opcode];
     if (position < 0 || !CanReachHandler(instruction.opcode)) return;
-    if (OnlyReraises(position)) return;
-    const std::optional<Handler> given = sequence_.handler(index);
-    const int64_t kept =
-        given ? given->depth
-              : trace_.depths[position] - (trace_.handler_pushes_lasti.at(position) ? 2 : 1);
+    const int64_t kept = trace_.HandlerDepth(sequence_, index);
+    const bool pushes_lasti = trace_.depths[position] == kept + 2;
+    if (pushes_lasti && OnlyReraises(position)) return;
     const int64_t depth = trace_.depths[index];
     // An instruction that fails has usually let go of its inputs.
     const int64_t left = info.may_raise && instruction.opcode != Opcode::kCleanupThrow

@@ -203,6 +203,18 @@ TEST(LoweredInput, ARestoredLocalMayStillBeUnbound) {
       "LOAD_FAST_AND_CLEAR 0; STORE_FAST 0; LOAD_FAST_CHECK 0; RETURN_VALUE");
 }
 
+TEST(LoweredInput, HandlersThatMetKeepTheirLastiSettings) {
+  CodeUnit unit = Unit(
+      ".names g; SETUP_CLEANUP a @1; LOAD_NAME g @1; POP_BLOCK @1; SETUP_FINALLY b @1; "
+      "LOAD_NAME g @1; POP_BLOCK @1; RETURN_VALUE @1; a: NOP @1; b: RERAISE 0 @1");
+  for (int round = 0; round < 3; ++round) {
+    const std::vector<ExceptionRange> table = Must(Optimize(unit)).exception_table;
+    EXPECT_THAT(table, ElementsAre(::testing::FieldsAre(0, 2, 6, 0, true),
+                                   ::testing::FieldsAre(2, 4, 6, 1, false)));
+    EXPECT_THAT(Verify(unit), IsEmpty());
+  }
+}
+
 TEST(LoweredInput, NoRewriteCrossesAChangeOfHandler) {
   EXPECT_THAT(
       Listing(Optimized(Unit(".names a; LOAD_NAME a; COPY 1; .handler h depth 0; COMPARE_OP 2; "

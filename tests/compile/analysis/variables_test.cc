@@ -69,7 +69,7 @@ std::set<NodeId> NaiveMeetings(const FlowGraph& graph, const std::set<NodeId>& p
     graph[node].ForEachInstruction([&](int32_t index) {
       const NodeId handler = graph[node].handler;
       if (handler != kNoNode && CanReachHandler(graph.unit().sequence[index].opcode)) {
-        arrive(handler, slot >= graph[handler].KeptDepth() ? INT32_MAX - handler : value);
+        arrive(handler, slot >= graph[node].handler_depth ? INT32_MAX - handler : value);
       }
       if (writes(index)) value = index;
     });
@@ -146,6 +146,19 @@ TEST(PhiNodes, StandWhereDifferentValuesMeet) {
               [&](NodeId node) { return variable < graph[node].entry_depth; }, variable));
     }
   });
+}
+
+TEST(PhiNodes, MergeLastiWithTheValueThatAnotherExceptionKeeps) {
+  const CodeUnit unit = Unit(
+      ".names g; LOAD_NAME g; .handler h depth 1; LOAD_NAME g; .handler h depth 0 lasti; "
+      "LOAD_NAME g; .handler none; RETURN_VALUE; h: RERAISE 0");
+  const FlowGraph graph = Must(FlowGraph::Build(unit, {.merge_chains = true}));
+  const NodeId handler = *graph.BlockOf(4);
+  EXPECT_EQ(graph[*graph.BlockOf(1)].handler_depth, 1);
+  EXPECT_EQ(graph[*graph.BlockOf(2)].handler_depth, 0);
+  EXPECT_EQ(graph[handler].KeptDepth(), 0);
+  EXPECT_THAT(Must(PlacePhiNodes(graph, Must(Liveness::Compute(graph))))[handler].stack_slots,
+              ElementsAre(0));
 }
 
 TEST(Liveness, SaysWhatToSaveAtEachSuspension) {
