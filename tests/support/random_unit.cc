@@ -3,6 +3,7 @@
 #include "flowgraph/tests/support/random_unit.h"
 
 #include <limits>
+#include <optional>
 #include <random>
 
 #include "flowgraph/opmeta/versions.h"
@@ -18,8 +19,14 @@ class UnitWriter {
     WriteHeader();
     PlanBlocks();
     if (!choices_.OneIn(8)) Add(Opcode::kResume);
+    std::optional<size_t> last_handler;
     for (size_t block = 0; block < blocks_.size(); ++block) {
       if (falls_through_) MoveTo(blocks_[block].state);
+      if (blocks_[block].is_handler) {
+        // SETUP_* instructions that differ in lasti cannot share their target.
+        if (last_handler == unit_.sequence.size()) Add(Opcode::kNop);
+        last_handler = unit_.sequence.size();
+      }
       unit_.sequence.Bind(blocks_[block].label);
       state_ = blocks_[block].state;
       falls_through_ = true;

@@ -56,6 +56,15 @@ TEST(Verify, TheHandlerAroundAGeneratorMayKeepMoreThanThereIs) {
   EXPECT_THAT(LoweredProblems(body + "RERAISE 2"), ElementsAre(HasSubstr("its handler keeps 1")));
 }
 
+TEST(Verify, SetupsOfOneHandlerAgreeOnLasti) {
+  const std::string text =
+      "SETUP_CLEANUP h; PUSH_NULL; POP_BLOCK; SETUP_FINALLY h; RETURN_VALUE; h: RERAISE 0";
+  const std::string cause = "its handler is also used with the opposite lasti setting";
+  EXPECT_THAT(ProblemsOf(text), ElementsAre("3: " + cause));
+  CodeUnit unit = Unit(text);
+  EXPECT_THAT(MessageOf(Optimize(unit).status()), HasSubstr(cause));
+}
+
 TEST(Verify, ChecksTheDeclaredDepth) {
   EXPECT_THAT(ProblemsOf(".lowered; .stack depth 1; PUSH_NULL; PUSH_NULL; RETURN_VALUE"),
               ElementsAre("1: the stack reaches 2 values here, but the declared stack depth is 1"));
