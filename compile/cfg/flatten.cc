@@ -65,8 +65,7 @@ void Flatten(Graph& graph, CodeUnit& unit) {
     *Select(block.is_target, labels.data() + label_of[id], &no_label) =
         static_cast<int32_t>(out - start);
     if (block.is_handler) {
-      handlers[id] = {Label{label_of[id]}, block.start_depth - (block.pushes_lasti ? 2 : 1),
-                      block.pushes_lasti};
+      handlers[id] = {Label{label_of[id]}, block.KeptDepth(), block.pushes_lasti};
     }
     out = CopyBlock(block, out, end);
     Instruction* const jump = out - 1 - static_cast<int>(block.last().opcode == Opcode::kNotTaken);

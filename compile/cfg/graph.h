@@ -64,6 +64,8 @@ struct Block {
   }
   void Retarget(BlockId id) { target = last().arg = id; }
   bool FallsThrough() const { return !EndsWith(kStops); }
+  // Of a handler: how much of the stack survives the exception.
+  int32_t KeptDepth() const { return start_depth - (pushes_lasti ? 2 : 1); }
 };
 static_assert(sizeof(Block) == 64);
 

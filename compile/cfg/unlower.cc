@@ -118,11 +118,35 @@ class Unlowerer {
             Cat("slot ", block.code[i].arg, " is not a cell or a free variable"));
       }
     }
+    if (block.Holds(kIsLowered)) RehomeSecondHalves(block);
     graph_.Truncate(block, 0);
     block.traits &= kIsProtected;
     graph_.Note(block, kReshaped);
     graph_.Insert(block, 0, graph_.staged);
     return absl::OkStatus();
+  }
+
+  // Two accesses fuse even across the end of a protected region, under the first one's handler. The
+  // second must not stay there if the stack is by then too shallow for it.
+  void RehomeSecondHalves(const Block& block) {
+    const auto fits = [this](BlockId handler, int64_t depth) {
+      return handler == kNoBlock || graph_[handler].KeptDepth() <= depth;
+    };
+    int64_t depth = block.start_depth;
+    Instruction* staged = graph_.staged.data();
+    for (const Instruction& instruction : block.instructions()) {
+      const OpInfo& info = graph_.version().ops[instruction.opcode];
+      if (info.operand == Operand::kLocalPair) {
+        const int64_t between = depth + graph_.version().ops[staged->opcode].Effect(staged->arg);
+        ++staged;
+        if (!fits(staged->handler_id, between)) {
+          const BlockId next = &instruction != &block.last() ? staged[1].handler_id : kNoBlock;
+          staged->handler_id = fits(next, between) ? next : kNoBlock;
+        }
+      }
+      ++staged;
+      depth += info.Effect(instruction.arg);
+    }
   }
 
   // False if a cell instruction names a plain local.

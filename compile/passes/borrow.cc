@@ -146,7 +146,7 @@ class BorrowWalk {
   void ProtectHandler(const Instruction& instruction) {
     if (instruction.handler_id == kNoBlock || !CanReachHandler(instruction.opcode)) return;
     const Block& handler = graph_[instruction.handler_id];
-    Loan* const first_cut = FirstLoanFrom(handler.start_depth - (handler.pushes_lasti ? 2 : 1));
+    Loan* const first_cut = FirstLoanFrom(handler.KeptDepth());
     if (first_cut == loans_ || !graph_.Spend(end_ - loans_)) return;
     std::for_each(loans_, first_cut, TakeBack);
     end_ = std::copy(first_cut, end_, loans_);

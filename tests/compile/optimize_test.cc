@@ -222,6 +222,19 @@ TEST(LoweredInput, NoRewriteCrossesAChangeOfHandler) {
       HasSubstr("COMPARE_OP 2; TO_BOOL"));
 }
 
+TEST(LoweredInput, NoInstructionGetsAHandlerThatKeepsMoreThanTheStackHolds) {
+  const std::string before =
+      ".lowered; .stack depth 4; .names g; .varnames a b; LOAD_NAME g; LOAD_NAME g; LOAD_NAME g; ";
+  const std::string guard = ".handler h depth 3; ";
+  for (const std::string& body :
+       {guard + "STORE_FAST_STORE_FAST 0; .handler none; ",
+        "SWAP 2; " + guard + "POP_TOP; .handler none; STORE_FAST a; ",
+        std::string("SWAP 2; SWAP 2; SWAP 3; .handler k depth 4; NOP; .handler none; ")}) {
+    const CodeUnit unit = Unit(before + body + "RETURN_VALUE; h: RERAISE 0; k: RERAISE 0");
+    EXPECT_THAT(Verify(Optimized(unit)), IsEmpty()) << body;
+  }
+}
+
 TEST(LoweredInput, AYieldUnderANewHandlerLosesItsOutermostFlag) {
   EXPECT_THAT(Listing(Optimized(Unit("PUSH_NULL; .handler h depth 0; YIELD_VALUE 0; RESUME 5; "
                                      "RETURN_VALUE; .handler none; h: RERAISE 0"))),
