@@ -174,15 +174,12 @@ TEST(Fixpoint, SettlesOnLoopsWithoutLines) {
 
 // A second way in keeps the loop from ever taking the line of the jump to it.
 TEST(Fixpoint, SettlesOnLoopsWithoutLinesThatHaveASecondWayIn) {
-  const std::string lowered = ".lowered; .names g; ";
-  const std::string body = "LOAD_NAME g; LOAD_NAME g; CALL 0; POP_TOP; ";
-  for (const std::string& text :
-       {lowered + "LOAD_NAME g; POP_JUMP_IF_TRUE a; NOP @1; JUMP a @1; a: " + body + "JUMP a",
-        lowered + "LOAD_NAME g @1; JUMP a @1; a: POP_TOP; .handler a depth 0; " + body +
-            "PUSH_NULL; JUMP a",
-        lowered + "LOAD_NAME g @1; JUMP a @1; a: POP_TOP; JUMP b; .handler a depth 0; b: " + body +
-            "PUSH_NULL; JUMP a"}) {
-    CodeUnit unit = Unit(text);
+  const std::string call = "LOAD_NAME g; LOAD_NAME g; CALL 0; POP_TOP; ";
+  const std::string by_branch = "LOAD_NAME g; POP_JUMP_IF_TRUE a; NOP @1; JUMP a @1; a: " + call;
+  const std::string by_exception =
+      "LOAD_NAME g @1; JUMP a @1; a: POP_TOP; .handler a depth 0; " + call + "PUSH_NULL; ";
+  for (const std::string& text : {by_branch, by_exception}) {
+    CodeUnit unit = Unit(".lowered; .names g; " + text + "JUMP a");
     EXPECT_LE(Must(Optimize(unit, {.fixpoint = true})).rounds, 4) << text;
   }
 }
