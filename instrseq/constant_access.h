@@ -1,6 +1,8 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
+#include <cstring>
 
 #include "flowgraph/instrseq/constant.h"
 
@@ -8,13 +10,17 @@ namespace flowgraph::internal {
 
 // What the optimiser's inner loops need of a constant, without branches.
 struct ConstantAccess {
-  // The value of an int of 64 bits, as unsigned; for all else, the largest value.
-  static uint64_t UnsignedIntOrMax(const Constant& constant) {
-    const auto is_int = static_cast<uint64_t>(constant.kind_ == Constant::Kind::kInt);
-    return constant.bits_ | ((is_int & static_cast<uint64_t>(!constant.boxed_)) - 1);
-  }
+  // The value of an int of 64 bits, as unsigned. A larger int gives the address of its box, and so
+  // never a small number.
+  static uint64_t Bits(const Constant& constant) { return constant.bits_; }
 
-  static void Swap(Constant& a, Constant& b) { a.Swap(b); }
+  // As whole words, where Constant::Swap goes field by field.
+  static void Swap(Constant& a, Constant& b) {
+    std::byte bytes[sizeof(Constant)];
+    std::memcpy(bytes, &a, sizeof bytes);
+    std::memcpy(static_cast<void*>(&a), &b, sizeof bytes);
+    std::memcpy(static_cast<void*>(&b), bytes, sizeof bytes);
+  }
 };
 
 }  // namespace flowgraph::internal

@@ -27,10 +27,20 @@ constexpr std::array<uint64_t, 256> kControlBits = [] {
   std::array<uint64_t, 256> bits{};
   for (size_t value = 0; value < bits.size(); ++value) {
     const auto opcode = static_cast<Opcode>(value);
-    bits[value] = uint64_t{Is(opcode, kEndsBlock)} | uint64_t{Is(opcode, kHasTarget)} << 32;
+    bits[value] = uint64_t{Is(opcode, kEndsBlock)} << 31 | uint64_t{Is(opcode, kHasTarget)} << 63;
   }
   return bits;
 }();
+
+// Asks for `kCount` items from `first` on, as far as they exist. Passes come to the unit's tables
+// mostly right after a mispredicted branch, where nothing hides the wait for memory.
+template <size_t kCount, typename Item>
+void Prefetch(std::span<const Item> items, size_t first) {
+  constexpr size_t kItemsPerLine = 64 / sizeof(Item);
+  for (size_t i = 0; i < kCount; i += kItemsPerLine) {
+    __builtin_prefetch(items.data() + std::min(first + i, items.size()));
+  }
+}
 
 // Cuts the input into blocks, and gives each its slots.
 class BlockCutter {
@@ -47,6 +57,7 @@ class BlockCutter {
   bool Run() {
     lasts_.Reset(input_.size());
     for (size_t first = 0; first < input_.size(); first += 32) {
+      PrefetchTables(first);
       if (!CheckAndMarkEnds(first, std::min(first + 32, input_.size()))) return false;
     }
     if (graph_.handlers_are_given && !MarkGivenHandlers()) return false;
@@ -60,17 +71,25 @@ class BlockCutter {
   }
 
  private:
+  // About what the 32 instructions from `first` on refer to.
+  void PrefetchTables(size_t first) const {
+    const CodeUnit& unit = graph_.unit();
+    Prefetch<32>(std::span(SequenceAccess::Locations(unit.sequence).entries()), first);
+    Prefetch<8>(std::span(unit.consts), first / 4);
+    Prefetch<1>(labels_, first / 8);
+  }
+
   // Only a label that is used starts a block.
   bool CheckAndMarkEnds(size_t first, size_t end) {
     const OpColumns& columns = graph_.version().ops.columns();
     uint64_t controls = 0;
-    for (const Instruction* next = input_.data() + end; next != input_.data() + first;) {
-      const Instruction& instruction = *--next;
+    for (const Instruction& instruction : input_.subspan(first, end - first)) {
       if (!checker_.InRange(columns, instruction)) [[unlikely]] {
         return false;
       }
-      controls = 2 * controls + kControlBits[static_cast<uint8_t>(instruction.opcode)];
+      controls = controls >> 1 | kControlBits[static_cast<uint8_t>(instruction.opcode)];
     }
+    controls >>= first + 32 - end;
     lasts_.AddEach(first, static_cast<uint32_t>(controls));
     for (uint64_t targets = controls >> 32; targets != 0; targets &= targets - 1) {
       const Instruction& instruction = input_[first + std::countr_zero(targets)];

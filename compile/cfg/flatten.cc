@@ -10,12 +10,14 @@ namespace {
 Instruction* CopyBlock(const Block& block, Instruction* out, const Instruction* end) {
   // Copying too much is faster than counting, and the next block overwrites the excess.
   constexpr ptrdiff_t kAtOnce = Slots::kUsablePastEnd;
-  if (end - out < block.size + kAtOnce) return std::copy_n(block.code, block.size, out);
-  ptrdiff_t copied = 0;
+  const Instruction* in = block.code;
+  Instruction* const after = out + block.size;
+  if (end - after < kAtOnce) return std::copy(in, in + block.size, out);
   do {
-    std::memcpy(out + copied, block.code + copied, kAtOnce * sizeof(Instruction));
-  } while ((copied += kAtOnce) < block.size);
-  return out + block.size;
+    std::memcpy(out, in, kAtOnce * sizeof(Instruction));
+    in += kAtOnce;
+  } while ((out += kAtOnce) < after);
+  return after;
 }
 
 void PointSetupsAtLabels(Graph& graph, std::span<const int32_t> label_of) {
@@ -53,7 +55,7 @@ void Flatten(Graph& graph, CodeUnit& unit) {
 
   if (code.size() < size) code.resize(size);
   labels.resize(label_count);
-  handlers.resize(graph.has_handlers ? graph.blocks.size() : 0);
+  handlers.assign(graph.has_handlers ? graph.blocks.size() : 0, Handler{});
   SequenceAccess::CurrentHandler(unit.sequence) = -1;
   Instruction* const start = code.data();
   const Instruction* const end = start + code.size();

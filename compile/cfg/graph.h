@@ -41,7 +41,7 @@ struct Block {
   // Copied from the last instruction, NOT_TAKEN aside, so that a walk need not look at the code.
   BlockId target = 0;  // of its jump; any block if it has none
   uint16_t ending = 0;
-  uint8_t mark = 0;   // see Graph::Mark()
+  uint8_t mark = 0;   // see Graph::SetMark()
   uint8_t visit = 0;  // see Graph::Visit()
   uint8_t state = 0;  // for the use of one pass
   bool is_target = false;
@@ -148,8 +148,8 @@ class Graph {
     for (Block& block : blocks) block.mark = block.visit = 0;
     current_flag_ = 1;
   }
-  void Mark(Block& block, bool condition = true) const {
-    block.mark = Select(condition, current_flag_, block.mark);
+  void SetMark(Block& block, bool is_marked) const {
+    block.mark = Select(is_marked, current_flag_, 0);
   }
   bool IsMarked(const Block& block) const { return block.mark == current_flag_; }
   void Visit(Block& block) const { block.visit = current_flag_; }

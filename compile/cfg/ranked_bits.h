@@ -77,13 +77,16 @@ class RankedBits {
     std::fill(words_.data() + first_word, words_.data() + word_count_, Word{});
   }
 
-  // std::popcount is a call on plain x86-64. Compilers know this form, and use the instruction
-  // where there is one.
+  // Plain x86-64 lacks the instruction, so std::popcount is a call there. Nearly all such
+  // processors have it, and asking is cheaper than doing without.
   static int32_t CountBits(uint64_t bits) {
-    bits -= bits >> 1 & 0x5555555555555555;
-    bits = (bits & 0x3333333333333333) + (bits >> 2 & 0x3333333333333333);
-    return static_cast<int32_t>(((bits + (bits >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101 >>
-                                56);
+#if defined(__x86_64__) && !defined(__POPCNT__)
+    if (__builtin_cpu_supports("popcnt")) [[likely]] {
+      asm volatile("popcnt %0, %0" : "+r"(bits) : : "cc");
+      return static_cast<int32_t>(bits);
+    }
+#endif
+    return std::popcount(bits);
   }
 
   std::vector<Word> words_{kFewWords};

@@ -102,6 +102,15 @@ void ShortenSmallInts(Graph& graph) {
   }
 }
 
+void ShortenCommonConstants(Graph& graph) {
+  for (auto loads = graph.Find<kIndexesConsts>(); !loads.empty(); ++loads) {
+    // The new opcode has no trait that its block lacks.
+    if (TryLoadAsCommonConstant(graph, *loads, graph.consts[(*loads).arg])) {
+      loads.tag() = TagOf(TraitsOf(*loads));
+    }
+  }
+}
+
 }  // namespace
 
 // CPython: optimize_load_const
@@ -116,12 +125,7 @@ void OptimizeConstantLoads(Graph& graph) {
       }
     }
   }
-  if (!graph.version().literals_are_common_constants) return;
-  for (Instruction& load : graph.Find<kIndexesConsts>()) {
-    if (TryLoadAsCommonConstant(graph, load, graph.consts[load.arg])) {
-      graph.Retag(graph.BlockOf(load), load);
-    }
-  }
+  if (graph.version().literals_are_common_constants) ShortenCommonConstants(graph);
 }
 
 }  // namespace flowgraph::internal

@@ -124,7 +124,7 @@ Survey SurveyBlocks(Graph& graph) {
     Tag& tag = *graph.slots.TagAt(block.code);
     tag = TagOf(static_cast<Traits>(tag) & ~kLacksLine);
     const bool wants = All(first < 0, !block.empty(), block.is_entered);
-    graph.Mark(block, wants);
+    graph.SetMark(block, wants);
     survey.wanting += wants ? 1 : 0;
     survey.is_plain &= Any(!wants, All(block.predecessors == 1, first == kNoLocationId));
   }

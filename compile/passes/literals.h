@@ -37,8 +37,8 @@ inline bool LoadsLiteral(const Graph& graph, Opcode opcode) {
 
 // CPython: maybe_instr_make_load_smallint
 inline bool TryLoadAsSmallInt(Instruction& load, const Constant& value) {
-  const uint64_t number = ConstantAccess::UnsignedIntOrMax(value);
-  const bool is_small = number <= kMaxSmallInt;
+  const uint64_t number = ConstantAccess::Bits(value);
+  const bool is_small = All(value.kind() == Constant::Kind::kInt, number <= kMaxSmallInt);
   load.opcode = Select(is_small, Opcode::kLoadSmallInt, load.opcode);
   load.arg = Select(is_small, static_cast<int32_t>(number), load.arg);
   return is_small;

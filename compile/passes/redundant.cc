@@ -20,19 +20,25 @@ int32_t LineAfter(Graph& graph, const Block& block) {
   return -1;
 }
 
-// A NOP stays only as the sole instruction of its line. `previous` is the last instruction kept.
-bool IsRedundantNop(Graph& graph, const Block& block, const Instruction* previous,
-                    Instruction* nop) {
-  const bool has_previous = previous >= block.code;
-  const bool repeats_location = All(has_previous, previous->location_id == nop->location_id);
-  if (Opaque(Any(nop->location_id < 0, repeats_location))) return true;
+// Also where the next instruction has no line, and takes the NOP's.
+[[gnu::noinline]] bool SharesItsLine(Graph& graph, const Block& block, const Instruction* previous,
+                                     Instruction* nop) {
   const int32_t line = graph.Line(*nop);
-  if (has_previous && graph.Line(*previous) == line) return true;
+  if (previous >= block.code && graph.Line(*previous) == line) return true;
   if (nop == &block.last()) return LineAfter(graph, block) == line;
   Instruction& next = nop[1];
   if (next.location_id >= 0) return graph.Line(next) == line;
   next.location_id = nop->location_id;
   return true;
+}
+
+// A NOP stays only as the sole instruction of its line. `previous` is the last instruction kept.
+bool IsRedundantNop(Graph& graph, const Block& block, const Instruction* previous,
+                    Instruction* nop) {
+  const bool repeats_location =
+      All(previous >= block.code, previous->location_id == nop->location_id);
+  return Opaque(Any(nop->location_id < 0, repeats_location)) ||
+         SharesItsLine(graph, block, previous, nop);
 }
 
 // Whether a NOP that had to stay may become redundant without the graph being told.
@@ -118,11 +124,8 @@ bool RemoveRedundantJumps(Graph& graph) {
   return changed;
 }
 
-}  // namespace
-
-// CPython: remove_redundant_nops
-bool RemoveRedundantNops(Graph& graph) {
-  if (!graph.Holds(kHasLooseNop)) return false;
+// Out of line, so that the check in front of it costs no more than a test.
+[[gnu::noinline]] bool RemoveLooseNops(Graph& graph) {
   bool removed_any = false;
   graph.traits &= ~kHasLooseNop;
   // CPython goes in layout order, and so meets a block's successors before it cleans them. That
@@ -150,6 +153,13 @@ bool RemoveRedundantNops(Graph& graph) {
   if (!emptied.empty()) graph.jumps_are_needed = false;
   if (graph.handlers_are_given && removed_any) graph.predecessors_are_exact = false;
   return removed_any;
+}
+
+}  // namespace
+
+// CPython: remove_redundant_nops
+bool RemoveRedundantNops(Graph& graph) {
+  return graph.Holds(kHasLooseNop) && RemoveLooseNops(graph);
 }
 
 //   LOAD_CONST 0; POP_TOP    =>    NOP; NOP
