@@ -72,7 +72,7 @@ class FlowGraphBuilder {
     for (int32_t i = 0; i < count_; ++i) {
       const bool matters = CanReachHandler(sequence_[i].opcode);
       const int32_t so_far = handler_positions_.back();
-      const int32_t handler_depth = trace_.HandlerDepth(sequence_, i);
+      const int32_t handler_depth = matters ? trace_.HandlerDepth(sequence_, i) : -1;
       const bool differs =
           so_far != trace_.handlers[i] || blocks.back().handler_depth != handler_depth;
       if (leads[i] || (matters && so_far != kUndecided && differs)) {

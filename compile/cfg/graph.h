@@ -226,6 +226,11 @@ class Graph {
     return block.empty() || (block.code[0].location_id < 0 && LacksAllLines(block));
   }
 
+  // Given handlers have no SETUP_* between them to stop a rewrite, so their change has to.
+  bool DifferInGivenHandler(const Instruction& a, const Instruction& b) const {
+    return handlers_are_given && a.handler_id != b.handler_id;
+  }
+
   // Must follow a change to where control can go.
   void NoteNewEdges() { predecessors_are_exact = jumps_are_needed = false; }
 

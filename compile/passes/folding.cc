@@ -26,10 +26,7 @@ class OperandWalk {
       if (--position_ < 0) return nullptr;
     } while (block_.code[position_].opcode == Opcode::kNop);
     const Instruction& found = block_.code[position_];
-    // Where a SETUP_* would have stopped the walk, the change of handler has to.
-    if (graph_.handlers_are_given && found.handler_id != block_.code[end_].handler_id) {
-      return nullptr;
-    }
+    if (graph_.DifferInGivenHandler(found, block_.code[end_])) return nullptr;
     return graph_.Spend(start - position_) ? &found : nullptr;
   }
 

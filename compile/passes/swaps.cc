@@ -9,11 +9,6 @@
 namespace flowgraph::internal {
 namespace {
 
-// Given handlers have no SETUP_* between them to stop a rewrite.
-bool DifferInHandler(const Graph& graph, const Instruction& a, const Instruction& b) {
-  return graph.handlers_are_given && a.handler_id != b.handler_id;
-}
-
 // Rewrites a run of SWAPs and NOPs with as few SWAPs as give the same permutation.
 //
 // Every SWAP goes through the top slot. So a cycle of the permutation takes one SWAP per member,
@@ -88,7 +83,7 @@ bool ApplySwap(Graph& graph, Block& block, int32_t index) {
     deep = NextReorderable(graph, block, deep, line);
   }
   if (deep < 0 || StoreToSameLocal(block.code[top], block.code[deep]) ||
-      DifferInHandler(graph, block.code[top], block.code[deep])) {
+      graph.DifferInGivenHandler(block.code[top], block.code[deep])) {
     return false;
   }
   for (int32_t between = top + 1; between < deep; ++between) {
@@ -124,7 +119,7 @@ void OptimizeSwaps(Graph& graph, Block& block) {
     int32_t end = i + 1;
     bool has_more_swaps = false;
     for (; end < block.size && Is(block.code[end].opcode, kSwaps | kDoesNothing); ++end) {
-      if (DifferInHandler(graph, found, block.code[end])) break;
+      if (graph.DifferInGivenHandler(found, block.code[end])) break;
       has_more_swaps |= block.code[end].opcode == Opcode::kSwap;
     }
     if (has_more_swaps) {
