@@ -1,8 +1,6 @@
 #pragma once
 
-#include <cstddef>
 #include <cstdint>
-#include <cstring>
 
 #include "flowgraph/instrseq/constant.h"
 
@@ -14,13 +12,7 @@ struct ConstantAccess {
   // never a small number.
   static uint64_t Bits(const Constant& constant) { return constant.bits_; }
 
-  // As whole words, where Constant::Swap goes field by field.
-  static void Swap(Constant& a, Constant& b) {
-    std::byte bytes[sizeof(Constant)];
-    std::memcpy(bytes, &a, sizeof bytes);
-    std::memcpy(static_cast<void*>(&a), &b, sizeof bytes);
-    std::memcpy(static_cast<void*>(&b), bytes, sizeof bytes);
-  }
+  static void Swap(Constant& a, Constant& b) { a.Swap(b); }
 };
 
 }  // namespace flowgraph::internal
