@@ -7,7 +7,7 @@ pkg_check_modules(flowgraph_re2 REQUIRED IMPORTED_TARGET GLOBAL re2)
 
 add_library(flowgraph STATIC)
 add_library(flowgraph::flowgraph ALIAS flowgraph)
-flowgraph_add_sources(flowgraph instrseq opmeta/*.cc instrseq/*.cc)
+flowgraph_add_sources(flowgraph instrseq opmeta/*.cc instrseq/*.cc instrseq/text/*.cc)
 flowgraph_add_sources(flowgraph optimizer compile/*.cc compile/cfg/*.cc compile/passes/*.cc)
 flowgraph_add_sources(flowgraph fold compile/fold/*.cc)
 flowgraph_add_sources(flowgraph bytecode compile/bytecode/*.cc)

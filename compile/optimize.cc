@@ -61,15 +61,14 @@ class Optimizer::Impl {
           "ToSequence() needs the unit that FromSequence() was given");
     }
     has_graph_ = false;
-    if (graph_.max_depth < 0) internal::ComputeStackDepth(graph_);
     internal::Flatten(graph_, unit);
     absl::StatusOr<Info> info(absl::in_place);
-    info->max_stack_depth = graph_.max_depth;
-    info->nlocalsplus = graph_.slot_count;
+    info->max_stack_depth = *unit.stack_depth;
+    info->nlocalsplus = graph_.input().slot_count;
     info->nlocals = static_cast<int32_t>(unit.varnames.size());
     info->ncellvars = static_cast<int32_t>(unit.cellvars.size());
     info->nfreevars = static_cast<int32_t>(unit.freevars.size());
-    if (graph_.has_handlers) {
+    if (graph_.input().has_handlers) {
       layout_.Compute(unit);
       const std::span<const ExceptionRange> table = layout_.ExceptionTable(unit.sequence);
       info->exception_table.assign(table.begin(), table.end());
@@ -124,7 +123,7 @@ class Optimizer::Impl {
 
   void Abandon() { has_graph_ = false; }
   const internal::Graph* graph() const { return has_graph_ ? &graph_ : nullptr; }
-  std::span<const Constant> folded() const { return graph_.consts.added(); }
+  std::span<const Constant> folded() const { return graph_.consts().added(); }
 
  private:
   static absl::Status NoGraph() {
@@ -145,13 +144,12 @@ class Optimizer::Impl {
       pass.run(graph_);
 #ifndef NDEBUG
       if (const std::string broken = internal::FindBrokenInvariant(graph_); !broken.empty()) {
-        graph_.failure.Update(
-            absl::InternalError(internal::Cat("after pass '", pass.name, "': ", broken)));
+        graph_.Fail(absl::InternalError(internal::Cat("after pass '", pass.name, "': ", broken)));
       }
 #endif
-      if (!graph_.failure.ok()) [[unlikely]] {
+      if (!graph_.failure().ok()) [[unlikely]] {
         has_graph_ = false;
-        return graph_.failure;
+        return graph_.failure();
       }
       if (observer != nullptr) observer->options.after_pass(pass.name, observer->optimizer);
     }

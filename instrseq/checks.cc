@@ -5,7 +5,7 @@
 
 #include "flowgraph/instrseq/frame_layout.h"
 #include "flowgraph/instrseq/limits.h"
-#include "flowgraph/instrseq/literal_printer.h"
+#include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/versions.h"
 

@@ -3,11 +3,11 @@
 #include "flowgraph/compile/bytecode/layout.h"
 #include "flowgraph/compile/bytecode/line_table.h"
 #include "flowgraph/compile/bytecode/slot_kinds.h"
-#include "flowgraph/compile/cfg/traits.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/frame_layout.h"
 #include "flowgraph/instrseq/sequence_access.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/traits.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph {

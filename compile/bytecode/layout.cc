@@ -1,7 +1,7 @@
 #include "flowgraph/compile/bytecode/layout.h"
 
-#include "flowgraph/compile/cfg/traits.h"
 #include "flowgraph/instrseq/sequence_access.h"
+#include "flowgraph/opmeta/traits.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph::internal {

@@ -11,9 +11,9 @@
 #include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/limits.h"
-#include "flowgraph/instrseq/literal_printer.h"
-#include "flowgraph/instrseq/notation.h"
+#include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/instrseq/text/notation.h"
 
 namespace flowgraph {
 namespace internal {

@@ -6,7 +6,7 @@
 #include "flowgraph/compile/bytecode/marshal_format.h"
 #include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/instrseq/limits.h"
-#include "flowgraph/instrseq/literal_printer.h"
+#include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
 
 namespace flowgraph {

@@ -3,8 +3,8 @@
 
 #include "flowgraph/compile/capi/handles.h"
 #include "flowgraph/instrseq/checks.h"
-#include "flowgraph/instrseq/notation.h"
 #include "flowgraph/instrseq/text.h"
+#include "flowgraph/instrseq/text/notation.h"
 #include "flowgraph/opmeta/opmeta.h"
 
 namespace {

@@ -31,7 +31,7 @@ constexpr bool Any(Bools... conditions) {
 }
 
 // Keeps the compiler from splitting one branch on All() or Any() into several.
-inline bool Opaque(bool condition) {
+inline bool AsOneTest(bool condition) {
   asm("" : "+r"(condition));
   return condition;
 }

@@ -47,10 +47,10 @@ class BlockCutter {
  public:
   explicit BlockCutter(Graph& graph)
       : graph_(graph),
-        checker_(graph.unit(), graph.slot_count),
+        checker_(graph.unit(), graph.input().slot_count),
         input_(graph.unit().sequence.instructions()),
         labels_(SequenceAccess::LabelPositions(graph.unit().sequence)),
-        lasts_(graph.positions) {}
+        lasts_(graph.scratch().bits()) {}
 
   // False if an opcode, an argument or a label is bad.
   // CPython: _PyCfg_FromInstructionSequence
@@ -60,9 +60,9 @@ class BlockCutter {
       PrefetchTables(first);
       if (!CheckAndMarkEnds(first, std::min(first + 32, input_.size()))) return false;
     }
-    if (graph_.handlers_are_given && !MarkGivenHandlers()) return false;
+    if (graph_.input().handlers_are_given && !MarkGivenHandlers()) return false;
     CutBlocks();
-    if (graph_.handlers_are_given) {
+    if (graph_.input().handlers_are_given) {
       ForEachProtectedRange([this](size_t index) {
         graph_[BlockAtLabel(graph_, HandlerLabel(index))].is_target = true;
       });
@@ -135,8 +135,8 @@ class BlockCutter {
     const int32_t block_count = lasts_.Count();
     const int32_t prefix_slots = MaxPrefixSize(graph_.unit());
     Instruction* out =
-        graph_.slots.Reset(count + block_count + extra_slots_ + prefix_slots, block_count);
-    std::vector<Block>& blocks = graph_.blocks;
+        graph_.slots().Reset(count + block_count + extra_slots_ + prefix_slots, block_count);
+    std::vector<Block>& blocks = graph_.blocks();
     blocks.reserve(block_count + 1 + block_count / 8);
     int32_t start = 0;
     int32_t reserved = prefix_slots;
@@ -150,13 +150,14 @@ class BlockCutter {
                         .capacity = capacity,
                         .next = ++next,
                         .origin = start});
-      graph_.slots.StartRange(out);
+      graph_.slots().StartRange(out);
       // Writing too many is faster than counting, and the next block overwrites the excess.
-      graph_.slots.Vacate(out + (end - start), 1 + kExtraSlots);
+      graph_.slots().Vacate(out + (end - start), 1 + kExtraSlots);
       out += capacity;
       start = end;
     });
-    graph_.slots.Vacate(blocks[0].code + blocks[0].capacity - prefix_slots, prefix_slots);
+    graph_.slots().Vacate(graph_.slots().code() + 1 + blocks[0].capacity - prefix_slots,
+                          prefix_slots);
     // An empty last block stands for running off the end.
     if (end_is_target_ || !Is(input_.back().opcode, kStops)) {
       blocks.push_back({.code = blocks[0].code, .origin = count});
@@ -164,7 +165,7 @@ class BlockCutter {
     blocks.back().next = kNoBlock;
   }
 
-  Graph& graph_;
+  GraphInternals graph_;
   const OperandChecker checker_;
   std::span<const Instruction> input_;
   std::span<const int32_t> labels_;
@@ -186,18 +187,21 @@ absl::Status RejectMixedHandlers(const CodeUnit& unit) {
 
 }  // namespace
 
-absl::Status BuildGraph(const CodeUnit& unit, bool check_stack, Graph& graph) {
+absl::Status BuildGraph(const CodeUnit& unit, bool check_stack, Graph& result) {
+  const GraphInternals graph(result);
   FLOWGRAPH_RETURN_IF_ERROR(CheckHeader(unit));
   graph.Reset(unit);
-  graph.slot_count = AssignCellSlots(unit, graph.cell_slots);
-  graph.handlers_are_given = unit.lowered || !SequenceAccess::Handlers(unit.sequence).empty();
+  graph.input().slot_count = AssignCellSlots(unit, graph.input().cell_slots);
+  graph.input().handlers_are_given =
+      unit.lowered || !SequenceAccess::Handlers(unit.sequence).empty();
   // Given handlers are meaningless without true depths.
-  graph.depths_are_checked = check_stack || graph.handlers_are_given;
+  graph.input().depths_are_checked = check_stack || graph.input().handlers_are_given;
   // The cutter only notices a bad operand. The slow check finds the first one and words it.
-  if (!BlockCutter(graph).Run()) return CheckOperands(unit);
-  if (graph.handlers_are_given) FLOWGRAPH_RETURN_IF_ERROR(RejectMixedHandlers(unit));
-  FLOWGRAPH_RETURN_IF_ERROR(TraceFlow(graph));
-  return graph.handlers_are_given || graph.Holds(kIsLowered) ? Unlower(graph) : absl::OkStatus();
+  if (!BlockCutter(result).Run()) return CheckOperands(unit);
+  if (graph.input().handlers_are_given) FLOWGRAPH_RETURN_IF_ERROR(RejectMixedHandlers(unit));
+  FLOWGRAPH_RETURN_IF_ERROR(FillBlocks(result));
+  return graph.input().handlers_are_given || result.Holds(kIsLowered) ? Unlower(result)
+                                                                      : absl::OkStatus();
 }
 
 }  // namespace flowgraph::internal

@@ -1,7 +1,8 @@
 #include "flowgraph/compile/cfg/dump.h"
 
-#include "flowgraph/instrseq/notation.h"
+#include "flowgraph/compile/cfg/graph_internals.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/instrseq/text/notation.h"
 
 namespace flowgraph::internal {
 namespace {
@@ -32,29 +33,30 @@ bool ProfileHolds(const Graph& graph, const Block& block) {
 std::string CheckBlock(Graph& graph, const Block& block) {
   if (block.size > block.capacity) return "it overruns its slots";
   for (int32_t i = 0; i < block.capacity; ++i) {
-    if (graph.slots.OwnerOf(block.code + i) != graph.IdOf(block)) return "a slot is not its own";
+    if (GraphInternals(graph).slots().OwnerOf(block.code + i) != graph.IdOf(block))
+      return "a slot is not its own";
   }
   Block expected = block;
   while (!expected.empty() && expected.last().opcode == Opcode::kNotTaken) --expected.size;
-  expected.NoteEnding();
+  expected.ReadEnding();
   if (expected.ending != block.ending || expected.target != block.target) {
     return "its ending is stale";
   }
   const auto is_live = [&graph](BlockId id) {
-    return static_cast<size_t>(id) < graph.blocks.size() && graph[id].start_depth >= 0;
+    return static_cast<size_t>(id) < graph.blocks().size() && graph[id].start_depth >= 0;
   };
   for (int32_t i = 0; i < block.size; ++i) {
     const Instruction& instruction = block.code[i];
-    const Traits traits = TraitsOf(instruction) & ~(kHasLooseNop | kLacksLine);
+    const Traits traits = TraitsOf(instruction) & ~(kHasLooseNop | kLacksLine | kIsLowered);
     const Traits listed = block.traits | kUnlisted;
-    const auto tag = static_cast<Traits>(*graph.slots.TagAt(&instruction));
-    if ((traits & ~(listed & graph.traits & (tag | ~kSearchable))) != 0) {
+    const auto tag = static_cast<Traits>(*GraphInternals(graph).slots().TagAt(&instruction));
+    if ((traits & ~(listed & GraphInternals(graph).summary().traits & (tag | ~kSearchable))) != 0) {
       return Cat("its traits miss those of ", OpcodeName(instruction.opcode));
     }
     const bool is_last =
         i + 1 == block.size || (i + 2 == block.size && block.last().opcode == Opcode::kNotTaken);
     if ((traits & kEndsBlock) != 0 && !is_last) return "a jump or exit is not last";
-    if ((traits & kIndexesConsts) != 0 && instruction.arg >= graph.consts.size()) {
+    if ((traits & kIndexesConsts) != 0 && instruction.arg >= graph.consts().size()) {
       return "a constant is missing";
     }
     if (block.start_depth < 0) continue;
@@ -72,12 +74,12 @@ std::string CheckBlock(Graph& graph, const Block& block) {
 std::string DumpGraph(const Graph& graph) {
   const CodeUnit& unit = graph.unit();
   const auto constant = [&](size_t index) {
-    return BriefRepr(graph.consts[static_cast<int32_t>(index)], unit.python);
+    return BriefRepr(graph.consts()[static_cast<int32_t>(index)], unit.python);
   };
-  const ArgumentDescriber describer(unit, graph.has_prefix, constant);
+  const ArgumentDescriber describer(unit, graph.has_prefix(), constant);
   std::string out;
-  for (int32_t i = 0; i < graph.consts.size(); ++i) Append(out, ".const ", constant(i), "\n");
-  for (BlockId id = graph.entry; id != kNoBlock; id = graph[id].next) {
+  for (int32_t i = 0; i < graph.consts().size(); ++i) Append(out, ".const ", constant(i), "\n");
+  for (BlockId id = graph.entry(); id != kNoBlock; id = graph[id].next) {
     out += BlockHeading(graph[id], id);
     BlockId handler = kNoBlock;
     for (const Instruction& instruction : graph[id].instructions()) {
@@ -99,14 +101,15 @@ std::string DumpGraph(const Graph& graph) {
 
 // CPython: check_cfg
 std::string FindBrokenInvariant(Graph& graph) {
-  for (const Instruction& slot : std::span(graph.slots.code(), graph.slots.size())) {
-    if (*graph.slots.TagAt(&slot) == Tag::kNone) continue;
+  for (const Instruction& slot :
+       std::span(GraphInternals(graph).slots().code(), GraphInternals(graph).slots().size())) {
+    if (*GraphInternals(graph).slots().TagAt(&slot) == Tag::kNone) continue;
     const Block& owner = graph.BlockOf(slot);
     if (&slot < owner.code || &slot >= owner.code + owner.size) return "an unused slot has a tag";
   }
   size_t linked = 0;
-  for (BlockId id = graph.entry; id != kNoBlock; id = graph[id].next) {
-    if (++linked > graph.blocks.size()) return "the layout has a cycle";
+  for (BlockId id = graph.entry(); id != kNoBlock; id = graph[id].next) {
+    if (++linked > graph.blocks().size()) return "the layout has a cycle";
     if (const std::string problem = CheckBlock(graph, graph[id]); !problem.empty()) {
       return Cat("block ", id, ": ", problem);
     }

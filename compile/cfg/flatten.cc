@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cstring>
 
+#include "flowgraph/compile/cfg/graph_internals.h"
+
 namespace flowgraph::internal {
 namespace {
 
@@ -20,49 +22,53 @@ Instruction* CopyBlock(const Block& block, Instruction* out, const Instruction* 
   return after;
 }
 
-void PointSetupsAtLabels(Graph& graph, std::span<const int32_t> label_of) {
-  for (Instruction& instruction : graph.Find<kNeedsLowering>()) {
-    if (Is(instruction.opcode, kSetsUp)) instruction.arg = label_of[instruction.arg];
+void PointSetupsAtLabels(Graph& graph, const int32_t* label_of) {
+  for (const Instruction& instruction : graph.Find<kNeedsLowering>()) {
+    if (Is(instruction.opcode, kSetsUp)) {
+      GraphInternals::Open(instruction).arg = label_of[instruction.arg];
+    }
   }
 }
 
 }  // namespace
 
 // CPython: _PyCfg_ToInstructionSequence
-void Flatten(Graph& graph, CodeUnit& unit) {
+void Flatten(Graph& source, CodeUnit& unit) {
+  const GraphInternals graph(source);
+  const int32_t max_depth = source.MaxDepth();
   std::vector<Instruction>& code = SequenceAccess::Instructions(unit.sequence);
   std::vector<int32_t>& labels = SequenceAccess::LabelPositions(unit.sequence);
   std::vector<Handler>& handlers = SequenceAccess::Handlers(unit.sequence);
   // Only targets get labels, which then mostly fit where those of the input were.
-  const std::span<int32_t> label_of = graph.Numbers(graph.blocks.size());
+  const ScratchArray<int32_t> label_of(source.scratch(), graph.blocks().size());
   int32_t label_count = 0;
   size_t size = 0;
-  for (int32_t* label = label_of.data(); const Block& block : graph.blocks) {
+  for (int32_t* label = label_of.data(); const Block& block : graph.blocks()) {
     *label++ = label_count;
     label_count += block.is_target ? 1 : 0;
     size += block.size;
   }
-  if (graph.Holds(kSetsUp)) PointSetupsAtLabels(graph, label_of);
+  if (source.Holds(kSetsUp)) PointSetupsAtLabels(source, label_of.data());
 
   // All that can run out of memory comes before the first change.
   code.reserve(size);
   labels.reserve(label_count);
-  if (graph.has_handlers) handlers.reserve(graph.blocks.size());
-  graph.consts.Reserve(unit.consts);
-  if (graph.uses_first_line) {
+  if (graph.input().has_handlers) handlers.reserve(graph.blocks().size());
+  graph.consts().Reserve(unit.consts);
+  if (graph.summary().uses_first_line) {
     SequenceAccess::Locations(unit.sequence).AppendWide(Location::Line(unit.first_line));
   }
 
   if (code.size() < size) code.resize(size);
   labels.resize(label_count);
-  handlers.assign(graph.has_handlers ? graph.blocks.size() : 0, Handler{});
+  handlers.assign(graph.input().has_handlers ? graph.blocks().size() : 0, Handler{});
   SequenceAccess::CurrentHandler(unit.sequence) = -1;
   Instruction* const start = code.data();
   const Instruction* const end = start + code.size();
   Instruction* out = start;
   int32_t no_label = 0;
   Instruction no_jump = kUnusedSlot;
-  for (BlockId id = graph.entry; id != kNoBlock; id = graph[id].next) {
+  for (BlockId id = source.entry(); id != kNoBlock; id = graph[id].next) {
     const Block& block = graph[id];
     *Select(block.is_target, labels.data() + label_of[id], &no_label) =
         static_cast<int32_t>(out - start);
@@ -74,9 +80,9 @@ void Flatten(Graph& graph, CodeUnit& unit) {
     Select(block.EndsWith(kJumps), jump, &no_jump)->arg = label_of[block.target];
   }
   code.resize(size);
-  graph.consts.Commit(unit.consts);
-  unit.lowered = graph.has_prefix;
-  unit.stack_depth = graph.max_depth;
+  graph.consts().Commit(unit.consts);
+  unit.lowered = graph.summary().has_prefix;
+  unit.stack_depth = max_depth;
 }
 
 }  // namespace flowgraph::internal

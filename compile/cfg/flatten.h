@@ -6,6 +6,6 @@ namespace flowgraph::internal {
 
 // Replaces the sequence and constants of `unit`, which the graph was built from. A block's id
 // becomes its label.
-void Flatten(Graph& graph, CodeUnit& unit);
+void Flatten(Graph& source, CodeUnit& unit);
 
 }  // namespace flowgraph::internal

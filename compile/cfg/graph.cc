@@ -16,16 +16,13 @@ void Graph::Reset(const CodeUnit& unit) {
   copies_left_ = (int64_t{1} << 22) + 4 * size;
   folded_bytes_left_ = int64_t{1} << 28;
 
-  blocks.clear();
-  entry = 0;
-  traits = 0;
+  blocks_.clear();
+  entry_ = 0;
   current_flag_ = 0;
-  consts.Reset(unit.consts);
-  if (!failure.ok()) failure = absl::OkStatus();
-  handlers_are_given = has_handlers = has_mixed_handlers = predecessors_are_exact = false;
-  may_have_dead_code = jumps_are_needed = has_uncounted_edges = has_prefix = uses_first_line =
-      false;
-  max_depth = -1;
+  consts_.Reset(unit.consts);
+  if (!failure_.ok()) failure_ = absl::OkStatus();
+  input_.has_handlers = input_.has_mixed_handlers = false;
+  summary_ = {};
 }
 
 Location Graph::LocationOf(const Instruction& instruction) const {
@@ -38,19 +35,19 @@ Location Graph::LocationOf(const Instruction& instruction) const {
 
 int32_t Graph::FirstLineLocationId() {
   if (unit_->first_line < 0) return kNoLocationId;
-  uses_first_line = true;
+  summary_.uses_first_line = true;
   return static_cast<int32_t>(locations_.size());
 }
 
 void Graph::Grow(Block& block, int32_t extra) {
   const int32_t capacity = block.size + extra + block.size / 4 + 1;
-  if (!slots.HasRoom(capacity)) {
-    const std::unique_ptr<Instruction[]> old = slots.Enlarge(capacity);
-    for (Block& moved : blocks) moved.code = slots.code() + (moved.code - old.get());
+  if (!slots_.HasRoom(capacity)) {
+    const std::unique_ptr<Instruction[]> old = slots_.Enlarge(capacity);
+    for (Block& moved : blocks_) moved.code = slots_.code() + (moved.code - old.get());
   }
-  Instruction* const code = slots.AddRange(capacity, IdOf(block));
-  Tag* const tags = slots.TagAt(code);
-  Tag* const old_tags = slots.TagAt(block.code);
+  Instruction* const code = slots_.AddRange(capacity, IdOf(block));
+  Tag* const tags = slots_.TagAt(code);
+  Tag* const old_tags = slots_.TagAt(block.code);
   const int32_t old_capacity = block.capacity;
   for (int32_t i = 0; i < capacity; ++i) {
     const bool is_old = i < old_capacity;
@@ -61,61 +58,97 @@ void Graph::Grow(Block& block, int32_t extra) {
   block.capacity = capacity;
 }
 
-void Graph::Insert(Block& block, int32_t position, std::span<const Instruction> added) {
+void Graph::InsertSlots(Block& block, int32_t position, std::span<const Instruction> added) {
   const auto count = static_cast<int32_t>(added.size());
   if (block.size + count >= block.capacity) Grow(block, count);
-  Instruction* const end = block.code + block.size;
-  std::copy_backward(block.code + position, end, end + count);
-  std::copy_backward(slots.TagAt(block.code + position), slots.TagAt(end),
-                     slots.TagAt(end + count));
+  Instruction* const code = &Open(*block.code);
+  Instruction* const end = code + block.size;
+  std::copy_backward(code + position, end, end + count);
+  std::copy_backward(slots_.TagAt(code + position), slots_.TagAt(end), slots_.TagAt(end + count));
   block.size += count;
-  for (const Instruction& instruction : added) Retag(block, block.code[position++] = instruction);
+  for (const Instruction& instruction : added) Retag(block, code[position++] = instruction);
   // A NOP may have got a neighbour on its line.
-  traits |= Select(Holds(kDoesNothing), Traits{kHasLooseNop}, 0);
-  block.NoteEnding();
+  summary_.traits |= Select(Holds(kDoesNothing), kHasLooseNop, Traits{0});
 }
 
-void Graph::AppendCopy(Block& block, const Block& source) {
-  if (block.size + source.size >= block.capacity) Grow(block, source.size);
-  Insert(block, block.size, source.instructions());
-  Note(block, source.traits & (kIsProtected | kReshaped | kIsShallower));
-  if (block.Holds(kReshaped)) return;
-  block.lowest = std::min(block.lowest, block.net_effect + source.lowest);
-  block.highest = std::max(block.highest, block.net_effect + source.highest);
-  block.net_effect += source.net_effect;
+void Graph::Insert(const Block& block, int32_t position, std::span<const Instruction> added,
+                   Depths depths) {
+  const bool is_at_end = position == block.size;
+  InsertSlots(Open(block), position, added);
+  for (const Instruction& instruction : block.instructions().subspan(position, added.size())) {
+    SetHandler(block, instruction, instruction.handler_id);
+  }
+  NoteDepths(block, depths);
+  if (is_at_end) NoteNewEnding(Open(block));
 }
 
-void Graph::EraseFront(Block& block, int32_t count) {
-  for (int32_t i = count; i < block.size; ++i) Retag(block, block.code[i - count] = block.code[i]);
-  Truncate(block, block.size - count);
-  std::fill_n(block.code + block.size, count, kUnusedSlot);
-  block.origin += count;
+void Graph::AddPrefix(std::span<const Instruction> prefix) {
+  summary_.has_prefix = true;
+  if (Holds(kIndexesCells)) {
+    // CPython: fix_cell_offsets
+    for (const Instruction& access : Find<kNeedsLowering>()) {
+      if (Is(access.opcode, kIndexesCells)) Open(access).arg = input_.cell_slots[access.arg];
+    }
+  }
+  if (prefix.empty()) return;
+  // A jump back to the first instruction must not run the prefix again.
+  if (blocks_[entry_].is_target) AddBlock(kNoBlock, 0);
+  Block& entry = blocks_[entry_];
+  InsertSlots(entry, 0, prefix);
+  // That of a generator pushes one value, and pops it.
+  if (prefix.back().opcode == Opcode::kPopTop) entry.highest = std::max(entry.highest, 1);
 }
 
-BlockId Graph::AddBlock(BlockId after, int32_t start_depth) {
-  const auto id = static_cast<BlockId>(blocks.size());
-  Block& block = blocks.emplace_back();
-  block.next = std::exchange(after == kNoBlock ? entry : blocks[after].next, id);
-  block.code = slots.code() + 1;
-  block.predecessors = 1;
-  block.is_entered = true;
-  jumps_are_needed = false;
-  block.start_depth = start_depth;
-  return id;
+void Graph::Truncate(Block& block, int32_t size) {
+  std::fill_n(slots_.TagAt(block.code + size), block.size - size, Tag::kNone);
+  block.size = size;
+}
+
+void Graph::DropNops(const Block& block, int32_t position, int32_t count) {
+  Instruction* const code = &Open(*block.code);
+  for (int32_t i = position + count; i < block.size; ++i) Retag(block, code[i - count] = code[i]);
+  Truncate(Open(block), block.size - count);
+  std::fill_n(code + block.size, count, kUnusedSlot);
+  if (block.empty() || input_.handlers_are_given) NoteNewEdges();
+}
+
+void Graph::CancelAcrossBlocks(const Block& before, const Block& block) {
+  MakeNop(before, before.last());
+  MakeNop(block, block.code[0]);
+  if (block.start_depth > 0) --Open(block).start_depth;
+}
+
+void Graph::PassLinesDown() {
+  // There is nothing in front of a block's first instruction to pass a line down.
+  for (const Block& block : blocks_) {
+    Tag& tag = *slots_.TagAt(block.code);
+    tag = TagOf(static_cast<Traits>(tag) & ~kLacksLine);
+  }
+  for (const Instruction& instruction : Find<kLacksLine>()) {
+    Open(instruction).location_id = Select(instruction.location_id == kNoLocationId,
+                                           (&instruction)[-1].location_id, instruction.location_id);
+  }
+}
+
+void Graph::TrimConstants(const RankedBits& used, int32_t count) {
+  consts_.Trim(used, count);
+  if (used.FirstGap() == count) return;
+  for (const Instruction& load : Find<kIndexesConsts>()) Open(load).arg = used.Below(load.arg);
 }
 
 // CPython: next_nonempty_block
 BlockId Graph::SkipEmpty(BlockId id) {
   const auto step = [this](BlockId from) {
-    return blocks[from].skip != kNoBlock ? blocks[from].skip : blocks[from].next;
+    return blocks_[from].skip != kNoBlock ? blocks_[from].skip : blocks_[from].next;
   };
   BlockId last_empty = id;
   BlockId found = step(id);
-  for (; found != kNoBlock && blocks[found].empty(); found = step(found)) last_empty = found;
+  for (; found != kNoBlock && blocks_[found].empty(); found = step(found)) last_empty = found;
   // Shorten the path, so that a long run of empty blocks is walked once.
   while (id != last_empty) {
     const BlockId following = step(id);
-    blocks[id].skip = last_empty;
+    blocks_[id].skip = last_empty;
+    summary_.has_skips = true;
     id = following;
   }
   return found;
@@ -129,8 +162,8 @@ bool Graph::LacksAllLines(const Block& block) {
 }
 
 bool Graph::RunOut(const char* resource) {
-  if (failure.ok()) {
-    failure =
+  if (failure_.ok()) {
+    failure_ =
         OverLimit(DescribeUnit(*unit_), ": optimising it takes more than the limit of ", resource);
   }
   return false;

@@ -5,116 +5,76 @@
 //
 // A block that can run off its end is followed by a spare slot with a NOP, so a pass may look at
 // the next instruction without asking whether there is one. Insert() leaves such a slot too.
+//
+// A pass gets blocks and instructions read-only. Every change goes through a method here, which
+// keeps the summaries true. docs/architecture.md has "Writing a pass".
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include <absl/status/status.h>
 
-#include "flowgraph/compile/cfg/branchless.h"
+#include "flowgraph/compile/cfg/block.h"
 #include "flowgraph/compile/cfg/constant_pool.h"
-#include "flowgraph/compile/cfg/slots.h"
-#include "flowgraph/compile/cfg/traits.h"
+#include "flowgraph/compile/cfg/scratch.h"
 #include "flowgraph/instrseq/code_unit.h"
 #include "flowgraph/instrseq/sequence_access.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph::internal {
 
-struct Block {
-  Instruction* code = nullptr;
-  int32_t size = 0;
-  // Slots from `size` to `capacity` keep the handler they last held, as CPython's do.
-  int32_t capacity = 0;
-  BlockId next = kNoBlock;
-  Traits traits = 0;
-  int32_t predecessors = 0;
-  int32_t start_depth = -1;  // -1 if control never gets here
-  int32_t origin = 0;        // the index in the input of the first instruction
-  // The stack profile, relative to the start: the lowest slot read, the highest depth, the last.
-  int32_t lowest = 0;
-  int32_t highest = 0;
-  int32_t net_effect = 0;
-  BlockId skip = kNoBlock;  // of an empty block: a later one with only empty blocks between
-  // Copied from the last instruction, NOT_TAKEN aside, so that a walk need not look at the code.
-  BlockId target = 0;  // of its jump; any block if it has none
-  uint16_t ending = 0;
-  uint8_t mark = 0;   // see Graph::SetMark()
-  uint8_t visit = 0;  // see Graph::Visit()
-  uint8_t state = 0;  // for the use of one pass
-  bool is_target = false;
-  bool is_entered = false;  // has had a jump or a fall-through lead to it
-  bool is_handler : 1 = false;
-  bool pushes_lasti : 1 = false;
-  bool is_cold : 1 = false;
-  bool not_taken_lacks_handler : 1 = false;  // as the input had it
-
-  bool empty() const { return size == 0; }
-  bool Holds(Traits wanted) const { return (traits & wanted) != 0; }
-  std::span<Instruction> instructions() const { return {code, static_cast<size_t>(size)}; }
-  Instruction& last() const { return code[size - 1]; }
-  bool EndsWith(Traits wanted) const { return (ending & wanted) != 0; }
-  // Must follow each change to a jump or an exit.
-  void NoteEnding() {
-    // An empty block has a slot in front of it to read.
-    ending = static_cast<uint16_t>(Select(size != 0, TraitsOf(last().opcode) & kEndings, 0));
-    target = Select(EndsWith(kJumps), last().arg, 0);
-  }
-  void Retarget(BlockId id) { target = last().arg = id; }
-  bool FallsThrough() const { return !EndsWith(kStops); }
-  // Of a handler: how much of the stack survives the exception.
-  int32_t KeptDepth() const { return start_depth - (pushes_lasti ? 2 : 1); }
-};
-static_assert(sizeof(Block) == 64);
-
-// A borrowed value on the stack.
-struct Loan {
-  int32_t slot;
-  int32_t local;
-  Instruction* load;
+// Fixed once the graph is built.
+struct InputFacts {
+  bool handlers_are_given = false;  // per instruction, rather than by SETUP_* and POP_BLOCK
+  bool has_handlers = false;
+  bool has_mixed_handlers = false;  // one is given both with and without lasti
+  bool depths_are_checked = true;
+  int32_t slot_count = 0;
+  std::vector<int32_t> cell_slots;
 };
 
-// What a BitFlow knows of a block.
-struct Inflow {
-  uint64_t bits = 0;
-  uint64_t missed = 0;  // the bits that its last visit lacked; none while it waits for a visit
-};
+// What a rewrite does to the depths within its block. Only the first is always safe to claim.
+enum class Depths : Traits { kChanged = kReshaped, kNoDeeper = kIsShallower, kSame = 0 };
 
 class Graph {
  public:
   // Iterates in layout order. Adding a block invalidates it; loop over ids then.
   class Layout {
    public:
-    Layout(Block* blocks, BlockId id) : blocks_(blocks), id_(id) {}
+    Layout(const Block* blocks, BlockId id) : blocks_(blocks), id_(id) {}
     Layout begin() const { return *this; }
     Layout end() const { return {blocks_, kNoBlock}; }
-    Block& operator*() const { return blocks_[id_]; }
+    const Block& operator*() const { return blocks_[id_]; }
     void operator++() { id_ = blocks_[id_].next; }
     bool operator==(const Layout& other) const { return id_ == other.id_; }
 
    private:
-    Block* blocks_;
+    const Block* blocks_;
     BlockId id_;
   };
 
-  // Forgets the last unit but keeps its memory. `unit` must outlive the work on the graph.
-  void Reset(const CodeUnit& unit);
+  // Reading
 
   const CodeUnit& unit() const { return *unit_; }
   const Version& version() const { return *version_; }
+  const InputFacts& input() const { return input_; }
+  const ConstantPool& consts() const { return consts_; }
 
-  Block& operator[](BlockId id) { return blocks[id]; }
-  const Block& operator[](BlockId id) const { return blocks[id]; }
-  BlockId IdOf(const Block& block) const { return static_cast<BlockId>(&block - blocks.data()); }
-  Layout layout() { return {blocks.data(), entry}; }
-
-  // Whether any block may hold one of `wanted`.
-  bool Holds(Traits wanted) const { return (traits & wanted) != 0; }
-  void Note(Block& block, Traits added) {
-    block.traits |= added;
-    traits |= added;
+  const Block& operator[](BlockId id) const { return blocks_[id]; }
+  BlockId IdOf(const Block& block) const { return static_cast<BlockId>(&block - blocks_.data()); }
+  BlockId entry() const { return entry_; }
+  std::span<const Block> blocks() const { return blocks_; }
+  Layout layout() const { return {blocks_.data(), entry_}; }
+  const Block& BlockOf(const Instruction& instruction) {
+    return blocks_[slots_.OwnerOf(&instruction)];
+  }
+  // `id` itself unless it is empty. kNoBlock if only empty blocks follow.
+  BlockId FirstNonEmpty(BlockId id) {
+    return id == kNoBlock || !blocks_[id].empty() ? id : SkipEmpty(id);
   }
 
   int32_t Line(const Instruction& instruction) const {
@@ -122,120 +82,181 @@ class Graph {
     return id < locations_.size() ? locations_[id].line : LocationOf(instruction).line;
   }
   Location LocationOf(const Instruction& instruction) const;
-  // The id of the unit's first line, which flattening adds to the locations if it was asked for.
-  int32_t FirstLineLocationId();
+  bool HasNoLines(const Block& block) {
+    return block.empty() || (block.code[0].location_id < 0 && LacksAllLines(block));
+  }
+  // Given handlers have no SETUP_* between them to stop a rewrite, so their change has to.
+  bool DifferInGivenHandler(const Instruction& a, const Instruction& b) const {
+    return input_.handlers_are_given && a.handler_id != b.handler_id;
+  }
 
   // The instructions of a block, or in no useful order of all blocks, that have a trait. With two
   // traits, those that have the first and are followed by one with the second.
   template <Trait... kWanted>
   Search<false, kWanted...> Find(const Block& block) const {
-    return {block.code, slots.TagAt(block.code), block.size};
+    return {block.code, slots_.TagAt(block.code), block.size};
   }
   template <Trait... kWanted>
   Search<true, kWanted...> Find() const {
-    return {slots.code(), slots.TagAt(slots.code()), slots.size()};
+    return {slots_.code(), slots_.TagAt(slots_.code()), slots_.size()};
   }
+  // Slots keep their numbers when the array moves.
   template <Trait... kWanted>
   Search<false, kWanted...> Find(int32_t first_slot, int32_t end_slot) const {
-    return {slots.code() + first_slot, slots.TagAt(slots.code() + first_slot),
+    return {slots_.code() + first_slot, slots_.TagAt(slots_.code() + first_slot),
             end_slot - first_slot};
   }
-  Block& BlockOf(const Instruction& instruction) { return blocks[slots.OwnerOf(&instruction)]; }
+  int32_t FirstSlotOf(const Block& block) const {
+    return static_cast<int32_t>(block.code - slots_.code());
+  }
+  // No less than the number of instructions.
+  int32_t slot_count() const { return slots_.size(); }
 
-  // Two flags on each block, for the use of one pass. Clearing them all mostly takes no time.
+  // Summaries
+
+  // Whether any block may hold one of `wanted`.
+  bool Holds(Traits wanted) const { return (summary_.traits & wanted) != 0; }
+  // If not, no count of predecessors is too low.
+  bool has_uncounted_edges() const { return summary_.has_uncounted_edges; }
+  bool has_prefix() const { return summary_.has_prefix; }
+  // The deepest the stack gets.
+  int32_t MaxDepth() {
+    if (summary_.max_depth < 0) summary_.max_depth = MeasureDepth();
+    return summary_.max_depth;
+  }
+  // Whether a jump may have come to lead to the next block since the last call.
+  bool TakeJumpsToReview() { return !std::exchange(summary_.jumps_are_reviewed, true); }
+  // For a pass that has dealt with every instruction that has one of `traits`.
+  void Settle(Traits traits) { summary_.traits &= ~traits; }
+
+  // Changing instructions. Locations and handlers stay unless they are named.
+
+  // Any instruction into any other, though only the last of a block may jump or exit.
+  void Rewrite(const Block& block, const Instruction& instruction, Opcode opcode, int32_t arg = 0,
+               Depths depths = Depths::kChanged) {
+    const bool changes_ending = Is(instruction.opcode, kEndsBlock) || Is(opcode, kEndsBlock);
+    Open(instruction).opcode = opcode;
+    Open(instruction).arg = arg;
+    Retag(block, instruction);
+    NoteDepths(block, depths);
+    if (changes_ending) NoteNewEnding(Open(block));
+  }
+  void MakeNop(const Block& block, const Instruction& instruction,
+               Depths depths = Depths::kChanged) {
+    Rewrite(block, instruction, Opcode::kNop, 0, depths);
+  }
+  // These need no block, and so serve the rules that fire all the time. The changes of a rule,
+  // taken together, must leave the depths, the edges and the traits of its block as they are.
+  void Respell(const Instruction& instruction, Opcode opcode, int32_t arg) {
+    Open(instruction).opcode = opcode;
+    Open(instruction).arg = arg;
+  }
+  void RespellLoad(const Instruction& load, Opcode opcode, int32_t arg) {
+    Respell(load, opcode, arg);
+    *slots_.TagAt(&load) = TagOf(TraitsOf(load));
+  }
+  // For an instruction whose work a neighbour has taken over, or that had none.
+  void Absorb(const Instruction& instruction) {
+    RespellLoad(instruction, Opcode::kNop, 0);
+    summary_.traits |= TraitsOf(Opcode::kNop);
+  }
+
+  void SetLocation(const Instruction& instruction, int32_t location_id) {
+    Open(instruction).location_id = location_id;
+    if (location_id >= 0) return;
+    *slots_.TagAt(&instruction) = TagOf(TraitsOf(instruction));
+    summary_.traits |= kLacksLine;
+  }
+  void SetHandler(const Block& block, const Instruction& instruction, BlockId handler) {
+    Open(instruction).handler_id = handler;
+    Open(block).traits |= Select(handler != kNoBlock, kIsProtected, Traits{0});
+    summary_.predecessors_are_exact &= !input_.handlers_are_given;
+  }
+  // Of two instructions that do the same to the stack, and do not end the block.
+  void Exchange(const Instruction& a, const Instruction& b) {
+    std::swap(Open(a), Open(b));
+    std::swap(*slots_.TagAt(&a), *slots_.TagAt(&b));
+  }
+  // Within each block, an instruction without a location takes that of the one before it.
+  void PassLinesDown();
+  // The id of the unit's first line, which flattening adds to the locations if it was asked for.
+  int32_t FirstLineLocationId();
+
+  // Drops each NOP for which `is_redundant(block, previous, nop)`. `previous` is the last
+  // instruction kept, or the slot in front of the block. Returns whether it dropped any.
+  template <typename Predicate>
+  bool DropNopsIf(Predicate is_redundant);
+  // Drops `count` NOPs from `position` on.
+  void DropNops(const Block& block, int32_t position, int32_t count);
+  // Makes NOPs of a push that ends one block and of the pop that starts the next, which only the
+  // first leads to.
+  void CancelAcrossBlocks(const Block& before, const Block& block);
+
+  // The index of the first constant equal to `constant`, which is added if there is none.
+  int32_t Intern(Constant constant) { return consts_.Intern(std::move(constant)); }
+  // Keeps only the `count` constants in `used`, and renumbers their loads.
+  void TrimConstants(const RankedBits& used, int32_t count);
+
+  // Adding instructions. These may move those of every block.
+
+  // The new instruction keeps the handler that its slot last held, if any.
+  const Instruction& Append(const Block& block, Opcode opcode, int32_t arg, int32_t location_id,
+                            Depths depths = Depths::kChanged) {
+    if (block.size == block.capacity) [[unlikely]] {
+      Grow(Open(block), 1);
+    }
+    Instruction& slot = Open(block.code[Open(block).size++]);
+    slot = {opcode, arg, location_id, slot.handler_id};
+    Retag(block, slot);
+    NoteDepths(block, depths);
+    if (opcode != Opcode::kNotTaken) NoteNewEnding(Open(block));
+    return slot;
+  }
+  // `added` must lie outside the graph.
+  void Insert(const Block& block, int32_t position, std::span<const Instruction> added,
+              Depths depths = Depths::kChanged);
+  // Numbers cells by their slot, and puts the instructions that set the frame up in front.
+  void AddPrefix(std::span<const Instruction> prefix);
+
+  // Changing edges and the layout
+
+  // Links a new empty block into the layout, at the front if `after` is kNoBlock. Block references
+  // do not survive this.
+  BlockId AddBlock(BlockId after, int32_t start_depth);
+  // Sends the block's jump elsewhere.
+  void Retarget(const Block& block, BlockId target);
+  // Takes the jump of a block that nothing leads to out of its target's count.
+  void DiscountJump(const Block& block);
+  // Replaces the block's jump by a NOP and a copy of its target.
+  void InlineTarget(const Block& block);
+  // Sends the jump of `from` to a new copy of `target`, which lies behind the original.
+  BlockId CopyForJump(BlockId from, BlockId target);
+  // Moves the blocks whose state is `cold` to the end, in their order. None of them may fall into a
+  // block that control reaches otherwise. Returns whether there were any.
+  bool MoveToEnd(uint8_t cold);
+  // Empties the blocks that control cannot reach, and makes all counts of predecessors exact.
+  void EmptyUnreachable();
+
+  // Scratch, for one pass at a time
+
+  Scratch& scratch() { return scratch_; }
+  // Two flags on each block. Clearing them all mostly takes no time.
   void ClearFlags() {
     if (++current_flag_ != 0) return;
-    for (Block& block : blocks) block.mark = block.visit = 0;
+    for (Block& block : blocks_) block.mark = block.visit = 0;
     current_flag_ = 1;
   }
-  void SetMark(Block& block, bool is_marked) const {
+  void SetMark(const Block& block, bool is_marked) const {
     block.mark = Select(is_marked, current_flag_, 0);
   }
   bool IsMarked(const Block& block) const { return block.mark == current_flag_; }
-  void Visit(Block& block) const { block.visit = current_flag_; }
+  void Visit(const Block& block) const { block.visit = current_flag_; }
   bool IsVisited(const Block& block) const { return block.visit == current_flag_; }
 
-  // Must follow each change to an instruction that can give it a trait.
-  void Retag(Block& block, const Instruction& instruction) {
-    const Traits added = TraitsOf(instruction);
-    *slots.TagAt(&instruction) = TagOf(added);
-    Note(block, added);
-  }
-  // Changes the opcode and argument; the location and handler stay.
-  void Rewrite(Block& block, Instruction& instruction, Opcode opcode, int32_t arg = 0) {
-    instruction.opcode = opcode;
-    instruction.arg = arg;
-    Retag(block, instruction);
-  }
-  void MakeNop(Block& block, Instruction& instruction) {
-    Rewrite(block, instruction, Opcode::kNop);
-  }
-  // For an instruction that does not end its block. Needs no block, as blocks do not list NOPs.
-  void MakeNop(Instruction& instruction) {
-    instruction.opcode = Opcode::kNop;
-    instruction.arg = 0;
-    *slots.TagAt(&instruction) = TagOf(TraitsOf(instruction));
-    traits |= TraitsOf(Opcode::kNop);
-  }
-  void Truncate(Block& block, int32_t size) {
-    std::fill_n(slots.TagAt(block.code + size), block.size - size, Tag::kNone);
-    block.size = size;
-    block.NoteEnding();
-  }
-
-  void Empty(Block& block) {
-    Tag* const tags = slots.TagAt(block.code);
-    // Mostly it is a spare `return None`, too short to be worth a call.
-    if (block.size == 2) {
-      tags[0] = tags[1] = Tag::kNone;
-    } else {
-      std::fill_n(tags, block.size, Tag::kNone);
-    }
-    block.size = block.target = 0;
-    block.traits = block.ending = 0;
-    block.is_handler = false;
-  }
-  void EraseFront(Block& block, int32_t count);
-
-  // These three may move the instructions of every block.
-
-  // The new instruction keeps the handler that its slot last held, if any.
-  Instruction& Append(Block& block, Opcode opcode, int32_t arg, int32_t location_id) {
-    if (block.size == block.capacity) [[unlikely]] {
-      Grow(block, 1);
-    }
-    Instruction& slot = block.code[block.size++];
-    slot = {opcode, arg, location_id, slot.handler_id};
-    Retag(block, slot);
-    if (opcode != Opcode::kNotTaken) block.NoteEnding();
-    return slot;
-  }
-  // `added` must lie outside the graph. The stack profile is left to the caller.
-  void Insert(Block& block, int32_t position, std::span<const Instruction> added);
-  void AppendCopy(Block& block, const Block& source);
-
-  // Links a new empty block into the layout, at the front if `after` is kNoBlock.
-  BlockId AddBlock(BlockId after, int32_t start_depth);
-
-  // `id` itself unless it is empty. kNoBlock if only empty blocks follow.
-  BlockId FirstNonEmpty(BlockId id) {
-    return id == kNoBlock || !blocks[id].empty() ? id : SkipEmpty(id);
-  }
-
-  bool HasNoLines(const Block& block) {
-    return block.empty() || (block.code[0].location_id < 0 && LacksAllLines(block));
-  }
-
-  // Given handlers have no SETUP_* between them to stop a rewrite, so their change has to.
-  bool DifferInGivenHandler(const Instruction& a, const Instruction& b) const {
-    return handlers_are_given && a.handler_id != b.handler_id;
-  }
-
-  // Must follow a change to where control can go.
-  void NoteNewEdges() { predecessors_are_exact = jumps_are_needed = false; }
+  // Failing
 
   // CPython's result takes quadratic time or space on some artificial input. Passes account for
-  // such work here, and stop when told to; `failure` then says why.
+  // such work here, and stop when told to; failure() then says why.
   bool Spend(int64_t steps) { return (steps_left_ -= steps) >= 0 || RunOut("steps"); }
   bool SpendOnCopies(int64_t instructions) {
     return (copies_left_ -= instructions) >= 0 || RunOut("added instructions");
@@ -243,45 +264,58 @@ class Graph {
   bool SpendOnFolding(int64_t bytes) {
     return (folded_bytes_left_ -= bytes) >= 0 || RunOut("folded bytes");
   }
-
-  // Part of `numbers`, with whatever it last held.
-  std::span<int32_t> Numbers(size_t count) {
-    if (numbers.size() < count) numbers.resize(count);
-    return {numbers.data(), count};
-  }
-
-  std::vector<Block> blocks;
-  BlockId entry = 0;
-  Traits traits = 0;
-  Slots slots;
-  ConstantPool consts;
-  absl::Status failure;
-
-  bool handlers_are_given = false;  // per instruction, rather than by SETUP_* and POP_BLOCK
-  bool has_handlers = false;
-  bool has_mixed_handlers = false;  // one is given both with and without lasti
-  bool depths_are_checked = true;
-  bool predecessors_are_exact = false;
-  bool may_have_dead_code = false;   // going by those counts
-  bool has_uncounted_edges = false;  // otherwise no count of predecessors is too low
-  bool jumps_are_needed = false;     // none is known to lead to the next block
-  bool has_prefix = false;
-  bool uses_first_line = false;
-  int32_t max_depth = -1;  // once computed
-  int32_t slot_count = 0;
-  std::vector<int32_t> cell_slots;
-
-  // Scratch memory for one pass at a time.
-  std::vector<BlockId> worklist;
-  std::vector<int32_t> numbers;
-  std::vector<Inflow> inflows;
-  RankedBits positions;
-  std::vector<Instruction> staged;
-  std::vector<Constant> operands;
-  std::vector<Loan> loans;
+  // The first failure counts.
+  void Fail(const absl::Status& error) { failure_.Update(error); }
+  const absl::Status& failure() const { return failure_; }
 
  private:
+  friend class GraphInternals;
+
+  // What the mutators keep true, so that passes can skip work.
+  struct Summary {
+    Traits traits = 0;
+    int32_t max_depth = -1;  // once measured
+    bool predecessors_are_exact = false;
+    bool may_have_dead_code = false;  // going by those counts
+    bool has_uncounted_edges = false;
+    bool jumps_are_reviewed = false;
+    bool has_skips = false;  // see Block::skip
+    bool has_prefix = false;
+    bool uses_first_line = false;
+  };
+
+  // All blocks and slots are the graph's own.
+  static Instruction& Open(const Instruction& slot) { return const_cast<Instruction&>(slot); }
+  static Block& Open(const Block& block) { return const_cast<Block&>(block); }
+
+  void Note(const Block& block, Traits added) {
+    Open(block).traits |= added;
+    summary_.traits |= added;
+  }
+  void NoteDepths(const Block& block, Depths depths) {
+    if (depths == Depths::kSame) return;
+    Note(block, static_cast<Traits>(depths));
+    summary_.max_depth = -1;
+  }
+  void Retag(const Block& block, const Instruction& instruction) {
+    const Traits added = TraitsOf(instruction);
+    *slots_.TagAt(&instruction) = TagOf(added);
+    Note(block, added);
+  }
+  void NoteNewEdges() { summary_.predecessors_are_exact = summary_.jumps_are_reviewed = false; }
+  void NoteNewEnding(Block& block);
+
+  void Reset(const CodeUnit& unit);
   void Grow(Block& block, int32_t extra);
+  void InsertSlots(Block& block, int32_t position, std::span<const Instruction> added);
+  void AppendCopy(Block& block, const Block& source);
+  void Truncate(Block& block, int32_t size);
+  void Empty(Block& block);
+  template <typename Predicate>
+  int32_t CloseGaps(const Block& block, Instruction* gap, Predicate is_redundant);
+  void NoteKeptNop(const Block& block, const Instruction* previous, const Instruction* nop);
+  void CountPredecessors();
+  int32_t MeasureDepth();
   BlockId SkipEmpty(BlockId id);
   bool LacksAllLines(const Block& block);
   [[gnu::cold]] bool RunOut(const char* resource);
@@ -289,7 +323,18 @@ class Graph {
   const CodeUnit* unit_ = nullptr;
   const Version* version_ = nullptr;
   std::span<const LocationTable::Entry> locations_;
+  InputFacts input_;
+
+  std::vector<Block> blocks_;
+  BlockId entry_ = 0;
+  Slots slots_;
+  ConstantPool consts_;
+  Summary summary_;
+
+  Scratch scratch_;
   uint8_t current_flag_ = 0;
+
+  absl::Status failure_;
   int64_t steps_left_ = 0;
   int64_t copies_left_ = 0;
   int64_t folded_bytes_left_ = 0;

@@ -5,17 +5,17 @@
 namespace flowgraph::internal {
 
 // CPython: insert_prefix_instructions
-std::span<const Instruction> PrefixInstructions(Graph& graph) {
+absl::InlinedVector<Instruction, 16> PrefixInstructions(Graph& graph) {
   const CodeUnit& unit = graph.unit();
-  std::vector<Instruction>& prefix = graph.staged;
-  prefix.clear();
+  absl::InlinedVector<Instruction, 16> prefix;
+  if (MaxPrefixSize(unit) == 0) return prefix;
   if (!unit.freevars.empty()) {
     prefix.push_back({Opcode::kCopyFreeVars, static_cast<int32_t>(unit.freevars.size()),
                       kNoLocationId, kNoBlock});
   }
   const auto first_cell = static_cast<ptrdiff_t>(prefix.size());
   for (size_t cell = 0; cell < unit.cellvars.size(); ++cell) {
-    prefix.push_back({Opcode::kMakeCell, graph.cell_slots[cell], kNoLocationId, kNoBlock});
+    prefix.push_back({Opcode::kMakeCell, graph.input().cell_slots[cell], kNoLocationId, kNoBlock});
   }
   std::ranges::sort(prefix.begin() + first_cell, prefix.end(), {}, &Instruction::arg);
   // A name that `cellvars` repeats still gets one cell.

@@ -18,9 +18,9 @@
 #endif
 
 #include "flowgraph/compile/cfg/ranked_bits.h"
-#include "flowgraph/compile/cfg/traits.h"
 #include "flowgraph/instrseq/sequence.h"
 #include "flowgraph/instrseq/sequence_access.h"
+#include "flowgraph/opmeta/traits.h"
 
 namespace flowgraph::internal {
 
@@ -31,6 +31,13 @@ inline constexpr Instruction kUnusedSlot = {Opcode::kNop, 0, kNoLocationId, kNoB
 
 // The searchable traits of the instruction in a slot. A slot that no block uses has none.
 enum class Tag : uint8_t { kNone = 0 };
+
+inline constexpr Traits kSearchable = 0xff;
+
+// With kLacksLine, which is the sign of the location's id.
+constexpr Traits TraitsOf(const Instruction& instruction) {
+  return TraitsOf(instruction.opcode) | static_cast<uint32_t>(instruction.location_id) >> 31;
+}
 
 constexpr Tag TagOf(Traits traits) { return static_cast<Tag>(traits & kSearchable); }
 
@@ -71,7 +78,8 @@ uint64_t SearchTags(const Tag* tags) {
 template <bool kToTheEnd, Trait... kWanted>
 class Search {
  public:
-  Search(Instruction* code, Tag* tags, int32_t size) : code_(code), tags_(tags), left_(size) {
+  Search(const Instruction* code, const Tag* tags, int32_t size)
+      : code_(code), tags_(tags), left_(size) {
     Load();
     SkipMisses();
   }
@@ -80,8 +88,7 @@ class Search {
   static std::default_sentinel_t end() { return {}; }
   bool empty() const { return found_ == 0; }
   bool operator==(std::default_sentinel_t /*end*/) const { return empty(); }
-  Instruction& operator*() const { return code_[std::countr_zero(found_)]; }
-  Tag& tag() const { return tags_[std::countr_zero(found_)]; }
+  const Instruction& operator*() const { return code_[std::countr_zero(found_)]; }
   void operator++() {
     found_ &= found_ - 1;
     SkipMisses();
@@ -117,8 +124,8 @@ class Search {
     while (found_ == 0 && left_ > kSearchWidth) Advance(kSearchWidth);
   }
 
-  Instruction* code_;
-  Tag* tags_;
+  const Instruction* code_;
+  const Tag* tags_;
   int32_t left_;
   uint64_t found_ = 0;
 };

@@ -1,9 +1,9 @@
 #include <algorithm>
 #include <vector>
 
+#include "flowgraph/compile/analysis/value_flow.h"
 #include "flowgraph/compile/cfg/build.h"
 #include "flowgraph/compile/cfg/prefix.h"
-#include "flowgraph/compile/verify/value_flow.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/frame_layout.h"
 #include "flowgraph/instrseq/strings.h"
@@ -16,41 +16,46 @@ class Unlowerer {
   explicit Unlowerer(Graph& graph) : graph_(graph), unit_(graph.unit()) {}
 
   absl::Status Run() {
-    if (graph_.has_mixed_handlers) SplitMixedHandlers();
+    if (graph_.input().has_mixed_handlers) SplitMixedHandlers();
     if (unit_.lowered) {
       cell_of_slot_ = CellOfEachSlot(unit_);
       FLOWGRAPH_RETURN_IF_ERROR(DropPrefix());
     }
     DropNotTaken();
     FLOWGRAPH_RETURN_IF_ERROR(CheckSuperinstructions());
-    if (unit_.lowered && graph_.Holds(kUnbindsLocal)) {
+    if (unit_.lowered && graph_.graph().Holds(kUnbindsLocal)) {
       absl::StatusOr<std::vector<RestoringStore>> stores = FindRestoringStores(unit_);
       if (!stores.ok()) return stores.status();
       restoring_stores_ = *std::move(stores);
     }
-    for (Block& block : graph_.layout()) {
+    for (Block& block : graph_.blocks()) {
       if (unit_.lowered || block.Holds(kIsLowered)) {
         FLOWGRAPH_RETURN_IF_ERROR(RewriteBlock(block));
       }
     }
-    if (graph_.handlers_are_given && graph_.Holds(kSuspends)) CorrectResumeFlags();
+    if (graph_.input().handlers_are_given && graph_.graph().Holds(kSuspends)) CorrectResumeFlags();
     return absl::OkStatus();
   }
 
  private:
+  void EraseFront(Block& block, int32_t count) {
+    graph_.graph().DropNops(block, 0, count);
+    block.origin += count;
+  }
+
   // A handler that was optimised away leaves its label on the next one, whose lasti setting may
   // differ. A block has one setting, so the other gets its empty block back.
   void SplitMixedHandlers() {
-    const auto count = static_cast<BlockId>(graph_.blocks.size());
+    const auto count = static_cast<BlockId>(graph_.blocks().size());
     std::vector<BlockId> twins(count, kNoBlock);
     for (BlockId id = 0; id < count; ++id) {
       int32_t index = graph_[id].origin;
-      for (Instruction& instruction : graph_[id].instructions()) {
+      for (Instruction& instruction : GraphInternals::CodeOf(graph_[id])) {
         const std::optional<Handler> given = unit_.sequence.handler(index++);
         const BlockId handler = instruction.handler_id;
         if (handler == kNoBlock || given->lasti == graph_[handler].pushes_lasti) continue;
         if (twins[handler] == kNoBlock) {
-          twins[handler] = graph_.AddBlock(handler - 1, graph_[handler].start_depth);
+          twins[handler] = graph_.graph().AddBlock(handler - 1, graph_[handler].start_depth);
           Block& twin = graph_[twins[handler]];
           twin.is_target = twin.is_handler = graph_[handler].is_entered = true;
           twin.pushes_lasti = given->lasti;
@@ -58,12 +63,12 @@ class Unlowerer {
         instruction.handler_id = twins[handler];
       }
     }
-    graph_.NoteNewEdges();
+    graph_.summary().predecessors_are_exact = false;
   }
 
   absl::Status DropPrefix() {
-    const std::span<const Instruction> prefix = PrefixInstructions(graph_);
-    Block& entry = graph_[graph_.entry];
+    const auto prefix = PrefixInstructions(graph_.graph());
+    Block& entry = graph_[graph_.graph().entry()];
     for (int32_t i = 0; i < static_cast<int32_t>(prefix.size()); ++i) {
       if (i < entry.size && !entry.is_target && entry.code[i].opcode == prefix[i].opcode &&
           entry.code[i].arg == prefix[i].arg) {
@@ -75,25 +80,25 @@ class Unlowerer {
           Cat("a lowered unit starts with its prefix, which no jump may enter; expected ",
               OpcodeName(prefix[i].opcode), has_arg ? Cat(" ", prefix[i].arg) : ""));
     }
-    graph_.EraseFront(entry, static_cast<int32_t>(prefix.size()));
-    graph_.predecessors_are_exact = false;
+    EraseFront(entry, static_cast<int32_t>(prefix.size()));
+    graph_.summary().predecessors_are_exact = false;
     return absl::OkStatus();
   }
 
   void DropNotTaken() {
-    for (Block& block : graph_.layout()) {
+    for (Block& block : graph_.blocks()) {
       if (!block.EndsWith(kBranches)) continue;
       Block& next = graph_[block.next];
       if (next.empty() || next.is_target || next.code[0].opcode != Opcode::kNotTaken) continue;
       block.not_taken_lacks_handler = next.code[0].handler_id == kNoBlock;
-      graph_.EraseFront(next, 1);
+      EraseFront(next, 1);
       if (next.empty()) block.next = next.next;
-      graph_.predecessors_are_exact = false;
+      graph_.summary().predecessors_are_exact = false;
     }
   }
 
   absl::Status CheckSuperinstructions() const {
-    const OperandChecker checker(unit_, graph_.slot_count);
+    const OperandChecker checker(unit_, graph_.input().slot_count);
     for (size_t i = 0; i < unit_.sequence.size(); ++i) {
       if (graph_.version().ops[unit_.sequence[i].opcode].operand != Operand::kLocalPair) continue;
       if (const std::string problem = checker.Problem(i); !problem.empty()) {
@@ -110,7 +115,7 @@ class Unlowerer {
   }
 
   absl::Status RewriteBlock(Block& block) {
-    graph_.staged.clear();
+    staged_.clear();
     for (int32_t i = 0; i < block.size; ++i) {
       if (!Stage(block.code[i], block.origin + i)) {
         return InstructionError(
@@ -119,10 +124,7 @@ class Unlowerer {
       }
     }
     if (block.Holds(kIsLowered)) RehomeSecondHalves(block);
-    graph_.Truncate(block, 0);
-    block.traits &= kIsProtected;
-    graph_.Note(block, kReshaped);
-    graph_.Insert(block, 0, graph_.staged);
+    graph_.Refill(block, staged_);
     return absl::OkStatus();
   }
 
@@ -133,7 +135,7 @@ class Unlowerer {
       return handler == kNoBlock || graph_[handler].KeptDepth() <= depth;
     };
     int64_t depth = block.start_depth;
-    Instruction* staged = graph_.staged.data();
+    Instruction* staged = staged_.data();
     for (const Instruction& instruction : block.instructions()) {
       const OpInfo& info = graph_.version().ops[instruction.opcode];
       if (info.operand == Operand::kLocalPair) {
@@ -153,7 +155,7 @@ class Unlowerer {
   bool Stage(const Instruction& instruction, int32_t index) {
     using enum Opcode;
     const auto emit = [&](Opcode opcode, int32_t arg) {
-      graph_.staged.push_back({opcode, arg, instruction.location_id, instruction.handler_id});
+      staged_.push_back({opcode, arg, instruction.location_id, instruction.handler_id});
       return arg >= 0;
     };
     const int32_t arg = instruction.arg;
@@ -188,7 +190,7 @@ class Unlowerer {
   // close() skips the handlers of a yield flagged as outermost, so the flag must go if a rewriter
   // has put that yield under a handler of its own.
   void CorrectResumeFlags() {
-    for (const Block& block : graph_.layout()) {
+    for (const Block& block : graph_.graph().layout()) {
       for (int32_t i = 1; i < block.size; ++i) {
         if (block.code[i].opcode != Opcode::kResume ||
             block.code[i - 1].opcode != Opcode::kYieldValue) {
@@ -196,16 +198,17 @@ class Unlowerer {
         }
         const BlockId handler = block.code[i - 1].handler_id;
         if (handler == kNoBlock) continue;
-        const Instruction& first = graph_[graph_.FirstNonEmpty(handler)].code[0];
+        const Instruction& first = graph_[graph_.graph().FirstNonEmpty(handler)].code[0];
         if (!StartsGeneratorHandler(first.opcode, first.arg)) {
-          block.code[i].arg &= ~graph_.version().resume_outermost_flag;
+          GraphInternals::Open(block.code[i]).arg &= ~graph_.version().resume_outermost_flag;
         }
       }
     }
   }
 
-  Graph& graph_;
+  GraphInternals graph_;
   const CodeUnit& unit_;
+  std::vector<Instruction> staged_;
   std::vector<int32_t> cell_of_slot_;
   std::vector<RestoringStore> restoring_stores_;
 };

@@ -11,12 +11,8 @@ namespace flowgraph::internal {
 // A stack in the graph's scratch memory, with room for one entry for each block.
 class Worklist {
  public:
-  explicit Worklist(Graph& graph) {
-    if (graph.worklist.size() <= graph.blocks.size()) {
-      graph.worklist.resize(graph.blocks.size() + 1);
-    }
-    begin_ = end_ = graph.worklist.data();
-  }
+  explicit Worklist(Graph& graph)
+      : memory_(graph.scratch(), graph.blocks().size() + 1), begin_(memory_.data()), end_(begin_) {}
 
   bool empty() const { return begin_ == end_; }
   void Push(int32_t entry) { *end_++ = entry; }
@@ -28,6 +24,7 @@ class Worklist {
   std::span<const int32_t> items() const { return {begin_, end_}; }
 
  private:
+  ScratchArray<int32_t> memory_;
   int32_t* begin_;
   int32_t* end_;
 };
@@ -36,26 +33,25 @@ class Worklist {
 // what flows backward, which is rare; a block that gets a new bit after its visit gets another.
 class BitFlow {
  public:
-  BitFlow(Graph& graph, uint64_t on_entry) : graph_(graph), late_(graph) {
-    constexpr size_t kAtOnce = 8;
-    const size_t count = graph.blocks.size() + 1;
-    if (graph.inflows.size() < count + kAtOnce) graph.inflows.resize(count + kAtOnce);
-    Inflow* const inflows = graph.inflows.data();
+  BitFlow(Graph& graph, uint64_t on_entry)
+      : graph_(graph), memory_(graph.scratch(), graph.blocks().size() + 1 + kAtOnce), late_(graph) {
+    const size_t count = graph.blocks().size() + 1;
+    Inflow* const inflows = memory_.data();
     for (size_t i = 0; i < count; i += kAtOnce) std::fill_n(inflows + i, kAtOnce, Inflow{});
     inflows_ = inflows + 1;
     inflows_[kNoBlock].bits = ~uint64_t{0};
-    inflows_[graph.entry].bits = on_entry;
+    inflows_[graph.entry()].bits = on_entry;
   }
 
   // `transfer(block, bits)` gets the bits that have come in so far, and returns those that go out.
   template <typename Transfer>
   void Run(Transfer transfer) {
-    Block* const blocks = graph_.blocks.data();
-    BlockId next = graph_.entry;
+    const Block* const blocks = graph_.blocks().data();
+    BlockId next = graph_.entry();
     while (next != kNoBlock || !late_.empty()) {
       const bool is_late = next == kNoBlock;
       const BlockId id = is_late ? late_.Pop() : next;
-      Block& block = blocks[id];
+      const Block& block = blocks[id];
       if (!is_late) next = block.next;
       inflows_[id].missed = ~inflows_[id].bits;
       const uint64_t bits = transfer(block, inflows_[id].bits);
@@ -82,7 +78,14 @@ class BitFlow {
   }
 
  private:
+  struct Inflow {
+    uint64_t bits = 0;
+    uint64_t missed = 0;  // the bits that its last visit lacked; none while it waits for a visit
+  };
+  static constexpr size_t kAtOnce = 8;
+
   Graph& graph_;
+  ScratchArray<Inflow> memory_;
   Worklist late_;
   Inflow* inflows_;  // by block; the one in front is for kNoBlock
 };

@@ -35,6 +35,13 @@ uint32_t LocalsOf(const Instruction& access) {
   return kBits[Is(access.opcode, kIsLowered) ? 1 : 0][access.arg & 0xff];
 }
 
+// A borrowed value on the stack.
+struct Loan {
+  int32_t slot;
+  int32_t local;
+  const Instruction* load;
+};
+
 class BorrowWalk {
  public:
   // `room` must hold one loan more than the stack can.
@@ -48,14 +55,14 @@ class BorrowWalk {
     *room = {std::numeric_limits<int32_t>::min(), kNoLocal, nullptr};
   }
 
-  void Run(Block& block) {
+  void Run(const Block& block) {
     const Instruction* const after_risky_write = BorrowAll(block);
     // Only handlers need true depths. Without them, what happens between loans can be skipped.
-    const bool protects_handlers = graph_.handlers_are_given;
+    const bool protects_handlers = graph_.input().handlers_are_given;
     const bool loans_may_remain = protects_handlers || MayLeaveLoans(block);
     const Instruction* const end = loans_may_remain ? block.code + block.size : after_risky_write;
     depth_ = block.start_depth;
-    for (Instruction* instruction = block.code; instruction != end; ++instruction) {
+    for (const Instruction* instruction = block.code; instruction != end; ++instruction) {
       const Traits traits = TraitsOf(instruction->opcode);
       if (protects_handlers) [[unlikely]] {
         ProtectHandler(*instruction);
@@ -72,9 +79,8 @@ class BorrowWalk {
         }
       }
     }
-    if (loans_may_remain) std::for_each(loans_, end_, TakeBack);
+    if (loans_may_remain) TakeBackUpTo(end_);
     end_ = loans_;
-    graph_.Note(block, kIsLowered);
   }
 
  private:
@@ -85,10 +91,10 @@ class BorrowWalk {
   const Instruction* BorrowAll(const Block& block) {
     const Instruction* risky_end = block.code;
     uint32_t loaded = 0;
-    for (Instruction& access : graph_.Find<kTouchesLocal>(block)) {
+    for (const Instruction& access : graph_.Find<kTouchesLocal>(block)) {
       if (!Is(access.opcode, kStoresLocal | kUnbindsLocal)) {
         loaded |= LocalsOf(access);
-        access.opcode = kBorrowing[static_cast<uint8_t>(access.opcode)];
+        graph_.Respell(access, kBorrowing[static_cast<uint8_t>(access.opcode)], access.arg);
       } else if ((loaded & LocalsOf(access)) != 0 || !TakesNewValues(&access, block)) {
         risky_end = &access + 1;
       }
@@ -108,16 +114,22 @@ class BorrowWalk {
     return block.Holds(kReshaped) || block.net_effect - block.lowest > harmless;
   }
 
-  static void TakeBack(const Loan& loan) {
-    Opcode& opcode = loan.load->opcode;
-    if (opcode == Opcode::kLoadFastBorrow) opcode = Opcode::kLoadFast;
-    if (opcode == Opcode::kLoadFastBorrowLoadFastBorrow) opcode = Opcode::kLoadFastLoadFast;
+  void TakeBack(const Loan& loan) {
+    const Instruction& load = *loan.load;
+    if (load.opcode == Opcode::kLoadFastBorrow) graph_.Respell(load, Opcode::kLoadFast, load.arg);
+    if (load.opcode == Opcode::kLoadFastBorrowLoadFastBorrow) {
+      graph_.Respell(load, Opcode::kLoadFastLoadFast, load.arg);
+    }
+  }
+
+  void TakeBackUpTo(const Loan* end) {
+    for (const Loan* loan = loans_; loan != end; ++loan) TakeBack(*loan);
   }
 
   // With no loans, this is a guard that lies below every slot.
   Loan& Newest() const { return end_[-1]; }
   bool TopIsLoan() const { return Newest().slot == depth_ - 1; }
-  void Lend(Instruction& load, int32_t local) { *end_++ = {depth_++, local, &load}; }
+  void Lend(const Instruction& load, int32_t local) { *end_++ = {depth_++, local, &load}; }
   Loan* FirstLoanFrom(int32_t slot) const {
     return std::ranges::lower_bound(loans_, end_, slot, {}, &Loan::slot);
   }
@@ -148,7 +160,7 @@ class BorrowWalk {
     const Block& handler = graph_[instruction.handler_id];
     Loan* const first_cut = FirstLoanFrom(handler.KeptDepth());
     if (first_cut == loans_ || !graph_.Spend(end_ - loans_)) return;
-    std::for_each(loans_, first_cut, TakeBack);
+    TakeBackUpTo(first_cut);
     end_ = std::copy(first_cut, end_, loans_);
   }
 
@@ -174,7 +186,7 @@ class BorrowWalk {
     }
   }
 
-  void StepOverMove(Instruction& instruction) {
+  void StepOverMove(const Instruction& instruction) {
     using enum Opcode;
     const int32_t arg = instruction.arg;
     if (instruction.opcode == kLoadFastBorrow) [[likely]] {
@@ -235,20 +247,19 @@ class BorrowWalk {
 // CPython: optimize_load_fast
 void BorrowLoads(Graph& graph) {
   if (!graph.Holds(kLoadsLocal)) return;
-  if (graph.max_depth < 0) ComputeStackDepth(graph);
   // An instruction makes at most two loans.
-  const int32_t most_loans = 2 * graph.slots.size();
+  const int32_t most_loans = 2 * graph.slot_count();
   const auto room =
-      static_cast<size_t>(graph.depths_are_checked ? std::min(most_loans, graph.max_depth)
-                                                   : most_loans) +
+      static_cast<size_t>(graph.input().depths_are_checked ? std::min(most_loans, graph.MaxDepth())
+                                                           : most_loans) +
       2;
-  if (graph.loans.size() < room) graph.loans.resize(room);
-  BorrowWalk walk(graph, graph.loans.data());
+  const ScratchArray<Loan> loans(graph.scratch(), room);
+  BorrowWalk walk(graph, loans.data());
 
   const bool stops_at_empty_block = graph.version().borrows_stop_at_empty_block;
   const bool has_setups = graph.Holds(kSetsUp);
   BitFlow flow(graph, 1);
-  flow.Run([&](Block& block, uint64_t is_reached) {
+  flow.Run([&](const Block& block, uint64_t is_reached) {
     if ((-is_reached & block.traits & kLoadsLocal) != 0) walk.Run(block);
     // SETUP_* may not be lowered yet.
     if (has_setups) {

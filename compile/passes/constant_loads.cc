@@ -12,28 +12,26 @@ bool LoadsTrueValue(const Graph& graph, const Instruction& load) {
 
 //   LOAD_CONST True                NOP
 //   POP_JUMP_IF_TRUE L      =>     JUMP L
-void DecideBranch(Graph& graph, Block& block, Instruction& load, Instruction& branch, bool value) {
+void DecideBranch(Graph& graph, const Block& block, const Instruction& load,
+                  const Instruction& branch, bool value) {
   const bool jumps_if =
       branch.opcode == Opcode::kPopJumpIfTrue || branch.opcode == Opcode::kJumpIfTrue;
-  if (Is(branch.opcode, kBranches)) graph.MakeNop(block, load);
+  if (Is(branch.opcode, kBranches)) graph.MakeNop(block, load, Depths::kNoDeeper);
   if (value == jumps_if) {
-    graph.Rewrite(block, branch, Opcode::kJump, branch.arg);
+    graph.Rewrite(block, branch, Opcode::kJump, branch.arg, Depths::kNoDeeper);
   } else {
-    graph.MakeNop(block, branch);
+    graph.MakeNop(block, branch, Depths::kNoDeeper);
   }
-  block.NoteEnding();
-  graph.Note(block, kIsShallower | kLostItsBranch);
-  graph.NoteNewEdges();
 }
 
 //   LOAD_CONST None                NOP
 //   IS_OP 0                 =>     NOP
 //   TO_BOOL  (optional)            NOP
 //   POP_JUMP_IF_TRUE L             POP_JUMP_IF_NONE L
-void FuseNoneTest(Graph& graph, Block& block, int32_t index) {
-  Instruction* branch = Following(block, index + 1);
+void FuseNoneTest(Graph& graph, const Block& block, int32_t index) {
+  const Instruction* branch = Following(block, index + 1);
   if (branch != nullptr && branch->opcode == Opcode::kToBool) {
-    graph.MakeNop(block, *branch);
+    graph.MakeNop(block, *branch, Depths::kNoDeeper);
     branch = Following(block, index + 2);
   }
   if (branch == nullptr ||
@@ -42,15 +40,15 @@ void FuseNoneTest(Graph& graph, Block& block, int32_t index) {
   }
   const bool is_not = block.code[index + 1].arg != 0;
   const bool jumps_if_none = is_not == (branch->opcode == Opcode::kPopJumpIfFalse);
-  branch->opcode = jumps_if_none ? Opcode::kPopJumpIfNone : Opcode::kPopJumpIfNotNone;
-  graph.MakeNop(block, block.code[index]);
-  graph.MakeNop(block, block.code[index + 1]);
-  graph.Note(block, kIsShallower);
+  graph.Respell(*branch, jumps_if_none ? Opcode::kPopJumpIfNone : Opcode::kPopJumpIfNotNone,
+                branch->arg);
+  graph.MakeNop(block, block.code[index], Depths::kNoDeeper);
+  graph.MakeNop(block, block.code[index + 1], Depths::kNoDeeper);
 }
 
 // The instruction at `index` pushes the value that `source` loads.
-void OptimizeUse(Graph& graph, Block& block, int32_t index, const Instruction& source) {
-  Instruction* const user = Following(block, index);
+void OptimizeUse(Graph& graph, const Block& block, int32_t index, const Instruction& source) {
+  const Instruction* const user = Following(block, index);
   if (user == nullptr) return;
   switch (user->opcode) {
     case Opcode::kPopJumpIfFalse:
@@ -63,15 +61,15 @@ void OptimizeUse(Graph& graph, Block& block, int32_t index, const Instruction& s
       return;
     case Opcode::kToBool:
       graph.Rewrite(block, *user, Opcode::kLoadConst,
-                    graph.consts.Intern(Constant::Bool(LoadsTrueValue(graph, source))));
-      return graph.MakeNop(block, block.code[index]);
+                    graph.Intern(Constant::Bool(LoadsTrueValue(graph, source))), Depths::kSame);
+      return graph.MakeNop(block, block.code[index], Depths::kNoDeeper);
     default:
       return;
   }
 }
 
 // Returns the index of the last instruction that pushes the constant loaded at `index`.
-int32_t OptimizeUses(Graph& graph, Block& block, int32_t index) {
+int32_t OptimizeUses(Graph& graph, const Block& block, int32_t index) {
   const Instruction source = block.code[index];
   OptimizeUse(graph, block, index, source);
   // CPython sees through COPY 1 after LOAD_CONST, though not after the other loads.
@@ -83,7 +81,7 @@ int32_t OptimizeUses(Graph& graph, Block& block, int32_t index) {
 }
 
 // CPython: basicblock_optimize_load_const
-void OptimizeUsesInBlock(Graph& graph, Block& block, int32_t first) {
+void OptimizeUsesInBlock(Graph& graph, const Block& block, int32_t first) {
   // Each decision can leave a constant in front of the next test.
   for (int32_t i = first; i + 1 < block.size; ++i) {
     if (All(Is(block.code[i].opcode, kLoadsLiteral),
@@ -95,19 +93,17 @@ void OptimizeUsesInBlock(Graph& graph, Block& block, int32_t first) {
 }
 
 void ShortenSmallInts(Graph& graph) {
-  for (auto loads = graph.Find<kIndexesConsts>(); !loads.empty(); ++loads) {
-    Instruction& load = *loads;
-    const bool is_small = TryLoadAsSmallInt(load, graph.consts[load.arg]);
-    loads.tag() = TagOf(static_cast<Traits>(loads.tag()) ^ (is_small ? kIndexesConsts : Traits{0}));
+  for (const Instruction& load : graph.Find<kIndexesConsts>()) {
+    const Load shorter = LoadAsSmallInt(graph.consts()[load.arg], {load.opcode, load.arg});
+    graph.RespellLoad(load, shorter.opcode, shorter.arg);
   }
 }
 
 void ShortenCommonConstants(Graph& graph) {
-  for (auto loads = graph.Find<kIndexesConsts>(); !loads.empty(); ++loads) {
-    // The new opcode has no trait that its block lacks.
-    if (TryLoadAsCommonConstant(graph, *loads, graph.consts[(*loads).arg])) {
-      loads.tag() = TagOf(TraitsOf(*loads));
-    }
+  for (const Instruction& load : graph.Find<kIndexesConsts>()) {
+    const Load shorter =
+        LoadAsCommonConstant(graph, graph.consts()[load.arg], {load.opcode, load.arg});
+    graph.RespellLoad(load, shorter.opcode, shorter.arg);
   }
 }
 
@@ -118,7 +114,7 @@ void OptimizeConstantLoads(Graph& graph) {
   ShortenSmallInts(graph);
   // In layout order, which decides the order of the constants that this adds.
   if (!graph.Find<kMayPushLiteral, kTestsOrPopsTop>().empty()) {
-    for (Block& block : graph.layout()) {
+    for (const Block& block : graph.layout()) {
       const auto uses = graph.Find<kMayPushLiteral, kTestsOrPopsTop>(block);
       if (!uses.empty()) {
         OptimizeUsesInBlock(graph, block, static_cast<int32_t>(&*uses - block.code));

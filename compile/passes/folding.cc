@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include <absl/container/inlined_vector.h>
+
 #include "flowgraph/compile/passes/literals.h"
 
 namespace flowgraph::internal {
@@ -14,10 +16,11 @@ constexpr int32_t kMinCopiedDisplayItems = 3;
 // Walks back over the instructions that compute an operation's operands, past any NOPs.
 class OperandWalk {
  public:
-  OperandWalk(Graph& graph, Block& block, int32_t index)
-      : graph_(graph), block_(block), end_(index), position_(index) {
-    graph.operands.clear();
-  }
+  OperandWalk(Graph& graph, const Block& block, int32_t index)
+      : graph_(graph), block_(block), end_(index), position_(index) {}
+
+  // Last first.
+  const Constant& operand(size_t index) const { return operands_[index]; }
 
   // Null at the start of the block.
   const Instruction* Previous() {
@@ -35,7 +38,7 @@ class OperandWalk {
     if (load == nullptr || !LoadsLiteral(graph_, load->opcode)) return false;
     std::optional<Constant> value = LoadedValue(graph_, *load);
     if (!value) return false;
-    graph_.operands.push_back(*std::move(value));
+    operands_.push_back(*std::move(value));
     return true;
   }
 
@@ -49,52 +52,50 @@ class OperandWalk {
 
   // The constants taken, in program order, as a tuple or a frozenset.
   Folded Collect(bool as_set) {
-    std::ranges::reverse(graph_.operands);
-    auto size = static_cast<int64_t>(graph_.operands.size() * sizeof(Constant));
+    std::ranges::reverse(operands_);
+    auto size = static_cast<int64_t>(operands_.size() * sizeof(Constant));
     // A set compares its items, to their full depth.
-    for (const Constant& item : graph_.operands) {
+    for (const Constant& item : operands_) {
       size += as_set ? static_cast<int64_t>(item.ExpandedSize()) : 0;
     }
     if (!graph_.SpendOnFolding(size)) return std::nullopt;
-    return FoldedIfOk(as_set ? Constant::FrozenSet(graph_.operands)
-                             : Constant::Tuple(graph_.operands));
+    return FoldedIfOk(as_set ? Constant::FrozenSet(operands_) : Constant::Tuple(operands_));
   }
 
   // Turns all that was walked over into NOPs without lines.
   // CPython: nop_out
   void Erase() {
-    for (Instruction& instruction : block_.instructions().subspan(position_, end_ - position_)) {
+    for (const Instruction& instruction :
+         block_.instructions().subspan(position_, end_ - position_)) {
       if (instruction.opcode == Opcode::kNop) continue;
-      instruction.location_id = kNoLocationId;
-      graph_.MakeNop(instruction);
+      graph_.SetLocation(instruction, kNoLocationId);
+      graph_.MakeNop(block_, instruction, Depths::kNoDeeper);
     }
-    graph_.Note(block_, kIsShallower);
   }
 
   // CPython: instr_make_load_const
   bool ReplaceBy(Folded result) {
     if (!result) return false;
     Erase();
-    Instruction& load = block_.code[end_];
-    if (TryLoadAsSmallInt(load, *result) || TryLoadAsCommonConstant(graph_, load, *result)) {
-      graph_.Retag(block_, load);
-    } else {
-      graph_.Rewrite(block_, load, Opcode::kLoadConst, Intern(*std::move(result)));
-    }
+    Load load =
+        LoadAsCommonConstant(graph_, *result, LoadAsSmallInt(*result, {Opcode::kLoadConst, 0}));
+    if (load.opcode == Opcode::kLoadConst) load.arg = Intern(*std::move(result));
+    graph_.Rewrite(block_, block_.code[end_], load.opcode, load.arg, Depths::kNoDeeper);
     return true;
   }
 
   int32_t Intern(Constant constant) {
     // Finding its twin in the pool compares the two in full.
     graph_.Spend(static_cast<int64_t>(constant.ExpandedSize() / 16));
-    return graph_.consts.Intern(std::move(constant));
+    return graph_.Intern(std::move(constant));
   }
 
  private:
   Graph& graph_;
-  Block& block_;
+  const Block& block_;
   int32_t end_;
   int32_t position_;
+  absl::InlinedVector<Constant, kMaxDisplayItems> operands_;
 };
 
 // Bounds the bytes that the operation reads and keeps, or for long division its steps.
@@ -113,22 +114,22 @@ int64_t FoldingCost(BinaryOperator op, const Constant& left, const Constant& rig
 }  // namespace
 
 // CPython: fold_const_unaryop
-void FoldUnaryOp(Graph& graph, Block& block, int32_t index, UnaryOperator op) {
+void FoldUnaryOp(Graph& graph, const Block& block, int32_t index, UnaryOperator op) {
   OperandWalk walk(graph, block, index);
   if (walk.TakeConstant() &&
       graph.SpendOnFolding(
-          op == UnaryOperator::kNot ? 0 : static_cast<int64_t>(graph.operands[0].ExpandedSize()))) {
-    walk.ReplaceBy(FoldUnary(op, graph.operands[0]));
+          op == UnaryOperator::kNot ? 0 : static_cast<int64_t>(walk.operand(0).ExpandedSize()))) {
+    walk.ReplaceBy(FoldUnary(op, walk.operand(0)));
   }
 }
 
 // CPython: fold_const_binop
-void FoldBinaryOp(Graph& graph, Block& block, int32_t index) {
+void FoldBinaryOp(Graph& graph, const Block& block, int32_t index) {
   OperandWalk walk(graph, block, index);
   if (!walk.TakeConstants(2)) return;
   const auto op = static_cast<BinaryOperator>(block.code[index].arg);
-  const Constant& left = graph.operands[1];
-  const Constant& right = graph.operands[0];
+  const Constant& left = walk.operand(1);
+  const Constant& right = walk.operand(0);
   if (!graph.SpendOnFolding(FoldingCost(op, left, right))) return;
   Folded result = FoldBinary(op, left, right);
   // A repetition is larger than its operands.
@@ -140,7 +141,7 @@ void FoldBinaryOp(Graph& graph, Block& block, int32_t index) {
 }
 
 // CPython: fold_tuple_of_constants
-void FoldTuple(Graph& graph, Block& block, int32_t index) {
+void FoldTuple(Graph& graph, const Block& block, int32_t index) {
   const int32_t count = block.code[index].arg;
   OperandWalk walk(graph, block, index);
   if (count <= kMaxDisplayItems && walk.TakeConstants(count)) {
@@ -154,23 +155,24 @@ void FoldTuple(Graph& graph, Block& block, int32_t index) {
 //   BUILD_LIST 3                 LIST_EXTEND 1
 // A display that is only read becomes the constant itself.
 // CPython: optimize_lists_and_sets
-void FoldDisplay(Graph& graph, Block& block, int32_t index, bool only_read) {
-  Instruction& build = block.code[index];
+void FoldDisplay(Graph& graph, const Block& block, int32_t index, bool only_read) {
+  const Instruction& build = block.code[index];
   const bool is_set = build.opcode == Opcode::kBuildSet;
   if (build.arg > kMaxDisplayItems || (build.arg < kMinCopiedDisplayItems && !only_read)) return;
   OperandWalk walk(graph, block, index);
   Folded items = walk.TakeConstants(build.arg) ? walk.Collect(is_set) : std::nullopt;
   if (!items) {
-    if (only_read && !is_set) graph.Rewrite(block, build, Opcode::kBuildTuple, build.arg);
+    if (only_read && !is_set)
+      graph.Rewrite(block, build, Opcode::kBuildTuple, build.arg, Depths::kSame);
     return;
   }
   const int32_t constant = walk.Intern(*std::move(items));
   walk.Erase();
-  if (only_read) return graph.Rewrite(block, build, Opcode::kLoadConst, constant);
-  block.code[index - 2].location_id = build.location_id;
-  graph.Rewrite(block, block.code[index - 2], build.opcode, 0);
-  graph.Rewrite(block, block.code[index - 1], Opcode::kLoadConst, constant);
-  graph.Rewrite(block, build, is_set ? Opcode::kSetUpdate : Opcode::kListExtend, 1);
+  if (only_read) return graph.Rewrite(block, build, Opcode::kLoadConst, constant, Depths::kSame);
+  graph.SetLocation(block.code[index - 2], build.location_id);
+  graph.Rewrite(block, block.code[index - 2], build.opcode, 0, Depths::kSame);
+  graph.Rewrite(block, block.code[index - 1], Opcode::kLoadConst, constant, Depths::kSame);
+  graph.Rewrite(block, build, is_set ? Opcode::kSetUpdate : Opcode::kListExtend, 1, Depths::kSame);
 }
 
 //   BUILD_LIST 0                       NOP
@@ -178,7 +180,7 @@ void FoldDisplay(Graph& graph, Block& block, int32_t index, bool only_read) {
 //   LIST_APPEND 1               =>     NOP
 //   CALL_INTRINSIC_1 LIST_TO_TUPLE     LOAD_CONST ('a',)
 // CPython: fold_constant_seq_into_load_const
-void FoldAppends(Graph& graph, Block& block, int32_t index) {
+void FoldAppends(Graph& graph, const Block& block, int32_t index) {
   const Opcode last = block.code[index].opcode;
   const bool is_set = last == Opcode::kSetAdd;
   const Opcode build = is_set ? Opcode::kBuildSet : Opcode::kBuildList;
@@ -193,8 +195,7 @@ void FoldAppends(Graph& graph, Block& block, int32_t index) {
   if (previous == nullptr || previous->opcode != build || previous->arg != 0) return;
   // CPython erases the last append along with the others, so the load has no line.
   if (walk.ReplaceBy(walk.Collect(is_set)) && last == append) {
-    block.code[index].location_id = kNoLocationId;
-    graph.Retag(block, block.code[index]);
+    graph.SetLocation(block.code[index], kNoLocationId);
   }
 }
 

@@ -17,7 +17,7 @@ constexpr int32_t kMaxCopiedExitSize = 4;
 
 // Each link of a chain of jumps leaves a NOP in all links before it. No pass can tell a run of
 // such NOPs from its last few, so dropping the rest keeps the chain from growing quadratically.
-void DropSurplusNops(Graph& graph, Block& block) {
+void DropSurplusNops(Graph& graph, const Block& block) {
   constexpr int32_t kKept = kMaxCopiedExitSize + 1;
   int32_t run_start = block.size - 1;
   while (run_start > 0 && block.code[run_start - 1].opcode == Opcode::kNop &&
@@ -25,14 +25,11 @@ void DropSurplusNops(Graph& graph, Block& block) {
     --run_start;
   }
   const int32_t surplus = block.size - 1 - run_start - kKept;
-  if (surplus <= 0) return;
-  graph.Retag(block, block.code[run_start + kKept] = block.last());
-  graph.Truncate(block, block.size - surplus);
-  std::fill_n(block.code + block.size, surplus, kUnusedSlot);
+  if (surplus > 0) graph.DropNops(block, run_start + kKept, surplus);
 }
 
 // CPython: basicblock_inline_small_or_no_lineno_blocks
-bool InlineTarget(Graph& graph, Block& block) {
+bool InlineTarget(Graph& graph, const Block& block) {
   const Instruction jump = block.last();
   const Block& target = graph[jump.arg];
   const bool is_short_exit = target.size <= kMaxCopiedExitSize && target.EndsWith(kExits);
@@ -44,22 +41,12 @@ bool InlineTarget(Graph& graph, Block& block) {
       !graph.SpendOnCopies(std::max(block.size + target.size - block.capacity, 0))) {
     return false;
   }
-  graph.MakeNop(block, block.last());
-  graph.AppendCopy(block, target);
+  graph.InlineTarget(block);
   DropSurplusNops(graph, block);
   // The loop must not lose its check for interrupts.
   if (jump.opcode == Opcode::kJump && block.EndsWith(kAlwaysJumps)) {
-    block.last().opcode = Opcode::kJump;
+    graph.Respell(block.last(), Opcode::kJump, block.target);
   }
-  if (is_short_exit && !target.Holds(kSetsUp) && block.predecessors > 0 &&
-      !graph.handlers_are_given) {
-    // The copy has no edges, so only the jump's is lost.
-    graph.may_have_dead_code |= --graph[jump.arg].predecessors == 0;
-    graph.jumps_are_needed = false;
-    return true;
-  }
-  graph.NoteNewEdges();
-  graph.has_uncounted_edges = true;
   return true;
 }
 
@@ -69,7 +56,7 @@ bool InlineTarget(Graph& graph, Block& block) {
 void InlineBlocks(Graph& graph) {
   if (!graph.Holds(kAlwaysJumps)) return;
   Worklist jumpers(graph);
-  for (Block& block : graph.layout()) {
+  for (const Block& block : graph.layout()) {
     ForgetRings(block);
     jumpers.PushIf(block.EndsWith(kAlwaysJumps), graph.IdOf(block));
   }

@@ -28,16 +28,8 @@ bool KeepsLoweredBranchIntact(const Graph& graph, const Instruction& branch,
   return graph.Line(branch) == graph.Line(hop) && !graph.IsVisited(graph[hop.arg]);
 }
 
-void Redirect(Graph& graph, Block& block, BlockId target) {
-  --graph[block.target].predecessors;
-  ++graph[target].predecessors;
-  graph[target].is_target = true;
-  block.Retarget(target);
-  graph.NoteNewEdges();
-}
-
 // CPython: jump_thread
-bool TakeOneHop(Graph& graph, Block& block) {
+bool TakeOneHop(Graph& graph, const Block& block) {
   const Instruction jump = block.last();
   const Block& target = graph[jump.arg];
   if (target.empty() || !Is(target.code[0].opcode, kJumps)) return false;
@@ -45,7 +37,7 @@ bool TakeOneHop(Graph& graph, Block& block) {
   if (Is(jump.opcode, kIsPseudoBranch) && Is(hop.opcode, kIsPseudoBranch) &&
       hop.opcode != jump.opcode) {
     // The value that made this branch jump makes that one fall through.
-    Redirect(graph, block, target.next);
+    graph.Retarget(block, target.next);
     return graph.Spend(1);
   }
   const std::optional<Opcode> combined = CombinedJump(jump.opcode, hop.opcode);
@@ -55,26 +47,26 @@ bool TakeOneHop(Graph& graph, Block& block) {
       !graph.SpendOnCopies(1)) {
     return false;
   }
-  graph.MakeNop(block, block.last());
-  Instruction& threaded = graph.Append(block, *combined, jump.arg, hop.location_id);
-  if (graph.handlers_are_given) {
-    threaded.handler_id =
-        !is_branch && hop.opcode == Opcode::kJump ? hop.handler_id : jump.handler_id;
+  graph.Absorb(block.last());
+  const Instruction& threaded =
+      graph.Append(block, *combined, jump.arg, hop.location_id, Depths::kSame);
+  if (graph.input().handlers_are_given) {
+    graph.SetHandler(block, threaded,
+                     !is_branch && hop.opcode == Opcode::kJump ? hop.handler_id : jump.handler_id);
   } else if (graph.version().added_jumps_inherit_handler) {
-    threaded.handler_id = jump.handler_id;
+    graph.SetHandler(block, threaded, jump.handler_id);
   }
-  Redirect(graph, block, hop.arg);
+  graph.Retarget(block, hop.arg);
   return true;
 }
 
 }  // namespace
 
-void ThreadJump(Graph& graph, Block& block) {
+void ThreadJump(Graph& graph, const Block& block) {
   // Once jumps have been threaded past a block, it is about to be removed. Threading it too would
   // make a chain of jumps quadratic.
-  if (block.predecessors == 0 && block.last().location_id >= 0 && !graph.has_uncounted_edges) {
-    --graph[block.target].predecessors;
-    graph.NoteNewEdges();
+  if (block.predecessors == 0 && block.last().location_id >= 0 && !graph.has_uncounted_edges()) {
+    graph.DiscountJump(block);
     return;
   }
   // Jumps may form a ring, where CPython would go round for ever. This is Brent's way to notice.

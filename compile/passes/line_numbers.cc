@@ -18,28 +18,11 @@ bool NeedsLine(Graph& graph, const Block& block) {
   return false;
 }
 
-void CopyTargetForJump(Graph& graph, BlockId from, BlockId target) {
-  const BlockId id = graph.AddBlock(target, graph[target].start_depth);
-  Block& copy = graph[id];
-  graph.AppendCopy(copy, graph[target]);
-  Instruction& jump = graph[from].last();
-  copy.code[0].location_id = jump.location_id;
-  copy.is_target = true;
-  copy.is_cold = graph[target].is_cold;
-  // Like CPython, this leaves the copy's own edges out of the counts.
-  if (jump.arg != target || copy.Holds(kHasTarget) || graph.handlers_are_given) {
-    graph.predecessors_are_exact = false;
-    graph.has_uncounted_edges = true;
-  }
-  graph[from].Retarget(id);
-  --graph[target].predecessors;
-}
-
 // CPython: duplicate_exits_without_lineno
 void CopySharedExits(Graph& graph) {
   const bool is_lowered = graph.unit().lowered;
-  if (is_lowered) std::ranges::for_each(graph.blocks, ForgetRings);
-  for (BlockId id = graph.entry; id != kNoBlock; id = graph[id].next) {
+  if (is_lowered) std::ranges::for_each(graph.blocks(), ForgetRings);
+  for (BlockId id = graph.entry(); id != kNoBlock; id = graph[id].next) {
     if (!graph[id].EndsWith(kJumps)) continue;
     const BlockId target = graph.FirstNonEmpty(graph[id].target);
     // A block that falls through has no second place in the layout.
@@ -53,7 +36,8 @@ void CopySharedExits(Graph& graph) {
       continue;
     }
     if (!graph.SpendOnCopies(graph[target].size)) return;
-    CopyTargetForJump(graph, id, target);
+    const BlockId copy = graph.CopyForJump(id, target);
+    graph.SetLocation(graph[copy].code[0], graph[id].last().location_id);
   }
 }
 
@@ -61,22 +45,14 @@ void GiveLinesToExitsFallenInto(Graph& graph) {
   for (const Block& block : graph.layout()) {
     if (block.next == kNoBlock || !graph.IsMarked(graph[block.next]) || block.empty()) continue;
     if (block.FallsThrough() && NeedsLine(graph, graph[block.next])) {
-      graph[block.next].code[0].location_id = block.last().location_id;
+      graph.SetLocation(graph[block.next].code[0], block.last().location_id);
     }
   }
 }
 
-// Within each block, an instruction without a location takes that of the one before it.
-void PassLinesDown(Graph& graph) {
-  for (Instruction& instruction : graph.Find<kLacksLine>()) {
-    instruction.location_id = Select(instruction.location_id == kNoLocationId,
-                                     (&instruction)[-1].location_id, instruction.location_id);
-  }
-}
-
-void OfferLocation(Block& block, int32_t location_id) {
+void OfferLocation(Graph& graph, const Block& block, int32_t location_id) {
   if (block.predecessors != 1 || block.code[0].location_id != kNoLocationId) return;
-  block.code[0].location_id = location_id;
+  graph.SetLocation(block.code[0], location_id);
 }
 
 // Only the marked blocks can take a location. Returns how many of them are done with.
@@ -84,25 +60,26 @@ void OfferLocation(Block& block, int32_t location_id) {
 int32_t PassLinesAlongEdges(Graph& graph) {
   const bool crosses_empty_blocks = graph.version().jump_line_crosses_empty_blocks;
   int32_t settled = 0;
-  for (Block& block : graph.layout()) {
+  for (const Block& block : graph.layout()) {
     if (graph.IsMarked(block)) {
       settled += block.code[0].location_id >= 0 ? 1 : 0;
-      Instruction* const end = block.code + block.size;
-      for (Instruction* next = block.code + 1; next != end && next->location_id == kNoLocationId;) {
-        next++->location_id = block.code[0].location_id;
+      const Instruction* const end = block.code + block.size;
+      for (const Instruction* next = block.code + 1;
+           next != end && next->location_id == kNoLocationId;) {
+        graph.SetLocation(*next++, block.code[0].location_id);
       }
     }
     ForEachWayOut(block, [&](BlockId id, bool exists) {
-      if (Opaque(All(exists, !block.empty(), graph.IsMarked(graph[id])))) {
-        OfferLocation(graph[id], block.last().location_id);
+      if (AsOneTest(All(exists, !block.empty(), graph.IsMarked(graph[id])))) {
+        OfferLocation(graph, graph[id], block.last().location_id);
       }
     });
     if (crosses_empty_blocks && graph[block.target].empty() && block.EndsWith(kJumps)) {
-      Block* target = &graph[block.target];
+      const Block* target = &graph[block.target];
       while (target->empty() && target->predecessors == 1 && target->next != kNoBlock) {
         target = &graph[target->next];
       }
-      if (graph.IsMarked(*target)) OfferLocation(*target, block.last().location_id);
+      if (graph.IsMarked(*target)) OfferLocation(graph, *target, block.last().location_id);
     }
   }
   return settled;
@@ -115,14 +92,11 @@ struct Survey {
 
 // Marks the blocks that start without a line, and that an edge could bring one to.
 Survey SurveyBlocks(Graph& graph) {
-  Survey survey{.is_plain = !graph.has_uncounted_edges};
+  Survey survey{.is_plain = !graph.has_uncounted_edges()};
   graph.ClearFlags();
-  for (Block& block : graph.blocks) {
+  for (const Block& block : graph.blocks()) {
     // An empty block points at a slot too.
     const int32_t first = block.code[0].location_id;
-    // There is nothing in front of it to pass a line down.
-    Tag& tag = *graph.slots.TagAt(block.code);
-    tag = TagOf(static_cast<Traits>(tag) & ~kLacksLine);
     const bool wants = All(first < 0, !block.empty(), block.is_entered);
     graph.SetMark(block, wants);
     survey.wanting += wants ? 1 : 0;
@@ -138,15 +112,15 @@ void ResolveLineNumbers(Graph& graph) {
   if (!graph.Holds(kLacksLine | kHasLooseNop)) return;
   Survey survey = SurveyBlocks(graph);
   if (survey.wanting != 0 && !survey.is_plain) {
-    const size_t block_count = graph.blocks.size();
+    const size_t block_count = graph.blocks().size();
     CopySharedExits(graph);
-    if (graph.blocks.size() != block_count) survey = SurveyBlocks(graph);
+    if (graph.blocks().size() != block_count) survey = SurveyBlocks(graph);
     GiveLinesToExitsFallenInto(graph);
   }
-  PassLinesDown(graph);
+  graph.PassLinesDown();
   // What then still lacks a line has no way to get one.
   if (survey.wanting == 0 || PassLinesAlongEdges(graph) == survey.wanting) {
-    graph.traits &= ~kLacksLine;
+    graph.Settle(kLacksLine);
   }
 }
 

@@ -9,7 +9,7 @@ namespace flowgraph::internal {
 enum RingMark : uint8_t { kNotWalked, kOnWalk, kWalked, kOnRing };
 
 // The answers are kept in the blocks' states. A pass clears them all before it first asks.
-inline void ForgetRings(Block& block) { block.state = kNotWalked; }
+inline void ForgetRings(const Block& block) { block.state = kNotWalked; }
 
 inline bool IsOnLinelessRing(Graph& graph, BlockId start) {
   const auto continues = [&graph](BlockId id) {

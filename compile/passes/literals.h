@@ -12,7 +12,7 @@ namespace flowgraph::internal {
 // which is no constant of ours.
 // CPython: get_const_value
 inline std::optional<Constant> LoadedValue(const Graph& graph, const Instruction& load) {
-  if (load.opcode == Opcode::kLoadConst) return graph.consts[load.arg];
+  if (load.opcode == Opcode::kLoadConst) return graph.consts()[load.arg];
   if (load.opcode == Opcode::kLoadSmallInt) return Constant::Int(load.arg);
   switch (load.arg) {
     case kCommonNone:
@@ -35,38 +35,35 @@ inline bool LoadsLiteral(const Graph& graph, Opcode opcode) {
          (opcode != Opcode::kLoadCommonConstant || graph.version().literals_are_common_constants);
 }
 
+struct Load {
+  Opcode opcode;
+  int32_t arg;
+};
+
+// `otherwise`, unless the value needs no entry among the constants.
 // CPython: maybe_instr_make_load_smallint
-inline bool TryLoadAsSmallInt(Instruction& load, const Constant& value) {
+inline Load LoadAsSmallInt(const Constant& value, Load otherwise) {
   const uint64_t number = ConstantAccess::Bits(value);
   const bool is_small = All(value.kind() == Constant::Kind::kInt, number <= kMaxSmallInt);
-  load.opcode = Select(is_small, Opcode::kLoadSmallInt, load.opcode);
-  load.arg = Select(is_small, static_cast<int32_t>(number), load.arg);
-  return is_small;
+  return {Select(is_small, Opcode::kLoadSmallInt, otherwise.opcode),
+          Select(is_small, static_cast<int32_t>(number), otherwise.arg)};
 }
 
 // CPython: maybe_instr_make_load_common_const
-inline bool TryLoadAsCommonConstant(const Graph& graph, Instruction& load, const Constant& value) {
+inline Load LoadAsCommonConstant(const Graph& graph, const Constant& value, Load otherwise) {
   using enum Constant::Kind;
-  if (!graph.version().literals_are_common_constants) return false;
-  if (value.kind() == kNone) {
-    load.arg = kCommonNone;
-  } else if (value.kind() == kBool) {
-    load.arg = value.IsTrue() ? kCommonTrue : kCommonFalse;
-  } else if (value.kind() == kStr && !value.IsTrue()) {
-    load.arg = kCommonEmptyStr;
-  } else if (value.int_value() == -1) {
-    load.arg = kCommonMinusOne;
-  } else {
-    return false;
-  }
-  load.opcode = Opcode::kLoadCommonConstant;
-  return true;
+  constexpr Opcode kLoad = Opcode::kLoadCommonConstant;
+  if (!graph.version().literals_are_common_constants) return otherwise;
+  if (value.kind() == kNone) return {kLoad, kCommonNone};
+  if (value.kind() == kBool) return {kLoad, value.IsTrue() ? kCommonTrue : kCommonFalse};
+  if (value.kind() == kStr && !value.IsTrue()) return {kLoad, kCommonEmptyStr};
+  return value.int_value() == -1 ? Load{kLoad, kCommonMinusOne} : otherwise;
 }
 
 // The instruction after `index`, unless the block or its handler's range ends first: a rewrite
 // must not move work from one handler to another.
-inline Instruction* Following(const Block& block, int32_t index) {
-  Instruction* const next = block.code + index + 1;
+inline const Instruction* Following(const Block& block, int32_t index) {
+  const Instruction* const next = block.code + index + 1;
   return index + 1 < block.size && next->handler_id == block.code[index].handler_id ? next
                                                                                     : nullptr;
 }

@@ -22,21 +22,21 @@ Opcode OppositeBranch(Opcode branch) {
 void NormalizeBranch(Graph& graph, BlockId id) {
   const Instruction branch = graph[id].last();
   const bool is_backward = graph.IsVisited(graph[branch.arg]);
-  const bool inherits = graph.handlers_are_given || graph.version().added_jumps_inherit_handler;
+  const bool inherits =
+      graph.input().handlers_are_given || graph.version().added_jumps_inherit_handler;
   const bool bare = graph[id].not_taken_lacks_handler;
   if (is_backward) {
-    graph[id].last().opcode = OppositeBranch(branch.opcode);
-    graph[id].Retarget(graph[id].next);
-    graph[graph[id].next].is_target = true;
-    const bool is_cold = graph[id].is_cold;
+    graph.Respell(graph[id].last(), OppositeBranch(branch.opcode), branch.arg);
+    graph.Retarget(graph[id], graph[id].next);
     id = graph.AddBlock(id, graph[branch.arg].start_depth);
-    graph[id].is_cold = is_cold;
   }
-  Instruction& marker = graph.Append(graph[id], Opcode::kNotTaken, 0, branch.location_id);
-  if (inherits) marker.handler_id = bare ? kNoBlock : branch.handler_id;
+  const Instruction& marker =
+      graph.Append(graph[id], Opcode::kNotTaken, 0, branch.location_id, Depths::kSame);
+  if (inherits) graph.SetHandler(graph[id], marker, bare ? kNoBlock : branch.handler_id);
   if (!is_backward) return;
-  Instruction& jump = graph.Append(graph[id], Opcode::kJump, branch.arg, branch.location_id);
-  if (inherits) jump.handler_id = branch.handler_id;
+  const Instruction& jump =
+      graph.Append(graph[id], Opcode::kJump, branch.arg, branch.location_id, Depths::kSame);
+  if (inherits) graph.SetHandler(graph[id], jump, branch.handler_id);
 }
 
 // The encoding fixes the direction of these three, and they cannot be turned around.
@@ -45,11 +45,10 @@ void CheckDirection(Graph& graph, const Instruction& jump) {
   if (!must_go_back && jump.opcode != Opcode::kForIter && jump.opcode != Opcode::kSend) return;
   if (graph.IsVisited(graph[jump.arg]) == must_go_back) return;
   const int32_t line = graph.Line(jump);
-  graph.failure.Update(UnitError(
-      graph.unit(),
-      Cat("the label of the ", OpcodeName(jump.opcode), line >= 0 ? Cat(" on line ", line) : "",
-          " must come ", must_go_back ? "before" : "after",
-          " it, also once handlers are moved to the end")));
+  graph.Fail(UnitError(graph.unit(), Cat("the label of the ", OpcodeName(jump.opcode),
+                                         line >= 0 ? Cat(" on line ", line) : "", " must come ",
+                                         must_go_back ? "before" : "after",
+                                         " it, also once handlers are moved to the end")));
 }
 
 }  // namespace
@@ -58,8 +57,8 @@ void CheckDirection(Graph& graph, const Instruction& jump) {
 void NormalizeJumps(Graph& graph) {
   if (!graph.Holds(kJumps)) return;
   graph.ClearFlags();
-  for (BlockId id = graph.entry; id != kNoBlock; id = graph[id].next) {
-    Block& block = graph[id];
+  for (BlockId id = graph.entry(); id != kNoBlock; id = graph[id].next) {
+    const Block& block = graph[id];
     graph.Visit(block);
     if (block.EndsWith(kBranches)) {
       NormalizeBranch(graph, id);

@@ -2,12 +2,14 @@
 #pragma once
 
 #include "flowgraph/compile/cfg/graph.h"
+#include "flowgraph/compile/cfg/prefix.h"
 #include "flowgraph/compile/cfg/walks.h"
 
 namespace flowgraph::internal {
 
 void InlineBlocks(Graph& graph);
-void RemoveUnreachable(Graph& graph);
+// CPython: remove_unreachable
+inline void RemoveUnreachable(Graph& graph) { graph.EmptyUnreachable(); }
 void ResolveLineNumbers(Graph& graph);
 void OptimizeConstantLoads(Graph& graph);
 void RunPeephole(Graph& graph);
@@ -19,8 +21,9 @@ void InsertSuperinstructions(Graph& graph);
 void MoveColdBlocksToEnd(Graph& graph);
 
 void LowerPseudoBranches(Graph& graph);
-void ComputeStackDepth(Graph& graph);
-void LayOutLocalsPlus(Graph& graph);
+inline void ComputeStackDepth(Graph& graph) { graph.MaxDepth(); }
+// CPython: prepare_localsplus
+inline void LayOutLocalsPlus(Graph& graph) { graph.AddPrefix(PrefixInstructions(graph)); }
 void LowerPseudoOps(Graph& graph);
 void NormalizeJumps(Graph& graph);
 void BorrowLoads(Graph& graph);
@@ -29,7 +32,7 @@ void BorrowLoads(Graph& graph);
 
 // Returns whether it removed any.
 bool RemoveRedundantNops(Graph& graph);
-void ThreadJump(Graph& graph, Block& block);
-void OptimizeSwaps(Graph& graph, Block& block);
+void ThreadJump(Graph& graph, const Block& block);
+void OptimizeSwaps(Graph& graph, const Block& block);
 
 }  // namespace flowgraph::internal

@@ -10,7 +10,7 @@ namespace {
 // An instruction and the one after it.
 class Window {
  public:
-  Window(Graph& graph, Block& block, int32_t index)
+  Window(Graph& graph, const Block& block, int32_t index)
       : graph_(graph),
         block_(block),
         index_(index),
@@ -32,7 +32,7 @@ class Window {
       case kStoreFast:
         return DropOverwrittenStore();
       case kSwap:
-        if (first_.arg == 1) graph_.MakeNop(block_, first_);
+        if (first_.arg == 1) graph_.Absorb(first_);
         return;
       case kCompareOp:
         if (Precedes(kToBool)) MergeInto(kCompareOp, first_.arg | kCompareToBool);
@@ -66,8 +66,8 @@ class Window {
 
   // One instruction, in the second's place, does the work of both.
   void MergeInto(Opcode opcode, int32_t arg) {
-    graph_.Rewrite(block_, *second_, opcode, arg);
-    graph_.MakeNop(block_, first_);
+    graph_.Rewrite(block_, *second_, opcode, arg, Depths::kSame);
+    graph_.Absorb(first_);
   }
 
   //   BUILD_TUPLE 2; UNPACK_SEQUENCE 2    =>    SWAP 2
@@ -83,7 +83,7 @@ class Window {
   void DropOverwrittenStore() {
     if (Precedes(Opcode::kStoreFast) && second_->arg == first_.arg &&
         graph_.Line(first_) == graph_.Line(*second_)) {
-      graph_.Rewrite(block_, first_, Opcode::kPopTop);
+      graph_.Rewrite(block_, first_, Opcode::kPopTop, 0, Depths::kSame);
     }
   }
 
@@ -108,15 +108,15 @@ class Window {
     FoldAppends(graph_, block_, index_);
     // Iterating over the list does as well as over a tuple of it.
     if (first_.opcode == Opcode::kCallIntrinsic1 && Precedes(Opcode::kGetIter)) {
-      graph_.MakeNop(block_, first_);
+      graph_.Absorb(first_);
     }
   }
 
   Graph& graph_;
-  Block& block_;
+  const Block& block_;
   int32_t index_;
-  Instruction& first_;
-  Instruction* second_;
+  const Instruction& first_;
+  const Instruction* second_;
 };
 
 // What must stand beside an opcode for one of its rules to apply, as sets of neighbour classes.
@@ -165,20 +165,20 @@ bool MayMatch(const Instruction* first) {
 
 //   LOAD_GLOBAL f; PUSH_NULL    =>    LOAD_GLOBAL f + NULL
 // This is by far the most common rule, and needs no block.
-void AbsorbPushNull(Graph& graph, Instruction& load, Instruction& push) {
+void AbsorbPushNull(Graph& graph, const Instruction& load, const Instruction& push) {
   if ((load.arg & 1) != 0 || load.handler_id != push.handler_id) return;
-  load.arg |= 1;
-  graph.MakeNop(push);
+  graph.Respell(load, load.opcode, load.arg | 1);
+  graph.Absorb(push);
 }
 
 void OptimizeSlots(Graph& graph, int32_t begin, int32_t end) {
-  for (Instruction& first : graph.Find<kMayRewrite>(begin, end)) {
+  for (const Instruction& first : graph.Find<kMayRewrite>(begin, end)) {
     if (!MayMatch(&first)) continue;
     if (first.opcode == Opcode::kLoadGlobal) {
       AbsorbPushNull(graph, first, (&first)[1]);
       continue;
     }
-    Block& block = graph.BlockOf(first);
+    const Block& block = graph.BlockOf(first);
     Window(graph, block, static_cast<int32_t>(&first - block.code)).Optimize();
   }
 }
@@ -192,19 +192,20 @@ void RunPeephole(Graph& graph) {
   int32_t begin = 1;
   int32_t end = 1;
   graph.ClearFlags();
-  for (Block& block : graph.layout()) {
+  for (const Block& block : graph.layout()) {
     graph.Visit(block);  // tells ThreadJump that a jump to here goes backward
-    if (Opaque(All(block.EndsWith(kJumps),
-                   Any(block.predecessors == 0, Is(graph[block.target].code[0].opcode, kJumps))))) {
+    if (AsOneTest(
+            All(block.EndsWith(kJumps),
+                Any(block.predecessors == 0, Is(graph[block.target].code[0].opcode, kJumps))))) {
       ThreadJump(graph, block);
     }
-    const auto first = static_cast<int32_t>(block.code - graph.slots.code());
+    const int32_t first = graph.FirstSlotOf(block);
     if (first != end) OptimizeSlots(graph, std::exchange(begin, first), end);
     end = first + block.capacity;
   }
   OptimizeSlots(graph, begin, end);
   if (!graph.Holds(kSwaps)) return;
-  for (Block& block : graph.blocks) {
+  for (const Block& block : graph.blocks()) {
     if (block.Holds(kSwaps)) OptimizeSwaps(graph, block);
   }
 }

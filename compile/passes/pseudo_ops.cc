@@ -7,9 +7,9 @@ namespace flowgraph::internal {
 // CPython: convert_pseudo_conditional_jumps
 void LowerPseudoBranches(Graph& graph) {
   if (!graph.Holds(kIsPseudoBranch)) return;
-  for (Block& block : graph.blocks) {
+  for (const Block& block : graph.blocks()) {
     if (!block.EndsWith(kIsPseudoBranch)) continue;
-    Instruction& branch = block.last();
+    const Instruction& branch = block.last();
     const Instruction test[] = {{Opcode::kCopy, 1, branch.location_id, branch.handler_id},
                                 {Opcode::kToBool, 0, branch.location_id, branch.handler_id}};
     graph.Rewrite(
@@ -17,7 +17,6 @@ void LowerPseudoBranches(Graph& graph) {
         branch.opcode == Opcode::kJumpIfFalse ? Opcode::kPopJumpIfFalse : Opcode::kPopJumpIfTrue,
         branch.arg);
     graph.Insert(block, block.size - 1, test);
-    graph.Note(block, kReshaped);
   }
 }
 
@@ -25,17 +24,17 @@ void LowerPseudoBranches(Graph& graph) {
 void LowerPseudoOps(Graph& graph) {
   constexpr Traits kPseudo = kSetsUp | kPopsBlock | kIsPseudoAlias;
   if (graph.Holds(kPseudo)) {
-    for (Instruction& instruction : graph.Find<kNeedsLowering>()) {
+    for (const Instruction& instruction : graph.Find<kNeedsLowering>()) {
       if (Is(instruction.opcode, kSetsUp | kPopsBlock)) {
-        graph.MakeNop(instruction);
+        graph.Absorb(instruction);
       } else if (Is(instruction.opcode, kIsPseudoAlias)) {
         graph.Rewrite(
             graph.BlockOf(instruction), instruction,
             instruction.opcode == Opcode::kLoadClosure ? Opcode::kLoadFast : Opcode::kStoreFast,
-            instruction.arg);
+            instruction.arg, Depths::kSame);
       }
     }
-    graph.traits &= ~kPseudo;
+    graph.Settle(kPseudo);
   }
   RemoveNopsAndJumps(graph);
 }

@@ -16,26 +16,24 @@ bool IsFusable(const Instruction& access) {
 }
 
 // CPython: make_super_instruction
-void TryFuse(Graph& graph, Instruction& first, Instruction& second) {
+void TryFuse(Graph& graph, const Instruction& first, const Instruction& second) {
   const Opcode fused =
       kFused[first.opcode == Opcode::kStoreFast][second.opcode == Opcode::kStoreFast];
-  if (!Opaque(All(IsFusable(first), IsFusable(second), fused != Opcode::kNop))) return;
+  if (!AsOneTest(All(IsFusable(first), IsFusable(second), fused != Opcode::kNop))) return;
   if ((first.location_id | second.location_id) >= 0 && graph.Line(first) != graph.Line(second)) {
     return;
   }
-  first.opcode = fused;
-  first.arg = PackLocals(first.arg, second.arg);
-  graph.traits |= kIsLowered;
+  graph.Respell(first, fused, PackLocals(first.arg, second.arg));
   // Without a line, the NOP is quick to drop.
-  if (first.location_id >= 0) second.location_id = kNoLocationId;
-  graph.MakeNop(second);
+  if (first.location_id >= 0) graph.SetLocation(second, kNoLocationId);
+  graph.Absorb(second);
 }
 
 }  // namespace
 
 // CPython: insert_superinstructions
 void InsertSuperinstructions(Graph& graph) {
-  for (Instruction& first : graph.Find<kTouchesLocal, kTouchesLocal>()) {
+  for (const Instruction& first : graph.Find<kTouchesLocal, kTouchesLocal>()) {
     TryFuse(graph, first, (&first)[1]);
   }
   RemoveRedundantNops(graph);

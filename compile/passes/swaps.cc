@@ -15,7 +15,7 @@ namespace {
 // plus one to close it, minus two if the top slot is a member. They are found in the order that
 // would undo the permutation, and so are written from the end of the run backwards.
 // CPython: swaptimize
-void MinimizeSwapRun(Graph& graph, Block& block, std::span<Instruction> run) {
+void MinimizeSwapRun(Graph& graph, const Block& block, std::span<const Instruction> run) {
   // Each `with` statement has such a pair.
   if (run.size() == 2 && run[0].arg != run[1].arg && std::min(run[0].arg, run[1].arg) > 1) return;
   // Only the slots that the run names can move, however deep they lie.
@@ -27,15 +27,15 @@ void MinimizeSwapRun(Graph& graph, Block& block, std::span<Instruction> run) {
   slots.erase(std::unique(slots.begin(), slots.end()), slots.end());
   absl::InlinedVector<size_t, 16> source(slots.size());
   std::iota(source.begin(), source.end(), 0);
-  for (Instruction& instruction : run) {
+  for (const Instruction& instruction : run) {
     if (instruction.opcode != Opcode::kSwap) continue;
     std::swap(source[0], source[std::ranges::lower_bound(slots, instruction.arg) - slots.begin()]);
-    graph.MakeNop(block, instruction);
+    graph.Absorb(instruction);
   }
 
   size_t free_end = run.size();
   const auto emit = [&](size_t slot) {
-    if (slot != 0) graph.Rewrite(block, run[--free_end], Opcode::kSwap, slots[slot]);
+    if (slot != 0) graph.Rewrite(block, run[--free_end], Opcode::kSwap, slots[slot], Depths::kSame);
   };
   for (size_t first = 0; first < slots.size(); ++first) {
     if (source[first] == first) continue;
@@ -73,8 +73,14 @@ int32_t NextReorderable(Graph& graph, const Block& block, int32_t index, int32_t
   return -1;
 }
 
-//   SWAP 2; POP_TOP; STORE_FAST x    =>    NOP; STORE_FAST x; POP_TOP
-bool ApplySwap(Graph& graph, Block& block, int32_t index) {
+// `low, _, high = a, b, c` pushes the three values in order and turns them around. Taking them off
+// the other way round does the same:
+//
+//   SWAP 3                   NOP
+//   STORE_FAST low     =>    STORE_FAST high
+//   STORE_FAST _             STORE_FAST _
+//   STORE_FAST high          STORE_FAST low
+bool ApplySwap(Graph& graph, const Block& block, int32_t index) {
   const int32_t top = NextReorderable(graph, block, index, -1);
   if (top < 0) return false;
   const int32_t line = graph.Line(block.code[top]);
@@ -92,15 +98,13 @@ bool ApplySwap(Graph& graph, Block& block, int32_t index) {
       return false;
     }
   }
-  graph.MakeNop(block, block.code[index]);
-  std::swap(block.code[top], block.code[deep]);
-  graph.Retag(block, block.code[top]);
-  graph.Retag(block, block.code[deep]);
+  graph.Absorb(block.code[index]);
+  graph.Exchange(block.code[top], block.code[deep]);
   return true;
 }
 
 // CPython: apply_static_swaps
-void ApplySwapsBackFrom(Graph& graph, Block& block, int32_t index) {
+void ApplySwapsBackFrom(Graph& graph, const Block& block, int32_t index) {
   for (; index >= 0 && graph.Spend(1); --index) {
     const Opcode opcode = block.code[index].opcode;
     const bool passed = opcode == Opcode::kSwap ? ApplySwap(graph, block, index)
@@ -111,7 +115,7 @@ void ApplySwapsBackFrom(Graph& graph, Block& block, int32_t index) {
 
 }  // namespace
 
-void OptimizeSwaps(Graph& graph, Block& block) {
+void OptimizeSwaps(Graph& graph, const Block& block) {
   int32_t i = -1;
   for (const Instruction& found : graph.Find<kMayRewrite>(block)) {
     if (found.opcode != Opcode::kSwap || &found <= block.code + i) continue;

@@ -9,27 +9,31 @@ namespace {
 
 constexpr int32_t kTrackedLocals = 64;
 
+void AddCheck(Graph& graph, const Instruction& load) {
+  graph.Respell(load, Opcode::kLoadFastCheck, load.arg);
+}
+
 // CPython: fast_scan_many_locals
 void CheckUntrackedLocals(Graph& graph) {
-  const std::span<BlockId> bound_in = graph.Numbers(graph.unit().varnames.size());
-  std::ranges::fill(bound_in, kNoBlock);
-  for (const Block& block : graph.blocks) {
+  const ScratchArray<BlockId> bound_in(graph.scratch(), graph.unit().varnames.size());
+  std::fill_n(bound_in.data(), graph.unit().varnames.size(), kNoBlock);
+  for (const Block& block : graph.blocks()) {
     if (!block.Holds(kTouchesLocal)) continue;
     const BlockId id = graph.IdOf(block);
-    for (Instruction& instruction : graph.Find<kTouchesLocal>(block)) {
+    for (const Instruction& instruction : graph.Find<kTouchesLocal>(block)) {
       if (instruction.arg < kTrackedLocals || instruction.opcode == Opcode::kLoadFastCheck ||
           Is(instruction.opcode, kIsLowered)) {
         continue;
       }
       if (instruction.opcode == Opcode::kLoadFast && bound_in[instruction.arg] != id) {
-        instruction.opcode = Opcode::kLoadFastCheck;
+        AddCheck(graph, instruction);
       }
       bound_in[instruction.arg] = Is(instruction.opcode, kUnbindsLocal) ? kNoBlock : id;
     }
   }
 }
 
-uint64_t Apply(Instruction& instruction, uint64_t unbound) {
+uint64_t Apply(Graph& graph, const Instruction& instruction, uint64_t unbound) {
   // Most instructions leave a local that is bound as it is, or touch none.
   const Traits matters = kUnbindsLocal + kTouchesLocal * (unbound >> (instruction.arg & 63) & 1);
   if (!Is(instruction.opcode, matters)) [[likely]] {
@@ -38,7 +42,7 @@ uint64_t Apply(Instruction& instruction, uint64_t unbound) {
   if (instruction.arg >= kTrackedLocals || Is(instruction.opcode, kIsLowered)) return unbound;
   const uint64_t bit = uint64_t{1} << instruction.arg;
   if (Is(instruction.opcode, kUnbindsLocal)) return unbound | bit;
-  if (instruction.opcode == Opcode::kLoadFast) instruction.opcode = Opcode::kLoadFastCheck;
+  if (instruction.opcode == Opcode::kLoadFast) AddCheck(graph, instruction);
   // A load that does not raise shows that the local is bound.
   return unbound & ~bit;
 }
@@ -48,13 +52,14 @@ void CheckTrackedLocals(Graph& graph, uint64_t unbound_on_entry) {
   BitFlow flow(graph, unbound_on_entry);
   flow.Run([&](const Block& block, uint64_t unbound) {
     if (unbound == 0 && !block.Holds(kUnbindsLocal)) return unbound;
-    if (!block.Holds(kIsProtected) && !graph.handlers_are_given) {
-      for (Instruction& access : graph.Find<kTouchesLocal>(block)) unbound = Apply(access, unbound);
+    if (!block.Holds(kIsProtected) && !graph.input().handlers_are_given) {
+      for (const Instruction& access : graph.Find<kTouchesLocal>(block))
+        unbound = Apply(graph, access, unbound);
       return unbound;
     }
-    for (Instruction& instruction : block.instructions()) {
+    for (const Instruction& instruction : block.instructions()) {
       flow.OfferAgain(instruction.handler_id, unbound);
-      unbound = Apply(instruction, unbound);
+      unbound = Apply(graph, instruction, unbound);
     }
     return unbound;
   });

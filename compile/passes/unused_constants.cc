@@ -5,17 +5,14 @@ namespace flowgraph::internal {
 
 // CPython: remove_unused_consts
 void RemoveUnusedConstants(Graph& graph) {
-  const int32_t count = graph.consts.size();
+  const int32_t count = graph.consts().size();
   if (count <= 1) return;
-  RankedBits& used = graph.positions;
+  RankedBits& used = graph.scratch().bits();
   used.Reset(count);
   used.Add(0);
   for (const Instruction& load : graph.Find<kIndexesConsts>()) used.Add(load.arg);
   const int32_t used_count = used.Count();
-  if (used_count == count) return;
-  graph.consts.Trim(used, used_count);
-  if (used.FirstGap() == used_count) return;
-  for (Instruction& load : graph.Find<kIndexesConsts>()) load.arg = used.Below(load.arg);
+  if (used_count != count) graph.TrimConstants(used, used_count);
 }
 
 }  // namespace flowgraph::internal

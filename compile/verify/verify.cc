@@ -3,12 +3,12 @@
 #include <algorithm>
 
 #include "flowgraph/compile/analysis/flow_trace.h"
-#include "flowgraph/compile/cfg/traits.h"
-#include "flowgraph/compile/verify/unbound_loads.h"
-#include "flowgraph/compile/verify/value_flow.h"
+#include "flowgraph/compile/analysis/unbound_loads.h"
+#include "flowgraph/compile/analysis/value_flow.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/frame_layout.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/traits.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph {

@@ -3,7 +3,7 @@
 #include <cstdlib>
 #include <filesystem>
 
-#include "flowgraph/instrseq/literal_printer.h"
+#include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/instrseq/text.h"
 #include "flowgraph/tools/cli/system.h"

@@ -5,9 +5,9 @@
 
 #include <absl/strings/str_format.h>
 
-#include "flowgraph/instrseq/literal_printer.h"
-#include "flowgraph/instrseq/notation.h"
+#include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/instrseq/text/notation.h"
 #include "flowgraph/opmeta/opmeta.h"
 
 namespace flowgraph::cli {

@@ -1,4 +1,4 @@
-#include "flowgraph/compile/verify/value_flow.h"
+#include "flowgraph/compile/analysis/value_flow.h"
 
 #include <algorithm>
 #include <iterator>
@@ -6,7 +6,7 @@
 #include "flowgraph/compile/analysis/dataflow.h"
 #include "flowgraph/compile/analysis/local_access.h"
 #include "flowgraph/instrseq/checks.h"
-#include "flowgraph/instrseq/literal_printer.h"
+#include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
 
 namespace flowgraph::internal {

@@ -1,4 +1,4 @@
-#include "flowgraph/instrseq/literal_printer.h"
+#include "flowgraph/instrseq/repr.h"
 
 #include <algorithm>
 #include <bit>

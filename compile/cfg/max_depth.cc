@@ -2,7 +2,7 @@
 // the graph, and the passes keep it true, so no second walk along the edges is needed.
 #include <algorithm>
 
-#include "flowgraph/compile/passes/passes.h"
+#include "flowgraph/compile/cfg/walks.h"
 
 namespace flowgraph::internal {
 namespace {
@@ -12,20 +12,20 @@ int64_t Peak(const Block& block) { return int64_t{block.start_depth} + block.hig
 }  // namespace
 
 // CPython: calculate_stackdepth
-void ComputeStackDepth(Graph& graph) {
-  const OpTable& ops = graph.version().ops;
+int32_t Graph::MeasureDepth() {
+  const OpTable& ops = version().ops;
   // The prefix of a generator pushes one value.
-  int64_t deepest = graph.unit().IsGenerator() ? 1 : 0;
-  Worklist doubtful(graph);
-  for (const Block& block : graph.blocks) {
+  int64_t deepest = unit().IsGenerator() ? 1 : 0;
+  Worklist doubtful(*this);
+  for (const Block& block : blocks_) {
     if (block.Holds(kReshaped | kIsShallower)) {
-      if (block.start_depth >= 0) doubtful.Push(graph.IdOf(block));
+      if (block.start_depth >= 0) doubtful.Push(IdOf(block));
     } else {
       deepest = std::max(deepest, Select(block.empty(), int64_t{0}, Peak(block)));
     }
   }
   for (const BlockId id : doubtful.items()) {
-    const Block& block = graph[id];
+    const Block& block = blocks_[id];
     if (!block.Holds(kReshaped) && Peak(block) <= deepest) continue;
     int64_t depth = block.start_depth;
     for (const Instruction& instruction : block.instructions()) {
@@ -33,7 +33,7 @@ void ComputeStackDepth(Graph& graph) {
       depth += ops[instruction.opcode].Effect(instruction.arg);
     }
   }
-  graph.max_depth = static_cast<int32_t>(deepest);
+  return static_cast<int32_t>(deepest);
 }
 
 }  // namespace flowgraph::internal

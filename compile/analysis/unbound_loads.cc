@@ -1,12 +1,12 @@
 // Most loads follow a store or load of the same local in a straight line. Only the locals that
 // have some other load are followed through the graph, 64 at a time.
-#include "flowgraph/compile/verify/unbound_loads.h"
+#include "flowgraph/compile/analysis/unbound_loads.h"
 
 #include <algorithm>
 
 #include "flowgraph/compile/analysis/dataflow.h"
 #include "flowgraph/compile/analysis/local_access.h"
-#include "flowgraph/instrseq/literal_printer.h"
+#include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
 
 namespace flowgraph::internal {

@@ -9,12 +9,12 @@
 
 #include "flowgraph/instrseq/frame_layout.h"
 #include "flowgraph/instrseq/limits.h"
-#include "flowgraph/instrseq/literal_parser.h"
-#include "flowgraph/instrseq/literal_printer.h"
-#include "flowgraph/instrseq/notation.h"
-#include "flowgraph/instrseq/scanner.h"
+#include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/instrseq/text.h"
+#include "flowgraph/instrseq/text/literal_parser.h"
+#include "flowgraph/instrseq/text/notation.h"
+#include "flowgraph/instrseq/text/scanner.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph {

@@ -5,7 +5,7 @@
 
 #include <absl/status/statusor.h>
 
-#include "flowgraph/compile/verify/value_flow.h"
+#include "flowgraph/compile/analysis/value_flow.h"
 
 namespace flowgraph::internal {
 

@@ -10,7 +10,7 @@
 #include <absl/status/statusor.h>
 
 #include "flowgraph/instrseq/constant.h"
-#include "flowgraph/instrseq/scanner.h"
+#include "flowgraph/instrseq/text/scanner.h"
 
 namespace flowgraph::internal {
 

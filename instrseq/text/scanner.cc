@@ -1,4 +1,4 @@
-#include "flowgraph/instrseq/scanner.h"
+#include "flowgraph/instrseq/text/scanner.h"
 
 #include <algorithm>
 #include <charconv>
@@ -9,7 +9,7 @@
 
 #include "flowgraph/instrseq/int_text.h"
 #include "flowgraph/instrseq/limits.h"
-#include "flowgraph/instrseq/literal_printer.h"
+#include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
 
 namespace flowgraph::internal {

@@ -1,11 +1,9 @@
-// Classes of instructions. A block keeps the union of the traits of its instructions, so a pass
-// skips the blocks that it cannot change. The union may claim too much, never too little.
+// Classes of opcodes, as bits, so that one look-up answers several questions.
 #pragma once
 
 #include <array>
 #include <cstdint>
 
-#include "flowgraph/instrseq/sequence.h"
 #include "flowgraph/opmeta/opmeta.h"
 
 namespace flowgraph::internal {
@@ -13,8 +11,8 @@ namespace flowgraph::internal {
 using Traits = uint32_t;
 
 enum Trait : Traits {
-  // Passes can search for the first eight; see slots.h.
-  kLacksLine = 1U << 0,  // not a property of the opcode
+  // The optimiser can search for the first eight.
+  kLacksLine = 1U << 0,  // of one instruction; no opcode has it
   kIndexesConsts = 1U << 1,
   kTestsOrPopsTop = 1U << 2,  // what it does to a constant is known beforehand
   kMayRewrite = 1U << 3,      // a peephole rule starts here
@@ -43,20 +41,10 @@ enum Trait : Traits {
   kAddsToInputs = 1U << 25,  // pushes a result on top of inputs that it leaves
   kResumes = 1U << 26,
 
-  // The rest describe a block.
-
-  // Its stack profile is not to be trusted. Set by rewrites that change depths, and by the one
-  // opcode whose effect is not linear in its argument.
-  kReshaped = 1U << 27,
-  kIsShallower = 1U << 28,    // its stack profile holds, but may claim too high a peak
-  kHasLooseNop = 1U << 29,    // one that is not yet known to be needed
-  kIsProtected = 1U << 30,    // some of it has a handler
-  kLostItsBranch = 1U << 31,  // so it may run on into a block that is no target
+  kHasOddEffect = 1U << 27,  // its stack effect is not linear in its argument
+  kMayBeDropped = 1U << 28,
 };
 
-inline constexpr Traits kSearchable = 0xff;
-// Only the graph as a whole keeps track of these.
-inline constexpr Traits kUnlisted = kLacksLine | kDoesNothing | kHasLooseNop | kIsLowered;
 inline constexpr Traits kHasTarget = kJumps | kSetsUp;
 inline constexpr Traits kEndsBlock = kJumps | kExits;
 inline constexpr Traits kEndings = kJumps | kAlwaysJumps | kBranches | kExits | kIsPseudoBranch;
@@ -79,7 +67,7 @@ constexpr std::array<Traits, 256> MakeTraitTable() {
   give(kPopsBlock, {kPopBlock});
   give(kSuspends, {kYieldValue, kReturnGenerator});
   give(kResumes, {kResume});
-  give(kDoesNothing | kHasLooseNop, {kNop});
+  give(kDoesNothing | kMayBeDropped, {kNop});
   give(kLoadsLiteral | kMayPushLiteral, {kLoadConst, kLoadSmallInt, kLoadCommonConstant});
   give(kIndexesConsts, {kLoadConst});
   give(kCopies | kMayPushLiteral, {kCopy});
@@ -102,7 +90,7 @@ constexpr std::array<Traits, 256> MakeTraitTable() {
                          kToBool, kCopy});
   give(kAddsToInputs, {kGetAnext, kGetLen, kImportFrom, kMatchKeys, kMatchMapping, kMatchSequence,
                        kWithExceptStart});
-  give(kReshaped, {kUnpackEx});
+  give(kHasOddEffect, {kUnpackEx});
   for (Traits& traits : table) {
     if ((traits & (kLoadsLocal | kStoresLocal | kUnbindsLocal)) != 0) traits |= kTouchesLocal;
     if ((traits & (kSetsUp | kPopsBlock | kIsPseudoAlias | kIndexesCells)) != 0) {
@@ -115,11 +103,6 @@ constexpr std::array<Traits, 256> MakeTraitTable() {
 inline constexpr std::array<Traits, 256> kTraitTable = MakeTraitTable();
 
 constexpr Traits TraitsOf(Opcode opcode) { return kTraitTable[static_cast<uint8_t>(opcode)]; }
-
-// With kLacksLine, which is the sign of the location's id.
-constexpr Traits TraitsOf(const Instruction& instruction) {
-  return TraitsOf(instruction.opcode) | static_cast<uint32_t>(instruction.location_id) >> 31;
-}
 
 // Whether the opcode has any of `traits`.
 constexpr bool Is(Opcode opcode, Traits traits) { return (TraitsOf(opcode) & traits) != 0; }

@@ -1,10 +1,10 @@
-#include "flowgraph/instrseq/notation.h"
+#include "flowgraph/instrseq/text/notation.h"
 
 #include <algorithm>
 #include <span>
 
 #include "flowgraph/instrseq/frame_layout.h"
-#include "flowgraph/instrseq/literal_printer.h"
+#include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/versions.h"
 

@@ -1,4 +1,4 @@
-#include "flowgraph/instrseq/literal_parser.h"
+#include "flowgraph/instrseq/text/literal_parser.h"
 
 #include <bit>
 #include <charconv>

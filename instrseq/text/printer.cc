@@ -6,10 +6,10 @@
 
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/limits.h"
-#include "flowgraph/instrseq/literal_printer.h"
-#include "flowgraph/instrseq/notation.h"
+#include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/instrseq/text.h"
+#include "flowgraph/instrseq/text/notation.h"
 #include "flowgraph/opmeta/opmeta.h"
 
 namespace flowgraph {

@@ -18,13 +18,13 @@
 namespace flowgraph::internal {
 namespace {
 
-class FlowTracer {
+class BlockFiller {
  public:
-  explicit FlowTracer(Graph& graph)
+  explicit BlockFiller(Graph& graph)
       : graph_(graph),
         ops_(graph.version().ops),
         input_(graph.unit().sequence.instructions().data()),
-        outer_handlers_(graph.Numbers(graph.blocks.size())),
+        outer_handlers_(graph.scratch(), graph.blocks().size()),
         worklist_(graph) {}
 
   // CPython: label_exception_targets
@@ -34,7 +34,7 @@ class FlowTracer {
     outer_handlers_[0] = kNoBlock;
     // A sweep settles all but the blocks that are first reached from behind.
     const auto count =
-        static_cast<BlockId>(graph_.blocks.size()) - (graph_.blocks.back().empty() ? 1 : 0);
+        static_cast<BlockId>(graph_.blocks().size()) - (graph_.blocks().back().empty() ? 1 : 0);
     for (; swept_ < count; ++swept_) {
       Block& block = graph_[swept_];
       if (block.start_depth < 0) {
@@ -48,7 +48,7 @@ class FlowTracer {
       if (!Trace(graph_[id], id)) return std::move(error_);
     }
     if (saw_end_async_for_) CheckAsyncLoops();
-    graph_.predecessors_are_exact = true;
+    graph_.summary().predecessors_are_exact = true;
     return std::move(error_);
   }
 
@@ -86,7 +86,7 @@ class FlowTracer {
     Block& block = graph_[id];
     ++block.predecessors;
     if (block.start_depth >= 0) {
-      return ((block.start_depth == depth || !graph_.depths_are_checked) &&
+      return ((block.start_depth == depth || !graph_.input().depths_are_checked) &&
               outer_handlers_[id] == handler) ||
              FailJoin(block, depth, from);
     }
@@ -103,12 +103,12 @@ class FlowTracer {
   bool ReachHandler(BlockId id, int64_t depth, bool lasti, BlockId outer, int32_t from) {
     Block& block = graph_[id];
     if (block.is_handler && block.pushes_lasti != lasti) {
-      if (!graph_.handlers_are_given) {
+      if (!graph_.input().handlers_are_given) {
         return Fail(from, "its handler is also used with the opposite lasti setting");
       }
-      graph_.has_mixed_handlers = true;
+      graph_.input().has_mixed_handlers = true;
     }
-    block.is_handler = graph_.has_handlers = true;
+    block.is_handler = graph_.input().has_handlers = true;
     block.pushes_lasti = lasti;
     return Reach(id, depth, outer, from);
   }
@@ -120,7 +120,7 @@ class FlowTracer {
       const OpInfo& info = ops_[instruction.opcode];
       const int64_t needed = info.Pops(instruction.arg);
       const int64_t after = std::max(depth, needed) + info.Effect(instruction.arg);
-      if ((needed > depth && graph_.depths_are_checked) ||
+      if ((needed > depth && graph_.input().depths_are_checked) ||
           std::max(needed, after) > kMaxStackDepth) {
         FailDepth(IndexOf(block, instruction), depth, needed);
         return -1;
@@ -131,13 +131,13 @@ class FlowTracer {
   }
 
   BlockCopier StartCopying(const Block& block, BlockId handler) const {
-    return {input_ + block.origin, block.code, graph_.slots.TagAt(block.code), handler,
-            block.start_depth};
+    return {input_ + block.origin, GraphInternals::CodeOf(block).data(),
+            graph_.slots().TagAt(block.code), handler, block.start_depth};
   }
 
   // For a block that control has not reached, at least so far.
   [[gnu::noinline]] void Fill(Block& block) {
-    graph_.may_have_dead_code = true;
+    graph_.summary().may_have_dead_code = true;
     BlockCopier copier = StartCopying(block, kNoBlock);
     const Instruction* const end = copier.in + block.size;
     do {
@@ -146,7 +146,7 @@ class FlowTracer {
       }
     } while (copier.in != end);
     graph_.Note(block, copier.traits | kReshaped);
-    block.NoteEnding();
+    block.ReadEnding();
     ForEachWayOut(block, [this](BlockId id, bool exists) { graph_[id].is_entered |= exists; });
   }
 
@@ -177,7 +177,7 @@ class FlowTracer {
     block.net_effect = copier.depth - block.start_depth;
     block.ending = static_cast<uint16_t>(last & kEndings);
     graph_.Note(block, copier.traits);
-    if (graph_.handlers_are_given && !ResolveGivenHandlers(block)) return false;
+    if (graph_.input().handlers_are_given && !ResolveGivenHandlers(block)) return false;
     return Leave(block, copier.depth, copier.handler);
   }
 
@@ -186,7 +186,7 @@ class FlowTracer {
     if (Is(instruction.opcode, kSetsUp | kPopsBlock)) {
       return OpenOrCloseRegion(block, instruction, depth, handler);
     }
-    if (!graph_.handlers_are_given) FlagOutermostResume(instruction);
+    if (!graph_.input().handlers_are_given) FlagOutermostResume(instruction);
     return true;
   }
 
@@ -216,7 +216,7 @@ class FlowTracer {
     if (instruction.opcode == Opcode::kPopBlock) {
       if (handler == kNoBlock) return Fail(index, "no SETUP_* instruction matches it");
       handler = outer_handlers_[handler];
-      graph_.MakeNop(instruction);
+      graph_.graph().Absorb(instruction);
       return true;
     }
     ResolveTarget(instruction);
@@ -232,7 +232,7 @@ class FlowTracer {
     const Sequence& sequence = graph_.unit().sequence;
     int32_t given = -1;
     BlockId resolved = kNoBlock;
-    for (Instruction& instruction : block.instructions()) {
+    for (Instruction& instruction : GraphInternals::CodeOf(block)) {
       const int32_t index = IndexOf(block, instruction);
       if (std::exchange(given, sequence[index].handler_id) != sequence[index].handler_id) {
         const std::optional<Handler> handler = sequence.handler(index);
@@ -250,7 +250,7 @@ class FlowTracer {
   bool Leave(Block& block, int32_t depth, BlockId handler) {
     const int32_t from = block.origin + block.size - 1;
     if (block.EndsWith(kJumps)) {
-      Instruction& last = block.last();
+      Instruction& last = GraphInternals::Open(block.last());
       ResolveTarget(last);
       block.target = last.arg;
       graph_[block.target].is_entered = true;
@@ -268,7 +268,7 @@ class FlowTracer {
   }
 
   void CheckAsyncLoops() {
-    for (const Block& block : graph_.blocks) {
+    for (const Block& block : graph_.blocks()) {
       if (block.start_depth >= 0 && block.last().opcode == Opcode::kEndAsyncFor &&
           graph_[block.last().arg].start_depth < 0) {
         Fail(IndexOf(block, block.last()),
@@ -281,11 +281,11 @@ class FlowTracer {
     return block.origin + static_cast<int32_t>(&instruction - block.code);
   }
 
-  Graph& graph_;
+  GraphInternals graph_;
   const OpTable& ops_;
   const Instruction* input_;
-  std::span<BlockId> outer_handlers_;  // of each block that is reached: the handler on entry
-  Traits stops_ = kSpecial;            // the instructions that need more than copying
+  ScratchArray<BlockId> outer_handlers_;  // of each block that is reached: the handler on entry
+  Traits stops_ = kSpecial;               // the instructions that need more than copying
   BlockId swept_ = 0;
   Worklist worklist_;
   bool saw_end_async_for_ = false;
@@ -294,6 +294,6 @@ class FlowTracer {
 
 }  // namespace
 
-absl::Status TraceFlow(Graph& graph) { return FlowTracer(graph).Run(); }
+absl::Status FillBlocks(Graph& graph) { return BlockFiller(graph).Run(); }
 
 }  // namespace flowgraph::internal
