@@ -18,6 +18,7 @@ include(cmake/settings.cmake)
 include(cmake/library.cmake)
 
 if(FLOWGRAPH_BUILD_CLI)
+  add_subdirectory(tools/pictures)
   add_subdirectory(tools/cli)
 endif()
 if(FLOWGRAPH_REFERENCE_DIR OR FLOWGRAPH_BUILD_TESTS)

@@ -16,7 +16,7 @@ install(DIRECTORY docs DESTINATION ${CMAKE_INSTALL_DOCDIR})
 install(FILES README.md DESTINATION ${CMAKE_INSTALL_DOCDIR})
 
 install(EXPORT flowgraph-targets NAMESPACE flowgraph:: DESTINATION ${package_dir})
-write_basic_package_version_file(flowgraph-config-version.cmake COMPATIBILITY AnyNewerVersion)
+write_basic_package_version_file(flowgraph-config-version.cmake COMPATIBILITY SameMajorVersion)
 install(FILES cmake/flowgraph-config.cmake ${PROJECT_BINARY_DIR}/flowgraph-config-version.cmake
   DESTINATION ${package_dir})
 

@@ -1,6 +1,7 @@
 #include "flowgraph/instrseq/checks.h"
 
 #include <algorithm>
+#include <charconv>
 #include <vector>
 
 #include "flowgraph/instrseq/frame_layout.h"
@@ -31,6 +32,16 @@ absl::Status UnitError(const CodeUnit& unit, std::string_view cause) {
 
 absl::Status InstructionError(const CodeUnit& unit, size_t index, std::string_view cause) {
   return Invalid(DescribeUnit(unit), ", ", DescribeInstruction(unit, index), ": ", cause);
+}
+
+// Read from the message, as a payload would add Abseil's cords to what users have to link.
+std::optional<size_t> InstructionOf(const CodeUnit& unit, const absl::Status& error) {
+  const std::string start = DescribeUnit(unit) + ", instruction ";
+  const absl::string_view message = error.message();
+  size_t index = 0;
+  if (message.substr(0, start.size()) != start) return std::nullopt;
+  std::from_chars(message.data() + start.size(), message.data() + message.size(), index);
+  return index;
 }
 
 absl::Status CheckHeader(const CodeUnit& unit) {

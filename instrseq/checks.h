@@ -22,6 +22,9 @@ std::string DescribeInstruction(const CodeUnit& unit, size_t index);
 [[gnu::cold]] absl::Status InstructionError(const CodeUnit& unit, size_t index,
                                             std::string_view cause);
 
+// The `index` of an InstructionError().
+std::optional<size_t> InstructionOf(const CodeUnit& unit, const absl::Status& error);
+
 // Everything but the instructions: version, counts, limits, and misuse of the builder.
 absl::Status CheckHeader(const CodeUnit& unit);
 

@@ -12,6 +12,9 @@
 
 namespace flowgraph::internal {
 
+// Repr() shows a longer int in hex.
+inline constexpr size_t kMaxDecimalReprBytes = 512;
+
 // Python's repr() of a str.
 std::string Quote(std::string_view utf8, PythonVersion version);
 
@@ -46,7 +49,7 @@ class LiteralPrinter {
 
   PythonVersion version_;
   bool exact_ = false;
-  size_t max_decimal_bytes_ = 512;
+  size_t max_decimal_bytes_ = kMaxDecimalReprBytes;
   std::function<std::string(uint64_t)> describe_code_;
   absl::flat_hash_map<Constant, SharedNan> nans_;
   int last_tag_ = 0;

@@ -20,6 +20,17 @@ inline constexpr int kTextFormatVersion = 1;
 absl::StatusOr<std::vector<CodeUnit>> ParseText(std::string_view bytes,
                                                 std::string_view filename = "<text>");
 
+// The lines of the text on which a unit and each of its instructions stand.
+struct TextLines {
+  int32_t unit = 0;
+  std::vector<int32_t> instructions;
+};
+
+// Also gives the lines of each unit, unless `lines` is null.
+absl::StatusOr<std::vector<CodeUnit>> ParseTextWithLines(std::string_view bytes,
+                                                         std::string_view filename,
+                                                         std::vector<TextLines>* lines);
+
 struct PrintOptions {
   // Returns lines to print as comments after a unit.
   std::function<std::string(const CodeUnit&)> footer;

@@ -40,6 +40,9 @@ constexpr bool StartsGeneratorHandler(Opcode opcode, int32_t arg) {
 enum class Comparison : int32_t { kLess, kLessEqual, kEqual, kNotEqual, kGreater, kGreaterEqual };
 inline constexpr int32_t kComparisonShift = 5;
 inline constexpr int32_t kCompareToBool = 16;
+// Below the flag, for the specialised forms: which of unordered, less, greater and equal make it
+// true.
+inline constexpr int32_t kComparisonOutcomes[] = {2, 10, 8, 7, 4, 12};
 
 // LOAD_COMMON_CONSTANT's literals, in versions that have them. Lower values are builtins.
 enum CommonLiteral : int32_t {

@@ -24,6 +24,8 @@ class LiteralParser {
       : scanner_(scanner), find_unit_(std::move(find_unit)) {}
 
   absl::StatusOr<Constant> Parse();
+  // In front of a location, which looks like a tag. So a tag needs parentheses around it here.
+  absl::StatusOr<Constant> ParseOperand() { return ParseUntagged(); }
 
  private:
   absl::StatusOr<Constant> ParseUntagged();

@@ -35,7 +35,12 @@ Constant Prune(const Constant& constant, size_t& budget) {
   if (budget > 0) --budget;
   if (constant.kind() == kStr) return Constant::Str(Head(constant.text(), kBriefBytes + 4));
   if (constant.kind() == kBytes) return Constant::Bytes(constant.text().substr(0, kBriefBytes));
-  if (constant.kind() == kInt && constant.ExpandedSize() > kBriefBytes) return Constant::Ellipsis();
+  if (constant.kind() == kInt && constant.ExpandedSize() > kMaxDecimalReprBytes + 1) {
+    // It is shown in hex, where its top bytes give the same first digits.
+    const std::string magnitude = constant.magnitude();
+    return *Constant::BigInt(constant.is_negative(),
+                             magnitude.substr(magnitude.size() - kMaxDecimalReprBytes - 1));
+  }
   if (constant.items().empty()) return constant;
   std::vector<Constant> items;
   for (const Constant& item : constant.items()) {
@@ -48,6 +53,12 @@ Constant Prune(const Constant& constant, size_t& budget) {
   return *Constant::Slice(items[0], items[1], items[2]);
 }
 
+std::string_view DescribeNameFlags(Opcode opcode, int32_t flags) {
+  if (flags != 0 && opcode == Opcode::kImportName) return (flags & 1) != 0 ? "lazy" : "eager";
+  if ((flags & 1) == 0) return "";
+  return opcode == Opcode::kLoadGlobal ? "NULL" : "NULL|self";
+}
+
 void PadTo(std::string& line, size_t column) {
   line.resize(std::max(column, line.size() + 1), ' ');
 }
@@ -57,6 +68,12 @@ void PadTo(std::string& line, size_t column) {
 std::string BriefRepr(const Constant& constant, PythonVersion version) {
   size_t budget = kBriefBytes;
   return Shorten(Prune(constant, budget).Repr(version));
+}
+
+std::string ShortenInTheMiddle(std::string_view text) {
+  constexpr size_t kKept = kBriefBytes * 2 / 3;
+  if (text.size() <= 2 * kKept + 3) return std::string(text);
+  return Cat(Head(text, kKept), "...", text.substr(Head(text, text.size() - kKept).size()));
 }
 
 std::string FormatLocation(const Location& location) {
@@ -102,16 +119,14 @@ std::string ArgumentDescriber::DescribeName(Opcode opcode, int32_t arg) const {
   const int shift = VersionOf(unit_.python).ops[opcode].shift;
   std::string name = EntryOrEmpty(unit_.names, arg >> shift);
   const int32_t flags = arg & ((1 << shift) - 1);
-  if (name.empty() || flags == 0) return name;
-  if (opcode == Opcode::kImportName) return name + ((flags & 1) != 0 ? " + lazy" : " + eager");
-  if ((flags & 1) == 0) return name;
-  return name + (opcode == Opcode::kLoadGlobal ? " + NULL" : " + NULL|self");
+  const std::string_view meaning = DescribeNameFlags(opcode, flags);
+  return name.empty() || meaning.empty() ? name : Cat(name, " + ", meaning);
 }
 
-std::string ArgumentDescriber::DescribeNumber(Opcode opcode, int32_t arg) const {
+std::string DescribeNumber(Opcode opcode, int32_t arg, PythonVersion version) {
   constexpr std::string_view kComparisons[] = {"<", "<=", "==", "!=", ">", ">="};
   constexpr std::string_view kConversions[] = {"", "str", "repr", "ascii"};
-  const VersionFacts& facts = VersionOf(unit_.python).facts;
+  const VersionFacts& facts = VersionOf(version).facts;
   switch (opcode) {
     case Opcode::kBinaryOp:
       return EntryOrEmpty(facts.binary_operators, arg);
@@ -146,6 +161,23 @@ std::string ArgumentDescriber::DescribeNumber(Opcode opcode, int32_t arg) const 
   }
 }
 
+std::optional<int32_t> NumberMeaning(Opcode opcode, std::string_view meaning,
+                                     PythonVersion version) {
+  for (int32_t arg = 0; arg < 256 && !meaning.empty(); ++arg) {
+    if (DescribeNumber(opcode, arg, version) != meaning) continue;
+    return opcode == Opcode::kCompareOp ? arg | kComparisonOutcomes[arg >> kComparisonShift] : arg;
+  }
+  return std::nullopt;
+}
+
+std::optional<int32_t> NameFlagsMeaning(Opcode opcode, std::string_view meaning,
+                                        PythonVersion version) {
+  for (int32_t flags = 1; flags < 1 << VersionOf(version).ops[opcode].shift; ++flags) {
+    if (DescribeNameFlags(opcode, flags) == meaning) return flags;
+  }
+  return std::nullopt;
+}
+
 std::string ArgumentDescriber::Describe(Opcode opcode, int32_t arg) const {
   if (arg < 0) return "";
   switch (VersionOf(unit_.python).ops[opcode].operand) {
@@ -162,7 +194,7 @@ std::string ArgumentDescriber::Describe(Opcode opcode, int32_t arg) const {
     case Operand::kCell:
       return EntryOrEmpty(cells_, arg);
     case Operand::kNumber:
-      return DescribeNumber(opcode, arg);
+      return DescribeNumber(opcode, arg, unit_.python);
     default:
       return "";
   }

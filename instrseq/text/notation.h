@@ -44,6 +44,17 @@ std::string FormatLocation(const Location& location);
 std::string FormatInstruction(Opcode opcode, std::string_view operand, const Location& location,
                               std::string_view comment);
 
+// What a plain number stands for, such as "+" for BINARY_OP 0; empty if nothing. And back.
+std::string DescribeNumber(Opcode opcode, int32_t arg, PythonVersion version);
+std::optional<int32_t> NumberMeaning(Opcode opcode, std::string_view meaning,
+                                     PythonVersion version);
+// The bits under a name's index that `dis` shows as, say, the "NULL" of "print + NULL".
+std::optional<int32_t> NameFlagsMeaning(Opcode opcode, std::string_view meaning,
+                                        PythonVersion version);
+
+// For titles, whose end tells them apart.
+std::string ShortenInTheMiddle(std::string_view text);
+
 // Says what an argument stands for, in the words of Python's `dis`.
 class ArgumentDescriber {
  public:
@@ -61,7 +72,6 @@ class ArgumentDescriber {
  private:
   std::string DescribeConstant(size_t index) const;
   std::string DescribeName(Opcode opcode, int32_t arg) const;
-  std::string DescribeNumber(Opcode opcode, int32_t arg) const;
 
   const CodeUnit& unit_;
   std::vector<std::string_view> slots_;

@@ -7,13 +7,13 @@
 #include <absl/strings/ascii.h>
 #include <absl/strings/numbers.h>
 
-#include "flowgraph/instrseq/frame_layout.h"
 #include "flowgraph/instrseq/limits.h"
 #include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/instrseq/text.h"
 #include "flowgraph/instrseq/text/literal_parser.h"
 #include "flowgraph/instrseq/text/notation.h"
+#include "flowgraph/instrseq/text/operands.h"
 #include "flowgraph/instrseq/text/scanner.h"
 #include "flowgraph/opmeta/versions.h"
 
@@ -99,17 +99,13 @@ class UnitParser {
       return scanner_.Error(first_uses_[id].place,
                             Cat("label '", first_uses_[id].name, "' is not defined in this unit"));
     }
-    return named_operands_.empty() ? absl::OkStatus() : ResolveNamedOperands();
+    return operands_.Resolve();
   }
 
  private:
   struct Mention {
     std::string_view name;
     Place place;
-  };
-  struct NamedOperand {
-    size_t instruction;
-    Mention mention;
   };
 
   absl::Status CheckRoom(size_t count, size_t limit, std::string_view what, Place place) const {
@@ -204,20 +200,12 @@ class UnitParser {
       if (!label.ok()) return label.status();
       return label->id;
     }
-    if (scanner_.AtEndOfLine() || scanner_.Peek() == '@') {
-      if (!HasArgument(opcode, unit_.python)) return 0;
-      return scanner_.Expected(Cat("the argument of ", OpcodeName(opcode)));
-    }
-    const Place start = scanner_.Here();
-    const std::string_view name = scanner_.Word();
-    if (name.empty()) return scanner_.Int32("an argument");
-    named_operands_.push_back({unit_.sequence.size(), {name, start}});
-    return 0;
+    return operands_.Parse(opcode);
   }
 
   absl::Status ParseInstruction(std::string_view word, Place start) {
     const std::optional<Opcode> opcode = OpcodeFromName(word);
-    if (!opcode) return scanner_.Error(start, Cat("unknown opcode '", word, "'"));
+    if (!opcode) return scanner_.Error(start, DescribeUnknownOpcode(word, unit_.python));
     FLOWGRAPH_RETURN_IF_ERROR(
         CheckRoom(unit_.sequence.size(), kMaxInstructions, "instructions", start));
     const absl::StatusOr<int32_t> arg = ParseOperand(*opcode);
@@ -228,59 +216,19 @@ class UnitParser {
     return absl::OkStatus();
   }
 
-  // Runs last, so that the tables may come anywhere in the unit.
-  absl::Status ResolveNamedOperands() {
-    absl::flat_hash_map<std::pair<Operand, std::string_view>, int32_t> indices;
-    const auto add = [&](Operand operand, const auto& table, size_t first = 0) {
-      for (size_t i = 0; i < table.size(); ++i) {
-        indices.try_emplace({operand, table[i]}, static_cast<int32_t>(first + i));
-      }
-    };
-    add(Operand::kName, unit_.names);
-    add(Operand::kLocal, unit_.varnames);
-    add(Operand::kLocalOrCell, unit_.varnames);
-    if (unit_.lowered) {
-      add(Operand::kLocalOrCell, SlotNames(unit_));
-      add(Operand::kCell, SlotNames(unit_));
-    } else {
-      add(Operand::kCell, unit_.cellvars);
-      add(Operand::kCell, unit_.freevars, unit_.cellvars.size());
-    }
-    for (const auto& [index, mention] : named_operands_) {
-      const Opcode opcode = unit_.sequence[index].opcode;
-      const OpInfo& info = VersionOf(unit_.python).ops[opcode];
-      const auto found = indices.find({info.operand, mention.name});
-      if (found == indices.end()) return UnknownName(opcode, info.operand, mention);
-      unit_.sequence.Replace(index, opcode, found->second << info.shift);
-    }
-    return absl::OkStatus();
-  }
-
-  absl::Status UnknownName(Opcode opcode, Operand operand, const Mention& mention) const {
-    const char* table = nullptr;
-    if (operand == Operand::kName) table = ".names";
-    if (operand == Operand::kLocal || operand == Operand::kLocalOrCell) table = ".varnames";
-    if (operand == Operand::kCell) table = ".cellvars or .freevars";
-    return scanner_.Error(
-        mention.place,
-        table != nullptr
-            ? Cat("'", mention.name, "' is not in ", table)
-            : Cat(OpcodeName(opcode), " does not take a name, such as '", mention.name, "'"));
-  }
-
   Scanner& scanner_;
   CodeUnit& unit_;
   LiteralParser literals_;
+  OperandParser operands_{scanner_, literals_, unit_};
   absl::flat_hash_set<std::string> directives_seen_;
   absl::flat_hash_map<std::string_view, Label> labels_;
   std::vector<Mention> first_uses_;  // by label id
-  std::vector<NamedOperand> named_operands_;
 };
 
 class FileParser {
  public:
-  FileParser(std::string_view text, std::string_view filename)
-      : scanner_(text, filename), lookahead_(text, filename) {}
+  FileParser(std::string_view text, std::string_view filename, std::vector<TextLines>* lines)
+      : scanner_(text, filename), lookahead_(text, filename), lines_(lines) {}
 
   absl::StatusOr<std::vector<CodeUnit>> Parse() {
     while (scanner_.NextLine()) {
@@ -288,6 +236,7 @@ class FileParser {
       FLOWGRAPH_RETURN_IF_ERROR(ParseLine());
       if (!scanner_.AtEndOfLine()) return scanner_.Expected("the end of the line");
       at_start_ = false;
+      NoteLine();
     }
     if (!unit_parser_) return scanner_.Error(scanner_.Here(), "the file has no .unit");
     FLOWGRAPH_RETURN_IF_ERROR(unit_parser_->Finish());
@@ -308,6 +257,12 @@ class FileParser {
       return scanner_.Expected("'.unit NAME'");
     }
     return is_directive ? unit_parser_->ParseDirective(name, start) : unit_parser_->ParseCode();
+  }
+
+  void NoteLine() {
+    if (lines_ == nullptr || units_.empty()) return;
+    lines_->resize(units_.size(), {.unit = scanner_.line()});
+    lines_->back().instructions.resize(units_.back().sequence.size(), scanner_.line());
   }
 
   absl::Status ParseFormatVersion(Place start) {
@@ -354,6 +309,7 @@ class FileParser {
 
   Scanner scanner_;
   Scanner lookahead_;
+  std::vector<TextLines>* lines_;
   bool at_start_ = true;
   std::vector<CodeUnit> units_;
   std::optional<UnitParser> unit_parser_;
@@ -364,9 +320,16 @@ class FileParser {
 }  // namespace internal
 
 absl::StatusOr<std::vector<CodeUnit>> ParseText(std::string_view bytes, std::string_view filename) {
+  return ParseTextWithLines(bytes, filename, nullptr);
+}
+
+absl::StatusOr<std::vector<CodeUnit>> ParseTextWithLines(std::string_view bytes,
+                                                         std::string_view filename,
+                                                         std::vector<TextLines>* lines) {
+  if (lines != nullptr) lines->clear();
   const absl::StatusOr<std::string> text = internal::DecodeText(bytes, filename);
   if (!text.ok()) return text.status();
-  return internal::FileParser(*text, filename).Parse();
+  return internal::FileParser(*text, filename, lines).Parse();
 }
 
 }  // namespace flowgraph

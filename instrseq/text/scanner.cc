@@ -96,6 +96,7 @@ bool Scanner::NextLine() {
   position_ = next_line_;
   line_end_ = std::min(text_.find('\n', position_), text_.size());
   next_line_ = line_end_ + 1;
+  ++line_;
   return true;
 }
 
@@ -154,6 +155,34 @@ absl::StatusOr<int32_t> Scanner::Int32(std::string_view what) {
   if (error != std::errc()) return Error(start, "the number does not fit in 32 bits");
   position_ = static_cast<size_t>(end - text_.data());
   return value;
+}
+
+bool Scanner::AtInteger() {
+  const size_t digit = Peek() == '-' ? 1 : 0;
+  return digit < Rest().size() && absl::ascii_isdigit(Rest()[digit]);
+}
+
+bool Scanner::AtLongerNumber() {
+  Here();
+  const size_t end = Rest().find_first_not_of("0123456789", 1);
+  return end != std::string_view::npos &&
+         (absl::ascii_isalpha(Rest()[end]) ||
+          std::string_view("._+-").find(Rest()[end]) != std::string_view::npos);
+}
+
+bool Scanner::AtLocation() {
+  if (Peek() != '@') return false;
+  const Place start = position_++;
+  const bool found = AtInteger() || TakeKeyword("next");
+  Rewind(start);
+  return found;
+}
+
+std::string_view Scanner::Phrase() {
+  const Place start = Here();
+  Place end = start;
+  while (!AtEndOfLine() && !AtLocation()) end = ++position_;
+  return text_.substr(start, end - start);
 }
 
 bool Scanner::AtString() { return Peek() == '\'' || Peek() == '"'; }

@@ -40,6 +40,15 @@ class Scanner {
   // A decimal with an optional minus sign.
   absl::StatusOr<int32_t> Int32(std::string_view what);
   bool AtString();
+  // At a decimal with an optional minus sign, and at one that goes on as a float or the like.
+  bool AtInteger();
+  bool AtLongerNumber();
+  // At an '@' that starts a location.
+  bool AtLocation();
+  // All up to a location or the end of the line, less the blanks at its end.
+  std::string_view Phrase();
+  // From 1.
+  int32_t line() const { return line_; }
   // The contents of a quoted string: UTF-8, or raw bytes if `is_bytes`.
   absl::StatusOr<std::string> String(bool is_bytes);
 
@@ -57,6 +66,7 @@ class Scanner {
   size_t position_ = 0;
   size_t line_end_ = 0;
   size_t next_line_ = 0;
+  int32_t line_ = 0;
 };
 
 bool EqualsIgnoringCase(std::string_view a, std::string_view b);

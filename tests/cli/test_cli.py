@@ -16,6 +16,12 @@ COUNTDOWN = "testdata/examples/countdown.fg"
 HELLO = "testdata/examples/hello.fg"
 
 
+def branches(count):
+    return (".unit f\n.names g\nRESUME 0 @1\n" + "".join(
+        f"LOAD_NAME g @{i + 1}\nPOP_JUMP_IF_NONE a{i}\nLOAD_NAME g\nSTORE_NAME g\na{i}:\n"
+        for i in range(count)) + "RAISE_VARARGS 0\n")
+
+
 class Case(unittest.TestCase):
     def setUp(self):
         folder = tempfile.TemporaryDirectory()
@@ -76,6 +82,15 @@ class Optimize(Case):
                             env={"FLOWGRAPH_RECORDER_DIR": str(self.folder)})
         self.assertIn("tools/run builds it", missing.stderr)
 
+    def test_errors_in_a_fg_file_give_its_line(self):
+        text = ".unit f\nRAISE_VARARGS 0\n\n.unit g\n# comment\nNOP\nx:\n  POP_TOP @7\n"
+        for args in (["optimize"], ["verify"], ["dis"], ["cfg"], ["cfg", "--before"],
+                     ["assemble", "-o", self.folder / "x.pyc"]):
+            self.assertRegex(self.call(*args, "-", input=text, status=1).stderr,
+                             r"(?m)^<stdin>:8: unit 'g', .*stack underflow")
+        self.assertRegex(self.call("optimize", "-", input="\n.unit f", status=1).stderr,
+                         "^<stdin>:2: .*no instructions")
+
     def test_bad_usage_is_status_2(self):
         for args in ([], ["polish", HELLO], ["optimize"], ["optimize", HELLO, HELLO], ["--what"],
                      ["optimize", HELLO, "-o"], ["assemble", HELLO], ["dis", HELLO, "--before"],
@@ -103,6 +118,37 @@ class Output(Case):
         self.call("optimize", HELLO, "-o", self.folder / "link")
         self.assertEqual(path.read_text()[:10], ".flowgraph")
         self.assertEqual(path.stat().st_mode & 0o777, 0o640)
+
+    def test_a_descriptor_is_written_where_it_stands(self):
+        log = self.folder / "log"
+        for name in ("/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"):
+            log.write_text("before\n")
+            with log.open("a") as stdout:
+                subprocess.run([FLOWGRAPH, "optimize", HELLO, "-o", name], stdout=stdout, check=True)
+            self.assertEqual(log.read_text()[:17], "before\n.flowgraph")
+
+    def test_a_dangling_link_gets_its_target(self):
+        (self.folder / "link").symlink_to("target")
+        self.call("optimize", HELLO, "-o", self.folder / "link")
+        self.assertTrue((self.folder / "link").is_symlink())
+        self.assertEqual((self.folder / "target").read_text()[:10], ".flowgraph")
+        (self.folder / "ring").symlink_to("ring")
+        self.call("optimize", HELLO, "-o", self.folder / "ring", status=1)
+
+    def test_a_file_keeps_its_other_names(self):
+        path, other = self.folder / "a", self.folder / "b"
+        path.write_text("x" * 100000)
+        os.link(path, other)
+        self.call("optimize", HELLO, "-o", path, limit=(resource.RLIMIT_FSIZE, 50), status=1)
+        self.assertEqual(other.read_text(), "x" * 100000)
+        self.call("optimize", HELLO, "-o", path)
+        self.assertEqual(other.read_text(), self.call("optimize", HELLO).stdout)
+
+    @unittest.skipUnless(os.geteuid() == 0, "only root can give a file away")
+    def test_a_file_keeps_its_owner(self):
+        path = self.assemble()
+        os.chown(path, 12, 34)
+        self.assertEqual(self.assemble().stat()[4:6], (12, 34))
 
     def test_unsafe_code_is_written_only_on_request(self):
         text = ".unit f\n.lowered\n.stack depth 0\nPUSH_NULL\nRETURN_VALUE"
@@ -168,6 +214,15 @@ class Pictures(Case):
         self.assertIn(r'</b>"\N&\n\ud800', text)
         self.assertIn(r'<i>]]>\x00\x1b"\G', text)
 
+    def test_long_titles_are_shortened(self):
+        dot = self.call("cfg", "-", "--format=dot", input=f".unit a{'b' * 20000}c\nRAISE_VARARGS 0")
+        self.assertRegex(dot.stdout, r"<b>ab{30,50}\.\.\.b{30,50}c </b>")
+
+    def test_a_graph_too_large_to_draw_is_refused_before_graphviz_starts(self):
+        result = self.call("cfg", "-", "--format=svg", input=branches(2000) + branches(1),
+                           env={"PATH": str(self.folder)}, status=1)
+        self.assertRegex(result.stderr, "too large to draw.*--function")
+
     def test_svg_without_graphviz(self):
         result = self.call("cfg", HELLO, "--format=svg", env={"PATH": str(self.folder)}, status=1)
         self.assertIn("install the package graphviz", result.stderr)
@@ -191,3 +246,22 @@ class Limits(Case):
                 "SWAP 2\nLOAD_FAST a\nRETURN_VALUE")
         for command in ("optimize", "verify", "cfg", "dis"):
             self.call(command, "-", input=text, limit=(resource.RLIMIT_AS, 40 << 20))
+
+    def test_json_is_streamed(self):
+        self.call("cfg", "-", "--format=json", "-o", self.folder / "x", input=branches(20000),
+                  limit=(resource.RLIMIT_AS, 64 << 20))
+        self.assertEqual(len(json.loads((self.folder / "x").read_text())["units"][0]["blocks"]),
+                         40003)
+
+    def test_running_out_of_memory_is_a_message(self):
+        path = self.folder / "big.fg"
+        path.write_text(branches(20000))
+        for args in (["cfg", "--format=json"], ["verify", path], ["dis"], ["optimize"]):
+            outcomes = set()
+            for mebibytes in range(14, 64, 5):
+                result = subprocess.run(
+                    [FLOWGRAPH, *args, path], capture_output=True, text=True,
+                    preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS,
+                                                          (mebibytes << 20,) * 2))
+                outcomes.add((result.returncode, "out of memory" in result.stderr))
+            self.assertEqual(outcomes, {(0, False), (1, True)}, args)

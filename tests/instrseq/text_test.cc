@@ -54,12 +54,48 @@ TEST(Text, HowAFileIsSavedDoesNotMatter) {
   }
 }
 
+TEST(Text, OperandsMayBeWrittenAsDisShowsThem) {
+  EXPECT_EQ(Listing(Unit(
+                "BINARY_OP + @1; BINARY_OP @ @2; BINARY_OP @=; BINARY_OP 10 (-); BINARY_OP [] # c;"
+                "COMPARE_OP <; COMPARE_OP bool(>=) @next; IS_OP is not; CONTAINS_OP in;"
+                "CALL_INTRINSIC_1 INTRINSIC_PRINT")),
+            "BINARY_OP 0; BINARY_OP 4; BINARY_OP 17; BINARY_OP 10; BINARY_OP 26; COMPARE_OP 2; "
+            "COMPARE_OP 188; IS_OP 1; CONTAINS_OP 0; CALL_INTRINSIC_1 1");
+  EXPECT_EQ(
+      Listing(Unit("LOAD_GLOBAL g + NULL; LOAD_ATTR 3 (g + NULL|self); LOAD_FAST_LOAD_FAST b, a;"
+                   ".names f g; .varnames a b")),
+      "LOAD_GLOBAL 3; LOAD_ATTR 3; LOAD_FAST_LOAD_FAST 16");
+}
+
+TEST(Text, AConstantMayBeGivenByValueButABareNumberIsAnIndex) {
+  const CodeUnit unit = Unit(
+      "LOAD_CONST 'a#' @1; LOAD_CONST None; LOAD_CONST 1; LOAD_CONST (1); LOAD_CONST 1.5 @2;"
+      "LOAD_CONST (1, 2); LOAD_CONST 0 (None); LOAD_CONST 'a#'; .const None");
+  EXPECT_EQ(Listing(unit),
+            "LOAD_CONST 1; LOAD_CONST 0; LOAD_CONST 1; LOAD_CONST 2; LOAD_CONST 3; LOAD_CONST 4; "
+            "LOAD_CONST 0; LOAD_CONST 1");
+  EXPECT_EQ(Must(Constant::Tuple(unit.consts)).Repr(), "(None, 'a#', 1, 1.5, (1, 2))");
+  EXPECT_EQ(unit.sequence.location(4).line, 2);
+}
+
+TEST(Text, CommentsShowTheStartOfALargeInteger) {
+  EXPECT_THAT(TextOf(Unit(".const 0x1" + Repeat("0", 128) + "; LOAD_CONST 0")),
+              HasSubstr("# 13407807929942"));
+  EXPECT_THAT(TextOf(Unit(".const -0xabc" + Repeat("0", 5000) + "; LOAD_CONST 0")),
+              HasSubstr("# -0xabc000"));
+}
+
 TEST(Text, ErrorsNameThePlaceAndTheCause) {
   const std::pair<std::string, const char*> cases[] = {
       {"", "x.fg:1:1: the file has no .unit"},
       {"NOP", "x.fg:1:1: expected '.unit NAME', found 'NOP'"},
       {".flowgraph 2", "x.fg:1:1: the file has format version 2, and this release reads version 1"},
-      {".unit f\n  LOAD_FASR 0", "x.fg:2:3: unknown opcode 'LOAD_FASR'"},
+      {".unit f\n  LOAD_FASR 0", "x.fg:2:3: unknown opcode 'LOAD_FASR'; did you mean LOAD_FAST?"},
+      {".unit f\nBINARY_OP plus",
+       "x.fg:2:11: BINARY_OP has no 'plus'; it takes a number, or what dis shows, such as '&'"},
+      {".unit f\nBINARY_OP 0 (-)", "x.fg:2:13: '-' is argument 10, not 0"},
+      {".unit f\n.const 1\nLOAD_CONST 0 (2)", "x.fg:3:14: constant 0 is 1"},
+      {".unit f\n.names a\nLOAD_NAME a + NULL", "x.fg:3:11: LOAD_NAME has no flag 'NULL'"},
       {".unit f\nLOAD_FAST",
        "x.fg:2:10: expected the argument of LOAD_FAST, found the end of the line"},
       {".unit f\nLOAD_FAST x", "x.fg:2:11: 'x' is not in .varnames"},

@@ -1,5 +1,6 @@
 """What the command line does with Python source, and whether CPython runs what it writes."""
 
+import importlib.util
 import marshal
 import os
 import py_compile
@@ -23,9 +24,9 @@ class CommandLine(unittest.TestCase):
         self.folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
         self.source, self.pyc, self.out = (self.folder / n for n in ("a.py", "a.pyc", "b.pyc"))
 
-    def flowgraph(self, *args, status=0, input=None):
+    def flowgraph(self, *args, status=0, input=None, env=None):
         result = subprocess.run([BUILD / "flowgraph", f"--python={VERSION}", *args], input=input,
-                                capture_output=True, text=True)
+                                capture_output=True, text=True, env=env)
         self.assertEqual(result.returncode, status, result.stderr)
         return result.stderr if status else result.stdout
 
@@ -53,6 +54,33 @@ class CommandLine(unittest.TestCase):
         self.flowgraph("assemble", self.source, "-o", self.out)
         self.assertEqual(subprocess.check_output([sys.executable, self.out], text=True),
                          "36893488147419103232 é\n")
+
+    def test_import_takes_what_we_assemble_from_the_cache(self):
+        self.source.write_text("x = 1\n")
+        cached = Path(importlib.util.cache_from_source(self.source))
+        cached.parent.mkdir()
+        self.flowgraph("assemble", self.source, "-o", cached)
+        times = self.source.stat()
+        self.source.write_text("x = 2\n")
+        os.utime(self.source, ns=(times.st_atime_ns, times.st_mtime_ns))
+        self.assertEqual(subprocess.check_output([sys.executable, "-c", "import a; print(a.x)"],
+                                                 cwd=self.folder), b"1\n")
+
+    def test_a_stock_interpreter_stands_in_for_the_recorder(self):
+        self.source.write_text("def f(x):\n    while x: x -= 1\n")
+        bare = {"PATH": str(self.folder), "FLOWGRAPH_RECORDER_DIR": str(self.folder)}
+        self.assertIn(f"python{VERSION} on the PATH",
+                      self.flowgraph("dis", self.source, env=bare, status=1))
+        (self.folder / f"python{VERSION}").symlink_to(sys.executable)
+        for command in ("dis", "verify", "cfg"):
+            recorded = self.flowgraph(command, self.source).replace("JUMP B", "JUMP_BACKWARD B")
+            self.assertEqual(self.flowgraph(command, self.source, env=bare), recorded)
+        self.assertIn("frontend", self.flowgraph("record", self.source, env=bare, status=1))
+
+    def test_a_constant_past_a_limit_is_named(self):
+        self.source.write_text(f"def f(): return 0x{'f' * 2 ** 19}\n")
+        self.assertEqual(self.flowgraph("assemble", self.source, "-o", self.out, status=1),
+                         f"{self.source}: unit 'f': an integer has more than 1048576 bits\n")
 
     def test_optimised_pyc_files_behave_alike(self):
         for seed in range(300):

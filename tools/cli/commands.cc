@@ -9,7 +9,6 @@
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/instrseq/text.h"
 #include "flowgraph/tools/cli/pass_timer.h"
-#include "flowgraph/tools/cli/picture.h"
 #include "flowgraph/tools/cli/system.h"
 
 namespace flowgraph::cli {
@@ -17,13 +16,17 @@ namespace {
 
 using internal::Append;
 
-// Compiled code is shown as it is, unless --fixpoint asks for more.
-absl::Status OptimizeIfNeeded(std::span<CodeUnit> units, bool fixpoint) {
+absl::Status OptimizeAllIfNeeded(Input& input, bool fixpoint) {
   Optimizer optimizer;
-  for (CodeUnit& unit : units) {
-    if (unit.lowered && !fixpoint) continue;
-    FLOWGRAPH_RETURN_IF_ERROR(optimizer.Optimize(unit, {.fixpoint = fixpoint}).status());
+  for (size_t unit = 0; unit < input.units.size(); ++unit) {
+    FLOWGRAPH_RETURN_IF_ERROR(OptimizeIfNeeded(input, unit, optimizer, fixpoint));
   }
+  return absl::OkStatus();
+}
+
+absl::Status Deliver(const absl::StatusOr<std::string>& result, const Input& input, Output& out) {
+  if (!result.ok()) return internal::At(input.name, result.status());
+  out.Write(*result);
   return absl::OkStatus();
 }
 
@@ -33,16 +36,19 @@ std::vector<CodeUnit> TakeSelected(Input& input) {
   return units;
 }
 
-absl::StatusOr<std::string> VerifiedPyc(const Arguments& arguments, const Input& input) {
-  for (const CodeUnit& unit : input.units) {
-    const std::vector<Problem> problems =
-        arguments.no_verify ? std::vector<Problem>() : Verify(unit);
-    if (!problems.empty()) {
-      return internal::Invalid(problems[0].message,
-                               " (the file would be unsafe to run; --no-verify writes it anyway)");
-    }
+absl::Status CheckSafe(const Input& input) {
+  for (size_t unit = 0; unit < input.units.size(); ++unit) {
+    const std::vector<Problem> problems = Verify(input.units[unit]);
+    if (problems.empty()) continue;
+    return internal::Invalid(input.Place(unit, problems[0].instruction), ": ", problems[0].message,
+                             " (the file would be unsafe to run; --no-verify writes it anyway)");
   }
-  return WritePyc(input.units, input.pyc ? input.pyc->stamp : PycSourceStamp());
+  return absl::OkStatus();
+}
+
+absl::Status WriteVerifiedPyc(const Arguments& arguments, const Input& input, Output& out) {
+  if (!arguments.no_verify) FLOWGRAPH_RETURN_IF_ERROR(CheckSafe(input));
+  return Deliver(WritePyc(input.units, input.stamp), input, out);
 }
 
 std::string DescribeResult(const Info& info) {
@@ -85,7 +91,7 @@ absl::StatusOr<std::vector<Info>> OptimizeSelected(const Arguments& arguments, I
   for (const size_t index : input.selected) {
     current = &input.units[index];
     timer.Start();
-    absl::StatusOr<Info> info = optimizer.Optimize(input.units[index], options);
+    absl::StatusOr<Info> info = input.Optimize(index, optimizer, options);
     timer.Finish("flatten");
     if (!info.ok()) return info.status();
     infos.push_back(*std::move(info));
@@ -97,74 +103,52 @@ absl::StatusOr<std::vector<Info>> OptimizeSelected(const Arguments& arguments, I
 
 }  // namespace
 
-absl::StatusOr<std::string> OptimizeCommand(const Arguments& arguments, Input& input) {
+absl::Status OptimizeIfNeeded(Input& input, size_t unit, Optimizer& optimizer, bool fixpoint) {
+  if (input.units[unit].lowered && !fixpoint) return absl::OkStatus();
+  return input.Optimize(unit, optimizer, {.fixpoint = fixpoint}).status();
+}
+
+absl::Status OptimizeCommand(const Arguments& arguments, Input& input, Output& out) {
   const absl::StatusOr<std::vector<Info>> infos = OptimizeSelected(arguments, input);
   if (!infos.ok()) return infos.status();
   if (arguments.output && arguments.output->ends_with(".pyc")) {
-    FLOWGRAPH_RETURN_IF_ERROR(OptimizeIfNeeded(input.units, /*fixpoint=*/false));
-    return VerifiedPyc(arguments, input);
+    FLOWGRAPH_RETURN_IF_ERROR(OptimizeAllIfNeeded(input, /*fixpoint=*/false));
+    return WriteVerifiedPyc(arguments, input, out);
   }
   const std::vector<CodeUnit> units = TakeSelected(input);
-  return PrintText(units, {.footer = [&](const CodeUnit& unit) {
-                     return DescribeResult((*infos)[&unit - units.data()]);
-                   }});
+  const auto footer = [&](const CodeUnit& unit) {
+    return DescribeResult((*infos)[&unit - units.data()]);
+  };
+  return Deliver(PrintText(units, {.footer = footer}), input, out);
 }
 
-absl::StatusOr<std::string> RecordCommand(const Arguments& /*arguments*/, Input& input) {
-  return PrintText(TakeSelected(input));
+absl::Status RecordCommand(const Arguments& /*arguments*/, Input& input, Output& out) {
+  return Deliver(PrintText(TakeSelected(input)), input, out);
 }
 
-absl::StatusOr<std::string> AssembleCommand(const Arguments& arguments, Input& input) {
-  FLOWGRAPH_RETURN_IF_ERROR(OptimizeIfNeeded(input.units, arguments.fixpoint));
-  return VerifiedPyc(arguments, input);
+absl::Status AssembleCommand(const Arguments& arguments, Input& input, Output& out) {
+  FLOWGRAPH_RETURN_IF_ERROR(OptimizeAllIfNeeded(input, arguments.fixpoint));
+  return WriteVerifiedPyc(arguments, input, out);
 }
 
-absl::StatusOr<std::string> DisCommand(const Arguments& arguments, Input& input) {
+absl::Status DisCommand(const Arguments& arguments, Input& input, Output& out) {
   std::vector<CodeObject> module;
   if (input.pyc && !arguments.fixpoint) {
     module = std::move(input.pyc->module);
   } else {
-    FLOWGRAPH_RETURN_IF_ERROR(OptimizeIfNeeded(input.units, arguments.fixpoint));
+    FLOWGRAPH_RETURN_IF_ERROR(OptimizeAllIfNeeded(input, arguments.fixpoint));
     for (const CodeUnit& unit : input.units) {
       absl::StatusOr<CodeObject> code = Assemble(unit);
-      if (!code.ok()) return code.status();
+      if (!code.ok()) return input.Located(module.size(), code.status());
       module.push_back(*std::move(code));
     }
   }
-  if (!arguments.function) return Disassemble(module);
-  std::string text;
+  if (!arguments.function) return Deliver(Disassemble(module), input, out);
   for (const size_t index : input.selected) {
-    const absl::StatusOr<std::string> listing = Disassemble(module, index);
-    if (!listing.ok()) return listing.status();
-    Append(text, text.empty() ? "" : "\n", *listing);
+    if (index != input.selected.front()) out.Write("\n");
+    FLOWGRAPH_RETURN_IF_ERROR(Deliver(Disassemble(module, index), input, out));
   }
-  return text;
-}
-
-absl::StatusOr<std::string> CfgCommand(const Arguments& arguments, Input& input) {
-  std::vector<CodeUnit> units = TakeSelected(input);
-  if (!arguments.before) {
-    FLOWGRAPH_RETURN_IF_ERROR(OptimizeIfNeeded(units, arguments.fixpoint));
-  }
-  std::vector<Picture> pictures;
-  for (const CodeUnit& unit : units) {
-    absl::StatusOr<FlowGraph> graph =
-        FlowGraph::Build(unit, {.merge_chains = arguments.merge_chains});
-    if (!graph.ok()) return graph.status();
-    pictures.emplace_back(*std::move(graph));
-  }
-  if (arguments.format == "text") return DrawText(pictures);
-  if (arguments.format == "json") return DrawJson(pictures);
-  if (arguments.format == "dot") return DrawDot(pictures);
-  absl::StatusOr<ProgramResult> svg = RunProgram({"dot", "-Tsvg"}, DrawDot(pictures));
-  if (absl::IsNotFound(svg.status())) {
-    return internal::Invalid(
-        "--format=svg needs Graphviz, and its `dot` is not on the PATH: install the package "
-        "graphviz, or use --format=dot");
-  }
-  if (!svg.ok()) return svg.status();
-  if (!svg->succeeded) return internal::Invalid("Graphviz could not draw the graph");
-  return std::move(svg->output);
+  return absl::OkStatus();
 }
 
 }  // namespace flowgraph::cli

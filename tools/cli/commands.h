@@ -6,15 +6,19 @@
 
 #include "flowgraph/tools/cli/arguments.h"
 #include "flowgraph/tools/cli/input.h"
+#include "flowgraph/tools/cli/output.h"
 
 namespace flowgraph::cli {
 
-// Each of these gives the bytes to write.
-absl::StatusOr<std::string> OptimizeCommand(const Arguments& arguments, Input& input);
-absl::StatusOr<std::string> RecordCommand(const Arguments& arguments, Input& input);
-absl::StatusOr<std::string> AssembleCommand(const Arguments& arguments, Input& input);
-absl::StatusOr<std::string> DisCommand(const Arguments& arguments, Input& input);
-absl::StatusOr<std::string> CfgCommand(const Arguments& arguments, Input& input);
+// Errors start with their place.
+absl::Status OptimizeCommand(const Arguments& arguments, Input& input, Output& out);
+absl::Status RecordCommand(const Arguments& arguments, Input& input, Output& out);
+absl::Status AssembleCommand(const Arguments& arguments, Input& input, Output& out);
+absl::Status DisCommand(const Arguments& arguments, Input& input, Output& out);
+absl::Status CfgCommand(const Arguments& arguments, Input& input, Output& out);
+
+// Compiled code is left as it is, unless `fixpoint` asks for more.
+absl::Status OptimizeIfNeeded(Input& input, size_t unit, Optimizer& optimizer, bool fixpoint);
 
 // Prints as it goes. Returns whether all is well.
 bool VerifyCommand(const Arguments& arguments);

@@ -3,54 +3,35 @@
 #include <cstdlib>
 #include <filesystem>
 
+#include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/instrseq/text.h"
+#include "flowgraph/tools/cli/source.h"
 #include "flowgraph/tools/cli/system.h"
 
 namespace flowgraph::cli {
 namespace {
 
-// Compiles standard input, without running it. Prints the units, or else one line of error.
-constexpr char kRecordScript[] = R"(
-import _flowgraph, sys
-name, source, status = sys.argv[1], sys.stdin.buffer.read(), 1
-try:
-    text = _flowgraph.record(lambda: compile(source, name, "exec", dont_inherit=True))
-    status = 0
-except SyntaxError as error:
-    text = f"{name}:{error.lineno or 1}:{max(error.offset or 1, 1)}: {error.msg}"
-except (ValueError, RecursionError, MemoryError) as error:
-    text = f"{name}: {error or type(error).__name__}"
-sys.stdout.buffer.write(text.encode(errors="backslashreplace"))
-sys.exit(status)
-)";
-
-std::filesystem::path RecorderPath(PythonVersion version) {
-  const char* const folder = std::getenv("FLOWGRAPH_RECORDER_DIR");
-  std::error_code ignored;
-  return (folder != nullptr
-              ? folder
-              : std::filesystem::read_symlink("/proc/self/exe", ignored).parent_path()) /
-         internal::Cat("python", PythonVersionName(version), "-recorder");
-}
-
-absl::StatusOr<std::string> RecordSource(const std::string& path, std::string_view source,
-                                         PythonVersion version) {
-  absl::StatusOr<ProgramResult> result =
-      RunProgram({RecorderPath(version), "-I", "-S", "-B", "-c", kRecordScript, path}, source);
-  if (absl::IsNotFound(result.status())) {
-    return internal::Invalid(path, ": a .py file needs CPython's frontend, which is missing (",
-                             result.status().message(),
-                             "). In a checkout, tools/run builds it; elsewhere, set "
-                             "FLOWGRAPH_RECORDER_DIR to a checkout's build folder");
+// Text from the recorder or, where compiled code will do, a .pyc file from a stock interpreter.
+absl::StatusOr<std::string> TranslateSource(const std::string& path, std::string_view source,
+                                            const Arguments& arguments) {
+  const PythonVersion version = arguments.python.value_or(kDefaultPythonVersion);
+  absl::StatusOr<std::string> text = RecordSource(path, source, version);
+  if (!absl::IsNotFound(text.status())) return text;
+  const bool needs_frontend =
+      arguments.before || arguments.command == "record" || arguments.command == "optimize";
+  if (!needs_frontend) {
+    absl::StatusOr<std::string> compiled = CompileSource(path, source, version);
+    if (!absl::IsNotFound(compiled.status())) return compiled;
   }
-  if (!result.ok()) return internal::At(path, result.status());
-  if (!result->succeeded) {
-    return internal::Invalid(result->output.empty() ? path + ": CPython's frontend failed"
-                                                    : result->output);
-  }
-  return std::move(result->output);
+  return internal::Invalid(
+      path, ": a .py file needs ",
+      needs_frontend ? ""
+                     : internal::Cat("python", PythonVersionName(version), " on the PATH, or "),
+      "CPython's frontend, which is missing (", text.status().message(),
+      "). In a checkout, tools/run builds it; elsewhere, set "
+      "FLOWGRAPH_RECORDER_DIR to a checkout's build folder");
 }
 
 absl::Status DecodeModule(std::string_view bytes, Input& input) {
@@ -89,18 +70,41 @@ absl::Status Select(const Arguments& arguments, Input& input) {
 
 }  // namespace
 
+std::string Input::Place(size_t unit, std::optional<size_t> instruction) const {
+  if (lines.empty()) return name;
+  const std::vector<int32_t>& known = lines[unit].instructions;
+  return internal::Cat(
+      name, ":",
+      instruction && *instruction < known.size() ? known[*instruction] : lines[unit].unit);
+}
+
+absl::Status Input::Located(size_t unit, const absl::Status& error) const {
+  return error.ok() ? error
+                    : internal::At(Place(unit, internal::InstructionOf(units[unit], error)), error);
+}
+
+absl::StatusOr<Info> Input::Optimize(size_t unit, Optimizer& optimizer, const Options& options) {
+  absl::StatusOr<Info> info = optimizer.Optimize(units[unit], options);
+  if (!info.ok()) return Located(unit, info.status());
+  if (!lines.empty()) lines[unit].instructions.clear();
+  return info;
+}
+
 absl::StatusOr<Input> LoadInput(const std::string& path, const Arguments& arguments) {
   Input input{.name = path == "-" ? "<stdin>" : path};
+  const bool is_source = path.ends_with(".py");
+  // Taken first, so that a change from now on makes the result stale.
+  if (is_source) input.stamp = StampOf(path);
   absl::StatusOr<std::string> bytes = ReadFile(path);
-  if (bytes.ok() && path.ends_with(".py")) {
-    bytes = RecordSource(path, *bytes, arguments.python.value_or(kDefaultPythonVersion));
-  }
+  if (bytes.ok() && is_source) bytes = TranslateSource(path, *bytes, arguments);
   if (!bytes.ok()) return bytes.status();
   absl::Status status;
   if (path.ends_with(".pyc") || (!path.ends_with(".fg") && LooksLikePyc(*bytes))) {
     status = DecodeModule(*bytes, input);
+    if (status.ok() && !is_source) input.stamp = input.pyc->stamp;
   } else {
-    absl::StatusOr<std::vector<CodeUnit>> units = ParseText(*bytes, input.name);
+    absl::StatusOr<std::vector<CodeUnit>> units =
+        ParseTextWithLines(*bytes, input.name, is_source ? nullptr : &input.lines);
     if (!units.ok()) return units.status();
     input.units = *std::move(units);
   }

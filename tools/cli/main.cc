@@ -1,4 +1,11 @@
+#if __has_include(<execinfo.h>)
+#include <execinfo.h>
+#endif
+
+#include <cerrno>
 #include <csignal>
+#include <cstdlib>
+#include <exception>
 #include <iostream>
 #include <new>
 
@@ -42,17 +49,17 @@ absl::Status RunOnFile(const Arguments& arguments) {
   if (arguments.command == "assemble") command = AssembleCommand;
   if (arguments.command == "dis") command = DisCommand;
   if (arguments.command == "cfg") command = CfgCommand;
-  const absl::StatusOr<std::string> result = command(arguments, *input);
-  return result.ok() ? WriteOutput(arguments.output, *result)
-                     : internal::At(input->name, result.status());
+  Output out(arguments.output);
+  FLOWGRAPH_RETURN_IF_ERROR(command(arguments, *input, out));
+  return out.Commit();
 }
 
 ExitStatus Run(const Arguments& arguments) {
   absl::Status status;
   if (arguments.help || arguments.version || arguments.list_passes) {
-    status = WriteOutput(std::nullopt, arguments.help      ? HelpText()
-                                       : arguments.version ? VersionText()
-                                                           : PassList());
+    Output out(std::nullopt);
+    out.Write(arguments.help ? HelpText() : arguments.version ? VersionText() : PassList());
+    status = out.Commit();
   } else if (arguments.command == "verify") {
     return VerifyCommand(arguments) ? kDone : kBadInput;
   } else {
@@ -68,6 +75,17 @@ ExitStatus Run(const Arguments& arguments) {
 int main(int argc, char** argv) {
   // Past a limit on file sizes, a write should fail like any other, so that we can clean up.
   (void)std::signal(SIGXFSZ, SIG_IGN);
+#if __has_include(<execinfo.h>)
+  // The C library loads its unwinder on first use, and aborts if by then no memory is left.
+  void* caller = nullptr;
+  backtrace(&caller, 1);
+#endif
+  // Memory can also run out where no exception may leave, or with none left to throw one.
+  std::set_terminate([] {
+    (void)std::fputs(errno == ENOMEM ? "flowgraph: out of memory\n" : "flowgraph: internal error\n",
+                     stderr);
+    std::_Exit(flowgraph::cli::kBadInput);
+  });
   try {
     const auto arguments = flowgraph::cli::ParseArguments({argv, static_cast<size_t>(argc)});
     if (arguments.ok()) return flowgraph::cli::Run(*arguments);

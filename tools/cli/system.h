@@ -1,6 +1,9 @@
 // Files and other programs.
 #pragma once
 
+#include <chrono>
+#include <cstdio>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -10,18 +13,25 @@
 
 namespace flowgraph::cli {
 
+struct CloseFile {
+  void operator()(FILE* file) const { (void)std::fclose(file); }
+};
+using File = std::unique_ptr<FILE, CloseFile>;
+
+// "NAME: cannot ACTION: " and what errno says.
+absl::Status SystemError(std::string_view name, std::string_view action);
+
 // "-" is standard input. Refuses more than kMaxFileBytes.
 absl::StatusOr<std::string> ReadFile(const std::string& path);
-
-// Without a path, or with "-", writes to standard output. A file is replaced whole or not at all.
-absl::Status WriteOutput(const std::optional<std::string>& path, std::string_view bytes);
 
 struct ProgramResult {
   bool succeeded;
   std::string output;
+  std::string errors;
 };
 
-// The program shares our standard error. NotFound means that it could not be started.
-absl::StatusOr<ProgramResult> RunProgram(std::vector<std::string> argv, std::string_view input);
+// NotFound means that it could not be started, and DeadlineExceeded that it was stopped.
+absl::StatusOr<ProgramResult> RunProgram(std::vector<std::string> argv, std::string_view input,
+                                         std::optional<std::chrono::seconds> limit = {});
 
 }  // namespace flowgraph::cli

@@ -63,12 +63,14 @@ Verdict VerifyFile(const std::string& path, const Arguments& arguments) {
     CodeUnit& unit = input->units[index];
     std::vector<Problem> problems = Verify(unit);
     // What runs of a source file is its optimised form.
-    if (problems.empty() && path.ends_with(".py")) {
+    if (problems.empty() && path.ends_with(".py") && !unit.lowered) {
       const absl::Status status = Optimize(unit).status();
       problems = status.ok() ? Verify(unit)
                              : std::vector{Problem{.message = std::string(status.message())}};
     }
-    for (const Problem& problem : problems) verdict.Add(input->name, ": ", problem.message);
+    for (const Problem& problem : problems) {
+      verdict.Add(input->Place(index, problem.instruction), ": ", problem.message);
+    }
     ++verdict.units;
   }
   return verdict;
@@ -151,7 +153,11 @@ bool VerifyCommand(const Arguments& arguments) {
     std::vector<std::jthread> helpers;
     while (helpers.size() + 1 <
            std::min<size_t>(std::thread::hardware_concurrency(), files.size())) {
-      helpers.emplace_back(work);
+      try {
+        helpers.emplace_back(work);
+      } catch (const std::system_error&) {
+        break;  // there is no memory for another thread, and the work gets done without it
+      }
     }
     work();
   }

@@ -4,6 +4,7 @@
 #include <new>
 
 #include "flowgraph/instrseq/limits.h"
+#include "flowgraph/instrseq/strings.h"
 
 namespace flowgraph::cpython {
 namespace {
@@ -27,7 +28,7 @@ Constant OpaqueObject(PyObject* object) {
   return Constant::Opaque(reinterpret_cast<uintptr_t>(object));
 }
 
-Constant FromInt(PyObject* object) {
+absl::StatusOr<Constant> FromInt(PyObject* object) {
   int overflow = 0;
   const int64_t small = PyLong_AsLongLongAndOverflow(object, &overflow);
   if (overflow == 0) return Constant::Int(small);
@@ -36,7 +37,7 @@ Constant FromInt(PyObject* object) {
   std::string magnitude(PyLong_AsNativeBytes(size.get(), nullptr, 0, kFlags), 0);
   PyLong_AsNativeBytes(size.get(), magnitude.data(), static_cast<Py_ssize_t>(magnitude.size()),
                        kFlags);
-  return Constant::BigInt(overflow < 0, magnitude).value_or(OpaqueObject(object));
+  return Constant::BigInt(overflow < 0, magnitude);
 }
 
 Ref MakeInt(const Constant& constant) {
@@ -67,6 +68,7 @@ Ref Share(Ref object, PyObject* const_cache) {
 }
 
 void ConstantConverter::Reset() {
+  if (!passed_limit_.ok()) passed_limit_ = absl::OkStatus();
   if (!known_.empty()) known_.clear();
   if (!nan_objects_.empty()) nan_objects_.clear();
 }
@@ -81,7 +83,7 @@ Constant ConstantConverter::FromNumber(PyObject* object) {
   return first;
 }
 
-std::optional<Constant> ConstantConverter::FromContainer(PyObject* object, size_t depth) {
+absl::StatusOr<Constant> ConstantConverter::FromContainer(PyObject* object, size_t depth) {
   absl::StatusOr<Constant> result;
   if (PySlice_Check(object)) {
     const auto* slice = reinterpret_cast<PySliceObject*>(object);
@@ -95,8 +97,13 @@ std::optional<Constant> ConstantConverter::FromContainer(PyObject* object, size_
     }
     result = PyTuple_CheckExact(object) ? Constant::Tuple(items) : Constant::FrozenSet(items);
   }
-  if (!result.ok()) return std::nullopt;
-  return *std::move(result);
+  return result;
+}
+
+Constant ConstantConverter::OrOpaque(absl::StatusOr<Constant> converted, PyObject* object) {
+  if (converted.ok()) return *std::move(converted);
+  passed_limit_.Update(converted.status());
+  return OpaqueObject(object);
 }
 
 Constant ConstantConverter::FromPython(PyObject* object, size_t depth) {
@@ -107,16 +114,17 @@ Constant ConstantConverter::FromPython(PyObject* object, size_t depth) {
     return Constant::Str(text);
   }
   if (object == Py_None) return Constant::None();
-  if (PyLong_CheckExact(object)) return FromInt(object);
+  if (PyLong_CheckExact(object)) return OrOpaque(FromInt(object), object);
   if (PyBool_Check(object)) return Constant::Bool(object == Py_True);
   if (object == Py_Ellipsis) return Constant::Ellipsis();
   if (PyBytes_CheckExact(object)) return Constant::Bytes(BytesText(object));
   if (PyFloat_CheckExact(object) || PyComplex_CheckExact(object)) return FromNumber(object);
-  if ((PyTuple_CheckExact(object) || PyFrozenSet_CheckExact(object) || PySlice_Check(object)) &&
-      depth < kMaxConstantDepth) {
-    if (std::optional<Constant> container = FromContainer(object, depth + 1)) {
-      return *std::move(container);
-    }
+  if (PyTuple_CheckExact(object) || PyFrozenSet_CheckExact(object) || PySlice_Check(object)) {
+    return OrOpaque(
+        depth < kMaxConstantDepth
+            ? FromContainer(object, depth + 1)
+            : internal::OverLimit("a constant is nested more than ", kMaxConstantDepth, " deep"),
+        object);
   }
   const auto named = known_.find(object);
   return named != known_.end() ? named->second : OpaqueObject(object);

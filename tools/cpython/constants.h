@@ -27,14 +27,19 @@ class ConstantConverter {
   Constant FromPython(PyObject* object, size_t depth = 0);
   void FromList(PyObject* list, std::vector<Constant>& out);
 
+  // Why the first constant past one of our limits became opaque.
+  const absl::Status& passed_limit() const { return passed_limit_; }
+
   // Gives the compiler's shared object for the constant and for each of its parts.
   Ref ToPython(const Constant& constant, PyObject* const_cache);
 
  private:
   Constant FromNumber(PyObject* object);
-  std::optional<Constant> FromContainer(PyObject* object, size_t depth);
+  absl::StatusOr<Constant> FromContainer(PyObject* object, size_t depth);
+  Constant OrOpaque(absl::StatusOr<Constant> converted, PyObject* object);
   Ref MakeObject(const Constant& constant, PyObject* const_cache);
 
+  absl::Status passed_limit_;
   // Code objects and NaNs have an identity, which must survive the trip.
   absl::flat_hash_map<PyObject*, Constant> known_;
   absl::flat_hash_map<Constant, PyObject*> nan_objects_;

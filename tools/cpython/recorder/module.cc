@@ -45,6 +45,7 @@ PyObject* RecordAsText(PyObject* args) {
     return nullptr;
   }
   RecordedUnits recorded(recordings);
+  if (!recorded.passed_limit.ok()) return TextOrError(recorded.passed_limit);
   std::vector<CodeUnit>& units = optimized != 0 ? recorded.outputs : recorded.inputs;
   for (CodeUnit& unit : units) RenameAnnotateParameter(unit);
   return TextOrError(PrintText(units));

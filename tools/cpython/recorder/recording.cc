@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "flowgraph/instrseq/checks.h"
+#include "flowgraph/instrseq/strings.h"
 #include "flowgraph/tools/cpython/constants.h"
 #include "flowgraph/tools/cpython/units.h"
 
@@ -94,6 +96,9 @@ RecordedUnits::RecordedUnits(std::span<const Recording> recordings) {
     ReadSequence(*reinterpret_cast<_PyInstructionSequence*>(recording.input.Instantiate().get()),
                  /*optimized=*/false, input.sequence);
     converter.FromList(recording.input_consts.get(), input.consts);
+    if (passed_limit.ok() && !converter.passed_limit().ok()) {
+      passed_limit = internal::At(internal::DescribeUnit(unit), converter.passed_limit());
+    }
 
     unit.sequence = recording.output;
     converter.FromList(recording.output_consts.get(), unit.consts);

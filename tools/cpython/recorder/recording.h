@@ -53,6 +53,7 @@ struct RecordedUnits {
 
   std::vector<CodeUnit> inputs;
   std::vector<CodeUnit> outputs;
+  absl::Status passed_limit;  // why an input constant had to become opaque, if one did
 };
 
 // While one exists, CPython's assembler stops short of sharing objects and making the code

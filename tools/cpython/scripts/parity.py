@@ -40,10 +40,11 @@ def main() -> int:
             parser.error(f"{path} does not exist")
 
     files = sources.python_files(args.paths or [sources.standard_library()])
-    total = identical = failed_files = 0
+    total = identical = failed_files = unchecked = 0
     for path, result in zip(files, sources.in_parallel(partial(compare, args), files)):
         if result is None:
             print(f"{path}: CPython does not compile it, so it has no units")
+            unchecked += not sources.is_bad_on_purpose(path)
             continue
         total += result[0]
         identical += result[1]
@@ -53,8 +54,10 @@ def main() -> int:
     if failed_files:
         print(f"files that differ: {failed_files} (- is CPython, + is flowgraph)")
         print(release_note())
+    if unchecked:
+        print(f"files that do not compile, and so were not compared: {unchecked}")
     print(f"{identical}/{total} code units identical")
-    return 0 if 0 < total == identical else 1
+    return 0 if 0 < total == identical and not unchecked else 1
 
 
 if __name__ == "__main__":

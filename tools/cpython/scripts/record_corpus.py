@@ -19,7 +19,10 @@ def main() -> int:
     folder = args.corpus / "recorded" / args.python
     folder.mkdir(parents=True, exist_ok=True)
     stale = []
-    for snippet in sorted(args.corpus.glob("*.py")):
+    snippets = sorted(args.corpus.glob("*.py"))
+    if not snippets:
+        parser.error(f"{args.corpus} has no snippets")
+    for snippet in snippets:
         compile_it = partial(compile, snippet.read_bytes(), snippet.name, "exec", dont_inherit=True)
         for suffix, optimized in ((".in.fg", False), (".out.fg", True)):
             path = folder / (snippet.stem + suffix)

@@ -31,6 +31,12 @@ def python_files(paths: Iterable[Path]) -> list[Path]:
     return files
 
 
+def is_bad_on_purpose(path: Path) -> bool:
+    """By the names that CPython gives the files with which it tests its own syntax errors."""
+    return (path.is_relative_to(standard_library() / "test")
+            and any(part.startswith(("badsyntax", "bad_coding")) for part in path.parts))
+
+
 def on_one_line(tree: ast.Module) -> ast.Module:
     """Lines decide which NOPs stay and what may be fused, so this takes other paths."""
     for node in ast.walk(tree):

@@ -1,4 +1,4 @@
-#include "flowgraph/tools/cli/picture.h"
+#include "flowgraph/tools/pictures/picture.h"
 
 #include <algorithm>
 #include <limits>
@@ -10,9 +10,8 @@
 #include "flowgraph/instrseq/text/notation.h"
 #include "flowgraph/opmeta/opmeta.h"
 
-namespace flowgraph::cli {
+namespace flowgraph::pictures {
 
-using internal::Append;
 using internal::Cat;
 
 Picture::Picture(FlowGraph flow_graph)
@@ -20,22 +19,17 @@ Picture::Picture(FlowGraph flow_graph)
       dominators(graph.Dominators()),
       loops(graph.digraph(), dominators),
       title(internal::EscapeUnprintable(graph.unit().QualifiedName(), graph.unit().python)),
-      rows(graph.size()) {
+      describer(graph.unit(), graph.unit().lowered) {}
+
+Picture::Row Picture::RowAt(int32_t index) const {
   const CodeUnit& unit = graph.unit();
-  const internal::ArgumentDescriber describer(unit, unit.lowered);
-  for (NodeId node = 0; node < graph.size(); ++node) {
-    graph[node].ForEachInstruction([&](int32_t index) {
-      const Instruction& instruction = unit.sequence[index];
-      std::string operand =
-          HasArgument(instruction.opcode, unit.python) ? Cat(instruction.arg) : "";
-      if (const auto target = unit.sequence.target(index)) {
-        operand = graph.Name(graph.BlockOf(*target).value_or(graph.exit()));
-      }
-      rows[node].push_back({index, unit.sequence.location(index).line,
-                            std::string(OpcodeName(instruction.opcode)), operand,
-                            describer.Brief(instruction.opcode, instruction.arg)});
-    });
+  const Instruction& instruction = unit.sequence[index];
+  std::string operand = HasArgument(instruction.opcode, unit.python) ? Cat(instruction.arg) : "";
+  if (const auto target = unit.sequence.target(index)) {
+    operand = graph.Name(graph.BlockOf(*target).value_or(graph.exit()));
   }
+  return {index, unit.sequence.location(index).line, std::string(OpcodeName(instruction.opcode)),
+          operand, describer.Brief(instruction.opcode, instruction.arg)};
 }
 
 std::string Picture::Row::Text() const {
@@ -48,10 +42,11 @@ std::string Picture::Caption(NodeId node) const {
   std::string caption = block.IsReachable() ? Cat("depth ", block.entry_depth) : "unreachable";
   int32_t first = std::numeric_limits<int32_t>::max();
   int32_t last = -1;
-  for (const Row& row : rows[node]) {
-    if (row.line >= 0) first = std::min(first, row.line);
-    last = std::max(last, row.line);
-  }
+  block.ForEachInstruction([&](int32_t index) {
+    const int32_t line = graph.unit().sequence.location(index).line;
+    if (line >= 0) first = std::min(first, line);
+    last = std::max(last, line);
+  });
   if (last >= 0) {
     caption += first == last ? Cat(", line ", first) : Cat(", lines ", first, "-", last);
   }
@@ -67,26 +62,22 @@ std::string Picture::Caption(const Edge& edge) {
              ConditionName(edge.condition), edge.is_back ? ", back" : "");
 }
 
-std::string DrawText(std::span<const Picture> pictures) {
-  std::string text;
+void DrawText(std::span<const Picture> pictures, const Sink& out) {
   for (const Picture& picture : pictures) {
     const FlowGraph& graph = picture.graph;
-    Append(text, text.empty() ? "" : "\n", "unit ", picture.title, "\n");
+    out(Cat(&picture == pictures.data() ? "" : "\n", "unit ", picture.title, "\n"));
     for (NodeId node = 1; node < graph.exit(); ++node) {
-      Append(text, "\n", graph.Name(node), ": ", picture.Caption(node), "\n");
-      for (const Picture::Row& row : picture.rows[node]) {
-        absl::StrAppendFormat(&text, "  %5s  %s\n", row.line < 0 ? "--" : Cat(row.line),
-                              row.Text());
-      }
+      out(Cat("\n", graph.Name(node), ": ", picture.Caption(node), "\n"));
+      picture.ForEachRow(node, [&out](const Picture::Row& row) {
+        out(absl::StrFormat("  %5s  %s\n", row.line < 0 ? "--" : Cat(row.line), row.Text()));
+      });
       for (const Edge& edge : graph.OutEdges(node)) {
-        Append(text, "  -> ", graph.Name(edge.to), " (", Picture::Caption(edge), ")\n");
+        out(Cat("  -> ", graph.Name(edge.to), " (", Picture::Caption(edge), ")\n"));
       }
     }
-    Append(text, "\norder (0 is the entry, ", graph.exit(),
-           " the exit): ", WeakTopologicalOrder(graph.digraph(), FlowGraph::entry()).ToString(),
-           "\n");
+    out(Cat("\norder (0 is the entry, ", graph.exit(), " the exit): ",
+            WeakTopologicalOrder(graph.digraph(), FlowGraph::entry()).ToString(), "\n"));
   }
-  return text;
 }
 
-}  // namespace flowgraph::cli
+}  // namespace flowgraph::pictures

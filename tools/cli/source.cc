@@ -1,0 +1,73 @@
+#include "flowgraph/tools/cli/source.h"
+
+#include <sys/stat.h>
+
+#include <cstdlib>
+#include <filesystem>
+#include <iostream>
+
+#include "flowgraph/instrseq/strings.h"
+#include "flowgraph/tools/cli/system.h"
+
+namespace flowgraph::cli {
+namespace {
+
+// Compiles standard input, without running it. Prints convert()'s bytes, or else one line of error.
+constexpr char kCompileScript[] = R"(
+name, source, status = sys.argv[1], sys.stdin.buffer.read(), 1
+try:
+    result, status = convert(lambda: compile(source, name, "exec", dont_inherit=True)), 0
+except SyntaxError as error:
+    result = f"{name}:{error.lineno or 1}:{max(error.offset or 1, 1)}: {error.msg}"
+except (ValueError, RecursionError, MemoryError) as error:
+    result = f"{name}: {str(error) or type(error).__name__}"
+sys.stdout.buffer.write(result.encode(errors="backslashreplace") if type(result) is str else result)
+sys.exit(status)
+)";
+
+absl::StatusOr<std::string> RunCompiler(const std::string& python, const char* setup,
+                                        const std::string& path, std::string_view source) {
+  absl::StatusOr<ProgramResult> result = RunProgram(
+      {python, "-I", "-S", "-B", "-c", internal::Cat(setup, kCompileScript), path}, source);
+  if (absl::IsNotFound(result.status())) return result.status();
+  if (!result.ok()) return internal::At(path, result.status());
+  std::cerr << result->errors;
+  if (result->succeeded) return std::move(result->output);
+  return internal::Invalid(result->output.empty() ? path + ": CPython's frontend failed"
+                                                  : result->output);
+}
+
+}  // namespace
+
+absl::StatusOr<std::string> RecordSource(const std::string& path, std::string_view source,
+                                         PythonVersion version) {
+  const char* const setting = std::getenv("FLOWGRAPH_RECORDER_DIR");
+  std::error_code ignored;
+  const std::filesystem::path folder =
+      setting != nullptr ? setting
+                         : std::filesystem::read_symlink("/proc/self/exe", ignored).parent_path();
+  return RunCompiler(folder / internal::Cat("python", PythonVersionName(version), "-recorder"),
+                     "import _flowgraph, sys\nconvert = _flowgraph.record", path, source);
+}
+
+absl::StatusOr<std::string> CompileSource(const std::string& path, std::string_view source,
+                                          PythonVersion version) {
+  return RunCompiler(
+      internal::Cat("python", PythonVersionName(version)),
+      "import importlib.util, marshal, sys\n"
+      "def convert(run): return importlib.util.MAGIC_NUMBER + bytes(12) + marshal.dumps(run())",
+      path, source);
+}
+
+PycSourceStamp StampOf(const std::string& path) {
+  PycSourceStamp stamp{};
+  struct stat source = {};
+  if (stat(path.c_str(), &source) != 0) return stamp;
+  for (size_t i = 0; i < 4; ++i) {
+    stamp[4 + i] = static_cast<uint8_t>(source.st_mtime >> (8 * i));
+    stamp[8 + i] = static_cast<uint8_t>(source.st_size >> (8 * i));
+  }
+  return stamp;
+}
+
+}  // namespace flowgraph::cli

@@ -1,0 +1,58 @@
+// Drawings of control-flow graphs. All text from the unit is escaped here, once, so that no format
+// sees a control character or a lone surrogate.
+#pragma once
+
+#include <functional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "flowgraph/compile/analysis/flow_graph.h"
+#include "flowgraph/instrseq/text/notation.h"
+
+namespace flowgraph::pictures {
+
+struct Picture {
+  explicit Picture(FlowGraph flow_graph);
+
+  struct Row {
+    int32_t index;
+    int32_t line;  // negative if it has none
+    std::string opcode;
+    std::string operand;  // a number, or the name of a block
+    std::string meaning;
+
+    std::string Text() const;
+  };
+
+  // Rows are made on the way, as those of a large unit would take many times its memory.
+  template <typename Visitor>
+  void ForEachRow(NodeId node, Visitor visit) const {
+    graph[node].ForEachInstruction([&](int32_t index) { visit(RowAt(index)); });
+  }
+  Row RowAt(int32_t index) const;
+
+  // Such as "depth 1, lines 3-5, loop header, cold".
+  std::string Caption(NodeId node) const;
+  // Such as "taken: false, back".
+  static std::string Caption(const Edge& edge);
+
+  FlowGraph graph;
+  DominatorTree dominators;
+  LoopForest loops;
+  std::string title;
+  internal::ArgumentDescriber describer;
+};
+
+// Takes a drawing piece by piece.
+using Sink = std::function<void(std::string_view)>;
+
+void DrawText(std::span<const Picture> pictures, const Sink& out);
+void DrawJson(std::span<const Picture> pictures, const Sink& out);
+// Graphviz fails on a few graphs with boxes around their loops, and then draws them without.
+void DrawDot(std::span<const Picture> pictures, const Sink& out, bool boxes_loops = true);
+
+// Fails where Graphviz would take minutes, for a picture that nobody could read.
+absl::Status CheckSmallEnoughToLayOut(std::span<const Picture> pictures);
+
+}  // namespace flowgraph::pictures
