@@ -36,6 +36,7 @@ add_executable(flowgraph_benchmarks)
 flowgraph_add_sources(flowgraph_benchmarks benchmarks benchmarks/*.cc)
 target_link_libraries(flowgraph_benchmarks PRIVATE flowgraph_test_support benchmark::benchmark_main)
 add_test(NAME benchmarks.run COMMAND flowgraph_benchmarks --benchmark_min_time=0 "--benchmark_filter=/2000(/|$)")
+set_tests_properties(benchmarks.run PROPERTIES FAIL_REGULAR_EXPRESSION "Failed to match|ERROR OCCURRED")
 
 add_executable(coverage_example ${PROJECT_SOURCE_DIR}/examples/coverage/coverage.cc)
 target_link_libraries(coverage_example PRIVATE flowgraph)
@@ -48,18 +49,25 @@ function(flowgraph_add_script_test name)
 endfunction()
 
 flowgraph_add_script_test(cli ${Python3_EXECUTABLE} -m unittest discover -s tests/cli)
+flowgraph_add_script_test(tools ${Python3_EXECUTABLE} -m unittest discover -s tests/tools)
 flowgraph_add_script_test(install tests/install/run ${FLOWGRAPH_REFERENCE_VERSIONS})
 flowgraph_add_script_test(fuzz tools/fuzz --brief)
 flowgraph_add_script_test(thread_sanitizer tests/threads/run)
 set_tests_properties(fuzz thread_sanitizer PROPERTIES SKIP_RETURN_CODE 77)
+set_tests_properties(cli tools PROPERTIES FAIL_REGULAR_EXPRESSION "Ran 0 tests")
+# tools/test --quick leaves these out. The longest start first.
+set_tests_properties(install fuzz thread_sanitizer PROPERTIES LABELS slow COST 100)
 
 if(FLOWGRAPH_REFERENCE_VERSIONS)
   flowgraph_add_script_test(generated_tables tools/generate-tables --check)
 endif()
 foreach(version IN LISTS FLOWGRAPH_REFERENCE_VERSIONS)
   foreach(check opcodes stdlib corpus random_programs constant_grid packages notices_a_difference audit
-      compiled_files command_line benchmark adapter_compiles_alike adapter_passes_cpython_tests
+      compiled_files command_line pictures benchmark adapter_compiles_alike adapter_passes_cpython_tests
       adapter_fixpoint adapter_does_not_leak)
     flowgraph_add_script_test(parity.${version}.${check} tests/parity/run ${version} ${check})
+    if(NOT check MATCHES "^(opcodes|stdlib|corpus|notices_a_difference|command_line)$")
+      set_tests_properties(parity.${version}.${check} PROPERTIES LABELS slow)
+    endif()
   endforeach()
 endforeach()

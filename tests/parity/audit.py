@@ -12,8 +12,8 @@ import sources
 def audit(path):
     try:
         return _flowgraph.audit(sources.compiler(path))
-    except sources.NOT_PYTHON:
-        return [], ""
+    except sources.NOT_PYTHON as error:
+        return [], "" if sources.is_bad_on_purpose(path) else f"{path}: {error}"
 
 
 def main():

@@ -16,11 +16,7 @@ from pathlib import Path
 from types import CodeType
 
 import sources
-
-FIELDS = ["co_name", "co_qualname", "co_filename", "co_firstlineno", "co_flags", "co_argcount",
-          "co_posonlyargcount", "co_kwonlyargcount", "co_nlocals", "co_stacksize", "co_code",
-          "co_linetable", "co_exceptiontable", "co_names", "co_varnames", "co_cellvars",
-          "co_freevars"]
+from code_fields import FIELDS
 
 
 def describe(value, seen, out):

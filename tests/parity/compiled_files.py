@@ -13,9 +13,9 @@ import re
 import subprocess
 import sys
 from pathlib import Path
-from types import CodeType
 
 import sources
+from code_fields import fields
 
 FLOWGRAPH = Path(os.environ["FLOWGRAPH_BUILD"]) / "flowgraph"
 SCRATCH = Path(sys.argv[1])
@@ -31,19 +31,11 @@ def normalized(listing):
     return re.sub(r"frozenset\(\{.*\}\)", lambda found: "".join(sorted(found[0])), listing)
 
 
-def fields(value):
-    if not isinstance(value, CodeType):
-        return value if isinstance(value, frozenset) else repr(value)
-    return (value.co_code, value.co_linetable, value.co_exceptiontable, value.co_stacksize,
-            value.co_qualname, value.co_names, value.co_varnames, value.co_cellvars,
-            value.co_freevars, [fields(item) for item in value.co_consts])
-
-
 def check(path):
     try:
         code = sources.compiler(path)()
-    except sources.NOT_PYTHON:
-        return None
+    except sources.NOT_PYTHON as error:
+        return None if sources.is_bad_on_purpose(path) else f"{path}: {error}"
     pyc = SCRATCH / (str(path.relative_to(sources.standard_library())).replace("/", ".") + "c")
     pyc.write_bytes(importlib.util.MAGIC_NUMBER + bytes(12) + marshal.dumps(code))
     listing = io.StringIO()

@@ -8,6 +8,7 @@ from pathlib import Path
 
 warnings.simplefilter("ignore")
 sources = [path.read_text() for path in Path(sys.argv[1]).glob("*.py")]
+assert sources, "there is nothing to compile"
 shared = "a constant that no one else holds" + str(len(sources))
 tree = ast.fix_missing_locations(ast.Expression(
     ast.Subscript(ast.Tuple([ast.Constant(shared), ast.Constant(1.5)]), ast.Constant(0))))
