@@ -11,7 +11,9 @@ flowgraph_add_sources(flowgraph instrseq opmeta/*.cc instrseq/*.cc instrseq/text
 flowgraph_add_sources(flowgraph optimizer compile/*.cc compile/cfg/*.cc compile/passes/*.cc)
 flowgraph_add_sources(flowgraph fold compile/fold/*.cc)
 flowgraph_add_sources(flowgraph bytecode compile/bytecode/*.cc)
-flowgraph_add_sources(flowgraph analysis compile/analysis/*.cc compile/verify/*.cc)
+flowgraph_add_sources(flowgraph analysis compile/analysis/*.cc)
+flowgraph_add_sources(flowgraph verify compile/verify/*.cc)
+flowgraph_add_sources(flowgraph rewrite compile/rewrite/*.cc)
 flowgraph_add_sources(flowgraph capi compile/capi/*.cc)
 
 set(FLOWGRAPH_ABSEIL_PARTS status statusor strings str_format hash flat_hash_map flat_hash_set inlined_vector)
@@ -35,7 +37,8 @@ set(FLOWGRAPH_PUBLIC_HEADERS
   compile/analysis/variables.h
   compile/bytecode/assemble.h compile/bytecode/exception_table.h compile/bytecode/pyc.h
   compile/capi/flowgraph.h
-  compile/verify/verify.h)
+  compile/rewrite/editor.h compile/rewrite/probes.h compile/rewrite/snippet.h
+  compile/verify/frame_kinds.h compile/verify/verify.h)
 
 if(FLOWGRAPH_BUILD_SHARED)
   # The C API is already in the static library; the linker needs one object to start from.

@@ -61,6 +61,8 @@ class Optimizer::Impl {
           "ToSequence() needs the unit that FromSequence() was given");
     }
     has_graph_ = false;
+    // Code that has kept its prefix would get a second one if it came out as not lowered.
+    if (graph_.input().keeps_own_prefix && !graph_.has_prefix()) internal::LayOutLocalsPlus(graph_);
     internal::Flatten(graph_, unit);
     absl::StatusOr<Info> info(absl::in_place);
     info->max_stack_depth = *unit.stack_depth;

@@ -45,12 +45,16 @@ std::optional<size_t> InstructionOf(const CodeUnit& unit, const absl::Status& er
 }
 
 absl::Status CheckHeader(const CodeUnit& unit) {
-  if (!IsSupported(unit.python)) return UnitError(unit, "its Python version is not supported");
   if (!unit.sequence.status().ok()) return At(DescribeUnit(unit), unit.sequence.status());
   if (unit.sequence.empty()) return UnitError(unit, "it has no instructions");
   if (unit.sequence.size() > kMaxInstructions) {
     return OverLimit(DescribeUnit(unit), ": it has more than ", kMaxInstructions, " instructions");
   }
+  return CheckFields(unit);
+}
+
+absl::Status CheckFields(const CodeUnit& unit) {
+  if (!IsSupported(unit.python)) return UnitError(unit, "its Python version is not supported");
   if (std::max({unit.consts.size(), unit.names.size(), unit.varnames.size(), unit.cellvars.size(),
                 unit.freevars.size()}) > kMaxTableEntries) {
     return OverLimit(DescribeUnit(unit), ": one of its tables has more than ", kMaxTableEntries,

@@ -27,6 +27,8 @@ std::optional<size_t> InstructionOf(const CodeUnit& unit, const absl::Status& er
 
 // Everything but the instructions: version, counts, limits, and misuse of the builder.
 absl::Status CheckHeader(const CodeUnit& unit);
+// The same without the sequence.
+absl::Status CheckFields(const CodeUnit& unit);
 
 // Checks opcodes and arguments against the version and the unit's tables.
 class OperandChecker {

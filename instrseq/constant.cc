@@ -24,9 +24,13 @@
 namespace flowgraph {
 namespace {
 
+bool HasIdentity(Constant::Kind kind) {
+  return kind >= Constant::Kind::kList && kind <= Constant::Kind::kFrozenDict;
+}
+
 bool IsContainer(Constant::Kind kind) {
   using enum Constant::Kind;
-  return kind == kTuple || kind == kFrozenSet || kind == kSlice;
+  return kind == kTuple || kind == kFrozenSet || kind == kSlice || HasIdentity(kind);
 }
 
 // Like std::shared_ptr, a program with one thread is spared the locked instructions.
@@ -45,7 +49,8 @@ size_t Mix(uint64_t a, uint64_t b) { return absl::Hash<std::pair<uint64_t, uint6
 // The header of one allocation, which the bytes or items follow.
 struct Constant::Box {
   std::atomic<uint32_t> references{1};
-  uint32_t depth = 0;
+  uint16_t depth = 0;
+  bool is_literal = true;
   size_t size = 0;    // bytes or items
   size_t detail = 0;  // str: code points; int: 1 if negative; container: expanded size
 
@@ -109,11 +114,13 @@ Constant Constant::FromDoubles(Kind kind, double real, double imag) {
 }
 
 absl::StatusOr<Constant> Constant::FromItems(Kind kind, std::span<const Constant> items) {
-  uint32_t depth = 0;
+  uint16_t depth = 0;
+  bool is_literal = !HasIdentity(kind);
   size_t expanded = 1;
   size_t hash = items.size();
   for (const Constant& item : items) {
     if (IsContainer(item.kind_)) depth = std::max(depth, item.box()->depth);
+    is_literal &= item.IsLiteral();
     expanded += item.ExpandedSize();
     hash = kind == Kind::kFrozenSet ? hash + Mix(0, item.hash_) : Mix(hash, item.hash_);
   }
@@ -126,10 +133,11 @@ absl::StatusOr<Constant> Constant::FromItems(Kind kind, std::span<const Constant
   }
   Box* const box = Box::New(items.size_bytes());
   box->depth = depth + 1;
+  box->is_literal = is_literal;
   box->size = items.size();
   box->detail = expanded;
   std::uninitialized_copy(items.begin(), items.end(), box->items());
-  return Constant(kind, box, hash);
+  return Constant(kind, box, HasIdentity(kind) ? Mix(0, reinterpret_cast<uintptr_t>(box)) : hash);
 }
 
 Constant Constant::Ellipsis() { return {Kind::kEllipsis, 0}; }
@@ -137,6 +145,7 @@ Constant Constant::Bool(bool value) { return {Kind::kBool, value ? 1U : 0U}; }
 Constant Constant::Int(int64_t value) { return {Kind::kInt, static_cast<uint64_t>(value)}; }
 Constant Constant::Code(uint32_t unit_index) { return {Kind::kCode, unit_index}; }
 Constant Constant::Opaque(uint64_t id) { return {Kind::kOpaque, id}; }
+Constant Constant::StopIteration() { return {Kind::kStopIteration, 0}; }
 Constant Constant::Bytes(std::string_view bytes) { return FromBytes(Kind::kBytes, bytes, 0); }
 
 absl::StatusOr<Constant> Constant::BigInt(bool negative, std::string_view magnitude) {
@@ -199,6 +208,20 @@ absl::StatusOr<Constant> Constant::Slice(const Constant& start, const Constant& 
   return FromItems(Kind::kSlice, parts);
 }
 
+absl::StatusOr<Constant> Constant::Container(Kind kind, std::span<const Constant> items) {
+  if (!IsContainer(kind)) return internal::Invalid("this kind of constant has no items");
+  if (kind == Kind::kSlice && items.size() != 3)
+    return internal::Invalid("a slice has three items");
+  if ((kind == Kind::kDict || kind == Kind::kFrozenDict) && items.size() % 2 != 0) {
+    return internal::Invalid("a key of a dict has no value");
+  }
+  return kind == Kind::kFrozenSet ? FrozenSet(items) : FromItems(kind, items);
+}
+
+bool Constant::IsCompoundLiteral() const {
+  return boxed_ ? box()->is_literal : kind_ == Kind::kCode;
+}
+
 bool Constant::is_negative() const {
   if (kind_ != Kind::kInt) return false;
   return boxed_ ? box()->detail != 0 : static_cast<int64_t>(bits_) < 0;
@@ -240,7 +263,8 @@ std::span<const Constant> Constant::items() const {
 
 size_t Constant::length() const {
   if (kind_ == Kind::kStr) return box()->detail;
-  const bool sized = kind_ == Kind::kBytes || kind_ == Kind::kTuple || kind_ == Kind::kFrozenSet;
+  if (kind_ == Kind::kDict || kind_ == Kind::kFrozenDict) return box()->size / 2;
+  const bool sized = kind_ == Kind::kBytes || (IsContainer(kind_) && kind_ != Kind::kSlice);
   return sized ? box()->size : 0;
 }
 
@@ -266,13 +290,13 @@ bool Constant::IsTrue() const {
     case Kind::kFrozenSet:
       return box()->size != 0;
     default:
-      return true;
+      return !HasIdentity(kind_) || box()->size != 0;
   }
 }
 
 // CPython: _PyCode_ConstantKey
 bool Constant::HasSameContents(const Constant& other) const {
-  if (kind_ != other.kind_ || !boxed_ || !other.boxed_) return false;
+  if (kind_ != other.kind_ || !boxed_ || !other.boxed_ || HasIdentity(kind_)) return false;
   Box& mine = *box();
   Box& theirs = *other.box();
   if (mine.size != theirs.size || mine.detail != theirs.detail) return false;

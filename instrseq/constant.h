@@ -39,6 +39,12 @@ class Constant {
     kSlice,
     kCode,
     kOpaque,
+    // No compiler makes these, but marshal holds them.
+    kList,
+    kSet,
+    kDict,
+    kFrozenDict,
+    kStopIteration,
   };
 
   // None.
@@ -64,8 +70,14 @@ class Constant {
                                         const Constant& step);
   // The code object of another unit, by its index in the list that both belong to.
   static Constant Code(uint32_t unit_index);
-  // A value only the frontend understands. It counts as true, and nothing else is assumed.
+  // A value only its maker understands, such as a rewriter's live object. The optimiser never
+  // folds it, merges it or tests it.
   static Constant Opaque(uint64_t id);
+  // Of any `kind` that has items; a dict's keys and values take turns. A list, set, dict or
+  // frozendict equals only its own copies, and the optimiser leaves it alone.
+  static absl::StatusOr<Constant> Container(Kind kind, std::span<const Constant> items);
+  // The class itself.
+  static Constant StopIteration();
 
   Constant(const Constant& other) noexcept
       : kind_(other.kind_), boxed_(other.boxed_), hash_(other.hash_), bits_(other.bits_) {
@@ -96,14 +108,16 @@ class Constant {
   std::complex<double> complex_value() const;
   // Of a str (as UTF-8) or bytes.
   std::string_view text() const;
-  // Of a tuple, a frozenset or a slice (start, stop, step).
+  // Of a container; those of a slice are start, stop and step.
   std::span<const Constant> items() const;
   // Python's len().
   size_t length() const;
   // Of a code or opaque constant.
   uint64_t id() const { return kind_ == Kind::kCode || kind_ == Kind::kOpaque ? bits_ : 0; }
 
-  // Python's bool().
+  // Whether we know all of its value, for good: it is not opaque or mutable, nor holds such a part.
+  bool IsLiteral() const { return kind_ < Kind::kTuple || IsCompoundLiteral(); }
+  // Python's bool(). True for an opaque constant.
   bool IsTrue() const;
 
   // Items plus bytes, with a shared part counted at each use.
@@ -140,6 +154,7 @@ class Constant {
   Box* box() const;
   void Retain() const;
   void Release() const;
+  bool IsCompoundLiteral() const;
   bool HasSameContents(const Constant& other) const;
   void Swap(Constant& other) noexcept {
     std::swap(kind_, other.kind_);

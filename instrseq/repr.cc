@@ -75,7 +75,9 @@ std::string FormatFloat(double value, bool exact, bool point_zero) {
   return text;
 }
 
-bool IsNanValue(const Constant& constant) {
+bool EqualsOnlyItsCopies(const Constant& constant) {
+  if (constant.kind() >= Constant::Kind::kList)
+    return constant.kind() != Constant::Kind::kStopIteration;
   const std::complex<double> parts = constant.complex_value();
   return std::isnan(constant.float_value()) || std::isnan(parts.real()) || std::isnan(parts.imag());
 }
@@ -103,7 +105,7 @@ std::string EscapeUnprintable(std::string_view utf8, PythonVersion version) {
 
 LiteralPrinter::LiteralPrinter(PythonVersion version, std::span<const Constant> table)
     : version_(version), exact_(true) {
-  for (const Constant& constant : table) CountNans(constant);
+  for (const Constant& constant : table) CountUses(constant);
 }
 
 LiteralPrinter::LiteralPrinter(PythonVersion version,
@@ -112,14 +114,14 @@ LiteralPrinter::LiteralPrinter(PythonVersion version,
       max_decimal_bytes_(kMaxDecimalDigits * 5 / 12),
       describe_code_(std::move(describe_code)) {}
 
-void LiteralPrinter::CountNans(const Constant& constant) {
-  if (IsNanValue(constant)) ++nans_[constant].uses;
-  for (const Constant& item : constant.items()) CountNans(item);
+void LiteralPrinter::CountUses(const Constant& constant) {
+  if (EqualsOnlyItsCopies(constant)) ++shared_[constant].uses;
+  for (const Constant& item : constant.items()) CountUses(item);
 }
 
-void LiteralPrinter::PrintNanTag(const Constant& constant, std::string& out) {
-  const auto found = nans_.find(constant);
-  if (found == nans_.end() || found->second.uses < 2) return;
+void LiteralPrinter::PrintTag(const Constant& constant, std::string& out) {
+  const auto found = shared_.find(constant);
+  if (found == shared_.end() || found->second.uses < 2) return;
   if (found->second.tag == 0) found->second.tag = ++last_tag_;
   Append(out, "@", found->second.tag);
 }
@@ -148,12 +150,14 @@ void LiteralPrinter::PrintComplex(std::complex<double> value, std::string& out) 
 void LiteralPrinter::PrintItems(std::string_view open, const Constant& container,
                                 std::string_view close, std::string& out) {
   out += open;
-  const char* separator = "";
-  for (const Constant& item : container.items()) {
-    out += std::exchange(separator, ", ");
-    Print(item, out);
+  const bool has_keys =
+      container.kind() == Constant::Kind::kDict || container.kind() == Constant::Kind::kFrozenDict;
+  for (size_t i = 0; i < container.items().size(); ++i) {
+    if (i > 0) out += has_keys && i % 2 == 1 ? ": " : ", ";
+    Print(container.items()[i], out);
   }
   out += close;
+  PrintTag(container, out);
 }
 
 void LiteralPrinter::Print(const Constant& constant, std::string& out) {
@@ -169,10 +173,10 @@ void LiteralPrinter::Print(const Constant& constant, std::string& out) {
       return Append(out, FormatInt(constant, max_decimal_bytes_));
     case kFloat:
       out += FormatFloat(constant.float_value(), exact_, /*point_zero=*/true);
-      return PrintNanTag(constant, out);
+      return PrintTag(constant, out);
     case kComplex:
       PrintComplex(constant.complex_value(), out);
-      return PrintNanTag(constant, out);
+      return PrintTag(constant, out);
     case kStr:
       return AppendQuoted(constant.text(), /*is_bytes=*/false, version_, out);
     case kBytes:
@@ -190,6 +194,18 @@ void LiteralPrinter::Print(const Constant& constant, std::string& out) {
       return Append(out, "code(", constant.id(), ")");
     case kOpaque:
       return Append(out, "opaque(", constant.id(), ")");
+    case kList:
+      return PrintItems("[", constant, "]", out);
+    case kSet:
+    case kDict:
+      if (constant.kind() == kSet && constant.length() == 0)
+        return PrintItems("set(", constant, ")", out);
+      return PrintItems("{", constant, "}", out);
+    case kFrozenDict:
+      if (constant.length() == 0) return PrintItems("frozendict(", constant, ")", out);
+      return PrintItems("frozendict({", constant, "})", out);
+    case kStopIteration:
+      return Append(out, exact_ ? "StopIteration" : "<class 'StopIteration'>");
   }
 }
 

@@ -26,7 +26,8 @@ class LiteralPrinter {
   // Prints like repr().
   explicit LiteralPrinter(PythonVersion version) : version_(version) {}
 
-  // Prints so that the parser gets every bit back, and which NaNs among `table` are one object.
+  // Prints so that the parser gets every bit back, and which NaNs and lists among `table` are one
+  // object.
   LiteralPrinter(PythonVersion version, std::span<const Constant> table);
 
   // Prints as `dis` does: code constants by `describe_code`, and ints in decimal as far as Python
@@ -36,13 +37,13 @@ class LiteralPrinter {
   void Print(const Constant& constant, std::string& out);
 
  private:
-  struct SharedNan {
+  struct Shared {
     int uses = 0;
     int tag = 0;
   };
 
-  void CountNans(const Constant& constant);
-  void PrintNanTag(const Constant& constant, std::string& out);
+  void CountUses(const Constant& constant);
+  void PrintTag(const Constant& constant, std::string& out);
   void PrintComplex(std::complex<double> value, std::string& out) const;
   void PrintItems(std::string_view open, const Constant& container, std::string_view close,
                   std::string& out);
@@ -51,7 +52,7 @@ class LiteralPrinter {
   bool exact_ = false;
   size_t max_decimal_bytes_ = kMaxDecimalReprBytes;
   std::function<std::string(uint64_t)> describe_code_;
-  absl::flat_hash_map<Constant, SharedNan> nans_;
+  absl::flat_hash_map<Constant, Shared> shared_;
   int last_tag_ = 0;
 };
 

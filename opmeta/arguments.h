@@ -30,6 +30,26 @@ inline constexpr int32_t kInPlaceOffset = 13;
 inline constexpr int32_t kIntrinsicStopIterationError = 3;
 inline constexpr int32_t kIntrinsicUnaryPositive = 5;
 inline constexpr int32_t kIntrinsicListToTuple = 6;
+inline constexpr int32_t kIntrinsicTypeVar = 7;
+inline constexpr int32_t kIntrinsicParamSpec = 8;
+inline constexpr int32_t kIntrinsicTypeVarTuple = 9;
+inline constexpr int32_t kIntrinsicSubscriptGeneric = 10;
+inline constexpr int32_t kIntrinsicTypeAlias = 11;
+
+// CALL_INTRINSIC_2.
+inline constexpr int32_t kIntrinsicPrepReraiseStar = 1;
+inline constexpr int32_t kIntrinsicTypeVarWithBound = 2;
+inline constexpr int32_t kIntrinsicTypeVarWithConstraints = 3;
+inline constexpr int32_t kIntrinsicSetFunctionTypeParams = 4;
+
+// SET_FUNCTION_ATTRIBUTE takes one of these bits.
+enum FunctionAttribute : int32_t {
+  kFunctionDefaults = 1,
+  kFunctionKeywordDefaults = 2,
+  kFunctionAnnotations = 4,
+  kFunctionClosure = 8,
+  kFunctionAnnotate = 16,
+};
 
 // The first instruction of the handler that the frontend wraps around a whole generator.
 constexpr bool StartsGeneratorHandler(Opcode opcode, int32_t arg) {

@@ -72,6 +72,10 @@ struct alignas(64) OpInfo : OpcodeFacts {
     return retention == Retention::kTopMoves ||
            (retention == Retention::kTopMayMoveIfFlag && (arg & 1) != 0);
   }
+  // An instruction that fails has usually let go of its inputs.
+  constexpr int64_t LostOnError(int32_t arg) const {
+    return may_raise && opcode != Opcode::kCleanupThrow ? Count(consumed, arg) : 0;
+  }
   constexpr StackUse Use(int32_t arg) const {
     return {Count(consumed, arg), Count(consumed, arg) + Effect(arg), MovesTop(arg)};
   }

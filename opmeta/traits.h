@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdint>
+#include <utility>
 
 #include "flowgraph/opmeta/opmeta.h"
 
@@ -46,6 +47,8 @@ enum Trait : Traits {
 };
 
 inline constexpr Traits kHasTarget = kJumps | kSetsUp;
+inline constexpr Traits kRemovedByLowering =
+    kSetsUp | kPopsBlock | kIsPseudoAlias | kIsPseudoBranch;
 inline constexpr Traits kEndsBlock = kJumps | kExits;
 inline constexpr Traits kEndings = kJumps | kAlwaysJumps | kBranches | kExits | kIsPseudoBranch;
 inline constexpr Traits kStops = kAlwaysJumps | kExits;
@@ -103,6 +106,14 @@ constexpr std::array<Traits, 256> MakeTraitTable() {
 inline constexpr std::array<Traits, 256> kTraitTable = MakeTraitTable();
 
 constexpr Traits TraitsOf(Opcode opcode) { return kTraitTable[static_cast<uint8_t>(opcode)]; }
+
+// The two accesses that a superinstruction stands for.
+constexpr std::pair<Opcode, Opcode> HalvesOf(Opcode pair) {
+  using enum Opcode;
+  if (pair == kLoadFastBorrowLoadFastBorrow) return {kLoadFastBorrow, kLoadFastBorrow};
+  return {pair == kLoadFastLoadFast ? kLoadFast : kStoreFast,
+          pair == kStoreFastStoreFast ? kStoreFast : kLoadFast};
+}
 
 // Whether the opcode has any of `traits`.
 constexpr bool Is(Opcode opcode, Traits traits) { return (TraitsOf(opcode) & traits) != 0; }

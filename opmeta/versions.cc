@@ -26,6 +26,8 @@ constexpr Version kVersions[] = {
         .jump_line_crosses_empty_blocks = false,
         .borrows_stop_at_empty_block = true,
         .borrows_blame_first_instruction = true,
+        .has_frozendict = false,
+        .iterators_have_index = false,
         .resume_outermost_flag = 4,
     },
     {
@@ -39,6 +41,8 @@ constexpr Version kVersions[] = {
         .jump_line_crosses_empty_blocks = true,
         .borrows_stop_at_empty_block = false,
         .borrows_blame_first_instruction = false,
+        .has_frozendict = true,
+        .iterators_have_index = true,
         .resume_outermost_flag = 8,
     },
 };

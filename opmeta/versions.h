@@ -28,6 +28,9 @@ struct Version {
   // The borrow analysis credits the result of IMPORT_FROM and its kind to the block's first
   // instruction.
   bool borrows_blame_first_instruction;
+  bool has_frozendict;
+  // An iterator takes two stack slots: itself and NULL, or a sequence and an index into it.
+  bool iterators_have_index;
   // The flag in RESUME's argument for a yield whose only handler is the generator's own.
   int32_t resume_outermost_flag;
 };

@@ -23,8 +23,9 @@ flowgraph_add_sources(flowgraph_thread_tests threads threads/*_test.cc)
 flowgraph_add_test_program(flowgraph_tests)
 flowgraph_add_sources(flowgraph_tests data opmeta/*_test.cc instrseq/*_test.cc parity/*_test.cc fuzz/*_test.cc)
 flowgraph_add_sources(flowgraph_tests optimizer compile/*_test.cc compile/cfg/*_test.cc
-  compile/passes/*_test.cc compile/fold/*_test.cc compile/verify/*_test.cc)
+  compile/passes/*_test.cc compile/fold/*_test.cc)
 flowgraph_add_sources(flowgraph_tests readers compile/bytecode/*_test.cc compile/analysis/*_test.cc compile/capi/*_test.cc)
+flowgraph_add_sources(flowgraph_tests editor compile/rewrite/*_test.cc compile/verify/*_test.cc)
 include(GoogleTest)
 gtest_discover_tests(flowgraph_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES)
 if(FLOWGRAPH_SANITIZE)
@@ -40,6 +41,9 @@ set_tests_properties(benchmarks.run PROPERTIES FAIL_REGULAR_EXPRESSION "Failed t
 
 add_executable(coverage_example ${PROJECT_SOURCE_DIR}/examples/coverage/coverage.cc)
 target_link_libraries(coverage_example PRIVATE flowgraph)
+
+add_executable(flowgraph_rewriter rewrite/rewriter.cc)
+target_link_libraries(flowgraph_rewriter PRIVATE flowgraph)
 
 find_package(Python3 REQUIRED COMPONENTS Interpreter)
 function(flowgraph_add_script_test name)
@@ -63,10 +67,11 @@ if(FLOWGRAPH_REFERENCE_VERSIONS)
 endif()
 foreach(version IN LISTS FLOWGRAPH_REFERENCE_VERSIONS)
   foreach(check opcodes stdlib corpus random_programs constant_grid packages notices_a_difference audit
-      compiled_files command_line pictures benchmark adapter_compiles_alike adapter_passes_cpython_tests
+      compiled_files command_line pictures foreign_code
+      rewritten_library rewritten_programs rewritten_cpython_tests benchmark adapter_compiles_alike adapter_passes_cpython_tests
       adapter_fixpoint adapter_does_not_leak)
     flowgraph_add_script_test(parity.${version}.${check} tests/parity/run ${version} ${check})
-    if(NOT check MATCHES "^(opcodes|stdlib|corpus|notices_a_difference|command_line)$")
+    if(NOT check MATCHES "^(opcodes|stdlib|corpus|notices_a_difference|command_line|foreign_code)$")
       set_tests_properties(parity.${version}.${check} PROPERTIES LABELS slow)
     endif()
   endforeach()

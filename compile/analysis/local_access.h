@@ -32,7 +32,12 @@ constexpr bool Writes(Access access) {
 class LocalAccesses {
  public:
   explicit LocalAccesses(const CodeUnit& unit)
-      : unit_(unit), slot_count_(AssignCellSlots(unit, cell_slots_)) {}
+      : unit_(unit), slot_count_(AssignCellSlots(unit, cell_slots_)) {
+    while (!unit.freevars.empty() && first_copy_ < unit.sequence.size() &&
+           unit.sequence[first_copy_].opcode != Opcode::kCopyFreeVars) {
+      ++first_copy_;
+    }
+  }
 
   int32_t slot_count() const { return slot_count_; }
 
@@ -71,8 +76,9 @@ class LocalAccesses {
       case kStoreFastStoreFast:
         return pair(Access::kStore, Access::kStore);
       case kCopyFreeVars:
-        // Anywhere but at the start it is an error, which must not cost time for each use.
-        for (size_t i = unit_.cellvars.size(); index == 0 && i < cell_slots_.size(); ++i) {
+        // More than one is an error, which must not cost time for each.
+        for (size_t i = unit_.cellvars.size(); index == first_copy_ && i < cell_slots_.size();
+             ++i) {
           local(Access::kCopyFree, cell_slots_[i]);
         }
         return;
@@ -91,6 +97,7 @@ class LocalAccesses {
   const CodeUnit& unit_;
   std::vector<int32_t> cell_slots_;
   int32_t slot_count_;
+  size_t first_copy_ = 0;
 };
 
 }  // namespace flowgraph::internal

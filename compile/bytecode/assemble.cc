@@ -14,8 +14,6 @@ namespace flowgraph {
 namespace internal {
 namespace {
 
-constexpr Traits kNeedsLowering = kSetsUp | kPopsBlock | kIsPseudoAlias | kIsPseudoBranch;
-
 absl::Status CheckEncodable(const CodeUnit& unit, int32_t slot_count) {
   const OperandChecker checker(unit, slot_count);
   const OpTable& ops = VersionOf(unit.python).ops;
@@ -28,7 +26,7 @@ absl::Status CheckEncodable(const CodeUnit& unit, int32_t slot_count) {
     if (!checker.InRange(ops.columns(), code[i])) [[unlikely]] {
       return InstructionError(unit, i, checker.Problem(i));
     }
-    if (Is(opcode, kNeedsLowering)) [[unlikely]] {
+    if (Is(opcode, kRemovedByLowering)) [[unlikely]] {
       return InstructionError(unit, i, "a lowered unit cannot hold this pseudo-op");
     }
     if ((info.operand == Operand::kLabel && labels[arg] < 0) ||

@@ -71,8 +71,8 @@ class Assembler {
 
 absl::StatusOr<CodeObject> Assemble(const CodeUnit& unit);
 
-// The inverse: a lowered unit with handlers given per instruction. The bytes must be well formed,
-// but the instructions need not be safe to run.
+// The inverse: a lowered unit with handlers given per instruction. The instructions need not be
+// safe to run. Where control cannot reach, bytes that are not well formed become NOPs.
 absl::StatusOr<CodeUnit> Decode(const CodeObject& code);
 
 }  // namespace flowgraph

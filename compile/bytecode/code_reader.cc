@@ -8,7 +8,15 @@
 namespace flowgraph::internal {
 
 int64_t EncodedInstruction::Target() const {
-  return int64_t{end} + (JumpsBackward(opcode) ? -arg : arg);
+  return int64_t{end} + (JumpsBackward(opcode) ? -int64_t{arg} : arg);
+}
+
+int32_t ArgumentOf(std::string_view code, int32_t first, int32_t last) {
+  uint32_t arg = 0;
+  for (size_t offset = std::max(first, last - 3); offset <= static_cast<size_t>(last); ++offset) {
+    arg = arg << 8 | static_cast<unsigned char>(code[2 * offset + 1]);
+  }
+  return static_cast<int32_t>(arg);
 }
 
 absl::StatusOr<std::vector<EncodedInstruction>> ReadCode(std::string_view code,
@@ -19,36 +27,24 @@ absl::StatusOr<std::vector<EncodedInstruction>> ReadCode(std::string_view code,
   if (code.size() % 2 != 0) return Invalid("co_code has an odd length");
   const OpTable& ops = VersionOf(version).ops;
   const auto length = static_cast<int32_t>(code.size() / 2);
-  const auto byte = [code](int32_t offset, size_t half) {
-    return static_cast<unsigned char>(code[2 * static_cast<size_t>(offset) + half]);
-  };
   std::vector<EncodedInstruction> instructions;
-  int32_t start = 0;
-  int64_t arg = 0;
-  for (int32_t offset = 0; offset < length;) {
-    const std::optional<Opcode> opcode = ops.FromNumber(byte(offset, 0));
-    if (!opcode || (ops[*opcode].operand == Operand::kInvalid && *opcode != Opcode::kExtendedArg)) {
-      return Invalid("offset ", 2 * offset, ": opcode ", byte(offset, 0),
-                     " is not one that Python ", PythonVersionName(version), " stores");
-    }
-    arg = arg << 8 | byte(offset, 1);
-    if (arg > kMaxArg || offset - start > 3) {
-      return Invalid("offset ", 2 * offset, ": the argument is too large");
-    }
-    if (*opcode == Opcode::kExtendedArg) {
+  instructions.reserve(length / 2 + 1);
+  for (int32_t start = 0, offset = 0; offset < length;) {
+    const Opcode opcode = ops.FromNumber(OpcodeByteAt(code, offset)).value_or(Opcode::kCache);
+    if (opcode == Opcode::kExtendedArg && offset + 1 < length) {
       ++offset;
       continue;
     }
     if (instructions.size() == kMaxInstructions) {
       return OverLimit("it has more than ", kMaxInstructions, " instructions");
     }
-    const int32_t end = offset + 1 + ops[*opcode].caches;
-    instructions.push_back({*opcode, HasArgument(*opcode, version) ? static_cast<int32_t>(arg) : 0,
+    const OpInfo& info = ops[opcode];
+    const int32_t end = offset + 1 + info.caches;
+    instructions.push_back({opcode, info.operand == Operand::kInvalid || end > length,
+                            info.operand == Operand::kNone ? 0 : ArgumentOf(code, start, offset),
                             start, offset, end});
     start = offset = end;
-    arg = 0;
   }
-  if (start != length) return Invalid("co_code ends in the middle of an instruction");
   return instructions;
 }
 

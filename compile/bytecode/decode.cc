@@ -1,7 +1,10 @@
+#include "flowgraph/compile/bytecode/decode.h"
+
 #include <algorithm>
 #include <optional>
 
-#include "flowgraph/compile/bytecode/assemble.h"
+#include <absl/container/flat_hash_map.h>
+
 #include "flowgraph/compile/bytecode/code_reader.h"
 #include "flowgraph/compile/bytecode/layout.h"
 #include "flowgraph/compile/bytecode/line_table.h"
@@ -15,85 +18,234 @@ namespace flowgraph {
 namespace internal {
 namespace {
 
+// Only what control can reach has to be well formed. Whatever else is not becomes a NOP.
 class SequenceDecoder {
  public:
-  SequenceDecoder(const CodeObject& code, std::span<const EncodedInstruction> instructions,
-                  Sequence& sequence)
+  SequenceDecoder(const CodeObject& code, std::vector<EncodedInstruction> instructions,
+                  CodeUnit& unit, DecodeNotes& notes)
       : code_(code),
-        instructions_(instructions),
-        sequence_(sequence),
-        labels_(instructions.size()) {}
+        bytes_(code.bytecode.code),
+        instructions_(std::move(instructions)),
+        unit_(unit),
+        notes_(notes),
+        facts_(instructions_.size()) {}
 
   absl::Status Run() {
-    LineTableReader lines(code_.bytecode.linetable, code_.first_line);
-    sequence_.Reserve(instructions_.size());
-    for (const EncodedInstruction& instruction : instructions_) {
-      const absl::StatusOr<Location> location = lines.At(instruction.offset);
-      if (!location.ok()) return location.status();
-      int32_t arg = instruction.arg;
-      if (IsJump(instruction.opcode)) {
-        const bool names_send = instruction.opcode == Opcode::kEndAsyncFor;
-        const std::optional<Label> label = LabelAt(
-            instruction.Target() - (names_send ? SendLoopLength(VersionOf(code_.python).ops) : 0));
-        if (!label) {
-          return Invalid("offset ", 2 * instruction.offset, ": ", OpcodeName(instruction.opcode),
-                         " does not point at the start of an instruction");
-        }
-        arg = label->id;
-      }
-      sequence_.Add(instruction.opcode, arg, *location);
-    }
-    for (size_t i = 0; i < labels_.size(); ++i) {
-      if (labels_[i] != Label{}) sequence_.BindAt(labels_[i], i);
-    }
-    return absl::OkStatus();
-  }
-
-  absl::Status AddHandlers() {
-    const absl::StatusOr<std::vector<ExceptionRange>> ranges =
-        DecodeExceptionTable(code_.bytecode.exceptiontable);
-    if (!ranges.ok()) return ranges.status();
-    int32_t covered_to = 0;
-    for (const ExceptionRange& range : *ranges) {
-      const std::optional<size_t> start = IndexAt(range.start / 2);
-      const std::optional<size_t> end = IndexAt(range.end / 2);
-      const std::optional<Label> target = LabelAt(range.target / 2);
-      const std::string entry = Cat("entry ", &range - ranges->data(), " of the exception table");
-      if (!start || !end || !target) {
-        return Invalid(entry, " does not line up with the instructions");
-      }
-      if (range.start < std::exchange(covered_to, range.end)) {
-        return Invalid(entry, " overlaps the one before");
-      }
-      if (!sequence_.position(*target)) sequence_.BindAt(*target, *IndexAt(range.target / 2));
-      for (size_t i = *start; i < *end; ++i) {
-        sequence_.SetHandler(i, Handler{*target, range.depth, range.lasti});
-      }
-    }
+    FLOWGRAPH_RETURN_IF_ERROR(AssignRanges());
+    FLOWGRAPH_RETURN_IF_ERROR(FollowControl());
+    FLOWGRAPH_RETURN_IF_ERROR(Emit());
+    if (reached_count_ != instructions_.size()) ClearDeadBadOperands();
     return absl::OkStatus();
   }
 
  private:
-  // The end of the code counts as one more instruction.
+  struct Facts {
+    int32_t range = -1;  // of the exception table
+    bool is_reached = false;
+    Label label;
+  };
+
+  // The interpreter looks an exception up by the instruction's last code unit, and takes the first
+  // entry that covers it.
+  absl::Status AssignRanges() {
+    constexpr size_t kMaxBytesSearchedInOrder = 40;
+    absl::StatusOr<std::vector<ExceptionRange>> ranges =
+        DecodeExceptionTable(code_.bytecode.exceptiontable);
+    if (!ranges.ok()) return ranges.status();
+    ranges_ = *std::move(ranges);
+    int32_t covered_to = 0;
+    size_t index = 0;
+    const auto last_byte = [this](size_t i) { return 2 * instructions_[i].end - 2; };
+    for (int32_t number = 0; number < std::ssize(ranges_); ++number) {
+      const ExceptionRange& range = ranges_[number];
+      notes_.has_wild_junk |= !IndexAt(range.target / 2);
+      if (range.start < std::exchange(covered_to, range.end) &&
+          code_.bytecode.exceptiontable.size() > kMaxBytesSearchedInOrder) {
+        return Invalid("entry ", number, " of the exception table overlaps the one before");
+      }
+      while (index < facts_.size() && last_byte(index) < range.start) ++index;
+      while (index < facts_.size() && last_byte(index) < range.end) facts_[index++].range = number;
+    }
+    return absl::OkStatus();
+  }
+
+  // Control may also come in behind some of the EXTENDED_ARGs.
   std::optional<size_t> IndexAt(int64_t offset) const {
-    if (offset == instructions_.back().end) return instructions_.size();
     const auto found =
-        std::ranges::lower_bound(instructions_, offset, {}, &EncodedInstruction::start);
-    if (found == instructions_.end() || found->start != offset) return std::nullopt;
+        std::ranges::lower_bound(instructions_, offset, {}, &EncodedInstruction::offset);
+    if (found == instructions_.end() || found->start > offset) return std::nullopt;
     return found - instructions_.begin();
   }
 
-  std::optional<Label> LabelAt(int64_t offset) {
+  // False if it was reached before, with another argument.
+  bool Enter(size_t index, int64_t offset) {
+    EncodedInstruction& instruction = instructions_[index];
+    const bool is_first = !std::exchange(facts_[index].is_reached, true);
+    if (is_first) pending_.push_back(index);
+    if (instruction.start == instruction.offset || !HasArgument(instruction.opcode, code_.python))
+      return true;
+    const int32_t arg = ArgumentOf(bytes_, static_cast<int32_t>(offset), instruction.offset);
+    return std::exchange(instruction.arg, arg) == arg || is_first;
+  }
+
+  bool EnterAt(int64_t offset) {
     const std::optional<size_t> index = IndexAt(offset);
-    if (!index || *index == labels_.size()) return std::nullopt;
-    if (labels_[*index] == Label{}) labels_[*index] = sequence_.NewLabel();
-    return labels_[*index];
+    return index && Enter(*index, offset);
+  }
+
+  absl::Status Leave(size_t index) {
+    const EncodedInstruction& instruction = instructions_[index];
+    const int64_t place = 2 * int64_t{instruction.offset};
+    if (instruction.is_junk) {
+      if (instruction.end > std::ssize(bytes_) / 2 || instruction.opcode == Opcode::kExtendedArg) {
+        return Invalid("co_code ends in the middle of an instruction");
+      }
+      return Invalid("offset ", place, ": opcode ", OpcodeByteAt(bytes_, instruction.offset),
+                     " is not one that Python ", PythonVersionName(code_.python), " stores");
+    }
+    if (instruction.arg < 0 || instruction.arg > kMaxArg)
+      return Invalid("offset ", place, ": the argument is too large");
+    if (const int32_t range = facts_[index].range; range >= 0 &&
+                                                   std::exchange(last_range_, range) != range &&
+                                                   !EnterAt(ranges_[range].target / 2)) {
+      return Invalid("entry ", range,
+                     " of the exception table does not line up with the instructions");
+    }
+    if (IsJump(instruction.opcode) && instruction.opcode != Opcode::kEndAsyncFor &&
+        !EnterAt(instruction.Target())) {
+      return Invalid("offset ", place, ": ", OpcodeName(instruction.opcode),
+                     " does not point at the start of an instruction");
+    }
+    if (FallsThrough(instruction.opcode) && index + 1 < facts_.size() &&
+        !Enter(index + 1, instruction.end)) {
+      return Invalid("offset ", 2 * instruction.end, ": a jump skips this EXTENDED_ARG");
+    }
+    return absl::OkStatus();
+  }
+
+  absl::Status FollowControl() {
+    Enter(0, 0);
+    for (; !pending_.empty(); ++reached_count_) {
+      const size_t index = pending_.back();
+      pending_.pop_back();
+      FLOWGRAPH_RETURN_IF_ERROR(Leave(index));
+    }
+    return absl::OkStatus();
+  }
+
+  // Only sys.monitoring reads the argument, so tools that move code get away with anything there.
+  std::optional<size_t> SendOf(size_t end_async_for) {
+    const int64_t named = instructions_[end_async_for].Target();
+    const std::optional<size_t> plain =
+        IndexAt(named - SendLoopLength(VersionOf(code_.python).ops));
+    if (plain && *plain < end_async_for && IsPlainSendLoop(instructions_, *plain)) return plain;
+    if (const auto exact = send_ending_at_.find(named); exact != send_ending_at_.end())
+      return exact->second;
+    if (sends_.empty()) return std::nullopt;
+    const auto after = std::ranges::upper_bound(
+        sends_, named, {}, [this](size_t send) { return instructions_[send].start; });
+    return after == sends_.begin() ? sends_.front() : after[-1];
+  }
+
+  std::optional<size_t> TargetOf(size_t index) {
+    const EncodedInstruction& instruction = instructions_[index];
+    if (instruction.opcode == Opcode::kSend && facts_[index].is_reached) {
+      sends_.push_back(index);
+      send_ending_at_[instruction.Target()] = index;
+    }
+    if (instruction.opcode != Opcode::kEndAsyncFor)
+      return instruction.arg < 0 ? std::nullopt : IndexAt(instruction.Target());
+    const std::optional<size_t> send = SendOf(index);
+    return send || !facts_[index].is_reached ? send : index;
+  }
+
+  Label LabelOf(size_t index) {
+    Label& label = facts_[index].label;
+    if (label == Label{}) label = unit_.sequence.NewLabel();
+    return label;
+  }
+
+  std::optional<Handler> HandlerOf(int32_t range) {
+    const std::optional<size_t> target =
+        range < 0 ? std::nullopt : IndexAt(ranges_[range].target / 2);
+    if (!target) return std::nullopt;
+    return Handler{LabelOf(*target), ranges_[range].depth, ranges_[range].lasti};
+  }
+
+  void CheckEncoding(size_t index, size_t target) {
+    constexpr int32_t kMaxReturnOffset = 0xffff;
+    const EncodedInstruction& jump = instructions_[index];
+    if (jump.opcode == Opcode::kForIter && jump.Target() != instructions_[target].offset) {
+      notes_.bad_encodings.emplace_back(
+          index, "it skips one code unit at its target, and that is an EXTENDED_ARG");
+    }
+    if (jump.opcode == Opcode::kSend && jump.arg + jump.end - jump.offset > kMaxReturnOffset) {
+      notes_.bad_encodings.emplace_back(
+          index, "its loop is longer than the 65,535 code units that a frame can return over");
+    }
+  }
+
+  absl::Status Emit() {
+    Sequence& sequence = unit_.sequence;
+    LineTableReader lines(code_.bytecode.linetable, code_.first_line);
+    sequence.Reserve(instructions_.size());
+    int32_t range = -1;
+    for (size_t i = 0; i < instructions_.size(); ++i) {
+      const EncodedInstruction& instruction = instructions_[i];
+      const absl::StatusOr<Location> location = lines.At(instruction.offset);
+      if (!location.ok()) return location.status();
+      if (std::exchange(range, facts_[i].range) != facts_[i].range)
+        sequence.UseHandler(HandlerOf(range));
+      const bool jumps = !instruction.is_junk && IsJump(instruction.opcode);
+      const std::optional<size_t> target = jumps ? TargetOf(i) : std::nullopt;
+      if (target && facts_[i].is_reached) CheckEncoding(i, *target);
+      if (instruction.is_junk || (jumps && !target)) {
+        notes_.has_wild_junk |=
+            jumps || instruction.end > std::ssize(bytes_) / 2 ||
+            (OpcodeByteAt(bytes_, instruction.offset) != 0 && i + 1 == facts_.size());
+        sequence.Add(Opcode::kNop, 0, *location);
+      } else {
+        sequence.Add(instruction.opcode, jumps ? LabelOf(*target).id : instruction.arg, *location);
+      }
+    }
+    sequence.UseHandler(std::nullopt);
+    // It may end within the caches of the last instruction.
+    lines.At(instructions_.back().end - 1).IgnoreError();
+    notes_.bytes_with_lines = 2 * static_cast<size_t>(lines.covered());
+    for (size_t i = 0; i < facts_.size(); ++i) {
+      if (facts_[i].label != Label{}) sequence.BindAt(facts_[i].label, i);
+    }
+    return absl::OkStatus();
+  }
+
+  void ClearDeadBadOperands() {
+    Sequence& sequence = unit_.sequence;
+    const std::vector<int32_t> cell_of_slot = CellOfEachSlot(unit_);
+    const OperandChecker checker(unit_, static_cast<int32_t>(cell_of_slot.size()));
+    for (size_t i = 0; i < facts_.size(); ++i) {
+      if (facts_[i].is_reached) continue;
+      const auto [opcode, arg, location_id, handler_id] = sequence[i];
+      if (!checker.Problem(i).empty() || (opcode == Opcode::kLoadSmallInt && arg > kMaxSmallInt) ||
+          (VersionOf(unit_.python).ops[opcode].operand == Operand::kCell &&
+           cell_of_slot[arg] < 0)) {
+        sequence.Replace(i, Opcode::kNop);
+      }
+      if (!checker.HandlerProblem(i).empty()) sequence.SetHandler(i, std::nullopt);
+    }
   }
 
   const CodeObject& code_;
-  std::span<const EncodedInstruction> instructions_;
-  Sequence& sequence_;
-  std::vector<Label> labels_;  // by instruction
+  std::string_view bytes_;
+  std::vector<EncodedInstruction> instructions_;
+  CodeUnit& unit_;
+  DecodeNotes& notes_;
+  std::vector<Facts> facts_;  // by instruction
+  std::vector<ExceptionRange> ranges_;
+  std::vector<size_t> pending_;
+  size_t reached_count_ = 0;
+  int32_t last_range_ = -1;
+  std::vector<size_t> sends_;  // so far
+  absl::flat_hash_map<int64_t, size_t> send_ending_at_;
 };
 
 absl::Status DecodeSlots(const Bytecode& bytecode, CodeUnit& unit) {
@@ -110,7 +262,7 @@ absl::Status DecodeSlots(const Bytecode& bytecode, CodeUnit& unit) {
       }
     }
   }
-  FLOWGRAPH_RETURN_IF_ERROR(CheckHeader(unit));
+  FLOWGRAPH_RETURN_IF_ERROR(CheckFields(unit));
   std::vector<int32_t> cell_slots;
   const int32_t slot_count = AssignCellSlots(unit, cell_slots);
   Bytecode again;
@@ -126,28 +278,31 @@ absl::Status DecodeSlots(const Bytecode& bytecode, CodeUnit& unit) {
   return absl::OkStatus();
 }
 
-absl::Status DecodeSequence(const CodeObject& code, Sequence& sequence) {
-  const absl::StatusOr<std::vector<EncodedInstruction>> instructions =
+absl::Status DecodeSequence(const CodeObject& code, CodeUnit& unit, DecodeNotes& notes) {
+  absl::StatusOr<std::vector<EncodedInstruction>> instructions =
       ReadCode(code.bytecode.code, code.python);
   if (!instructions.ok()) return instructions.status();
   if (instructions->empty()) return Invalid("it has no instructions");
-  SequenceDecoder decoder(code, *instructions, sequence);
-  FLOWGRAPH_RETURN_IF_ERROR(decoder.Run());
-  return decoder.AddHandlers();
+  return SequenceDecoder(code, *std::move(instructions), unit, notes).Run();
 }
 
 }  // namespace
+
+absl::Status DecodeInto(const CodeObject& code, CodeUnit& unit, DecodeNotes& notes) {
+  CopySharedFields(code, unit);
+  unit.lowered = true;
+  unit.stack_depth = code.bytecode.stacksize;
+  FLOWGRAPH_RETURN_IF_ERROR(DecodeSlots(code.bytecode, unit));
+  const absl::Status status = DecodeSequence(code, unit, notes);
+  return status.ok() ? status : At(DescribeUnit(unit), status);
+}
+
 }  // namespace internal
 
 absl::StatusOr<CodeUnit> Decode(const CodeObject& code) {
   CodeUnit unit;
-  internal::CopySharedFields(code, unit);
-  unit.lowered = true;
-  unit.stack_depth = code.bytecode.stacksize;
-  if (const absl::Status status = internal::DecodeSequence(code, unit.sequence); !status.ok()) {
-    return internal::At(internal::DescribeUnit(unit), status);
-  }
-  FLOWGRAPH_RETURN_IF_ERROR(internal::DecodeSlots(code.bytecode, unit));
+  internal::DecodeNotes notes;
+  FLOWGRAPH_RETURN_IF_ERROR(internal::DecodeInto(code, unit, notes));
   return unit;
 }
 

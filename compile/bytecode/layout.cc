@@ -16,6 +16,18 @@ Opcode RealJump(Opcode opcode, bool forward) {
   return uninterrupted ? Opcode::kJumpBackwardNoInterrupt : Opcode::kJumpBackward;
 }
 
+void AimAtEndSend(const CodeUnit& unit, CodeLayout::Jump& jump) {
+  const std::span<const Instruction> code = unit.sequence.instructions();
+  const auto send = static_cast<size_t>(jump.target);
+  if (IsPlainSendLoop(code, send)) {
+    jump.skipped = static_cast<int8_t>(SendLoopLength(VersionOf(unit.python).ops));
+  } else if (send < code.size() && code[send].opcode == Opcode::kSend) {
+    // The distance cannot be negative, and only sys.monitoring reads it.
+    const size_t end_send = unit.sequence.target(send).value_or(send);
+    if (end_send <= static_cast<size_t>(jump.index)) jump.target = static_cast<int32_t>(end_send);
+  }
+}
+
 }  // namespace
 
 // The width of a jump depends on its distance, and the other way round. More than one layout can
@@ -43,6 +55,7 @@ void CodeLayout::Compute(const CodeUnit& unit) {
       const int32_t target = labels[instruction.arg];
       const Opcode opcode = RealJump(instruction.opcode, target > index);
       jumps_.push_back({index, target, 0, opcode, static_cast<uint8_t>(PrefixesFor(target))});
+      if (opcode == Opcode::kEndAsyncFor) AimAtEndSend(unit, jumps_.back());
       offset += PrefixesFor(target) + ops[opcode].caches - ops[instruction.opcode].caches;
     } else if (instruction.arg > 0xff) [[unlikely]] {
       offset += PrefixesFor(instruction.arg);
@@ -55,16 +68,15 @@ void CodeLayout::Compute(const CodeUnit& unit) {
   handler_changes_.push_back(static_cast<int32_t>(code.size()));
   offsets[code.size()] = offset;
   size_ = code.size();
-  for (int round = 1; MeasureJumps(ops, /*widest=*/round >= kMaxRounds); ++round) ShiftOffsets();
+  for (int round = 1; MeasureJumps(/*widest=*/round >= kMaxRounds); ++round) ShiftOffsets();
 }
 
 // Returns whether the width of any jump changed.
-bool CodeLayout::MeasureJumps(const OpTable& ops, bool widest) {
+bool CodeLayout::MeasureJumps(bool widest) {
   bool changed = false;
   for (Jump& jump : jumps_) {
     const int32_t distance = offsets_[jump.target] - offsets_[jump.index + 1];
-    jump.arg = JumpsBackward(jump.opcode) ? -distance : distance;
-    if (jump.opcode == Opcode::kEndAsyncFor) jump.arg -= SendLoopLength(ops);
+    jump.arg = JumpsBackward(jump.opcode) ? -distance - jump.skipped : distance;
     const int32_t prefixes = widest ? 3 : PrefixesFor(jump.arg);
     jump.growth = static_cast<int8_t>(prefixes - jump.prefixes);
     jump.prefixes = static_cast<uint8_t>(prefixes);

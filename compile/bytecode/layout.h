@@ -17,9 +17,22 @@ constexpr int32_t PrefixesFor(int32_t arg) {
          static_cast<int32_t>(arg > 0xffffff);
 }
 
-// END_ASYNC_FOR names a SEND in a sequence, but in bytes the END_SEND that lies this far behind it.
+// END_ASYNC_FOR names a SEND in a sequence, but in bytes the END_SEND. CPython takes that to lie
+// this far behind the SEND, even where a CLEANUP_THROW stands there.
 constexpr int32_t SendLoopLength(const OpTable& ops) {
   return 4 + ops[Opcode::kSend].caches + ops[Opcode::kResume].caches;
+}
+
+// Whether the loop at `send` is as CPython makes it. For any other, the bytes name the SEND's
+// target.
+template <typename Instructions>
+bool IsPlainSendLoop(const Instructions& code, size_t send) {
+  using enum Opcode;
+  return send + 4 < code.size() && code[send].opcode == kSend &&
+         code[send + 1].opcode == kYieldValue && code[send + 2].opcode == kResume &&
+         (code[send + 3].opcode == kJumpNoInterrupt ||
+          code[send + 3].opcode == kJumpBackwardNoInterrupt) &&
+         (code[send + 4].opcode == kEndSend || code[send + 4].opcode == kCleanupThrow);
 }
 
 constexpr bool JumpsBackward(Opcode opcode) {
@@ -37,7 +50,8 @@ class CodeLayout {
     int32_t arg;
     Opcode opcode;
     uint8_t prefixes;
-    int8_t growth = 0;  // in the latest round
+    int8_t growth = 0;   // in the latest round
+    int8_t skipped = 0;  // how far behind its target the bytes point
   };
 
   // The unit's labels must be bound.
@@ -51,7 +65,7 @@ class CodeLayout {
   std::span<const ExceptionRange> ExceptionTable(const Sequence& sequence);
 
  private:
-  bool MeasureJumps(const OpTable& ops, bool widest);
+  bool MeasureJumps(bool widest);
   void ShiftOffsets();
 
   size_t size_ = 0;

@@ -23,6 +23,8 @@ class LineTableReader {
   // The location of the code unit at `offset`, which must not be less than in the last call. Code
   // past the end of the table has none.
   absl::StatusOr<Location> At(int32_t offset);
+  // How many code units the entries read so far cover.
+  int32_t covered() const { return end_; }
 
  private:
   bool ReadEntry();

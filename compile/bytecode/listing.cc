@@ -35,30 +35,30 @@ std::string DescribeCodeObject(std::span<const CodeObject> module, uint64_t inde
 
 class CodeLister {
  public:
-  // `unit` is the decoded `code`, which shows that its bytes and tables are well formed.
-  CodeLister(std::span<const CodeObject> module, const CodeObject& code, const CodeUnit& unit,
-             std::string& out)
+  // Like `dis`, this takes the bytes as they come, whether or not they could run.
+  CodeLister(std::span<const CodeObject> module, const CodeObject& code,
+             std::vector<EncodedInstruction> instructions, std::string& out)
       : code_(code),
-        unit_(unit),
-        instructions_(*ReadCode(code.bytecode.code, code.python)),
-        ranges_(*DecodeExceptionTable(code.bytecode.exceptiontable)),
+        tables_{
+            .python = code.python, .names = code.names, .varnames = code.bytecode.localsplus_names},
+        instructions_(std::move(instructions)),
         literals_(code.python,
                   [module](uint64_t index) { return DescribeCodeObject(module, index); }),
-        describer_(unit, /*cells_by_slot=*/true,
+        describer_(tables_, /*cells_by_slot=*/true,
                    [this](size_t index) { return DescribeConstant(index); }),
         out_(out) {}
 
   absl::Status Run() {
+    absl::StatusOr<std::vector<ExceptionRange>> ranges =
+        DecodeExceptionTable(code_.bytecode.exceptiontable);
+    if (ranges.ok()) ranges_ = *ranges;
     FindLabels();
     MeasureLines();
-    std::optional<int32_t> previous_line;
-    for (size_t i = 0; i < instructions_.size(); ++i) {
-      const int32_t line = std::max(unit_.sequence.location(i).line, -1);
-      ListInstruction(instructions_[i], std::exchange(previous_line, line) != line
-                                            ? std::optional(line)
-                                            : std::nullopt);
+    for (const EncodedInstruction& instruction : instructions_) {
+      ListInstruction(instruction);
       if (out_.size() > kMaxListingBytes) return ListingTooLong();
     }
+    if (!ranges.ok()) Append(out_, "(", ranges.status().message(), ")\n");
     if (!ranges_.empty()) out_ += "ExceptionTable:\n";
     for (const ExceptionRange& range : ranges_) {
       Append(out_, "  ", LabelAt(range.start / 2), " to ", LabelAt(range.end / 2), " -> ",
@@ -86,12 +86,17 @@ class CodeLister {
     label_width_ = 4 + static_cast<int>(Cat(labels_.size()).size());
   }
 
+  // A malformed table counts as far as it is whole.
   void MeasureLines() {
     int32_t highest = 0;
     bool some_have_none = false;
-    for (size_t i = 0; i < instructions_.size(); ++i) {
-      highest = std::max(highest, unit_.sequence.location(i).line);
-      some_have_none |= unit_.sequence.location(i).line < 0;
+    LineTableReader reader(code_.bytecode.linetable, code_.first_line);
+    for (int32_t offset = 0; offset < std::ssize(code_.bytecode.code) / 2; ++offset) {
+      const absl::StatusOr<Location> location = reader.At(offset);
+      if (!location.ok() || offset >= reader.covered()) break;
+      lines_.push_back(std::max(location->line, -1));
+      highest = std::max(highest, location->line);
+      some_have_none |= location->line < 0;
     }
     if (highest > 0) {
       line_width_ = std::max(some_have_none ? 4 : 3, static_cast<int>(Cat(highest).size()));
@@ -103,25 +108,28 @@ class CodeLister {
     return found != labels_.end() && *found == offset ? Cat("L", found - labels_.begin() + 1) : "";
   }
 
-  void ListInstruction(const EncodedInstruction& instruction, std::optional<int32_t> new_line) {
+  void ListInstruction(const EncodedInstruction& instruction) {
     for (int32_t offset = instruction.start; offset < instruction.offset; ++offset) {
-      const int32_t arg_so_far = instruction.arg >> (8 * (instruction.offset - offset));
-      ListRow(offset, std::exchange(new_line, std::nullopt), Opcode::kExtendedArg, arg_so_far, "");
+      ListRow(offset, Opcode::kExtendedArg,
+              ArgumentOf(code_.bytecode.code, instruction.start, offset), "");
     }
     std::string meaning = describer_.Describe(instruction.opcode, instruction.arg);
     if (IsJump(instruction.opcode)) {
       meaning = Cat(instruction.opcode == Opcode::kEndAsyncFor ? "from " : "to ",
                     LabelAt(instruction.Target()));
     }
-    ListRow(instruction.offset, new_line, instruction.opcode, instruction.arg,
+    ListRow(instruction.offset, instruction.opcode, instruction.arg,
             EscapeUnprintable(meaning, code_.python));
   }
 
-  void ListRow(int32_t offset, std::optional<int32_t> new_line, Opcode opcode, int32_t arg,
-               std::string_view meaning) {
+  void ListRow(int32_t offset, Opcode opcode, int32_t arg, std::string_view meaning) {
     constexpr int kNameWidth = 20;
     constexpr int kArgWidth = 5;
     if (line_width_ > 0) {
+      const bool starts_line =
+          offset < std::ssize(lines_) && (offset == 0 || lines_[offset] != lines_[offset - 1]);
+      const std::optional<int32_t> new_line =
+          starts_line ? std::optional(lines_[offset]) : std::nullopt;
       if (new_line && offset > 0) out_ += '\n';
       absl::StrAppendFormat(&out_, "%*s ", line_width_,
                             !new_line       ? ""
@@ -129,7 +137,10 @@ class CodeLister {
                                             : Cat(*new_line));
     }
     const std::string label = LabelAt(offset);
-    const std::string name(OpcodeName(opcode));
+    const int number = OpcodeByteAt(code_.bytecode.code, offset);
+    const std::string name = opcode == Opcode::kCache && number != 0
+                                 ? Cat("<", number, ">")
+                                 : std::string(OpcodeName(opcode));
     absl::StrAppendFormat(&out_, "%*s     %s", label_width_, label.empty() ? label : label + ":",
                           name);
     if (HasArgument(opcode, code_.python)) {
@@ -140,12 +151,13 @@ class CodeLister {
   }
 
   const CodeObject& code_;
-  const CodeUnit& unit_;
+  const CodeUnit tables_;  // for the names
   std::vector<EncodedInstruction> instructions_;
   std::vector<ExceptionRange> ranges_;
   LiteralPrinter literals_;
   ArgumentDescriber describer_;
   std::vector<int64_t> labels_;  // sorted offsets
+  std::vector<int32_t> lines_;   // by offset
   int label_width_ = 0;
   int line_width_ = 0;
   std::string& out_;
@@ -164,24 +176,31 @@ absl::StatusOr<std::string> Disassemble(std::span<const CodeObject> module, size
     const auto [index, depth] = pending_with_depth.back();
     pending_with_depth.pop_back();
     const CodeObject& code = module[index];
-    const absl::StatusOr<CodeUnit> unit = Decode(code);
-    if (!unit.ok()) return unit.status();
-    if (depth >= module.size()) return internal::UnitError(*unit, "it contains itself");
+    const auto error = [&code](std::string_view cause) {
+      return internal::UnitError(
+          {.python = code.python, .name = code.name, .qualname = code.qualname}, cause);
+    };
+    auto instructions = internal::ReadCode(code.bytecode.code, code.python);
+    if (!instructions.ok()) return error(std::string(instructions.status().message()));
+    if (depth >= module.size()) return error("it contains itself");
     if (depth > 0) {
       internal::Append(out, "\nDisassembly of ", internal::DescribeCodeObject(module, index),
                        ":\n");
     }
-    FLOWGRAPH_RETURN_IF_ERROR(internal::CodeLister(module, code, *unit, out).Run());
+    FLOWGRAPH_RETURN_IF_ERROR(
+        internal::CodeLister(module, code, *std::move(instructions), out).Run());
     for (size_t i = code.consts.size(); i-- > 0;) {
       if (code.consts[i].kind() != Constant::Kind::kCode) continue;
       if (code.consts[i].id() >= module.size()) {
-        return internal::UnitError(*unit, code.consts[i].Repr() + " names no unit");
+        return error(code.consts[i].Repr() + " names no unit");
       }
       pending_with_depth.emplace_back(code.consts[i].id(), depth + 1);
     }
     // Repeats can multiply without end, and each copies the tables.
-    copied += sizeof(CodeUnit) + sizeof(std::string) * (code.consts.size() + code.names.size() +
-                                                        code.bytecode.localsplus_names.size());
+    copied += sizeof(CodeUnit) +
+              sizeof(std::string) *
+                  (code.consts.size() + code.names.size() + code.bytecode.localsplus_names.size()) +
+              code.bytecode.code.size();
     if (copied > 2 * internal::kMaxListingBytes) return internal::ListingTooLong();
   }
   return out;

@@ -7,7 +7,16 @@ namespace flowgraph::internal {
 
 // The first byte of a marshalled object.
 enum class MarshalTag : uint8_t {
+  kEndOfDict = '0',
   kNone = 'N',
+  kStopIteration = 'S',
+  kInt64 = 'I',
+  kFloatText = 'f',
+  kComplexText = 'x',
+  kList = '[',
+  kSet = '<',
+  kDict = '{',
+  kFrozenDict = '}',
   kFalse = 'F',
   kTrue = 'T',
   kEllipsis = '.',

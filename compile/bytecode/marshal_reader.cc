@@ -1,9 +1,14 @@
 #include <bit>
+#include <cmath>
 #include <optional>
 
+#include <absl/strings/charconv.h>
+
+#include "flowgraph/compile/bytecode/loadable.h"
 #include "flowgraph/compile/bytecode/marshal_format.h"
 #include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/instrseq/limits.h"
+#include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
 
 namespace flowgraph {
@@ -76,6 +81,7 @@ class MarshalReader {
       const uint32_t digit =
           static_cast<unsigned char>(digits[i]) | static_cast<unsigned char>(digits[i + 1]) << 8;
       if (digit >> kMarshalDigitBits != 0) return Fail("an integer has a malformed digit");
+      if (digit == 0 && i + 2 == digits.size()) return Fail("an integer has a leading zero digit");
       pending |= digit << pending_bits;
       for (pending_bits += kMarshalDigitBits; pending_bits >= 8; pending_bits -= 8, pending >>= 8) {
         magnitude += static_cast<char>(pending);
@@ -88,8 +94,41 @@ class MarshalReader {
   Constant ReadStr(size_t length_bytes, bool ascii) {
     const std::string_view text = Take(ReadFixed(length_bytes));
     const std::optional<size_t> length = CountCodePoints(text);
-    if (!length || (ascii && *length != text.size())) return Fail("a string is not valid UTF-8");
-    return Constant::Str(text);
+    if (length && (!ascii || *length == text.size())) return Constant::Str(text);
+    if (!ascii) return Fail("a string is not valid UTF-8");
+    // CPython reads what should be ASCII as Latin-1.
+    std::string utf8;
+    for (const char byte : text) AppendUtf8(utf8, static_cast<unsigned char>(byte));
+    return Constant::Str(utf8);
+  }
+
+  // Marshal versions 0 and 1 write floats as text.
+  double ReadDoubleText() {
+    std::string_view text = Take(ReadFixed(1));
+    text = text.substr(0, text.find('\0'));
+    if (text.starts_with('+') && !text.starts_with("+-")) text.remove_prefix(1);
+    double value = 0;
+    const auto [end, error] = absl::from_chars(text.data(), text.data() + text.size(), value);
+    if (error == std::errc::invalid_argument || end != text.data() + text.size() ||
+        text.find_first_of("xX(") != std::string_view::npos) {
+      Fail("a float is malformed");
+    }
+    return error == std::errc::result_out_of_range && std::fabs(value) > 1 ? value * HUGE_VAL
+                                                                           : value;
+  }
+
+  bool TakeEndOfDict() {
+    const bool ends = position_ < bytes_.size() && (bytes_[position_] & ~kMarshalNumbered & 0xff) ==
+                                                       static_cast<int>(MarshalTag::kEndOfDict);
+    position_ += ends ? 1 : 0;
+    return ends;
+  }
+
+  Constant ReadDict(Constant::Kind kind) {
+    std::vector<Constant> items;
+    while (Keep(2 * sizeof(Constant)) && !TakeEndOfDict()) items.push_back(Read());
+    items.resize(items.size() / 2 * 2);
+    return error_.ok() ? MakeContainer(kind, items) : Constant();
   }
 
   std::vector<Constant> ReadItems(size_t count) {
@@ -99,17 +138,20 @@ class MarshalReader {
     return items;
   }
 
-  Constant ReadContainer(MarshalTag tag, size_t count) {
+  Constant ReadContainer(Constant::Kind kind, size_t count) {
     const std::vector<Constant> items = ReadItems(count);
-    return error_.ok() ? MakeContainer(tag, items) : Constant();
+    return error_.ok() ? MakeContainer(kind, items) : Constant();
   }
 
-  [[gnu::noinline]] Constant MakeContainer(MarshalTag tag, std::span<const Constant> items) {
-    if (tag == MarshalTag::kSlice) return Checked(Constant::Slice(items[0], items[1], items[2]));
-    if (tag != MarshalTag::kFrozenSet) return Checked(Constant::Tuple(items));
-    // A set compares its items, to their full depth.
+  [[gnu::noinline]] Constant MakeContainer(Constant::Kind kind, std::span<const Constant> items) {
+    using enum Constant::Kind;
+    if (kind == kTuple || kind == kList || kind == kSlice)
+      return Checked(Constant::Container(kind, items));
+    // The others hash their items, to their full depth.
     for (const Constant& item : items) Keep(item.ExpandedSize());
-    return error_.ok() ? Checked(Constant::FrozenSet(items)) : Constant();
+    if (!error_.ok()) return {};
+    const std::string_view cause = WhyNotLoadable(kind, items, version_);
+    return cause.empty() ? Checked(Constant::Container(kind, items)) : Fail(Invalid(cause));
   }
 
   std::string TextOf(const Constant& value, Constant::Kind kind) {
@@ -171,6 +213,9 @@ class MarshalReader {
     for (std::string* table : {&bytecode.linetable, &bytecode.exceptiontable}) {
       *table = TextOf(Read(), kBytes);
     }
+    if (const std::string_view cause = WhyNotLoadable(*code); !cause.empty()) {
+      return Fail(Invalid("code object ", Quote(code->qualname, version_), ": ", cause));
+    }
     module_[index] = std::move(*code);
     return Constant::Code(static_cast<uint32_t>(index));
   }
@@ -187,6 +232,16 @@ class MarshalReader {
         return Constant::Ellipsis();
       case kInt32:
         return Constant::Int(ReadInt32());
+      case kInt64:
+        return Constant::Int(static_cast<int64_t>(ReadFixed(8)));
+      case kStopIteration:
+        return Constant::StopIteration();
+      case kFloatText:
+        return Constant::Float(ReadDoubleText());
+      case kComplexText: {
+        const double real = ReadDoubleText();
+        return Constant::Complex(real, ReadDoubleText());
+      }
       case kLong:
         return ReadLong();
       case kFloat:
@@ -210,7 +265,9 @@ class MarshalReader {
         const size_t number = ReadFixed(4);
         return number < numbered_.size() && numbered_[number]
                    ? *numbered_[number]
-                   : Fail("a reference names no finished object");
+                   : Fail(number < numbered_.size()
+                              ? "a constant that contains itself is not supported"
+                              : "a reference names no object");
       }
       default:
         return Fail(Invalid("type code ", static_cast<int>(tag), " is not that of a constant"));
@@ -218,11 +275,26 @@ class MarshalReader {
   }
 
   Constant ReadTagged(MarshalTag tag) {
-    using enum MarshalTag;
-    if (tag == kCode) return ReadCode();
-    if (tag == kSlice) return ReadContainer(tag, 3);
-    if (tag == kShortTuple) return ReadContainer(tag, ReadFixed(1));
-    return tag == kTuple || tag == kFrozenSet ? ReadContainer(tag, ReadFixed(4)) : ReadScalar(tag);
+    using Kind = Constant::Kind;
+    switch (tag) {
+      case MarshalTag::kCode:
+        return ReadCode();
+      case MarshalTag::kSlice:
+        return ReadContainer(Kind::kSlice, 3);
+      case MarshalTag::kShortTuple:
+      case MarshalTag::kTuple:
+        return ReadContainer(Kind::kTuple, ReadFixed(tag == MarshalTag::kTuple ? 4 : 1));
+      case MarshalTag::kList:
+        return ReadContainer(Kind::kList, ReadFixed(4));
+      case MarshalTag::kSet:
+      case MarshalTag::kFrozenSet:
+        return ReadContainer(tag == MarshalTag::kSet ? Kind::kSet : Kind::kFrozenSet, ReadFixed(4));
+      case MarshalTag::kDict:
+      case MarshalTag::kFrozenDict:
+        return ReadDict(tag == MarshalTag::kDict ? Kind::kDict : Kind::kFrozenDict);
+      default:
+        return ReadScalar(tag);
+    }
   }
 
   [[gnu::noinline]] Constant FailTooDeep() {
@@ -236,8 +308,8 @@ class MarshalReader {
     if (!error_.ok()) return {};
     const auto tag = static_cast<MarshalTag>(first & ~kMarshalNumbered);
     // CPython ignores the flag on these.
-    const bool never_numbered =
-        tag == kNone || tag == kTrue || tag == kFalse || tag == kEllipsis || tag == kReference;
+    const bool never_numbered = tag == kNone || tag == kTrue || tag == kFalse || tag == kEllipsis ||
+                                tag == kStopIteration || tag == kReference;
     const bool numbered =
         (first & kMarshalNumbered) != 0 && !never_numbered && Keep(4 * sizeof(Constant));
     const size_t number = numbered_.size();

@@ -3,6 +3,7 @@
 
 #include <absl/container/flat_hash_map.h>
 
+#include "flowgraph/compile/bytecode/loadable.h"
 #include "flowgraph/compile/bytecode/marshal_format.h"
 #include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/instrseq/limits.h"
@@ -90,6 +91,7 @@ class MarshalWriter {
     if (code.python != module_[0].python) {
       Fail(Invalid("its Python version differs from the module's"));
     }
+    if (const std::string_view cause = WhyNotLoadable(code); !cause.empty()) Fail(Invalid(cause));
     WriteTag(MarshalTag::kCode, kMarshalNumbered);
     for (const int64_t field :
          {int64_t{code.arg_count}, int64_t{code.posonly_arg_count}, int64_t{code.kwonly_arg_count},
@@ -118,6 +120,8 @@ class MarshalWriter {
     using enum Constant::Kind;
     if (value.kind() == kNone || value.kind() == kEllipsis) {
       WriteTag(value.kind() == kNone ? MarshalTag::kNone : MarshalTag::kEllipsis);
+    } else if (value.kind() == kStopIteration) {
+      WriteTag(MarshalTag::kStopIteration);
     } else if (value.kind() == kBool) {
       WriteTag(value.IsTrue() ? MarshalTag::kTrue : MarshalTag::kFalse);
     } else if (const auto number = value.int_value(); number && *number >= -5 && *number <= 256) {
@@ -148,8 +152,18 @@ class MarshalWriter {
       case kTuple:
         WriteTupleHeader(value.length(), kMarshalNumbered);
         break;
+      case kDict:
+      case kFrozenDict:
+        WriteTag(value.kind() == kDict ? MarshalTag::kDict : MarshalTag::kFrozenDict,
+                 kMarshalNumbered);
+        break;
+      case kList:
+      case kSet:
       case kFrozenSet:
-        WriteTag(MarshalTag::kFrozenSet, kMarshalNumbered);
+        WriteTag(value.kind() == kList  ? MarshalTag::kList
+                 : value.kind() == kSet ? MarshalTag::kSet
+                                        : MarshalTag::kFrozenSet,
+                 kMarshalNumbered);
         WriteInt32(static_cast<int64_t>(value.length()));
         break;
       case kSlice:
@@ -163,7 +177,10 @@ class MarshalWriter {
       default:
         return Fail(Invalid("the constant ", value.Repr(), " cannot be written to a file"));
     }
+    const std::string_view cause = WhyNotLoadable(value.kind(), value.items(), current_->python);
+    if (!cause.empty()) return Fail(Invalid(cause));
     for (const Constant& item : value.items()) Write(item);
+    if (value.kind() == kDict || value.kind() == kFrozenDict) WriteTag(MarshalTag::kEndOfDict);
   }
 
   void Write(const Constant& value) {

@@ -75,6 +75,9 @@ absl::StatusOr<PycFile> ReadPyc(std::string_view bytes) {
   const absl::StatusOr<PythonVersion> version = VersionOfMagic(MagicOf(bytes));
   if (!version.ok()) return version.status();
   if (bytes.size() < kHeaderBytes) return internal::Invalid("the file ends within its header");
+  if ((bytes[kMagicBytes] & ~3) != 0 || bytes.substr(kMagicBytes + 1, 3) != std::string(3, 0)) {
+    return internal::Invalid("its header has flags that PEP 552 does not define");
+  }
   absl::StatusOr<std::vector<CodeObject>> module = Unmarshal(bytes.substr(kHeaderBytes), *version);
   if (!module.ok()) return module.status();
   PycFile file{{}, *std::move(module)};

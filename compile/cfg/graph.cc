@@ -21,7 +21,7 @@ void Graph::Reset(const CodeUnit& unit) {
   current_flag_ = 0;
   consts_.Reset(unit.consts);
   if (!failure_.ok()) failure_ = absl::OkStatus();
-  input_.has_handlers = input_.has_mixed_handlers = false;
+  input_.has_handlers = input_.has_mixed_handlers = input_.keeps_own_prefix = false;
   summary_ = {};
 }
 

@@ -32,6 +32,7 @@ struct InputFacts {
   bool handlers_are_given = false;  // per instruction, rather than by SETUP_* and POP_BLOCK
   bool has_handlers = false;
   bool has_mixed_handlers = false;  // one is given both with and without lasti
+  bool keeps_own_prefix = false;    // it is lowered, and sets its frame up in a way of its own
   bool depths_are_checked = true;
   int32_t slot_count = 0;
   std::vector<int32_t> cell_slots;

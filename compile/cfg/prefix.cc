@@ -8,7 +8,7 @@ namespace flowgraph::internal {
 absl::InlinedVector<Instruction, 16> PrefixInstructions(Graph& graph) {
   const CodeUnit& unit = graph.unit();
   absl::InlinedVector<Instruction, 16> prefix;
-  if (MaxPrefixSize(unit) == 0) return prefix;
+  if (MaxPrefixSize(unit) == 0 || graph.input().keeps_own_prefix) return prefix;
   if (!unit.freevars.empty()) {
     prefix.push_back({Opcode::kCopyFreeVars, static_cast<int32_t>(unit.freevars.size()),
                       kNoLocationId, kNoBlock});

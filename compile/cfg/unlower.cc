@@ -1,12 +1,13 @@
 #include <algorithm>
 #include <vector>
 
-#include "flowgraph/compile/analysis/value_flow.h"
 #include "flowgraph/compile/cfg/build.h"
 #include "flowgraph/compile/cfg/prefix.h"
+#include "flowgraph/compile/verify/accesses.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/frame_layout.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/layout_rules.h"
 
 namespace flowgraph::internal {
 namespace {
@@ -19,14 +20,14 @@ class Unlowerer {
     if (graph_.input().has_mixed_handlers) SplitMixedHandlers();
     if (unit_.lowered) {
       cell_of_slot_ = CellOfEachSlot(unit_);
-      FLOWGRAPH_RETURN_IF_ERROR(DropPrefix());
+      DropPrefix();
     }
     DropNotTaken();
     FLOWGRAPH_RETURN_IF_ERROR(CheckSuperinstructions());
-    if (unit_.lowered && graph_.graph().Holds(kUnbindsLocal)) {
-      absl::StatusOr<std::vector<RestoringStore>> stores = FindRestoringStores(unit_);
-      if (!stores.ok()) return stores.status();
-      restoring_stores_ = *std::move(stores);
+    if (unit_.lowered && graph_.graph().Holds(kStoresLocal)) {
+      absl::StatusOr<AccessFaults> accesses = FindAccessFaults(unit_);
+      if (!accesses.ok()) return accesses.status();
+      restoring_stores_ = std::move(accesses->restoring_stores);
     }
     for (Block& block : graph_.blocks()) {
       if (unit_.lowered || block.Holds(kIsLowered)) {
@@ -66,23 +67,19 @@ class Unlowerer {
     graph_.summary().predecessors_are_exact = false;
   }
 
-  absl::Status DropPrefix() {
+  // Lowering puts the usual prefix back. Any other stays where it is, as ordinary code.
+  void DropPrefix() {
     const auto prefix = PrefixInstructions(graph_.graph());
     Block& entry = graph_[graph_.graph().entry()];
-    for (int32_t i = 0; i < static_cast<int32_t>(prefix.size()); ++i) {
-      if (i < entry.size && !entry.is_target && entry.code[i].opcode == prefix[i].opcode &&
-          entry.code[i].arg == prefix[i].arg) {
-        continue;
-      }
-      const bool has_arg = HasArgument(prefix[i].opcode, unit_.python);
-      return InstructionError(
-          unit_, i,
-          Cat("a lowered unit starts with its prefix, which no jump may enter; expected ",
-              OpcodeName(prefix[i].opcode), has_arg ? Cat(" ", prefix[i].arg) : ""));
-    }
-    EraseFront(entry, static_cast<int32_t>(prefix.size()));
-    graph_.summary().predecessors_are_exact = false;
-    return absl::OkStatus();
+    const auto is_alike = [](const Instruction& given, const Instruction& usual) {
+      return given.opcode == usual.opcode && given.arg == usual.arg && given.handler_id == kNoBlock;
+    };
+    const auto count = static_cast<int32_t>(prefix.size());
+    if (count == 0) return;
+    graph_.input().keeps_own_prefix =
+        entry.is_target || entry.size < count ||
+        !std::ranges::equal(entry.instructions().first(count), prefix, is_alike);
+    if (!graph_.input().keeps_own_prefix) EraseFront(entry, count);
   }
 
   void DropNotTaken() {
@@ -110,7 +107,7 @@ class Unlowerer {
 
   // Lowering hides which stores put an unbound local back after a comprehension.
   Opcode StoreOpcode(int32_t index, int32_t local) const {
-    const bool unbinds = !StoresAt(restoring_stores_, index, local).empty();
+    const bool unbinds = std::ranges::binary_search(restoring_stores_, std::pair(index, local));
     return unbinds ? Opcode::kStoreFastMaybeNull : Opcode::kStoreFast;
   }
 
@@ -188,7 +185,7 @@ class Unlowerer {
   }
 
   // close() skips the handlers of a yield flagged as outermost, so the flag must go if a rewriter
-  // has put that yield under a handler of its own.
+  // has put that yield under a handler of its own, or has added to the generator's.
   void CorrectResumeFlags() {
     for (const Block& block : graph_.graph().layout()) {
       for (int32_t i = 1; i < block.size; ++i) {
@@ -198,8 +195,7 @@ class Unlowerer {
         }
         const BlockId handler = block.code[i - 1].handler_id;
         if (handler == kNoBlock) continue;
-        const Instruction& first = graph_[graph_.graph().FirstNonEmpty(handler)].code[0];
-        if (!StartsGeneratorHandler(first.opcode, first.arg)) {
+        if (!IsBareGeneratorHandler(graph_[graph_.graph().FirstNonEmpty(handler)].instructions())) {
           GraphInternals::Open(block.code[i]).arg &= ~graph_.version().resume_outermost_flag;
         }
       }
@@ -210,7 +206,7 @@ class Unlowerer {
   const CodeUnit& unit_;
   std::vector<Instruction> staged_;
   std::vector<int32_t> cell_of_slot_;
-  std::vector<RestoringStore> restoring_stores_;
+  std::vector<std::pair<int32_t, int32_t>> restoring_stores_;
 };
 
 }  // namespace

@@ -71,6 +71,7 @@ void OptimizeUse(Graph& graph, const Block& block, int32_t index, const Instruct
 // Returns the index of the last instruction that pushes the constant loaded at `index`.
 int32_t OptimizeUses(Graph& graph, const Block& block, int32_t index) {
   const Instruction source = block.code[index];
+  if (source.opcode == Opcode::kLoadConst && !graph.consts()[source.arg].IsLiteral()) return index;
   OptimizeUse(graph, block, index, source);
   // CPython sees through COPY 1 after LOAD_CONST, though not after the other loads.
   while (source.opcode == Opcode::kLoadConst && index + 1 < block.size &&

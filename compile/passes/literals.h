@@ -9,10 +9,13 @@
 namespace flowgraph::internal {
 
 // What an instruction with the trait kLoadsLiteral pushes. Nothing for a builtin such as `tuple`,
-// which is no constant of ours.
+// which is no constant of ours, and for a constant that is no literal.
 // CPython: get_const_value
 inline std::optional<Constant> LoadedValue(const Graph& graph, const Instruction& load) {
-  if (load.opcode == Opcode::kLoadConst) return graph.consts()[load.arg];
+  if (load.opcode == Opcode::kLoadConst) {
+    const Constant& value = graph.consts()[load.arg];
+    return value.IsLiteral() ? std::optional(value) : std::nullopt;
+  }
   if (load.opcode == Opcode::kLoadSmallInt) return Constant::Int(load.arg);
   switch (load.arg) {
     case kCommonNone:

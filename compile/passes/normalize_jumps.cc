@@ -7,16 +7,10 @@
 #include "flowgraph/compile/passes/passes.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/layout_rules.h"
 
 namespace flowgraph::internal {
 namespace {
-
-Opcode OppositeBranch(Opcode branch) {
-  using enum Opcode;
-  if (branch == kPopJumpIfFalse) return kPopJumpIfTrue;
-  if (branch == kPopJumpIfTrue) return kPopJumpIfFalse;
-  return branch == kPopJumpIfNone ? kPopJumpIfNotNone : kPopJumpIfNone;
-}
 
 // CPython: normalize_jumps_in_block
 void NormalizeBranch(Graph& graph, BlockId id) {

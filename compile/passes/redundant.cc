@@ -3,6 +3,7 @@
 #include "flowgraph/compile/cfg/drop_nops.h"
 #include "flowgraph/compile/passes/literals.h"
 #include "flowgraph/compile/passes/passes.h"
+#include "flowgraph/opmeta/layout_rules.h"
 
 namespace flowgraph::internal {
 namespace {
@@ -31,9 +32,23 @@ int32_t LineAfter(Graph& graph, const Block& block) {
   return true;
 }
 
+// Whether the NOP lends its handler to a call that follows; see UsesPreviousHandler().
+[[gnu::noinline]] bool ShieldsCall(Graph& graph, const Block& block, const Instruction* previous,
+                                   const Instruction* nop) {
+  const BlockId after = nop == &block.last() ? graph.FirstNonEmpty(block.next) : graph.IdOf(block);
+  if (after == kNoBlock) return false;
+  const Instruction& next = nop == &block.last() ? graph[after].code[0] : nop[1];
+  return UsesPreviousHandler(next.opcode) && next.handler_id == nop->handler_id &&
+         (previous >= block.code ? previous->handler_id != nop->handler_id
+                                 : graph.input().has_handlers);
+}
+
 // A NOP stays only as the sole instruction of its line. `previous` is the last instruction kept.
 bool IsRedundantNop(Graph& graph, const Block& block, const Instruction* previous,
                     const Instruction* nop) {
+  if (graph.input().handlers_are_given && ShieldsCall(graph, block, previous, nop)) [[unlikely]] {
+    return false;
+  }
   const bool repeats_location =
       All(previous >= block.code, previous->location_id == nop->location_id);
   return AsOneTest(Any(nop->location_id < 0, repeats_location)) ||

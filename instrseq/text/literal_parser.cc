@@ -77,11 +77,13 @@ absl::StatusOr<Constant> LiteralParser::ResolveTag(const Constant& value) {
   const Scanner::Place start = scanner_.Here();
   const absl::StatusOr<int32_t> tag = scanner_.Int32("a tag number");
   if (!tag.ok()) return tag.status();
-  if (value.kind() != Constant::Kind::kFloat && value.kind() != Constant::Kind::kComplex) {
-    return scanner_.Error(start, "only a float or a complex takes a tag");
+  if (value.kind() != Constant::Kind::kFloat && value.kind() != Constant::Kind::kComplex &&
+      value.kind() < Constant::Kind::kList) {
+    return scanner_.Error(start, "only a float, a complex, a list, a set or a dict takes a tag");
   }
   const Constant& first = tagged_.try_emplace(*tag, value).first->second;
-  if (first.kind() != value.kind() || !SameBits(first.float_value(), value.float_value()) ||
+  if (first.kind() != value.kind() || first.ExpandedSize() != value.ExpandedSize() ||
+      !SameBits(first.float_value(), value.float_value()) ||
       !SameBits(first.complex_value().real(), value.complex_value().real()) ||
       !SameBits(first.complex_value().imag(), value.complex_value().imag())) {
     return scanner_.Error(start, Cat("tag ", *tag, " already stands for another value"));
@@ -91,6 +93,7 @@ absl::StatusOr<Constant> LiteralParser::ResolveTag(const Constant& value) {
 
 absl::StatusOr<Constant> LiteralParser::ParseUntagged() {
   if (scanner_.Peek() == '(') return ParseParenthesized();
+  if (scanner_.Peek() == '[' || scanner_.Peek() == '{') return ParseDisplay();
   if (scanner_.Take("...")) return Constant::Ellipsis();
   if (scanner_.AtString()) {
     const absl::StatusOr<std::string> text = scanner_.String(/*is_bytes=*/false);
@@ -107,6 +110,8 @@ absl::StatusOr<Constant> LiteralParser::ParseNamed() {
   if (is("None")) return Constant::None();
   if (is("Ellipsis")) return Constant::Ellipsis();
   if (is("True") || is("False")) return Constant::Bool(is("True"));
+  if (is("StopIteration")) return Constant::StopIteration();
+  if (is("set") || is("frozendict")) return ParseSetOrFrozenDict(is("set"));
   if (is("b")) {
     const absl::StatusOr<std::string> bytes = scanner_.String(/*is_bytes=*/true);
     if (!bytes.ok()) return bytes.status();
@@ -122,8 +127,8 @@ absl::StatusOr<Constant> LiteralParser::ParseNamed() {
   return ParseSum();
 }
 
-absl::StatusOr<bool> LiteralParser::ParseItems(std::string_view close,
-                                               std::vector<Constant>& items) {
+absl::StatusOr<bool> LiteralParser::ParseItems(std::string_view close, std::vector<Constant>& items,
+                                               bool* has_keys) {
   bool comma = false;
   while (!scanner_.Take(close)) {
     if (items.size() == kMaxTableEntries) {
@@ -133,6 +138,11 @@ absl::StatusOr<bool> LiteralParser::ParseItems(std::string_view close,
     absl::StatusOr<Constant> item = Parse();
     if (!item.ok()) return item.status();
     items.push_back(*std::move(item));
+    if (has_keys != nullptr && items.size() == 1) *has_keys = scanner_.Peek() == ':';
+    if (has_keys != nullptr && *has_keys && items.size() % 2 == 1) {
+      if (!scanner_.Take(":")) return scanner_.Expected("':'");
+      continue;
+    }
     if (scanner_.Take(close)) break;
     if (!scanner_.Take(",")) return scanner_.Expected(Cat("',' or '", close, "'"));
     comma = true;
@@ -148,6 +158,29 @@ absl::StatusOr<Constant> LiteralParser::ParseParenthesized() {
   if (!comma.ok()) return comma.status();
   if (items.size() == 1 && !*comma) return items[0];
   return Located(start, Constant::Tuple(items));
+}
+
+absl::StatusOr<Constant> LiteralParser::ParseDisplay() {
+  using enum Constant::Kind;
+  const Scanner::Place start = scanner_.Here();
+  const bool is_list = !scanner_.Take("{") && scanner_.Take("[");
+  std::vector<Constant> items;
+  bool has_keys = true;
+  FLOWGRAPH_RETURN_IF_ERROR(
+      ParseItems(is_list ? "]" : "}", items, is_list ? nullptr : &has_keys).status());
+  return Located(start, Constant::Container(is_list ? kList : has_keys ? kDict : kSet, items));
+}
+
+absl::StatusOr<Constant> LiteralParser::ParseSetOrFrozenDict(bool is_set) {
+  using enum Constant::Kind;
+  const Scanner::Place start = scanner_.Here();
+  if (!scanner_.Take("(")) return scanner_.Expected("'('");
+  absl::StatusOr<Constant> dict =
+      !is_set && scanner_.Peek() == '{' ? ParseDisplay() : Constant::Container(kDict, {});
+  if (!dict.ok()) return dict;
+  if (dict->kind() != kDict) return scanner_.Error(start, "frozendict() takes a dict");
+  if (!scanner_.Take(")")) return scanner_.Expected("')'");
+  return Constant::Container(is_set ? kSet : kFrozenDict, dict->items());
 }
 
 absl::StatusOr<Constant> LiteralParser::ParseFrozenSet() {

@@ -31,6 +31,8 @@ class LiteralParser {
   absl::StatusOr<Constant> ParseUntagged();
   absl::StatusOr<Constant> ParseNamed();
   absl::StatusOr<Constant> ParseParenthesized();
+  absl::StatusOr<Constant> ParseDisplay();
+  absl::StatusOr<Constant> ParseSetOrFrozenDict(bool is_set);
   absl::StatusOr<Constant> ParseFrozenSet();
   absl::StatusOr<Constant> ParseCall(std::string_view function, Scanner::Place start);
   absl::StatusOr<Constant> ParseReference(bool is_code);
@@ -38,8 +40,10 @@ class LiteralParser {
   absl::StatusOr<Constant> ParseNumber();
   absl::StatusOr<Constant> ParseNan(bool negative);
   absl::StatusOr<Constant> ResolveTag(const Constant& value);
-  // Reads up to and including `close`. Returns whether a comma was seen.
-  absl::StatusOr<bool> ParseItems(std::string_view close, std::vector<Constant>& items);
+  // Reads up to and including `close`. Returns whether a comma was seen. With `has_keys`,
+  // the items may be those of a dict, and it tells whether they are.
+  absl::StatusOr<bool> ParseItems(std::string_view close, std::vector<Constant>& items,
+                                  bool* has_keys = nullptr);
   absl::StatusOr<Constant> Located(Scanner::Place place, absl::StatusOr<Constant> result) const;
 
   Scanner& scanner_;

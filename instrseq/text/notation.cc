@@ -47,10 +47,10 @@ Constant Prune(const Constant& constant, size_t& budget) {
     if (budget == 0) break;
     items.push_back(Prune(item, budget));
   }
-  if (constant.kind() == kTuple) return *Constant::Tuple(items);
-  if (constant.kind() == kFrozenSet) return *Constant::FrozenSet(items);
-  items.resize(3);
-  return *Constant::Slice(items[0], items[1], items[2]);
+  if (constant.kind() == kSlice) items.resize(3);
+  if (constant.kind() == kDict || constant.kind() == kFrozenDict)
+    items.resize((items.size() + 1) / 2 * 2);
+  return *Constant::Container(constant.kind(), items);
 }
 
 std::string_view DescribeNameFlags(Opcode opcode, int32_t flags) {

@@ -94,9 +94,6 @@ TEST(Optimize, BadInputIsNamedAndLeftAsItWas) {
       {".handler h depth 0; POP_BLOCK; h: RERAISE 0",
        ", instruction 0 (POP_BLOCK): a unit that is lowered, or gives handlers per instruction, "
        "cannot use SETUP_* or POP_BLOCK"},
-      {".lowered; .cellvars c; RAISE_VARARGS 0",
-       ", instruction 0 (RAISE_VARARGS): a lowered unit starts with its prefix, which no jump may "
-       "enter; expected MAKE_CELL 0"},
       {"PUSH_NULL; UNPACK_SEQUENCE 1000000000; RETURN_VALUE",
        ", instruction 1 (UNPACK_SEQUENCE): the stack grows past 16777216 values"},
   };
@@ -131,14 +128,13 @@ TEST(Optimize, OpaqueConstantsComeBack) {
   const CodeUnit unit =
       Optimized(Unit(".const 0.5; .const 1.5; .const opaque(9); LOAD_CONST 2; LOAD_CONST 2; "
                      "BUILD_TUPLE 1; BINARY_OP 0; RETURN_VALUE"));
-  EXPECT_THAT(unit.consts,
-              ElementsAre(Literal("0.5"), Constant::Opaque(9), Literal("(opaque(9),)")));
+  EXPECT_THAT(unit.consts, ElementsAre(Literal("0.5"), Constant::Opaque(9)));
 }
 
 TEST(Optimize, RingsOfJumpsEnd) {
   for (const char* text : {"a: JUMP a", "JUMP a; a: JUMP b; b: JUMP a",
                            "JUMP a @1; a: JUMP b @2; b: JUMP c @3; c: JUMP a @4",
-                           "PUSH_NULL; JUMP_IF_TRUE a @1; RETURN_VALUE; a: JUMP_IF_TRUE b @2; "
+                           "LOAD_LOCALS; JUMP_IF_TRUE a @1; RETURN_VALUE; a: JUMP_IF_TRUE b @2; "
                            "RETURN_VALUE; b: JUMP_IF_TRUE a @3; RETURN_VALUE"}) {
     for (const bool fixpoint : {false, true}) {
       EXPECT_THAT(Verify(Optimized(Unit(text), {.fixpoint = fixpoint})), IsEmpty()) << text;

@@ -230,11 +230,11 @@ def drive(result, events):
         return stop.value
 
 
-def behaviour(module):
+def behaviour(module, **more_globals):
     """The side effects, result or exception, and raising lines of a compiled program."""
     events = []
     for seed in range(4):
-        world = make_world(events, seed)
+        world = make_world(events, seed) | more_globals
         exec(module, world)
         try:
             events.append(repr(drive(world["main"](seed, 1, None), events)))

@@ -18,6 +18,10 @@ class UnitWriter {
   CodeUnit Write() {
     WriteHeader();
     PlanBlocks();
+    if (unit_.IsGenerator() && !internal::VersionOf(unit_.python).lowering_adds_generator_prefix) {
+      Add(Opcode::kReturnGenerator);
+      Add(Opcode::kPopTop);
+    }
     if (!choices_.OneIn(8)) Add(Opcode::kResume);
     std::optional<size_t> last_handler;
     for (size_t block = 0; block < blocks_.size(); ++block) {
@@ -178,6 +182,12 @@ class UnitWriter {
   void Apply(Opcode opcode, int32_t arg = 0) {
     while (Free() < internal::VersionOf(unit_.python).ops[opcode].Pops(arg)) Push();
     Add(opcode, arg);
+    // The kinds are otherwise random, but a NULL in a local would unbind it.
+    if (opcode == Opcode::kPushNull || opcode == Opcode::kLoadSpecial ||
+        (opcode == Opcode::kLoadAttr && arg == 1)) {
+      if (choices_.OneIn(2)) Add(Opcode::kDeleteFast, Local());
+      Add(Opcode::kGetAiter);
+    }
   }
 
   void WriteWork() {

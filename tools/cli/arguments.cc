@@ -53,7 +53,11 @@ constexpr Flag kFlags[] = {
      &Arguments::time_passes},
     {"no-verify", nullptr, "optimize assemble", "write a .pyc file even if it is unsafe",
      &Arguments::no_verify},
-    {"format", "FORMAT", "cfg", "text (default), json, dot or svg"},
+    {"strict", nullptr, "optimize assemble verify", "let the verifier's warnings fail too",
+     &Arguments::strict},
+    {"format", "FORMAT", "cfg verify", "text (default) or json; for cfg also dot or svg"},
+    {"kinds", nullptr, "cfg", "show the kinds of the values at the entry of each block",
+     &Arguments::kinds},
     {"before", nullptr, "cfg", "draw the unit before optimisation", &Arguments::before},
     {"merge-chains", nullptr, "cfg", "join blocks that always run in a row",
      &Arguments::merge_chains},
@@ -132,6 +136,9 @@ absl::Status CheckCommand(const Arguments& arguments, std::span<const Flag* cons
   }
   if (arguments.files.empty()) return Invalid(command, " needs a file, or - for standard input");
   if (arguments.files.size() > 1 && command != "verify") return Invalid(command, " takes one file");
+  if (command == "verify" && arguments.format != "text" && arguments.format != "json") {
+    return Invalid("verify's --format is text or json");
+  }
   if (command == "assemble" && !arguments.output) return Invalid("assemble needs -o FILE");
   if (command == "record" && !arguments.files[0].ends_with(".py")) {
     return Invalid("record takes a .py file");

@@ -25,6 +25,8 @@ struct Arguments {
   bool time_passes = false;
   bool before = false;
   bool merge_chains = false;
+  bool strict = false;
+  bool kinds = false;
   bool no_verify = false;
   bool list_passes = false;
   bool help = false;

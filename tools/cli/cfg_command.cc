@@ -49,6 +49,7 @@ absl::Status DrawSvg(std::span<const Picture> drawn, Output& out) {
 absl::Status CfgCommand(const Arguments& arguments, Input& input, Output& out) {
   std::vector<Picture> drawn;
   for (const size_t unit : input.selected) {
+    FLOWGRAPH_RETURN_IF_ERROR(input.CheckDecoded(unit));
     // Each has an optimiser of its own, whose memory is free again for the drawing.
     if (Optimizer optimizer; !arguments.before) {
       FLOWGRAPH_RETURN_IF_ERROR(OptimizeIfNeeded(input, unit, optimizer, arguments.fixpoint));
@@ -56,7 +57,11 @@ absl::Status CfgCommand(const Arguments& arguments, Input& input, Output& out) {
     absl::StatusOr<FlowGraph> graph =
         FlowGraph::Build(input.units[unit], {.merge_chains = arguments.merge_chains});
     if (!graph.ok()) return input.Located(unit, graph.status());
-    drawn.emplace_back(*std::move(graph));
+    Picture& picture = drawn.emplace_back(*std::move(graph));
+    if (!arguments.kinds) continue;
+    absl::StatusOr<FrameKinds> kinds = FrameKinds::Compute(picture.graph);
+    if (!kinds.ok()) return input.Located(unit, kinds.status());
+    picture.kinds = *std::move(kinds);
   }
   const pictures::Sink sink = [&out](std::string_view piece) { out.Write(piece); };
   if (arguments.format == "text") DrawText(drawn, sink);

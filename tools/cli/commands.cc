@@ -16,12 +16,30 @@ namespace {
 
 using internal::Append;
 
+// Code objects that --function leaves out are copied as they are, even if they are bad.
+bool IsCopied(const Input& input, size_t unit) {
+  return input.pyc && !std::ranges::binary_search(input.selected, unit);
+}
+
 absl::Status OptimizeAllIfNeeded(Input& input, bool fixpoint) {
   Optimizer optimizer;
   for (size_t unit = 0; unit < input.units.size(); ++unit) {
+    if (IsCopied(input, unit)) continue;
+    FLOWGRAPH_RETURN_IF_ERROR(input.CheckDecoded(unit));
     FLOWGRAPH_RETURN_IF_ERROR(OptimizeIfNeeded(input, unit, optimizer, fixpoint));
   }
   return absl::OkStatus();
+}
+
+absl::StatusOr<std::vector<CodeObject>> AssembleAll(const Input& input) {
+  std::vector<CodeObject> module;
+  for (size_t unit = 0; unit < input.units.size(); ++unit) {
+    absl::StatusOr<CodeObject> code =
+        IsCopied(input, unit) ? input.pyc->module[unit] : Assemble(input.units[unit]);
+    if (!code.ok()) return input.Located(unit, code.status());
+    module.push_back(*std::move(code));
+  }
+  return module;
 }
 
 absl::Status Deliver(const absl::StatusOr<std::string>& result, const Input& input, Output& out) {
@@ -36,19 +54,24 @@ std::vector<CodeUnit> TakeSelected(Input& input) {
   return units;
 }
 
-absl::Status CheckSafe(const Input& input) {
+absl::Status CheckSafe(const Input& input, std::span<const CodeObject> module, bool strict) {
+  Verifier verifier;
   for (size_t unit = 0; unit < input.units.size(); ++unit) {
-    const std::vector<Problem> problems = Verify(input.units[unit]);
+    if (IsCopied(input, unit)) continue;
+    const std::vector<Problem> problems =
+        verifier.VerifyCode(module[unit], {.strict = strict, .is_module = unit == 0}, module);
     if (problems.empty()) continue;
-    return internal::Invalid(input.Place(unit, problems[0].instruction), ": ", problems[0].message,
+    return internal::Invalid(input.Describe(unit, problems[0]),
                              " (the file would be unsafe to run; --no-verify writes it anyway)");
   }
   return absl::OkStatus();
 }
 
 absl::Status WriteVerifiedPyc(const Arguments& arguments, const Input& input, Output& out) {
-  if (!arguments.no_verify) FLOWGRAPH_RETURN_IF_ERROR(CheckSafe(input));
-  return Deliver(WritePyc(input.units, input.stamp), input, out);
+  absl::StatusOr<std::vector<CodeObject>> module = AssembleAll(input);
+  if (!module.ok()) return module.status();
+  if (!arguments.no_verify) FLOWGRAPH_RETURN_IF_ERROR(CheckSafe(input, *module, arguments.strict));
+  return Deliver(WritePyc(PycFile{input.stamp, *std::move(module)}), input, out);
 }
 
 std::string DescribeResult(const Info& info) {
@@ -137,11 +160,9 @@ absl::Status DisCommand(const Arguments& arguments, Input& input, Output& out) {
     module = std::move(input.pyc->module);
   } else {
     FLOWGRAPH_RETURN_IF_ERROR(OptimizeAllIfNeeded(input, arguments.fixpoint));
-    for (const CodeUnit& unit : input.units) {
-      absl::StatusOr<CodeObject> code = Assemble(unit);
-      if (!code.ok()) return input.Located(module.size(), code.status());
-      module.push_back(*std::move(code));
-    }
+    absl::StatusOr<std::vector<CodeObject>> assembled = AssembleAll(input);
+    if (!assembled.ok()) return assembled.status();
+    module = *std::move(assembled);
   }
   if (!arguments.function) return Deliver(Disassemble(module), input, out);
   for (const size_t index : input.selected) {

@@ -39,8 +39,9 @@ absl::Status DecodeModule(std::string_view bytes, Input& input) {
   if (!file.ok()) return file.status();
   for (const CodeObject& code : file->module) {
     absl::StatusOr<CodeUnit> unit = Decode(code);
-    if (!unit.ok()) return unit.status();
-    input.units.push_back(*std::move(unit));
+    if (!unit.ok()) input.undecoded[input.units.size()] = unit.status();
+    input.units.push_back(std::move(unit).value_or(CodeUnit{
+        .python = code.python, .name = code.name, .qualname = code.qualname, .lowered = true}));
   }
   input.pyc = *std::move(file);
   return absl::OkStatus();
@@ -83,7 +84,26 @@ absl::Status Input::Located(size_t unit, const absl::Status& error) const {
                     : internal::At(Place(unit, internal::InstructionOf(units[unit], error)), error);
 }
 
+std::string Input::Describe(size_t unit, const Problem& problem) const {
+  if (!lines.empty() && lines[unit].instructions.empty()) {
+    Input fresh{.name = name};
+    fresh.units = *ParseTextWithLines(text, name, &fresh.lines);
+    for (const Problem& old :
+         Verifier().VerifyUnit(fresh.units[unit], {.strict = true}, fresh.units)) {
+      if (old.code == problem.code)
+        return internal::Cat(fresh.Place(unit, old.instruction), ": ", old.message);
+    }
+  }
+  return internal::Cat(Place(unit, problem.instruction), ": ", problem.message);
+}
+
+absl::Status Input::CheckDecoded(size_t unit) const {
+  const auto found = undecoded.find(unit);
+  return found == undecoded.end() ? absl::OkStatus() : Located(unit, found->second);
+}
+
 absl::StatusOr<Info> Input::Optimize(size_t unit, Optimizer& optimizer, const Options& options) {
+  FLOWGRAPH_RETURN_IF_ERROR(CheckDecoded(unit));
   absl::StatusOr<Info> info = optimizer.Optimize(units[unit], options);
   if (!info.ok()) return Located(unit, info.status());
   if (!lines.empty()) lines[unit].instructions.clear();
@@ -107,6 +127,7 @@ absl::StatusOr<Input> LoadInput(const std::string& path, const Arguments& argume
         ParseTextWithLines(*bytes, input.name, is_source ? nullptr : &input.lines);
     if (!units.ok()) return units.status();
     input.units = *std::move(units);
+    if (!is_source) input.text = *std::move(bytes);
   }
   if (status.ok()) status = Select(arguments, input);
   if (!status.ok()) return internal::At(input.name, status);

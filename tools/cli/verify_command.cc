@@ -7,30 +7,18 @@
 #include <mutex>
 #include <thread>
 
-#include "flowgraph/compile/optimize.h"
-#include "flowgraph/compile/verify/verify.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/tools/cli/commands.h"
+#include "flowgraph/tools/cli/verdict.h"
 
 namespace flowgraph::cli {
 namespace {
 
 namespace fs = std::filesystem;
 
-struct Verdict {
-  int64_t units = 0;
-  int64_t problems = 0;
-  std::string messages;
-
-  template <typename... Pieces>
-  void Add(const Pieces&... pieces) {
-    ++problems;
-    internal::Append(messages, pieces..., "\n");
-  }
-};
-
 // A folder that cannot be read is a problem, but does not hide the others.
-void FindPycFiles(const fs::path& top, std::vector<std::string>& files, Verdict& verdict) {
+void FindPycFiles(const fs::path& top, std::vector<std::string>& files, Verdict& verdict,
+                  bool as_json) {
   const size_t first = files.size();
   std::vector<fs::path> folders = {top};
   while (!folders.empty()) {
@@ -46,41 +34,23 @@ void FindPycFiles(const fs::path& top, std::vector<std::string>& files, Verdict&
         files.push_back(entry->path());
       }
     }
-    if (error) verdict.Add(folder.string(), ": cannot read it: ", error.message());
+    if (error)
+      verdict.AddFailure(folder, folder.string() + ": cannot read it: " + error.message(), as_json);
   }
-  if (files.size() == first) verdict.Add(top.string(), ": there is no .pyc file below it");
+  if (files.size() == first)
+    verdict.AddFailure(top, top.string() + ": there is no .pyc file below it", as_json);
   std::sort(files.begin() + static_cast<ptrdiff_t>(first), files.end());
-}
-
-Verdict VerifyFile(const std::string& path, const Arguments& arguments) {
-  Verdict verdict;
-  absl::StatusOr<Input> input = LoadInput(path, arguments);
-  if (!input.ok()) {
-    verdict.Add(input.status().message());
-    return verdict;
-  }
-  for (const size_t index : input->selected) {
-    CodeUnit& unit = input->units[index];
-    std::vector<Problem> problems = Verify(unit);
-    // What runs of a source file is its optimised form.
-    if (problems.empty() && path.ends_with(".py") && !unit.lowered) {
-      const absl::Status status = Optimize(unit).status();
-      problems = status.ok() ? Verify(unit)
-                             : std::vector{Problem{.message = std::string(status.message())}};
-    }
-    for (const Problem& problem : problems) {
-      verdict.Add(input->Place(index, problem.instruction), ": ", problem.message);
-    }
-    ++verdict.units;
-  }
-  return verdict;
 }
 
 // Prints verdicts in the order of the files, whichever thread finishes first.
 class Reporter {
  public:
-  explicit Reporter(size_t files)
-      : waiting_(files), shows_progress_(files > 1 && isatty(STDERR_FILENO) != 0) {}
+  Reporter(size_t files, bool as_json)
+      : as_json_(as_json),
+        waiting_(files),
+        shows_progress_(files > 1 && !as_json && isatty(STDERR_FILENO) != 0) {
+    if (as_json) std::cout << R"({"format": 1, "problems": [)";
+  }
 
   void Finish(size_t file, Verdict verdict) {
     const std::lock_guard lock(mutex_);
@@ -97,23 +67,37 @@ class Reporter {
   }
 
   void Print(const Verdict& verdict) {
-    std::cerr << verdict.messages;
+    if (!as_json_) {
+      std::cerr << verdict.report;
+    } else if (!verdict.report.empty()) {
+      // The first object follows no comma.
+      std::cout << std::string_view(verdict.report).substr(problems_ + warnings_ == 0 ? 1 : 0);
+    }
     units_ += verdict.units;
     problems_ += verdict.problems;
+    warnings_ += verdict.warnings;
   }
 
   bool Summarize() const {
     using internal::Plural;
-    std::cout << Plural(static_cast<int64_t>(waiting_.size()), "file") << ", "
-              << Plural(units_, "unit") << ": "
-              << (problems_ == 0
-                      ? "no problems"
-                      : Plural(problems_, "problem") + " in " + Plural(bad_files_, "file"))
-              << std::endl;
+    if (as_json_) {
+      std::cout << R"(], "files": )" << waiting_.size() << R"(, "units": )" << units_
+                << R"(, "passed": )" << (problems_ == 0 ? "true}" : "false}");
+    } else {
+      std::cout << Plural(static_cast<int64_t>(waiting_.size()), "file") << ", "
+                << Plural(units_, "unit") << ": "
+                << (problems_ == 0
+                        ? "no problems"
+                        : Plural(problems_, "problem") + " in " + Plural(bad_files_, "file"))
+                << (warnings_ == 0 ? "" : ", " + Plural(warnings_, "warning"));
+    }
+    std::cout << std::endl;
     return problems_ == 0 && std::cout.good();
   }
 
  private:
+  bool as_json_;
+  int64_t warnings_ = 0;
   std::mutex mutex_;
   std::vector<std::optional<Verdict>> waiting_;
   bool shows_progress_;
@@ -128,16 +112,17 @@ class Reporter {
 
 bool VerifyCommand(const Arguments& arguments) {
   std::vector<std::string> files;
+  const bool as_json = arguments.format == "json";
   Verdict folders;
   for (const std::string& path : arguments.files) {
     std::error_code ignored;
     if (fs::is_directory(path, ignored)) {
-      FindPycFiles(path, files, folders);
+      FindPycFiles(path, files, folders, as_json);
     } else {
       files.push_back(path);
     }
   }
-  Reporter reporter(files.size());
+  Reporter reporter(files.size(), as_json);
   reporter.Print(folders);
   std::atomic<size_t> taken = 0;
   const auto work = [&] {
@@ -145,7 +130,9 @@ bool VerifyCommand(const Arguments& arguments) {
       try {
         reporter.Finish(i, VerifyFile(files[i], arguments));
       } catch (const std::bad_alloc&) {
-        reporter.Finish(i, {.problems = 1, .messages = files[i] + ": out of memory\n"});
+        Verdict verdict;
+        verdict.AddFailure(files[i], files[i] + ": out of memory", as_json);
+        reporter.Finish(i, std::move(verdict));
       }
     }
   };

@@ -55,9 +55,19 @@ std::string CheckOrderAndLoops(const FlowGraph& graph) {
 
 }  // namespace
 
+std::string CheckVerifiesStrictly(const CodeUnit& unit, std::span<const CodeUnit> module) {
+  std::string report;
+  for (const Problem& problem : Verifier().VerifyUnit(unit, {.strict = true}, module)) {
+    internal::Append(report, problem.message, " [", problem.code, "]\n");
+  }
+  return report;
+}
+
 std::string CheckVerifies(const CodeUnit& unit) {
   std::string report;
-  for (const Problem& problem : Verify(unit)) internal::Append(report, problem.message, "\n");
+  for (const Problem& problem : Verify(unit)) {
+    if (problem.code != "wrong-kind") internal::Append(report, problem.message, "\n");
+  }
   return report;
 }
 

@@ -1,6 +1,7 @@
 // Properties that hold for every valid unit. The standard library and the fuzzers both test them.
 #pragma once
 
+#include <span>
 #include <string>
 
 #include "flowgraph/instrseq/code_unit.h"
@@ -9,6 +10,9 @@ namespace flowgraph::tools {
 
 // Each returns what went wrong, or nothing.
 
+// Without even a warning. `module` is the list that its code constants index.
+std::string CheckVerifiesStrictly(const CodeUnit& unit, std::span<const CodeUnit> module);
+// Apart from the kinds of its values, which random units do not heed.
 std::string CheckVerifies(const CodeUnit& unit);
 // Printing and parsing gives the same unit, and the same text again.
 std::string CheckTextRoundTrip(const CodeUnit& unit);

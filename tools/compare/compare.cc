@@ -19,7 +19,7 @@ class Canonicalizer {
   Constant Apply(const Constant& constant) {
     using enum Constant::Kind;
     if (constant.kind() == kFloat || constant.kind() == kComplex) return WithUnsignedNans(constant);
-    if (constant.items().empty() || constant.kind() == kSlice) return constant;
+    if (constant.kind() != kTuple && constant.kind() != kFrozenSet) return constant;
     std::vector<Constant> items;
     for (const Constant& item : constant.items()) items.push_back(Apply(item));
     if (constant.kind() == kTuple) return *Constant::Tuple(items);

@@ -29,3 +29,20 @@ stock_python() {
   lib=$root/usr/lib/x86_64-linux-gnu
   "$lib/ld-linux-x86-64.so.2" --library-path "$lib" "$root/usr/bin/python$1" "${@:2}"
 }
+
+# standalone_python VERSION [NAME]: prints the path of a copy of that interpreter, or of NAME beside it,
+# that starts without the loader in front. So it can start itself again. Needs patchelf.
+standalone_python() {
+  local root lib original copy
+  root=$("$project/tools/fetch-reference" "$1")
+  lib=$root/usr/lib/x86_64-linux-gnu
+  original=$root/usr/bin/${2:-python$1}
+  copy=$original-standalone
+  if [[ ! -x $copy ]]; then
+    cp "$original" "$copy.$$"
+    patchelf --set-interpreter "$lib/ld-linux-x86-64.so.2" "$copy.$$"
+    patchelf --force-rpath --set-rpath "$lib" "$copy.$$"
+    mv "$copy.$$" "$copy"
+  fi
+  echo "$copy"
+}

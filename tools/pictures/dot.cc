@@ -90,6 +90,10 @@ class DotWriter {
         block.IsReachable() ? "\">" : R"(" style="dashed" color="gray">)",
         R"(<tr><td colspan="2" align="left" bgcolor=")", heading, "\">", graph_.Name(node), ": ",
         picture_.Caption(node), "</td></tr>\n");
+    for (const std::string& line : picture_.KindLines(node)) {
+      Put(R"(<tr><td colspan="2" align="left"><font color="#8250df">)",
+          Html(internal::ShortenInTheMiddle(line)), "</font></td></tr>\n");
+    }
     picture_.ForEachRow(node, [this](const Picture::Row& row) {
       Put(R"(<tr><td align="right"><font color="#6e7781">)", row.line < 0 ? "--" : Cat(row.line),
           R"(</font></td><td align="left">)", Html(row.Text()), "</td></tr>\n");

@@ -35,6 +35,13 @@ class JsonList {
   const char* separator_ = "";
 };
 
+void WriteTexts(const char* key, const std::vector<std::string>& texts, const Sink& out) {
+  out(Cat(", ", Text(key), ": "));
+  JsonList list(out);
+  for (const std::string& text : texts) list.Add(Text(text));
+  list.Close();
+}
+
 void WriteBlocks(const Picture& picture, const Sink& out) {
   const DominatorTree post_dominators = picture.graph.PostDominators();
   JsonList blocks(out, "\n  ");
@@ -52,6 +59,10 @@ void WriteBlocks(const Picture& picture, const Sink& out) {
                  OrNull(range.begin_offset), R"(, "end_offset": )", OrNull(range.end_offset), "}");
     }
     ranges.Close();
+    if (picture.kinds) {
+      WriteTexts("stack_kinds", picture.kinds->Stack(node), out);
+      WriteTexts("local_kinds", picture.kinds->Locals(node), out);
+    }
     out(R"(, "instructions": )");
     JsonList rows(out, "\n   ");
     picture.ForEachRow(node, [&rows](const Picture::Row& row) {

@@ -4,6 +4,7 @@
 #include <limits>
 
 #include <absl/strings/str_format.h>
+#include <absl/strings/str_join.h>
 
 #include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
@@ -57,6 +58,20 @@ std::string Picture::Caption(NodeId node) const {
   return Cat(caption, block.is_handler ? ", handler" : "", block.is_cold ? ", cold" : "");
 }
 
+std::vector<std::string> Picture::KindLines(NodeId node) const {
+  std::vector<std::string> lines;
+  if (!kinds) return lines;
+  if (const std::vector<std::string> stack = kinds->Stack(node); !stack.empty()) {
+    lines.push_back("stack: " + absl::StrJoin(stack, ", "));
+  }
+  std::vector<std::string> locals = kinds->Locals(node);
+  for (int32_t slot = 0; slot < std::ssize(locals); ++slot) {
+    locals[slot] = Cat(describer.Brief(Opcode::kLoadFast, slot), " ", locals[slot]);
+  }
+  if (!locals.empty()) lines.push_back("locals: " + absl::StrJoin(locals, ", "));
+  return lines;
+}
+
 std::string Picture::Caption(const Edge& edge) {
   return Cat(EdgeKindName(edge.kind), edge.condition == Condition::kAlways ? "" : ": ",
              ConditionName(edge.condition), edge.is_back ? ", back" : "");
@@ -68,6 +83,7 @@ void DrawText(std::span<const Picture> pictures, const Sink& out) {
     out(Cat(&picture == pictures.data() ? "" : "\n", "unit ", picture.title, "\n"));
     for (NodeId node = 1; node < graph.exit(); ++node) {
       out(Cat("\n", graph.Name(node), ": ", picture.Caption(node), "\n"));
+      for (const std::string& line : picture.KindLines(node)) out(Cat("  # ", line, "\n"));
       picture.ForEachRow(node, [&out](const Picture::Row& row) {
         out(absl::StrFormat("  %5s  %s\n", row.line < 0 ? "--" : Cat(row.line), row.Text()));
       });

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "flowgraph/compile/analysis/flow_graph.h"
+#include "flowgraph/compile/verify/frame_kinds.h"
 #include "flowgraph/instrseq/text/notation.h"
 
 namespace flowgraph::pictures {
@@ -34,6 +35,8 @@ struct Picture {
 
   // Such as "depth 1, lines 3-5, loop header, cold".
   std::string Caption(NodeId node) const;
+  // Such as "stack: iterator, int" and "locals: x object|NULL". None without `kinds`.
+  std::vector<std::string> KindLines(NodeId node) const;
   // Such as "taken: false, back".
   static std::string Caption(const Edge& edge);
 
@@ -42,6 +45,7 @@ struct Picture {
   LoopForest loops;
   std::string title;
   internal::ArgumentDescriber describer;
+  std::optional<FrameKinds> kinds;  // shown if they are there
 };
 
 // Takes a drawing piece by piece.

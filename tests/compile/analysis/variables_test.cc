@@ -115,7 +115,7 @@ void ExpectPhisAtMeetings(const FlowGraph& graph, const std::set<NodeId>& phis,
                           const std::set<NodeId>& meetings) {
   EXPECT_THAT(meetings, ::testing::IsSubsetOf(phis));
   if (std::ranges::none_of(graph.edges(),
-                           [](const Edge& edge) { return edge.kind == EdgeKind::kException; })) {
+                           [&](const Edge& edge) { return graph[edge.to].is_handler; })) {
     EXPECT_EQ(phis, meetings);
   }
 }

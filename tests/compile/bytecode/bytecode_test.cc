@@ -99,7 +99,7 @@ TEST(Decode, RefusesMalformedFields) {
   EXPECT_THAT(error(&Bytecode::code, "4501"), HasSubstr("ends in the middle"));
   EXPECT_THAT(error(&Bytecode::code, "4d09"),
               HasSubstr("does not point at the start of an instruction"));
-  EXPECT_THAT(error(&Bytecode::exceptiontable, "81010000"), HasSubstr("does not line up"));
+  EXPECT_THAT(error(&Bytecode::exceptiontable, "80040100"), HasSubstr("does not line up"));
   EXPECT_THAT(error(&Bytecode::linetable, "00"), HasSubstr("line table is malformed"));
 }
 
@@ -107,9 +107,9 @@ TEST(Pyc, KeepsEveryKindOfConstantAndTheStamp) {
   const CodeUnit unit = Lowered(
       R"(.const (None, ..., True, -5, 2147483648, -0x1234567890abcdef01234, -0.0, 1+2j, 'é\ud800', b'\0', frozenset({1, 'a'}), slice(1, None, 2)); .const ')" +
       Repeat("x", 300) + "'; NOP");
-  const PycFile file = Must(ReadPyc(Must(WritePyc({&unit, 1}, {1, 2, 3}))));
+  const PycFile file = Must(ReadPyc(Must(WritePyc({&unit, 1}, {1, 0, 0, 0, 2, 3}))));
   EXPECT_EQ(file.module[0].consts, unit.consts);
-  EXPECT_EQ(file.stamp, (PycSourceStamp{1, 2, 3}));
+  EXPECT_EQ(file.stamp, (PycSourceStamp{1, 0, 0, 0, 2, 3}));
 }
 
 TEST(Pyc, RefusesWhatAFileCannotHold) {

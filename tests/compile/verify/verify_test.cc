@@ -29,19 +29,19 @@ TEST(Verify, ReportsEveryProblemWithItsLine) {
       "unit 'f', instruction 0 (LOAD_CONST, line 1): constant 3 is out of range: the unit has 0");
   EXPECT_EQ(problems[1].cause, "stack underflow: it needs 2 values, and the stack holds 1");
   EXPECT_EQ(problems[1].line, 2);
-  EXPECT_EQ(problems[2].cause, "control falls off the end of the unit");
+  EXPECT_EQ(problems[3].cause, "control falls off the end of the unit");
 }
 
 TEST(Verify, NamesBothPathsOfAJoin) {
   EXPECT_THAT(
-      ProblemsOf("PUSH_NULL; POP_JUMP_IF_NONE j @1; PUSH_NULL @2; j: RAISE_VARARGS 0"),
+      ProblemsOf("LOAD_LOCALS; POP_JUMP_IF_NONE j @1; LOAD_LOCALS @2; j: RAISE_VARARGS 0"),
       ElementsAre(
           "3: unequal stack depths at a join: 0 coming from instruction 1 (POP_JUMP_IF_NONE, line "
-          "1), but 1 coming from instruction 2 (PUSH_NULL, line 2)"));
+          "1), but 1 coming from instruction 2 (LOAD_LOCALS, line 2)"));
 }
 
 TEST(Verify, ChecksHandlerDepthsThroughoutTheirRange) {
-  EXPECT_THAT(LoweredProblems("PUSH_NULL; .handler h depth 1; LOAD_NAME g; POP_TOP; POP_TOP; "
+  EXPECT_THAT(LoweredProblems("LOAD_LOCALS; .handler h depth 1; LOAD_NAME g; POP_TOP; POP_TOP; "
                               "LOAD_NAME g; .handler none; RETURN_VALUE; h: RERAISE 0"),
               ElementsAre("4: its handler keeps 1 value, but the stack holds only 0"));
   EXPECT_THAT(
@@ -58,7 +58,7 @@ TEST(Verify, TheHandlerAroundAGeneratorMayKeepMoreThanThereIs) {
 
 TEST(Verify, SetupsOfOneHandlerAgreeOnLasti) {
   const std::string text =
-      "SETUP_CLEANUP h; PUSH_NULL; POP_BLOCK; SETUP_FINALLY h; RETURN_VALUE; h: RERAISE 0";
+      "SETUP_CLEANUP h; LOAD_LOCALS; POP_BLOCK; SETUP_FINALLY h; RETURN_VALUE; h: RERAISE 0";
   const std::string cause = "its handler is also used with the opposite lasti setting";
   EXPECT_THAT(ProblemsOf(text), ElementsAre("3: " + cause));
   CodeUnit unit = Unit(text);
@@ -66,7 +66,7 @@ TEST(Verify, SetupsOfOneHandlerAgreeOnLasti) {
 }
 
 TEST(Verify, ChecksTheDeclaredDepth) {
-  EXPECT_THAT(ProblemsOf(".lowered; .stack depth 1; PUSH_NULL; PUSH_NULL; RETURN_VALUE"),
+  EXPECT_THAT(ProblemsOf(".lowered; .stack depth 1; LOAD_LOCALS; LOAD_LOCALS; RETURN_VALUE"),
               ElementsAre("1: the stack reaches 2 values here, but the declared stack depth is 1"));
   EXPECT_THAT(ProblemsOf(".lowered; .stack depth 1; .handler h depth 0 lasti; RAISE_VARARGS 0; "
                          ".handler none; h: RERAISE 1"),

@@ -84,7 +84,7 @@ PyObject* Audit(PyObject* args) {
     std::string problems = tools::CheckFixpoint(units.inputs[i], rounds) +
                            tools::CheckBytecodeRoundTrip(units.outputs[i]);
     for (const CodeUnit* unit : {&units.inputs[i], &units.outputs[i]}) {
-      problems += tools::CheckVerifies(*unit) + tools::CheckAnalyses(*unit);
+      problems += tools::CheckVerifiesStrictly(*unit, units.outputs) + tools::CheckAnalyses(*unit);
     }
     problems += tools::CheckTextRoundTrip(units.inputs[i]);
     if (!problems.empty()) report += Heading(units.outputs[i]) + problems;

@@ -1,0 +1,23 @@
+// Decode(), with what it passes over in silence.
+#pragma once
+
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "flowgraph/compile/bytecode/assemble.h"
+
+namespace flowgraph::internal {
+
+struct DecodeNotes {
+  size_t bytes_with_lines = 0;
+  // A jump or a handler that cannot run has no target, or the last instruction is cut short.
+  bool has_wild_junk = false;
+  // Instructions that are sound, but not as these bytes spell them.
+  std::vector<std::pair<int32_t, const char*>> bad_encodings;
+};
+
+// `unit` is new. After an error it has at least its name.
+absl::Status DecodeInto(const CodeObject& code, CodeUnit& unit, DecodeNotes& notes);
+
+}  // namespace flowgraph::internal

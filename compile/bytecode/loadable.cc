@@ -1,0 +1,60 @@
+#include "flowgraph/compile/bytecode/loadable.h"
+
+#include <algorithm>
+#include <bit>
+#include <limits>
+
+#include "flowgraph/opmeta/versions.h"
+
+namespace flowgraph::internal {
+namespace {
+
+bool IsHashable(const Constant& constant) {
+  using enum Constant::Kind;
+  const Constant::Kind kind = constant.kind();
+  return constant.IsLiteral() || (kind != kList && kind != kSet && kind != kDict &&
+                                  std::ranges::all_of(constant.items(), IsHashable));
+}
+
+}  // namespace
+
+// CPython: _PyCode_Validate
+std::string_view WhyNotLoadable(const CodeObject& code) {
+  constexpr int64_t kMaxFrameSlots = std::numeric_limits<int32_t>::max() / 8 - 10;
+  const Bytecode& bytecode = code.bytecode;
+  if (static_cast<int32_t>(code.flags) < 0) return "its flags are negative";
+  if (bytecode.stacksize < 0) return "its stack size is negative";
+  if (code.posonly_arg_count < 0 || code.kwonly_arg_count < 0 ||
+      code.arg_count < code.posonly_arg_count) {
+    return "its argument counts are negative, or do not add up";
+  }
+  if (bytecode.code.size() % 2 != 0) return "co_code has an odd length";
+  if (bytecode.localsplus_kinds.size() != bytecode.localsplus_names.size()) {
+    return "the names and the kinds of its variables differ in number";
+  }
+  const int64_t locals = std::ranges::count_if(bytecode.localsplus_kinds,
+                                               [](char kind) { return (kind & kSlotLocal) != 0; });
+  if (locals < int64_t{code.arg_count} + code.kwonly_arg_count +
+                   std::popcount(code.flags & (kCoVarArgs | kCoVarKeywords))) {
+    return "it has more parameters than locals";
+  }
+  if (bytecode.stacksize + std::ssize(bytecode.localsplus_names) >= kMaxFrameSlots) {
+    return "its stack size is too large";
+  }
+  return "";
+}
+
+std::string_view WhyNotLoadable(Constant::Kind kind, std::span<const Constant> items,
+                                PythonVersion version) {
+  using enum Constant::Kind;
+  if (kind == kFrozenDict && !VersionOf(version).has_frozendict)
+    return "this Python has no frozendict";
+  const size_t step = kind == kDict || kind == kFrozenDict ? 2 : 1;
+  for (size_t i = 0; i < items.size() && (step == 2 || kind == kSet || kind == kFrozenSet);
+       i += step) {
+    if (!IsHashable(items[i])) return "a key, or a member of a set, cannot be hashed";
+  }
+  return "";
+}
+
+}  // namespace flowgraph::internal

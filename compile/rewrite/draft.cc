@@ -1,0 +1,135 @@
+// Finds the place for new code.
+#include "flowgraph/compile/rewrite/draft.h"
+
+#include "flowgraph/opmeta/layout_rules.h"
+#include "flowgraph/opmeta/traits.h"
+
+namespace flowgraph::internal {
+
+int32_t Draft::NextInstruction(int32_t node) const {
+  do {
+    node = nodes[node].next;
+  } while (node != end() && nodes[node].role == DraftNode::Role::kMarker);
+  return node;
+}
+
+int32_t Draft::CommonHandlerOf(int32_t a, int32_t b) const {
+  return CommonHandler(
+      a, b, [this](int32_t handler) { return nodes[handlers[handler].target].handler_of_place; });
+}
+
+int32_t Draft::NewLabel(int32_t node) {
+  label_nodes.push_back(node);
+  return static_cast<int32_t>(label_nodes.size() - 1);
+}
+
+int32_t Draft::Link(int32_t after, DraftNode node) {
+  const auto id = static_cast<int32_t>(nodes.size());
+  node.previous = after;
+  node.next = nodes[after].next;
+  node.tail = node.group_end = id;
+  nodes.push_back(node);
+  nodes[after].next = nodes[node.next].previous = id;
+  return id;
+}
+
+int32_t Draft::OpenGate(int32_t node) {
+  if (nodes[node].gate < 0) {
+    const int32_t gate = Link(nodes[node].previous, {});
+    nodes[node].gate = nodes[node].fence = gate;
+  }
+  return nodes[node].gate;
+}
+
+void Draft::InsertBefore(int32_t node, const Snippet& code, Jumps jumps) {
+  if (nodes[node].is_pinned) return InsertAfter(node, code);
+  OpenGate(node);
+  const DraftNode& at = nodes[node];
+  Splice({nodes[jumps == Jumps::kRunIt ? node : at.fence].previous, at.handler_of_place,
+          at.location, at.anchor},
+         code);
+}
+
+void Draft::InsertAfter(int32_t node, const Snippet& code) {
+  const int32_t last = nodes[node].group_end;
+  Place place = {nodes[last].tail, nodes[last].handler_of_place, nodes[last].location};
+  const int32_t next = last < end() ? last + 1 : NextInstruction(place.after);
+  // With the line of the `def`, the code would show as one more line to a tracer.
+  if (last == entry) place.location = nodes[next].location;
+  // A SWAP may have moved what its handler counts on.
+  if (nodes[last].opcode == Opcode::kSwap)
+    place.handler = CommonHandlerOf(place.handler, nodes[next].handler_of_place);
+  // The handler may never have seen the local unbound.
+  only_has_probes &= place.handler < 0 || !Is(nodes[last].opcode, kStoresLocal | kUnbindsLocal);
+  const int32_t tail = Splice(place, code);
+  nodes[last].tail = tail;
+}
+
+// A detour lies right in front of its target, so that it needs no jump back, which a tracer would
+// take for another turn of a loop.
+int32_t Draft::AddDetour(int32_t target, const Location& location) {
+  const DraftNode jump = {.opcode = Opcode::kJumpNoInterrupt,
+                          .role = DraftNode::Role::kBridge,
+                          .arg = NewLabel(target),
+                          .location = location};
+  if (nodes[target].is_pinned) {
+    const int32_t last = Link(Link(nodes[end()].previous, {}), {});
+    Link(last, jump);
+    return last;
+  }
+  const int32_t gate = OpenGate(target);
+  const int32_t bridge = Link(nodes[gate].previous, jump);
+  nodes[bridge].location = kNoLocation;
+  if (nodes[target].fence == gate) nodes[target].fence = bridge;
+  return Link(Link(bridge, {}), {});
+}
+
+void Draft::InsertOnJump(int32_t node, const Snippet& code) {
+  const DraftNode jump = nodes[node];
+  const int32_t target = label_nodes[jump.arg];
+  if (IsUnconditionalJump(jump.opcode)) return InsertBefore(node, code, Jumps::kRunIt);
+  if (!IsBranch(jump.opcode) && nodes[target].is_pinned) return InsertAfter(target, code);
+  if (!jump_detours.contains(node)) {
+    const int32_t last = jump_detours[node] = AddDetour(target, jump.location);
+    nodes[node].arg = NewLabel(nodes[last].previous);
+    nodes[nodes[last].previous].anchor = target;
+  }
+  Splice({nodes[jump_detours[node]].previous, jump.handler_of_place, jump.location}, code);
+}
+
+void Draft::InsertAtHandler(int32_t handler, const Snippet& code) {
+  const int32_t target = handlers[handler].target;
+  const DraftNode first = nodes[target];
+  if (first.is_pinned) return InsertAfter(target, code);
+  if (!handler_detours.contains(target)) {
+    const int32_t last = AddDetour(target, first.location);
+    handler_detours[target] = {nodes[last].previous, last};
+  }
+  Splice({nodes[handler_detours[target].second].previous, first.handler_of_place, first.location,
+          first.anchor},
+         code);
+}
+
+int32_t Draft::Append(const Snippet& code, int32_t handler) {
+  const int32_t start = Link(nodes[end()].previous, {});
+  Splice({start, handler, kNoLocation}, code);
+  only_has_probes = false;
+  return start;
+}
+
+void Draft::Replace(int32_t node, const Snippet& code) {
+  OpenGate(node);
+  const DraftNode old = nodes[node];
+  Splice({old.previous, old.opcode == Opcode::kYieldValue ? old.handler : old.handler_of_place,
+          old.location, old.anchor},
+         code);
+  nodes[node].role = DraftNode::Role::kErased;
+  // A new branch brings its own.
+  if (const int32_t next = NextInstruction(node);
+      IsBranch(old.opcode) && nodes[next].opcode == Opcode::kNotTaken) {
+    nodes[next].role = DraftNode::Role::kErased;
+  }
+  only_has_probes = false;
+}
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,297 @@
+#include "flowgraph/compile/rewrite/editor.h"
+
+#include "flowgraph/compile/rewrite/draft.h"
+#include "flowgraph/compile/rewrite/finish.h"
+#include "flowgraph/instrseq/checks.h"
+#include "flowgraph/instrseq/repr.h"
+#include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/traits.h"
+#include "flowgraph/opmeta/versions.h"
+
+namespace flowgraph {
+namespace {
+
+using internal::Cat;
+using internal::Draft;
+using Role = internal::DraftNode::Role;
+
+absl::Status ErrorAt(const Draft& draft, Position position, std::string_view cause) {
+  return NodeError(draft, static_cast<int32_t>(position), cause);
+}
+
+// An erased instruction still marks a place, but has no edges and cannot be erased again.
+absl::Status CheckPosition(const Draft& draft, Position position, bool may_be_erased) {
+  const Role role = position < draft.nodes.size() ? draft.nodes[position].role : Role::kMarker;
+  if (role == Role::kInstruction || (role == Role::kErased && may_be_erased))
+    return absl::OkStatus();
+  if (role == Role::kErased) return ErrorAt(draft, position, "it has been erased");
+  return internal::UnitError(draft.unit, Cat("it has no instruction ", position));
+}
+
+absl::Status CheckCode(Draft& draft, const Snippet& code) {
+  const absl::Status status = CheckSnippet(draft, code);
+  return status.ok() ? status : internal::At(internal::DescribeUnit(draft.unit), status);
+}
+
+absl::Status CheckClosedCode(Draft& draft, const Snippet& code) {
+  FLOWGRAPH_RETURN_IF_ERROR(CheckCode(draft, code));
+  if (code.items().empty() || FallsThrough(code.items().back().opcode.value_or(Opcode::kNop))) {
+    return internal::UnitError(draft.unit, "the new code must end in a jump, a return or a raise");
+  }
+  return absl::OkStatus();
+}
+
+absl::Status AddRegion(Draft& draft, int32_t first, int32_t last, const Snippet& handler,
+                       const ProtectOptions& options) {
+  FLOWGRAPH_RETURN_IF_ERROR(CheckClosedCode(draft, handler));
+  if (options.depth.value_or(0) < 0)
+    return internal::UnitError(draft.unit, "a handler's depth cannot be negative");
+  const int32_t around = internal::kAroundFirstRegion - static_cast<int32_t>(draft.regions.size());
+  const int32_t code = draft.Append(handler, around);
+  draft.regions.push_back({first, last, code, options});
+  return absl::OkStatus();
+}
+
+absl::Status AddVariable(Draft& draft, internal::Variable wanted) {
+  const int32_t found = draft.tables.FindVariable(wanted.name, !wanted.is_local);
+  if (found < 0) {
+    draft.tables.AddVariable(std::move(wanted));
+  } else if (const internal::Variable& old = draft.tables.variables()[found];
+             wanted.is_cell && !old.HoldsCell()) {
+    draft.tables.MakeCell(found);
+    draft.only_has_probes = false;
+  } else if (wanted.is_local ? !old.is_local : wanted.is_free != old.is_free) {
+    return internal::UnitError(draft.unit, Cat(internal::Quote(old.name, draft.unit.python),
+                                               " is already another kind of variable"));
+  }
+  draft.is_edited |= draft.tables.variables_changed();
+  return absl::OkStatus();
+}
+
+bool HasEdge(const internal::DraftNode& node, EdgeKind edge) {
+  const Opcode opcode = node.opcode;
+  switch (edge) {
+    case EdgeKind::kFallThrough:
+      return FallsThrough(opcode);
+    case EdgeKind::kJump:
+      return IsUnconditionalJump(opcode);
+    case EdgeKind::kBranchTaken:
+    case EdgeKind::kBranchNotTaken:
+      return IsBranch(opcode);
+    case EdgeKind::kExhausted:
+      return opcode == Opcode::kForIter || opcode == Opcode::kSend;
+    case EdgeKind::kException:
+      return node.handler >= 0;
+    case EdgeKind::kReturn:
+      return opcode == Opcode::kReturnValue;
+    case EdgeKind::kRaise:
+      return IsExit(opcode) && opcode != Opcode::kReturnValue;
+  }
+  return false;
+}
+
+}  // namespace
+
+Editor::Editor(CodeUnit& unit, std::unique_ptr<Draft> draft)
+    : unit_(&unit), draft_(std::move(draft)) {}
+Editor::Editor(Editor&& other) noexcept = default;
+Editor& Editor::operator=(Editor&& other) noexcept = default;
+Editor::~Editor() = default;
+
+absl::StatusOr<Editor> Editor::Open(CodeUnit& unit) {
+  FLOWGRAPH_RETURN_IF_ERROR(internal::CheckOperands(unit));
+  if (!unit.lowered) return internal::UnitError(unit, "it is not lowered: optimise it first");
+  for (size_t i = 0; i < unit.sequence.size(); ++i) {
+    if (internal::Is(unit.sequence[i].opcode, internal::kRemovedByLowering)) {
+      return internal::InstructionError(unit, i, "a lowered unit cannot hold this pseudo-op");
+    }
+  }
+  return Editor(unit, std::make_unique<Draft>(unit));
+}
+
+const CodeUnit& Editor::unit() const { return *unit_; }
+bool Editor::is_edited() const { return draft_->is_edited || draft_->follows_edits; }
+std::span<const Position> Editor::added() const { return draft_->added; }
+
+std::vector<Position> Editor::Positions() const {
+  std::vector<Position> positions;
+  positions.reserve(draft_->nodes.size());
+  for (int32_t node = draft_->nodes[draft_->end()].next; node != draft_->end();
+       node = draft_->nodes[node].next) {
+    if (draft_->nodes[node].role == Role::kInstruction) positions.push_back(node);
+  }
+  return positions;
+}
+
+std::optional<EditedInstruction> Editor::At(Position position) const {
+  if (position >= draft_->nodes.size()) return std::nullopt;
+  const internal::DraftNode& node = draft_->nodes[position];
+  if (node.role != Role::kInstruction && node.role != Role::kErased) return std::nullopt;
+  return EditedInstruction{node.opcode, node.arg, node.location, node.role == Role::kErased};
+}
+
+std::optional<Position> Editor::PositionOf(Label label) const {
+  int32_t node = static_cast<size_t>(label.id) < draft_->label_nodes.size()
+                     ? draft_->label_nodes[label.id]
+                     : -1;
+  if (node >= 0 && node != draft_->end() && draft_->nodes[node].role == Role::kMarker) {
+    // The marker that starts a detour knows where that leads.
+    const int32_t target = draft_->nodes[node].anchor;
+    node = target >= 0 ? target : draft_->NextInstruction(node);
+  }
+  return node >= 0 && At(node) ? std::optional<Position>(node) : std::nullopt;
+}
+
+std::optional<Position> Editor::HandlerOf(Position position) const {
+  if (!At(position) || draft_->nodes[position].handler < 0) return std::nullopt;
+  return draft_->handlers[draft_->nodes[position].handler].target;
+}
+
+const Constant* Editor::ConstantAt(size_t index) const { return draft_->tables.ConstantAt(index); }
+const std::string* Editor::NameAt(size_t index) const { return draft_->tables.NameAt(index); }
+const std::string* Editor::VariableAt(size_t slot) const {
+  return slot < draft_->tables.variables().size() ? &draft_->tables.variables()[slot].name
+                                                  : nullptr;
+}
+
+Label Editor::NewLabel() { return {draft_->NewLabel(-1)}; }
+
+absl::StatusOr<Label> Editor::LabelAt(Position position) {
+  FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/true));
+  return Label{draft_->NewLabel(static_cast<int32_t>(position))};
+}
+
+absl::Status Editor::AddLocal(std::string_view name) {
+  return AddVariable(*draft_, {.name = std::string(name), .is_local = true});
+}
+
+absl::Status Editor::AddCell(std::string_view name) {
+  return AddVariable(*draft_, {.name = std::string(name), .is_cell = true, .is_new_cell = true});
+}
+
+absl::Status Editor::AddFreeVariable(std::string_view name) {
+  return AddVariable(*draft_, {.name = std::string(name), .is_free = true});
+}
+
+absl::Status Editor::InsertBefore(Position position, const Snippet& code, Jumps jumps) {
+  FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/true));
+  FLOWGRAPH_RETURN_IF_ERROR(CheckCode(*draft_, code));
+  draft_->InsertBefore(static_cast<int32_t>(position), code, jumps);
+  return absl::OkStatus();
+}
+
+absl::Status Editor::InsertAfter(Position position, const Snippet& code) {
+  FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/true));
+  FLOWGRAPH_RETURN_IF_ERROR(CheckCode(*draft_, code));
+  draft_->InsertAfter(static_cast<int32_t>(position), code);
+  return absl::OkStatus();
+}
+
+absl::Status Editor::InsertAtEntry(const Snippet& code) {
+  FLOWGRAPH_RETURN_IF_ERROR(CheckCode(*draft_, code));
+  draft_->InsertAfter(draft_->entry, code);
+  return absl::OkStatus();
+}
+
+absl::Status Editor::InsertOnEdge(Position position, EdgeKind edge, const Snippet& code) {
+  FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/false));
+  FLOWGRAPH_RETURN_IF_ERROR(CheckCode(*draft_, code));
+  const auto id = static_cast<int32_t>(position);
+  const internal::DraftNode& node = draft_->nodes[id];
+  if (!HasEdge(node, edge)) {
+    return ErrorAt(*draft_, position,
+                   edge > EdgeKind::kRaise ? "there is no such kind of edge"
+                                           : Cat("it has no ", EdgeKindName(edge), " edge"));
+  }
+  if (edge == EdgeKind::kFallThrough || edge == EdgeKind::kBranchNotTaken) {
+    draft_->InsertAfter(id, code);
+  } else if (edge == EdgeKind::kException) {
+    draft_->InsertAtHandler(node.handler, code);
+  } else if (IsExit(node.opcode)) {
+    draft_->InsertBefore(id, code, Jumps::kRunIt);
+  } else if (draft_->label_nodes[node.arg] >= 0) {
+    draft_->InsertOnJump(id, code);
+  } else {
+    return ErrorAt(*draft_, position, "its label is not bound yet");
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Editor::Append(const Snippet& code) {
+  FLOWGRAPH_RETURN_IF_ERROR(CheckClosedCode(*draft_, code));
+  draft_->Append(code, internal::kNoHandler);
+  return absl::OkStatus();
+}
+
+absl::Status Editor::Replace(Position position, const Snippet& code) {
+  FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/false));
+  FLOWGRAPH_RETURN_IF_ERROR(CheckCode(*draft_, code));
+  draft_->Replace(static_cast<int32_t>(position), code);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<Position> Editor::Split(Position position) {
+  FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/false));
+  const internal::DraftNode pair = draft_->nodes[position];
+  if (internal::VersionOf(unit_->python).ops[pair.opcode].operand !=
+      internal::Operand::kLocalPair) {
+    return ErrorAt(*draft_, position, "it is no superinstruction");
+  }
+  const auto first = static_cast<int32_t>(position);
+  const auto [first_opcode, second_opcode] = internal::HalvesOf(pair.opcode);
+  const int32_t second =
+      draft_->Splice({first, pair.handler, pair.location},
+                     Snippet().Add(second_opcode, internal::SecondLocal(pair.arg)));
+  draft_->nodes[first].opcode = first_opcode;
+  draft_->nodes[first].arg = internal::FirstLocal(pair.arg);
+  // What was put after the pair stays after both.
+  if (pair.tail != first)
+    draft_->nodes[second].tail = std::exchange(draft_->nodes[first].tail, first);
+  return second;
+}
+
+absl::Status Editor::Protect(Position first, Position last, const Snippet& handler,
+                             const ProtectOptions& options) {
+  FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, first, /*may_be_erased=*/true));
+  FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, last, /*may_be_erased=*/true));
+  if (last < first && first < unit_->sequence.size())
+    return ErrorAt(*draft_, first, "the range ends before it");
+  return AddRegion(*draft_, static_cast<int32_t>(first), static_cast<int32_t>(last), handler,
+                   options);
+}
+
+absl::Status Editor::ProtectBody(const Snippet& handler, const ProtectOptions& options) {
+  return AddRegion(*draft_, -1, -1, handler, options);
+}
+
+absl::StatusOr<CodeUnit> Editor::Build() const { return internal::FinishDraft(*draft_); }
+
+absl::Status Editor::Finish() {
+  absl::StatusOr<CodeUnit> result = Build();
+  if (!result.ok()) return result.status();
+  std::swap(*unit_, *result);
+  try {
+    const bool was_edited = is_edited();
+    draft_ = std::make_unique<Draft>(*unit_);
+    draft_->follows_edits = was_edited;
+  } catch (const std::bad_alloc&) {
+    std::swap(*unit_, *result);
+    throw;
+  }
+  return absl::OkStatus();
+}
+
+absl::Status EditCode(CodeObject& code, const std::function<absl::Status(Editor&)>& edit) {
+  absl::StatusOr<CodeUnit> unit = Decode(code);
+  if (!unit.ok()) return unit.status();
+  absl::StatusOr<Editor> editor = Editor::Open(*unit);
+  if (!editor.ok()) return editor.status();
+  FLOWGRAPH_RETURN_IF_ERROR(edit(*editor));
+  if (!editor->is_edited()) return absl::OkStatus();
+  const absl::StatusOr<CodeUnit> result = editor->Build();
+  absl::StatusOr<CodeObject> assembled = result.ok() ? Assemble(*result) : result.status();
+  if (assembled.ok()) code = *std::move(assembled);
+  return assembled.status();
+}
+
+}  // namespace flowgraph

@@ -1,0 +1,33 @@
+// Exception tables are flat, but handlers nest: the parent of one is the handler of its own first
+// instruction.
+#pragma once
+
+#include <cstdint>
+
+namespace flowgraph::internal {
+
+inline constexpr int32_t kNoHandler = -1;
+
+// The innermost handler that is `a` or around it, and `b` or around it. Broken code can have a ring
+// of parents; it ends the search.
+template <typename ParentOf>
+int32_t CommonHandler(int32_t a, int32_t b, ParentOf parent_of) {
+  constexpr int kMaxNesting = 256;
+  const auto nesting = [&](int32_t handler) {
+    int count = 0;
+    for (; handler >= 0 && count < kMaxNesting; handler = parent_of(handler)) ++count;
+    return count;
+  };
+  if (a == b) return a;
+  int a_nesting = nesting(a);
+  int b_nesting = nesting(b);
+  for (; a_nesting > b_nesting; --a_nesting) a = parent_of(a);
+  for (; b_nesting > a_nesting; --b_nesting) b = parent_of(b);
+  for (; a != b && a_nesting > 0; --a_nesting) {
+    a = parent_of(a);
+    b = parent_of(b);
+  }
+  return a == b ? a : kNoHandler;
+}
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,171 @@
+// Puts ranges under new handlers.
+//
+// The handler that covers a whole range, itself or through those inside it, stays outside the new
+// one. The others are inner handlers, whose code mostly lies far from the range:
+//
+//   range: [ a  try: b  except: c   d ]      a and d get the new handler, b keeps its own,
+//                                            and the RERAISE that ends the `except` gets the new
+//                                            one
+#include <absl/container/flat_hash_set.h>
+
+#include "flowgraph/compile/rewrite/depths.h"
+#include "flowgraph/instrseq/limits.h"
+#include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/layout_rules.h"
+
+namespace flowgraph::internal {
+namespace {
+
+class RegionCoverer {
+ public:
+  RegionCoverer(const Draft& draft, FlatCode& flat, DepthTracer& tracer, size_t number)
+      : draft_(draft),
+        flat_(flat),
+        tracer_(tracer),
+        region_(draft.regions[number]),
+        placeholder_(kAroundFirstRegion - static_cast<int32_t>(number)),
+        id_(static_cast<int32_t>(flat.handlers.size())),
+        target_(flat.index_of[region_.handler_code]) {}
+
+  absl::Status Run() {
+    begin_ = IndexAfter(draft_.LastOfEntry());
+    end_ = target_;
+    if (region_.first >= 0) {
+      const int32_t first = flat_.index_of[draft_.EntryOf(region_.first)];
+      end_ = IndexAfter(draft_.TailOf(region_.last));
+      if (end_ < first) return NodeError(draft_, region_.first, "the range ends before it");
+      begin_ = std::max(begin_, first);
+      outer_ = FindOuterHandler();
+    }
+    for (int32_t i = begin_; i < end_; ++i) Cover(i);
+    while (!inner_handlers_.empty()) {
+      const int32_t inner = inner_handlers_.back();
+      inner_handlers_.pop_back();
+      CoverCodeOf(flat_.handlers[inner]);
+    }
+    const bool is_reached = least_left_ <= kMaxStackDepth;
+    const int32_t depth =
+        region_.options.depth.value_or(is_reached && region_.first >= 0 ? least_left_ : 0);
+    if (depth > least_left_) {
+      return NodeError(draft_, flat_.code[target_].node,
+                       Cat("this handler is to keep ", Plural(depth, "value"),
+                           ", but its range leaves only ", least_left_, " alone"));
+    }
+    flat_.handlers.push_back({target_, depth, region_.options.lasti});
+    GiveHandlerCodeItsHandler();
+    return is_reached ? tracer_.Trace(target_, depth + (region_.options.lasti ? 2 : 1))
+                      : absl::OkStatus();
+  }
+
+ private:
+  int32_t IndexAfter(int32_t node) const { return flat_.index_of[draft_.nodes[node].next]; }
+
+  int32_t MeantHandler(const FlatCode::Instruction& instruction) const {
+    const bool is_reliable = instruction.is_changed || CanReachHandler(instruction.opcode);
+    return is_reliable ? instruction.handler_id : draft_.nodes[instruction.node].handler_of_place;
+  }
+
+  int32_t FindOuterHandler() const {
+    std::optional<int32_t> common;
+    for (int32_t i = begin_; i < end_; ++i) {
+      const int32_t handler = MeantHandler(flat_.code[i]);
+      if (handler < kNoHandler || draft_.nodes[flat_.code[i].node].role == DraftNode::Role::kBridge)
+        continue;
+      common = CommonHandler(common.value_or(handler), handler,
+                             [this](int32_t inner) { return tracer_.ParentOf(inner); });
+    }
+    // The handler of a SEND loop's yield does not stand for a `try`.
+    const int32_t outer = common.value_or(kNoHandler);
+    const bool is_of_yield =
+        outer >= 0 && flat_.handlers[outer].target < std::ssize(flat_.code) &&
+        flat_.code[flat_.handlers[outer].target].opcode == Opcode::kCleanupThrow;
+    return is_of_yield ? tracer_.ParentOf(outer) : outer;
+  }
+
+  void Cover(int32_t index) {
+    FlatCode::Instruction& instruction = flat_.code[index];
+    const int32_t handler = MeantHandler(instruction);
+    if (handler < kNoHandler || handler == id_) return;
+    if (instruction.depth >= 0)
+      least_left_ = std::min(least_left_, tracer_.ValuesLeftBy(instruction));
+    if (handler == outer_) {
+      instruction.handler_id = id_;
+      instruction.is_changed = true;
+    } else if (handler >= 0 && region_.first >= 0 && seen_handlers_.insert(handler).second) {
+      inner_handlers_.push_back(handler);
+    }
+  }
+
+  // A handler's code lasts until the stack is back at the depth that the handler keeps.
+  void CoverCodeOf(const DraftHandler& handler) {
+    std::vector<int32_t> pending = {handler.target};
+    while (!pending.empty()) {
+      const int32_t index = pending.back();
+      pending.pop_back();
+      if (index == std::ssize(flat_.code)) continue;
+      const FlatCode::Instruction& instruction = flat_.code[index];
+      if (instruction.depth <= handler.depth || !seen_code_.insert(index).second) continue;
+      Cover(index);
+      // These go back to the loop that they belong to.
+      if (instruction.opcode == Opcode::kEndAsyncFor || instruction.opcode == Opcode::kCleanupThrow)
+        continue;
+      if (IsJump(instruction.opcode)) pending.push_back(instruction.arg);
+      if (FallsThrough(instruction.opcode)) pending.push_back(index + 1);
+    }
+  }
+
+  void GiveHandlerCodeItsHandler() {
+    const size_t next = &region_ - draft_.regions.data() + 1;
+    const size_t end = next < draft_.regions.size()
+                           ? flat_.index_of[draft_.regions[next].handler_code]
+                           : flat_.code.size();
+    for (size_t i = target_; i < end; ++i) {
+      if (flat_.code[i].handler_id == placeholder_) flat_.code[i].handler_id = outer_;
+    }
+  }
+
+  const Draft& draft_;
+  FlatCode& flat_;
+  DepthTracer& tracer_;
+  const DraftRegion& region_;
+  int32_t placeholder_;  // the handler of its handler's code, until that is known
+  int32_t id_;
+  int32_t target_;
+  int32_t begin_ = 0;
+  int32_t end_ = 0;
+  int32_t outer_ = kNoHandler;
+  int32_t least_left_ = kMaxStackDepth + 1;
+  std::vector<int32_t> inner_handlers_;
+  absl::flat_hash_set<int32_t> seen_handlers_;
+  absl::flat_hash_set<int32_t> seen_code_;
+};
+
+// The handler around a generator expression may keep more than the stack holds, which is harmless
+// only while it does nothing else.
+void LowerGeneratorHandlers(const Draft& draft, FlatCode& flat) {
+  for (size_t i = 0; i < draft.handlers.size(); ++i) {
+    const DraftNode& first = draft.nodes[draft.handlers[i].target];
+    DraftHandler& handler = flat.handlers[i];
+    if (StartsGeneratorHandler(first.opcode, first.arg) && draft.is_edited &&
+        IsBareGeneratorHandler(
+            draft.unit.sequence.instructions().subspan(draft.handlers[i].target)) &&
+        (!draft.regions.empty() ||
+         !IsBareGeneratorHandler(std::span(flat.code).subspan(handler.target)))) {
+      handler.depth = 0;
+    }
+  }
+}
+
+}  // namespace
+
+absl::Status SettleDepthsAndHandlers(const Draft& draft, FlatCode& flat) {
+  LowerGeneratorHandlers(draft, flat);
+  DepthTracer tracer(draft, flat);
+  FLOWGRAPH_RETURN_IF_ERROR(tracer.Trace(0, 0));
+  for (size_t number = 0; number < draft.regions.size(); ++number) {
+    FLOWGRAPH_RETURN_IF_ERROR(RegionCoverer(draft, flat, tracer, number).Run());
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,117 @@
+#include "flowgraph/compile/rewrite/tables.h"
+
+#include "flowgraph/instrseq/frame_layout.h"
+
+namespace flowgraph::internal {
+namespace {
+
+template <typename Entry>
+const Entry* EntryAt(const std::vector<Entry>& old, const std::vector<Entry>& added, size_t index) {
+  if (index < old.size()) return &old[index];
+  return index - old.size() < added.size() ? &added[index - old.size()] : nullptr;
+}
+
+template <typename Entry>
+int32_t InternEntry(const std::vector<Entry>& old, std::vector<Entry>& added,
+                    absl::flat_hash_map<Entry, int32_t>& indices, const Entry& entry) {
+  // A few entries are found faster than indexed, and most edits add only a few.
+  constexpr size_t kMaxScanned = 32;
+  const size_t size = old.size() + added.size();
+  size_t index = 0;
+  if (size <= kMaxScanned) {
+    while (index < size && *EntryAt(old, added, index) != entry) ++index;
+  } else {
+    if (indices.empty()) {
+      indices.reserve(size + 1);
+      for (size_t i = 0; i < size; ++i) indices.try_emplace(*EntryAt(old, added, i), i);
+    }
+    index = indices.try_emplace(entry, size).first->second;
+  }
+  if (index == size) added.push_back(entry);
+  return static_cast<int32_t>(index);
+}
+
+}  // namespace
+
+EditedTables::EditedTables(const CodeUnit& unit) : unit_(unit) {
+  std::vector<int32_t> cell_slots;
+  variables_.resize(AssignCellSlots(unit, cell_slots));
+  for (size_t i = 0; i < unit.varnames.size(); ++i) variables_[i] = {unit.varnames[i], true};
+  for (size_t i = 0; i < cell_slots.size(); ++i) {
+    Variable& variable = variables_[cell_slots[i]];
+    variable.is_cell = i < unit.cellvars.size();
+    variable.is_free = !variable.is_cell;
+    variable.name = variable.is_cell ? unit.cellvars[i] : unit.freevars[i - unit.cellvars.size()];
+  }
+}
+
+const Constant* EditedTables::ConstantAt(size_t index) const {
+  return EntryAt(unit_.consts, added_constants_, index);
+}
+
+const std::string* EditedTables::NameAt(size_t index) const {
+  return EntryAt(unit_.names, added_names_, index);
+}
+
+int32_t EditedTables::Intern(const Constant& constant) {
+  return InternEntry(unit_.consts, added_constants_, constant_indices_, constant);
+}
+
+int32_t EditedTables::Intern(const std::string& name) {
+  return InternEntry(unit_.names, added_names_, name_indices_, name);
+}
+
+void EditedTables::IndexVariable(int32_t variable) {
+  first_and_last_variable_.try_emplace(variables_[variable].name, variable, variable)
+      .first->second.second = variable;
+}
+
+int32_t EditedTables::FindVariable(std::string_view name, bool prefers_cell) {
+  if (first_and_last_variable_.empty()) {
+    for (int32_t i = 0; i < std::ssize(variables_); ++i) IndexVariable(i);
+  }
+  const auto found = first_and_last_variable_.find(absl::string_view(name.data(), name.size()));
+  if (found == first_and_last_variable_.end()) return -1;
+  const auto [first, last] = found->second;
+  return prefers_cell && !variables_[first].HoldsCell() ? last : first;
+}
+
+int32_t EditedTables::AddVariable(Variable variable) {
+  const auto id = static_cast<int32_t>(variables_.size());
+  variables_.push_back(std::move(variable));
+  if (id == 0 || !first_and_last_variable_.empty()) IndexVariable(id);
+  variables_changed_ = true;
+  return id;
+}
+
+void EditedTables::MakeCell(int32_t variable) {
+  variables_[variable].is_cell = variables_[variable].is_new_cell = variables_changed_ = true;
+}
+
+std::vector<int32_t> EditedTables::WriteTo(CodeUnit& result) const {
+  result.consts.insert(result.consts.end(), added_constants_.begin(), added_constants_.end());
+  result.names.insert(result.names.end(), added_names_.begin(), added_names_.end());
+  std::vector<int32_t> slots(variables_.size());
+  int32_t next_slot = 0;
+  const auto place = [&](auto belongs, std::vector<std::string>& table) {
+    for (size_t i = 0; i < variables_.size(); ++i) {
+      if (!belongs(variables_[i])) continue;
+      slots[i] = next_slot++;
+      table.push_back(variables_[i].name);
+    }
+  };
+  result.varnames.clear();
+  result.cellvars.clear();
+  result.freevars.clear();
+  place([](const Variable& variable) { return variable.is_local; }, result.varnames);
+  for (const Variable& variable : variables_) {
+    if (variable.is_local && variable.is_cell) result.cellvars.push_back(variable.name);
+  }
+  place([](const Variable& variable) { return variable.is_cell && !variable.is_local; },
+        result.cellvars);
+  place([](const Variable& variable) { return variable.is_free; }, result.freevars);
+  if (!variables_changed_) result.cellvars = unit_.cellvars;
+  return slots;
+}
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,39 @@
+// What the verifier knows of the frame at the entry of each block, for JIT authors.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include <absl/status/statusor.h>
+
+#include "flowgraph/compile/analysis/flow_graph.h"
+
+namespace flowgraph {
+
+namespace internal {
+class FrameInterpreter;
+}
+
+// A kind reads like "int", "tuple[2]" or "object|NULL"; docs/verifier.md lists them. The lists are
+// empty for a block that control does not reach. The graph must outlive this.
+class FrameKinds {
+ public:
+  static absl::StatusOr<FrameKinds> Compute(const FlowGraph& graph);
+  FrameKinds(FrameKinds&& other) noexcept;
+  FrameKinds& operator=(FrameKinds&& other) noexcept;
+  ~FrameKinds();
+
+  // Bottom first.
+  std::vector<std::string> Stack(NodeId node) const;
+  // By slot. An unbound local is NULL.
+  std::vector<std::string> Locals(NodeId node) const;
+
+ private:
+  FrameKinds();
+
+  std::vector<int32_t> starts_;  // by node; -1 for the entry and the exit
+  std::unique_ptr<internal::FrameInterpreter> interpreter_;
+};
+
+}  // namespace flowgraph

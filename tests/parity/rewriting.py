@@ -1,0 +1,113 @@
+"""Puts real code through the editor, and runs the results on this interpreter.
+
+    rewriting.py library                 all of the standard library comes back, and verifies
+    rewriting.py programs COUNT          random programs behave as before
+    rewriting.py tests WORDS -- ARGS…    runs CPython's test suite, rewriting all that it imports
+"""
+import importlib.machinery
+import importlib.util
+import marshal
+import os
+import random
+import runpy
+import subprocess
+import sys
+from itertools import groupby
+from pathlib import Path
+
+import random_programs
+import sources
+from code_fields import fields
+
+REWRITER = Path(os.environ["FLOWGRAPH_BUILD"]) / "flowgraph_rewriter"
+WAYS = [["probes"], ["wrap"], ["probes", "optimize"], ["wrap", "optimize"]]
+
+
+def rewritten(code, *words):
+    pyc = importlib.util.MAGIC_NUMBER + bytes(12) + marshal.dumps(code)
+    result = subprocess.run([REWRITER, *words], input=pyc, capture_output=True)
+    if result.returncode != 0:
+        raise ValueError(f"{code.co_filename} {words}: {result.stderr.decode() or result}")
+    return marshal.loads(result.stdout[16:])
+
+
+def check_file(path):
+    if sources.is_bad_on_purpose(path):
+        return None
+    code = sources.compiler(path)()
+    try:
+        for words in WAYS if "--all" in sys.argv else WAYS[:2]:
+            assert fields(rewritten(code, *words)) != fields(code)
+        return None if fields(rewritten(code, "same")) == fields(code) else f"{path} changed"
+    except ValueError as error:
+        return str(error)
+
+
+def behaviour_and_hooks(code):
+    calls = []
+    return random_programs.behaviour(code, hook=calls.append), calls
+
+
+def monitored_lines(code):
+    monitoring, lines = sys.monitoring, []
+    monitoring.use_tool_id(1, "test")
+    monitoring.register_callback(1, monitoring.events.LINE,
+                                 lambda of, line: of.co_filename != "program" or lines.append(line))
+    # Without PY_START, a specialised RESUME hides a body that is on the line of its `def`.
+    monitoring.set_events(1, monitoring.events.LINE | monitoring.events.PY_START)
+    random_programs.behaviour(code)
+    monitoring.set_events(1, 0)
+    monitoring.free_tool_id(1)
+    return lines
+
+
+def check_program(seed):
+    source = random_programs.make_program(random.Random(f"rewriting {seed}"), finite=True)
+    code = compile(source, "program", "exec")
+    expected = random_programs.behaviour(code)
+    try:
+        for words in WAYS:
+            actual, calls = behaviour_and_hooks(rewritten(code, "hook", *words))
+            assert actual == expected and calls, words
+        lines = monitored_lines(code)
+        actual, probed = behaviour_and_hooks(rewritten(code, "hook", "lines"))
+        if "with " in source or "await " in source or "async for" in source or "from" in source:
+            lines, probed = ([line for line, _ in groupby(each)] for each in (lines, probed))
+        assert (actual, probed) == (expected, lines), "lines"
+        assert behaviour_and_hooks(rewritten(code, "hook", "branches"))[0] == expected, "branches"
+    except (AssertionError, ValueError) as error:
+        return f"program {seed}: {error}\n{source}"
+    return None
+
+
+def run_tests(words, arguments):
+    count = 0
+
+    def get_code(loader, name):
+        nonlocal count
+        count += 1
+        return rewritten(loader.source_to_code(loader.get_data(loader.path), loader.path), *words)
+
+    importlib.machinery.SourceFileLoader.get_code = get_code
+    sys.argv[1:] = arguments
+    try:
+        runpy.run_module("test", run_name="__main__")
+    finally:
+        print(f"{count} modules were rewritten")
+
+
+def main():
+    if sys.argv[1] == "tests":
+        split = sys.argv.index("--")
+        return run_tests(sys.argv[2:split], sys.argv[split + 1:])
+    if sys.argv[1] == "library":
+        check, cases = check_file, sources.python_files([sources.standard_library()])
+    else:
+        check, cases = check_program, range(int(sys.argv[2]))
+    failures = [failure for failure in sources.in_parallel(check, cases) if failure]
+    print(*failures[:20], f"{len(failures)} failures in {len(cases)} cases", sep="\n")
+    return 1 if failures or not cases else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
