@@ -59,10 +59,11 @@ constexpr bool IsPrefixOpcode(Opcode opcode) {
 
 // These can run Python code without leaving the interpreter's loop. An exception that comes back
 // from there goes to the handler of the instruction in front of them, not to their own.
-constexpr bool UsesPreviousHandler(Opcode opcode) {
+constexpr bool UsesPreviousHandler(Opcode opcode, int32_t arg) {
   using enum Opcode;
   return opcode == kCall || opcode == kCallKw || opcode == kCallFunctionEx || opcode == kSend ||
-         opcode == kForIter || opcode == kLoadAttr || opcode == kBinaryOp;
+         opcode == kForIter || opcode == kLoadAttr ||
+         (opcode == kBinaryOp && arg == static_cast<int32_t>(BinaryOperator::kSubscript));
 }
 
 // Whether `code` starts with the handler around a whole generator, as the frontend makes it, and

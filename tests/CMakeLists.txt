@@ -1,7 +1,7 @@
 find_package(GTest REQUIRED)
 
 add_library(flowgraph_test_support STATIC)
-flowgraph_add_sources(flowgraph_test_support support support/random_unit.cc fuzz/properties.cc)
+flowgraph_add_sources(flowgraph_test_support support support/random_unit.cc fuzz/properties.cc fuzz/edits.cc)
 target_link_libraries(flowgraph_test_support PUBLIC flowgraph_compare PkgConfig::flowgraph_re2)
 
 function(flowgraph_add_test_program target)
@@ -68,7 +68,7 @@ endif()
 foreach(version IN LISTS FLOWGRAPH_REFERENCE_VERSIONS)
   foreach(check opcodes stdlib corpus random_programs constant_grid packages notices_a_difference audit
       compiled_files command_line pictures foreign_code
-      rewritten_library rewritten_programs rewritten_cpython_tests benchmark adapter_compiles_alike adapter_passes_cpython_tests
+      rewritten_library rewritten_programs rewritten_cpython_tests mutants benchmark adapter_compiles_alike adapter_passes_cpython_tests
       adapter_fixpoint adapter_does_not_leak)
     flowgraph_add_script_test(parity.${version}.${check} tests/parity/run ${version} ${check})
     if(NOT check MATCHES "^(opcodes|stdlib|corpus|notices_a_difference|command_line|foreign_code)$")

@@ -12,6 +12,7 @@ using flowgraph::internal::Invalid;
 using flowgraph::internal::NewConstant;
 
 static_assert(FG_OPAQUE == static_cast<int>(Constant::Kind::kOpaque) &&
+              FG_STOP_ITERATION == static_cast<int>(Constant::Kind::kStopIteration) &&
               FG_STR == static_cast<int>(Constant::Kind::kStr));
 
 const Constant& ValueOf(const fg_constant* constant) {
@@ -57,6 +58,8 @@ fg_constant* fg_constant_opaque(uint64_t id) {
   return NewConstant([=] { return Constant::Opaque(id); });
 }
 
+fg_constant* fg_constant_stop_iteration() { return NewConstant(Constant::StopIteration); }
+
 fg_error* fg_constant_big_int(int negative, const char* magnitude, size_t size, fg_constant** out) {
   return Guard(__func__, {Required(magnitude, size), out}, [&] {
     return Deliver(Constant::BigInt(negative != 0, {magnitude, size}), out);
@@ -73,13 +76,9 @@ fg_error* fg_constant_container(int kind, const fg_constant* const* items, size_
       }
       values.push_back(item->value);
     }
-    if (kind == FG_TUPLE) return Deliver(Constant::Tuple(values), out);
-    if (kind == FG_FROZENSET) return Deliver(Constant::FrozenSet(values), out);
-    if (kind == FG_SLICE && count == 3) {
-      return Deliver(Constant::Slice(values[0], values[1], values[2]), out);
-    }
-    return Invalid(
-        "fg_constant_container: it makes a tuple, a frozenset, or a slice of three items");
+    if (kind < 0 || kind > FG_STOP_ITERATION)
+      return Invalid("fg_constant_container: there is no kind ", kind);
+    return Deliver(Constant::Container(static_cast<Constant::Kind>(kind), values), out);
   });
 }
 

@@ -22,6 +22,11 @@ typedef struct fg_constant fg_constant;
 typedef struct fg_unit fg_unit;
 typedef struct fg_optimizer fg_optimizer;
 typedef struct fg_code fg_code;
+typedef struct fg_module fg_module;
+typedef struct fg_graph fg_graph;
+typedef struct fg_snippet fg_snippet;
+typedef struct fg_editor fg_editor;
+typedef struct fg_problems fg_problems;
 
 /* Bytes that belong to the handle they came from. */
 typedef struct {
@@ -63,7 +68,12 @@ enum {
   FG_FROZENSET,
   FG_SLICE,
   FG_CODE,
-  FG_OPAQUE
+  FG_OPAQUE,
+  FG_LIST,
+  FG_SET,
+  FG_DICT,
+  FG_FROZENDICT,
+  FG_STOP_ITERATION
 };
 fg_constant* fg_constant_none(void);
 fg_constant* fg_constant_ellipsis(void);
@@ -76,9 +86,10 @@ fg_constant* fg_constant_bytes(const char* bytes, size_t size);
 /* The code object of another unit, by its index in the list given to fg_write_pyc(). */
 fg_constant* fg_constant_code(uint32_t unit_index);
 fg_constant* fg_constant_opaque(uint64_t id);
+fg_constant* fg_constant_stop_iteration(void);
 /* `magnitude` is little-endian. */
 fg_error* fg_constant_big_int(int negative, const char* magnitude, size_t size, fg_constant** out);
-/* `kind` is FG_TUPLE, FG_FROZENSET, or FG_SLICE with three items. */
+/* Of any `kind` that has items. A slice has three, and a dict's keys and values take turns. */
 fg_error* fg_constant_container(int kind, const fg_constant* const* items, size_t count,
                                 fg_constant** out);
 void fg_constant_free(fg_constant* constant);
@@ -139,6 +150,26 @@ fg_error* fg_optimize(fg_optimizer* optimizer, fg_unit* unit, uint32_t flags);
 /* The error lists the unit's problems, one to a line. */
 fg_error* fg_verify(const fg_unit* unit);
 
+/* The same as data. FG_STRICT gives the warnings too. `module`, which may be NULL, is where the
+ * unit's code constants lead. */
+enum { FG_STRICT = 1 };
+typedef struct {
+  int32_t unit;        /* in the module, from fg_module_problems(); else -1 */
+  int32_t instruction; /* -1 for the unit as a whole */
+  int32_t line;
+  int32_t is_warning;
+  const char* code;
+  const char* cause;
+  const char* message;
+} fg_problem;
+fg_error* fg_unit_problems(const fg_unit* unit, const fg_module* module, uint32_t flags,
+                           fg_problems** out);
+fg_error* fg_module_problems(const fg_module* module, uint32_t flags, fg_problems** out);
+size_t fg_problem_count(const fg_problems* problems);
+/* The text belongs to `problems`. */
+fg_error* fg_problem_at(const fg_problems* problems, size_t index, fg_problem* out);
+void fg_problems_free(fg_problems* problems);
+
 /* Reading a unit */
 
 /* Targets are indices of instructions, or -1. */
@@ -175,6 +206,19 @@ fg_error* fg_unit_instruction(const fg_unit* unit, size_t index, fg_instruction*
 size_t fg_unit_constant_count(const fg_unit* unit);
 /* A new handle; NULL if there is no such constant. */
 fg_constant* fg_unit_constant(const fg_unit* unit, size_t index);
+fg_bytes fg_unit_get_text(const fg_unit* unit, int field);
+size_t fg_unit_name_count(const fg_unit* unit, int table);
+fg_bytes fg_unit_name(const fg_unit* unit, int table, size_t index);
+typedef struct {
+  const char* python;
+  int32_t first_line;
+  uint32_t flags;
+  int32_t arg_count;
+  int32_t posonly_arg_count;
+  int32_t kwonly_arg_count;
+  int32_t stack_depth; /* -1 if it has none yet */
+} fg_header;
+fg_error* fg_unit_header(const fg_unit* unit, fg_header* out);
 /* These two give the results of the last successful fg_optimize(). */
 fg_error* fg_unit_info(const fg_unit* unit, fg_info* out);
 fg_error* fg_unit_exception_range(const fg_unit* unit, size_t index, fg_exception_range* out);
@@ -191,6 +235,107 @@ fg_bytes fg_code_field(const fg_code* code, int field);
 fg_bytes fg_code_localsplus_name(const fg_code* code, size_t index);
 /* The bytes of a .pyc file. The first unit is the module. */
 fg_error* fg_write_pyc(const fg_unit* const* units, size_t count, fg_buffer** out);
+
+/* Reading compiled code */
+
+/* The fields of a code object that a unit does not keep as they are. */
+typedef struct {
+  fg_bytes code;
+  fg_bytes linetable;
+  fg_bytes exceptiontable;
+  fg_bytes localspluskinds;
+  const fg_bytes* localsplusnames; /* one for each byte of the kinds */
+  int32_t stacksize;
+} fg_bytecode;
+/* Gives `unit` these instructions and variables. It must have its other fields, FG_NAMES and
+ * constants already. */
+fg_error* fg_unit_decode(fg_unit* unit, const fg_bytecode* bytecode);
+
+/* A module is the list of units in a file. The first is the module's own. */
+fg_error* fg_read_pyc(const char* bytes, size_t size, fg_module** out);
+/* `filename` is for messages, and may be NULL. */
+fg_error* fg_read_text(const char* text, size_t size, const char* filename, fg_module** out);
+void fg_module_free(fg_module* module);
+size_t fg_module_unit_count(const fg_module* module);
+/* A copy. One code object that cannot be decoded does not keep the others from it. */
+fg_error* fg_module_unit(const fg_module* module, size_t index, fg_unit** out);
+fg_error* fg_module_set_unit(fg_module* module, size_t index, const fg_unit* unit);
+/* These two optimise a copy of the units that need it. A file keeps its stamp. */
+fg_error* fg_module_pyc(const fg_module* module, fg_buffer** out);
+/* What dis.dis() prints for that unit and those within it. */
+fg_error* fg_module_dis(const fg_module* module, size_t index, fg_buffer** out);
+
+/* Blocks and edges. Block 0 is a virtual entry, and the last a virtual exit. */
+
+enum {
+  FG_EDGE_FALL_THROUGH,
+  FG_EDGE_JUMP,
+  FG_EDGE_TAKEN,
+  FG_EDGE_NOT_TAKEN,
+  FG_EDGE_EXHAUSTED,
+  FG_EDGE_EXCEPTION,
+  FG_EDGE_RETURN,
+  FG_EDGE_RAISE
+};
+/* -1 stands for none, and for the depth of a block that control does not reach. */
+typedef struct {
+  int32_t begin; /* instructions */
+  int32_t end;
+  int32_t entry_depth;
+  int32_t handler; /* blocks */
+  int32_t dominator;
+  int32_t is_handler;
+  int32_t is_cold;
+} fg_block;
+typedef struct {
+  int32_t from;
+  int32_t to;
+  int32_t kind;
+  int32_t is_back;
+} fg_edge;
+fg_error* fg_graph_new(const fg_unit* unit, fg_graph** out);
+void fg_graph_free(fg_graph* graph);
+size_t fg_graph_block_count(const fg_graph* graph);
+fg_error* fg_graph_block(const fg_graph* graph, size_t index, fg_block* out);
+size_t fg_graph_edge_count(const fg_graph* graph);
+fg_error* fg_graph_edge(const fg_graph* graph, size_t index, fg_edge* out);
+
+/* Editing compiled code; see docs/rewriting.md and compile/rewrite/editor.h */
+
+fg_snippet* fg_snippet_new(void);
+void fg_snippet_free(fg_snippet* snippet);
+/* The argument of a jump is a label of the editor. */
+fg_error* fg_snippet_add(fg_snippet* snippet, int opcode, int32_t arg);
+fg_error* fg_snippet_load(fg_snippet* snippet, const fg_constant* constant);
+fg_error* fg_snippet_named(fg_snippet* snippet, int opcode, const char* name, int32_t flags);
+fg_error* fg_snippet_bind(fg_snippet* snippet, int32_t label);
+/* For the instructions added from now on. NULL is the location of their place. */
+fg_error* fg_snippet_at(fg_snippet* snippet, const fg_location* location);
+fg_error* fg_snippet_unprotected(fg_snippet* snippet);
+
+/* It works on a copy of `unit`. A position is an index into that, or one from fg_editor_added(). */
+fg_error* fg_editor_new(const fg_unit* unit, fg_editor** out);
+void fg_editor_free(fg_editor* editor);
+fg_error* fg_editor_new_label(fg_editor* editor, int32_t* label);
+fg_error* fg_editor_label_at(fg_editor* editor, size_t position, int32_t* label);
+/* `table` is FG_VARNAMES, FG_CELLVARS or FG_FREEVARS. */
+fg_error* fg_editor_add_variable(fg_editor* editor, int table, const char* name);
+enum { FG_BEFORE, FG_BEFORE_LABELS, FG_AFTER, FG_INSTEAD, FG_AT_ENTRY, FG_AT_END };
+/* Jumps skip code that goes FG_BEFORE_LABELS. The last two ignore `position`. */
+fg_error* fg_editor_insert(fg_editor* editor, int where, size_t position, const fg_snippet* code);
+fg_error* fg_editor_insert_on_edge(fg_editor* editor, size_t position, int edge,
+                                   const fg_snippet* code);
+fg_error* fg_editor_erase(fg_editor* editor, size_t position);
+fg_error* fg_editor_split(fg_editor* editor, size_t position, size_t* second);
+/* A `depth` of -1 is inferred. */
+fg_error* fg_editor_protect(fg_editor* editor, size_t first, size_t last, const fg_snippet* handler,
+                            int lasti, int32_t depth);
+fg_error* fg_editor_protect_body(fg_editor* editor, const fg_snippet* handler, int lasti);
+/* Gives the number of instructions that the last edit added, and up to `room` of their positions.
+ */
+size_t fg_editor_added(const fg_editor* editor, size_t* positions, size_t room);
+/* The edited unit. The editor can go on. */
+fg_error* fg_editor_finish(const fg_editor* editor, fg_unit** out);
 
 #pragma GCC visibility pop
 #ifdef __cplusplus

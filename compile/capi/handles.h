@@ -6,7 +6,7 @@
 #include <optional>
 #include <string>
 
-#include "flowgraph/compile/bytecode/assemble.h"
+#include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/compile/capi/flowgraph.h"
 #include "flowgraph/compile/optimize.h"
 #include "flowgraph/instrseq/strings.h"
@@ -32,7 +32,32 @@ struct fg_code {
   flowgraph::Bytecode bytecode;
 };
 
+// It has code objects if it was read from a .pyc file, and otherwise units.
+struct fg_module {
+  flowgraph::PycFile file;
+  std::vector<flowgraph::CodeUnit> units;
+};
+
 namespace flowgraph::internal {
+
+// For a handle whose constructor can only run out of memory.
+template <typename Handle>
+Handle* NewOrNull() noexcept {
+  try {
+    return new Handle;
+  } catch (const std::bad_alloc&) {
+    return nullptr;
+  }
+}
+
+inline absl::Status CheckIndex(const char* function, size_t index, size_t count) {
+  return index < count ? absl::OkStatus()
+                       : Invalid(function, ": there is no entry ", index, ", of ", count);
+}
+
+inline Location LocationFrom(const fg_location& location) {
+  return {location.line, location.end_line, location.column, location.end_column};
+}
 
 // Needs no memory, and is never freed.
 fg_error* OutOfMemoryError();

@@ -14,13 +14,7 @@ using flowgraph::internal::Invalid;
 
 }  // namespace
 
-fg_optimizer* fg_optimizer_new() {
-  try {
-    return new fg_optimizer;
-  } catch (const std::bad_alloc&) {
-    return nullptr;
-  }
-}
+fg_optimizer* fg_optimizer_new() { return flowgraph::internal::NewOrNull<fg_optimizer>(); }
 
 void fg_optimizer_free(fg_optimizer* optimizer) { delete optimizer; }
 

@@ -15,6 +15,9 @@ using flowgraph::internal::Deliver;
 using flowgraph::internal::Guard;
 using flowgraph::internal::Invalid;
 
+constexpr std::string CodeUnit::*kTextFields[] = {&CodeUnit::name, &CodeUnit::qualname,
+                                                  &CodeUnit::filename};
+
 // For changes that can fail only by a null unit or for lack of memory.
 template <typename Change>
 fg_error* Edit(const char* function, fg_unit* unit, Change change) {
@@ -56,12 +59,10 @@ void fg_unit_free(fg_unit* unit) { delete unit; }
 
 fg_error* fg_unit_set_text(fg_unit* unit, int field, const char* text) {
   return Guard(__func__, {unit, text}, [&] {
-    constexpr std::string CodeUnit::*kFields[] = {&CodeUnit::name, &CodeUnit::qualname,
-                                                  &CodeUnit::filename};
-    if (static_cast<size_t>(field) >= std::size(kFields)) {
+    if (static_cast<size_t>(field) >= std::size(kTextFields)) {
       return Invalid("fg_unit_set_text: there is no field ", field);
     }
-    unit->unit.*kFields[field] = text;
+    unit->unit.*kTextFields[field] = text;
     return absl::OkStatus();
   });
 }
@@ -126,10 +127,8 @@ fg_error* fg_unit_add(fg_unit* unit, int opcode, int32_t arg, const fg_location*
                      opcode);
     }
     unit->unit.sequence.Add(static_cast<flowgraph::Opcode>(opcode), arg,
-                            location != nullptr
-                                ? flowgraph::Location{location->line, location->end_line,
-                                                      location->column, location->end_column}
-                                : flowgraph::kNoLocation);
+                            location != nullptr ? flowgraph::internal::LocationFrom(*location)
+                                                : flowgraph::kNoLocation);
     return absl::OkStatus();
   });
 }
@@ -173,6 +172,38 @@ fg_constant* fg_unit_constant(const fg_unit* unit, size_t index) {
   return index < fg_unit_constant_count(unit)
              ? flowgraph::internal::NewConstant([&] { return unit->unit.consts[index]; })
              : nullptr;
+}
+
+fg_bytes fg_unit_get_text(const fg_unit* unit, int field) {
+  if (unit == nullptr || static_cast<size_t>(field) >= std::size(kTextFields)) return {"", 0};
+  return flowgraph::internal::BytesOf(field == FG_QUALNAME ? unit->unit.QualifiedName()
+                                                           : unit->unit.*kTextFields[field]);
+}
+
+size_t fg_unit_name_count(const fg_unit* unit, int table) {
+  using flowgraph::internal::kNameTables;
+  if (unit == nullptr || static_cast<size_t>(table) >= std::size(kNameTables)) return 0;
+  return (unit->unit.*kNameTables[table].second).size();
+}
+
+fg_bytes fg_unit_name(const fg_unit* unit, int table, size_t index) {
+  if (index >= fg_unit_name_count(unit, table)) return {"", 0};
+  return flowgraph::internal::BytesOf(
+      (unit->unit.*flowgraph::internal::kNameTables[table].second)[index]);
+}
+
+fg_error* fg_unit_header(const fg_unit* unit, fg_header* out) {
+  return Guard(__func__, {unit, out}, [&] {
+    const CodeUnit& read = unit->unit;
+    *out = {flowgraph::PythonVersionName(read.python).data(),
+            read.first_line,
+            read.flags,
+            read.arg_count,
+            read.posonly_arg_count,
+            read.kwonly_arg_count,
+            read.stack_depth.value_or(-1)};
+    return absl::OkStatus();
+  });
 }
 
 fg_error* fg_unit_info(const fg_unit* unit, fg_info* out) {

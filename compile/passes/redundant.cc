@@ -38,7 +38,7 @@ int32_t LineAfter(Graph& graph, const Block& block) {
   const BlockId after = nop == &block.last() ? graph.FirstNonEmpty(block.next) : graph.IdOf(block);
   if (after == kNoBlock) return false;
   const Instruction& next = nop == &block.last() ? graph[after].code[0] : nop[1];
-  return UsesPreviousHandler(next.opcode) && next.handler_id == nop->handler_id &&
+  return UsesPreviousHandler(next.opcode, next.arg) && next.handler_id == nop->handler_id &&
          (previous >= block.code ? previous->handler_id != nop->handler_id
                                  : graph.input().has_handlers);
 }

@@ -26,7 +26,7 @@ void CorrectResumeFlags(const Draft& draft, FlatCode& flat) {
 // Whether an edit has left an instruction in need of a NOP that has its handler.
 bool NeedsShield(const FlatCode& flat, size_t index) {
   const FlatCode::Instruction& call = flat.code[index];
-  if (!UsesPreviousHandler(call.opcode) || index == 0) return false;
+  if (!UsesPreviousHandler(call.opcode, call.arg) || index == 0) return false;
   const FlatCode::Instruction& previous = flat.code[index - 1];
   return std::max(call.handler_id, kNoHandler) != std::max(previous.handler_id, kNoHandler) &&
          (call.is_changed || previous.is_changed || call.node != previous.node + 1);
@@ -75,7 +75,8 @@ bool TakesCellsOut(const Draft& draft) {
 
 // Takes back the borrows that edits have made unsafe, and checks loads that may now be unbound.
 // Where a handler could not cope with an exception in new code, that leaves the unit instead.
-absl::Status MendLoads(CodeUnit& unit) {
+// Returns whether to look again: a check can raise, and so shows its handler more states.
+absl::StatusOr<bool> MendLoadsOnce(CodeUnit& unit) {
   using enum Opcode;
   absl::StatusOr<AccessFaults> faults = FindAccessFaults(unit);
   if (!faults.ok()) return faults.status();
@@ -87,21 +88,35 @@ absl::Status MendLoads(CodeUnit& unit) {
   }
   for (const int32_t index : faults->cell_losing_raises) {
     sequence.SetHandler(index, std::nullopt);
-    if (UsesPreviousHandler(sequence[index].opcode)) sequence.SetHandler(index - 1, std::nullopt);
+    if (UsesPreviousHandler(sequence[index].opcode, sequence[index].arg))
+      sequence.SetHandler(index - 1, std::nullopt);
   }
   std::vector<int32_t> pairs;
+  bool has_new_check = false;
   for (const int32_t index : faults->unbound_loads) {
     if (VersionOf(unit.python).ops[sequence[index].opcode].operand == Operand::kLocalPair) {
       pairs.push_back(index);
     } else if (sequence[index].arg < std::ssize(unit.varnames)) {
       sequence.Replace(index, kLoadFastCheck, sequence[index].arg);
+      has_new_check |= sequence.handler(index).has_value();
     }
   }
-  if (pairs.empty()) return absl::OkStatus();
+  if (pairs.empty()) return has_new_check;
   absl::StatusOr<Editor> editor = Editor::Open(unit);
   if (!editor.ok()) return editor.status();
   for (const int32_t index : pairs) FLOWGRAPH_RETURN_IF_ERROR(editor->Split(index).status());
-  return editor->Finish();
+  FLOWGRAPH_RETURN_IF_ERROR(editor->Finish());
+  return false;
+}
+
+absl::Status MendLoads(CodeUnit& unit) {
+  constexpr int kMaxRounds = 256;
+  for (int round = 0; round < kMaxRounds; ++round) {
+    const absl::StatusOr<bool> again = MendLoadsOnce(unit);
+    if (!again.ok() || !*again) return again.status();
+  }
+  return OverLimit(DescribeUnit(unit), ": its loads need checks through more than ", kMaxRounds,
+                   " handlers in a row");
 }
 
 }  // namespace

@@ -77,7 +77,8 @@ void FrameInterpreter::NoteLostCells(const Catcher& catcher) {
 
 void FrameInterpreter::FollowPreviousHandler() {
   // An EXTENDED_ARG in front has the instruction's own handler.
-  if (!unit_->lowered || !UsesPreviousHandler(opcode_) || (!IsJump(opcode_) && arg_ > 0xff)) return;
+  if (!unit_->lowered || !UsesPreviousHandler(opcode_, arg_) || (!IsJump(opcode_) && arg_ > 0xff))
+    return;
   const int32_t key = code_[index_ - 1].handler_id;
   const std::optional<Catcher> catcher = CatcherOf(key);
   if (!catcher || unit_->sequence.handler(index_ - 1) == unit_->sequence.handler(index_)) return;

@@ -11,6 +11,9 @@ namespace flowgraph::testing {
 std::string CheckValidSequence(std::span<const uint8_t> bytes);
 // A damaged unit gives a result or a status, in C++ and in C, and an error leaves it as it was.
 std::string CheckDamagedSequence(std::span<const uint8_t> bytes);
+// Sound edits give a unit that verifies; others an error and an untouched unit, or right depths.
+std::string CheckEdits(std::span<const uint8_t> bytes);
+
 // Text gives an error with a position, or an exact round trip.
 std::string CheckText(std::span<const uint8_t> bytes);
 // A .pyc file gives an error, or code objects that can be written and read again.

@@ -12,6 +12,12 @@ TEST(Seeded, ValidSequences) {
   }
 }
 
+TEST(Seeded, Edits) {
+  for (uint32_t seed = 0; seed < 6000; ++seed) {
+    ASSERT_EQ(CheckEdits(SeededBytes(seed)), "") << "seed " << seed;
+  }
+}
+
 TEST(Seeded, DamagedSequences) {
   for (uint32_t seed = 0; seed < 3000; ++seed) {
     ASSERT_EQ(CheckDamagedSequence(SeededBytes(seed)), "") << "seed " << seed;

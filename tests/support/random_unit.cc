@@ -6,6 +6,7 @@
 #include <optional>
 #include <random>
 
+#include "flowgraph/opmeta/layout_rules.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph::testing {
@@ -181,6 +182,8 @@ class UnitWriter {
   // Pushes what the instruction needs first.
   void Apply(Opcode opcode, int32_t arg = 0) {
     while (Free() < internal::VersionOf(unit_.python).ops[opcode].Pops(arg)) Push();
+    // As in compiled code, the instruction in front has the same handler.
+    if (internal::UsesPreviousHandler(opcode, arg)) Add(Opcode::kGetAiter);
     Add(opcode, arg);
     // The kinds are otherwise random, but a NULL in a local would unbind it.
     if (opcode == Opcode::kPushNull || opcode == Opcode::kLoadSpecial ||

@@ -1,0 +1,80 @@
+// The C API: the verifier's findings as data.
+#include "flowgraph/compile/capi/handles.h"
+#include "flowgraph/compile/verify/verify.h"
+
+using flowgraph::internal::CheckIndex;
+using flowgraph::internal::Guard;
+using flowgraph::internal::Invalid;
+
+struct fg_problems {
+  void Add(int32_t unit, std::vector<flowgraph::Problem> problems) {
+    for (flowgraph::Problem& problem : problems) found.emplace_back(unit, std::move(problem));
+  }
+
+  std::vector<std::pair<int32_t, flowgraph::Problem>> found;
+};
+
+namespace {
+
+template <typename Find>
+absl::Status FindProblems(uint32_t flags, fg_problems** out, Find find) {
+  if ((flags & ~uint32_t{FG_STRICT}) != 0) return Invalid("the verifier has no flags ", flags);
+  flowgraph::Verifier verifier;
+  fg_problems problems;
+  find(verifier, flowgraph::VerifyOptions{.strict = flags != 0}, problems);
+  *out = new fg_problems(std::move(problems));
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+fg_error* fg_unit_problems(const fg_unit* unit, const fg_module* module, uint32_t flags,
+                           fg_problems** out) {
+  return Guard(__func__, {unit, out}, [&] {
+    return FindProblems(
+        flags, out, [&](flowgraph::Verifier& verifier, const auto& options, fg_problems& problems) {
+          const fg_module none;
+          const fg_module& among = module != nullptr ? *module : none;
+          problems.Add(-1, among.units.empty()
+                               ? verifier.VerifyUnitAmong(unit->unit, options, among.file.module)
+                               : verifier.VerifyUnit(unit->unit, options, among.units));
+        });
+  });
+}
+
+fg_error* fg_module_problems(const fg_module* module, uint32_t flags, fg_problems** out) {
+  return Guard(__func__, {module, out}, [&] {
+    return FindProblems(
+        flags, out, [&](flowgraph::Verifier& verifier, auto options, fg_problems& problems) {
+          for (size_t i = 0; i < fg_module_unit_count(module); ++i) {
+            options.is_module = i == 0 && module->units.empty();
+            problems.Add(
+                static_cast<int32_t>(i),
+                module->units.empty()
+                    ? verifier.VerifyCode(module->file.module[i], options, module->file.module)
+                    : verifier.VerifyUnit(module->units[i], options, module->units));
+          }
+        });
+  });
+}
+
+size_t fg_problem_count(const fg_problems* problems) {
+  return problems != nullptr ? problems->found.size() : 0;
+}
+
+fg_error* fg_problem_at(const fg_problems* problems, size_t index, fg_problem* out) {
+  return Guard(__func__, {problems, out}, [&] {
+    FLOWGRAPH_RETURN_IF_ERROR(CheckIndex("fg_problem_at", index, problems->found.size()));
+    const auto& [unit, problem] = problems->found[index];
+    *out = {unit,
+            problem.instruction ? static_cast<int32_t>(*problem.instruction) : -1,
+            problem.line,
+            problem.severity == flowgraph::Severity::kWarning ? 1 : 0,
+            problem.code.c_str(),
+            problem.cause.c_str(),
+            problem.message.c_str()};
+    return absl::OkStatus();
+  });
+}
+
+void fg_problems_free(fg_problems* problems) { delete problems; }

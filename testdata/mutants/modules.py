@@ -1,0 +1,12 @@
+import collections.abc as abc, math
+from operator import *
+from math import pi
+size: int = 3
+del pi
+
+def main():
+    global extra
+    extra = math.floor(size / 2)
+    template = t"a{size!r:3}b{extra}"
+    del extra
+    return list(template), repr(template), template.values, abc.Sized, add(1, 2)

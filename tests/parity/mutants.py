@@ -1,0 +1,155 @@
+"""Makes slips in runnable programs, and runs those that `verify --strict` passes. None may crash."""
+import argparse
+import ctypes
+import functools
+import gc
+import importlib.util
+import marshal
+import os
+import random
+import resource
+import signal
+import sys
+import traceback
+from collections import Counter
+from pathlib import Path
+
+import random_programs
+import slips
+import sources
+
+PROGRAMS = sorted((Path(__file__).parents[2] / "testdata/mutants").glob("*.py"))
+BATCH = 500
+LIBRARY = ctypes.CDLL(str(Path(os.environ["FLOWGRAPH_BUILD"]).resolve() / "libflowgraph_c.so"))
+LIBRARY.fg_read_pyc.restype = LIBRARY.fg_module_problems.restype = ctypes.c_void_p
+# The debug build is slower, and its assertions count as crashes.
+SECONDS = 1.0 if hasattr(sys, "gettotalrefcount") else 0.25
+
+
+def passes(pyc):
+    module, problems = ctypes.c_void_p(), ctypes.c_void_p()
+    error = LIBRARY.fg_read_pyc(pyc, ctypes.c_size_t(len(pyc)), ctypes.byref(module))
+    error = error or LIBRARY.fg_module_problems(module, 1, ctypes.byref(problems))
+    count = LIBRARY.fg_problem_count(problems)
+    LIBRARY.fg_problems_free(problems)
+    LIBRARY.fg_module_free(module)
+    LIBRARY.fg_error_free(ctypes.c_void_p(error))
+    return not error and count == 0
+
+
+def tracer(frame, event, value):
+    frame.f_trace_opcodes = True
+    if event != "opcode":
+        dict(frame.f_locals)
+    return tracer
+
+
+def run_once(module, is_random):
+    try:
+        if is_random:
+            return random_programs.behaviour(module)
+        names = {"__name__": "program"}
+        exec(module, names)
+        for _ in range(3):
+            repr(names["main"]())
+    except BaseException as error:
+        traceback.extract_tb(error.__traceback__, 8)
+        repr((error, error.__context__, sys.exception()))
+
+
+def exercise(module, is_random):
+    """Cold, specialised, traced, monitored, and plain again."""
+    for _ in range(2 if is_random else 4):
+        run_once(module, is_random)
+    sys.settrace(lambda frame, *rest: frame.f_code.co_filename == "program"
+                 and tracer(frame, *rest) or None)
+    run_once(module, is_random)
+    sys.settrace(None)
+    monitoring = sys.monitoring
+    monitoring.use_tool_id(1, "mutants")
+    local = [getattr(monitoring.events, name) for name in (
+        "PY_START", "PY_RESUME", "PY_RETURN", "PY_YIELD", "CALL", "LINE", "JUMP", "BRANCH_LEFT",
+        "BRANCH_RIGHT", "STOP_ITERATION")]
+    for event in local:
+        monitoring.register_callback(1, event, lambda *args: None)
+    for _, code in slips.nested(module):
+        monitoring.set_local_events(1, code, sum(local))
+        list(code.co_branches())
+    run_once(module, is_random)
+    monitoring.free_tool_id(1)
+    run_once(module, is_random)
+    gc.collect()
+
+
+def outcome_of(pyc, is_random):
+    if (child := os.fork()) == 0:
+        try:
+            resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            signal.setitimer(signal.ITIMER_PROF, SECONDS)
+            signal.alarm(60)
+            sys.setrecursionlimit(120)
+            sys.stdout = sys.stderr = open(os.devnull, "w")
+            if not os.environ.get("FLOWGRAPH_SHOW_CRASHES"):
+                os.dup2(sys.stdout.fileno(), 2)
+            exercise(marshal.loads(pyc[16:]), is_random)
+        finally:
+            os._exit(0)
+    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    return "ran" if status == 0 else "ran out of time" if status == -signal.SIGPROF else "crashed"
+
+
+def run_batch(args, number):
+    rng = random.Random(f"{args.seed} {number}")
+    is_random = number % 4 == 3
+    if is_random:
+        name, source = "a random program", random_programs.make_program(rng, finite=True)
+    else:
+        path = PROGRAMS[(number - number // 4) % len(PROGRAMS)]
+        name, source = path.name, path.read_text()
+    module = compile(source, "program", "exec")
+    header = importlib.util.MAGIC_NUMBER + bytes(12)
+    assert passes(header + marshal.dumps(module)), name
+    bodies = [(path, slips.Body(code)) for path, code in slips.nested(module)]
+    counts, crashes, seen = Counter(), [], set()
+    gc.freeze()
+    while len(seen) < args.batch:
+        (path, body), = rng.choices(bodies, [len(body.rows) for _, body in bodies])
+        try:
+            code, what = body.slip(rng)
+        except (ValueError, SystemError):
+            continue
+        if (path, what) in seen:
+            continue
+        seen.add((path, what))
+        pyc = header + marshal.dumps(slips.with_replaced(module, path, code))
+        outcome = outcome_of(pyc, is_random) if passes(pyc) != args.refused else "not run"
+        counts[outcome] += 1
+        if outcome == "crashed":
+            crashes.append(f"batch {number}, {name}, {body.code.co_qualname}: {what}")
+    return counts, crashes
+
+
+def main():
+    parser = argparse.ArgumentParser("tools/mutants", description=__doc__)
+    parser.add_argument("count", type=int, nargs="?", default=100_000)
+    parser.add_argument("--python", metavar="3.N", help="the Python version (default 3.14)")
+    parser.add_argument("--debug", action="store_true", help="run on the debug build of CPython")
+    parser.add_argument("--seed", default="1")
+    parser.add_argument("--batch", type=int, default=BATCH, help="mutants of one program in a row")
+    parser.add_argument("--refused", action="store_true",
+                        help="run the refused ones instead, and expect crashes")
+    args = parser.parse_args()
+    counts, crashes = Counter(), []
+    batches = range(-(-args.count // args.batch))
+    for more_counts, more in sources.in_parallel(functools.partial(run_batch, args), batches):
+        counts += more_counts
+        crashes += more
+    if not args.refused:
+        print(*crashes[:200], sep="\n")
+    print(f"{counts.total()} mutants: {dict(counts)}")
+    return 0 if counts["ran"] and bool(crashes) == args.refused else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

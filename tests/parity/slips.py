@@ -1,0 +1,170 @@
+"""One-step slips in a code object, such as those that a bytecode tool makes."""
+import dis
+import opcode
+from types import CodeType
+
+STORED = [name for name, number in dis.opmap.items() if number <= 128 and name not in (
+    "CACHE", "EXTENDED_ARG", "RESERVED", "INTERPRETER_EXIT", "EXIT_INIT_CHECK")]
+CONSTANTS = [None, True, 0, -1, 1.5, "s", b"b", (), (1,), ("a",), ("a", "a"), ("a", "b", "c"),
+             ("s", None, 1), frozenset({1}), ..., [1], {"a": 1}, {1}]
+FLAGS = [0x1, 0x2, 0x4, 0x8, 0x10, 0x20, 0x80, 0x100, 0x200, 0x4000000, 0x8000000]
+
+
+def caches(name):
+    return opcode._inline_cache_entries.get(name, 0)
+
+
+def goes_back(name):
+    return "BACKWARD" in name or name == "END_ASYNC_FOR"
+
+
+def varint(value):
+    digits = [value & 63]
+    while value := value >> 6:
+        digits.insert(0, value & 63 | 64)
+    return digits
+
+
+class Body:
+    """Rows of [name, argument, line]. A jump's argument, like a handler's places, is an index."""
+
+    def __init__(self, code):
+        self.code, self.rows, index_at = code, [], {}
+        for each in dis.get_instructions(code):
+            index_at.setdefault(each.offset, len(self.rows))
+            if each.opname != "EXTENDED_ARG":
+                jumps = each.opcode in dis.hasjump
+                self.rows.append([each.opname, each.jump_target if jumps else each.arg or 0,
+                                  each.positions.lineno])
+        index_at[len(code.co_code)] = len(self.rows)
+        for row in self.rows:
+            if dis.opmap[row[0]] in dis.hasjump:
+                row[1] = index_at[row[1]]
+        self.handlers = [[index_at[each.start], index_at[each.end], index_at[each.target],
+                          each.depth, each.lasti] for each in dis._parse_exception_table(code)]
+
+    def encode(self, rows, handlers):
+        """A row that is None has been dropped. Raises ValueError for what has no encoding."""
+        wide = [False] * len(rows)
+        while True:
+            offsets = [0]
+            for row, is_wide in zip(rows, wide):
+                offsets.append(offsets[-1] + (1 + is_wide + caches(row[0]) if row else 0))
+            args = [row and self.argument(row, offsets, i) for i, row in enumerate(rows)]
+            wider = [was or (arg or 0) > 255 for was, arg in zip(wide, args)]
+            if wider == wide:
+                break
+            wide = wider
+        code, lines, line = bytearray(), bytearray(), self.code.co_firstlineno
+        for row, arg, is_wide in zip(rows, args, wide):
+            if row:
+                code += bytes([dis.EXTENDED_ARG, arg >> 8] * is_wide + [dis.opmap[row[0]], arg & 255])
+                code += bytes(2 * caches(row[0]))
+                for _ in range(1 + is_wide + caches(row[0])):
+                    lines += self.line_entry(row[2], line)
+                    line = line if row[2] is None else row[2]
+        table = bytearray()
+        for start, end, target, depth, lasti in handlers:
+            if end > start:
+                first = len(table)
+                for number in (offsets[start], offsets[end] - offsets[start], offsets[target],
+                               2 * depth + lasti):
+                    table += bytes(varint(number))
+                table[first] |= 128
+        return self.code.replace(co_code=bytes(code), co_linetable=bytes(lines),
+                                 co_exceptiontable=bytes(table))
+
+    @staticmethod
+    def argument(row, offsets, index):
+        arg = row[1]
+        if dis.opmap[row[0]] in dis.hasjump:
+            distance = offsets[min(arg, len(offsets) - 1)] - offsets[index + 1]
+            arg = -distance if goes_back(row[0]) else distance
+        if arg < 0:
+            raise ValueError("the jump cannot go that way")
+        return arg
+
+    @staticmethod
+    def line_entry(line, previous):
+        if line is None:
+            return b"\xf8"
+        change = 2 * abs(line - previous) + (line < previous)
+        return bytes([0xe8, change & 63 | 64, change >> 6])
+
+    def slip(self, rng):
+        """Returns a changed code object, and what was done to it."""
+        rows, handlers = list(self.rows), [list(each) for each in self.handlers]
+        i = rng.randrange(len(rows))
+        name, arg, line = rows[i]
+        kind = rng.choice(["swap", "drop", "opcode", "opcode", "argument", "argument", "repeat",
+                           "insert", "constant", "field", "handler"])
+        if kind in ("constant", "field"):
+            change = self.other_constant(rng) if kind == "constant" else self.other_field(rng)
+            return self.code.replace(**change), repr(change)
+        if kind == "swap":
+            rows[i:i + 2] = rows[i:i + 2][::-1]
+        elif kind == "drop":
+            rows[i] = None
+        elif kind == "opcode":
+            other = rng.choice(STORED)
+            rows[i] = [other, arg if dis.opmap[other] in dis.hasarg else 0, line]
+        elif kind == "argument":
+            rows[i] = [name, max(0, rng.choice([arg - 1, arg + 1, arg ^ 2, arg + 2, arg - 2, 0, 1,
+                                                rng.randrange(12), rng.randrange(256)])), line]
+        elif kind == "handler":
+            self.change_handler(rng, handlers)
+        else:
+            added = rows[i] if kind == "repeat" else [rng.choice(STORED), rng.randrange(3), line]
+            rows.insert(i, added)
+            rows = [[row[0], row[1] + (row[1] > i), row[2]]
+                    if dis.opmap[row[0]] in dis.hasjump else row for row in rows]
+            handlers = [[place + (place > i) for place in each[:3]] + each[3:] for each in handlers]
+        if (rows, handlers) == (self.rows, self.handlers):
+            raise ValueError("nothing has changed")
+        what = handlers if kind == "handler" else f"{i} {self.rows[i]}: {rows[i:i + 2]}"
+        return self.encode(rows, handlers), f"{kind} {what}"
+
+    def other_constant(self, rng):
+        consts = list(self.code.co_consts)
+        if not consts:
+            raise ValueError("there are no constants")
+        consts[rng.randrange(len(consts))] = rng.choice(rng.choice([CONSTANTS, consts]))
+        return {"co_consts": tuple(consts)}
+
+    def other_field(self, rng):
+        code = self.code
+        return rng.choice([{"co_flags": code.co_flags ^ rng.choice(FLAGS)}] * 6 + [
+            {"co_stacksize": code.co_stacksize - 1}, {"co_linetable": code.co_linetable[:-2]},
+            {"co_argcount": code.co_argcount + rng.choice([-1, 1])},
+            {"co_kwonlyargcount": code.co_kwonlyargcount + 1}, {"co_consts": ()},
+            {"co_freevars": code.co_freevars[1:]}, {"co_freevars": code.co_freevars + ("more",)},
+            {"co_cellvars": code.co_cellvars[1:]}, {"co_names": code.co_names[::-1]}])
+
+    def change_handler(self, rng, handlers):
+        if not handlers:
+            raise ValueError("there are no handlers")
+        entry, field = rng.choice(handlers), rng.randrange(7)
+        if field < 4:
+            entry[field] = min(max(entry[field] + rng.choice([-2, -1, 1, 2]), 0), len(self.rows))
+        elif field == 4:
+            entry[4] = not entry[4]
+        elif field == 5:
+            entry[2:] = rng.choice(handlers)[2:]
+        else:
+            handlers.remove(entry)
+
+
+def nested(code, path=()):
+    """Each code object within `code`, and the indices of the constants that lead to it."""
+    yield path, code
+    for index, constant in enumerate(code.co_consts):
+        if isinstance(constant, CodeType):
+            yield from nested(constant, path + (index,))
+
+
+def with_replaced(code, path, new):
+    if not path:
+        return new
+    consts = list(code.co_consts)
+    consts[path[0]] = with_replaced(consts[path[0]], path[1:], new)
+    return code.replace(co_consts=tuple(consts))
