@@ -31,7 +31,7 @@ endfunction()
 set(FLOWGRAPH_INCLUDE_DIR ${PROJECT_BINARY_DIR}/include)
 set(FLOWGRAPH_TOOLS_INCLUDE_DIR ${PROJECT_BINARY_DIR}/tools-include)
 flowgraph_link_folders(${FLOWGRAPH_INCLUDE_DIR} opmeta instrseq compile)
-flowgraph_link_folders(${FLOWGRAPH_TOOLS_INCLUDE_DIR} tools tests examples)
+flowgraph_link_folders(${FLOWGRAPH_TOOLS_INCLUDE_DIR} tools python tests examples)
 
 # Compiles the files that match the patterns as one translation unit. That builds several times
 # faster, and lets the compiler inline across them.

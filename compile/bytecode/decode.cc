@@ -179,6 +179,12 @@ class SequenceDecoder {
       notes_.bad_encodings.emplace_back(
           index, "it skips one code unit at its target, and that is an EXTENDED_ARG");
     }
+    if (jump.opcode == Opcode::kEndAsyncFor) {
+      const std::optional<size_t> named = IndexAt(jump.Target());
+      const Opcode there = named ? instructions_[*named].opcode : Opcode::kNop;
+      if (there != Opcode::kEndSend && there != Opcode::kCleanupThrow)
+        notes_.stray_loop_ends.push_back(static_cast<int32_t>(index));
+    }
     if (jump.opcode == Opcode::kSend && jump.arg + jump.end - jump.offset > kMaxReturnOffset) {
       notes_.bad_encodings.emplace_back(
           index, "its loop is longer than the 65,535 code units that a frame can return over");

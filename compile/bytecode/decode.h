@@ -13,6 +13,8 @@ struct DecodeNotes {
   size_t bytes_with_lines = 0;
   // A jump or a handler that cannot run has no target, or the last instruction is cut short.
   bool has_wild_junk = false;
+  // Each END_ASYNC_FOR that does not point at the end of a SEND loop.
+  std::vector<int32_t> stray_loop_ends;
   // Instructions that are sound, but not as these bytes spell them.
   std::vector<std::pair<int32_t, const char*>> bad_encodings;
 };

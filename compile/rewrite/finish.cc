@@ -60,7 +60,11 @@ void WriteSequence(const Draft& draft, const FlatCode& flat, Sequence& sequence)
                  IsJump(instruction.opcode) ? labels[instruction.arg].id : instruction.arg,
                  location);
   }
-  if (labels.back() != Label{}) sequence.Bind(labels.back());
+  // Only a jump that cannot run gets this far, but its label must mark something too.
+  if (labels.back() != Label{}) {
+    sequence.Bind(labels.back());
+    sequence.Add(Opcode::kNop, 0, location);
+  }
   handler = kNoHandler;
 }
 

@@ -57,6 +57,15 @@ void FrameInterpreter::CheckIndexedIterator(int32_t above) {
          });
 }
 
+// Its instrumented form looks at the iterator.
+void FrameInterpreter::CheckEndOfLoop() {
+  const int32_t distance = version_->iterators_have_index ? 2 : 1;
+  if (frame_.depth <= distance || Peek(distance).May(kind::kAny & ~kind::kObject)) {
+    Report(rule::kAdjacency,
+           [] { return "it ends no loop: a tracer would look for an iterator under its operand"; });
+  }
+}
+
 void FrameInterpreter::StartGenerator() {
   if (!unit_->IsGenerator()) {
     Report(rule::kGenerator,
@@ -126,7 +135,7 @@ void FrameInterpreter::Resume() {
       });
     }
   }
-  if (place != 0 && (frame_.progress & kAfterGenerator) != 0)
+  if (place != 0 && ((frame_.progress & kAfterGenerator) != 0 || !unit_->IsGenerator()))
     Report(rule::kResume,
            [] { return "this argument is only for the time before RETURN_GENERATOR"; });
   frame_.progress = (frame_.progress & ~kHidden) | (place == 0 ? kStarted : 0);
@@ -210,6 +219,9 @@ void FrameInterpreter::StepProtocol(const Signature& signature) {
       [[fallthrough]];
     case kEndAsyncFor:
       CheckTarget();
+      break;
+    case kEndFor:
+      CheckEndOfLoop();
       break;
     case kCleanupThrow:
       break;

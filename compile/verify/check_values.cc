@@ -142,6 +142,10 @@ void FrameInterpreter::StepValues(const Signature& signature) {
     }
     case kLoadCommonConstant:
       return Push({KindOfCommonConstant(arg_)});
+    case kPopTop:
+      if (!version_->iterators_have_index && Peek(0).Is(kind::kNull))
+        Report(rule::kOddKind, [] { return "it drops a NULL, which a debug build refuses"; });
+      return Produce(signature);
     case kCopy:
       return Copy();
     case kSwap:
@@ -153,6 +157,11 @@ void FrameInterpreter::StepValues(const Signature& signature) {
       return Compare();
     case kBuildTuple:
     case kBuildList: {
+      if (opcode_ == kBuildTuple && arg_ == 0 && unit_->lowered) {
+        Report(rule::kOddOperand, [] {
+          return "it takes its result for a new object; load the empty tuple as a constant";
+        });
+      }
       const Type type = opcode_ == kBuildTuple ? TupleOf(Stack().last(arg_))
                                                : Type{arg_ == 0 ? kind::kErrorList : kind::kList};
       frame_.depth -= arg_;

@@ -185,8 +185,8 @@ inline bool FrameInterpreter::Step() {
   if (const int32_t key = HandlerKey(index_); key >= 0) FollowHandler(key);
   if (index_ > 0 && code_[index_ - 1].handler_id != code_[index_].handler_id)
     FollowPreviousHandler();
-  if ((frame_.progress & kHidden) != 0 && opcode_ != Opcode::kResume && info_->may_raise &&
-      !IsPrefixOpcode(opcode_)) [[unlikely]] {
+  if ((frame_.progress & kHidden) != 0 && opcode_ != Opcode::kResume &&
+      (info_->may_raise || Is(opcode_, kJumps)) && !IsPrefixOpcode(opcode_)) [[unlikely]] {
     Report(rule::kResume, [] {
       return "no RESUME has run, so tracebacks, locals() and tracers do not see this frame";
     });

@@ -151,6 +151,7 @@ class FrameInterpreter {
   void StepProtocol(const Signature& signature);
   void CheckTarget();
   void CheckIndexedIterator(int32_t above);
+  void CheckEndOfLoop();
   void StartGenerator();
   Opcode Neighbour(int32_t direction) const;
   bool MaySkipHandlerOf(int32_t yield) const;

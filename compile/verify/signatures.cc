@@ -78,6 +78,9 @@ constexpr Signature Row(std::initializer_list<Input> inputs, std::initializer_li
 
 class TableBuilder {
  public:
+  // GCC 12 loses the default values of members in a second table unless each row is assigned.
+  constexpr TableBuilder() { rows.fill(Row({}, {})); }
+
   constexpr Signature& operator[](Opcode opcode) { return rows[static_cast<uint8_t>(opcode)]; }
   constexpr void Give(std::initializer_list<Opcode> opcodes, const Signature& row) {
     for (const Opcode opcode : opcodes) (*this)[opcode] = row;
@@ -93,7 +96,7 @@ constexpr void AddValues(TableBuilder& table) {
              Row({}, {kUnknown}, kValues));
   table.Give({Opcode::kCopy, kSwap}, Row({Many(kUnused)}, {}, kValues));
   table.Give({kStoreName, kStoreGlobal}, Row({}, {}, kValues));
-  table[kPopTop] = Row({kDroppedOrNull}, {});
+  table[kPopTop] = Row({kDroppedOrNull}, {}, kValues);
   table[kPushNull] = Row({}, {kNull});
   table[kUnaryNot] = Row({kCondition}, {kBool});
   table[kBuildSet] = Row({}, {kSet});
@@ -148,7 +151,7 @@ constexpr void AddExceptions(TableBuilder& table) {
 }
 
 constexpr void AddIteration(TableBuilder& table, bool has_index) {
-  table[kEndFor] = Row({kDropped}, {});
+  table[kEndFor] = Row({kDropped}, {}, kProtocol);
   if (has_index) {
     table[kGetIter] = Row({}, {kIterable, kIndex}, kValues);
     table[kForIter] = Row({kIterated, kAnIndex}, {kUnknown}, kProtocol);
@@ -181,6 +184,7 @@ using IntrinsicTable = std::array<Signature, 16>;
 
 constexpr IntrinsicTable kUnaryIntrinsics = [] {
   IntrinsicTable table{};
+  table.fill(Row({}, {}));
   table[kIntrinsicStopIterationError] = Row({kAnException}, {kException});
   table[kIntrinsicListToTuple] = Row({kTargetList}, {kAnyTuple});
   table[kIntrinsicTypeVar] = table[kIntrinsicParamSpec] = table[kIntrinsicTypeVarTuple] =
@@ -192,6 +196,7 @@ constexpr IntrinsicTable kUnaryIntrinsics = [] {
 
 constexpr IntrinsicTable kBinaryIntrinsics = [] {
   IntrinsicTable table{};
+  table.fill(Row({}, {}));
   table[kIntrinsicPrepReraiseStar] = Row({kAnException, kErrors}, {kException | kNone});
   table[kIntrinsicTypeVarWithBound] = table[kIntrinsicTypeVarWithConstraints] =
       Row({kAName, kAnObject}, {kOther});

@@ -68,6 +68,10 @@ void CheckBytes(const CodeObject& code, const DecodeNotes& notes, Findings& find
   }
   for (const auto& [index, cause] : notes.bad_encodings)
     findings.Add(rule::kBadTarget, index, cause);
+  for (const int32_t index : notes.stray_loop_ends) {
+    findings.Add(rule::kAdjacency, index,
+                 "it should point at the END_SEND of its loop, where sys.monitoring looks");
+  }
 }
 
 template <typename Code>

@@ -7,6 +7,7 @@
 #include "flowgraph/compile/analysis/variables.h"
 #include "flowgraph/compile/bytecode/assemble.h"
 #include "flowgraph/compile/optimize.h"
+#include "flowgraph/compile/rewrite/editor.h"
 #include "flowgraph/compile/verify/verify.h"
 
 namespace flowgraph {
@@ -20,6 +21,7 @@ CodeUnit LargeUnit(int64_t statements) {
                 .names = {"g"},
                 .varnames = {"a", "b", "c", "d", "e", "f", "x", "y"}};
   Sequence& code = unit.sequence;
+  code.Add(Opcode::kResume, 0, Location::Line(1));
   for (int32_t line = 1; line <= statements; line += 4) {
     const Label top = code.NewLabel();
     const Label handler = code.NewLabel();
@@ -104,6 +106,20 @@ void OnOptimized(benchmark::State& state, Work work) {
   ReportPerInstruction(state, unit);
 }
 
+// A call before every instruction, and the body under a handler.
+CodeUnit EditEverywhere(const Subject& subject) {
+  using enum Opcode;
+  CodeUnit unit = subject.unit;
+  Editor editor = Editor::Open(unit).value();
+  const Snippet probe = Snippet().Named(kLoadGlobal, "probe", 1).Add(kCall, 0).Add(kPopTop);
+  absl::Status status = editor.ProtectBody(Snippet().Add(kReraise, 0));
+  for (Position position = 0; position < unit.sequence.size(); ++position) {
+    status.Update(editor.InsertBefore(position, probe));
+  }
+  if (!status.ok()) std::abort();
+  return editor.Build().value();
+}
+
 void Sizes(benchmark::internal::Benchmark* benchmark) {
   benchmark->Arg(2000)->Arg(20'000)->Arg(200'000)->Unit(benchmark::kMillisecond);
 }
@@ -119,8 +135,10 @@ BENCHMARK_CAPTURE(OnOptimized, assemble, [](const Subject& s) {
   return Assemble(s.unit).value();
 })->Apply(Sizes);
 BENCHMARK_CAPTURE(OnOptimized, verify, [](const Subject& s) {
-  return Verify(s.unit);
+  static Verifier verifier;
+  return verifier.VerifyUnit(s.unit);
 })->Apply(Sizes);
+BENCHMARK_CAPTURE(OnOptimized, edit_everywhere, EditEverywhere)->Apply(Sizes);
 BENCHMARK_CAPTURE(OnOptimized, flow_graph, [](const Subject& s) {
   return FlowGraph::Build(s.unit).value();
 })->Apply(Sizes);

@@ -124,7 +124,8 @@ class Output(Case):
         for name in ("/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"):
             log.write_text("before\n")
             with log.open("a") as stdout:
-                subprocess.run([FLOWGRAPH, "optimize", HELLO, "-o", name], stdout=stdout, check=True)
+                subprocess.run([FLOWGRAPH, "optimize", HELLO, "-o", name], stdout=stdout,
+                               check=True)
             self.assertEqual(log.read_text()[:17], "before\n.flowgraph")
 
     def test_a_dangling_link_gets_its_target(self):
@@ -151,7 +152,7 @@ class Output(Case):
         self.assertEqual(self.assemble().stat()[4:6], (12, 34))
 
     def test_unsafe_code_is_written_only_on_request(self):
-        text = ".unit f\n.lowered\n.stack depth 0\nPUSH_NULL\nRETURN_VALUE"
+        text = ".unit f\n.lowered\n.stack depth 0\nLOAD_LOCALS\nRETURN_VALUE"
         path = self.folder / "x.pyc"
         self.assertIn("declared stack depth",
                       self.call("assemble", "-", "-o", path, input=text, status=1).stderr)
@@ -174,6 +175,26 @@ class Compiled(Case):
         result = self.call("verify", self.folder, status=1)
         self.assertEqual(result.stdout, "3 files, 2 units: 2 problems in 2 files\n")
         self.assertRegex(result.stderr, r"^.*cut.pyc: .*cut short\n.*old.pyc: .*Python 3.12 .*\n$")
+
+    def test_warnings_fail_only_under_strict(self):
+        text = ".unit f\nLOAD_CONST None\nRETURN_VALUE"
+        result = self.call("verify", "-", input=text)
+        self.assertEqual(result.stdout, "1 file, 1 unit: no problems, 1 warning\n")
+        self.assertRegex(result.stderr, r"^<stdin>:1: warning: unit 'f': .*RESUME.* \[resume\]\n$")
+        self.call("verify", "-", "--strict", input=text, status=1)
+        self.call("assemble", "-", "-o", self.folder / "x.pyc", input=text)
+        self.call("assemble", "-", "--strict", "-o", self.folder / "x.pyc", input=text, status=1)
+
+    def test_verify_as_json(self):
+        text = ".unit f\nRESUME 0\nPUSH_NULL\nRETURN_VALUE @4"
+        report = json.loads(self.call("verify", "-", "missing", "--format=json", input=text,
+                                      status=1).stdout)
+        self.assertEqual([(each["code"], each["instruction"], each["line"], each["severity"])
+                          for each in report["problems"]],
+                         [("wrong-kind", 2, 4, "error"), ("unreadable", None, None, "error")])
+        self.assertTrue(json.loads(self.call("verify", HELLO, "--format=json").stdout)["passed"])
+        self.assertIn("<stdin>:4: ", self.call("assemble", "-", "-o", self.folder / "x.pyc",
+                                               input=text, status=1).stderr)
 
     def test_verify_shows_progress_on_a_terminal(self):
         self.assemble("a.pyc")
@@ -199,6 +220,11 @@ class Pictures(Case):
         unit, = json.loads(self.call("cfg", COUNTDOWN, "--format=json").stdout)["units"]
         self.assertEqual([loop["header"] for loop in unit["loops"]], [2])
         self.assertEqual(unit["blocks"][2]["ranges"][0]["begin_offset"], 2)
+
+    def test_kinds(self):
+        for form, part in (("text", "# stack: exception"), ("dot", "stack: exception"),
+                           ("json", '"stack_kinds": ["exception"]')):
+            self.assertIn(part, self.call("cfg", COUNTDOWN, "--kinds", "--format", form).stdout)
 
     def test_names_stay_text(self):
         for form in ("text", "json", "dot"):

@@ -131,6 +131,27 @@ TEST(Optimize, OpaqueConstantsComeBack) {
   EXPECT_THAT(unit.consts, ElementsAre(Literal("0.5"), Constant::Opaque(9)));
 }
 
+TEST(Optimize, AConstantThatIsNoLiteralIsNeverFoldedOrTested) {
+  for (const std::string constant : {"opaque(1)", "[]", "(1, opaque(1))", "{1: 2}"}) {
+    for (const std::string use :
+         {"TO_BOOL", "UNARY_NOT", "BUILD_TUPLE 1", "LOAD_SMALL_INT 0; BINARY_OP 26"}) {
+      const std::string code = "LOAD_CONST 0; " + use + "; RETURN_VALUE";
+      EXPECT_EQ(Listing(Optimized(Unit(".const " + constant + ";" + code))), code);
+    }
+    EXPECT_THAT(
+        Listing(Optimized(Unit(".const " + constant +
+                               "; LOAD_CONST 0; JUMP_IF_TRUE a; UNARY_INVERT; a: RETURN_VALUE"))),
+        HasSubstr("POP_JUMP_IF_TRUE"));
+  }
+}
+
+TEST(Optimize, APrefixOfAnotherFormStaysAsItIs) {
+  const std::string code = "MAKE_CELL 0; COPY_FREE_VARS 1; RESUME 0; LOAD_DEREF 1; RETURN_VALUE";
+  EXPECT_EQ(
+      Listing(Optimized(Unit(".lowered; .cellvars c; .freevars f;" + code), {.fixpoint = true})),
+      code);
+}
+
 TEST(Optimize, RingsOfJumpsEnd) {
   for (const char* text : {"a: JUMP a", "JUMP a; a: JUMP b; b: JUMP a",
                            "JUMP a @1; a: JUMP b @2; b: JUMP c @3; c: JUMP a @4",

@@ -78,6 +78,19 @@ TEST(Text, AConstantMayBeGivenByValueButABareNumberIsAnIndex) {
   EXPECT_EQ(unit.sequence.location(4).line, 2);
 }
 
+TEST(Text, HoldsEveryTypeOfMarshalAndWhichAreOneObject) {
+  const CodeUnit unit = Unit(
+      ".const [1, {2: {3}}, set(), {}, StopIteration, frozendict({1: 2})]@1; .const []; .const []");
+  EXPECT_EQ(unit.consts[0].Repr(),
+            "[1, {2: {3}}, set(), {}, <class 'StopIteration'>, frozendict({1: 2})]");
+  CodeUnit sharing = unit;
+  sharing.consts.push_back(unit.consts[1]);
+  const std::vector<Constant> again = Must(ParseText(TextOf(sharing)))[0].consts;
+  EXPECT_EQ(again[0].Repr(), unit.consts[0].Repr());
+  EXPECT_EQ(again[1], again[3]);
+  EXPECT_NE(again[1], again[2]);
+}
+
 TEST(Text, CommentsShowTheStartOfALargeInteger) {
   EXPECT_THAT(TextOf(Unit(".const 0x1" + Repeat("0", 128) + "; LOAD_CONST 0")),
               HasSubstr("# 13407807929942"));

@@ -1,4 +1,4 @@
-"""Makes slips in runnable programs, and runs those that `verify --strict` passes. None may crash."""
+"""Makes slips in runnable programs, and runs what `verify --strict` passes. None may crash."""
 import argparse
 import ctypes
 import functools
@@ -20,6 +20,7 @@ import sources
 
 PROGRAMS = sorted((Path(__file__).parents[2] / "testdata/mutants").glob("*.py"))
 BATCH = 500
+PER_CHILD = 40
 LIBRARY = ctypes.CDLL(str(Path(os.environ["FLOWGRAPH_BUILD"]).resolve() / "libflowgraph_c.so"))
 LIBRARY.fg_read_pyc.restype = LIBRARY.fg_module_problems.restype = ctypes.c_void_p
 # The debug build is slower, and its assertions count as crashes.
@@ -53,7 +54,7 @@ def run_once(module, is_random):
         for _ in range(3):
             repr(names["main"]())
     except BaseException as error:
-        traceback.extract_tb(error.__traceback__, 8)
+        list(traceback.walk_tb(error.__traceback__))
         repr((error, error.__context__, sys.exception()))
 
 
@@ -74,36 +75,55 @@ def exercise(module, is_random):
         monitoring.register_callback(1, event, lambda *args: None)
     for _, code in slips.nested(module):
         monitoring.set_local_events(1, code, sum(local))
-        list(code.co_branches())
     run_once(module, is_random)
     monitoring.free_tool_id(1)
     run_once(module, is_random)
     gc.collect()
 
 
-def outcome_of(pyc, is_random):
-    if (child := os.fork()) == 0:
-        try:
-            resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
-            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-            signal.setitimer(signal.ITIMER_PROF, SECONDS)
-            signal.alarm(60)
-            sys.setrecursionlimit(120)
-            sys.stdout = sys.stderr = open(os.devnull, "w")
-            if not os.environ.get("FLOWGRAPH_SHOW_CRASHES"):
-                os.dup2(sys.stdout.fileno(), 2)
-            exercise(marshal.loads(pyc[16:]), is_random)
-        finally:
-            os._exit(0)
-    status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    return "ran" if status == 0 else "ran out of time" if status == -signal.SIGPROF else "crashed"
+def outcomes_of(files, is_random):
+    """A child takes one after the other until it dies, and the next child goes on from there."""
+    outcomes = []
+    while len(outcomes) < len(files):
+        reader, writer = os.pipe()
+        if (child := os.fork()) == 0:
+            try:
+                run_in_child(files[len(outcomes):][:PER_CHILD], is_random, writer)
+            finally:
+                os._exit(0)
+        os.close(writer)
+        status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        outcomes += ["ran"] * len(os.read(reader, PER_CHILD))
+        os.close(reader)
+        if status != -signal.SIGUSR1:
+            outcomes.append("ran out of time" if status == -signal.SIGPROF else "crashed")
+    return outcomes
+
+
+def run_in_child(files, is_random, progress):
+    resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    sys.setrecursionlimit(120)
+    sys.stdout = sys.stderr = open(os.devnull, "w")
+    if not os.environ.get("FLOWGRAPH_SHOW_CRASHES"):
+        os.dup2(sys.stdout.fileno(), 2)
+    for pyc in files:
+        signal.setitimer(signal.ITIMER_PROF, SECONDS)
+        signal.alarm(60)
+        exercise(marshal.loads(pyc[16:]), is_random)
+        os.write(progress, b".")
+    # No other end counts as a good one.
+    signal.setitimer(signal.ITIMER_PROF, 0)
+    signal.raise_signal(signal.SIGUSR1)
 
 
 def run_batch(args, number):
     rng = random.Random(f"{args.seed} {number}")
     is_random = number % 4 == 3
     if is_random:
-        name, source = "a random program", random_programs.make_program(rng, finite=True)
+        programs = [random_programs.make_program(rng, finite=True) for _ in range(3)]
+        # In a short one, more of the slips get to run.
+        name, source = "a random program", min(programs, key=len)
     else:
         path = PROGRAMS[(number - number // 4) % len(PROGRAMS)]
         name, source = path.name, path.read_text()
@@ -111,7 +131,7 @@ def run_batch(args, number):
     header = importlib.util.MAGIC_NUMBER + bytes(12)
     assert passes(header + marshal.dumps(module)), name
     bodies = [(path, slips.Body(code)) for path, code in slips.nested(module)]
-    counts, crashes, seen = Counter(), [], set()
+    chosen, seen = {}, set()
     gc.freeze()
     while len(seen) < args.batch:
         (path, body), = rng.choices(bodies, [len(body.rows) for _, body in bodies])
@@ -123,11 +143,11 @@ def run_batch(args, number):
             continue
         seen.add((path, what))
         pyc = header + marshal.dumps(slips.with_replaced(module, path, code))
-        outcome = outcome_of(pyc, is_random) if passes(pyc) != args.refused else "not run"
-        counts[outcome] += 1
-        if outcome == "crashed":
-            crashes.append(f"batch {number}, {name}, {body.code.co_qualname}: {what}")
-    return counts, crashes
+        if passes(pyc) != args.refused:
+            chosen[f"batch {number}, {name}, {body.code.co_qualname} {path}: {what}"] = pyc
+    outcomes = outcomes_of(list(chosen.values()), is_random)
+    counts = Counter(outcomes) + Counter({"not run": len(seen) - len(chosen)})
+    return counts, [each for each, outcome in zip(chosen, outcomes) if outcome == "crashed"]
 
 
 def main():

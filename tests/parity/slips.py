@@ -58,7 +58,8 @@ class Body:
         code, lines, line = bytearray(), bytearray(), self.code.co_firstlineno
         for row, arg, is_wide in zip(rows, args, wide):
             if row:
-                code += bytes([dis.EXTENDED_ARG, arg >> 8] * is_wide + [dis.opmap[row[0]], arg & 255])
+                code += bytes([dis.EXTENDED_ARG, arg >> 8] * is_wide
+                              + [dis.opmap[row[0]], arg & 255])
                 code += bytes(2 * caches(row[0]))
                 for _ in range(1 + is_wide + caches(row[0])):
                     lines += self.line_entry(row[2], line)

@@ -1,8 +1,9 @@
 // Rewrites every code object of the .pyc file on standard input, for tests/parity/rewriting.py.
 //
-//   flowgraph_rewriter same|probes|wrap|lines|branches [optimize] [hook]
+//   flowgraph_rewriter same|probes|wrap|lines|branches [optimize] [hook] [lenient]
 //
-// A probe calls tuple() or, with `hook`, the global hook(number). The result must verify strictly.
+// A probe calls tuple() or, with `hook`, the global hook(number). The result must verify, and
+// unless `lenient` without a warning.
 #include <algorithm>
 #include <iostream>
 #include <iterator>
@@ -28,7 +29,7 @@ class Rewriter {
     Verifier verifier;
     for (const CodeObject& code : file->module) {
       const std::vector<Problem> problems =
-          verifier.VerifyCode(code, {.strict = true}, file->module);
+          verifier.VerifyCode(code, {.strict = !words_.contains("lenient")}, file->module);
       if (!problems.empty()) return absl::InternalError(problems[0].message);
     }
     return WritePyc(*file);

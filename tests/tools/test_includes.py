@@ -21,7 +21,8 @@ class Includes(unittest.TestCase):
         self.assertTrue(problems("compile/passes/a.cc", "compile/optimize.h"))
 
     def test_a_pass_cannot_reach_behind_the_graph(self):
-        self.assertIn("private", problems("compile/passes/a.cc", "compile/cfg/graph_internals.h")[0])
+        self.assertIn("private",
+                      problems("compile/passes/a.cc", "compile/cfg/graph_internals.h")[0])
 
     def test_a_folder_must_be_listed(self):
         self.assertTrue(problems("elsewhere/a.cc", "opmeta/opmeta.h"))

@@ -53,11 +53,21 @@ std::string CheckOrderAndLoops(const FlowGraph& graph) {
   return "";
 }
 
+// Its analysis of borrows does not look at the code that only an exception leads to.
+bool IsCPythonsBorrowFault(const CodeUnit& unit, const Problem& problem) {
+  if (problem.code != "unsafe-borrow" || !problem.instruction) return false;
+  const absl::StatusOr<FlowGraph> graph = FlowGraph::Build(unit);
+  const std::optional<NodeId> block =
+      graph.ok() ? graph->BlockOf(*problem.instruction) : std::nullopt;
+  return block && (*graph)[*block].is_cold;
+}
+
 }  // namespace
 
 std::string CheckVerifiesStrictly(const CodeUnit& unit, std::span<const CodeUnit> module) {
   std::string report;
   for (const Problem& problem : Verifier().VerifyUnit(unit, {.strict = true}, module)) {
+    if (IsCPythonsBorrowFault(unit, problem)) continue;
     internal::Append(report, problem.message, " [", problem.code, "]\n");
   }
   return report;

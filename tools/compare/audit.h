@@ -10,7 +10,8 @@ namespace flowgraph::tools {
 
 // Each returns what went wrong, or nothing.
 
-// Without even a warning. `module` is the list that its code constants index.
+// Without even a warning, but for the borrow fault that we reproduce.
+// `module` is the list that its code constants index.
 std::string CheckVerifiesStrictly(const CodeUnit& unit, std::span<const CodeUnit> module);
 // Apart from the kinds of its values, which random units do not heed.
 std::string CheckVerifies(const CodeUnit& unit);

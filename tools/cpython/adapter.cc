@@ -9,7 +9,7 @@
 #include "flowgraph/compile/bytecode/assemble.h"
 #include "flowgraph/compile/optimize.h"
 #include "flowgraph/opmeta/opmeta.h"
-#include "flowgraph/tools/cpython/constants.h"
+#include "flowgraph/tools/conversions/constants.h"
 #include "flowgraph/tools/cpython/units.h"
 
 namespace flowgraph::cpython {
@@ -19,7 +19,7 @@ struct Job {
   Optimizer optimizer;
   Assembler assembler;
   Bytecode bytecode;
-  ConstantConverter converter;
+  ConstantConverter converter{Share};
   std::vector<Constant> original_consts;
   // Borrowed from the compiler. Null if it wants the unit lowered only.
   PyObject* consts = nullptr;

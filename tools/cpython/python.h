@@ -1,9 +1,8 @@
-// CPython's headers, and what differs between its versions on this side of the boundary.
+// CPython's private headers, and what differs between its versions on this side of the boundary.
 #pragma once
 
 #include <Python.h>
 
-#include <memory>
 #include <utility>
 
 #include <internal/pycore_ast.h>
@@ -16,7 +15,7 @@
 #undef private
 #include <internal/pycore_flowgraph.h>
 
-#include "flowgraph/opmeta/python_version.h"
+#include "flowgraph/tools/conversions/objects.h"
 
 #if PY_MINOR_VERSION == 14
 #define FLOWGRAPH_IF_LOWERING_TAKES_FLAGS(...) __VA_ARGS__,
@@ -26,18 +25,15 @@
 
 namespace flowgraph::cpython {
 
-// The version that we are linked into.
-inline const PythonVersion kVersion =
-    *PythonVersionFromName(Py_STRINGIFY(PY_MAJOR_VERSION) "." Py_STRINGIFY(PY_MINOR_VERSION));
-
-struct DecRef {
-  void operator()(PyObject* object) const { Py_DECREF(object); }
-};
-// An owned reference. Null means that a Python exception is set.
-using Ref = std::unique_ptr<PyObject, DecRef>;
-
-inline Ref NewRef(PyObject* object) { return Ref(Py_XNewRef(object)); }
-
 using Metadata = _PyCompile_CodeUnitMetadata;
+
+// Replaces `object` by the compiler's equal one, if it has one.
+inline Ref Share(Ref object, PyObject* const_cache) {
+  if (!object) return nullptr;
+  PyObject* shared = object.release();
+  const int status = _PyCompile_ConstCacheMergeOne(const_cache, &shared);
+  object.reset(shared);
+  return status < 0 ? nullptr : std::move(object);
+}
 
 }  // namespace flowgraph::cpython

@@ -42,9 +42,10 @@ def main() -> int:
     build = Path(sys.argv[1])
     wanted = {Path(name).resolve() for name in sys.stdin.read().splitlines()}
     tidy = ["clang-tidy", "--quiet", "--config-file=.clang-tidy", *sys.argv[2:]]
+    builds = [build, build / "fuzz", *sorted(build.glob("wheel/*"))]
     commands = [
         [*tidy, "-p", str(folder), str(unit)]
-        for folder, unit in choose_units([build, build / "fuzz"], wanted)
+        for folder, unit in choose_units(builds, wanted)
     ]
     # What no build here compiles, such as an example that is built against an installation.
     flags = ["-std=c++20", f"-I{build}/include"]

@@ -2,6 +2,7 @@
 
 #include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/compile/capi/flowgraph.h"
+#include "flowgraph/tests/support/c_results.h"
 #include "flowgraph/tests/support/helpers.h"
 
 namespace flowgraph::testing {
@@ -10,13 +11,6 @@ namespace {
 using OwnedConstant = std::unique_ptr<fg_constant, decltype(&fg_constant_free)>;
 
 OwnedConstant Own(fg_constant* constant) { return {constant, fg_constant_free}; }
-
-// Empty on success.
-std::string Outcome(fg_error* error) {
-  std::string message = fg_error_message(error);
-  fg_error_free(error);
-  return message;
-}
 
 std::string StringOf(fg_bytes bytes) { return {bytes.data, bytes.size}; }
 

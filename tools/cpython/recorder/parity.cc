@@ -3,7 +3,7 @@
 #include "flowgraph/compile/bytecode/assemble.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/tools/compare/compare.h"
-#include "flowgraph/tools/cpython/constants.h"
+#include "flowgraph/tools/conversions/constants.h"
 
 namespace flowgraph::cpython {
 namespace {

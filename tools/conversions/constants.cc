@@ -1,4 +1,4 @@
-#include "flowgraph/tools/cpython/constants.h"
+#include "flowgraph/tools/conversions/constants.h"
 
 #include <cmath>
 #include <new>
@@ -59,14 +59,6 @@ void ReadText(PyObject* text, std::string& out) {
   }
 }
 
-Ref Share(Ref object, PyObject* const_cache) {
-  if (!object) return nullptr;
-  PyObject* shared = object.release();
-  const int status = _PyCompile_ConstCacheMergeOne(const_cache, &shared);
-  object.reset(shared);
-  return status < 0 ? nullptr : std::move(object);
-}
-
 void ConstantConverter::Reset() {
   if (!passed_limit_.ok()) passed_limit_ = absl::OkStatus();
   if (!known_.empty()) known_.clear();
@@ -120,6 +112,8 @@ Constant ConstantConverter::FromPython(PyObject* object, size_t depth) {
   if (PyBytes_CheckExact(object)) return Constant::Bytes(BytesText(object));
   if (PyFloat_CheckExact(object) || PyComplex_CheckExact(object)) return FromNumber(object);
   if (PyTuple_CheckExact(object) || PyFrozenSet_CheckExact(object) || PySlice_Check(object)) {
+    // Parts may be shared, so going on past a limit could take exponential time.
+    if (depth > 0 && !passed_limit_.ok()) return OpaqueObject(object);
     return OrOpaque(
         depth < kMaxConstantDepth
             ? FromContainer(object, depth + 1)
@@ -183,8 +177,8 @@ Ref ConstantConverter::ToPython(const Constant& constant, PyObject* const_cache)
     return NewRef(nan->second);
   }
   Ref object = MakeObject(constant, const_cache);
-  if (constant.kind() == Constant::Kind::kOpaque) return object;
-  object = Share(std::move(object), const_cache);
+  if (constant.kind() == Constant::Kind::kOpaque || share_ == nullptr) return object;
+  object = share_(std::move(object), const_cache);
   // A NaN that folding made is one object too, wherever it appears. The cache keeps it alive.
   if (object && (std::isnan(constant.float_value()) ||
                  constant.complex_value() != constant.complex_value())) {

@@ -8,7 +8,7 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "flowgraph/instrseq/constant.h"
-#include "flowgraph/tools/cpython/python.h"
+#include "flowgraph/tools/conversions/objects.h"
 
 namespace flowgraph::cpython {
 
@@ -18,6 +18,11 @@ void ReadText(PyObject* text, std::string& out);
 // Serves one unit. The objects it is given must stay alive while it is in use.
 class ConstantConverter {
  public:
+  // Gives the object to use in place of an equal new one.
+  using ShareFunction = Ref (*)(Ref object, PyObject* const_cache);
+
+  explicit ConstantConverter(ShareFunction share = nullptr) : share_(share) {}
+
   void Reset();
 
   // Makes `code` convert to Constant::Code(index).
@@ -30,8 +35,8 @@ class ConstantConverter {
   // Why the first constant past one of our limits became opaque.
   const absl::Status& passed_limit() const { return passed_limit_; }
 
-  // Gives the compiler's shared object for the constant and for each of its parts.
-  Ref ToPython(const Constant& constant, PyObject* const_cache);
+  // The constant and each of its parts go through the share function, if there is one.
+  Ref ToPython(const Constant& constant, PyObject* const_cache = nullptr);
 
  private:
   Constant FromNumber(PyObject* object);
@@ -39,13 +44,11 @@ class ConstantConverter {
   Constant OrOpaque(absl::StatusOr<Constant> converted, PyObject* object);
   Ref MakeObject(const Constant& constant, PyObject* const_cache);
 
+  ShareFunction share_;
   absl::Status passed_limit_;
   // Code objects and NaNs have an identity, which must survive the trip.
   absl::flat_hash_map<PyObject*, Constant> known_;
   absl::flat_hash_map<Constant, PyObject*> nan_objects_;
 };
-
-// Replaces `object` by the compiler's equal one, if it has one.
-Ref Share(Ref object, PyObject* const_cache);
 
 }  // namespace flowgraph::cpython

@@ -1,0 +1,181 @@
+"""New instructions, with their operands given by value."""
+
+from typing import Any, NamedTuple
+
+from . import _native
+from .errors import BytecodeError
+
+# What the native module takes: the opcode, or -1 for a label; a number; a name or the id() of a
+# constant; and a location.
+Encoded = tuple[int, int, object, tuple[int, ...] | None]
+
+MAX_NUMBER = 2**31 - 1
+_MISSING: Any = object()
+
+
+class Positions(NamedTuple):
+    """A range of source text, like `dis.Positions`."""
+
+    lineno: int | None = None
+    end_lineno: int | None = None
+    col_offset: int | None = None
+    end_col_offset: int | None = None
+
+
+class Target:
+    """What a jump can lead to."""
+
+    __slots__ = ()
+
+
+class Label(Target):
+    """A place in new code. Put it in the list, and give it to jumps as their value."""
+
+    __slots__ = ("name",)
+
+    def __init__(self, name: str = "") -> None:
+        self.name = name
+
+    def __repr__(self) -> str:
+        return f"Label({self.name!r})" if self.name else f"<Label at {id(self):#x}>"
+
+
+class _Opcodes(dict[str, tuple[str, int, str, int]]):
+    """By name: its usual spelling, our number for it, its kind of operand, its bits for flags."""
+
+    def __missing__(self, name: str) -> tuple[str, int, str, int]:
+        facts = self[name] = _native.describe_opcode(name)
+        return facts
+
+
+OPCODES = _Opcodes()
+
+_HALVES = {
+    "LOAD_FAST_LOAD_FAST": ("LOAD_FAST", "LOAD_FAST"),
+    "LOAD_FAST_BORROW_LOAD_FAST_BORROW": ("LOAD_FAST_BORROW", "LOAD_FAST_BORROW"),
+    "STORE_FAST_LOAD_FAST": ("STORE_FAST", "LOAD_FAST"),
+    "STORE_FAST_STORE_FAST": ("STORE_FAST", "STORE_FAST"),
+}
+
+
+def checked_number(value: object, what: str) -> int:
+    if not isinstance(value, int):
+        raise TypeError(f"{what} must be an int, not {type(value).__name__}")
+    number = int(value)
+    if not 0 <= number <= MAX_NUMBER:
+        raise BytecodeError(f"{what} must be from 0 to {MAX_NUMBER}")
+    return number
+
+
+def _location(name: str, line: int | None, positions: Any) -> tuple[int, ...]:
+    if positions is None:
+        positions = (line, line, None, None)
+    elif line is not None:
+        raise TypeError(f"{name}: give a line or positions, not both")
+    elif not isinstance(positions, tuple) or len(positions) != 4:
+        raise TypeError(f"{name}: positions must be a tuple of four, as in dis.Positions")
+    parts = [-1 if part is None else checked_number(part, f"{name}: a position")
+             for part in positions]
+    return (parts[0], parts[0] if parts[1] < 0 else parts[1], parts[2], parts[3])
+
+
+def _number(name: str, opcode: int, value: object) -> int:
+    if not isinstance(value, str):
+        return checked_number(value, f"{name}: the argument")
+    number = _native.number_meaning(opcode, value)
+    if number is None:
+        raise BytecodeError(f"{name}: no argument means {value!r}")
+    return number
+
+
+def _check_operand(name: str, kind: str, value: object) -> None:
+    if kind == "label":
+        is_right, wanted = isinstance(value, Target), "a Label or an Instruction"
+    elif kind == "pair":
+        is_right = (isinstance(value, tuple) and len(value) == 2
+                    and all(isinstance(part, str) for part in value))
+        wanted = "a tuple of two names"
+    else:
+        is_right, wanted = isinstance(value, str), "a name"
+    if not is_right:
+        hint = "; its flag bits go in flags=" if kind == "name" and type(value) is tuple else ""
+        raise TypeError(f"{name} takes {wanted}, not {type(value).__name__}{hint}")
+
+
+class Instr:
+    """A new instruction. It is immutable, and may be inserted any number of times.
+
+    `value` is any object for LOAD_CONST; a str for a name or variable; a Label or an Instruction
+    for a jump; otherwise an int, or what `dis` shows for it, such as "+" for BINARY_OP.
+    `flags` are the bits beside a name: 1 makes LOAD_GLOBAL push NULL, and LOAD_ATTR load a method.
+    Without `line` or `positions` it takes those of its place.
+    """
+
+    __slots__ = ("_name", "_value", "_kind", "_encoded")
+    _encoded: Encoded
+
+    def __init__(self, name: str, value: Any = _MISSING, *, flags: int = 0,
+                 line: int | None = None, positions: tuple[int | None, ...] | None = None) -> None:
+        if not isinstance(name, str):
+            raise TypeError(f"an opcode goes by its name, not by {type(name).__name__}")
+        name, opcode, kind, flag_bits = OPCODES[name]
+        if flags != 0 and checked_number(flags, f"{name}: flags") >> flag_bits:
+            raise BytecodeError(f"{name} has no flags {flags}")
+        number, operand = int(flags), None
+        if kind == "none":
+            if value is not _MISSING and value is not None:
+                raise TypeError(f"{name} takes no value")
+            value = None
+        elif value is _MISSING:
+            raise TypeError(f"{name} needs a value")
+        elif kind == "constant":
+            operand = id(value)
+        elif kind == "number":
+            is_plain = type(value) is int and 0 <= value <= MAX_NUMBER
+            number = value = value if is_plain else _number(name, opcode, value)
+        else:
+            _check_operand(name, kind, value)
+            operand = value
+        self._name = name
+        self._value = value
+        self._kind = kind
+        self._encoded = (opcode, number, operand, None if line is None and positions is None
+                         else _location(name, line, positions))
+
+    @property
+    def name(self) -> str:
+        """The name of the opcode."""
+        return self._name
+
+    @property
+    def value(self) -> Any:
+        """The operand; None if the opcode takes none."""
+        return self._value
+
+    @property
+    def flags(self) -> int:
+        """The bits beside a name."""
+        return self._encoded[1] if self._kind == "name" else 0
+
+    @property
+    def positions(self) -> Positions | None:
+        """None if it takes those of its place."""
+        location = self._encoded[3]
+        return None if location is None else Positions(*[None if n < 0 else n for n in location])
+
+    def _halves(self) -> "list[Instr]":
+        return [Instr(name, variable, positions=self.positions)
+                for name, variable in zip(_HALVES[self._name], self._value)]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copy must work out the id() of its own constant.
+        return _restore, (self._name, self._value, self.flags, self.positions)
+
+    def __repr__(self) -> str:
+        value = "" if self._kind == "none" else f", {self._value!r}"
+        flags = f", flags={self.flags}" if self.flags else ""
+        return f"Instr({self._name!r}{value}{flags})"
+
+
+def _restore(name: str, value: object, flags: int, positions: Positions | None) -> Instr:
+    return Instr(name, value, flags=flags, positions=positions)

@@ -1,0 +1,123 @@
+#include "flowgraph/python/native/code_objects.h"
+
+#include "flowgraph/tools/conversions/constants.h"
+
+namespace flowgraph::python {
+namespace {
+
+std::string BytesOf(PyObject* bytes) {
+  return {PyBytes_AS_STRING(bytes), static_cast<size_t>(PyBytes_GET_SIZE(bytes))};
+}
+
+std::vector<std::string> TextsOf(PyObject* tuple) {
+  std::vector<std::string> texts(PyTuple_GET_SIZE(tuple));
+  for (size_t i = 0; i < texts.size(); ++i) cpython::ReadText(PyTuple_GET_ITEM(tuple, i), texts[i]);
+  return texts;
+}
+
+template <typename Test>
+nb::object TupleOfTexts(const std::vector<std::string>& texts, Test is_wanted) {
+  Py_ssize_t count = 0;
+  for (size_t i = 0; i < texts.size(); ++i) count += is_wanted(i) ? 1 : 0;
+  nb::object tuple = Own(PyTuple_New(count));
+  count = 0;
+  for (size_t i = 0; i < texts.size(); ++i) {
+    if (is_wanted(i)) PyTuple_SET_ITEM(tuple.ptr(), count++, Str(texts[i]).release().ptr());
+  }
+  return tuple;
+}
+
+}  // namespace
+
+PyCodeObject& AsCode(nb::handle object) {
+  if (!PyCode_Check(object.ptr())) throw nb::type_error("expected a code object");
+  return *reinterpret_cast<PyCodeObject*>(object.ptr());
+}
+
+std::string TextOf(nb::handle text) {
+  if (!PyUnicode_Check(text.ptr())) throw nb::type_error("a name must be a str");
+  std::string result;
+  cpython::ReadText(text.ptr(), result);
+  return result;
+}
+
+CodeObject ReadFields(nb::handle code) {
+  PyCodeObject& live = AsCode(code);
+  return {.python = cpython::kVersion,
+          .name = TextOf(live.co_name),
+          .qualname = TextOf(live.co_qualname),
+          .filename = TextOf(live.co_filename),
+          .first_line = live.co_firstlineno,
+          .flags = static_cast<uint32_t>(live.co_flags),
+          .arg_count = live.co_argcount,
+          .posonly_arg_count = live.co_posonlyargcount,
+          .kwonly_arg_count = live.co_kwonlyargcount,
+          .names = TextsOf(live.co_names),
+          .bytecode = {.code = BytesOf(Own(PyCode_GetCode(&live)).ptr()),
+                       .linetable = BytesOf(live.co_linetable),
+                       .exceptiontable = BytesOf(live.co_exceptiontable),
+                       .localsplus_names = TextsOf(live.co_localsplusnames),
+                       .localsplus_kinds = BytesOf(live.co_localspluskinds),
+                       .stacksize = live.co_stacksize}};
+}
+
+nb::object MakeCode(const CodeObject& fields, nb::handle consts) {
+  const Bytecode& bytecode = fields.bytecode;
+  const auto slots = [&bytecode](int kind) {
+    return TupleOfTexts(bytecode.localsplus_names,
+                        [&](size_t slot) { return (bytecode.localsplus_kinds[slot] & kind) != 0; });
+  };
+  const nb::object locals = slots(kSlotLocal);
+  const Py_ssize_t count = PyTuple_GET_SIZE(consts.ptr());
+  const nb::object table = Own(PyTuple_New(count));
+  for (Py_ssize_t i = 0; i < count; ++i) {
+    PyTuple_SET_ITEM(table.ptr(), i, Py_NewRef(PyTuple_GET_ITEM(consts.ptr(), i)));
+  }
+  nb::object kinds = Bytes(bytecode.localsplus_kinds);
+  nb::object code = Own(reinterpret_cast<PyObject*>(PyUnstable_Code_NewWithPosOnlyArgs(
+      fields.arg_count, fields.posonly_arg_count, fields.kwonly_arg_count,
+      static_cast<int>(PyTuple_GET_SIZE(locals.ptr())), bytecode.stacksize,
+      static_cast<int>(fields.flags), Bytes(bytecode.code).ptr(), table.ptr(),
+      TupleOfTexts(fields.names, [](size_t) { return true; }).ptr(), locals.ptr(),
+      slots(kSlotFree).ptr(), slots(kSlotCell).ptr(), Str(fields.filename).ptr(),
+      Str(fields.name).ptr(), Str(fields.qualname.empty() ? fields.name : fields.qualname).ptr(),
+      fields.first_line, Bytes(bytecode.linetable).ptr(), Bytes(bytecode.exceptiontable).ptr())));
+
+  // That constructor guesses which slots are parameters or hidden, and swaps equal strings.
+  PyCodeObject& live = AsCode(code);
+  if (live.co_nlocalsplus != std::ssize(bytecode.localsplus_kinds)) {
+    throw Refusal{"two slots of '" + fields.name + "' share a name, which only marshal can say"};
+  }
+  Py_SETREF(live.co_localspluskinds, kinds.release().ptr());
+  for (Py_ssize_t i = 0; i < count; ++i) {
+    PyObject* const made = PyTuple_GET_ITEM(table.ptr(), i);
+    PyTuple_SET_ITEM(table.ptr(), i, Py_NewRef(PyTuple_GET_ITEM(consts.ptr(), i)));
+    Py_DECREF(made);
+  }
+  return code;
+}
+
+uint32_t CodeList::IndexOf(nb::handle code) {
+  const auto [entry, is_new] = indices_.try_emplace(code.ptr(), codes_.size());
+  if (is_new) codes_.push_back(nb::borrow(code));
+  return entry->second;
+}
+
+std::vector<CodeObject> ReadModule(nb::handle code, bool nested) {
+  CodeList codes;
+  codes.IndexOf(code);
+  cpython::ConstantConverter converter;
+  std::vector<CodeObject> module;
+  while (module.size() < (nested ? codes.size() : 1)) {
+    const nb::handle next = codes[module.size()];
+    module.push_back(ReadFields(next));
+    for (const nb::handle constant : nb::borrow<nb::tuple>(AsCode(next).co_consts)) {
+      module.back().consts.push_back(PyCode_Check(constant.ptr())
+                                         ? Constant::Code(codes.IndexOf(constant))
+                                         : converter.FromPython(constant.ptr()));
+    }
+  }
+  return module;
+}
+
+}  // namespace flowgraph::python

@@ -1,0 +1,96 @@
+// Optimises live code, and code that is built from nothing.
+#include "flowgraph/compile/optimize.h"
+#include "flowgraph/python/native/bindings.h"
+#include "flowgraph/python/native/verdicts.h"
+#include "flowgraph/tools/conversions/constants.h"
+
+namespace flowgraph::python {
+namespace {
+
+// The constants that survive are the objects that came in.
+class LiveConstants {
+ public:
+  std::vector<Constant> Read(const nb::tuple& objects) {
+    std::vector<Constant> constants;
+    for (const nb::handle object : objects) {
+      constants.push_back(converter_.FromPython(object.ptr()));
+      objects_.try_emplace(constants.back(), object);
+    }
+    return constants;
+  }
+
+  nb::object Write(const std::vector<Constant>& constants) {
+    nb::list objects;
+    for (const Constant& constant : constants) {
+      const auto known = objects_.find(constant);
+      objects.append(known != objects_.end() ? nb::borrow(known->second)
+                                             : Own(converter_.ToPython(constant).release()));
+    }
+    return Own(PyList_AsTuple(objects.ptr()));
+  }
+
+ private:
+  cpython::ConstantConverter converter_;
+  absl::flat_hash_map<Constant, nb::handle> objects_;
+};
+
+nb::object Finish(CodeUnit& unit, LiveConstants& constants, bool fixpoint, bool strict) {
+  Check(Optimize(unit, {.fixpoint = fixpoint}).status());
+  return MakeVerifiedCode(Take(Assemble(unit)), constants.Write(unit.consts), strict);
+}
+
+// `consts` stand in for those of `code`.
+nb::object OptimizeCode(nb::handle code, const nb::tuple& consts, bool fixpoint) {
+  LiveConstants constants;
+  CodeObject fields = ReadFields(code);
+  fields.consts = constants.Read(consts);
+  CodeUnit unit = Take(Decode(fields));
+  return Finish(unit, constants, fixpoint, /*strict=*/false);
+}
+
+std::vector<std::string> NamesIn(nb::handle names) {
+  std::vector<std::string> texts;
+  for (const nb::handle name : names) texts.push_back(TextOf(name));
+  return texts;
+}
+
+// `header` has attributes named as those of a code object. Arguments index its tables.
+nb::object Build(nb::handle header, const nb::list& items, int32_t labels, bool fixpoint,
+                 bool strict) {
+  const auto number = [header](const char* name) { return nb::cast<int32_t>(header.attr(name)); };
+  const auto objects = nb::cast<nb::tuple>(header.attr("co_consts"));
+  LiveConstants constants;
+  CodeUnit unit = {.python = cpython::kVersion,
+                   .name = TextOf(header.attr("co_name")),
+                   .qualname = TextOf(header.attr("co_qualname")),
+                   .filename = TextOf(header.attr("co_filename")),
+                   .first_line = number("co_firstlineno"),
+                   .flags = static_cast<uint32_t>(number("co_flags")),
+                   .arg_count = number("co_argcount"),
+                   .posonly_arg_count = number("co_posonlyargcount"),
+                   .kwonly_arg_count = number("co_kwonlyargcount"),
+                   .consts = constants.Read(objects),
+                   .names = NamesIn(header.attr("co_names")),
+                   .varnames = NamesIn(header.attr("co_varnames")),
+                   .cellvars = NamesIn(header.attr("co_cellvars")),
+                   .freevars = NamesIn(header.attr("co_freevars"))};
+  for (int32_t label = 0; label < labels; ++label) unit.sequence.NewLabel();
+  for (const nb::handle tuple : items) {
+    const Encoded item(tuple);
+    if (item.opcode) {
+      unit.sequence.Add(*item.opcode, item.arg, item.location.value_or(kNoLocation));
+    } else {
+      unit.sequence.Bind(Label{item.arg});
+    }
+  }
+  return Finish(unit, constants, fixpoint, strict);
+}
+
+}  // namespace
+
+void BindOptimizer(nb::module_& module) {
+  module.def("optimize", OptimizeCode);
+  module.def("build", Build);
+}
+
+}  // namespace flowgraph::python

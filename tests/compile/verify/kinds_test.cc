@@ -1,0 +1,111 @@
+#include <set>
+
+#include <absl/strings/str_join.h>
+#include <absl/strings/str_replace.h>
+#include <absl/strings/str_split.h>
+
+#include "flowgraph/compile/verify/frame_kinds.h"
+#include "flowgraph/compile/verify/signatures.h"
+#include "flowgraph/compile/verify/verify.h"
+#include "flowgraph/tests/support/helpers.h"
+
+namespace flowgraph::testing {
+namespace {
+
+std::vector<Problem> FindingsOf(const std::string& text, bool strict = true) {
+  const std::vector<CodeUnit> module = Must(ParseText(absl::StrReplaceAll(
+      ".unit f; .lowered; .stack depth 9; .argcount 1; .varnames a b; .names g;" +
+          (text[0] == '!' ? text.substr(1) : "RESUME 0;" + text) +
+          "; .unit closed; .freevars f; .unit expression; .argcount 1; .varnames '.0'; x: FOR_ITER "
+          "x",
+      {{";", "\n"}})));
+  return Verifier().VerifyUnit(module[0], {.strict = strict}, module);
+}
+
+TEST(Kinds, EachCaseGivesItsCodes) {
+  int cases = 0;
+  for (const auto line :
+       absl::StrSplit(ReadWhole(TestData("verify/findings.txt")), '\n', absl::SkipEmpty())) {
+    if (line[0] == '#') continue;
+    const std::pair<std::string, std::string> sides = absl::StrSplit(line, " | ");
+    std::set<std::string> codes;
+    for (const Problem& problem : FindingsOf(sides.second)) codes.insert(problem.code);
+    EXPECT_EQ(codes.empty() ? "none" : absl::StrJoin(codes, " "), sides.first) << sides.second;
+    ++cases;
+  }
+  EXPECT_GT(cases, 50);
+}
+
+TEST(Kinds, AFindingSaysWhatWasFoundAndWhoMadeIt) {
+  const std::vector<Problem> problems =
+      FindingsOf("PUSH_NULL @3; LOAD_GLOBAL g; CALL 0 @4; RETURN_VALUE");
+  ASSERT_EQ(problems.size(), 1);
+  EXPECT_EQ(problems[0].message,
+            "unit 'f', instruction 3 (CALL, line 4): the callable is NULL, pushed by PUSH_NULL on "
+            "line 3; "
+            "expected an object: the callable comes first");
+}
+
+TEST(Kinds, WarningsComeOnlyOnRequest) {
+  const std::string text = "LOAD_FAST a; UNARY_NOT; RETURN_VALUE";
+  EXPECT_THAT(FindingsOf(text, /*strict=*/false), IsEmpty());
+  EXPECT_EQ(FindingsOf(text).at(0).severity, Severity::kWarning);
+}
+
+TEST(Kinds, TheBytesAreCheckedToo) {
+  const CodeObject good =
+      Must(Assemble(Unit(".lowered; .stack depth 0; RESUME 0; RAISE_VARARGS 0")));
+  const auto code_of = [](const CodeObject& code) {
+    return Verifier().VerifyCode(code, {.strict = true}).at(0).code;
+  };
+  EXPECT_THAT(Verifier().VerifyCode(good, {.strict = true}), IsEmpty());
+  CodeObject bad = good;
+  bad.bytecode.linetable.clear();
+  EXPECT_EQ(code_of(bad), "line-table");
+  bad = good;
+  bad.bytecode.exceptiontable = EncodeExceptionTable({{{20, 22, 500}}});
+  EXPECT_EQ(code_of(bad), "dead-junk");
+  bad.bytecode.code[0] = '\xc8';
+  EXPECT_EQ(code_of(bad), "malformed");
+}
+
+TEST(Kinds, EveryOpcodeHasARowThatFitsItsStackUse) {
+  for (const PythonVersion python : SupportedPythonVersions()) {
+    const internal::Version& version = internal::VersionOf(python);
+    for (const internal::OpcodeFacts& facts : version.facts.opcodes) {
+      const internal::Signature& row = SignaturesOf(version)[static_cast<uint8_t>(facts.opcode)];
+      SCOPED_TRACE(OpcodeName(facts.opcode));
+      EXPECT_NE(row.outputs[0], 0);
+      EXPECT_EQ(row.takes_only_objects, row.input_count == 0);
+      if (row.input_count > 0 && row.repeated < 0) {
+        EXPECT_EQ(row.input_count, version.ops[facts.opcode].Pops(1));
+      }
+    }
+  }
+}
+
+TEST(Kinds, ManyLocalsInALoopStayWithinTheLimitOfWork) {
+  std::string text = ".lowered; .stack depth 1; .names g; RESUME 0; top:";
+  for (int i = 0; i < 20000; ++i) {
+    const std::string name = "v" + std::to_string(i);
+    text += "; .varnames " + name + "; LOAD_NAME g; POP_JUMP_IF_NONE " + name +
+            "; LOAD_NAME g; STORE_FAST " + name + ";" + name + ":";
+  }
+  const std::vector<Problem> problems =
+      Verifier().VerifyUnit(Unit(text + "LOAD_FAST v19000; POP_TOP; JUMP top"), {.strict = true});
+  ASSERT_EQ(problems.size(), 1);
+  EXPECT_EQ(problems[0].code, "unbound-local");
+}
+
+TEST(Kinds, AreShownAtTheEntryOfABlock) {
+  const CodeUnit unit = Unit(
+      ".argcount 1; .varnames a b; LOAD_CONST (1, 2); LOAD_FAST a; POP_JUMP_IF_NONE x; "
+      "LOAD_SMALL_INT 1; STORE_FAST b; x: RETURN_VALUE");
+  const FlowGraph graph = Must(FlowGraph::Build(unit));
+  const FrameKinds kinds = Must(FrameKinds::Compute(graph));
+  EXPECT_THAT(kinds.Stack(*graph.BlockOf(5)), ElementsAre("tuple[2]"));
+  EXPECT_THAT(kinds.Locals(*graph.BlockOf(5)), ElementsAre("object", "int|NULL"));
+}
+
+}  // namespace
+}  // namespace flowgraph::testing
