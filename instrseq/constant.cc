@@ -210,8 +210,9 @@ absl::StatusOr<Constant> Constant::Slice(const Constant& start, const Constant& 
 
 absl::StatusOr<Constant> Constant::Container(Kind kind, std::span<const Constant> items) {
   if (!IsContainer(kind)) return internal::Invalid("this kind of constant has no items");
-  if (kind == Kind::kSlice && items.size() != 3)
+  if (kind == Kind::kSlice && items.size() != 3) {
     return internal::Invalid("a slice has three items");
+  }
   if ((kind == Kind::kDict || kind == Kind::kFrozenDict) && items.size() % 2 != 0) {
     return internal::Invalid("a key of a dict has no value");
   }

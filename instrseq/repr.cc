@@ -76,8 +76,9 @@ std::string FormatFloat(double value, bool exact, bool point_zero) {
 }
 
 bool EqualsOnlyItsCopies(const Constant& constant) {
-  if (constant.kind() >= Constant::Kind::kList)
+  if (constant.kind() >= Constant::Kind::kList) {
     return constant.kind() != Constant::Kind::kStopIteration;
+  }
   const std::complex<double> parts = constant.complex_value();
   return std::isnan(constant.float_value()) || std::isnan(parts.real()) || std::isnan(parts.imag());
 }
@@ -198,8 +199,9 @@ void LiteralPrinter::Print(const Constant& constant, std::string& out) {
       return PrintItems("[", constant, "]", out);
     case kSet:
     case kDict:
-      if (constant.kind() == kSet && constant.length() == 0)
+      if (constant.kind() == kSet && constant.length() == 0) {
         return PrintItems("set(", constant, ")", out);
+      }
       return PrintItems("{", constant, "}", out);
     case kFrozenDict:
       if (constant.length() == 0) return PrintItems("frozendict(", constant, ")", out);

@@ -5,6 +5,8 @@ find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(_native NB_STATIC NB_SUPPRESS_WARNINGS NOMINSIZE NB_DOMAIN flowgraph_bytecode)
 flowgraph_add_sources(_native native native/*.cc ${PROJECT_SOURCE_DIR}/tools/conversions/*.cc)
+# Python.h knows no atomics of older Clangs, such as that behind clang-tidy on Debian 12.
+target_compile_definitions(_native PRIVATE _Py_USE_GCC_BUILTIN_ATOMICS=1)
 target_link_libraries(_native PRIVATE flowgraph_pictures flowgraph)
 
 install(TARGETS _native LIBRARY DESTINATION flowgraph_bytecode)

@@ -82,8 +82,9 @@ class SequenceDecoder {
     EncodedInstruction& instruction = instructions_[index];
     const bool is_first = !std::exchange(facts_[index].is_reached, true);
     if (is_first) pending_.push_back(index);
-    if (instruction.start == instruction.offset || !HasArgument(instruction.opcode, code_.python))
+    if (instruction.start == instruction.offset || !HasArgument(instruction.opcode, code_.python)) {
       return true;
+    }
     const int32_t arg = ArgumentOf(bytes_, static_cast<int32_t>(offset), instruction.offset);
     return std::exchange(instruction.arg, arg) == arg || is_first;
   }
@@ -103,8 +104,9 @@ class SequenceDecoder {
       return Invalid("offset ", place, ": opcode ", OpcodeByteAt(bytes_, instruction.offset),
                      " is not one that Python ", PythonVersionName(code_.python), " stores");
     }
-    if (instruction.arg < 0 || instruction.arg > kMaxArg)
+    if (instruction.arg < 0 || instruction.arg > kMaxArg) {
       return Invalid("offset ", place, ": the argument is too large");
+    }
     if (const int32_t range = facts_[index].range; range >= 0 &&
                                                    std::exchange(last_range_, range) != range &&
                                                    !EnterAt(ranges_[range].target / 2)) {
@@ -139,8 +141,9 @@ class SequenceDecoder {
     const std::optional<size_t> plain =
         IndexAt(named - SendLoopLength(VersionOf(code_.python).ops));
     if (plain && *plain < end_async_for && IsPlainSendLoop(instructions_, *plain)) return plain;
-    if (const auto exact = send_ending_at_.find(named); exact != send_ending_at_.end())
+    if (const auto exact = send_ending_at_.find(named); exact != send_ending_at_.end()) {
       return exact->second;
+    }
     if (sends_.empty()) return std::nullopt;
     const auto after = std::ranges::upper_bound(
         sends_, named, {}, [this](size_t send) { return instructions_[send].start; });
@@ -153,8 +156,9 @@ class SequenceDecoder {
       sends_.push_back(index);
       send_ending_at_[instruction.Target()] = index;
     }
-    if (instruction.opcode != Opcode::kEndAsyncFor)
+    if (instruction.opcode != Opcode::kEndAsyncFor) {
       return instruction.arg < 0 ? std::nullopt : IndexAt(instruction.Target());
+    }
     const std::optional<size_t> send = SendOf(index);
     return send || !facts_[index].is_reached ? send : index;
   }
@@ -182,8 +186,9 @@ class SequenceDecoder {
     if (jump.opcode == Opcode::kEndAsyncFor) {
       const std::optional<size_t> named = IndexAt(jump.Target());
       const Opcode there = named ? instructions_[*named].opcode : Opcode::kNop;
-      if (there != Opcode::kEndSend && there != Opcode::kCleanupThrow)
+      if (there != Opcode::kEndSend && there != Opcode::kCleanupThrow) {
         notes_.stray_loop_ends.push_back(static_cast<int32_t>(index));
+      }
     }
     if (jump.opcode == Opcode::kSend && jump.arg + jump.end - jump.offset > kMaxReturnOffset) {
       notes_.bad_encodings.emplace_back(
@@ -200,8 +205,9 @@ class SequenceDecoder {
       const EncodedInstruction& instruction = instructions_[i];
       const absl::StatusOr<Location> location = lines.At(instruction.offset);
       if (!location.ok()) return location.status();
-      if (std::exchange(range, facts_[i].range) != facts_[i].range)
+      if (std::exchange(range, facts_[i].range) != facts_[i].range) {
         sequence.UseHandler(HandlerOf(range));
+      }
       const bool jumps = !instruction.is_junk && IsJump(instruction.opcode);
       const std::optional<size_t> target = jumps ? TargetOf(i) : std::nullopt;
       if (target && facts_[i].is_reached) CheckEncoding(i, *target);

@@ -47,8 +47,9 @@ std::string_view WhyNotLoadable(const CodeObject& code) {
 std::string_view WhyNotLoadable(Constant::Kind kind, std::span<const Constant> items,
                                 PythonVersion version) {
   using enum Constant::Kind;
-  if (kind == kFrozenDict && !VersionOf(version).has_frozendict)
+  if (kind == kFrozenDict && !VersionOf(version).has_frozendict) {
     return "this Python has no frozendict";
+  }
   const size_t step = kind == kDict || kind == kFrozenDict ? 2 : 1;
   for (size_t i = 0; i < items.size() && (step == 2 || kind == kSet || kind == kFrozenSet);
        i += step) {

@@ -145,8 +145,9 @@ class MarshalReader {
 
   [[gnu::noinline]] Constant MakeContainer(Constant::Kind kind, std::span<const Constant> items) {
     using enum Constant::Kind;
-    if (kind == kTuple || kind == kList || kind == kSlice)
+    if (kind == kTuple || kind == kList || kind == kSlice) {
       return Checked(Constant::Container(kind, items));
+    }
     // The others hash their items, to their full depth.
     for (const Constant& item : items) Keep(item.ExpandedSize());
     if (!error_.ok()) return {};

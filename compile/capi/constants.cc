@@ -76,8 +76,9 @@ fg_error* fg_constant_container(int kind, const fg_constant* const* items, size_
       }
       values.push_back(item->value);
     }
-    if (kind < 0 || kind > FG_STOP_ITERATION)
+    if (kind < 0 || kind > FG_STOP_ITERATION) {
       return Invalid("fg_constant_container: there is no kind ", kind);
+    }
     return Deliver(Constant::Container(static_cast<Constant::Kind>(kind), values), out);
   });
 }

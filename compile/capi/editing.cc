@@ -131,8 +131,9 @@ fg_error* fg_editor_insert(fg_editor* editor, int where, size_t position, const 
 fg_error* fg_editor_insert_on_edge(fg_editor* editor, size_t position, int edge,
                                    const fg_snippet* code) {
   return Guard(__func__, {editor, code}, [&] {
-    if (edge < 0 || edge > FG_EDGE_RAISE)
+    if (edge < 0 || edge > FG_EDGE_RAISE) {
       return Invalid("fg_editor_insert_on_edge: there is no kind of edge ", edge);
+    }
     return editor->editor->InsertOnEdge(position, static_cast<flowgraph::EdgeKind>(edge),
                                         code->snippet);
   });

@@ -51,8 +51,9 @@ fg_error* fg_unit_decode(fg_unit* unit, const fg_bytecode* bytecode) {
           CopyBytes(bytecode->localsplusnames[slot], fields.localsplus_names.emplace_back()));
     }
     absl::StatusOr<CodeUnit> decoded = flowgraph::Decode(code);
-    if (decoded.ok()) *unit = {*std::move(decoded)};
-    return decoded.status();
+    if (!decoded.ok()) return decoded.status();
+    *unit = {*std::move(decoded)};
+    return absl::OkStatus();
   });
 }
 
@@ -65,8 +66,9 @@ fg_error* fg_read_pyc(const char* bytes, size_t size, fg_module** out) {
 fg_error* fg_read_text(const char* text, size_t size, const char* filename, fg_module** out) {
   return Guard(__func__, {text, out}, [&] {
     auto units = flowgraph::ParseText({text, size}, filename != nullptr ? filename : "<text>");
-    if (units.ok()) *out = new fg_module{{}, *std::move(units)};
-    return units.status();
+    if (!units.ok()) return units.status();
+    *out = new fg_module{{}, *std::move(units)};
+    return absl::OkStatus();
   });
 }
 
@@ -94,8 +96,9 @@ fg_error* fg_module_set_unit(fg_module* module, size_t index, const fg_unit* uni
       return absl::OkStatus();
     }
     absl::StatusOr<CodeObject> code = Compile(unit->unit);
-    if (code.ok()) module->file.module[index] = *std::move(code);
-    return code.status();
+    if (!code.ok()) return code.status();
+    module->file.module[index] = *std::move(code);
+    return absl::OkStatus();
   });
 }
 
@@ -108,8 +111,9 @@ fg_error* fg_module_pyc(const fg_module* module, fg_buffer** out) {
 
 fg_error* fg_module_dis(const fg_module* module, size_t index, fg_buffer** out) {
   return Guard(__func__, {module, out}, [&] {
-    if (module->units.empty())
+    if (module->units.empty()) {
       return Deliver(flowgraph::Disassemble(module->file.module, index), out);
+    }
     const absl::StatusOr<flowgraph::PycFile> file = CompiledFile(*module);
     return file.ok() ? Deliver(flowgraph::Disassemble(file->module, index), out) : file.status();
   });

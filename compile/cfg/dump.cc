@@ -33,8 +33,9 @@ bool ProfileHolds(const Graph& graph, const Block& block) {
 std::string CheckBlock(Graph& graph, const Block& block) {
   if (block.size > block.capacity) return "it overruns its slots";
   for (int32_t i = 0; i < block.capacity; ++i) {
-    if (GraphInternals(graph).slots().OwnerOf(block.code + i) != graph.IdOf(block))
+    if (GraphInternals(graph).slots().OwnerOf(block.code + i) != graph.IdOf(block)) {
       return "a slot is not its own";
+    }
   }
   Block expected = block;
   while (!expected.empty() && expected.last().opcode == Opcode::kNotTaken) --expected.size;

@@ -162,8 +162,9 @@ void FoldDisplay(Graph& graph, const Block& block, int32_t index, bool only_read
   OperandWalk walk(graph, block, index);
   Folded items = walk.TakeConstants(build.arg) ? walk.Collect(is_set) : std::nullopt;
   if (!items) {
-    if (only_read && !is_set)
+    if (only_read && !is_set) {
       graph.Rewrite(block, build, Opcode::kBuildTuple, build.arg, Depths::kSame);
+    }
     return;
   }
   const int32_t constant = walk.Intern(*std::move(items));

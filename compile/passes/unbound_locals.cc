@@ -53,8 +53,9 @@ void CheckTrackedLocals(Graph& graph, uint64_t unbound_on_entry) {
   flow.Run([&](const Block& block, uint64_t unbound) {
     if (unbound == 0 && !block.Holds(kUnbindsLocal)) return unbound;
     if (!block.Holds(kIsProtected) && !graph.input().handlers_are_given) {
-      for (const Instruction& access : graph.Find<kTouchesLocal>(block))
+      for (const Instruction& access : graph.Find<kTouchesLocal>(block)) {
         unbound = Apply(graph, access, unbound);
+      }
       return unbound;
     }
     for (const Instruction& instruction : block.instructions()) {

@@ -20,8 +20,9 @@ bool DepthTracer::Fail(int32_t index, std::string_view cause) {
 
 bool DepthTracer::Reach(int32_t index, int64_t depth, int32_t from) {
   if (index == std::ssize(flat_.code)) return Fail(from, "control falls off the end of the unit");
-  if (depth > kMaxStackDepth)
+  if (depth > kMaxStackDepth) {
     return Fail(from, Cat("the stack grows past ", kMaxStackDepth, " values"));
+  }
   int32_t& known = flat_.code[index].depth;
   if (known < 0) {
     known = static_cast<int32_t>(depth);

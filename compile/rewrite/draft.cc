@@ -57,8 +57,9 @@ void Draft::InsertAfter(int32_t node, const Snippet& code) {
   // With the line of the `def`, the code would show as one more line to a tracer.
   if (last == entry) place.location = nodes[next].location;
   // A SWAP may have moved what its handler counts on.
-  if (nodes[last].opcode == Opcode::kSwap)
+  if (nodes[last].opcode == Opcode::kSwap) {
     place.handler = CommonHandlerOf(place.handler, nodes[next].handler_of_place);
+  }
   // The handler may never have seen the local unbound.
   only_has_probes &= place.handler < 0 || !Is(nodes[last].opcode, kStoresLocal | kUnbindsLocal);
   const int32_t tail = Splice(place, code);

@@ -22,8 +22,9 @@ absl::Status ErrorAt(const Draft& draft, Position position, std::string_view cau
 // An erased instruction still marks a place, but has no edges and cannot be erased again.
 absl::Status CheckPosition(const Draft& draft, Position position, bool may_be_erased) {
   const Role role = position < draft.nodes.size() ? draft.nodes[position].role : Role::kMarker;
-  if (role == Role::kInstruction || (role == Role::kErased && may_be_erased))
+  if (role == Role::kInstruction || (role == Role::kErased && may_be_erased)) {
     return absl::OkStatus();
+  }
   if (role == Role::kErased) return ErrorAt(draft, position, "it has been erased");
   return internal::UnitError(draft.unit, Cat("it has no instruction ", position));
 }
@@ -44,8 +45,9 @@ absl::Status CheckClosedCode(Draft& draft, const Snippet& code) {
 absl::Status AddRegion(Draft& draft, int32_t first, int32_t last, const Snippet& handler,
                        const ProtectOptions& options) {
   FLOWGRAPH_RETURN_IF_ERROR(CheckClosedCode(draft, handler));
-  if (options.depth.value_or(0) < 0)
+  if (options.depth.value_or(0) < 0) {
     return internal::UnitError(draft.unit, "a handler's depth cannot be negative");
+  }
   const int32_t around = internal::kAroundFirstRegion - static_cast<int32_t>(draft.regions.size());
   const int32_t code = draft.Append(handler, around);
   draft.regions.push_back({first, last, code, options});
@@ -245,8 +247,9 @@ absl::StatusOr<Position> Editor::Split(Position position) {
   draft_->nodes[first].opcode = first_opcode;
   draft_->nodes[first].arg = internal::FirstLocal(pair.arg);
   // What was put after the pair stays after both.
-  if (pair.tail != first)
+  if (pair.tail != first) {
     draft_->nodes[second].tail = std::exchange(draft_->nodes[first].tail, first);
+  }
   return second;
 }
 
@@ -254,8 +257,9 @@ absl::Status Editor::Protect(Position first, Position last, const Snippet& handl
                              const ProtectOptions& options) {
   FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, first, /*may_be_erased=*/true));
   FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, last, /*may_be_erased=*/true));
-  if (last < first && first < unit_->sequence.size())
+  if (last < first && first < unit_->sequence.size()) {
     return ErrorAt(*draft_, first, "the range ends before it");
+  }
   return AddRegion(*draft_, static_cast<int32_t>(first), static_cast<int32_t>(last), handler,
                    options);
 }
@@ -290,8 +294,9 @@ absl::Status EditCode(CodeObject& code, const std::function<absl::Status(Editor&
   if (!editor->is_edited()) return absl::OkStatus();
   const absl::StatusOr<CodeUnit> result = editor->Build();
   absl::StatusOr<CodeObject> assembled = result.ok() ? Assemble(*result) : result.status();
-  if (assembled.ok()) code = *std::move(assembled);
-  return assembled.status();
+  if (!assembled.ok()) return assembled.status();
+  code = *std::move(assembled);
+  return absl::OkStatus();
 }
 
 }  // namespace flowgraph

@@ -92,8 +92,9 @@ absl::StatusOr<bool> MendLoadsOnce(CodeUnit& unit) {
   }
   for (const int32_t index : faults->cell_losing_raises) {
     sequence.SetHandler(index, std::nullopt);
-    if (UsesPreviousHandler(sequence[index].opcode, sequence[index].arg))
+    if (UsesPreviousHandler(sequence[index].opcode, sequence[index].arg)) {
       sequence.SetHandler(index - 1, std::nullopt);
+    }
   }
   std::vector<int32_t> pairs;
   bool has_new_check = false;

@@ -48,8 +48,9 @@ class Flattener {
   void SetUpNewVariables() {
     node_ = draft_.end();
     free_variable_count_ = FreeVariableCount();
-    if (draft_.unit.freevars.empty() && free_variable_count_ > 0)
+    if (draft_.unit.freevars.empty() && free_variable_count_ > 0) {
       Emit(Opcode::kCopyFreeVars, free_variable_count_);
+    }
     for (size_t i = 0; i < variables_.size(); ++i) {
       if (variables_[i].is_new_cell) Emit(Opcode::kMakeCell, slots_[i]);
     }

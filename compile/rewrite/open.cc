@@ -21,8 +21,9 @@ void ReadHandlers(Draft& draft) {
         const int32_t target = draft.label_nodes[handler->target.id];
         number = numbers.try_emplace({target, handler->depth, handler->lasti}, numbers.size())
                      .first->second;
-        if (number == std::ssize(draft.handlers))
+        if (number == std::ssize(draft.handlers)) {
           draft.handlers.push_back({target, handler->depth, handler->lasti});
+        }
       }
     }
     draft.nodes[i].handler = draft.nodes[i].handler_of_place = number;

@@ -32,8 +32,9 @@ class LineProber {
     for (size_t i = body_; i < code_.size(); ++i) {
       const std::optional<size_t> target = JumpTarget(i);
       if (!target || !CanStartLine(*target) || !ChangesLine(i, *target) ||
-          !ways_in_[*target].some_keep_line)
+          !ways_in_[*target].some_keep_line) {
         continue;
+      }
       const EdgeKind edge = IsBranch(code_[i].opcode) ? EdgeKind::kBranchTaken : EdgeKind::kJump;
       FLOWGRAPH_RETURN_IF_ERROR(editor_.InsertOnEdge(i, edge, probe_(Line(*target))));
     }
@@ -126,8 +127,9 @@ absl::Status ProbeBranches(Editor& editor, const std::function<Snippet(const Bra
 }
 
 absl::Status WrapBody(Editor& editor, BodyProbes probes) {
-  if (!probes.on_entry.items().empty())
+  if (!probes.on_entry.items().empty()) {
     FLOWGRAPH_RETURN_IF_ERROR(editor.InsertAtEntry(probes.on_entry));
+  }
   if (!probes.on_return.items().empty()) {
     for (const Position position : editor.Positions()) {
       if (editor.At(position)->opcode != Opcode::kReturnValue) continue;

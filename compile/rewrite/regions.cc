@@ -69,8 +69,10 @@ class RegionCoverer {
     std::optional<int32_t> common;
     for (int32_t i = begin_; i < end_; ++i) {
       const int32_t handler = MeantHandler(flat_.code[i]);
-      if (handler < kNoHandler || draft_.nodes[flat_.code[i].node].role == DraftNode::Role::kBridge)
+      if (handler < kNoHandler ||
+          draft_.nodes[flat_.code[i].node].role == DraftNode::Role::kBridge) {
         continue;
+      }
       common = CommonHandler(common.value_or(handler), handler,
                              [this](int32_t inner) { return tracer_.ParentOf(inner); });
     }
@@ -86,8 +88,9 @@ class RegionCoverer {
     FlatCode::Instruction& instruction = flat_.code[index];
     const int32_t handler = MeantHandler(instruction);
     if (handler < kNoHandler || handler == id_) return;
-    if (instruction.depth >= 0)
+    if (instruction.depth >= 0) {
       least_left_ = std::min(least_left_, tracer_.ValuesLeftBy(instruction));
+    }
     if (handler == outer_) {
       instruction.handler_id = id_;
       instruction.is_changed = true;
@@ -107,8 +110,10 @@ class RegionCoverer {
       if (instruction.depth <= handler.depth || !seen_code_.insert(index).second) continue;
       Cover(index);
       // These go back to the loop that they belong to.
-      if (instruction.opcode == Opcode::kEndAsyncFor || instruction.opcode == Opcode::kCleanupThrow)
+      if (instruction.opcode == Opcode::kEndAsyncFor ||
+          instruction.opcode == Opcode::kCleanupThrow) {
         continue;
+      }
       if (IsJump(instruction.opcode)) pending.push_back(instruction.arg);
       if (FallsThrough(instruction.opcode)) pending.push_back(index + 1);
     }

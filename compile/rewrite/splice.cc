@@ -28,8 +28,9 @@ std::string VariableProblem(const OpInfo& info, const Variable& variable, Python
 }
 
 std::string NameProblem(Draft& draft, const OpInfo& info, const Snippet::Item& item) {
-  if (info.operand != Operand::kName && !NamesVariable(info.operand))
+  if (info.operand != Operand::kName && !NamesVariable(info.operand)) {
     return "it does not take a name";
+  }
   if (item.arg < 0 || item.arg >= 1 << info.shift) return Cat("it has no flags ", item.arg);
   if (info.operand == Operand::kName) return "";
   const int32_t found = draft.tables.FindVariable(*item.name, info.operand == Operand::kCell);
@@ -48,11 +49,13 @@ std::string NumberProblem(const Draft& draft, const OpInfo& info, int32_t arg) {
   if (info.operand == Operand::kLabel) exists = arg < std::ssize(draft.label_nodes);
   if (info.operand == Operand::kConst) exists = draft.tables.ConstantAt(arg) != nullptr;
   if (info.operand == Operand::kName) exists = draft.tables.NameAt(arg >> info.shift) != nullptr;
-  if (info.operand == Operand::kLocalPair)
+  if (info.operand == Operand::kLocalPair) {
     exists = std::max(FirstLocal(arg), SecondLocal(arg)) < std::ssize(draft.unit.varnames);
+  }
   if (NamesVariable(info.operand)) exists = arg < std::ssize(variables);
-  if (!exists)
+  if (!exists) {
     return Cat("the unit has no ", info.operand == Operand::kLabel ? "label " : "entry ", arg);
+  }
   return NamesVariable(info.operand) ? VariableProblem(info, variables[arg], draft.unit.python)
                                      : "";
 }
@@ -62,8 +65,9 @@ std::string InstructionProblem(Draft& draft, const Snippet::Item& item) {
   const OpInfo& info = version.ops[*item.opcode];
   if (info.number < 0) return Cat("Python ", version.name, " has no such opcode");
   if (info.operand == Operand::kInvalid) return "this opcode may not appear in a sequence";
-  if (Is(info.opcode, kSetsUp | kPopsBlock))
+  if (Is(info.opcode, kSetsUp | kPopsBlock)) {
     return "compiled code gets its handlers by protecting a range";
+  }
   if (item.name) return NameProblem(draft, info, item);
   return item.constant ? "" : NumberProblem(draft, info, item.arg);
 }
@@ -95,8 +99,9 @@ class Splicer {
     const OpInfo& info = ops_[*item.opcode];
     if (item.constant) return draft_.tables.Intern(*item.constant);
     if (!item.name) return item.arg;
-    if (info.operand == Operand::kName)
+    if (info.operand == Operand::kName) {
       return draft_.tables.Intern(*item.name) << info.shift | item.arg;
+    }
     const bool is_cell = info.operand == Operand::kCell;
     const int32_t found = draft_.tables.FindVariable(*item.name, is_cell);
     return found >= 0 ? found
@@ -156,10 +161,12 @@ absl::Status CheckSnippet(Draft& draft, const Snippet& code) {
   for (const Snippet::Item& item : code.items()) {
     const auto index = &item - code.items().data();
     if (!item.opcode) {
-      if (static_cast<size_t>(item.arg) >= draft.label_nodes.size())
+      if (static_cast<size_t>(item.arg) >= draft.label_nodes.size()) {
         return Invalid("the unit has no label ", item.arg);
-      if (draft.label_nodes[item.arg] >= 0 || !bound.insert(item.arg).second)
+      }
+      if (draft.label_nodes[item.arg] >= 0 || !bound.insert(item.arg).second) {
         return Invalid("label ", item.arg, " is already bound");
+      }
       continue;
     }
     std::string problem = InstructionProblem(draft, item);
@@ -170,8 +177,9 @@ absl::Status CheckSnippet(Draft& draft, const Snippet& code) {
       problem = VariableProblem(VersionOf(draft.unit.python).ops[*item.opcode],
                                 {*item.name, !cell, cell}, draft.unit.python);
     }
-    if (!problem.empty())
+    if (!problem.empty()) {
       return Invalid("new instruction ", index, " (", OpcodeName(*item.opcode), "): ", problem);
+    }
   }
   return absl::OkStatus();
 }

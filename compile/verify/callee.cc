@@ -31,8 +31,9 @@ Callee Describe(size_t free_variables, uint32_t flags, int32_t arg_count,
   const bool has_keywords = names.size() > 1 && names[1] == ".kwdefaults";
   callee.parameters[0] = NeedOfAttribute(has_keywords && arg_count == 1 ? kFunctionKeywordDefaults
                                                                         : kFunctionDefaults);
-  if (has_keywords && arg_count > 1)
+  if (has_keywords && arg_count > 1) {
     callee.parameters[1] = NeedOfAttribute(kFunctionKeywordDefaults);
+  }
   return callee;
 }
 

@@ -27,8 +27,9 @@ void FrameInterpreter::CheckClosure(const StackValue& closure, const StackValue&
   NeedItems(closure, kind::kItemNotCell, "the closure", "cells");
   const std::optional<Callee> callee = FindCallee(function.detail >> kAttributeBits);
   if (!callee || !closure.Is(kind::kTuple) ||
-      static_cast<size_t>(closure.detail) == callee->free_variables)
+      static_cast<size_t>(closure.detail) == callee->free_variables) {
     return;
+  }
   const bool is_short =
       closure.detail != kNoDetail && static_cast<size_t>(closure.detail) < callee->free_variables;
   Report(is_short                      ? rule::kClosure
@@ -90,8 +91,9 @@ void FrameInterpreter::CallOwnFunction(const Signature& signature) {
   if (function.May(kind::kPickyFunction)) CheckPickyCall();
   const std::optional<Callee> callee = FindCallee(function.detail >> kAttributeBits);
   Produce(signature);
-  if (function.Is(kind::kAnyFunction) && callee && callee->gives_generator)
+  if (function.Is(kind::kAnyFunction) && callee && callee->gives_generator) {
     Peek(0).kinds = kind::kIterator;
+  }
 }
 
 void FrameInterpreter::CheckKeywordNames() {
@@ -113,17 +115,19 @@ void FrameInterpreter::StepFunctions(const Signature& signature) {
   if (opcode_ == kCall && Peek(arg_ + 1).May(kind::kAnyFunction)) return CallOwnFunction(signature);
   if (opcode_ == kCallKw) CheckKeywordNames();
   if (opcode_ == kDictMerge) Require(Peek(0), kAnObject);
-  if (opcode_ == kDictMerge && arg_ == 0)
+  if (opcode_ == kDictMerge && arg_ == 0) {
     Report(rule::kBadOperand,
            [] { return "its argument, the distance to the collection, must be at least 1"; });
+  }
   if (opcode_ != kMakeFunction) return Produce(signature);
   const StackValue code = Peek(0);
   Produce(signature);
   if (!code.Is(kind::kCode)) return;
-  if (code.detail == kNoDetail)
+  if (code.detail == kNoDetail) {
     return Report(rule::kUnprovedKind, [] {
       return "the code differs between paths, so its closure cannot be checked";
     });
+  }
   const int32_t detail = code.detail << kAttributeBits;
   static_cast<Type&>(Peek(0)) = {KindOfFunction(detail), detail};
 }

@@ -54,8 +54,9 @@ void FrameInterpreter::EndLoansOf(int32_t local) {
     lowest_loan_ = slot;
     Spend(static_cast<int64_t>(loans_.SizeOf(stack_[slot].loan)));
     loans_.ForEach(stack_[slot].loan, [&](int32_t loan) {
-      if (LenderOf(loan) == local)
+      if (LenderOf(loan) == local) {
         ReportLoan(loan, "this changes the local while it is on the stack");
+      }
     });
   }
 }
@@ -142,9 +143,10 @@ void FrameInterpreter::CopyFreeVariables() {
       return Cat("only a lowered unit has it, and with the number of free variables (", count, ")");
     });
   }
-  if (count == 0)
+  if (count == 0) {
     return Report(rule::kPrefix,
                   [] { return "the unit has no free variables, and so its function no closure"; });
+  }
   if (!Spend(static_cast<int64_t>(count))) return;
   if (locals_.Get(frame_.locals, slot_count_ - 1).May(kind::kCell)) {
     Report(rule::kPrefix, [] { return "it may run twice, which leaks the cells"; });

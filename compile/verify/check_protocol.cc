@@ -24,13 +24,15 @@ void FrameInterpreter::CheckTarget() {
     return index < std::ssize(code_) && code_[index].opcode == wanted;
   };
   if (opcode_ == kEndAsyncFor) {
-    if (target >= index_ || !is_at(target, kSend))
+    if (target >= index_ || !is_at(target, kSend)) {
       Report(rule::kBadTarget, [] { return "its label must mark a SEND before it"; });
+    }
   } else if (target <= index_) {
     Report(rule::kBadTarget, [] { return "it can only jump forward"; });
   } else if (opcode_ == kSend) {
-    if (!is_at(target, kEndSend))
+    if (!is_at(target, kEndSend)) {
       Report(rule::kAdjacency, [] { return "its label should mark an END_SEND"; });
+    }
   } else if (!is_at(target, kEndFor)) {
     // The interpreter skips the END_FOR unseen.
     Report(rule::kBadTarget, [] { return "its label must mark an END_FOR"; });
@@ -44,12 +46,14 @@ void FrameInterpreter::CheckIndexedIterator(int32_t above) {
   if (!version_->iterators_have_index) return;
   const StackValue& index = Peek(above);
   const StackValue& iterator = Peek(above + 1);
-  if (opcode_ == Opcode::kForIter && index.Is(kind::kNull))
+  if (opcode_ == Opcode::kForIter && index.Is(kind::kNull)) {
     return Require(iterator, kIteratorWithoutIndex);
+  }
   if (!index.May(kind::kIndex) || !iterator.May(kind::kAny)) return;
   if (index.Is(kind::kIndex) && iterator.Is(kind::kIterable) && index.detail == iterator.detail &&
-      index.detail != kNoDetail)
+      index.detail != kNoDetail) {
     return;
+  }
   Report(iterator.May(kind::kIterable | kind::kUnknown) ? rule::kUnprovedKind : rule::kWrongKind,
          [&] {
            return Cat("the index, ", DescribeOrigin(index),
@@ -122,8 +126,9 @@ void FrameInterpreter::Resume() {
     }
     return;
   }
-  if ((frame_.progress & kStarted) != 0)
+  if ((frame_.progress & kStarted) != 0) {
     Report(rule::kResume, [] { return "the body may start a second time"; });
+  }
   if ((frame_.progress & kHidden) != 0 && Spend(std::ssize(cell_slots_))) {
     const auto lacking = std::ranges::find_if(cell_slots_, [this](int32_t slot) {
       return locals_.Get(frame_.locals, slot).May(kind::kAny & ~kind::kCell);
@@ -135,9 +140,10 @@ void FrameInterpreter::Resume() {
       });
     }
   }
-  if (place != 0 && ((frame_.progress & kAfterGenerator) != 0 || !unit_->IsGenerator()))
+  if (place != 0 && ((frame_.progress & kAfterGenerator) != 0 || !unit_->IsGenerator())) {
     Report(rule::kResume,
            [] { return "this argument is only for the time before RETURN_GENERATOR"; });
+  }
   frame_.progress = (frame_.progress & ~kHidden) | (place == 0 ? kStarted : 0);
   thrown_to_ = -1;
 }
@@ -152,9 +158,10 @@ void FrameInterpreter::Yield() {
   if (Neighbour(1) != Opcode::kResume) {
     Report(rule::kResume, [] { return "RESUME should follow it at once"; });
   }
-  if (arg_ > 1)
+  if (arg_ > 1) {
     return Report(rule::kBadOperand,
                   [] { return "its argument must be 0, or 1 within a SEND loop"; });
+  }
   if (arg_ == 0) return;
   const int32_t distance = version_->iterators_have_index ? 2 : 1;
   if (frame_.depth > distance) return Require(Peek(distance), kDelegate);
@@ -185,8 +192,9 @@ void FrameInterpreter::Return() {
 
 void FrameInterpreter::Raise() {
   if (opcode_ == Opcode::kReraise && arg_ > 0) Require(Peek(arg_), kRaisingOffset);
-  if (opcode_ == Opcode::kReraise && arg_ > 2)
+  if (opcode_ == Opcode::kReraise && arg_ > 2) {
     Report(rule::kOddOperand, [] { return "its argument should be at most 2"; });
+  }
   const std::optional<Catcher> catcher = CatcherOf(HandlerKey(index_));
   for (int32_t slot = catcher ? catcher->kept : 0; slot < frame_.depth; ++slot) {
     if (!stack_[slot].May(kind::kSavedState)) continue;

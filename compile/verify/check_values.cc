@@ -35,8 +35,9 @@ bool FrameInterpreter::IsTrusted(const StackValue& value, const Need& need) cons
   const auto [opcode, arg, location_id, handler_id] = code_[value.origin];
   const Need* content = nullptr;
   if (opcode == Opcode::kLoadName) content = TrustedContentOf(unit_->names[arg]);
-  if (opcode == Opcode::kLoadDeref || opcode == Opcode::kLoadFromDictOrDeref)
+  if (opcode == Opcode::kLoadDeref || opcode == Opcode::kLoadFromDictOrDeref) {
     content = TrustedContentOf(SlotName(SlotOfCell(arg)));
+  }
   return content != nullptr && content->accepted == need.accepted;
 }
 
@@ -81,8 +82,9 @@ void FrameInterpreter::Copy() {
   Push(copy, copy.loan);
   Peek(0).origin = copy.origin;
   // The duty to restore an exception passes to the copy.
-  if (original.May(kind::kSavedState))
+  if (original.May(kind::kSavedState)) {
     original.kinds = (original.kinds & ~kind::kSavedState) | kind::kException | kind::kNone;
+  }
   if (original.kinds != (copy.kinds & ~kind::kCopy)) Touch(frame_.depth - 1 - arg_);
 }
 
@@ -134,8 +136,9 @@ void FrameInterpreter::StepValues(const Signature& signature) {
   switch (opcode_) {
     case kLoadConst: {
       const Constant& constant = unit_->consts[arg_];
-      if (constant.kind() != Constant::Kind::kTuple || constant.length() <= kSmallTuple)
+      if (constant.kind() != Constant::Kind::kTuple || constant.length() <= kSmallTuple) {
         return Push(TypeOf(constant, arg_));
+      }
       const auto [entry, is_new] = large_tuples_.try_emplace(arg_);
       if (is_new) entry->second = TypeOf(constant, arg_);
       return Push(entry->second);
@@ -143,8 +146,9 @@ void FrameInterpreter::StepValues(const Signature& signature) {
     case kLoadCommonConstant:
       return Push({KindOfCommonConstant(arg_)});
     case kPopTop:
-      if (!version_->iterators_have_index && Peek(0).Is(kind::kNull))
+      if (!version_->iterators_have_index && Peek(0).Is(kind::kNull)) {
         Report(rule::kOddKind, [] { return "it drops a NULL, which a debug build refuses"; });
+      }
       return Produce(signature);
     case kCopy:
       return Copy();
@@ -181,8 +185,9 @@ void FrameInterpreter::StepValues(const Signature& signature) {
       return;
     case kStoreName:
     case kStoreGlobal:
-      if (const Need* const content = TrustedContentOf(unit_->names[arg_]))
+      if (const Need* const content = TrustedContentOf(unit_->names[arg_])) {
         Require(Peek(0), *content);
+      }
       break;
     case kMatchClass:
       NeedItems(Peek(0), kind::kItemNotStr, "the tuple of names", "str");
@@ -197,8 +202,9 @@ void FrameInterpreter::StepValues(const Signature& signature) {
       }
       break;
     case kBuildInterpolation:
-      if (arg_ >> 2 >= kConversions)
+      if (arg_ >> 2 >= kConversions) {
         Report(rule::kOddOperand, [] { return "its argument names no conversion"; });
+      }
       break;
     default:
       break;

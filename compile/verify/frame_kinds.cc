@@ -29,8 +29,9 @@ absl::StatusOr<FrameKinds> FrameKinds::Compute(const FlowGraph& graph) {
   }
   internal::Findings findings(graph.unit(), /*strict=*/false);
   if (kinds.interpreter_->Run(
-          {.unit = graph.unit(), .findings = findings, .extra_joins = kinds.starts_}))
+          {.unit = graph.unit(), .findings = findings, .extra_joins = kinds.starts_})) {
     return kinds;
+  }
   return internal::OverLimit(internal::DescribeUnit(graph.unit()),
                              ": following its values takes more than the limit of work");
 }

@@ -10,12 +10,14 @@ namespace flowgraph::internal {
 // A key is the id of a given handler, or else the index at which that of a SETUP_* starts.
 std::optional<FrameInterpreter::Catcher> FrameInterpreter::CatcherOf(int32_t key) const {
   if (key < 0) return std::nullopt;
-  if (!handlers_are_given_)
+  if (!handlers_are_given_) {
     return Catcher{key, joins_[join_at_[key]].kept, joins_[join_at_[key]].lasti};
+  }
   const Handler& handler = SequenceAccess::Handlers(unit_->sequence)[key];
   const size_t target = unit_->sequence.position(handler.target).value_or(code_.size());
-  if (target == code_.size() || handler.depth < 0 || handler.depth > kMaxStackDepth - 2)
+  if (target == code_.size() || handler.depth < 0 || handler.depth > kMaxStackDepth - 2) {
     return std::nullopt;
+  }
   return Catcher{static_cast<int32_t>(target), handler.depth, handler.lasti};
 }
 
@@ -34,8 +36,9 @@ void FrameInterpreter::FollowHandler(int32_t key) {
   const JoinPoint& join = joins_[join_at_[catcher->target]];
   const int64_t left = frame_.depth - info_->LostOnError(arg_);
   if (left < catcher->kept) [[unlikely]] {
-    if (!CanReachHandler(opcode_))
+    if (!CanReachHandler(opcode_)) {
       return ReachByDepth(*catcher, handlers_are_given_ ? -1 : join.frame.region);
+    }
     if (!IsHarmless(*catcher) && (frame_.progress & kInDoubt) == 0 &&
         std::exchange(too_shallow_for_, key) != key) {
       Report(rule::kHandlerDepth, [&] {
@@ -77,13 +80,15 @@ void FrameInterpreter::NoteLostCells(const Catcher& catcher) {
 
 void FrameInterpreter::FollowPreviousHandler() {
   // An EXTENDED_ARG in front has the instruction's own handler.
-  if (!unit_->lowered || !UsesPreviousHandler(opcode_, arg_) || (!IsJump(opcode_) && arg_ > 0xff))
+  if (!unit_->lowered || !UsesPreviousHandler(opcode_, arg_) || (!IsJump(opcode_) && arg_ > 0xff)) {
     return;
+  }
   const int32_t key = code_[index_ - 1].handler_id;
   const std::optional<Catcher> catcher = CatcherOf(key);
   if (!catcher || unit_->sequence.handler(index_ - 1) == unit_->sequence.handler(index_)) return;
-  if (catcher->kept <= frame_.depth - info_->LostOnError(arg_) || IsHarmless(*catcher))
+  if (catcher->kept <= frame_.depth - info_->LostOnError(arg_) || IsHarmless(*catcher)) {
     return FollowHandler(key);
+  }
   Report(rule::kAdjacency, [] {
     return "an exception from Python code that it runs goes to the handler of the instruction "
            "before, which keeps more than the stack holds; put a NOP between them";
@@ -94,8 +99,9 @@ void FrameInterpreter::Throw(const Catcher& catcher, int32_t region) {
   if (catcher.kept <= frame_.depth - info_->LostOnError(arg_)) {
     thrown_stack_.assign(stack_.begin(), stack_.begin() + catcher.kept);
     // In the place of what a generator has yielded lies a None.
-    if (opcode_ == Opcode::kYieldValue && catcher.kept == frame_.depth)
+    if (opcode_ == Opcode::kYieldValue && catcher.kept == frame_.depth) {
       thrown_stack_.back() = {{kind::kNone}, index_};
+    }
   } else if (MayAllocate(catcher.kept)) {
     // Unless it is harmless, this has been reported.
     thrown_stack_.assign(catcher.kept, {{IsHarmless(catcher) ? kind::kMissing : 0}, index_});
@@ -133,8 +139,9 @@ void FrameInterpreter::OpenOrCloseRegion() {
     });
   }
   if (opcode_ == Opcode::kPopBlock) {
-    if (frame_.region < 0)
+    if (frame_.region < 0) {
       return Report(rule::kRegions, [] { return "no SETUP_* instruction matches it"; });
+    }
     frame_.region = joins_[join_at_[frame_.region]].frame.region;
     return;
   }

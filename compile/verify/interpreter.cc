@@ -19,13 +19,16 @@ constexpr int32_t kNoSlot = std::numeric_limits<int32_t>::max();
 // What the optimiser lets pass, but the assembler does not. These count in dead code too.
 std::string LoweredProblem(const CodeUnit& unit, const OpInfo& info, int32_t arg,
                            std::span<const int32_t> cell_of_slot) {
-  if (info.opcode == Opcode::kLoadSmallInt && arg > kMaxSmallInt)
+  if (info.opcode == Opcode::kLoadSmallInt && arg > kMaxSmallInt) {
     return Cat("its argument must be at most ", kMaxSmallInt);
+  }
   if (!unit.lowered) return "";
-  if (Is(info.opcode, kIsPseudoAlias | kIsPseudoBranch))
+  if (Is(info.opcode, kIsPseudoAlias | kIsPseudoBranch)) {
     return "a lowered unit cannot hold this pseudo-op";
-  if (info.operand == Operand::kCell && cell_of_slot[arg] < 0)
+  }
+  if (info.operand == Operand::kCell && cell_of_slot[arg] < 0) {
     return Cat("slot ", arg, " is not a cell or a free variable");
+  }
   return "";
 }
 
@@ -42,8 +45,9 @@ void FrameInterpreter::Prepare(const Job& job) {
   handlers_are_given_ = unit_->lowered || !SequenceAccess::Handlers(unit_->sequence).empty();
   slot_count_ = AssignCellSlots(*unit_, cell_slots_);
   cell_of_slot_.assign(slot_count_, -1);
-  for (int32_t cell = 0; cell < std::ssize(cell_slots_); ++cell)
+  for (int32_t cell = 0; cell < std::ssize(cell_slots_); ++cell) {
     cell_of_slot_[cell_slots_[cell]] = cell;
+  }
   is_bad_.clear();
   if (!callees_.empty()) callees_.clear();
   if (!large_tuples_.empty()) large_tuples_.clear();
@@ -73,8 +77,9 @@ void FrameInterpreter::CheckOperandsAndMarkJoins() {
   for (int32_t i = 0; i < std::ssize(code_); ++i) {
     const Instruction& instruction = code_[i];
     if (std::exchange(handler, instruction.handler_id) != instruction.handler_id) {
-      if (std::string problem = checker.HandlerProblem(i); !problem.empty())
+      if (std::string problem = checker.HandlerProblem(i); !problem.empty()) {
         findings_->Add(rule::kBadTarget, i, std::move(problem));
+      }
     }
     if (checker.InRange(version_->ops.columns(), instruction) &&
         !Is(instruction.opcode, kNeedsCloserLook) &&
@@ -84,8 +89,9 @@ void FrameInterpreter::CheckOperandsAndMarkJoins() {
     }
     const OpInfo& info = version_->ops[instruction.opcode];
     if (info.operand == Operand::kLocalOrCell &&
-        checker.InRange(version_->ops.columns(), instruction))
+        checker.InRange(version_->ops.columns(), instruction)) {
       continue;
+    }
     std::string problem = checker.Problem(i);
     if (problem.empty()) problem = LoweredProblem(*unit_, info, instruction.arg, cell_of_slot_);
     if (problem.empty()) continue;
@@ -112,8 +118,9 @@ void FrameInterpreter::StartFrame() {
     SetLocal(slot, {kinds == kind::kTuple ? kind::kAnyTuple : kinds});
   }
   if ((unit_->flags & kCoVarArgs) != 0) SetLocal(named, {kind::kAnyTuple});
-  if ((unit_->flags & kCoVarKeywords) != 0)
+  if ((unit_->flags & kCoVarKeywords) != 0) {
     SetLocal(static_cast<int32_t>(unit_->ParameterCount()) - 1, {kind::kDict});
+  }
   // Before lowering, the prefix is yet to come.
   if (!unit_->lowered) {
     for (const int32_t slot : cell_slots_) SetLocal(slot, {kind::kCell});
@@ -174,8 +181,9 @@ inline bool FrameInterpreter::Step() {
   arg_ = code_[index_].arg;
   info_ = &version_->ops[opcode_];
   const bool is_bad = !is_bad_.empty() && is_bad_[index_];
-  if (is_bad && (info_->operand == Operand::kInvalid || arg_ < 0 || HasTarget(opcode_)))
+  if (is_bad && (info_->operand == Operand::kInvalid || arg_ < 0 || HasTarget(opcode_))) {
     return false;
+  }
   const int64_t needed = info_->Pops(arg_);
   const int64_t effect = info_->Effect(arg_);
   if ((needed > frame_.depth || frame_.depth + effect >= std::ssize(stack_)) &&
@@ -183,8 +191,9 @@ inline bool FrameInterpreter::Step() {
     return false;
   }
   if (const int32_t key = HandlerKey(index_); key >= 0) FollowHandler(key);
-  if (index_ > 0 && code_[index_ - 1].handler_id != code_[index_].handler_id)
+  if (index_ > 0 && code_[index_ - 1].handler_id != code_[index_].handler_id) {
     FollowPreviousHandler();
+  }
   if ((frame_.progress & kHidden) != 0 && opcode_ != Opcode::kResume &&
       (info_->may_raise || Is(opcode_, kJumps)) && !IsPrefixOpcode(opcode_)) [[unlikely]] {
     Report(rule::kResume, [] {
@@ -293,8 +302,9 @@ void FrameInterpreter::Produce(const Signature& signature) {
 // A test of a copy tells whether the original is None.
 void FrameInterpreter::Branch() {
   const int32_t target = labels_[arg_];
-  if (unit_->lowered && target <= index_ && IsBranch(opcode_))
+  if (unit_->lowered && target <= index_ && IsBranch(opcode_)) {
     Report(rule::kBadTarget, [] { return "it can only jump forward"; });
+  }
   const bool tests_none = opcode_ == Opcode::kPopJumpIfNone || opcode_ == Opcode::kPopJumpIfNotNone;
   if (!tests_none || frame_.depth == 0 || !stack_[frame_.depth].May(kind::kCopy) ||
       !Peek(0).May(kind::kNone) || Peek(0).Is(kind::kNone)) {
@@ -312,8 +322,9 @@ void FrameInterpreter::JoinStacks(JoinPoint& join, std::span<const StackValue> s
   for (size_t i = 0; i < stack.size(); ++i) {
     StackValue& stored = stored_values_[join.stack + i];
     const Type type = Join(stored, stack[i]);
-    if (stored.loan != stack[i].loan)
+    if (stored.loan != stack[i].loan) {
       Spend(static_cast<int64_t>(loans_.SizeOf(stored.loan) + loans_.SizeOf(stack[i].loan)));
+    }
     const int32_t loan = loans_.Join(stored.loan, stack[i].loan);
     if (type == stored && loan == stored.loan) continue;
     // A message should name the instruction that brought the odd one in.
@@ -325,8 +336,9 @@ void FrameInterpreter::JoinStacks(JoinPoint& join, std::span<const StackValue> s
 }
 
 void FrameInterpreter::FlowTo(int32_t target, std::span<const StackValue> stack, int32_t region) {
-  if (target == std::ssize(code_))
+  if (target == std::ssize(code_)) {
     return Report(rule::kFallsOff, [] { return "control falls off the end of the unit"; });
+  }
   JoinPoint& join = joins_[join_at_[target]];
   Frame& known = join.frame;
   const auto depth = static_cast<int32_t>(stack.size());
@@ -379,8 +391,9 @@ std::span<const StackValue> FrameInterpreter::StackAt(int32_t index) const {
 std::vector<Type> FrameInterpreter::LocalsAt(int32_t index) const {
   const Frame& frame = joins_[join_at_[index]].frame;
   std::vector<Type> types;
-  for (int32_t slot = 0; slot < slot_count_ && frame.depth >= 0; ++slot)
+  for (int32_t slot = 0; slot < slot_count_ && frame.depth >= 0; ++slot) {
     types.push_back(locals_.Get(frame.locals, slot));
+  }
   return types;
 }
 

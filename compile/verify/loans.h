@@ -34,8 +34,9 @@ class Loans {
     if (a == b || b == kNoLoan) return a;
     if (a == kNoLoan) return b;
     std::vector<int32_t> both;
-    for (const int32_t loans : {a, b})
+    for (const int32_t loans : {a, b}) {
       ForEach(loans, [&both](int32_t loan) { both.push_back(loan); });
+    }
     std::ranges::sort(both);
     both.erase(std::unique(both.begin(), both.end()), both.end());
     const auto [entry, is_new] =

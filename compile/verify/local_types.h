@@ -108,8 +108,9 @@ class LocalTypes {
       if (const auto known = joins_.find({a, b}); known != joins_.end()) return known->second;
     }
     Branch joined;
-    for (size_t i = 0; i < joined.size(); ++i)
+    for (size_t i = 0; i < joined.size(); ++i) {
       joined[i] = Join(branches_[a][i], branches_[b][i], level - 1);
+    }
     const Version result = Share(branches_, joined, a, b);
     if (is_remembered) joins_[{a, b}] = result;
     return result;

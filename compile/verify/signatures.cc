@@ -57,8 +57,8 @@ constexpr Need kDroppedIndex = {"the value on the iterator", "its index or NULL"
                                 kDroppable | kSavedState};
 
 struct Input {
-  constexpr Input(const Need& wanted, bool many = false)
-      : need(&wanted), repeats(many) {}  // NOLINT(google-explicit-constructor)
+  // NOLINTNEXTLINE(google-explicit-constructor)
+  constexpr Input(const Need& wanted, bool many = false) : need(&wanted), repeats(many) {}
   const Need* need;
   bool repeats;
 };

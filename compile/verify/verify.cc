@@ -15,8 +15,9 @@ namespace internal {
 namespace {
 
 void CheckWholeUnit(const CodeUnit& unit, const VerifyOptions& options, Findings& findings) {
-  if (unit.lowered && !unit.stack_depth)
+  if (unit.lowered && !unit.stack_depth) {
     findings.Add(rule::kStackSize, 0, "a lowered unit must declare its stack depth");
+  }
   if ((unit.flags & kCoHasDocstring) != 0 && unit.consts.empty()) {
     findings.Add(rule::kFlags, kWholeUnit,
                  "its flags promise a docstring, but it has no constants");
@@ -43,8 +44,9 @@ void CheckDepthsAlone(const CodeUnit& unit, Findings& findings) {
       rule::kTooComplex, kWholeUnit,
       "following its values takes more than the limit of work, so only its depths are checked");
   const FlowTrace trace(unit);
-  for (const FlowTrace::Fault& fault : trace.faults)
+  for (const FlowTrace::Fault& fault : trace.faults) {
     findings.Add(rule::kMalformed, fault.index, fault.cause);
+  }
   const int32_t deepest = std::ranges::max(trace.depths);
   if (unit.stack_depth && deepest > *unit.stack_depth) {
     findings.Add(rule::kStackSize, kWholeUnit,
@@ -54,8 +56,9 @@ void CheckDepthsAlone(const CodeUnit& unit, Findings& findings) {
 }
 
 void CheckBytes(const CodeObject& code, const DecodeNotes& notes, Findings& findings) {
-  if (const std::string_view cause = WhyNotLoadable(code); !cause.empty())
+  if (const std::string_view cause = WhyNotLoadable(code); !cause.empty()) {
     findings.Add(rule::kMalformed, kWholeUnit, std::string(cause));
+  }
   if (notes.bytes_with_lines < code.bytecode.code.size()) {
     findings.Add(rule::kLineTable, kWholeUnit,
                  Cat("its line table covers ", notes.bytes_with_lines, " of the ",
@@ -66,8 +69,9 @@ void CheckBytes(const CodeObject& code, const DecodeNotes& notes, Findings& find
                  "code that cannot run is cut short or points nowhere, and loading or tracing "
                  "looks at it all the same");
   }
-  for (const auto& [index, cause] : notes.bad_encodings)
+  for (const auto& [index, cause] : notes.bad_encodings) {
     findings.Add(rule::kBadTarget, index, cause);
+  }
   for (const int32_t index : notes.stray_loop_ends) {
     findings.Add(rule::kAdjacency, index,
                  "it should point at the END_SEND of its loop, where sys.monitoring looks");

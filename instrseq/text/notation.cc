@@ -48,8 +48,9 @@ Constant Prune(const Constant& constant, size_t& budget) {
     items.push_back(Prune(item, budget));
   }
   if (constant.kind() == kSlice) items.resize(3);
-  if (constant.kind() == kDict || constant.kind() == kFrozenDict)
+  if (constant.kind() == kDict || constant.kind() == kFrozenDict) {
     items.resize((items.size() + 1) / 2 * 2);
+  }
   return *Constant::Container(constant.kind(), items);
 }
 

@@ -30,7 +30,7 @@ def _verify(path: str, strict: bool) -> bool:
     except _FAILURES as error:
         _complain(path, error)
         return False
-    for line in problems or ["no problems"]:
+    for line in [str(problem) for problem in problems] or ["no problems"]:
         print(f"{path}: {line}")
     return not problems
 

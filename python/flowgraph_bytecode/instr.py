@@ -32,6 +32,7 @@ class Label(Target):
     """A place in new code. Put it in the list, and give it to jumps as their value."""
 
     __slots__ = ("name",)
+    _kind = "place"
 
     def __init__(self, name: str = "") -> None:
         self.name = name

@@ -148,31 +148,31 @@ class Unit(Sequence[Instruction]):
 
     def _encode(self, code: Code, placed: dict[Label, int]) -> list[Encoded]:
         """Fills in `placed`. A label that an earlier edit placed gets a new place."""
-        items = [code] if isinstance(code, (Instr, Instruction)) else list(code)
-        for item in items:
-            if type(item) is not Instr and isinstance(item, Label):
-                placed[item] = (self._editor.new_label() if item in self._placed
-                                else self._label(item, placed))
+        items: list[Any] = [code] if isinstance(code, (Instr, Instruction)) else list(code)
+        for index, item in enumerate(items):
+            if isinstance(item, Instr):
+                continue
+            if isinstance(item, Instruction):
+                items[index] = item.copy()
+            elif not isinstance(item, Label):
+                raise TypeError(f"new code is made of Instr and Label, not {item!r}")
+            elif item in self._placed:
+                placed[item] = self._editor.new_label()
+            else:
+                placed[item] = self._label(item, placed)
         encoded: list[Encoded] = []
-        for item in items:
-            if not isinstance(item, Instr):
-                if isinstance(item, Label):
-                    encoded.append((-1, placed[item], None, None))
-                    continue
-                if not isinstance(item, Instruction):
-                    raise TypeError(f"new code is made of Instr and Label, not {item!r}")
-                item = item.copy()
-            kind = item._kind
+        for new in items:
+            kind = new._kind
             if kind == "constant":
-                self._keep(item._value)
+                self._keep(new._value)
+                encoded.append(new._encoded)
             elif kind == "label":
-                opcode, _, _, location = item._encoded
-                encoded.append((opcode, self._label(item._value, placed), None, location))
-                continue
+                opcode, _, _, location = new._encoded
+                encoded.append((opcode, self._label(new._value, placed), None, location))
             elif kind == "pair":
-                encoded += [half._encoded for half in item._halves()]
-                continue
-            encoded.append(item._encoded)
+                encoded += [half._encoded for half in new._halves()]
+            else:
+                encoded.append((-1, placed[new], None, None) if kind == "place" else new._encoded)
         return encoded
 
     def _edit(self, edit: Callable[..., list[int]], before: tuple[int, ...], code: Code,

@@ -1,9 +1,9 @@
 """Verifies every code object as it is created, whichever library creates it."""
 
 import sys
-from _thread import RLock
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from threading import RLock
 from types import CodeType, FrameType
 from typing import NamedTuple
 

@@ -46,14 +46,16 @@ nb::tuple DescribeOpcode(nb::handle name) {
 
 int32_t IntAt(nb::handle tuple, Py_ssize_t index) {
   int32_t value = 0;
-  if (!nb::try_cast(nb::handle(PyTuple_GET_ITEM(tuple.ptr(), index)), value, /*convert=*/false))
+  if (!nb::try_cast(nb::handle(PyTuple_GET_ITEM(tuple.ptr(), index)), value, /*convert=*/false)) {
     throw nb::type_error("expected an int of 32 bits");
+  }
   return value;
 }
 
 void RequireFour(nb::handle tuple) {
-  if (!PyTuple_Check(tuple.ptr()) || PyTuple_GET_SIZE(tuple.ptr()) != 4)
+  if (!PyTuple_Check(tuple.ptr()) || PyTuple_GET_SIZE(tuple.ptr()) != 4) {
     throw nb::type_error("expected a tuple of four");
+  }
 }
 
 }  // namespace

@@ -69,8 +69,9 @@ nb::list Problems(nb::handle code, bool strict, bool nested) {
   while (module.size() < codes.size()) {
     const nb::handle next = codes[module.size()];
     module.push_back(ReadFields(next));
-    if (nested || module.size() == 1)
+    if (nested || module.size() == 1) {
       module.back().consts = StandIns(AsCode(next).co_consts, codes);
+    }
   }
   nb::list problems;
   for (size_t i = 0; i < (nested ? module.size() : 1); ++i) {
@@ -87,14 +88,14 @@ nb::object MakeVerifiedCode(CodeObject fields, nb::handle consts, bool strict) {
   while (callees.size() < codes.size()) callees.push_back(ReadFields(codes[callees.size()]));
   nb::list problems;
   AddProblems(fields, strict, callees, problems);
-  if (problems.size() > 0) throw Rejection{problems};
+  if (nb::len(problems) > 0) throw Rejection{problems};
   return MakeCode(fields, consts);
 }
 
 void RequireSound(std::span<const CodeObject> module, bool strict) {
   nb::list problems;
   for (const CodeObject& code : module) AddProblems(code, strict, module, problems);
-  if (problems.size() > 0) throw Rejection{problems};
+  if (nb::len(problems) > 0) throw Rejection{problems};
 }
 
 }  // namespace flowgraph::python

@@ -25,8 +25,9 @@ void StartWatching(const nb::callable& callback) {
 }
 
 void StopWatching() {
-  if (watcher_id >= 0 && PyCode_ClearWatcher(std::exchange(watcher_id, -1)) < 0)
+  if (watcher_id >= 0 && PyCode_ClearWatcher(std::exchange(watcher_id, -1)) < 0) {
     throw nb::python_error();
+  }
   Py_CLEAR(listener);
 }
 

@@ -136,7 +136,7 @@ TEST(Optimize, AConstantThatIsNoLiteralIsNeverFoldedOrTested) {
     for (const std::string use :
          {"TO_BOOL", "UNARY_NOT", "BUILD_TUPLE 1", "LOAD_SMALL_INT 0; BINARY_OP 26"}) {
       const std::string code = "LOAD_CONST 0; " + use + "; RETURN_VALUE";
-      EXPECT_EQ(Listing(Optimized(Unit(".const " + constant + ";" + code))), code);
+      EXPECT_EQ(Listing(Optimized(Unit(absl::StrCat(".const ", constant, ";", code)))), code);
     }
     EXPECT_THAT(
         Listing(Optimized(Unit(".const " + constant +

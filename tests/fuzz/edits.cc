@@ -137,11 +137,13 @@ std::string CheckEdits(std::span<const uint8_t> bytes) {
   } else {
     report = tools::CheckVerifies(unit);
     if (is_wild && report.find("underflow: it needs") == std::string::npos &&
-        report.find("declared stack") == std::string::npos)
+        report.find("declared stack") == std::string::npos) {
       return "";
-    if (!is_wild)
+    }
+    if (!is_wild) {
       report +=
           tools::CheckBytecodeRoundTrip(unit) + std::string(Optimize(unit).status().message());
+    }
   }
   return report.empty() ? "" : report + before + after;
 }

@@ -72,8 +72,9 @@ class Rewriter {
   absl::Status Edit(Editor& editor) const {
     if (words_.contains("probes")) return ProbeEverywhere(editor);
     if (words_.contains("wrap")) return WrapBody(editor, {Probe(1), Probe(-1), Probe(-1)});
-    if (words_.contains("lines"))
+    if (words_.contains("lines")) {
       return ProbeLines(editor, [this](int32_t line) { return Probe(line); });
+    }
     if (!words_.contains("branches")) return absl::OkStatus();
     return ProbeBranches(editor, [this](const Branch& branch) {
       return Probe(branch.jumps ? branch.line : -branch.line);
@@ -89,8 +90,9 @@ class Rewriter {
     FLOWGRAPH_RETURN_IF_ERROR(editor->Finish());
     if (words_.contains("optimize")) FLOWGRAPH_RETURN_IF_ERROR(Optimize(*unit).status());
     absl::StatusOr<CodeObject> result = Assemble(*unit);
-    if (result.ok()) code = *std::move(result);
-    return result.status();
+    if (!result.ok()) return result.status();
+    code = *std::move(result);
+    return absl::OkStatus();
   }
 
   std::set<std::string> words_;

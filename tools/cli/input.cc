@@ -90,8 +90,9 @@ std::string Input::Describe(size_t unit, const Problem& problem) const {
     fresh.units = *ParseTextWithLines(text, name, &fresh.lines);
     for (const Problem& old :
          Verifier().VerifyUnit(fresh.units[unit], {.strict = true}, fresh.units)) {
-      if (old.code == problem.code)
+      if (old.code == problem.code) {
         return internal::Cat(fresh.Place(unit, old.instruction), ": ", old.message);
+      }
     }
   }
   return internal::Cat(Place(unit, problem.instruction), ": ", problem.message);

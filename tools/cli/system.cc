@@ -72,8 +72,9 @@ absl::StatusOr<ProgramResult> RunProgram(std::vector<std::string> argv, std::str
   const File in(std::tmpfile());
   const File out(std::tmpfile());
   const File errors(std::tmpfile());
-  if (!out || !errors || !WriteAll(in.get(), input))
+  if (!out || !errors || !WriteAll(in.get(), input)) {
     return SystemError("a temporary file", "write it");
+  }
   std::rewind(in.get());
   std::vector<char*> pointers(argv.size() + 1);
   for (size_t i = 0; i < argv.size(); ++i) pointers[i] = argv[i].data();

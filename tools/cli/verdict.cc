@@ -37,8 +37,9 @@ std::vector<Problem> ProblemsOf(Input& input, size_t index, bool is_source, Veri
   CodeUnit& unit = input.units[index];
   std::vector<Problem> problems = verifier.VerifyUnit(unit, options, input.units);
   // What runs of a source file is its optimised form.
-  if (!is_source || std::ranges::count(problems, Severity::kError, &Problem::severity) > 0)
+  if (!is_source || std::ranges::count(problems, Severity::kError, &Problem::severity) > 0) {
     return problems;
+  }
   const absl::Status status = Optimize(unit).status();
   if (status.ok()) return verifier.VerifyUnit(unit, options, input.units);
   return {{.cause = std::string(status.message()),

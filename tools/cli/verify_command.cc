@@ -34,11 +34,13 @@ void FindPycFiles(const fs::path& top, std::vector<std::string>& files, Verdict&
         files.push_back(entry->path());
       }
     }
-    if (error)
+    if (error) {
       verdict.AddFailure(folder, folder.string() + ": cannot read it: " + error.message(), as_json);
+    }
   }
-  if (files.size() == first)
+  if (files.size() == first) {
     verdict.AddFailure(top, top.string() + ": there is no .pyc file below it", as_json);
+  }
   std::sort(files.begin() + static_cast<ptrdiff_t>(first), files.end());
 }
 

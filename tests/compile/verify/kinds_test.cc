@@ -88,8 +88,8 @@ TEST(Kinds, ManyLocalsInALoopStayWithinTheLimitOfWork) {
   std::string text = ".lowered; .stack depth 1; .names g; RESUME 0; top:";
   for (int i = 0; i < 20000; ++i) {
     const std::string name = "v" + std::to_string(i);
-    text += "; .varnames " + name + "; LOAD_NAME g; POP_JUMP_IF_NONE " + name +
-            "; LOAD_NAME g; STORE_FAST " + name + ";" + name + ":";
+    absl::StrAppend(&text, "; .varnames ", name, "; LOAD_NAME g; POP_JUMP_IF_NONE ", name,
+                    "; LOAD_NAME g; STORE_FAST ", name, ";", name, ":");
   }
   const std::vector<Problem> problems =
       Verifier().VerifyUnit(Unit(text + "LOAD_FAST v19000; POP_TOP; JUMP top"), {.strict = true});
