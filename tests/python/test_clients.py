@@ -88,6 +88,7 @@ enamldef Main(Declarative): main:
 
 @pytest.mark.parametrize("change", [lambda code: code, fg.optimize], ids=["plain", "optimised"])
 def test_what_enaml_emits_behaves(change):
+    pytest.importorskip("enaml.core.alias", reason="Debian's enaml is not built for this version")
     with fg.watch():
         main = module_of(change(compile_enaml(ENAML, "main.enaml")), "main").Main()
         main.initialize()

@@ -30,7 +30,11 @@ def check_round_trip(code):
     assert fields_of(unit.to_code(strict=True)) == expected
     # An edit that cancels out makes it lay out everything afresh.
     unit.erase(unit.insert_at_entry([fg.Instr("NOP")])[0])
-    assert fields_of(unit.to_code()) == expected
+    edited = unit.to_code()
+    # The stack size is then worked out too, and CPython's counts handlers that cannot run.
+    assert edited.co_stacksize <= code.co_stacksize
+    expected[0][FIELDS.index("co_stacksize")] = edited.co_stacksize
+    assert fields_of(edited) == expected
 
 
 @pytest.mark.filterwarnings("ignore")
