@@ -1,11 +1,12 @@
 """Builds a code object from nothing, as CPython's frontend would."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from types import CodeType, SimpleNamespace
 from typing import Literal
 
 from . import _native
-from .codes import require_sound
+from .codes import make_checked, require_sound
 from .errors import BytecodeError
 from .instr import OPCODES, Encoded, Instr, Label, checked_number
 
@@ -89,11 +90,12 @@ def build(code: Iterable[Instr | Label | Try], name: str = "<built>", *,
           kind: Literal["function", "generator", "coroutine", "async generator",
                         "module"] = "function",
           doc: str | None = None, qualname: str | None = None, filename: str = "<built>",
-          first_line: int = 1, fixpoint: bool = False, strict: bool = False) -> CodeType:
+          first_line: int = 1, fixpoint: bool = False, strict: bool | None = None) -> CodeType:
     """Optimises, assembles and verifies new code, which may use pseudo-ops such as JUMP.
 
     Without a RESUME 0, it gets the start that its kind needs. An instruction without a line takes
     that of the code that runs before it. A cell is any that is used and is not in `freevars`.
+    `strict` is as for Unit.to_code().
     """
     if kind not in _FLAGS:
         raise BytecodeError(f"{kind!r} is no kind of code: choose from {', '.join(_FLAGS)}")
@@ -116,7 +118,7 @@ def build(code: Iterable[Instr | Label | Try], name: str = "<built>", *,
         else (item._encoded[0], tables.argument(item), None, item._encoded[3]) for item in items]
     for constant in tables.consts:
         if type(constant) is CodeType:
-            require_sound(constant, strict)
+            require_sound(constant, bool(strict))
     header = SimpleNamespace(
         co_name=name, co_qualname=name if qualname is None else qualname, co_filename=filename,
         co_firstlineno=checked_number(first_line, "first_line"),
@@ -125,7 +127,8 @@ def build(code: Iterable[Instr | Label | Try], name: str = "<built>", *,
         co_argcount=len(positional), co_posonlyargcount=posonly_count,
         co_kwonlyargcount=len(keywords), co_consts=tuple(tables.consts), co_names=tables.names,
         co_varnames=tables.locals, co_cellvars=cells, co_freevars=free)
-    return _native.build(header, encoded, len(tables.labels), bool(fixpoint), bool(strict))
+    return make_checked(partial(_native.build, header, encoded, len(tables.labels), bool(fixpoint)),
+                        strict)
 
 
 def _with_start(body: list[Instr | Label], is_generator: bool, line: int) -> list[Instr | Label]:

@@ -57,7 +57,7 @@ class Graph:
 
     def __init__(self, code: CodeOrFunction | Unit, *, merge_chains: bool = False,
                  kinds: bool = False) -> None:
-        self.code = code.to_code() if isinstance(code, Unit) else code_of(code)
+        self.code = code.to_code(False) if isinstance(code, Unit) else code_of(code)
         self._merge_chains = bool(merge_chains)
         self._kinds = bool(kinds)
         self._text = self._draw("text")

@@ -1,11 +1,12 @@
 """The editor."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from types import CodeType
 from typing import Any, Literal, NamedTuple, NoReturn, overload
 
 from . import _native
-from .codes import CodeOrFunction, code_of, require_sound
+from .codes import CodeOrFunction, code_of, make_checked, require_sound
 from .errors import BytecodeError, Problem, VerifyError
 from .instr import Encoded, Instr, Label, checked_number
 from .instruction import Instruction
@@ -70,13 +71,14 @@ class Unit(Sequence[Instruction]):
         """The code object that was opened."""
         return self._code
 
-    def to_code(self, strict: bool = False) -> CodeType:
+    def to_code(self, strict: bool | None = None) -> CodeType:
         """A new code object, not optimised. The unit stays open.
 
-        Raises VerifyError on an error, and with `strict` on a warning too.
+        Raises VerifyError on an error, and where an edit gives an instruction a value whose kind
+        matters and cannot be proved. `strict=True` refuses every warning, and `strict=False` none.
         """
         try:
-            result = self._editor.to_code(self._pool, bool(strict))
+            result = make_checked(partial(self._editor.to_code, self._pool), strict, self._code)
         except VerifyError:
             raise
         except BytecodeError as error:
@@ -86,7 +88,7 @@ class Unit(Sequence[Instruction]):
             raise VerifyError(str(error), [problem]) from None
         for code in self._new_code:
             if any(code is constant for constant in result.co_consts):
-                require_sound(code, strict)
+                require_sound(code, bool(strict))
         return result
 
     def _positions(self) -> list[int]:

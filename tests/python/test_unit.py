@@ -88,6 +88,23 @@ def test_bad_code_is_not_made(code, cause):
     assert caught.value.problems[0].severity == "error"
 
 
+def test_an_edit_may_not_leave_a_kind_unproved():
+    def drain(items):
+        for item in items:
+            pass
+
+    unit = Unit.from_code(drain)
+    loop = first(unit, "FOR_ITER")
+    swaps = [Instr("SWAP", 2)] * (sys.version_info >= (3, 15))
+    unit.insert_after(first(unit, "GET_ITER"), [*swaps, Instr("STORE_GLOBAL", "kept"),
+                                                Instr("LOAD_GLOBAL", "kept"), *swaps])
+    with pytest.raises(fg.VerifyError, match=f"{loop.name}.*unproved-kind"):
+        unit.to_code()
+    accepted = unit.to_code(strict=False)
+    assert function(accepted)(iter("ab")) is None
+    assert fg.verify(fg.hook_lines(accepted, print)) == []
+
+
 @pytest.mark.parametrize("error, message, make", [
     (ValueError, "LOAD_FAST", lambda unit: Instr("LOAD_FAT", "x")),
     (TypeError, "LOAD_FAST takes a name", lambda unit: Instr("LOAD_FAST", 0)),
