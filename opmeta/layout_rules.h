@@ -75,6 +75,13 @@ constexpr bool IsBareGeneratorHandler(const Instructions& code) {
          code[1].handler_id < 0;
 }
 
+// A lambda has no handler around it, so there the outermost one can be that of a SEND loop.
+template <typename Instructions>
+constexpr bool CloseMaySkipHandler(const Instructions& code) {
+  return IsBareGeneratorHandler(code) ||
+         (!code.empty() && code[0].opcode == Opcode::kCleanupThrow && code[0].handler_id < 0);
+}
+
 // Of a POP_JUMP_IF_*. The encoding only lets them jump forward.
 constexpr Opcode OppositeBranch(Opcode branch) {
   using enum Opcode;

@@ -17,7 +17,7 @@ void CorrectResumeFlags(const Draft& draft, FlatCode& flat) {
     const int32_t handler = flat.code[i - 1].handler_id;
     if (flat.code[i].opcode == Opcode::kResume && flat.code[i - 1].opcode == Opcode::kYieldValue &&
         handler >= 0 &&
-        !IsBareGeneratorHandler(std::span(flat.code).subspan(flat.handlers[handler].target))) {
+        !CloseMaySkipHandler(std::span(flat.code).subspan(flat.handlers[handler].target))) {
       flat.code[i].arg &= ~VersionOf(draft.unit.python).resume_outermost_flag;
     }
   }

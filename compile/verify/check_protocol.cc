@@ -99,13 +99,9 @@ Opcode FrameInterpreter::Neighbour(int32_t direction) const {
                                                      : at(index_ + direction);
 }
 
-// A lambda has no handler around it, so there the outermost one can be that of a SEND loop.
 bool FrameInterpreter::MaySkipHandlerOf(int32_t yield) const {
   const std::optional<Catcher> catcher = CatcherOf(code_[yield].handler_id);
-  if (!catcher) return true;
-  const std::span<const Instruction> handler = code_.subspan(catcher->target);
-  return IsBareGeneratorHandler(handler) ||
-         (handler[0].opcode == Opcode::kCleanupThrow && handler[0].handler_id < 0);
+  return !catcher || CloseMaySkipHandler(code_.subspan(catcher->target));
 }
 
 void FrameInterpreter::Resume() {
