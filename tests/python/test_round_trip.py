@@ -44,7 +44,7 @@ def test_the_standard_library_comes_back_identical():
         try:
             module = compile(path.read_bytes(), str(path), "exec")
         except SyntaxError:
-            assert "bad" in path.name
+            assert "bad" in str(path.relative_to(LIBRARY))
             continue
         for code in fg.walk(module):
             check_round_trip(code)
