@@ -10,6 +10,7 @@
 #include "flowgraph/compile/passes/passes.h"
 #include "flowgraph/compile/pipeline.h"
 #include "flowgraph/instrseq/checks.h"
+#include "flowgraph/instrseq/spare.h"
 #include "flowgraph/instrseq/strings.h"
 
 namespace flowgraph {
@@ -124,6 +125,11 @@ class Optimizer::Impl {
   }
 
   void Abandon() { has_graph_ = false; }
+  void Forget() {
+    Abandon();
+    graph_.DropConstants();
+  }
+  size_t BytesHeld() const { return graph_.BytesHeld() + layout_.BytesHeld(); }
   const internal::Graph* graph() const { return has_graph_ ? &graph_ : nullptr; }
   std::span<const Constant> folded() const { return graph_.consts().added(); }
 
@@ -164,10 +170,13 @@ class Optimizer::Impl {
   size_t lowering_done_ = 0;  // how far along the lowering passes the graph is
 };
 
-Optimizer::Optimizer() : impl_(std::make_unique<Impl>()) {}
+Optimizer::Optimizer() : impl_(internal::Spare<Impl>::Take()) {}
 Optimizer::Optimizer(Optimizer&& other) noexcept = default;
 Optimizer& Optimizer::operator=(Optimizer&& other) noexcept = default;
-Optimizer::~Optimizer() = default;
+Optimizer::~Optimizer() {
+  if (impl_) impl_->Forget();
+  internal::Spare<Impl>::Give(std::move(impl_));
+}
 
 absl::StatusOr<Info> Optimizer::Optimize(CodeUnit& unit, const Options& options) {
   const Impl::Observer observer{options, *this};

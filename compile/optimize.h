@@ -55,7 +55,8 @@ struct PassInfo {
 // The pipeline, in order. Some passes run twice.
 std::vector<PassInfo> Pipeline();
 
-// Owns the scratch memory, so reusing one is faster. Use one per thread.
+// Owns the scratch memory, and hands up to 1 MiB of it on to the thread's next one. Use one per
+// thread.
 class Optimizer {
  public:
   Optimizer();

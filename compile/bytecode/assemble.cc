@@ -122,15 +122,17 @@ class Assembler::Impl {
     return absl::OkStatus();
   }
 
+  size_t BytesHeld() const { return layout_.BytesHeld() + internal::BytesHeldBy(cell_slots_); }
+
  private:
   internal::CodeLayout layout_;
   std::vector<int32_t> cell_slots_;
 };
 
-Assembler::Assembler() : impl_(std::make_unique<Impl>()) {}
+Assembler::Assembler() : impl_(internal::Spare<Impl>::Take()) {}
 Assembler::Assembler(Assembler&& other) noexcept = default;
 Assembler& Assembler::operator=(Assembler&& other) noexcept = default;
-Assembler::~Assembler() = default;
+Assembler::~Assembler() { internal::Spare<Impl>::Give(std::move(impl_)); }
 
 absl::Status Assembler::Assemble(const CodeUnit& unit, Bytecode& out) {
   return impl_->Assemble(unit, out);

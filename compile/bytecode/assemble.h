@@ -52,7 +52,7 @@ struct CodeObject {
   Bytecode bytecode;
 };
 
-// Owns scratch memory, so reusing one, and one Bytecode, is faster. Use one per thread.
+// Owns scratch memory, as an Optimizer does. Use one per thread. Reusing a Bytecode is faster too.
 class Assembler {
  public:
   Assembler();

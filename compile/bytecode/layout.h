@@ -7,6 +7,7 @@
 
 #include "flowgraph/compile/bytecode/exception_table.h"
 #include "flowgraph/instrseq/code_unit.h"
+#include "flowgraph/instrseq/spare.h"
 #include "flowgraph/opmeta/tables.h"
 
 namespace flowgraph::internal {
@@ -63,6 +64,8 @@ class CodeLayout {
 
   // Of the sequence that Compute() saw. Valid until the next call.
   std::span<const ExceptionRange> ExceptionTable(const Sequence& sequence);
+
+  size_t BytesHeld() const { return BytesHeldBy(offsets_, jumps_, handler_changes_, ranges_); }
 
  private:
   bool MeasureJumps(bool widest);

@@ -8,6 +8,7 @@
 
 #include "flowgraph/compile/cfg/ranked_bits.h"
 #include "flowgraph/instrseq/constant.h"
+#include "flowgraph/instrseq/spare.h"
 
 namespace flowgraph::internal {
 
@@ -41,6 +42,7 @@ class ConstantPool {
   void Commit(std::vector<Constant>& table) const;
 
   std::span<const Constant> added() const { return added_; }
+  size_t BytesHeld() const { return BytesHeldBy(added_, kept_, index_); }
 
  private:
   // Hashes and compares an index as the constant that it stands for.

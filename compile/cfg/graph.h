@@ -254,6 +254,15 @@ class Graph {
   void Visit(const Block& block) const { block.visit = current_flag_; }
   bool IsVisited(const Block& block) const { return block.visit == current_flag_; }
 
+  // Between units
+
+  void DropConstants() { consts_.Reset({}); }
+  // What is not counted here is in proportion to what is.
+  size_t BytesHeld() const {
+    return BytesHeldBy(blocks_, input_.cell_slots) + slots_.BytesHeld() + consts_.BytesHeld() +
+           scratch_.BytesHeld();
+  }
+
   // Failing
 
   // CPython's result takes quadratic time or space on some artificial input. Passes account for

@@ -65,6 +65,8 @@ class RankedBits {
     }
   }
 
+  size_t BytesHeld() const { return words_.capacity() * sizeof(Word); }
+
  private:
   struct Word {
     uint64_t bits = 0;

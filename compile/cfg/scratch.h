@@ -14,6 +14,7 @@ class Scratch {
  public:
   // With whatever the last pass left in it.
   RankedBits& bits() { return bits_; }
+  size_t BytesHeld() const { return wanted_ + bits_.BytesHeld(); }
 
  private:
   template <typename Item>

@@ -20,6 +20,7 @@
 #include "flowgraph/compile/cfg/ranked_bits.h"
 #include "flowgraph/instrseq/sequence.h"
 #include "flowgraph/instrseq/sequence_access.h"
+#include "flowgraph/instrseq/spare.h"
 #include "flowgraph/opmeta/traits.h"
 
 namespace flowgraph::internal {
@@ -153,6 +154,7 @@ class Slots {
   Instruction* AddRange(int32_t count, BlockId owner);
 
   int32_t size() const { return size_; }
+  size_t BytesHeld() const { return capacity_ * (sizeof(Instruction) + sizeof(Tag)); }
   Instruction* code() const { return code_.get(); }
   Tag* TagAt(const Instruction* slot) const { return tags_.get() + (slot - code()); }
 

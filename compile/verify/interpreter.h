@@ -42,6 +42,12 @@ class FrameInterpreter {
   std::span<const StackValue> StackAt(int32_t index) const;
   std::vector<Type> LocalsAt(int32_t index) const;
 
+  size_t BytesHeld() const {
+    return BytesHeldBy(cell_slots_, cell_of_slot_, callees_, large_tuples_, join_at_, joins_,
+                       stored_values_, pending_, stack_, thrown_stack_) +
+           locals_.BytesHeld() + loans_.BytesHeld();
+  }
+
  private:
   // How far the frame's set-up may have come. Where paths join, the bits are united.
   enum Progress : uint8_t {

@@ -20,6 +20,13 @@ class Loans {
     numbers_.clear();
   }
 
+  size_t BytesHeld() const {
+    constexpr size_t kBytesPerSet = 96;
+    size_t bytes = sets_.capacity() * kBytesPerSet;
+    for (const std::vector<int32_t>* set : sets_) bytes += set->capacity() * sizeof(int32_t);
+    return bytes;
+  }
+
   size_t SizeOf(int32_t loans) const {
     return loans < kNoLoan ? sets_[kNoLoan - 1 - loans]->size() : 1;
   }

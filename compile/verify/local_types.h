@@ -13,6 +13,7 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "flowgraph/compile/verify/kinds.h"
+#include "flowgraph/instrseq/spare.h"
 
 namespace flowgraph::internal {
 
@@ -67,6 +68,7 @@ class LocalTypes {
   }
 
   size_t bytes() const { return leaves_.size() * sizeof(Leaf) + branches_.size() * sizeof(Branch); }
+  size_t BytesHeld() const { return BytesHeldBy(leaves_, branches_, joins_); }
 
  private:
   static constexpr int kBits = 4;

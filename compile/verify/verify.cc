@@ -100,10 +100,12 @@ std::vector<Problem> VerifyAmong(FrameInterpreter& interpreter, const CodeUnit& 
 absl::StatusOr<AccessFaults> FindAccessFaults(const CodeUnit& unit) {
   AccessFaults faults;
   Findings findings(unit, /*strict=*/false);
-  if (!FrameInterpreter().Run({.unit = unit, .findings = findings, .accesses = &faults})) {
+  std::unique_ptr<FrameInterpreter> interpreter = Spare<FrameInterpreter>::Take();
+  if (!interpreter->Run({.unit = unit, .findings = findings, .accesses = &faults})) {
     return OverLimit(DescribeUnit(unit),
                      ": following its values takes more than the limit of work");
   }
+  Spare<FrameInterpreter>::Give(std::move(interpreter));
   const auto tidy = [](auto& list) {
     std::ranges::sort(list);
     list.erase(std::unique(list.begin(), list.end()), list.end());
@@ -117,10 +119,12 @@ absl::StatusOr<AccessFaults> FindAccessFaults(const CodeUnit& unit) {
 
 }  // namespace internal
 
-Verifier::Verifier() : interpreter_(std::make_unique<internal::FrameInterpreter>()) {}
+Verifier::Verifier() : interpreter_(internal::Spare<internal::FrameInterpreter>::Take()) {}
 Verifier::Verifier(Verifier&& other) noexcept = default;
 Verifier& Verifier::operator=(Verifier&& other) noexcept = default;
-Verifier::~Verifier() = default;
+Verifier::~Verifier() {
+  internal::Spare<internal::FrameInterpreter>::Give(std::move(interpreter_));
+}
 
 std::vector<Problem> Verifier::VerifyUnit(const CodeUnit& unit, const VerifyOptions& options,
                                           std::span<const CodeUnit> module) {

@@ -40,7 +40,7 @@ struct VerifyOptions {
   bool is_module = false;
 };
 
-// Owns the scratch memory, so reusing one is faster. Use one per thread.
+// Owns scratch memory, as an Optimizer does. Use one per thread.
 //
 // Each call returns the problems of one unit, in the order of their instructions. After
 // kMaxProblems, a last one says how many more there are. `module` is the list that the unit's code
