@@ -7,6 +7,7 @@
 #include "flowgraph/instrseq/frame_layout.h"
 #include "flowgraph/instrseq/limits.h"
 #include "flowgraph/instrseq/repr.h"
+#include "flowgraph/instrseq/sequence_access.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/versions.h"
 
@@ -141,7 +142,17 @@ absl::Status CheckOperands(const CodeUnit& unit) {
   FLOWGRAPH_RETURN_IF_ERROR(CheckHeader(unit));
   std::vector<int32_t> slots;
   const OperandChecker checker(unit, AssignCellSlots(unit, slots));
+  const OpTable& ops = VersionOf(unit.python).ops;
+  const bool has_unbound_label =
+      std::ranges::count(SequenceAccess::LabelPositions(unit.sequence), -1) > 0;
+  int32_t handler = -1;
   for (size_t i = 0; i < unit.sequence.size(); ++i) {
+    const Instruction& instruction = unit.sequence[i];
+    if (std::exchange(handler, instruction.handler_id) == instruction.handler_id &&
+        checker.InRange(ops.columns(), instruction) && !has_unbound_label &&
+        ops[instruction.opcode].operand != Operand::kLocalPair) {
+      continue;
+    }
     std::string problem = checker.Problem(i);
     if (problem.empty()) problem = checker.HandlerProblem(i);
     if (!problem.empty()) return InstructionError(unit, i, problem);

@@ -52,6 +52,19 @@ struct CodeUnit {
   bool lowered = false;
   std::optional<int32_t> stack_depth;
 
+  // Makes it a new unit of the same Python version, but keeps the memory of its tables.
+  void Clear() {
+    for (std::string* text : {&name, &qualname, &filename}) text->clear();
+    for (auto* table : {&names, &varnames, &cellvars, &freevars, &hidden}) table->clear();
+    first_line = 1;
+    flags = 0;
+    arg_count = posonly_arg_count = kwonly_arg_count = 0;
+    sequence.Clear();
+    consts.clear();
+    lowered = false;
+    stack_depth.reset();
+  }
+
   const std::string& QualifiedName() const { return qualname.empty() ? name : qualname; }
 
   bool IsGenerator() const {

@@ -1,8 +1,11 @@
 // How a sequence stores its locations. Not part of the API.
 #pragma once
 
+#include <array>
+#include <bit>
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 #include "flowgraph/instrseq/location.h"
@@ -23,21 +26,57 @@ class LocationTable {
 
   // Returns the location's index. A repeat of a recent one gets the same index.
   int32_t Add(const Location& location) {
-    const auto column = static_cast<uint32_t>(location.column);
-    const uint32_t width = static_cast<uint32_t>(location.end_column) - column;
-    if (location.end_line != location.line || column >= kColumnLimit || width >= kWidthLimit) {
-      return AddWide(location);
-    }
-    const Entry entry = {location.line, static_cast<int32_t>(column * kWidthLimit + width)};
+    if (!IsNarrow(location)) return AddWide(location);
+    const Entry entry = NarrowEntry(location);
     if (entries_.empty() || entries_.back() != entry) entries_.push_back(entry);
     return static_cast<int32_t>(entries_.size() - 1);
   }
 
+  // The same for up to `kCount` locations, which reach the table together.
+  template <size_t kCount>
+  class Batch {
+   public:
+    explicit Batch(LocationTable& table) : table_(table), base_(table.entries_.size()) {}
+
+    int32_t Add(const Location& location) {
+      if (IsNarrow(location)) {
+        const Entry entry = NarrowEntry(location);
+        entries_[size_] = entry;
+        size_ +=
+            std::bit_cast<uint64_t>(entry) != std::exchange(last_, std::bit_cast<uint64_t>(entry))
+                ? 1
+                : 0;
+        return static_cast<int32_t>(base_ + size_ - 1);
+      }
+      if (location != wide_) {
+        wide_ = location;
+        wide_index_ = base_ + size_;
+        for (const Entry entry : WideEntries(location)) entries_[size_++] = entry;
+        last_ = kNothing;
+      }
+      return static_cast<int32_t>(wide_index_);
+    }
+
+    void Commit() {
+      table_.entries_.insert(table_.entries_.end(), entries_.data(), entries_.data() + size_);
+    }
+
+   private:
+    static constexpr uint64_t kNothing = ~uint64_t{0};
+
+    LocationTable& table_;
+    size_t base_;
+    size_t size_ = 0;
+    uint64_t last_ = kNothing;  // the last entry, if it is narrow
+    Location wide_;
+    size_t wide_index_ = 0;
+    std::array<Entry, kCount * kWideEntries> entries_;
+  };
+
   // Always at the end.
   void AppendWide(const Location& location) {
-    entries_.insert(entries_.end(), {{location.line, kWide},
-                                     {location.end_line, location.column},
-                                     {location.end_column, kWide}});
+    const std::array<Entry, kWideEntries> wide = WideEntries(location);
+    entries_.insert(entries_.end(), wide.begin(), wide.end());
     last_wide_ = entries_.size() - kWideEntries;
   }
 
@@ -59,6 +98,22 @@ class LocationTable {
   static constexpr int32_t kWide = -1;
   static constexpr uint32_t kWidthLimit = 1 << 8;
   static constexpr uint32_t kColumnLimit = 1 << 23;
+
+  static uint32_t WidthOf(const Location& location) {
+    return static_cast<uint32_t>(location.end_column) - static_cast<uint32_t>(location.column);
+  }
+  static bool IsNarrow(const Location& location) {
+    return location.end_line == location.line &&
+           static_cast<uint32_t>(location.column) < kColumnLimit && WidthOf(location) < kWidthLimit;
+  }
+  static Entry NarrowEntry(const Location& location) {
+    return {location.line, static_cast<int32_t>(location.column * kWidthLimit + WidthOf(location))};
+  }
+  static std::array<Entry, kWideEntries> WideEntries(const Location& location) {
+    return {{{location.line, kWide},
+             {location.end_line, location.column},
+             {location.end_column, kWide}}};
+  }
 
   int32_t AddWide(const Location& location) {
     if (last_wide_ + kWideEntries > entries_.size() || (*this)[last_wide_] != location) {

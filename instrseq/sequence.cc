@@ -12,6 +12,18 @@ Label Sequence::NewLabel() {
   return {static_cast<int32_t>(label_positions_.size() - 1)};
 }
 
+Label Sequence::AddLabels(std::span<const int32_t> positions) {
+  const size_t first = label_positions_.size();
+  label_positions_.insert(label_positions_.end(), positions.begin(), positions.end());
+  for (int32_t& position : std::span(label_positions_).subspan(first)) {
+    position = std::max(position, -1);
+    if (position > std::ssize(instructions_) && !CheckIndex(position, size(), "bind a label")) {
+      position = -1;
+    }
+  }
+  return {static_cast<int32_t>(first)};
+}
+
 bool Sequence::CheckIndex(size_t index, size_t end, const char* action) {
   if (index < end) return true;
   status_.Update(

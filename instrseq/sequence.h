@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -44,6 +46,13 @@ struct Instruction {
 };
 static_assert(sizeof(Instruction) == 16);
 
+// What Sequence::Add() takes, as one value.
+struct NewInstruction {
+  Opcode opcode;
+  int32_t arg = 0;
+  Location location;
+};
+
 // The instructions of one code unit. Building never fails: the first misuse is kept in status(),
 // and whatever is given the sequence reports it.
 class Sequence {
@@ -60,6 +69,15 @@ class Sequence {
   void AddJump(Opcode opcode, Label target, const Location& location = kNoLocation) {
     Add(opcode, target.id, location);
   }
+
+  // Many at once, which is faster. `instruction_at(i)` gives a NewInstruction for each i below
+  // `count`, in order, and must leave the sequence alone.
+  template <typename Source>
+  void AddEach(size_t count, Source instruction_at);
+  // Makes a label for each position, with consecutive ids, and returns the first. A position is the
+  // index of an instruction that has been added, or the size. A negative one leaves its label
+  // unbound.
+  Label AddLabels(std::span<const int32_t> positions);
 
   // Gives a handler, or none, to the instructions added from now on. A sequence names its handlers
   // either this way or by SETUP_* and POP_BLOCK, not both.
@@ -111,9 +129,9 @@ class Sequence {
   // Ids are negative exactly where lines are: -1 is no location, and -2 - i is entry i.
   int32_t LocationId(const Location& location) {
     if (location.line == -1) return -1;
-    const int32_t index = locations_.Add(location);
-    return location.line >= 0 ? index : -2 - index;
+    return IdOfEntry(locations_.Add(location), location.line);
   }
+  static int32_t IdOfEntry(int32_t index, int32_t line) { return line >= 0 ? index : -2 - index; }
   int32_t HandlerId(const std::optional<Handler>& handler);
   bool CheckIndex(size_t index, size_t end, const char* action);
 
@@ -124,5 +142,32 @@ class Sequence {
   int32_t current_handler_ = -1;
   absl::Status status_;
 };
+
+template <typename Source>
+void Sequence::AddEach(size_t count, Source instruction_at) {
+  constexpr size_t kAtOnce = 64;
+  if (empty()) Reserve(count);
+  // An exception takes back all that was added.
+  struct Undo {
+    ~Undo() { code.resize(std::min(code.size(), size)); }
+    std::vector<Instruction>& code;
+    size_t size;
+  } undo{instructions_, size()};
+  // Filling arrays of our own spares each instruction two checks for room.
+  for (size_t first = 0; first < count; first += kAtOnce) {
+    std::array<Instruction, kAtOnce> added;
+    internal::LocationTable::Batch<kAtOnce> places(locations_);
+    const size_t size = std::min(kAtOnce, count - first);
+    for (size_t i = 0; i < size; ++i) {
+      const NewInstruction next = instruction_at(first + i);
+      const int32_t line = next.location.line;
+      const int32_t id = line == -1 ? -1 : IdOfEntry(places.Add(next.location), line);
+      added[i] = {next.opcode, next.arg, id, current_handler_};
+    }
+    places.Commit();
+    instructions_.insert(instructions_.end(), added.data(), added.data() + size);
+  }
+  undo.size = instructions_.size();
+}
 
 }  // namespace flowgraph

@@ -42,9 +42,7 @@ char32_t NextCodePointOrEscape(std::string_view text, size_t& position) {
 }
 
 std::optional<size_t> CountCodePoints(std::string_view text) {
-  char all_bits = 0;
-  for (const char byte : text) all_bits = static_cast<char>(all_bits | byte);
-  if ((all_bits & 0x80) == 0) return text.size();
+  if (IsAscii(text)) return text.size();
   size_t count = 0;
   for (size_t position = 0; position < text.size(); ++count) {
     if (!NextCodePoint(text, position)) return std::nullopt;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstring>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -68,5 +69,16 @@ char32_t NextCodePointOrEscape(std::string_view text, size_t& position);
 
 // Empty if the bytes are malformed.
 std::optional<size_t> CountCodePoints(std::string_view text);
+
+inline bool IsAscii(std::string_view text) {
+  uint64_t bits = 0;
+  size_t i = 0;
+  for (uint64_t word = 0; i + sizeof word <= text.size(); i += sizeof word) {
+    std::memcpy(&word, text.data() + i, sizeof word);
+    bits |= word;
+  }
+  for (; i < text.size(); ++i) bits |= static_cast<unsigned char>(text[i]);
+  return (bits & 0x8080808080808080) == 0;
+}
 
 }  // namespace flowgraph::internal

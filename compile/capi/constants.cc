@@ -10,6 +10,7 @@ using flowgraph::internal::Deliver;
 using flowgraph::internal::Guard;
 using flowgraph::internal::Invalid;
 using flowgraph::internal::NewConstant;
+using flowgraph::internal::Required;
 
 static_assert(FG_OPAQUE == static_cast<int>(Constant::Kind::kOpaque) &&
               FG_STOP_ITERATION == static_cast<int>(Constant::Kind::kStopIteration) &&
@@ -19,9 +20,6 @@ const Constant& ValueOf(const fg_constant* constant) {
   static const Constant kNone;
   return constant != nullptr ? constant->value : kNone;
 }
-
-// An empty array need not have an address.
-const void* Required(const void* data, size_t size) { return size == 0 ? "" : data; }
 
 fg_constant* NewText(Constant (*make)(std::string_view), const char* data, size_t size) {
   return Required(data, size) == nullptr ? nullptr : NewConstant([&] {

@@ -140,6 +140,36 @@ fg_error* fg_unit_add(fg_unit* unit, int opcode, int32_t arg, const fg_location*
 /* In place of SETUP_*: the handler of the instructions added from now on. Label -1 is none. */
 fg_error* fg_unit_use_handler(fg_unit* unit, int32_t label, int32_t depth, int lasti);
 
+/* The same in bulk, for callers that pay for each call. Each appends all or, on an error, nothing.
+ */
+
+/* Makes it a new unit of the same Python version, but keeps its memory. */
+fg_error* fg_unit_reset(fg_unit* unit, const char* name);
+fg_error* fg_unit_add_names(fg_unit* unit, int table, const fg_bytes* names, size_t count);
+
+/* A constant, or a part of one. A container follows its items, and takes the last `integer`. */
+typedef struct {
+  int32_t kind;
+  int64_t integer; /* of a bool, int, code or opaque constant; for a big int, negative if that is */
+  double real;
+  double imag;
+  fg_bytes text; /* of a str or bytes; for a big int, its little-endian magnitude */
+} fg_value;
+fg_error* fg_unit_add_constants(fg_unit* unit, const fg_value* values, size_t count);
+
+/* A location on line -1 is none. */
+typedef struct {
+  int32_t opcode;
+  int32_t arg;
+  fg_location location;
+} fg_new_instruction;
+fg_error* fg_unit_add_instructions(fg_unit* unit, const fg_new_instruction* instructions,
+                                   size_t count);
+/* Makes a label for each position, numbered from `*first` on; a new unit's start at 0. A position
+ * is the index of an instruction that has been added, or their count, or -1 for a label to bind
+ * later. */
+fg_error* fg_unit_add_labels(fg_unit* unit, const int32_t* positions, size_t count, int32_t* first);
+
 /* Optimising and verifying */
 
 enum { FG_FIXPOINT = 1 };
@@ -203,6 +233,8 @@ typedef struct {
 
 size_t fg_unit_instruction_count(const fg_unit* unit);
 fg_error* fg_unit_instruction(const fg_unit* unit, size_t index, fg_instruction* out);
+fg_error* fg_unit_instructions(const fg_unit* unit, size_t first, size_t count,
+                               fg_instruction* out);
 size_t fg_unit_constant_count(const fg_unit* unit);
 /* A new handle; NULL if there is no such constant. */
 fg_constant* fg_unit_constant(const fg_unit* unit, size_t index);

@@ -55,6 +55,9 @@ inline absl::Status CheckIndex(const char* function, size_t index, size_t count)
                        : Invalid(function, ": there is no entry ", index, ", of ", count);
 }
 
+// An empty array need not have an address.
+inline const void* Required(const void* data, size_t size) { return size == 0 ? "" : data; }
+
 inline Location LocationFrom(const fg_location& location) {
   return {location.line, location.end_line, location.column, location.end_column};
 }

@@ -43,6 +43,18 @@ int32_t IndexOrNone(std::optional<size_t> index) {
   return index ? static_cast<int32_t>(*index) : -1;
 }
 
+fg_instruction InstructionAt(const flowgraph::Sequence& sequence, size_t index) {
+  const flowgraph::Handler handler = sequence.handler(index).value_or(flowgraph::Handler{});
+  const auto [line, end_line, column, end_column] = sequence.location(index);
+  return {static_cast<int32_t>(sequence[index].opcode),
+          sequence[index].arg,
+          IndexOrNone(sequence.target(index)),
+          IndexOrNone(sequence.position(handler.target)),
+          handler.depth,
+          handler.lasti ? 1 : 0,
+          {line, end_line, column, end_column}};
+}
+
 }  // namespace
 
 fg_error* fg_unit_new(const char* name, const char* python, fg_unit** out) {
@@ -151,15 +163,20 @@ fg_error* fg_unit_instruction(const fg_unit* unit, size_t index, fg_instruction*
     if (index >= sequence.size()) {
       return Invalid("fg_unit_instruction: there is no instruction ", index);
     }
-    const flowgraph::Handler handler = sequence.handler(index).value_or(flowgraph::Handler{});
-    const auto [line, end_line, column, end_column] = sequence.location(index);
-    *out = {static_cast<int32_t>(sequence[index].opcode),
-            sequence[index].arg,
-            IndexOrNone(sequence.target(index)),
-            IndexOrNone(sequence.position(handler.target)),
-            handler.depth,
-            handler.lasti ? 1 : 0,
-            {line, end_line, column, end_column}};
+    *out = InstructionAt(sequence, index);
+    return absl::OkStatus();
+  });
+}
+
+fg_error* fg_unit_instructions(const fg_unit* unit, size_t first, size_t count,
+                               fg_instruction* out) {
+  return Guard(__func__, {unit, flowgraph::internal::Required(out, count)}, [&] {
+    const flowgraph::Sequence& sequence = unit->unit.sequence;
+    if (first > sequence.size() || count > sequence.size() - first) {
+      return Invalid("fg_unit_instructions: there is no instruction ",
+                     std::max(first, sequence.size()));
+    }
+    for (size_t i = 0; i < count; ++i) out[i] = InstructionAt(sequence, first + i);
     return absl::OkStatus();
   });
 }

@@ -27,6 +27,34 @@ TEST(Sequence, MisuseIsKeptAndReported) {
   EXPECT_FALSE(unit.sequence.status().ok());
 }
 
+TEST(Sequence, AddingInBulkGivesTheSame) {
+  const Location places[] = {{1, 1, 0, 4},  {1, 1, 0, 4},      {1, 3, 0, 4},
+                             {1, 1, 0, 4},  {1, 3, 0, 4},      kNoLocation,
+                             kNextLocation, Location::Line(2), {2, 2, 9, 900}};
+  const auto instruction_at = [&places](size_t i) {
+    return NewInstruction{Opcode::kJump, static_cast<int32_t>(i % 2),
+                          places[i % std::size(places)]};
+  };
+  Sequence single;
+  for (size_t i = 0; i < 200; ++i)
+    single.Add(Opcode::kJump, instruction_at(i).arg, instruction_at(i).location);
+  single.BindAt(single.NewLabel(), 200);
+  single.NewLabel();
+
+  Sequence bulk;
+  bulk.AddEach(70, instruction_at);
+  const auto failing = [&](size_t i) {
+    return i < 99 ? instruction_at(i) : throw std::bad_alloc();
+  };
+  EXPECT_THROW(bulk.AddEach(100, failing), std::bad_alloc);
+  bulk.AddEach(130, [&](size_t i) { return instruction_at(70 + i); });
+  EXPECT_EQ(bulk.AddLabels(std::array{200, -111}), Label{0});
+  EXPECT_TRUE(bulk == single && bulk.status().ok());
+  EXPECT_EQ(bulk.position(bulk.AddLabels(std::array{201})), std::nullopt);
+  EXPECT_EQ(MessageOf(bulk.status()),
+            "cannot bind a label at instruction 201: the sequence has 200");
+}
+
 TEST(Sequence, KeepsAnyLocationExactly) {
   const int32_t edges[] = {INT32_MIN, -2, -1, 0, 255, 256, (1 << 23) - 1, 1 << 23, INT32_MAX};
   Sequence sequence;

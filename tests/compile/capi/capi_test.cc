@@ -27,6 +27,52 @@ class CApi : public ::testing::Test {
   fg_unit* unit_ = nullptr;
 };
 
+TEST_F(CApi, BuildsInBulkAndReusesTheUnit) {
+  const fg_bytes names[] = {{"x", 1}, {"yz", 2}, {nullptr, 1}};
+  const fg_value values[] = {{FG_NONE},
+                             {FG_INT, -1, 0, 0, {"\0\0\0\0\0\0\0\0\1", 9}},
+                             {FG_STR, 0, 0, 0, {"a", 1}},
+                             {FG_TUPLE, 2},
+                             {FG_TUPLE, 3}};
+  const fg_new_instruction code[] = {{fg_opcode("JUMP"), 0, {1, 1, 0, 4}},
+                                     {fg_opcode("LOAD_CONST"), 1, {2, 2, 0, 4}},
+                                     {fg_opcode("RETURN_VALUE"), 0, {-1, -1, -1, -1}},
+                                     {999}};
+  const int32_t positions[] = {1, 4};
+  Add("NOP");
+  ASSERT_EQ(Outcome(fg_unit_reset(unit_, "g")), "");
+  EXPECT_EQ(Outcome(fg_unit_add_names(unit_, FG_NAMES, names, 3)),
+            "fg_unit_add_names: name 2 is NULL");
+  EXPECT_EQ(Outcome(fg_unit_add_constants(unit_, values, 5)),
+            "fg_unit_add_constants: value 4: it has 3 items, but only 2 come before it");
+  EXPECT_THAT(Outcome(fg_unit_add_instructions(unit_, code, 4)),
+              HasSubstr("3: unknown opcode 999"));
+  EXPECT_EQ(fg_unit_name_count(unit_, FG_NAMES) + fg_unit_constant_count(unit_) +
+                fg_unit_instruction_count(unit_),
+            0);
+
+  EXPECT_EQ(Outcome(fg_unit_add_names(unit_, FG_NAMES, names, 1)), "");
+  EXPECT_EQ(Outcome(fg_unit_add_names(unit_, FG_NAMES, names + 1, 1)), "");
+  EXPECT_EQ(Outcome(fg_unit_add_constants(unit_, values, 4)), "");
+  EXPECT_EQ(Outcome(fg_unit_add_instructions(unit_, code, 3)), "");
+  EXPECT_THAT(Outcome(fg_unit_add_labels(unit_, positions, 2, nullptr)),
+              HasSubstr("position 1 is 4"));
+  EXPECT_EQ(Outcome(fg_unit_add_labels(unit_, positions, 1, nullptr)), "");
+  EXPECT_EQ(StringOf(fg_unit_name(unit_, FG_NAMES, 1)), "yz");
+  fg_buffer* text = nullptr;
+  ASSERT_EQ(Outcome(fg_unit_text(unit_, &text)), "");
+  EXPECT_THAT(StringOf(fg_buffer_bytes(text)), HasSubstr("(-18446744073709551616, 'a')"));
+  fg_buffer_free(text);
+
+  ASSERT_EQ(Outcome(fg_optimize(nullptr, unit_, 0)), "");
+  fg_instruction result[3];
+  ASSERT_EQ(Outcome(fg_unit_instructions(unit_, 0, 3, result)), "");
+  EXPECT_EQ(result[0].opcode, fg_opcode("NOP"));
+  EXPECT_EQ(result[2].location.line, 2);
+  EXPECT_EQ(Outcome(fg_unit_instructions(unit_, 1, 3, result)),
+            "fg_unit_instructions: there is no instruction 3");
+}
+
 TEST_F(CApi, BuildsOptimizesAndAssembles) {
   int32_t handler = 0;
   EXPECT_EQ(Outcome(fg_unit_new_label(unit_, &handler)) +
