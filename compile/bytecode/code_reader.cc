@@ -28,7 +28,7 @@ absl::StatusOr<std::vector<EncodedInstruction>> ReadCode(std::string_view code,
   const OpTable& ops = VersionOf(version).ops;
   const auto length = static_cast<int32_t>(code.size() / 2);
   std::vector<EncodedInstruction> instructions;
-  instructions.reserve(length / 2 + 1);
+  instructions.reserve(std::min(length, length / 2 + 64));
   for (int32_t start = 0, offset = 0; offset < length;) {
     const Opcode opcode = ops.FromNumber(OpcodeByteAt(code, offset)).value_or(Opcode::kCache);
     if (opcode == Opcode::kExtendedArg && offset + 1 < length) {
@@ -40,9 +40,12 @@ absl::StatusOr<std::vector<EncodedInstruction>> ReadCode(std::string_view code,
     }
     const OpInfo& info = ops[opcode];
     const int32_t end = offset + 1 + info.caches;
+    const int32_t arg = start == offset
+                            ? static_cast<uint8_t>(code[2 * static_cast<size_t>(offset) + 1])
+                            : ArgumentOf(code, start, offset);
     instructions.push_back({opcode, info.operand == Operand::kInvalid || end > length,
-                            info.operand == Operand::kNone ? 0 : ArgumentOf(code, start, offset),
-                            start, offset, end});
+                            arg * static_cast<int32_t>(info.operand != Operand::kNone), start,
+                            offset, end});
     start = offset = end;
   }
   return instructions;

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include <absl/container/flat_hash_map.h>
+#include <absl/container/inlined_vector.h>
 
 #include "flowgraph/compile/bytecode/code_reader.h"
 #include "flowgraph/compile/bytecode/layout.h"
@@ -12,6 +13,7 @@
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/frame_layout.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/traits.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph {
@@ -42,6 +44,8 @@ class SequenceDecoder {
   struct Facts {
     int32_t range = -1;  // of the exception table
     bool is_reached = false;
+    bool is_dropped = false;
+    int32_t new_arg = -1;  // in place of the one in the bytes
     Label label;
   };
 
@@ -125,11 +129,22 @@ class SequenceDecoder {
     return absl::OkStatus();
   }
 
+  // Whether Leave() would do no more than enter the next instruction, for the first time.
+  bool RunsStraightOn(size_t index) const {
+    const EncodedInstruction& instruction = instructions_[index];
+    return index + 1 < facts_.size() && !instruction.is_junk &&
+           !Is(instruction.opcode, kEndsBlock) &&
+           static_cast<uint32_t>(instruction.arg) <= kMaxArg &&
+           (facts_[index].range < 0 || facts_[index].range == last_range_) &&
+           !facts_[index + 1].is_reached;
+  }
+
   absl::Status FollowControl() {
     Enter(0, 0);
     for (; !pending_.empty(); ++reached_count_) {
-      const size_t index = pending_.back();
+      size_t index = pending_.back();
       pending_.pop_back();
+      for (; RunsStraightOn(index); ++reached_count_) facts_[++index].is_reached = true;
       FLOWGRAPH_RETURN_IF_ERROR(Leave(index));
     }
     return absl::OkStatus();
@@ -196,33 +211,42 @@ class SequenceDecoder {
     }
   }
 
+  void ResolveJumpOrJunk(size_t index) {
+    const EncodedInstruction& instruction = instructions_[index];
+    const std::optional<size_t> target = instruction.is_junk ? std::nullopt : TargetOf(index);
+    if (target && facts_[index].is_reached) CheckEncoding(index, *target);
+    facts_[index].new_arg = target ? LabelOf(*target).id : 0;
+    if (target) return;
+    facts_[index].is_dropped = true;
+    notes_.has_wild_junk |=
+        !instruction.is_junk || instruction.end > std::ssize(bytes_) / 2 ||
+        (OpcodeByteAt(bytes_, instruction.offset) != 0 && index + 1 == facts_.size());
+  }
+
   absl::Status Emit() {
     Sequence& sequence = unit_.sequence;
     LineTableReader lines(code_.bytecode.linetable, code_.first_line);
-    sequence.Reserve(instructions_.size());
-    int32_t range = -1;
+    // Labels and handlers come first, so that the instructions can be added in long runs.
     for (size_t i = 0; i < instructions_.size(); ++i) {
-      const EncodedInstruction& instruction = instructions_[i];
-      const absl::StatusOr<Location> location = lines.At(instruction.offset);
-      if (!location.ok()) return location.status();
-      if (std::exchange(range, facts_[i].range) != facts_[i].range) {
-        sequence.UseHandler(HandlerOf(range));
-      }
-      const bool jumps = !instruction.is_junk && IsJump(instruction.opcode);
-      const std::optional<size_t> target = jumps ? TargetOf(i) : std::nullopt;
-      if (target && facts_[i].is_reached) CheckEncoding(i, *target);
-      if (instruction.is_junk || (jumps && !target)) {
-        notes_.has_wild_junk |=
-            jumps || instruction.end > std::ssize(bytes_) / 2 ||
-            (OpcodeByteAt(bytes_, instruction.offset) != 0 && i + 1 == facts_.size());
-        sequence.Add(Opcode::kNop, 0, *location);
-      } else {
-        sequence.Add(instruction.opcode, jumps ? LabelOf(*target).id : instruction.arg, *location);
-      }
+      if (instructions_[i].is_junk || Is(instructions_[i].opcode, kJumps)) ResolveJumpOrJunk(i);
     }
+    sequence.Reserve(instructions_.size());
+    for (size_t first = 0, end = 0; first < instructions_.size(); first = end) {
+      end = ranges_.empty() ? instructions_.size() : first;
+      while (end < instructions_.size() && facts_[end].range == facts_[first].range) ++end;
+      sequence.UseHandler(HandlerOf(facts_[first].range));
+      sequence.AddEach(end - first, [&](size_t i) {
+        const EncodedInstruction& instruction = instructions_[first + i];
+        const Facts& facts = facts_[first + i];
+        return NewInstruction{facts.is_dropped ? Opcode::kNop : instruction.opcode,
+                              facts.new_arg >= 0 ? facts.new_arg : instruction.arg,
+                              lines.Seek(instruction.offset)};
+      });
+    }
+    FLOWGRAPH_RETURN_IF_ERROR(lines.status());
     sequence.UseHandler(std::nullopt);
     // It may end within the caches of the last instruction.
-    lines.At(instructions_.back().end - 1).IgnoreError();
+    lines.Seek(instructions_.back().end - 1);
     notes_.bytes_with_lines = 2 * static_cast<size_t>(lines.covered());
     for (size_t i = 0; i < facts_.size(); ++i) {
       if (facts_[i].label != Label{}) sequence.BindAt(facts_[i].label, i);
@@ -253,7 +277,7 @@ class SequenceDecoder {
   DecodeNotes& notes_;
   std::vector<Facts> facts_;  // by instruction
   std::vector<ExceptionRange> ranges_;
-  std::vector<size_t> pending_;
+  absl::InlinedVector<size_t, 16> pending_;
   size_t reached_count_ = 0;
   int32_t last_range_ = -1;
   std::vector<size_t> sends_;  // so far
@@ -263,6 +287,13 @@ class SequenceDecoder {
 absl::Status DecodeSlots(const Bytecode& bytecode, CodeUnit& unit) {
   if (bytecode.localsplus_kinds.size() != bytecode.localsplus_names.size()) {
     return UnitError(unit, "the names and the kinds of its variables differ in number");
+  }
+  const auto is_plain = [](char kind) {
+    return (kind & (kSlotHidden | kSlotLocal | kSlotCell | kSlotFree)) == kSlotLocal;
+  };
+  if (std::ranges::all_of(bytecode.localsplus_kinds, is_plain)) {
+    unit.varnames = bytecode.localsplus_names;
+    return CheckFields(unit);
   }
   for (size_t slot = 0; slot < bytecode.localsplus_names.size(); ++slot) {
     for (const auto& [kind, table] : {std::pair{kSlotLocal, &unit.varnames},

@@ -66,18 +66,14 @@ class LineTableWriter {
     }
     const uint32_t change = Difference(line, std::exchange(line_, line));
     const bool has_columns = column >= 0 && end_column >= 0;
-    if (has_columns && end_line == line) {
-      if (change == 0 && column < 80 && Difference(end_column, column) < 16) {
-        start(column / 8);
-        *out++ = static_cast<char>((column % 8) << 4 | (end_column - column));
-        return out;
-      }
-      if (change < 3 && column < 128 && end_column < 128) {
-        start(kOneLine + change);
-        *out++ = static_cast<char>(column);
-        *out++ = static_cast<char>(end_column);
-        return out;
-      }
+    // The two usual forms take turns at random, so the choice between them takes no branch.
+    if (end_line == line && change < 3 && static_cast<uint32_t>(column | end_column) < 128) {
+      const uint32_t width = Difference(end_column, column);
+      const uint32_t is_short = -static_cast<uint32_t>((change | width / 16 | column / 80) == 0);
+      start((is_short & column / 8) | (~is_short & (kOneLine + change)));
+      out[0] = static_cast<char>((is_short & ((column % 8) << 4 | width)) | (~is_short & column));
+      out[1] = static_cast<char>(end_column);
+      return out + 2 - (is_short & 1);
     }
     if (!has_columns && (end_line == line || end_line < 0)) {
       start(kNoColumns);
@@ -174,13 +170,18 @@ bool LineTableReader::ReadEntry() {
   return (first & 0x80) != 0 && !malformed_;
 }
 
-absl::StatusOr<Location> LineTableReader::At(int32_t offset) {
-  while (offset >= end_) {
+const Location& LineTableReader::Seek(int32_t offset) {
+  while (offset >= end_ && !malformed_) {
     if (position_ == bytes_.size()) return kNoLocation;
-    const size_t start = position_;
-    if (!ReadEntry()) return Invalid("the line table is malformed at byte ", start);
+    entry_start_ = position_;
+    malformed_ = !ReadEntry();
   }
   return location_;
+}
+
+absl::Status LineTableReader::status() const {
+  return malformed_ ? Invalid("the line table is malformed at byte ", entry_start_)
+                    : absl::OkStatus();
 }
 
 }  // namespace flowgraph::internal

@@ -22,7 +22,13 @@ class LineTableReader {
 
   // The location of the code unit at `offset`, which must not be less than in the last call. Code
   // past the end of the table has none.
-  absl::StatusOr<Location> At(int32_t offset);
+  absl::StatusOr<Location> At(int32_t offset) {
+    const Location& location = Seek(offset);
+    return malformed_ ? absl::StatusOr<Location>(status()) : location;
+  }
+  // The same for a caller that asks for status() at the end.
+  const Location& Seek(int32_t offset);
+  absl::Status status() const;
   // How many code units the entries read so far cover.
   int32_t covered() const { return end_; }
 
@@ -34,6 +40,7 @@ class LineTableReader {
 
   std::string_view bytes_;
   size_t position_ = 0;
+  size_t entry_start_ = 0;
   int32_t line_;
   int32_t end_ = 0;  // of the current entry
   Location location_;

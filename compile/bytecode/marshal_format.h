@@ -2,6 +2,9 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <span>
+
+#include "flowgraph/compile/bytecode/assemble.h"
 
 namespace flowgraph::internal {
 
@@ -45,5 +48,9 @@ inline constexpr int kMarshalDigitBits = 15;
 
 // Code objects and containers together. It bounds the recursion of the reader and the writer.
 inline constexpr size_t kMaxMarshalDepth = 500;
+
+// Marshal(), with `header` in front.
+absl::StatusOr<std::string> MarshalAfter(std::string_view header,
+                                         std::span<const CodeObject> module);
 
 }  // namespace flowgraph::internal

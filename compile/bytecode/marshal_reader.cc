@@ -1,6 +1,8 @@
 #include <bit>
 #include <cmath>
+#include <deque>
 #include <optional>
+#include <variant>
 
 #include <absl/strings/charconv.h>
 
@@ -24,12 +26,23 @@ class MarshalReader {
     if (bytes_.size() > kMaxFileBytes) {
       return OverLimit("the data is longer than ", kMaxFileBytes, " bytes");
     }
+    numbered_.reserve(std::min<size_t>(bytes_.size() / 32, 1 << 12));
     if (Read().kind() != Constant::Kind::kCode) Fail(Invalid("the data is not a code object"));
     if (!error_.ok()) return error_;
-    return std::move(module_);
+    return std::vector(std::make_move_iterator(module_.begin()),
+                       std::make_move_iterator(module_.end()));
   }
 
  private:
+  // An object that a reference may repeat. The fields of code objects are hardly ever repeated as
+  // constants, so those become one only then.
+  struct Text {
+    Constant::Kind kind;
+    std::string_view bytes;  // ASCII, if it is a str
+  };
+  using Numbered = std::variant<std::monostate, Constant, Text, const std::vector<std::string>*,
+                                const std::vector<Constant>*>;
+
   [[gnu::noinline]] Constant Fail(const absl::Status& error) {
     if (error_.ok()) error_ = At(Cat("byte ", position_, " of the marshal data"), error);
     position_ = bytes_.size();
@@ -48,21 +61,25 @@ class MarshalReader {
   }
 
   std::string_view Take(size_t count) {
-    if (count > bytes_.size() - position_) {
+    if (count > bytes_.size() - position_) [[unlikely]] {
       Fail("the data is cut short");
       return {};
     }
     position_ += count;
-    return bytes_.substr(position_ - count, count);
+    return {bytes_.data() + position_ - count, count};
   }
 
-  uint64_t ReadFixed(size_t count) {
+  [[gnu::always_inline]] uint64_t ReadFixed(size_t count) {
+    const std::string_view bytes = Take(count);
     uint64_t value = 0;
-    int shift = 0;
-    for (const char byte : Take(count)) {
-      value |= uint64_t{static_cast<unsigned char>(byte)} << std::exchange(shift, shift + 8);
-    }
+    if (bytes.empty()) return 0;
+    for (size_t i = 0; i < count; ++i) value |= uint64_t{static_cast<uint8_t>(bytes[i])} << (8 * i);
     return value;
+  }
+
+  uint8_t Peek() const { return position_ < bytes_.size() ? bytes_[position_] : 0; }
+  static MarshalTag TagOf(uint8_t first) {
+    return static_cast<MarshalTag>(first & ~kMarshalNumbered);
   }
   int32_t ReadInt32() { return static_cast<int32_t>(ReadFixed(4)); }
   double ReadDouble() { return std::bit_cast<double>(ReadFixed(8)); }
@@ -92,9 +109,8 @@ class MarshalReader {
   }
 
   Constant ReadStr(size_t length_bytes, bool ascii) {
-    const std::string_view text = Take(ReadFixed(length_bytes));
-    const std::optional<size_t> length = CountCodePoints(text);
-    if (length && (!ascii || *length == text.size())) return Constant::Str(text);
+    const std::string_view text = Take(length_bytes == 1 ? ReadFixed(1) : ReadFixed(4));
+    if (ascii ? IsAscii(text) : CountCodePoints(text).has_value()) return Constant::Str(text);
     if (!ascii) return Fail("a string is not valid UTF-8");
     // CPython reads what should be ASCII as Latin-1.
     std::string utf8;
@@ -118,8 +134,7 @@ class MarshalReader {
   }
 
   bool TakeEndOfDict() {
-    const bool ends = position_ < bytes_.size() && (bytes_[position_] & ~kMarshalNumbered & 0xff) ==
-                                                       static_cast<int>(MarshalTag::kEndOfDict);
+    const bool ends = TagOf(Peek()) == MarshalTag::kEndOfDict;
     position_ += ends ? 1 : 0;
     return ends;
   }
@@ -131,10 +146,17 @@ class MarshalReader {
     return error_.ok() ? MakeContainer(kind, items) : Constant();
   }
 
-  std::vector<Constant> ReadItems(size_t count) {
+  template <typename Item>
+  bool MakeRoom(std::vector<Item>& items, size_t count) {
     if (count > bytes_.size() - position_) Fail("the data is cut short");
+    if (Keep(count * 2 * sizeof(Constant))) items.reserve(count);
+    return error_.ok();
+  }
+
+  std::vector<Constant> ReadItems(size_t count) {
     std::vector<Constant> items;
-    while (items.size() < count && Keep(2 * sizeof(Constant))) items.push_back(Read());
+    if (!MakeRoom(items, count)) return items;
+    while (items.size() < count && error_.ok()) items.push_back(Read());
     return items;
   }
 
@@ -155,45 +177,125 @@ class MarshalReader {
     return cause.empty() ? Checked(Constant::Container(kind, items)) : Fail(Invalid(cause));
   }
 
-  std::string TextOf(const Constant& value, Constant::Kind kind) {
-    if (value.kind() != kind) Fail("a field of a code object has the wrong type");
-    return Keep(sizeof(std::string) + value.text().size()) ? std::string(value.text()) : "";
+  // What the reference ahead repeats, if it is stored as a `Form`. The reference is then taken.
+  template <typename Form>
+  const Form* TakeReferenceTo() {
+    if (TagOf(Peek()) != MarshalTag::kReference || bytes_.size() - position_ < 5) return nullptr;
+    ++position_;
+    const size_t number = ReadFixed(4);
+    const Form* const found =
+        number < numbered_.size() ? std::get_if<Form>(&numbered_[number]) : nullptr;
+    if (found == nullptr) position_ -= 5;
+    return found;
+  }
+
+  // The usual spellings of a name or of bytes. Takes nothing if another lies ahead.
+  std::optional<Text> TakePlainText() {
+    using enum MarshalTag;
+    if (const Text* const repeated = TakeReferenceTo<Text>()) return *repeated;
+    const uint8_t first = Peek();
+    const bool is_bytes = TagOf(first) == kBytes;
+    if (!is_bytes && TagOf(first) != kShortAscii && TagOf(first) != kShortInternedAscii) {
+      return std::nullopt;
+    }
+    const size_t start = position_++;
+    const Text text = {is_bytes ? Constant::Kind::kBytes : Constant::Kind::kStr,
+                       Take(is_bytes ? ReadFixed(4) : ReadFixed(1))};
+    if (!is_bytes && !IsAscii(text.bytes)) {
+      position_ = start;
+      return std::nullopt;
+    }
+    if ((first & kMarshalNumbered) != 0 && Keep(2 * sizeof(Numbered))) numbered_.emplace_back(text);
+    return text;
+  }
+
+  std::string ReadText(Constant::Kind kind) {
+    const auto checked = [&](const Text& text) {
+      if (text.kind != kind) Fail("a field of a code object has the wrong type");
+      return std::string(Keep(sizeof(std::string) + text.bytes.size()) ? text.bytes : "");
+    };
+    if (const std::optional<Text> text = TakePlainText()) return checked(*text);
+    const Constant value = Read();
+    return checked({value.kind(), value.text()});
+  }
+
+  void ReadEntry(std::vector<Constant>& table) { table.push_back(Read()); }
+  void ReadEntry(std::vector<std::string>& table) {
+    table.push_back(ReadText(Constant::Kind::kStr));
+  }
+
+  void CopyEntry(const Constant& entry, std::vector<Constant>& table) {
+    if (Keep(sizeof entry)) table.push_back(entry);
+  }
+  void CopyEntry(std::string_view entry, std::vector<std::string>& table) {
+    if (Keep(sizeof(std::string) + entry.size())) table.emplace_back(entry);
+  }
+  void CopyEntry(const Constant& entry, std::vector<std::string>& table) {
+    if (entry.kind() != Constant::Kind::kStr) Fail("a field of a code object has the wrong type");
+    CopyEntry(entry.text(), table);
+  }
+
+  template <typename Entries, typename Entry>
+  void CopyEntries(const Entries& entries, std::vector<Entry>& table) {
+    table.reserve(entries.size());
+    for (const auto& entry : entries) CopyEntry(entry, table);
   }
 
   // A code object's own tuples may hold constants that are at the limits, and so lie past them.
-  std::vector<Constant> ReadTable() {
-    const auto first = static_cast<uint8_t>(position_ < bytes_.size() ? bytes_[position_] : 0);
-    const auto tag = static_cast<MarshalTag>(first & ~kMarshalNumbered);
-    if (tag != MarshalTag::kTuple && tag != MarshalTag::kShortTuple) {
+  template <typename Entry>
+  void ReadTable(std::vector<Entry>& table) {
+    if (const auto* const repeated = TakeReferenceTo<const std::vector<Entry>*>()) {
+      return CopyEntries(**repeated, table);
+    }
+    const uint8_t first = Peek();
+    if (TagOf(first) != MarshalTag::kTuple && TagOf(first) != MarshalTag::kShortTuple) {
       const Constant repeated = Read();
       if (repeated.kind() != Constant::Kind::kTuple) {
         Fail("a field of a code object has the wrong type");
       }
-      if (!Keep(repeated.items().size_bytes())) return {};
-      return {repeated.items().begin(), repeated.items().end()};
+      return CopyEntries(repeated.items(), table);
     }
     ++position_;
     const size_t number = numbered_.size();
     if ((first & kMarshalNumbered) != 0) numbered_.emplace_back();
+    const size_t count = TagOf(first) == MarshalTag::kTuple ? ReadFixed(4) : ReadFixed(1);
+    if (!MakeRoom(table, count)) return;
     ++depth_;
-    std::vector<Constant> items = ReadItems(ReadFixed(tag == MarshalTag::kTuple ? 4 : 1));
+    while (table.size() < count && error_.ok()) ReadEntry(table);
     --depth_;
-    if ((first & kMarshalNumbered) == 0) return items;
-    if (absl::StatusOr<Constant> tuple = Constant::Tuple(items); tuple.ok()) {
-      numbered_[number] = *std::move(tuple);
-    }
-    return items;
+    if ((first & kMarshalNumbered) != 0) numbered_[number] = &std::as_const(table);
   }
 
-  // Any field may hold a nested code object in damaged data, so no reference into module_ is kept.
+  [[gnu::noinline]] Constant MakeConstantOf(const Numbered& object) {
+    if (const auto* const text = std::get_if<Text>(&object)) {
+      return text->kind == Constant::Kind::kStr ? Constant::Str(text->bytes)
+                                                : Constant::Bytes(text->bytes);
+    }
+    if (const auto* const consts = std::get_if<const std::vector<Constant>*>(&object)) {
+      return Checked(Constant::Tuple(**consts));
+    }
+    const auto* const names = std::get_if<const std::vector<std::string>*>(&object);
+    if (names == nullptr) return Fail("a constant that contains itself is not supported");
+    std::vector<Constant> items;
+    for (const std::string& name : **names) items.push_back(Constant::Str(name));
+    return Checked(Constant::Tuple(items));
+  }
+
+  Constant ReadReference() {
+    const size_t number = ReadFixed(4);
+    if (number >= numbered_.size() || !error_.ok()) return Fail("a reference names no object");
+    Numbered& object = numbered_[number];
+    if (!std::holds_alternative<Constant>(object)) object = MakeConstantOf(object);
+    return std::get<Constant>(object);
+  }
+
   [[gnu::noinline]] Constant ReadCode() {
     using enum Constant::Kind;
     if (module_.size() == kMaxUnitsPerFile) {
       return Fail(OverLimit("there are more than ", kMaxUnitsPerFile, " code objects"));
     }
     const size_t index = module_.size();
-    module_.emplace_back();
-    const auto code = std::make_unique<CodeObject>();
+    CodeObject* const code = &module_.emplace_back();
     Bytecode& bytecode = code->bytecode;
     code->python = version_;
     for (int32_t* field : {&code->arg_count, &code->posonly_arg_count, &code->kwonly_arg_count,
@@ -201,23 +303,21 @@ class MarshalReader {
       *field = ReadInt32();
     }
     code->flags = static_cast<uint32_t>(ReadInt32());
-    bytecode.code = TextOf(Read(), kBytes);
-    code->consts = ReadTable();
-    for (std::vector<std::string>* table : {&code->names, &bytecode.localsplus_names}) {
-      for (const Constant& name : ReadTable()) table->push_back(TextOf(name, kStr));
-    }
-    bytecode.localsplus_kinds = TextOf(Read(), kBytes);
+    bytecode.code = ReadText(kBytes);
+    ReadTable(code->consts);
+    ReadTable(code->names);
+    ReadTable(bytecode.localsplus_names);
+    bytecode.localsplus_kinds = ReadText(kBytes);
     for (std::string* name : {&code->filename, &code->name, &code->qualname}) {
-      *name = TextOf(Read(), kStr);
+      *name = ReadText(kStr);
     }
     code->first_line = ReadInt32();
     for (std::string* table : {&bytecode.linetable, &bytecode.exceptiontable}) {
-      *table = TextOf(Read(), kBytes);
+      *table = ReadText(kBytes);
     }
     if (const std::string_view cause = WhyNotLoadable(*code); !cause.empty()) {
       return Fail(Invalid("code object ", Quote(code->qualname, version_), ": ", cause));
     }
-    module_[index] = std::move(*code);
     return Constant::Code(static_cast<uint32_t>(index));
   }
 
@@ -262,14 +362,8 @@ class MarshalReader {
       case kShortAscii:
       case kShortInternedAscii:
         return ReadStr(1, /*ascii=*/true);
-      case kReference: {
-        const size_t number = ReadFixed(4);
-        return number < numbered_.size() && numbered_[number]
-                   ? *numbered_[number]
-                   : Fail(number < numbered_.size()
-                              ? "a constant that contains itself is not supported"
-                              : "a reference names no object");
-      }
+      case kReference:
+        return ReadReference();
       default:
         return Fail(Invalid("type code ", static_cast<int>(tag), " is not that of a constant"));
     }
@@ -307,7 +401,7 @@ class MarshalReader {
     if (depth_ > kMaxMarshalDepth + 1) return FailTooDeep();
     const auto first = static_cast<uint8_t>(ReadFixed(1));
     if (!error_.ok()) return {};
-    const auto tag = static_cast<MarshalTag>(first & ~kMarshalNumbered);
+    const MarshalTag tag = TagOf(first);
     // CPython ignores the flag on these.
     const bool never_numbered = tag == kNone || tag == kTrue || tag == kFalse || tag == kEllipsis ||
                                 tag == kStopIteration || tag == kReference;
@@ -327,8 +421,8 @@ class MarshalReader {
   size_t position_ = 0;
   size_t depth_ = 0;
   size_t kept_bytes_ = 0;
-  std::vector<std::optional<Constant>> numbered_;
-  std::vector<CodeObject> module_;
+  std::vector<Numbered> numbered_;
+  std::deque<CodeObject> module_;  // they stay in place
   absl::Status error_;
 };
 

@@ -14,14 +14,29 @@ namespace flowgraph {
 namespace internal {
 namespace {
 
+constexpr size_t kShortTextLimit = 256;
+
 class MarshalWriter {
  public:
-  explicit MarshalWriter(std::span<const CodeObject> module)
-      : module_(module), open_(module.size()) {}
+  MarshalWriter(std::string_view header, std::span<const CodeObject> module)
+      : module_(module), open_(module.size()), max_size_(header.size() + kMaxFileBytes) {
+    size_t bytes = header.size();
+    size_t texts = 0;
+    for (const CodeObject& code : module) {
+      const size_t entries =
+          code.consts.size() + code.names.size() + code.bytecode.localsplus_names.size();
+      texts += entries;
+      bytes += code.bytecode.code.size() + code.bytecode.linetable.size() + 16 * entries + 128;
+    }
+    out_.resize(std::min(bytes, max_size_));
+    text_numbers_.reserve(texts * 3 / 4);
+    WriteBytes(header);
+  }
 
   absl::StatusOr<std::string> Run() {
     Write(Constant::Code(0));
     if (!error_.ok()) return error_;
+    out_.resize(used_);
     return std::move(out_);
   }
 
@@ -32,19 +47,28 @@ class MarshalWriter {
                       : At(Cat("unit ", Quote(current_->qualname, current_->python)), error));
   }
 
+  char* Claim(size_t count) {
+    if (count > out_.size() - used_) [[unlikely]] {
+      out_.resize(used_ + used_ / 2 + count);
+    }
+    return out_.data() + std::exchange(used_, used_ + count);
+  }
+  void WriteBytes(std::string_view bytes) { std::ranges::copy(bytes, Claim(bytes.size())); }
+
   void WriteFixed(uint64_t value, int bytes) {
-    for (int i = 0; i < bytes; ++i) out_ += static_cast<char>(value >> (8 * i));
+    char* const out = Claim(bytes);
+    for (int i = 0; i < bytes; ++i) out[i] = static_cast<char>(value >> (8 * i));
   }
   void WriteInt32(int64_t value) { WriteFixed(static_cast<uint64_t>(value), 4); }
   void WriteDouble(double value) { WriteFixed(std::bit_cast<uint64_t>(value), 8); }
   void WriteTag(MarshalTag tag, uint8_t flags = 0) {
-    out_ += static_cast<char>(static_cast<uint8_t>(tag) | flags);
+    WriteFixed(static_cast<uint8_t>(tag) | flags, 1);
   }
 
   void WriteSized(MarshalTag tag, uint8_t flags, std::string_view bytes) {
     WriteTag(tag, flags);
     WriteInt32(static_cast<int64_t>(bytes.size()));
-    out_ += bytes;
+    WriteBytes(bytes);
   }
 
   void WriteTupleHeader(size_t size, uint8_t flags) {
@@ -52,14 +76,28 @@ class MarshalWriter {
     WriteFixed(size, size < 256 ? 1 : 4);
   }
 
-  void WriteStr(const Constant& value) {
-    const std::string_view text = value.text();
-    if (text.size() != value.length() || text.size() >= 256) {
-      return WriteSized(MarshalTag::kUtf8, kMarshalNumbered, text);
-    }
+  // Otherwise the object gets the next number.
+  template <typename Numbers, typename Key>
+  bool WriteIfRepeated(Numbers& numbers, const Key& key) {
+    const auto [entry, is_new] = numbers.try_emplace(key, numbers_.size() + text_numbers_.size());
+    if (is_new) return false;
+    WriteTag(MarshalTag::kReference);
+    WriteInt32(entry->second);
+    return true;
+  }
+
+  void WriteShortAscii(std::string_view text) {
+    if (WriteIfRepeated(text_numbers_, absl::string_view(text.data(), text.size()))) return;
     WriteTag(MarshalTag::kShortAscii, kMarshalNumbered);
     WriteFixed(text.size(), 1);
-    out_ += text;
+    WriteBytes(text);
+  }
+
+  void WriteName(const std::string& name) {
+    if (name.size() < kShortTextLimit && depth_ < kMaxMarshalDepth && IsAscii(name)) {
+      return WriteShortAscii(name);
+    }
+    Write(Constant::Str(name));
   }
 
   void WriteLong(const Constant& value) {
@@ -83,7 +121,7 @@ class MarshalWriter {
 
   void WriteNames(const std::vector<std::string>& names) {
     WriteTupleHeader(names.size(), 0);
-    for (const std::string& name : names) Write(Constant::Str(name));
+    for (const std::string& name : names) WriteName(name);
   }
 
   void WriteCode(const CodeObject& code) {
@@ -107,7 +145,7 @@ class MarshalWriter {
     WriteNames(code.bytecode.localsplus_names);
     WriteSized(MarshalTag::kBytes, 0, code.bytecode.localsplus_kinds);
     for (const std::string* name : {&code.filename, &code.name, &code.qualname}) {
-      Write(Constant::Str(*name));
+      WriteName(*name);
     }
     WriteInt32(code.first_line);
     WriteSized(MarshalTag::kBytes, 0, code.bytecode.linetable);
@@ -146,7 +184,7 @@ class MarshalWriter {
         WriteDouble(value.complex_value().real());
         return WriteDouble(value.complex_value().imag());
       case kStr:
-        return WriteStr(value);
+        return WriteSized(MarshalTag::kUtf8, kMarshalNumbered, value.text());
       case kBytes:
         return WriteSized(MarshalTag::kBytes, kMarshalNumbered, value.text());
       case kTuple:
@@ -193,15 +231,15 @@ class MarshalWriter {
     if (depth_ >= kMaxMarshalDepth) {
       return Fail(OverLimit("code and constants are nested more than ", kMaxMarshalDepth, " deep"));
     }
-    const auto [entry, is_new] = numbers_.try_emplace(value, static_cast<int32_t>(numbers_.size()));
-    if (!is_new) {
-      WriteTag(MarshalTag::kReference);
-      return WriteInt32(entry->second);
+    if (value.kind() == Constant::Kind::kStr && value.length() == value.text().size() &&
+        value.length() < kShortTextLimit) {
+      return WriteShortAscii(value.text());
     }
+    if (WriteIfRepeated(numbers_, value)) return;
     ++depth_;
     WriteNumbered(value);
     --depth_;
-    if (out_.size() > kMaxFileBytes) {
+    if (used_ > max_size_) {
       Fail(OverLimit("the file would be longer than ", kMaxFileBytes, " bytes"));
     }
   }
@@ -209,17 +247,26 @@ class MarshalWriter {
   std::span<const CodeObject> module_;
   std::vector<bool> open_;  // by unit: it is being written
   const CodeObject* current_ = nullptr;
-  absl::flat_hash_map<Constant, int32_t> numbers_;
+  absl::flat_hash_map<absl::string_view, int32_t> text_numbers_;  // of short ASCII strings
+  absl::flat_hash_map<Constant, int32_t> numbers_;                // of all else
   size_t depth_ = 0;
   std::string out_;
+  size_t used_ = 0;
+  size_t max_size_;
   absl::Status error_;
 };
 
 }  // namespace
+
+absl::StatusOr<std::string> MarshalAfter(std::string_view header,
+                                         std::span<const CodeObject> module) {
+  return MarshalWriter(header, module).Run();
+}
+
 }  // namespace internal
 
 absl::StatusOr<std::string> Marshal(std::span<const CodeObject> module) {
-  return internal::MarshalWriter(module).Run();
+  return internal::MarshalAfter("", module);
 }
 
 }  // namespace flowgraph

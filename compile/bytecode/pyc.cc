@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include "flowgraph/compile/bytecode/marshal_format.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/versions.h"
 
@@ -49,12 +50,10 @@ bool LooksLikePyc(std::string_view bytes) {
 
 absl::StatusOr<std::string> WritePyc(const PycFile& file) {
   if (file.module.empty()) return internal::Invalid("the module has no units");
-  const absl::StatusOr<std::string> marshalled = Marshal(file.module);
-  if (!marshalled.ok()) return marshalled.status();
   const uint16_t magic = internal::VersionOf(file.module[0].python).facts.magic;
   std::string bytes = {static_cast<char>(magic), static_cast<char>(magic >> 8), '\r', '\n'};
   bytes.append(file.stamp.begin(), file.stamp.end());
-  return bytes + *marshalled;
+  return internal::MarshalAfter(bytes, file.module);
 }
 
 absl::StatusOr<std::string> WritePyc(std::span<const CodeUnit> module,

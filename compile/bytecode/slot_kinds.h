@@ -11,20 +11,27 @@ namespace flowgraph::internal {
 void DescribeSlots(const CodeUnit& unit, int32_t slot_count, std::span<const int32_t> cell_slots,
                    Bytecode& out);
 
-// Copies the fields that CodeUnit and CodeObject share.
+// Copies the fields that CodeUnit and CodeObject share, or moves them out of a temporary.
 template <typename From, typename To>
-void CopySharedFields(const From& from, To& to) {
+void CopySharedFields(From&& from, To& to) {
+  const auto pass = [](auto& field) -> decltype(auto) {
+    if constexpr (std::is_reference_v<From>) {
+      return (field);
+    } else {
+      return std::move(field);
+    }
+  };
   to.python = from.python;
-  to.name = from.name;
-  to.qualname = from.qualname;
-  to.filename = from.filename;
+  to.name = pass(from.name);
+  to.qualname = pass(from.qualname);
+  to.filename = pass(from.filename);
   to.first_line = from.first_line;
   to.flags = from.flags;
   to.arg_count = from.arg_count;
   to.posonly_arg_count = from.posonly_arg_count;
   to.kwonly_arg_count = from.kwonly_arg_count;
-  to.consts = from.consts;
-  to.names = from.names;
+  to.consts = pass(from.consts);
+  to.names = pass(from.names);
 }
 
 }  // namespace flowgraph::internal
