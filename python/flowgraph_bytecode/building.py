@@ -1,12 +1,11 @@
 """Builds a code object from nothing, as CPython's frontend would."""
 
 from collections.abc import Iterable, Iterator
-from functools import partial
 from types import CodeType, SimpleNamespace
 from typing import Literal
 
 from . import _native
-from .codes import make_checked, require_sound
+from .codes import require_sound
 from .errors import BytecodeError
 from .instr import OPCODES, Encoded, Instr, Label, checked_number
 
@@ -127,8 +126,8 @@ def build(code: Iterable[Instr | Label | Try], name: str = "<built>", *,
         co_argcount=len(positional), co_posonlyargcount=posonly_count,
         co_kwonlyargcount=len(keywords), co_consts=tuple(tables.consts), co_names=tables.names,
         co_varnames=tables.locals, co_cellvars=cells, co_freevars=free)
-    return make_checked(partial(_native.build, header, encoded, len(tables.labels), bool(fixpoint)),
-                        strict)
+    return _native.build(header, encoded, len(tables.labels), bool(fixpoint),
+                         None if strict is None else bool(strict))
 
 
 def _with_start(body: list[Instr | Label], is_generator: bool, line: int) -> list[Instr | Label]:

@@ -5,7 +5,7 @@ from types import CodeType, FunctionType, MethodType
 from typing import Any
 
 from . import _native
-from .errors import Problem, VerifyError, rejection
+from .errors import Problem, rejection
 
 CodeOrFunction = CodeType | Callable[..., Any]
 
@@ -65,28 +65,6 @@ def verify(code: CodeOrFunction, strict: bool = False) -> list[Problem]:
 def require_sound(code: CodeType, strict: bool) -> None:
     if found := _native.problems(code, bool(strict), True):
         raise rejection(found)
-
-
-def make_checked(make: Callable[[bool], CodeType], strict: bool | None,
-                 original: CodeType | None = None) -> CodeType:
-    """Calls `make(strict)`. For None, also refuses kinds that `original` did not leave unproved.
-
-    Such a value, like a FOR_ITER without its GET_ITER, is the one warning that often crashes.
-    """
-    try:
-        return make(strict is None or bool(strict))
-    except VerifyError as error:
-        if strict is not None:
-            raise
-        problems = error.problems
-    code = make(False)
-    unproved = [problem for problem in problems if problem.code == "unproved-kind"]
-    before = [] if original is None or not unproved else _native.problems(original, True, False)
-    if len(unproved) > sum(Problem(*fields).code == "unproved-kind" for fields in before):
-        refusal = rejection(unproved)
-        refusal.add_note("If the value is sure to be right, pass strict=False.")
-        raise refusal
-    return code
 
 
 def optimize(code: CodeOrFunction, fixpoint: bool = False) -> CodeType:

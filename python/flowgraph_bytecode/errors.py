@@ -43,3 +43,9 @@ def rejection(found: Iterable[tuple[Any, ...]]) -> VerifyError:
     if len(problems) > _MAX_SHOWN:
         lines.append(f"and {len(problems) - _MAX_SHOWN} more")
     return VerifyError("\n".join(lines), problems)
+
+
+def unproved(found: Iterable[tuple[Any, ...]]) -> VerifyError:
+    error = rejection(found)
+    error.add_note("If the value is sure to be right, pass strict=False.")
+    return error

@@ -14,7 +14,7 @@ def rewrite(code: CodeOrFunction, edit: Callable[[Unit], object], *,
     """Calls `edit` with a unit for each code object, inner ones first."""
     def change(old: CodeType, done: dict[int, CodeType]) -> CodeType:
         unit = Unit(old)
-        unit._pool.update({key: done[key] for key in unit._pool if key in done})
+        unit._pool.update({key: done[key] for key in map(id, old.co_consts) if key in done})
         edit(unit)
         return unit.to_code()
 

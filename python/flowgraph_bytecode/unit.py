@@ -1,12 +1,11 @@
 """The editor."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
 from types import CodeType
 from typing import Any, Literal, NamedTuple, NoReturn, overload
 
 from . import _native
-from .codes import CodeOrFunction, code_of, make_checked, require_sound
+from .codes import CodeOrFunction, code_of, require_sound
 from .errors import BytecodeError, Problem, VerifyError
 from .instr import Encoded, Instr, Label, checked_number
 from .instruction import Instruction
@@ -54,8 +53,8 @@ class Unit(Sequence[Instruction]):
     def __init__(self, code: CodeOrFunction) -> None:
         self._code = code = code_of(code)
         self._editor = _native.Editor(code)
-        # The editor knows a constant only by its id(), which this keeps valid.
-        self._pool: dict[int, object] = {id(constant): constant for constant in code.co_consts}
+        # The editor knows a new constant only by its id(), which this keeps valid.
+        self._pool: dict[int, object] = {}
         self._labels: dict[Label, int] = {}
         self._placed: set[Label] = set()
         self._order: list[int] | None = None
@@ -78,7 +77,7 @@ class Unit(Sequence[Instruction]):
         matters and cannot be proved. `strict=True` refuses every warning, and `strict=False` none.
         """
         try:
-            result = make_checked(partial(self._editor.to_code, self._pool), strict, self._code)
+            result = self._editor.to_code(self._pool, None if strict is None else bool(strict))
         except VerifyError:
             raise
         except BytecodeError as error:
@@ -136,7 +135,8 @@ class Unit(Sequence[Instruction]):
         return instruction._at
 
     def _keep(self, constant: object) -> int:
-        if type(constant) is CodeType and id(constant) not in self._pool:
+        if (type(constant) is CodeType and id(constant) not in self._pool
+                and not any(constant is own for own in self._code.co_consts)):
             self._new_code.append(constant)
         self._pool.setdefault(id(constant), constant)
         return id(constant)

@@ -15,14 +15,25 @@ std::vector<std::string> TextsOf(PyObject* tuple) {
   return texts;
 }
 
+// `like` is mostly that very text, and then spares making and interning another.
+nb::object StrLike(std::string_view text, PyObject* like) {
+  const bool is_equal = like != nullptr && PyUnicode_CheckExact(like) && PyUnicode_IS_ASCII(like) &&
+                        text == std::string_view(static_cast<const char*>(PyUnicode_DATA(like)),
+                                                 PyUnicode_GET_LENGTH(like));
+  return is_equal ? nb::borrow(like) : Str(text);
+}
+
 template <typename Test>
-nb::object TupleOfTexts(const std::vector<std::string>& texts, Test is_wanted) {
+nb::object TupleOfTexts(const std::vector<std::string>& texts, PyObject* like, Test is_wanted) {
   Py_ssize_t count = 0;
   for (size_t i = 0; i < texts.size(); ++i) count += is_wanted(i) ? 1 : 0;
   nb::object tuple = Own(PyTuple_New(count));
   count = 0;
-  for (size_t i = 0; i < texts.size(); ++i) {
-    if (is_wanted(i)) PyTuple_SET_ITEM(tuple.ptr(), count++, Str(texts[i]).release().ptr());
+  for (Py_ssize_t i = 0; i < std::ssize(texts); ++i) {
+    if (!is_wanted(i)) continue;
+    PyObject* const old =
+        like != nullptr && i < PyTuple_GET_SIZE(like) ? PyTuple_GET_ITEM(like, i) : nullptr;
+    PyTuple_SET_ITEM(tuple.ptr(), count++, StrLike(texts[i], old).release().ptr());
   }
   return tuple;
 }
@@ -61,10 +72,25 @@ CodeObject ReadFields(nb::handle code) {
                        .stacksize = live.co_stacksize}};
 }
 
-nb::object MakeCode(const CodeObject& fields, nb::handle consts) {
+CodeObject ReadAsCallee(nb::handle code) {
+  const PyCodeObject& live = AsCode(code);
+  // Only the compiler's own functions, whose parameters have names like ".0", need a closer look.
+  if (live.co_argcount > 0 &&
+      TextOf(PyTuple_GET_ITEM(live.co_localsplusnames, 0)).starts_with('.')) {
+    return ReadFields(code);
+  }
+  return {.python = cpython::kVersion,
+          .flags = static_cast<uint32_t>(live.co_flags),
+          .bytecode = {.localsplus_kinds = BytesOf(live.co_localspluskinds)}};
+}
+
+nb::object MakeCode(const CodeObject& fields, nb::handle consts, nb::handle original) {
+  const auto old = [original](PyObject* PyCodeObject::*field) {
+    return original.is_none() ? nullptr : AsCode(original).*field;
+  };
   const Bytecode& bytecode = fields.bytecode;
-  const auto slots = [&bytecode](int kind) {
-    return TupleOfTexts(bytecode.localsplus_names,
+  const auto slots = [&](int kind) {
+    return TupleOfTexts(bytecode.localsplus_names, old(&PyCodeObject::co_localsplusnames),
                         [&](size_t slot) { return (bytecode.localsplus_kinds[slot] & kind) != 0; });
   };
   const nb::object locals = slots(kSlotLocal);
@@ -78,9 +104,13 @@ nb::object MakeCode(const CodeObject& fields, nb::handle consts) {
       fields.arg_count, fields.posonly_arg_count, fields.kwonly_arg_count,
       static_cast<int>(PyTuple_GET_SIZE(locals.ptr())), bytecode.stacksize,
       static_cast<int>(fields.flags), Bytes(bytecode.code).ptr(), table.ptr(),
-      TupleOfTexts(fields.names, [](size_t) { return true; }).ptr(), locals.ptr(),
-      slots(kSlotFree).ptr(), slots(kSlotCell).ptr(), Str(fields.filename).ptr(),
-      Str(fields.name).ptr(), Str(fields.qualname.empty() ? fields.name : fields.qualname).ptr(),
+      TupleOfTexts(fields.names, old(&PyCodeObject::co_names), [](size_t) { return true; }).ptr(),
+      locals.ptr(), slots(kSlotFree).ptr(), slots(kSlotCell).ptr(),
+      StrLike(fields.filename, old(&PyCodeObject::co_filename)).ptr(),
+      StrLike(fields.name, old(&PyCodeObject::co_name)).ptr(),
+      StrLike(fields.qualname.empty() ? fields.name : fields.qualname,
+              old(&PyCodeObject::co_qualname))
+          .ptr(),
       fields.first_line, Bytes(bytecode.linetable).ptr(), Bytes(bytecode.exceptiontable).ptr())));
 
   // That constructor guesses which slots are parameters or hidden, and swaps equal strings.

@@ -17,10 +17,12 @@ std::string TextOf(nb::handle text);
 
 // All but the constants, as the compiler made them, however the code has run since.
 CodeObject ReadFields(nb::handle code);
+// As much of that as the verifier asks of a function that other code makes.
+CodeObject ReadAsCallee(nb::handle code);
 
 // The constants are `consts`, each by identity; those of `fields` are not looked at. The code must
-// have been verified: CPython walks it at once.
-nb::object MakeCode(const CodeObject& fields, nb::handle consts);
+// have been verified: CPython walks it at once. `original`, unless None, lends its strings.
+nb::object MakeCode(const CodeObject& fields, nb::handle consts, nb::handle original);
 
 // The code objects among the constants of some code, each numbered once.
 class CodeList {

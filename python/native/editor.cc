@@ -1,10 +1,12 @@
-// The editor, for unit.py. It holds no Python object: a constant is opaque, by its id(), and the
-// Python side keeps it alive. So no call runs Python code while the editor is half-way.
+// The editor, for unit.py. A constant is opaque, by its id(). The opened code keeps its own alive,
+// and the Python side's pool the new ones. So no call runs Python code while the editor is
+// half-way.
 #include "flowgraph/compile/rewrite/editor.h"
 
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/vector.h>
 
+#include "flowgraph/compile/bytecode/slot_kinds.h"
 #include "flowgraph/compile/rewrite/probes.h"
 #include "flowgraph/opmeta/arguments.h"
 #include "flowgraph/opmeta/versions.h"
@@ -43,17 +45,18 @@ Snippet SnippetOf(const nb::list& items, bool is_protected = true) {
   return code;
 }
 
-nb::object ObjectOf(const Constant& constant, const nb::dict& pool) {
-  if (constant.kind() != Constant::Kind::kOpaque) {
-    return Own(cpython::ConstantConverter().ToPython(constant).release());
-  }
-  return pool[nb::int_(constant.id())];
+// Assemble(), for a unit whose tables are no longer needed.
+CodeObject AssembleSpent(CodeUnit unit) {
+  CodeObject code;
+  Check(Assembler().Assemble(unit, code.bytecode));
+  internal::CopySharedFields(std::move(unit), code);
+  return code;
 }
 
 struct OpenCode {
-  explicit OpenCode(nb::handle code)
-      : fields(ReadWithOpaqueConstants(code)),
-        unit(Take(Decode(fields))),
+  explicit OpenCode(nb::handle opened)
+      : code(nb::borrow(opened)),
+        unit(Take(Decode(ReadWithOpaqueConstants(code)))),
         editor(Take(Editor::Open(unit))) {}
   OpenCode(const OpenCode&) = delete;
   OpenCode& operator=(const OpenCode&) = delete;
@@ -62,6 +65,20 @@ struct OpenCode {
     const std::optional<EditedInstruction> instruction = editor.At(position);
     if (!instruction) throw Refusal{"the unit has no such instruction"};
     return *instruction;
+  }
+
+  // The pool may also hold a stand-in for a code object within the code.
+  nb::object ConstantAt(size_t index, const nb::dict& pool) const {
+    const Constant& constant = *editor.ConstantAt(index);
+    if (constant.kind() != Constant::Kind::kOpaque) {
+      return Own(cpython::ConstantConverter().ToPython(constant).release());
+    }
+    if (index < unit.consts.size()) {
+      const nb::handle own = PyTuple_GET_ITEM(AsCode(code).co_consts, index);
+      if (!PyCode_Check(own.ptr()) || !pool.contains(nb::int_(constant.id())))
+        return nb::borrow(own);
+    }
+    return pool[nb::int_(constant.id())];
   }
 
   // A jump gives the position of its target.
@@ -75,7 +92,7 @@ struct OpenCode {
       case kLabel:
         return nb::cast(editor.PositionOf(Label{arg}));
       case kConst:
-        return ObjectOf(*editor.ConstantAt(arg), pool);
+        return ConstantAt(arg, pool);
       case kName:
         return Str(*editor.NameAt(arg >> info.shift));
       case kLocalPair:
@@ -107,16 +124,17 @@ struct OpenCode {
     return branches;
   }
 
-  nb::object ToCode(const nb::dict& pool, bool strict) const {
-    CodeObject result = editor.is_edited() ? Take(Assemble(Take(editor.Build()))) : fields;
+  nb::object ToCode(const nb::dict& pool, std::optional<bool> strict) const {
+    CodeObject result =
+        editor.is_edited() ? AssembleSpent(Take(editor.Build())) : ReadWithOpaqueConstants(code);
     const nb::object consts = Own(PyTuple_New(std::ssize(result.consts)));
     for (size_t i = 0; i < result.consts.size(); ++i) {
-      PyTuple_SET_ITEM(consts.ptr(), i, ObjectOf(result.consts[i], pool).release().ptr());
+      PyTuple_SET_ITEM(consts.ptr(), i, ConstantAt(i, pool).release().ptr());
     }
-    return MakeVerifiedCode(std::move(result), consts, strict);
+    return MakeVerifiedCode(std::move(result), consts, strict, code);
   }
 
-  const CodeObject fields;
+  const nb::object code;
   CodeUnit unit;
   Editor editor;
 };
@@ -138,7 +156,7 @@ void BindReading(nb::class_<OpenCode>& type) {
            })
       .def("handler", [](const OpenCode& open, Position at) { return open.editor.HandlerOf(at); })
       .def("branches", &OpenCode::Branches)
-      .def("to_code", &OpenCode::ToCode);
+      .def("to_code", &OpenCode::ToCode, nb::arg(), nb::arg().none());
 }
 
 void BindVariables(nb::class_<OpenCode>& type) {

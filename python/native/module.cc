@@ -15,7 +15,7 @@ void Translate(const std::exception_ptr& thrown, void* /*unused*/) {
   } catch (const Refusal& refusal) {
     Raise("BytecodeError", Message(refusal.message));
   } catch (const Rejection& rejection) {
-    Raise("rejection", rejection.problems);
+    Raise(rejection.is_only_unproved ? "unproved" : "rejection", rejection.problems);
   }
 }
 

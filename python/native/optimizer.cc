@@ -34,9 +34,10 @@ class LiveConstants {
   absl::flat_hash_map<Constant, nb::handle> objects_;
 };
 
-nb::object Finish(CodeUnit& unit, LiveConstants& constants, bool fixpoint, bool strict) {
+nb::object Finish(CodeUnit& unit, LiveConstants& constants, bool fixpoint,
+                  std::optional<bool> strict) {
   Check(Optimize(unit, {.fixpoint = fixpoint}).status());
-  return MakeVerifiedCode(Take(Assemble(unit)), constants.Write(unit.consts), strict);
+  return MakeVerifiedCode(Take(Assemble(unit)), constants.Write(unit.consts), strict, nb::none());
 }
 
 // `consts` stand in for those of `code`.
@@ -56,7 +57,7 @@ std::vector<std::string> NamesIn(nb::handle names) {
 
 // `header` has attributes named as those of a code object. Arguments index its tables.
 nb::object Build(nb::handle header, const nb::list& items, int32_t labels, bool fixpoint,
-                 bool strict) {
+                 std::optional<bool> strict) {
   const auto number = [header](const char* name) { return nb::cast<int32_t>(header.attr(name)); };
   const auto objects = nb::cast<nb::tuple>(header.attr("co_consts"));
   LiveConstants constants;
@@ -90,7 +91,7 @@ nb::object Build(nb::handle header, const nb::list& items, int32_t labels, bool 
 
 void BindOptimizer(nb::module_& module) {
   module.def("optimize", OptimizeCode);
-  module.def("build", Build);
+  module.def("build", Build, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
 }
 
 }  // namespace flowgraph::python

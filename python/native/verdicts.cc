@@ -42,15 +42,34 @@ std::vector<Constant> StandIns(PyObject* consts, CodeList& codes) {
   return result;
 }
 
-void AddProblems(const CodeObject& code, bool strict, std::span<const CodeObject> module,
-                 nb::list& out) {
-  // Its scratch memory is kept only while it is small. No Python code runs while it is in use.
-  constexpr size_t kMaxBytesForSharing = 1 << 14;
-  thread_local Verifier shared;
-  const VerifyOptions options = {.strict = strict};
-  for (const Problem& problem : code.bytecode.code.size() <= kMaxBytesForSharing
-                                    ? shared.VerifyCode(code, options, module)
-                                    : Verifier().VerifyCode(code, options, module)) {
+bool IsUnproved(const Problem& problem) { return problem.code == "unproved-kind"; }
+
+std::vector<Problem> VerifyAlone(CodeObject& code, PyObject* consts, bool strict) {
+  CodeList codes;
+  code.consts = StandIns(consts, codes);
+  std::vector<CodeObject> callees;
+  callees.reserve(codes.size());
+  while (callees.size() < codes.size()) callees.push_back(ReadAsCallee(codes[callees.size()]));
+  return Verifier().VerifyCode(code, {.strict = strict}, callees);
+}
+
+// Leaves the errors or, if there are none, the unproved kinds, provided that some of them are new.
+void KeepThoseThatOftenCrash(std::vector<Problem>& problems, nb::handle original) {
+  const auto is_error = [](const Problem& problem) { return problem.severity == Severity::kError; };
+  const bool has_errors = std::ranges::any_of(problems, is_error);
+  std::erase_if(problems, [&](const Problem& problem) {
+    return has_errors ? !is_error(problem) : !IsUnproved(problem);
+  });
+  if (has_errors || problems.empty() || original.is_none()) return;
+  CodeObject before = ReadFields(original);
+  if (std::ranges::count_if(VerifyAlone(before, AsCode(original).co_consts, true), IsUnproved) >=
+      std::ssize(problems)) {
+    problems.clear();
+  }
+}
+
+void AddProblems(const CodeObject& code, std::span<const Problem> problems, nb::list& out) {
+  for (const Problem& problem : problems) {
     out.append(nb::make_tuple(
         Message(problem.message), problem.code.c_str(),
         problem.severity == Severity::kError ? "error" : "warning", Message(problem.cause),
@@ -65,36 +84,33 @@ void AddProblems(const CodeObject& code, bool strict, std::span<const CodeObject
 nb::list Problems(nb::handle code, bool strict, bool nested) {
   CodeList codes;
   codes.IndexOf(code);
-  std::vector<CodeObject> module;
-  while (module.size() < codes.size()) {
-    const nb::handle next = codes[module.size()];
-    module.push_back(ReadFields(next));
-    if (nested || module.size() == 1) {
-      module.back().consts = StandIns(AsCode(next).co_consts, codes);
-    }
-  }
   nb::list problems;
-  for (size_t i = 0; i < (nested ? module.size() : 1); ++i) {
-    AddProblems(module[i], strict, module, problems);
+  for (size_t i = 0; i < (nested ? codes.size() : 1); ++i) {
+    CodeObject fields = ReadFields(codes[i]);
+    PyObject* const consts = AsCode(codes[i]).co_consts;
+    AddProblems(fields, VerifyAlone(fields, consts, strict), problems);
+    for (const nb::handle constant : nb::borrow<nb::tuple>(consts)) {
+      if (PyCode_Check(constant.ptr())) codes.IndexOf(constant);
+    }
   }
   return problems;
 }
 
-nb::object MakeVerifiedCode(CodeObject fields, nb::handle consts, bool strict) {
-  CodeList codes;
-  fields.consts = StandIns(consts.ptr(), codes);
-  std::vector<CodeObject> callees;
-  callees.reserve(codes.size());
-  while (callees.size() < codes.size()) callees.push_back(ReadFields(codes[callees.size()]));
+nb::object MakeVerifiedCode(CodeObject fields, nb::handle consts, std::optional<bool> strict,
+                            nb::handle original) {
+  std::vector<Problem> found = VerifyAlone(fields, consts.ptr(), strict.value_or(true));
+  if (!strict) KeepThoseThatOftenCrash(found, original);
+  if (found.empty()) return MakeCode(fields, consts, original);
   nb::list problems;
-  AddProblems(fields, strict, callees, problems);
-  if (nb::len(problems) > 0) throw Rejection{problems};
-  return MakeCode(fields, consts);
+  AddProblems(fields, found, problems);
+  throw Rejection{problems, !strict && IsUnproved(found.front())};
 }
 
 void RequireSound(std::span<const CodeObject> module, bool strict) {
   nb::list problems;
-  for (const CodeObject& code : module) AddProblems(code, strict, module, problems);
+  for (const CodeObject& code : module) {
+    AddProblems(code, Verifier().VerifyCode(code, {.strict = strict}, module), problems);
+  }
   if (nb::len(problems) > 0) throw Rejection{problems};
 }
 
