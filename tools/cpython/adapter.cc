@@ -101,7 +101,7 @@ std::optional<Info> LowerJob(Job& job, const Metadata& metadata) {
   return *std::move(info);
 }
 
-Ref MakeBytes(const std::string& bytes) {
+Ref MakeBytes(std::string_view bytes) {
   return Ref(PyBytes_FromStringAndSize(bytes.data(), static_cast<Py_ssize_t>(bytes.size())));
 }
 
@@ -120,6 +120,20 @@ Ref KeysAsTuple(size_t size, std::initializer_list<PyObject*> dicts) {
   return tuple;
 }
 
+// Hashing a code object takes a walk over all that it holds. The compiler has already made equal
+// constants one object, so a tuple with code in it is looked up by the addresses of its items.
+Ref ShareConstants(PyObject* list, PyObject* cache) {
+  Ref tuple(PyList_AsTuple(list));
+  const std::span items(PySequence_Fast_ITEMS(list), PyList_GET_SIZE(list));
+  if (!tuple || std::ranges::none_of(items, [](PyObject* item) { return PyCode_Check(item); })) {
+    return Share(std::move(tuple), cache);
+  }
+  const Ref addresses =
+      MakeBytes({reinterpret_cast<const char*>(items.data()), items.size_bytes()});
+  const Ref key(addresses ? PyTuple_Pack(2, &PyCode_Type, addresses.get()) : nullptr);
+  return key ? NewRef(PyDict_SetDefault(cache, key.get(), tuple.get())) : nullptr;
+}
+
 PyCodeObject* NewCodeObject(const Job& job, const Metadata& metadata, PyObject* cache,
                             PyObject* const_list, PyObject* filename) {
   const CodeUnit& unit = job.unit;
@@ -134,7 +148,8 @@ PyCodeObject* NewCodeObject(const Job& job, const Metadata& metadata, PyObject* 
   const Ref linetable = shared([&] { return MakeBytes(bytecode.linetable); });
   const Ref code = shared([&] { return MakeBytes(bytecode.code); });
   const Ref names = shared([&] { return KeysAsTuple(unit.names.size(), {metadata.u_names}); });
-  const Ref consts = shared([&] { return Ref(PyList_AsTuple(const_list)); });
+  const Ref consts = ok ? ShareConstants(const_list, cache) : nullptr;
+  ok = consts != nullptr;
   const Ref slot_names = shared([&] {
     return KeysAsTuple(bytecode.localsplus_names.size(),
                        {metadata.u_varnames, metadata.u_cellvars, metadata.u_freevars});
@@ -160,6 +175,20 @@ PyCodeObject* NewCodeObject(const Job& job, const Metadata& metadata, PyObject* 
       .exceptiontable = exceptiontable.get(),
   };
   return _PyCode_Validate(&fields) < 0 ? nullptr : _PyCode_New(&fields);
+}
+
+// The code object gets the compiler's own strings. We need the names only to match cells and hidden
+// locals with their slots, and otherwise just their number.
+void ReadTables(const Metadata& metadata, CodeUnit& unit) {
+  const auto count = [](PyObject* dict) { return dict != nullptr ? PyDict_GET_SIZE(dict) : 0; };
+  unit.names.resize(count(metadata.u_names));
+  if (count(metadata.u_cellvars) + count(metadata.u_fasthidden) > 0)
+    return ReadVariables(metadata, unit);
+  unit.python = kVersion;
+  unit.first_line = metadata.u_firstlineno;
+  unit.varnames.resize(count(metadata.u_varnames));
+  unit.cellvars.clear();
+  unit.freevars.resize(count(metadata.u_freevars));
 }
 
 // A bare sequence has no tables, so give it ones that any of its arguments fit.
@@ -198,9 +227,7 @@ int RunJob(Job& job, const Metadata& metadata, int flags, int* stack_depth, int*
     // `arg_count` already counts *args and **kwargs.
     job.unit.flags = static_cast<uint32_t>(flags) & ~(kCoVarArgs | kCoVarKeywords);
     ReadText(metadata.u_name, job.unit.name);
-    ReadVariables(metadata, job.unit);
-    // Only their number matters to us; the code object gets the compiler's own strings.
-    job.unit.names.resize(PyDict_GET_SIZE(metadata.u_names));
+    ReadTables(metadata, job.unit);
     const std::optional<Info> info =
         job.consts != nullptr ? OptimizeJob(job, kOptions) : LowerJob(job, metadata);
     if (!info) return -1;

@@ -46,16 +46,35 @@ int PositionOf(const _PyInstructionSequence& sequence, int label) {
   return label >= 0 && label < sequence.s_labelmap_size ? sequence.s_labelmap[label] : -1;
 }
 
+// For a sequence that still has its labels, and nothing to splice in: nearly all.
+bool ReadInBulk(const _PyInstructionSequence& from, Sequence& to) {
+  const std::span<const _PyInstruction> code = InstructionsOf(&from);
+  bool needs_more = false;
+  to.AddEach(code.size(), [&](size_t i) {
+    const OpcodeEntry entry = LookUp(code[i].i_opcode);
+    needs_more |= entry.opcode == Opcode::kAnnotationsPlaceholder ||
+                  (from.s_labelmap == nullptr && entry.has_target);
+    return NewInstruction{entry.opcode, code[i].i_oparg, LocationOf(code[i])};
+  });
+  if (needs_more) {
+    to.Clear();
+  } else if (from.s_labelmap != nullptr) {
+    to.AddLabels({from.s_labelmap, static_cast<size_t>(from.s_labelmap_size)});
+  }
+  return !needs_more;
+}
+
 }  // namespace
 
 void ReadSequence(const _PyInstructionSequence& from, bool optimized, Sequence& to) {
+  to.Clear();
+  if (!optimized && ReadInBulk(from, to)) return;
   thread_local std::vector<int> positions;  // by label
   positions.clear();
   const auto label_at = [&](int label) {
     positions.push_back(PositionOf(from, label));
     return to.NewLabel();
   };
-  to.Clear();
   int splice_position = from.s_used;
   int handler = -1;
   for (const _PyInstruction& instruction : InstructionsOf(&from)) {

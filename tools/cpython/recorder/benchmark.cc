@@ -10,6 +10,8 @@
 #include <valgrind/callgrind.h>
 #endif
 
+#include "flowgraph/compile/bytecode/assemble.h"
+#include "flowgraph/compile/verify/verify.h"
 #include "flowgraph/tools/cpython/recorder/contenders.h"
 #include "flowgraph/tools/cpython/recorder/memory_meter.h"
 #include "flowgraph/tools/cpython/recorder/parity.h"
@@ -67,7 +69,8 @@ PyObject* LoadBenchmark(PyObject* args) {
     if (!diff.empty()) {
       return PyErr_Format(PyExc_AssertionError, "the results differ:\n%s", diff.c_str());
     }
-    loaded.push_back({std::move(recordings[i]), std::move(units.inputs[i])});
+    loaded.push_back({std::move(recordings[i]), std::move(units.inputs[i]),
+                      units.outputs[i].sequence.size(), i == 0});
   }
   Py_RETURN_NONE;
 }
@@ -86,6 +89,7 @@ PyObject* TimeBenchmark(PyObject* args) {
   const Match match = MakeMatch(stage);
   size_t instructions = 0;
   size_t units = 0;
+  size_t compiled = 0;
   double cpython = 0;
   double ours = 0;
   for (const Batch& batch : MakeBatches(min_size, end_size, instructions)) {
@@ -94,24 +98,27 @@ PyObject* TimeBenchmark(PyObject* args) {
     cpython += TimeOn(*match.cpython, batch);
     if (!ours_first) ours += TimeOn(*match.ours, batch);
     units += batch.size();
+    for (const BenchUnit* unit : batch) compiled += unit->compiled_size;
   }
-  return Py_BuildValue("nndd", units, instructions, cpython, ours);
+  return Py_BuildValue("nnndd", units, instructions,
+                       match.ours_takes_compiled_code ? compiled : instructions, cpython, ours);
 }
 
 PyObject* TimeThreads(PyObject* args) {
   constexpr size_t kUnitsAtATime = 256;
+  const char* name = nullptr;
   int thread_count = 0;
-  if (PyArg_ParseTuple(args, "i", &thread_count) == 0) return nullptr;
+  if (PyArg_ParseTuple(args, "si", &name, &thread_count) == 0) return nullptr;
+  const Stage stage = StageNamed(name);
   std::vector<CodeUnit> units;
   units.reserve(loaded.size());
-  for (const BenchUnit& unit : loaded) units.push_back(unit.input);
+  for (const BenchUnit& unit : loaded) units.push_back(stage.prepare(unit.input));
   std::atomic<size_t> taken = 0;
   std::atomic<bool> failed = false;
   const auto work = [&] {
-    Optimizer optimizer;
     for (size_t first = 0; (first = taken.fetch_add(kUnitsAtATime)) < units.size();) {
       for (size_t i = first; i < std::min(first + kUnitsAtATime, units.size()); ++i) {
-        if (!optimizer.Optimize(units[i]).ok()) failed = true;
+        if (!stage.run(units[i])) failed = true;
       }
     }
   };
@@ -123,10 +130,14 @@ PyObject* TimeThreads(PyObject* args) {
 }
 
 PyObject* MeasureMemory(PyObject* args) {
+  const char* stage = nullptr;
   int ours = 0;
-  if (PyArg_ParseTuple(args, "p", &ours) == 0) return nullptr;
-  const Match match = MakeMatch("optimizer");
+  if (PyArg_ParseTuple(args, "sp", &stage, &ours) == 0) return nullptr;
+  // These take the memory that the thread has kept, which the meter would not see.
+  const std::tuple<Optimizer, Assembler, Verifier> spares;
+  const Match match = MakeMatch(stage);
   Contender& contender = ours != 0 ? *match.ours : *match.cpython;
+  contender.LeaveOutSharedState();
   const MemoryMeter meter;
   size_t allocations = 0;
   for (const BenchUnit& unit : loaded) {
@@ -140,11 +151,13 @@ PyObject* MeasureMemory(PyObject* args) {
                        MemoryMeter::peak_bytes());
 }
 
-PyObject* CountInstructions(PyObject* /*args*/) {
+PyObject* CountInstructions([[maybe_unused]] PyObject* args) {
 #ifdef CALLGRIND_START_INSTRUMENTATION
+  const char* stage = nullptr;
+  if (PyArg_ParseTuple(args, "s", &stage) == 0) return nullptr;
   Batch batch;
   for (const BenchUnit& unit : loaded) batch.push_back(&unit);
-  const Match match = MakeMatch("optimizer");
+  const Match match = MakeMatch(stage);
   match.ours->Prepare(batch);
   CALLGRIND_START_INSTRUMENTATION;
   match.ours->Run();

@@ -3,20 +3,50 @@
 #include <stdexcept>
 
 #include "flowgraph/compile/bytecode/assemble.h"
+#include "flowgraph/compile/capi/handles.h"
 #include "flowgraph/compile/optimize.h"
+#include "flowgraph/compile/rewrite/probes.h"
+#include "flowgraph/compile/verify/verify.h"
 #include "flowgraph/tools/cpython/adapter.h"
 
 namespace flowgraph::cpython {
 namespace {
 
-void Require(bool condition) {
-  if (!condition) throw std::runtime_error("a unit failed in the benchmark");
+// A frontend has just made its tables, and our side gets a fresh copy of its own.
+void Warm(const Metadata& tables) {
+  for (PyObject* dict : {tables.u_names, tables.u_varnames, tables.u_cellvars, tables.u_freevars,
+                         tables.u_fasthidden}) {
+    PyObject* key = nullptr;
+    for (Py_ssize_t at = 0; dict != nullptr && PyDict_Next(dict, &at, &key, nullptr) != 0;) {
+      Require(PyDict_Contains(dict, key) == 1);
+    }
+  }
+}
+
+// A fresh copy of the cache of constants that some units of one file share, without the entries
+// that they have added themselves: in a real compile those are not there yet.
+Ref CacheBefore(std::span<const BenchUnit* const> units) {
+  PyObject* const whole = units.front()->recording.const_cache.get();
+  std::vector<bool> is_theirs(PyDict_GET_SIZE(whole));
+  for (const BenchUnit* unit : units) {
+    std::fill(is_theirs.begin() + unit->recording.cached_before,
+              is_theirs.begin() + unit->recording.cached_after, true);
+  }
+  Ref cache(PyDict_Copy(whole));
+  Require(cache != nullptr);
+  PyObject* key = nullptr;
+  Py_ssize_t at = 0;
+  for (size_t i = 0; PyDict_Next(whole, &at, &key, nullptr) != 0; ++i) {
+    if (is_theirs[i]) Require(PyDict_DelItem(cache.get(), key) == 0);
+  }
+  return cache;
 }
 
 // One unit on its way through CPython's interface.
 struct Replay {
-  explicit Replay(const Recording& from)
+  Replay(const Recording& from, PyObject* cache)
       : recording(&from),
+        const_cache(cache),
         metadata(from.metadata),
         sequence(from.input.Instantiate()),
         consts(PySequence_List(from.input_consts.get())) {}
@@ -28,9 +58,8 @@ struct Replay {
   void Optimize() {
     _PyCfgBuilder* const builder = _PyCfg_FromInstructionSequence(input());
     Require(builder != nullptr &&
-            _PyCfg_OptimizeCodeUnit(builder, consts.get(), recording->const_cache.get(),
-                                    recording->local_count, recording->parameter_count,
-                                    metadata.u_firstlineno) == 0 &&
+            _PyCfg_OptimizeCodeUnit(builder, consts.get(), const_cache, recording->local_count,
+                                    recording->parameter_count, metadata.u_firstlineno) == 0 &&
             _PyCfg_OptimizedCfgToInstructionSequence(
                 builder, &metadata,
                 FLOWGRAPH_IF_LOWERING_TAKES_FLAGS(recording->flags) & stack_depth, &slot_count,
@@ -41,21 +70,19 @@ struct Replay {
   }
 
   void Assemble() {
-    const Ref code(reinterpret_cast<PyObject*>(_PyAssemble_MakeCodeObject(
-        &metadata, recording->const_cache.get(), consts.get(), stack_depth, &output, slot_count,
-        recording->flags, recording->filename.get())));
+    const Ref code(reinterpret_cast<PyObject*>(
+        _PyAssemble_MakeCodeObject(&metadata, const_cache, consts.get(), stack_depth, &output,
+                                   slot_count, recording->flags, recording->filename.get())));
     Require(code != nullptr);
   }
 
   void RunAdapter() {
     Job* const job = StartJob(input());
     Require(job != nullptr);
-    RequestOptimization(*job, consts.get(), recording->const_cache.get(),
-                        recording->parameter_count);
+    RequestOptimization(*job, consts.get(), const_cache, recording->parameter_count);
     Require(RunJob(*job, metadata, recording->flags, &stack_depth, &slot_count) == 0);
-    const Ref code(reinterpret_cast<PyObject*>(
-        MakeCodeObject(metadata, recording->const_cache.get(), consts.get(), recording->flags,
-                       recording->filename.get())));
+    const Ref code(reinterpret_cast<PyObject*>(MakeCodeObject(
+        metadata, const_cache, consts.get(), recording->flags, recording->filename.get())));
     FinishJob(job);
     Require(code != nullptr);
   }
@@ -67,6 +94,7 @@ struct Replay {
   }
 
   const Recording* recording;
+  PyObject* const_cache;
   Metadata metadata;
   Ref sequence;
   Ref consts;
@@ -85,9 +113,22 @@ class Replayer : public Contender {
 
   void Prepare(std::span<const BenchUnit* const> batch) override {
     FreeAll();
-    for (const BenchUnit* unit : batch) setup_(replays_.emplace_back(unit->recording));
+    std::vector<PyObject*> caches;
+    for (auto first = batch.begin(); first != batch.end();) {
+      const auto end = std::find_if(first, batch.end(), [first](const BenchUnit* unit) {
+        return unit->recording.const_cache != (*first)->recording.const_cache;
+      });
+      caches_.push_back(copies_caches_ ? CacheBefore({first, end}) : Ref(PyDict_New()));
+      caches.insert(caches.end(), end - first, caches_.back().get());
+      first = end;
+    }
+    for (size_t i = 0; i < batch.size(); ++i) {
+      Warm(batch[i]->recording.metadata);
+      setup_(replays_.emplace_back(batch[i]->recording, caches[i]));
+    }
   }
 
+  void LeaveOutSharedState() override { copies_caches_ = false; }
   void Run() override {
     for (Replay& replay : replays_) work_(replay);
   }
@@ -96,30 +137,75 @@ class Replayer : public Contender {
   void FreeAll() {
     for (Replay& replay : replays_) replay.Free();
     replays_.clear();
+    caches_.clear();
   }
 
   Step setup_;
   Step work_;
   std::vector<Replay> replays_;
+  std::vector<Ref> caches_;
+  bool copies_caches_ = true;
 };
 
 class OurOptimizer : public Contender {
  public:
+  using Call = bool (*)(Optimizer&, fg_unit&);
+  explicit OurOptimizer(Call call) : call_(call) {}
+
   void Prepare(std::span<const BenchUnit* const> batch) override {
     units_.clear();
-    for (const BenchUnit* unit : batch) units_.push_back(unit->input);
+    for (const BenchUnit* unit : batch) units_.push_back({unit->input, std::nullopt});
   }
-
   void Run() override {
-    for (CodeUnit& unit : units_) {
-      Require(optimizer_.Optimize(unit).ok());
-      unit.sequence = Sequence();
-      unit.consts = std::vector<Constant>();
+    for (fg_unit& handle : units_) {
+      Require(call_(optimizer_, handle));
+      handle.unit.sequence = Sequence();
+      handle.unit.consts = std::vector<Constant>();
+      handle.info.reset();
     }
   }
 
  private:
+  Call call_;
   Optimizer optimizer_;
+  std::vector<fg_unit> units_;
+};
+
+CodeUnit CompileAndDecode(const CodeUnit& input) {
+  CodeUnit compiled = input;
+  Require(Optimize(compiled).ok());
+  return Decode(Assemble(compiled).value()).value();
+}
+
+// A batch is no whole module, so the rules that reach into nested code are left out.
+bool VerifyStrictly(CodeUnit& unit) {
+  const std::vector<Problem> problems = Verifier().VerifyUnit(unit, {.strict = true});
+  return std::ranges::count(problems, Severity::kError, &Problem::severity) == 0;
+}
+
+bool ProbeEachLine(CodeUnit& unit) {
+  using enum Opcode;
+  absl::StatusOr<Editor> editor = Editor::Open(unit);
+  const auto probe = [](int32_t) {
+    return Snippet().Named(kLoadGlobal, "probe", 1).Add(kCall, 0).Add(kPopTop);
+  };
+  return editor.ok() && ProbeLines(*editor, probe).ok() && editor->Build().ok();
+}
+
+class OurStage : public Contender {
+ public:
+  explicit OurStage(Stage stage) : stage_(stage) {}
+
+  void Prepare(std::span<const BenchUnit* const> batch) override {
+    units_.clear();
+    for (const BenchUnit* unit : batch) units_.push_back(stage_.prepare(unit->input));
+  }
+  void Run() override {
+    for (CodeUnit& unit : units_) Require(stage_.run(unit));
+  }
+
+ private:
+  Stage stage_;
   std::vector<CodeUnit> units_;
 };
 
@@ -147,16 +233,35 @@ class OurAssembler : public Contender {
 
 }  // namespace
 
+Stage StageNamed(std::string_view name) {
+  if (name == "verifier") return {CompileAndDecode, VerifyStrictly};
+  if (name == "editor") return {CompileAndDecode, ProbeEachLine};
+  if (name != "optimizer") throw std::invalid_argument("unknown stage");
+  return {[](const CodeUnit& input) { return input; },
+          [](CodeUnit& unit) { return Optimize(unit).ok(); }};
+}
+
 Match MakeMatch(std::string_view stage) {
   const Replayer::Step nothing = [](Replay&) {};
-  if (stage == "optimizer") {
-    return {std::make_unique<Replayer>(nothing,
-                                       [](Replay& replay) {
-                                         replay.Optimize();
-                                         replay.Free();
-                                       }),
-            std::make_unique<OurOptimizer>()};
+  const auto beside_optimizer = [nothing](std::unique_ptr<Contender> ours,
+                                          bool is_compiled = false) {
+    const Replayer::Step optimize = [](Replay& replay) {
+      replay.Optimize();
+      replay.Free();
+    };
+    return Match{std::make_unique<Replayer>(nothing, optimize), std::move(ours), is_compiled};
+  };
+  const std::pair<std::string_view, OurOptimizer::Call> calls[] = {
+      {"optimizer", [](Optimizer& reused, fg_unit& in) { return reused.Optimize(in.unit).ok(); }},
+      {"free", [](Optimizer&, fg_unit& in) { return Optimize(in.unit).ok(); }},
+      {"c", [](Optimizer&, fg_unit& in) { return fg_optimize(nullptr, &in, 0) == nullptr; }}};
+  for (const auto& [name, call] : calls) {
+    if (stage == name) return beside_optimizer(std::make_unique<OurOptimizer>(call));
   }
+  if (stage == "verifier" || stage == "editor") {
+    return beside_optimizer(std::make_unique<OurStage>(StageNamed(stage)), true);
+  }
+  if (stage == "read" || stage == "write") return MakePycMatch(stage == "write");
   if (stage == "assembler") {
     return {std::make_unique<Replayer>([](Replay& replay) { replay.Optimize(); },
                                        [](Replay& replay) {

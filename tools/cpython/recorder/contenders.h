@@ -3,6 +3,7 @@
 
 #include <memory>
 #include <span>
+#include <stdexcept>
 #include <string_view>
 #include <utility>
 
@@ -13,6 +14,8 @@ namespace flowgraph::cpython {
 struct BenchUnit {
   Recording recording;
   CodeUnit input;
+  size_t compiled_size;  // in instructions
+  bool is_module;
 };
 
 // Prepare() makes fresh input for a batch, as a frontend would just have, and is not timed. Run()
@@ -26,14 +29,29 @@ class Contender {
 
   virtual void Prepare(std::span<const BenchUnit* const> batch) = 0;
   virtual void Run() = 0;
+  // What the units of a file share is no part of the memory that one of them takes.
+  virtual void LeaveOutSharedState() {}
 };
 
 struct Match {
   std::unique_ptr<Contender> cpython;
   std::unique_ptr<Contender> ours;
+  bool ours_takes_compiled_code = false;  // and so is counted by those instructions
 };
 
-// `stage` is "optimizer", "assembler", or "adapter" for both of them behind CPython's interface.
+inline void Require(bool condition) {
+  if (!condition) throw std::runtime_error("a unit failed in the benchmark");
+}
+
+// _flowgraph.pyi lists the stages.
 Match MakeMatch(std::string_view stage);
+// Our work in the stages "optimizer", "verifier" and "editor", on tools that the thread lends.
+struct Stage {
+  CodeUnit (*prepare)(const CodeUnit& input);
+  bool (*run)(CodeUnit& unit);
+};
+Stage StageNamed(std::string_view name);
+// marshal.loads() and ReadPyc(), or marshal.dumps() and WritePyc(), on the modules of a batch.
+Match MakePycMatch(bool writes);
 
 }  // namespace flowgraph::cpython

@@ -132,6 +132,7 @@ int __wrap__PyCfg_OptimizeCodeUnit(_PyCfgBuilder* builder, PyObject* consts, PyO
     recording.input_consts.reset(PySequence_List(consts));
     if (!recording.input_consts) return -1;
     recording.const_cache = NewRef(const_cache);
+    recording.cached_before = PyDict_GET_SIZE(const_cache);
     recording.local_count = local_count;
     recording.parameter_count = parameter_count;
   }
@@ -158,6 +159,7 @@ PyCodeObject* __wrap__PyAssemble_MakeCodeObject(Metadata* metadata, PyObject* co
       metadata, const_cache, consts, stack_depth, sequence, slot_count, flags, filename);
   if (recorded != nullptr && code != nullptr) {
     recorded->back().code = NewRef(reinterpret_cast<PyObject*>(code));
+    recorded->back().cached_after = PyDict_GET_SIZE(const_cache);
     recorded->back().slot_names = NewRef(code->co_localsplusnames);
   }
   return code;

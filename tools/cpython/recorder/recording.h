@@ -28,6 +28,8 @@ struct Recording {
   SequenceCopy input;
   Ref input_consts;
   Ref const_cache;
+  Py_ssize_t cached_before = 0;  // its entries up to this unit's turn
+  Py_ssize_t cached_after = 0;
   int local_count = 0;
   int parameter_count = 0;
   Metadata metadata{};

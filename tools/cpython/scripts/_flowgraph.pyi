@@ -31,17 +31,23 @@ def load(compile: Compile, /) -> None:
 def clear() -> None: ...
 
 
-def time(stage: str, min_size: int, end_size: int, round: int, /) -> tuple[int, int, float, float]:
-    """One round over the units of a size: units, instructions, CPython's seconds and ours."""
+def time(stage: str, min_size: int, end_size: int, round: int,
+         /) -> tuple[int, int, int, float, float]:
+    """One round over the units of a size: units, CPython's instructions and ours, and the seconds.
+
+    Beside CPython's optimiser run "optimizer", "free" (with no Optimizer), "c" (the same from C),
+    "verifier" and "editor" (a probe on each line). The others are "assembler", "adapter" (both
+    stages inside CPython), and "read" and "write" for .pyc files.
+    """
 
 
-def time_threads(count: int, /) -> float:
-    """The seconds that this many threads take to optimise all units once."""
+def time_threads(stage: str, count: int, /) -> float:
+    """The seconds that this many threads take for all units."""
 
 
-def memory(ours: bool, /) -> tuple[float, int]:
+def memory(stage: str, ours: bool, /) -> tuple[float, int]:
     """Allocations per unit, and the peak in bytes, with a unit's input counted."""
 
 
-def count_instructions() -> None:
-    """Optimises all units with callgrind's instrumentation on."""
+def count_instructions(stage: str, /) -> None:
+    """Runs the stage on all units with callgrind's instrumentation on."""

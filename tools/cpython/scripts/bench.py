@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import itertools
 import platform
 import re
 import statistics
@@ -17,21 +18,28 @@ from shapes import SHAPES
 
 ANY_SIZE = (0, sys.maxsize)
 SIZE_CLASSES = [(0, 16), (16, 64), (64, 256), (256, 1024), (1024, sys.maxsize)]
+STAGES = {"free": "the free Optimize", "c": "fg_optimize with no optimizer",
+          "assembler": "assembler", "adapter": "both, behind CPython's interface",
+          "verifier": "verifier, beside the optimiser", "editor": "editor, beside the optimiser",
+          "read": "ReadPyc, beside marshal.loads", "write": "WritePyc, beside marshal.dumps"}
+TOOLS = ("optimizer", "verifier", "editor")
 SMALL_SHAPE, LARGE_SHAPE = 20_000, 200_000
 
 
 class Timing(NamedTuple):
     units: int
     instructions: int
+    our_instructions: int
     cpython: float
     ours: float
 
     @property
     def ratio(self) -> float:
-        return self.cpython / self.ours
+        return (self.cpython / self.instructions) / (self.ours / self.our_instructions)
 
     def row(self, title: str) -> str:
-        cpython, ours = (1e9 * seconds / self.instructions for seconds in self[2:])
+        cpython = 1e9 * self.cpython / self.instructions
+        ours = 1e9 * self.ours / self.our_instructions
         return (f"{title:<32} {self.units:>7} {self.instructions:>12} "
                 f"{cpython:>10.1f} {ours:>10.1f} {self.ratio:>7.2f}")
 
@@ -67,10 +75,10 @@ def load_shape(name: str, size: int) -> None:
     _flowgraph.load(lambda: compile(SHAPES[name](size), name, "exec"))
 
 
-def instructions_executed(name: str, size: int) -> int:
+def instructions_executed(stage: str, name: str, size: int) -> int:
     report = subprocess.run(
         ["valgrind", "--tool=callgrind", "--instr-atstart=no", "--callgrind-out-file=/dev/null",
-         sys.executable, "-B", __file__, "--count", name, str(size)],
+         sys.executable, "-B", __file__, "--count", stage, name, str(size)],
         capture_output=True, text=True, check=True).stderr
     return int(re.findall(r"Collected : (\d+)", report)[0])
 
@@ -79,28 +87,32 @@ def report_shapes(rounds: int, size: int) -> None:
     heading(f"shapes, {size} statements")
     for name in SHAPES:
         load_shape(name, size)
-        memory = _flowgraph.memory(True)[1] / _flowgraph.memory(False)[1]
-        print(measure("optimizer", rounds).row(name), f"  {memory:.0%} of the memory", flush=True)
+        cpythons_peak = _flowgraph.memory("optimizer", False)[1]
+        for stage in TOOLS:
+            memory = _flowgraph.memory(stage, True)[1] / cpythons_peak
+            print(measure(stage, rounds).row(f"{name}: {stage}"), f"  {memory:.0%} of the memory",
+                  flush=True)
 
 
 def report_scaling() -> None:
     print(f"\ngrowth from {SMALL_SHAPE} to {LARGE_SHAPE} statements")
-    for name in SHAPES:
-        peaks = []
+    for name, stage in itertools.product(SHAPES, TOOLS):
+        peaks, work = [], []
         for size in (SMALL_SHAPE, LARGE_SHAPE):
             load_shape(name, size)
-            peaks.append(_flowgraph.memory(True)[1])
-        work = instructions_executed(name, LARGE_SHAPE) / instructions_executed(name, SMALL_SHAPE)
-        print(f"{name:<32} instructions executed x{work:.2f}, memory x{peaks[1] / peaks[0]:.2f}",
-              flush=True)
+            peaks.append(_flowgraph.memory(stage, True)[1])
+            work.append(instructions_executed(stage, name, size))
+        print(f"{name + ': ' + stage:<32} instructions executed x{work[1] / work[0]:.2f}, "
+              f"memory x{peaks[1] / peaks[0]:.2f}", flush=True)
 
 
-def report_threads(rounds: int) -> None:
+def report_threads(stage: str, rounds: int) -> None:
     # The two sides cannot take turns on small batches here, so a ratio is noisy and needs repeats.
-    ratios = [_flowgraph.time_threads(1) / _flowgraph.time_threads(2) for _ in range(7 * rounds)]
+    ratios = [_flowgraph.time_threads(stage, 1) / _flowgraph.time_threads(stage, 2)
+              for _ in range(3 * rounds)]
     low, median, high = statistics.quantiles(ratios)
-    print(f"two threads over one: {median:.2f} "
-          f"(half of {len(ratios)} tries lie between {low:.2f} and {high:.2f})")
+    print(f"{stage}, two threads over one: {median:.2f} "
+          f"(half of {len(ratios)} tries lie between {low:.2f} and {high:.2f})", flush=True)
 
 
 def report_files(paths: list[Path], rounds: int) -> float:
@@ -116,12 +128,14 @@ def report_files(paths: list[Path], rounds: int) -> float:
     heading("all units")
     whole = measure("optimizer", rounds)
     print(whole.row("optimiser"))
-    print(measure("assembler", rounds).row("assembler"))
-    print(measure("adapter", rounds).row("both, behind CPython's interface"), end="\n\n")
+    for stage, title in STAGES.items():
+        print(measure(stage, rounds).row(title), flush=True)
+    print()
     for side, ours in (("CPython", False), ("flowgraph", True)):
-        allocations, peak = _flowgraph.memory(ours)
+        allocations, peak = _flowgraph.memory("optimizer", ours)
         print(f"{side}: {allocations:.1f} allocations per unit, peak memory {peak / 1e6:.2f} MB")
-    report_threads(rounds)
+    for stage in TOOLS:
+        report_threads(stage, rounds)
     print(f"CPython's optimiser is {whole.cpython / compile_seconds:.0%} of compile()")
     return whole.ratio
 
@@ -134,18 +148,21 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5, help="take the median of this many")
     parser.add_argument("--scaling", action="store_true",
                         help="also measure the shapes at ten times the size; takes minutes")
-    parser.add_argument("--count", nargs=2, help=argparse.SUPPRESS)
+    parser.add_argument("--count", nargs=3, help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.rounds < 1 or not all(path.exists() for path in args.paths):
         parser.error("--rounds must be positive, and every PATH must exist")
     gc.disable()
     if args.count:
-        load_shape(args.count[0], int(args.count[1]))
-        _flowgraph.count_instructions()
+        load_shape(args.count[1], int(args.count[2]))
+        _flowgraph.count_instructions(args.count[0])
         return
     print(f"CPython {platform.python_version()}; nanoseconds per input instruction, "
           f"the median of {args.rounds} rounds")
     if not args.paths:
+        command = Path(__file__).parents[2] / "bench-package"
+        sys.stdout.flush()
+        subprocess.run([command, "--python=%d.%d" % sys.version_info[:2]], check=True)
         report_shapes(args.rounds, SMALL_SHAPE)
     if args.scaling:
         report_shapes(args.rounds, LARGE_SHAPE)
