@@ -1,4 +1,4 @@
-// Meanings of numeric arguments that all supported versions share.
+// Meanings of numeric arguments, which are the same in all versions that have them.
 #pragma once
 
 #include <cstdint>

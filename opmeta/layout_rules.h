@@ -26,6 +26,8 @@ inline constexpr Adjacency kAdjacencies[] = {
     {Opcode::kPopJumpIfNotNone, Opcode::kNotTaken},
     {Opcode::kEndSend, Opcode::kNotTaken},
     {Opcode::kEndFor, Opcode::kPopIter},
+    // Where there is no POP_ITER, an exhausted FOR_ITER skips both of these unseen.
+    {Opcode::kEndFor, Opcode::kPopTop},
     // In between, a slot that handlers take for a cell is empty.
     {Opcode::kLoadFastAndClear, Opcode::kMakeCell},
 };
@@ -62,7 +64,7 @@ constexpr bool IsPrefixOpcode(Opcode opcode) {
 constexpr bool UsesPreviousHandler(Opcode opcode, int32_t arg) {
   using enum Opcode;
   return opcode == kCall || opcode == kCallKw || opcode == kCallFunctionEx || opcode == kSend ||
-         opcode == kForIter || opcode == kLoadAttr ||
+         opcode == kForIter || opcode == kLoadAttr || opcode == kBinarySubscr ||
          (opcode == kBinaryOp && arg == static_cast<int32_t>(BinaryOperator::kSubscript));
 }
 

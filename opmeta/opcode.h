@@ -164,6 +164,18 @@ enum class Opcode : uint8_t {
   kInterpreterExit = 152,
   kReserved = 153,
   kTraceRecord = 154,
+  kBeforeAsyncWith = 155,
+  kBeforeWith = 156,
+  kBinarySubscr = 157,
+  kBuildConstKeyMap = 158,
+  kEndAsyncForNoLabel = 159,
+  kLoadAssertionError = 160,
+  kLoadMethod = 161,
+  kLoadSuperMethod = 162,
+  kLoadZeroSuperAttr = 163,
+  kLoadZeroSuperMethod = 164,
+  kReturnConst = 165,
+  kInstrumentedReturnConst = 166,
 };
 
 }  // namespace flowgraph

@@ -6,12 +6,14 @@
 #include <utility>
 
 #include "flowgraph/opmeta/generated/opcode_names.h"
+#include "flowgraph/opmeta/traits.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph {
 
 std::string_view OpcodeName(Opcode opcode) {
-  const auto index = static_cast<size_t>(opcode);
+  const auto index =
+      static_cast<size_t>(internal::EndsAsyncLoop(opcode) ? Opcode::kEndAsyncFor : opcode);
   return index < std::size(internal::kOpcodeNames) ? internal::kOpcodeNames[index] : "";
 }
 
@@ -34,6 +36,13 @@ std::optional<Opcode> OpcodeFromName(std::string_view name) {
       std::lower_bound(kByName.data(), kByName.data() + kByName.size(), std::pair(upper, Opcode{}));
   if (found == kByName.data() + kByName.size() || found->first != upper) return std::nullopt;
   return found->second;
+}
+
+std::optional<Opcode> OpcodeNamed(std::string_view name, PythonVersion version) {
+  const std::optional<Opcode> opcode = OpcodeFromName(name);
+  const bool has_no_label = opcode == Opcode::kEndAsyncFor &&
+                            internal::VersionOf(version).Has(Opcode::kEndAsyncForNoLabel);
+  return has_no_label ? Opcode::kEndAsyncForNoLabel : opcode;
 }
 
 std::optional<int> OpcodeNumber(Opcode opcode, PythonVersion version) {

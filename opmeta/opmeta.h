@@ -14,6 +14,9 @@ namespace flowgraph {
 std::string_view OpcodeName(Opcode opcode);
 // Ignores case.
 std::optional<Opcode> OpcodeFromName(std::string_view name);
+// The same, but for the one name that means two opcodes: where END_ASYNC_FOR is no jump, as in
+// 3.13, this gives kEndAsyncForNoLabel.
+std::optional<Opcode> OpcodeNamed(std::string_view name, PythonVersion version);
 
 // CPython's number for the opcode (256 and up for pseudo-ops), if `version` has it, and back.
 std::optional<int> OpcodeNumber(Opcode opcode, PythonVersion version);
@@ -56,10 +59,14 @@ constexpr bool IsSetup(Opcode opcode) {
 // Whether the argument is a label.
 constexpr bool HasTarget(Opcode opcode) { return IsJump(opcode) || IsSetup(opcode); }
 
+constexpr bool IsReturn(Opcode opcode) {
+  return opcode == Opcode::kReturnValue || opcode == Opcode::kReturnConst;
+}
+
 // Returns or raises.
 constexpr bool IsExit(Opcode opcode) {
   using enum Opcode;
-  return opcode == kReturnValue || opcode == kRaiseVarargs || opcode == kReraise;
+  return IsReturn(opcode) || opcode == kRaiseVarargs || opcode == kReraise;
 }
 
 // False for the instructions that do no work, and to which CPython may give any handler.

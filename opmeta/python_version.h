@@ -7,7 +7,8 @@
 
 namespace flowgraph {
 
-enum class PythonVersion : uint8_t { k3_14, k3_15 };
+// The values never change, and so say nothing about which version is older.
+enum class PythonVersion : uint8_t { k3_14, k3_15, k3_13 };
 
 inline constexpr PythonVersion kDefaultPythonVersion = PythonVersion::k3_14;
 

@@ -72,7 +72,7 @@ constexpr std::array<Traits, 256> MakeTraitTable() {
   give(kResumes, {kResume});
   give(kDoesNothing | kMayBeDropped, {kNop});
   give(kLoadsLiteral | kMayPushLiteral, {kLoadConst, kLoadSmallInt, kLoadCommonConstant});
-  give(kIndexesConsts, {kLoadConst});
+  give(kIndexesConsts, {kLoadConst, kReturnConst});
   give(kCopies | kMayPushLiteral, {kCopy});
   give(kSwaps, {kSwap});
   give(kLoadsLocal, {kLoadFast, kLoadFastCheck, kLoadFastBorrow, kLoadFastLoadFast,
@@ -106,6 +106,10 @@ constexpr std::array<Traits, 256> MakeTraitTable() {
 inline constexpr std::array<Traits, 256> kTraitTable = MakeTraitTable();
 
 constexpr Traits TraitsOf(Opcode opcode) { return kTraitTable[static_cast<uint8_t>(opcode)]; }
+
+constexpr bool EndsAsyncLoop(Opcode opcode) {
+  return opcode == Opcode::kEndAsyncFor || opcode == Opcode::kEndAsyncForNoLabel;
+}
 
 // The two accesses that a superinstruction stands for.
 constexpr std::pair<Opcode, Opcode> HalvesOf(Opcode pair) {

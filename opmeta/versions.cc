@@ -2,6 +2,7 @@
 
 #include <iterator>
 
+#include "flowgraph/opmeta/generated/python313.h"
 #include "flowgraph/opmeta/generated/python314.h"
 #include "flowgraph/opmeta/generated/python315.h"
 
@@ -9,17 +10,22 @@ namespace flowgraph {
 namespace internal {
 namespace {
 
+constexpr OpTable kOps313(python313::kFacts);
 constexpr OpTable kOps314(python314::kFacts);
 constexpr OpTable kOps315(python315::kFacts);
 
-constexpr PythonVersion kSupported[] = {PythonVersion::k3_14, PythonVersion::k3_15};
+constexpr PythonVersion kSupported[] = {PythonVersion::k3_13, PythonVersion::k3_14,
+                                        PythonVersion::k3_15};
 
+// In the order of PythonVersion.
 constexpr Version kVersions[] = {
     {
         .name = "3.14",
         .matched_release = "3.14.10",
         .facts = python314::kFacts,
         .ops = kOps314,
+        .folds_operators = true,
+        .inverts_tests = true,
         .lowering_adds_generator_prefix = true,
         .literals_are_common_constants = false,
         .added_jumps_inherit_handler = false,
@@ -27,6 +33,12 @@ constexpr Version kVersions[] = {
         .borrows_stop_at_empty_block = true,
         .borrows_blame_first_instruction = true,
         .has_frozendict = false,
+        .marshals_slices = true,
+        .marks_parameter_slots = true,
+        .dis_names_tests = true,
+        .flags_docstring = true,
+        .defers_annotations = true,
+        .null_is_a_reference = true,
         .iterators_have_index = false,
         .resume_outermost_flag = 4,
     },
@@ -35,6 +47,8 @@ constexpr Version kVersions[] = {
         .matched_release = "3.15.2",
         .facts = python315::kFacts,
         .ops = kOps315,
+        .folds_operators = true,
+        .inverts_tests = true,
         .lowering_adds_generator_prefix = false,
         .literals_are_common_constants = true,
         .added_jumps_inherit_handler = true,
@@ -42,11 +56,40 @@ constexpr Version kVersions[] = {
         .borrows_stop_at_empty_block = false,
         .borrows_blame_first_instruction = false,
         .has_frozendict = true,
+        .marshals_slices = true,
+        .marks_parameter_slots = true,
+        .dis_names_tests = true,
+        .flags_docstring = true,
+        .defers_annotations = true,
+        .null_is_a_reference = true,
         .iterators_have_index = true,
         .resume_outermost_flag = 8,
     },
+    {
+        .name = "3.13",
+        .matched_release = "3.13.18",
+        .facts = python313::kFacts,
+        .ops = kOps313,
+        .folds_operators = false,
+        .inverts_tests = false,
+        .lowering_adds_generator_prefix = true,
+        .literals_are_common_constants = false,
+        .added_jumps_inherit_handler = false,
+        .jump_line_crosses_empty_blocks = false,
+        .borrows_stop_at_empty_block = false,
+        .borrows_blame_first_instruction = false,
+        .has_frozendict = false,
+        .marshals_slices = false,
+        .marks_parameter_slots = false,
+        .dis_names_tests = false,
+        .flags_docstring = false,
+        .defers_annotations = false,
+        .null_is_a_reference = false,
+        .iterators_have_index = false,
+        .resume_outermost_flag = 4,
+    },
 };
-static_assert(std::size(kVersions) == std::size(kSupported));
+static_assert(std::size(kVersions) == kVersionCount && std::size(kSupported) == kVersionCount);
 
 }  // namespace
 

@@ -14,6 +14,14 @@ struct Version {
   const VersionFacts& facts;
   const OpTable& ops;
 
+  // The passes and rules that would make an opcode run only where it exists.
+  constexpr bool Has(Opcode opcode) const { return ops[opcode].number >= 0; }
+
+  // The optimiser folds operators and displays, and looks past NOPs for their operands. Otherwise
+  // the frontend has done that, and left only tuples of constants that stand side by side.
+  bool folds_operators;
+  // UNARY_NOT merges with the IS_OP or CONTAINS_OP in front of it.
+  bool inverts_tests;
   // RETURN_GENERATOR and POP_TOP come from lowering, not from the frontend.
   bool lowering_adds_generator_prefix;
   // None, '', True, False and -1 load by LOAD_COMMON_CONSTANT.
@@ -29,11 +37,24 @@ struct Version {
   // instruction.
   bool borrows_blame_first_instruction;
   bool has_frozendict;
+  bool marshals_slices;
+  // The kinds of a frame's slots tell which are parameters.
+  bool marks_parameter_slots;
+  // `dis` says in words what IS_OP and CONTAINS_OP test.
+  bool dis_names_tests;
+  // A flag says that the first constant is the docstring. Otherwise any str there is one.
+  bool flags_docstring;
+  // Annotations are evaluated by __annotate__ functions.
+  bool defers_annotations;
+  // NULL on the stack may be copied or dropped like an object.
+  bool null_is_a_reference;
   // An iterator takes two stack slots: itself and NULL, or a sequence and an index into it.
   bool iterators_have_index;
   // The flag in RESUME's argument for a yield whose only handler is the generator's own.
   int32_t resume_outermost_flag;
 };
+
+inline constexpr size_t kVersionCount = 3;
 
 bool IsSupported(PythonVersion version);
 

@@ -5,7 +5,7 @@ project=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 build=$project/build
 # shellcheck disable=SC2034  # for the scripts that source this
 reference_home=${FLOWGRAPH_REFERENCE_DIR:-$build/reference}
-python_versions=(3.14 3.15)
+python_versions=(3.13 3.14 3.15)
 
 say() { echo "flowgraph: $*" >&2; }
 die() { say "$@"; exit 1; }

@@ -22,10 +22,18 @@ BANNER = "// Written by tools/generate-tables. Do not edit.\n// clang-format off
 # These exist only inside a running interpreter, never in a code unit.
 RUNTIME_ONLY = re.compile(
     "INSTRUMENTED_.*|ENTER_EXECUTOR|INTERPRETER_EXIT|EXIT_INIT_CHECK|RESERVED|TRACE_RECORD")
+# Where these exist, the frontend has replaced them by the time that it adds an instruction.
+FRONTEND_ONLY = re.compile("LOAD_(SUPER_|ZERO_SUPER_)?METHOD|LOAD_ZERO_SUPER_ATTR")
 
 
 def opcode_names() -> list[str]:
     return sorted(dis.opmap, key=lambda name: (bool(RUNTIME_ONLY.fullmatch(name)), name))
+
+
+def our_name(name: str) -> str:
+    """An opcode is a jump in all versions or in none, so this one counts as two."""
+    has_no_label = name == "END_ASYNC_FOR" and dis.opmap[name] not in dis.hasjrel
+    return name + "_NO_LABEL" if has_no_label else name
 
 
 def enumerator(name: str) -> str:
@@ -37,10 +45,19 @@ def metadata_header() -> str:
     return (usr / f"include/python{VERSION}/internal/pycore_opcode_metadata.h").read_text()
 
 
+def pseudo_counts(name: str) -> tuple[int, int]:
+    """The values popped and pushed, by an opcode that does not do both."""
+    effect = dis.stack_effect(dis.opmap[name], 0, jump=True) if dis.opmap[name] > 255 else 0
+    return max(-effect, 0), max(effect, 0)
+
+
 def count_formulas(header: str, which: str) -> dict[str, str]:
     body = re.search(rf"int _PyOpcode_num_{which}\([^;]*?\{{(.*?)default:", header, re.S)
     assert body, f"no _PyOpcode_num_{which} in the metadata header"
-    return dict(re.findall(r"case (\w+):\s+return (.*);", body[1]))
+    # Older headers leave the pseudo-ops out, and spell the low bit of 2 or 3 another way.
+    formulas = {name: str(pseudo_counts(name)[which == "pushed"]) for name in dis.opmap}
+    text = body[1].replace("((oparg == 3) ? 1 : 0)", "(oparg & 1)")
+    return formulas | dict(re.findall(r"case (\w+):\s+return (.*);", text))
 
 
 def fit_count(name: str, formula: str) -> str:
@@ -82,11 +99,12 @@ def opcode_rows() -> Iterable[str]:
     flags = dict(re.findall(r"\[(\w+)\] = \{ true, [-\w]+, (.*?)\},", header))
     for name in opcode_names():
         number = dis.opmap[name]
-        kind, shift = ("kInvalid", 0) if RUNTIME_ONLY.fullmatch(name) else operand(number)
-        checks_interrupts = "HAS_EVAL_BREAK_FLAG" in flags[name]
-        may_raise = "HAS_ERROR_FLAG" in flags[name] or checks_interrupts
-        yield (f"    {{Opcode::{enumerator(name)}, {number}, Operand::{kind}, {shift}, "
-               f"{OPCODE._inline_cache_entries.get(name, 0)}, "
+        is_stored = not RUNTIME_ONLY.fullmatch(name) and not FRONTEND_ONLY.fullmatch(name)
+        kind, shift = operand(number) if is_stored else ("kInvalid", 0)
+        checks_interrupts = "HAS_EVAL_BREAK_FLAG" in flags.get(name, "")
+        may_raise = "HAS_ERROR_FLAG" in flags.get(name, "") or checks_interrupts
+        yield (f"    {{Opcode::{enumerator(our_name(name))}, {number}, Operand::{kind}, "
+               f"{shift}, {OPCODE._inline_cache_entries.get(name, 0)}, "
                f"{fit_count(name, pops[name])}, {fit_count(name, pushes[name])}, "
                f"{str(checks_interrupts).lower()}, {str(may_raise).lower()}}},")
 
@@ -94,6 +112,8 @@ def opcode_rows() -> Iterable[str]:
 def array(kind: str, name: str, items: Iterable[str]) -> str:
     body = textwrap.fill(", ".join(items), 100, initial_indent="    ", subsequent_indent="    ",
                          break_on_hyphens=False, break_long_words=False)
+    if not body:
+        return f"inline constexpr std::span<const {kind}> {name};\n"
     return f"inline constexpr {kind} {name}[] = {{\n{body}}};\n"
 
 
@@ -113,7 +133,8 @@ def printable_edges() -> Iterable[str]:
 
 def version_header() -> str:
     magic = int.from_bytes(importlib.util.MAGIC_NUMBER[:2], "little")
-    common = (c.__name__ if isinstance(c, type) else repr(c) for c in OPCODE._common_constants)
+    common = (c.__name__ if isinstance(c, type) else repr(c)
+              for c in getattr(OPCODE, "_common_constants", ()))
     return "\n".join([
         BANNER,
         '#include "flowgraph/opmeta/facts.h"\n',
@@ -124,7 +145,7 @@ def version_header() -> str:
         strings("kUnaryIntrinsics", OPCODE._intrinsic_1_descs),
         strings("kBinaryIntrinsics", OPCODE._intrinsic_2_descs),
         strings("kCommonConstants", common),
-        strings("kSpecialMethods", OPCODE._special_method_names),
+        strings("kSpecialMethods", getattr(OPCODE, "_special_method_names", ())),
         strings("kFunctionAttributes", DIS.FUNCTION_ATTR_FLAGS),
         array("char32_t", "kPrintableEdges", printable_edges()),
         "inline constexpr VersionFacts kFacts = {",
@@ -137,7 +158,7 @@ def enum_headers(opmeta: Path) -> dict[Path, str]:
     """Opcodes keep their numbers for good, so new ones go to the end."""
     names_path = opmeta / "generated/opcode_names.h"
     names = re.findall(r'"([A-Z_0-9]+)"', names_path.read_text()) if names_path.exists() else []
-    names += [name for name in opcode_names() if name not in names]
+    names += [name for name in map(our_name, opcode_names()) if name not in names]
     enum = "\n".join([
         BANNER, "#include <cstdint>\n", "namespace flowgraph {\n",
         "// Every opcode of every supported Python version. The values are ours, not CPython's,",
