@@ -149,6 +149,7 @@ class Optimizer::Impl {
     if (!has_graph_) return NoGraph();
 #pragma GCC unroll 16
     for (const Pass& pass : passes) {
+      if (pass.needs != Opcode::kNop && !graph_.version().Has(pass.needs)) continue;
       pass.run(graph_);
 #ifndef NDEBUG
       if (const std::string broken = internal::FindBrokenInvariant(graph_); !broken.empty()) {

@@ -52,8 +52,10 @@ struct PassInfo {
   bool lowers;
 };
 
-// The pipeline, in order. Some passes run twice.
+// The pipeline of the default version or of another, in order. Some passes run twice. A pass that
+// a version lacks may be asked for, and then does nothing.
 std::vector<PassInfo> Pipeline();
+std::vector<PassInfo> PipelineFor(PythonVersion version);
 
 // Owns the scratch memory, and hands up to 1 MiB of it on to the thread's next one. Use one per
 // thread.

@@ -12,6 +12,8 @@ constexpr Pass kOptimizing[] = {
     {"unreachable", RemoveUnreachable, "empty the blocks that control cannot reach"},
     {"line-numbers", ResolveLineNumbers, "copy shared exits, and pass lines on"},
     {"constant-loads", OptimizeConstantLoads, "shorten constant loads, decide tests on them"},
+    {"constant-returns", FuseConstantReturns, "fuse a constant's load with its return",
+     Opcode::kReturnConst},
     {"peephole", RunPeephole, "fold constants, merge pairs, thread jumps, reduce swaps"},
     {"nops-and-pairs", RemoveNopsAndPairs, "drop NOPs, and pushes that are popped at once"},
     {"unreachable", RemoveUnreachable, "again, now that branches are decided"},
@@ -25,12 +27,14 @@ constexpr Pass kOptimizing[] = {
 
 // CPython: _PyCfg_OptimizedCfgToInstructionSequence
 constexpr Pass kLowering[] = {
-    {"pseudo-branches", LowerPseudoBranches, "expand JUMP_IF_FALSE and JUMP_IF_TRUE"},
+    {"pseudo-branches", LowerPseudoBranches, "expand JUMP_IF_FALSE and JUMP_IF_TRUE",
+     Opcode::kJumpIfTrue},
     {"stack-depth", ComputeStackDepth, "find the deepest the stack gets"},
     {"locals-plus", LayOutLocalsPlus, "number cells by slot, and add the prefix"},
     {"pseudo-ops", LowerPseudoOps, "replace SETUP_*, LOAD_CLOSURE and STORE_FAST_MAYBE_NULL"},
     {"normalize-jumps", NormalizeJumps, "make branches go forward, and add NOT_TAKEN"},
-    {"borrow", BorrowLoads, "load locals without a new reference where that is safe"},
+    {"borrow", BorrowLoads, "load locals without a new reference where that is safe",
+     Opcode::kLoadFastBorrow},
 };
 
 }  // namespace
@@ -40,10 +44,16 @@ std::span<const Pass> LoweringPasses() { return kLowering; }
 
 }  // namespace internal
 
-std::vector<PassInfo> Pipeline() {
+std::vector<PassInfo> Pipeline() { return PipelineFor(kDefaultPythonVersion); }
+
+std::vector<PassInfo> PipelineFor(PythonVersion version) {
   std::vector<PassInfo> passes;
-  for (const auto& pass : internal::kOptimizing) passes.push_back({pass.name, pass.summary, false});
-  for (const auto& pass : internal::kLowering) passes.push_back({pass.name, pass.summary, true});
+  for (const bool lowers : {false, true}) {
+    for (const auto& pass : lowers ? internal::LoweringPasses() : internal::OptimizingPasses()) {
+      if (internal::VersionOf(version).Has(pass.needs))
+        passes.push_back({pass.name, pass.summary, lowers});
+    }
+  }
   return passes;
 }
 

@@ -9,12 +9,28 @@
 #include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/sequence_access.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/traits.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph::internal {
 
 std::string DescribeUnit(const CodeUnit& unit) {
   return Cat("unit ", Quote(unit.QualifiedName(), unit.python));
+}
+
+std::string ListSupportedVersions(std::string_view conjunction) {
+  const std::span<const PythonVersion> versions = SupportedPythonVersions();
+  std::string list;
+  for (const PythonVersion version : versions.first(versions.size() - 1)) {
+    Append(list, list.empty() ? "" : ", ", PythonVersionName(version));
+  }
+  return Cat(list, " ", conjunction, " ", PythonVersionName(versions.back()));
+}
+
+std::string DescribeMissingOpcode(Opcode opcode, PythonVersion version) {
+  return Cat("Python ", PythonVersionName(version),
+             EndsAsyncLoop(opcode) ? " has another opcode of this name: look it up with the version"
+                                   : " has no such opcode");
 }
 
 std::string DescribeInstruction(const CodeUnit& unit, size_t index) {
@@ -113,7 +129,7 @@ std::string OperandChecker::Problem(size_t index) const {
   const Version& version = VersionOf(unit_.python);
   const OpInfo& info = version.ops[instruction.opcode];
   if (OpcodeName(instruction.opcode).empty()) return "unknown opcode";
-  if (info.number < 0) return Cat("Python ", version.name, " has no such opcode");
+  if (info.number < 0) return DescribeMissingOpcode(instruction.opcode, unit_.python);
   if (info.operand == Operand::kInvalid) return "this opcode may not appear in a sequence";
   if (info.operand == Operand::kLabel) {
     if (unit_.sequence.target(index)) return "";

@@ -15,6 +15,10 @@ namespace flowgraph::internal {
 
 // "unit 'f'"
 std::string DescribeUnit(const CodeUnit& unit);
+// "3.13, 3.14 or 3.15", with `conjunction` for the "or".
+std::string ListSupportedVersions(std::string_view conjunction);
+// Why a unit of this version cannot hold an opcode that the version lacks.
+std::string DescribeMissingOpcode(Opcode opcode, PythonVersion version);
 // "instruction 3 (POP_TOP, line 7)"
 std::string DescribeInstruction(const CodeUnit& unit, size_t index);
 

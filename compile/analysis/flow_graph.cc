@@ -118,7 +118,7 @@ class FlowGraphBuilder {
     if (block.handler != kNoNode) {
       graph_.edges_.push_back({node, block.handler, EdgeKind::kException});
     }
-    if (opcode == Opcode::kReturnValue) {
+    if (IsReturn(opcode)) {
       graph_.edges_.push_back({node, graph_.exit(), EdgeKind::kReturn});
     } else if (IsExit(opcode)) {
       if (block.handler == kNoNode) {

@@ -118,7 +118,8 @@ class Assembler::Impl {
     internal::EncodeLineTable(unit, layout_, out.linetable);
     out.exceptiontable = EncodeExceptionTable(layout_.ExceptionTable(unit.sequence));
     internal::DescribeSlots(unit, slot_count, cell_slots_, out);
-    out.stacksize = *unit.stack_depth;
+    // CPython gives every code object at least one slot.
+    out.stacksize = std::max(*unit.stack_depth, 1);
     return absl::OkStatus();
   }
 

@@ -198,6 +198,12 @@ class SequenceDecoder {
       notes_.bad_encodings.emplace_back(
           index, "it skips one code unit at its target, and that is an EXTENDED_ARG");
     }
+    if (jump.opcode == Opcode::kForIter && !VersionOf(code_.python).Has(Opcode::kPopIter) &&
+        target + 1 < instructions_.size() &&
+        instructions_[target + 1].start != instructions_[target + 1].offset) {
+      notes_.bad_encodings.emplace_back(
+          index, "it skips two code units at its target, and the second is an EXTENDED_ARG");
+    }
     if (jump.opcode == Opcode::kEndAsyncFor) {
       const std::optional<size_t> named = IndexAt(jump.Target());
       const Opcode there = named ? instructions_[*named].opcode : Opcode::kNop;

@@ -114,6 +114,10 @@ class CodeLister {
               ArgumentOf(code_.bytecode.code, instruction.start, offset), "");
     }
     std::string meaning = describer_.Describe(instruction.opcode, instruction.arg);
+    if ((instruction.opcode == Opcode::kIsOp || instruction.opcode == Opcode::kContainsOp) &&
+        !VersionOf(code_.python).dis_names_tests) {
+      meaning.clear();
+    }
     if (IsJump(instruction.opcode)) {
       meaning = Cat(instruction.opcode == Opcode::kEndAsyncFor ? "from " : "to ",
                     LabelAt(instruction.Target()));

@@ -50,6 +50,9 @@ std::string_view WhyNotLoadable(Constant::Kind kind, std::span<const Constant> i
   if (kind == kFrozenDict && !VersionOf(version).has_frozendict) {
     return "this Python has no frozendict";
   }
+  if (kind == kSlice && !VersionOf(version).marshals_slices) {
+    return "the marshal format of this Python has no slice";
+  }
   const size_t step = kind == kDict || kind == kFrozenDict ? 2 : 1;
   for (size_t i = 0; i < items.size() && (step == 2 || kind == kSet || kind == kFrozenSet);
        i += step) {

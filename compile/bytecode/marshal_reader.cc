@@ -167,11 +167,11 @@ class MarshalReader {
 
   [[gnu::noinline]] Constant MakeContainer(Constant::Kind kind, std::span<const Constant> items) {
     using enum Constant::Kind;
-    if (kind == kTuple || kind == kList || kind == kSlice) {
+    if (kind == kTuple || kind == kList) {
       return Checked(Constant::Container(kind, items));
     }
-    // The others hash their items, to their full depth.
-    for (const Constant& item : items) Keep(item.ExpandedSize());
+    // Sets and dicts hash their items, to their full depth.
+    for (const Constant& item : items) Keep(kind == kSlice ? 0 : item.ExpandedSize());
     if (!error_.ok()) return {};
     const std::string_view cause = WhyNotLoadable(kind, items, version_);
     return cause.empty() ? Checked(Constant::Container(kind, items)) : Fail(Invalid(cause));

@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "flowgraph/compile/bytecode/marshal_format.h"
+#include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/versions.h"
 
@@ -30,15 +31,14 @@ std::string PythonOfMagic(int magic) {
 }
 
 absl::StatusOr<PythonVersion> VersionOfMagic(int magic) {
-  std::string supported;
   for (const PythonVersion version : SupportedPythonVersions()) {
     if (internal::VersionOf(version).facts.magic == magic) return version;
-    internal::Append(supported, supported.empty() ? "" : " and ", PythonVersionName(version));
   }
   const std::string python = PythonOfMagic(magic);
   return internal::Invalid("the file is from ",
                            PythonVersionFromName(python) ? "a pre-release of " : "", "Python ",
-                           python, " (magic number ", magic, "); supported are ", supported);
+                           python, " (magic number ", magic, "); supported are ",
+                           internal::ListSupportedVersions("and"));
 }
 
 }  // namespace

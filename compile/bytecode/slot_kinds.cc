@@ -4,6 +4,8 @@
 
 #include <absl/container/flat_hash_set.h>
 
+#include "flowgraph/opmeta/versions.h"
+
 namespace flowgraph::internal {
 
 // CPython: compute_localsplus_info
@@ -23,9 +25,10 @@ void DescribeSlots(const CodeUnit& unit, int32_t slot_count, std::span<const int
       {unit.kwonly_arg_count, kSlotKeywordArg},
       {(unit.flags & kCoVarArgs) != 0 ? 1 : 0, kSlotVariadicArg | kSlotPositionalArg},
       {(unit.flags & kCoVarKeywords) != 0 ? 1 : 0, kSlotVariadicArg | kSlotKeywordArg}};
+  const bool marks_parameters = VersionOf(unit.python).marks_parameter_slots;
   size_t parameter = 0;
   for (const auto& [count, kind] : parameter_groups) {
-    for (int32_t i = 0; i < count; ++i) mark(parameter++, kind);
+    for (int32_t i = 0; i < count && marks_parameters; ++i) mark(parameter++, kind);
   }
 
   const absl::flat_hash_set<std::string_view> hidden(unit.hidden.begin(), unit.hidden.end());

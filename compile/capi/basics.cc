@@ -40,6 +40,13 @@ int fg_opcode(const char* name) {
   return opcode ? static_cast<int>(*opcode) : -1;
 }
 
+int fg_opcode_in(const char* name, const char* python) {
+  if (python == nullptr || name == nullptr) return fg_opcode(name);
+  const auto version = flowgraph::PythonVersionFromName(python);
+  const auto opcode = version ? flowgraph::OpcodeNamed(name, *version) : std::nullopt;
+  return opcode ? static_cast<int>(*opcode) : -1;
+}
+
 const char* fg_opcode_name(int opcode) {
   // The names are string literals, so they end in a zero byte.
   return opcode >= 0 && opcode <= UINT8_MAX

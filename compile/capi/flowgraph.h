@@ -52,6 +52,8 @@ void fg_buffer_free(fg_buffer* buffer);
 
 int fg_opcode(const char* name);        /* -1 if there is none */
 const char* fg_opcode_name(int opcode); /* "" if there is none */
+/* As fg_opcode(), but for END_ASYNC_FOR, which in 3.13 is another opcode and has no label. */
+int fg_opcode_in(const char* name, const char* python);
 
 /* Constants. A constructor returns NULL if memory runs out. */
 
@@ -120,7 +122,7 @@ typedef struct {
 enum { FG_NAME, FG_QUALNAME, FG_FILENAME };
 enum { FG_NAMES, FG_VARNAMES, FG_CELLVARS, FG_FREEVARS, FG_HIDDEN };
 
-/* `python` is "3.14" or "3.15", or NULL for the default, 3.14. */
+/* `python` is "3.13", "3.14" or "3.15", or NULL for the default, 3.14. */
 fg_error* fg_unit_new(const char* name, const char* python, fg_unit** out);
 void fg_unit_free(fg_unit* unit);
 /* `field` is FG_NAME, FG_QUALNAME or FG_FILENAME. */

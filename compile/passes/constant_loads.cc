@@ -112,7 +112,7 @@ void ShortenCommonConstants(Graph& graph) {
 
 // CPython: optimize_load_const
 void OptimizeConstantLoads(Graph& graph) {
-  ShortenSmallInts(graph);
+  if (graph.version().Has(Opcode::kLoadSmallInt)) ShortenSmallInts(graph);
   // In layout order, which decides the order of the constants that this adds.
   if (!graph.Find<kMayPushLiteral, kTestsOrPopsTop>().empty()) {
     for (const Block& block : graph.layout()) {

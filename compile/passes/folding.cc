@@ -28,6 +28,7 @@ class OperandWalk {
     do {
       if (--position_ < 0) return nullptr;
     } while (block_.code[position_].opcode == Opcode::kNop);
+    if (start - position_ > 1 && !graph_.version().folds_operators) return nullptr;
     const Instruction& found = block_.code[position_];
     if (graph_.DifferInGivenHandler(found, block_.code[end_])) return nullptr;
     return graph_.Spend(start - position_) ? &found : nullptr;
@@ -62,13 +63,13 @@ class OperandWalk {
     return FoldedIfOk(as_set ? Constant::FrozenSet(operands_) : Constant::Tuple(operands_));
   }
 
-  // Turns all that was walked over into NOPs without lines.
+  // Turns all that was walked over into NOPs. Where operators are folded, they lose their lines.
   // CPython: nop_out
   void Erase() {
     for (const Instruction& instruction :
          block_.instructions().subspan(position_, end_ - position_)) {
       if (instruction.opcode == Opcode::kNop) continue;
-      graph_.SetLocation(instruction, kNoLocationId);
+      if (graph_.version().folds_operators) graph_.SetLocation(instruction, kNoLocationId);
       graph_.MakeNop(block_, instruction, Depths::kNoDeeper);
     }
   }
@@ -144,7 +145,8 @@ void FoldBinaryOp(Graph& graph, const Block& block, int32_t index) {
 void FoldTuple(Graph& graph, const Block& block, int32_t index) {
   const int32_t count = block.code[index].arg;
   OperandWalk walk(graph, block, index);
-  if (count <= kMaxDisplayItems && walk.TakeConstants(count)) {
+  if ((count <= kMaxDisplayItems || !graph.version().folds_operators) &&
+      walk.TakeConstants(count)) {
     walk.ReplaceBy(walk.Collect(/*as_set=*/false));
   }
 }

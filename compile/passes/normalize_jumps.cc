@@ -1,4 +1,4 @@
-// Makes every branch jump forward, and follows it with NOT_TAKEN for sys.monitoring.
+// Makes every branch jump forward, and follows it with NOT_TAKEN where sys.monitoring wants one.
 //
 //                                        POP_JUMP_IF_FALSE next
 //   POP_JUMP_IF_TRUE earlier     =>      NOT_TAKEN
@@ -24,9 +24,11 @@ void NormalizeBranch(Graph& graph, BlockId id) {
     graph.Retarget(graph[id], graph[id].next);
     id = graph.AddBlock(id, graph[branch.arg].start_depth);
   }
-  const Instruction& marker =
-      graph.Append(graph[id], Opcode::kNotTaken, 0, branch.location_id, Depths::kSame);
-  if (inherits) graph.SetHandler(graph[id], marker, bare ? kNoBlock : branch.handler_id);
+  if (graph.version().Has(Opcode::kNotTaken)) {
+    const Instruction& marker =
+        graph.Append(graph[id], Opcode::kNotTaken, 0, branch.location_id, Depths::kSame);
+    if (inherits) graph.SetHandler(graph[id], marker, bare ? kNoBlock : branch.handler_id);
+  }
   if (!is_backward) return;
   const Instruction& jump =
       graph.Append(graph[id], Opcode::kJump, branch.arg, branch.location_id, Depths::kSame);

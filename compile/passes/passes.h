@@ -12,6 +12,7 @@ void InlineBlocks(Graph& graph);
 inline void RemoveUnreachable(Graph& graph) { graph.EmptyUnreachable(); }
 void ResolveLineNumbers(Graph& graph);
 void OptimizeConstantLoads(Graph& graph);
+void FuseConstantReturns(Graph& graph);
 void RunPeephole(Graph& graph);
 void RemoveNopsAndPairs(Graph& graph);
 void RemoveNopsAndJumps(Graph& graph);

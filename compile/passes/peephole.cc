@@ -22,13 +22,6 @@ class Window {
     switch (first_.opcode) {
       case kBuildTuple:
         return OptimizeTuple();
-      case kBuildList:
-      case kBuildSet:
-        return FoldDisplay(graph_, block_, index_, ResultIsOnlyRead());
-      case kListAppend:
-      case kSetAdd:
-        if (first_.arg == 1 && ResultIsOnlyRead()) FoldAppends(graph_, block_, index_);
-        return;
       case kStoreFast:
         return DropOverwrittenStore();
       case kSwap:
@@ -45,6 +38,25 @@ class Window {
         return;
       case kUnaryNot:
         return OptimizeNot();
+      default:
+        return Fold();
+    }
+  }
+
+ private:
+  void Fold() {
+    using enum Opcode;
+    if (!graph_.version().folds_operators) return;
+    switch (first_.opcode) {
+      case kBuildList:
+      case kBuildSet:
+        return FoldDisplay(graph_, block_, index_, ResultIsOnlyRead());
+      case kListAppend:
+      case kSetAdd:
+        if (first_.arg == 1 && ResultIsOnlyRead()) FoldAppends(graph_, block_, index_);
+        return;
+      case kUnaryNot:
+        return FoldUnaryOp(graph_, block_, index_, UnaryOperator::kNot);
       case kUnaryInvert:
         return FoldUnaryOp(graph_, block_, index_, UnaryOperator::kInvert);
       case kUnaryNegative:
@@ -58,7 +70,6 @@ class Window {
     }
   }
 
- private:
   bool Precedes(Opcode opcode) const { return second_ != nullptr && second_->opcode == opcode; }
   bool ResultIsOnlyRead() const {
     return Precedes(Opcode::kGetIter) || Precedes(Opcode::kContainsOp);
@@ -91,13 +102,15 @@ class Window {
   //   IS_OP 0; UNARY_NOT    =>    IS_OP 1
   void OptimizeInvertibleTest() {
     if (Precedes(Opcode::kToBool)) return MergeInto(first_.opcode, first_.arg);
-    if (Precedes(Opcode::kUnaryNot)) MergeInto(first_.opcode, first_.arg ^ 1);
+    if (Precedes(Opcode::kUnaryNot) && graph_.version().inverts_tests) {
+      MergeInto(first_.opcode, first_.arg ^ 1);
+    }
   }
 
   void OptimizeNot() {
     if (Precedes(Opcode::kToBool)) return MergeInto(Opcode::kUnaryNot, 0);
     if (Precedes(Opcode::kUnaryNot)) return MergeInto(Opcode::kNop, 0);
-    FoldUnaryOp(graph_, block_, index_, UnaryOperator::kNot);
+    Fold();
   }
 
   void OptimizeIntrinsic() {

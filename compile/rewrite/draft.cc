@@ -111,6 +111,15 @@ void Draft::InsertAtHandler(int32_t handler, const Snippet& code) {
          code);
 }
 
+void Draft::PushResult(int32_t node) {
+  const bool only_had_probes = only_has_probes;
+  InsertBefore(node, Snippet().Add(Opcode::kLoadConst, nodes[node].arg), Jumps::kRunIt);
+  only_has_probes = only_had_probes;
+  nodes[node].opcode = Opcode::kReturnValue;
+  nodes[node].arg = 0;
+  nodes[node].anchor = -1;
+}
+
 int32_t Draft::Append(const Snippet& code, int32_t handler) {
   const int32_t start = Link(nodes[end()].previous, {});
   Splice({start, handler, kNoLocation}, code);

@@ -95,6 +95,8 @@ struct Draft {
   void InsertAfter(int32_t node, const Snippet& code);
   void InsertOnJump(int32_t node, const Snippet& code);
   void InsertAtHandler(int32_t handler, const Snippet& code);
+  // Makes a RETURN_CONST a RETURN_VALUE, with the load as the last of the code before it.
+  void PushResult(int32_t node);
   // Returns the marker in front of the code.
   int32_t Append(const Snippet& code, int32_t handler);
   void Replace(int32_t node, const Snippet& code);

@@ -85,9 +85,9 @@ bool HasEdge(const internal::DraftNode& node, EdgeKind edge) {
     case EdgeKind::kException:
       return node.handler >= 0;
     case EdgeKind::kReturn:
-      return opcode == Opcode::kReturnValue;
+      return IsReturn(opcode);
     case EdgeKind::kRaise:
-      return IsExit(opcode) && opcode != Opcode::kReturnValue;
+      return IsExit(opcode) && !IsReturn(opcode);
   }
   return false;
 }
@@ -210,6 +210,7 @@ absl::Status Editor::InsertOnEdge(Position position, EdgeKind edge, const Snippe
   } else if (edge == EdgeKind::kException) {
     draft_->InsertAtHandler(node.handler, code);
   } else if (IsExit(node.opcode)) {
+    if (node.opcode == Opcode::kReturnConst) draft_->PushResult(id);
     draft_->InsertBefore(id, code, Jumps::kRunIt);
   } else if (draft_->label_nodes[node.arg] >= 0) {
     draft_->InsertOnJump(id, code);

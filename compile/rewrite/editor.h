@@ -92,7 +92,8 @@ class Editor {
   // Runs once, when the body starts: for a generator, at the first next().
   absl::Status InsertAtEntry(const Snippet& code);
   // Runs when control leaves the instruction that way. For kException, it runs whenever the
-  // instruction's handler is entered, with the exception on top of the stack.
+  // instruction's handler is entered, with the exception on top of the stack. For kReturn the
+  // result is there: a RETURN_CONST becomes a RETURN_VALUE, behind a new LOAD_CONST.
   absl::Status InsertOnEdge(Position position, EdgeKind edge, const Snippet& code);
   // Behind all other code and under no handler, for jumps to reach. It must not run off its end.
   absl::Status Append(const Snippet& code);

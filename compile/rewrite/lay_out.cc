@@ -110,7 +110,7 @@ class Flattener {
     const int32_t target = draft_.EntryOf(label);
     if (!IsBranch(jump.opcode) || flat_.index_of[target] < 0) return Emit(jump.opcode, target);
     Emit(OppositeBranch(jump.opcode), jump.next);
-    if (ops_[Opcode::kNotTaken].number >= 0) Emit(Opcode::kNotTaken, 0);
+    if (VersionOf(draft_.unit.python).Has(Opcode::kNotTaken)) Emit(Opcode::kNotTaken, 0);
     Emit(Opcode::kJump, target);
     has_marker_ = falls_in_ = true;
   }

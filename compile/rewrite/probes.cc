@@ -4,11 +4,19 @@
 
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/opmeta.h"
+#include "flowgraph/opmeta/traits.h"
 
 namespace flowgraph {
 namespace {
 
 bool Branches(Opcode opcode) { return IsBranch(opcode) || opcode == Opcode::kForIter; }
+
+// END_FOR, and what pops the iterator.
+bool EndsLoop(const Sequence& code, size_t index) {
+  const Opcode opcode = code[index].opcode;
+  return opcode == Opcode::kEndFor || opcode == Opcode::kPopIter ||
+         (opcode == Opcode::kPopTop && index > 0 && code[index - 1].opcode == Opcode::kEndFor);
+}
 
 class LineProber {
  public:
@@ -63,8 +71,8 @@ class LineProber {
     using enum Opcode;
     if (Line(index) < 0) return false;
     const Opcode opcode = code_[index].opcode;
-    return opcode != kResume && opcode != kEndFor && opcode != kPopIter && opcode != kEndSend &&
-           opcode != kEndAsyncFor;
+    return opcode != kResume && opcode != kEndSend && !EndsLoop(code_, index) &&
+           !internal::EndsAsyncLoop(opcode);
   }
 
   // Those of FOR_ITER and SEND lead to instructions that start no line.
@@ -99,8 +107,7 @@ class LineProber {
 // The line that control goes on with, past what only ends a branch or a loop.
 int32_t LineFrom(const Sequence& code, size_t index) {
   while (index + 1 < code.size() &&
-         (code[index].opcode == Opcode::kNotTaken || code[index].opcode == Opcode::kEndFor ||
-          code[index].opcode == Opcode::kPopIter)) {
+         (code[index].opcode == Opcode::kNotTaken || EndsLoop(code, index))) {
     ++index;
   }
   return index < code.size() ? std::max(code.location(index).line, -1) : -1;
@@ -132,8 +139,9 @@ absl::Status WrapBody(Editor& editor, BodyProbes probes) {
   }
   if (!probes.on_return.items().empty()) {
     for (const Position position : editor.Positions()) {
-      if (editor.At(position)->opcode != Opcode::kReturnValue) continue;
-      FLOWGRAPH_RETURN_IF_ERROR(editor.InsertBefore(position, probes.on_return.Unprotected()));
+      if (!IsReturn(editor.At(position)->opcode)) continue;
+      FLOWGRAPH_RETURN_IF_ERROR(
+          editor.InsertOnEdge(position, EdgeKind::kReturn, probes.on_return.Unprotected()));
     }
   }
   if (probes.on_exception.items().empty()) return absl::OkStatus();

@@ -110,8 +110,7 @@ class RegionCoverer {
       if (instruction.depth <= handler.depth || !seen_code_.insert(index).second) continue;
       Cover(index);
       // These go back to the loop that they belong to.
-      if (instruction.opcode == Opcode::kEndAsyncFor ||
-          instruction.opcode == Opcode::kCleanupThrow) {
+      if (EndsAsyncLoop(instruction.opcode) || instruction.opcode == Opcode::kCleanupThrow) {
         continue;
       }
       if (IsJump(instruction.opcode)) pending.push_back(instruction.arg);

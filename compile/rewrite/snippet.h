@@ -27,6 +27,10 @@ class Snippet {
   // For an opcode that indexes a table, `arg` counts in the unit as the editor got it.
   Snippet& Add(Opcode opcode, int32_t arg = 0) { return Push({opcode, arg}); }
   Snippet& Load(Constant constant) { return Push({Opcode::kLoadConst, 0, std::move(constant)}); }
+  // RETURN_CONST, in the versions that have it.
+  Snippet& Return(Constant constant) {
+    return Push({Opcode::kReturnConst, 0, std::move(constant)});
+  }
   // A global, an attribute, a local or a cell, as the opcode needs. One that is new gets added.
   // `flags` are the bits under the index of a name: 1 makes LOAD_GLOBAL push a NULL too.
   Snippet& Named(Opcode opcode, std::string name, int32_t flags = 0) {

@@ -2,6 +2,7 @@
 #include <absl/container/flat_hash_set.h>
 
 #include "flowgraph/compile/rewrite/draft.h"
+#include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/limits.h"
 #include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
@@ -63,7 +64,7 @@ std::string NumberProblem(const Draft& draft, const OpInfo& info, int32_t arg) {
 std::string InstructionProblem(Draft& draft, const Snippet::Item& item) {
   const Version& version = VersionOf(draft.unit.python);
   const OpInfo& info = version.ops[*item.opcode];
-  if (info.number < 0) return Cat("Python ", version.name, " has no such opcode");
+  if (info.number < 0) return DescribeMissingOpcode(*item.opcode, draft.unit.python);
   if (info.operand == Operand::kInvalid) return "this opcode may not appear in a sequence";
   if (Is(info.opcode, kSetsUp | kPopsBlock)) {
     return "compiled code gets its handlers by protecting a range";
@@ -117,7 +118,8 @@ class Splicer {
       opcode = opcode == kJumpIfTrue ? kPopJumpIfTrue : kPopJumpIfFalse;
     }
     Add(opcode == kStoreFastMaybeNull ? kStoreFast : opcode, arg);
-    if (IsBranch(opcode) && !has_marker && ops_[kNotTaken].number >= 0) Add(kNotTaken, 0);
+    if (IsBranch(opcode) && !has_marker && VersionOf(draft_.unit.python).Has(kNotTaken))
+      Add(kNotTaken, 0);
   }
 
   void Add(Opcode opcode, int32_t arg) {

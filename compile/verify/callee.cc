@@ -62,12 +62,14 @@ Callee CalleeOf(const CodeObject& code) {
 }
 
 bool TakesAnnotationFormat(const CodeUnit& unit) {
-  return unit.arg_count == 1 && (unit.varnames[0] == ".format" || unit.name == "__annotate__");
+  return VersionOf(unit.python).defers_annotations && unit.arg_count == 1 &&
+         (unit.varnames[0] == ".format" || unit.name == "__annotate__");
 }
 
-const Need* TrustedContentOf(std::string_view name) {
+const Need* TrustedContentOf(const Version& version, std::string_view name) {
   if (name == ".type_params") return &kTypeParameters;
-  return name == "__conditional_annotations__" ? &kRunAnnotations : nullptr;
+  return version.defers_annotations && name == "__conditional_annotations__" ? &kRunAnnotations
+                                                                             : nullptr;
 }
 
 }  // namespace flowgraph::internal

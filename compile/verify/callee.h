@@ -26,6 +26,6 @@ Callee CalleeOf(const CodeObject& code);
 bool TakesAnnotationFormat(const CodeUnit& unit);
 
 // What a cell or a global of this name holds; null for any ordinary name.
-const Need* TrustedContentOf(std::string_view name);
+const Need* TrustedContentOf(const Version& version, std::string_view name);
 
 }  // namespace flowgraph::internal

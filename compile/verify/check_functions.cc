@@ -47,8 +47,11 @@ void FrameInterpreter::CheckClosure(const StackValue& closure, const StackValue&
 void FrameInterpreter::SetAttribute(const Signature& signature) {
   const StackValue function = Peek(0);
   const Need* const need = NeedOfAttribute(arg_);
-  if (need == nullptr) {
-    Report(rule::kBadOperand, [] { return "its argument must be 1, 2, 4, 8 or 16"; });
+  if (need == nullptr || (arg_ == kFunctionAnnotate && !version_->defers_annotations)) {
+    Report(rule::kBadOperand, [this] {
+      return version_->defers_annotations ? "its argument must be 1, 2, 4, 8 or 16"
+                                          : "its argument must be 1, 2, 4 or 8";
+    });
     return Produce({.outputs = {}});
   }
   Require(Peek(1), *need);

@@ -36,7 +36,12 @@ void FrameInterpreter::CheckTarget() {
   } else if (!is_at(target, kEndFor)) {
     // The interpreter skips the END_FOR unseen.
     Report(rule::kBadTarget, [] { return "its label must mark an END_FOR"; });
-  } else if (!is_at(target + 1, kPopIter) && version_->ops[kPopIter].number >= 0) {
+  } else if (!version_->Has(kPopIter)) {
+    if (!is_at(target + 1, kPopTop)) {
+      Report(rule::kBadTarget,
+             [] { return "its END_FOR must be followed by POP_TOP, which it skips too"; });
+    }
+  } else if (!is_at(target + 1, kPopIter)) {
     Report(rule::kAdjacency, [] { return "its END_FOR should be followed by POP_ITER"; });
   }
 }
@@ -212,6 +217,11 @@ void FrameInterpreter::StepProtocol(const Signature& signature) {
     case kYieldValue:
       Yield();
       break;
+    case kReturnConst:
+      stack_[frame_.depth++] = {ConstantType(), index_};
+      Return();
+      --frame_.depth;
+      return;
     case kReturnValue:
       return Return();
     case kRaiseVarargs:

@@ -34,9 +34,9 @@ bool FrameInterpreter::IsTrusted(const StackValue& value, const Need& need) cons
   if (value.origin < 0 || !value.Is(kind::kUnknown)) return false;
   const auto [opcode, arg, location_id, handler_id] = code_[value.origin];
   const Need* content = nullptr;
-  if (opcode == Opcode::kLoadName) content = TrustedContentOf(unit_->names[arg]);
+  if (opcode == Opcode::kLoadName) content = TrustedContentOf(*version_, unit_->names[arg]);
   if (opcode == Opcode::kLoadDeref || opcode == Opcode::kLoadFromDictOrDeref) {
-    content = TrustedContentOf(SlotName(SlotOfCell(arg)));
+    content = TrustedContentOf(*version_, SlotName(SlotOfCell(arg)));
   }
   return content != nullptr && content->accepted == need.accepted;
 }
@@ -71,7 +71,9 @@ void FrameInterpreter::NeedItems(const StackValue& tuple, Kinds wrong, const cha
 
 void FrameInterpreter::Copy() {
   StackValue& original = Peek(arg_ - 1);
-  if (original.May(kind::kMissing)) Require(original, kAnObject);
+  if (original.May(kind::kMissing | (version_->null_is_a_reference ? 0 : kind::kNull))) {
+    Require(original, kAnObject);
+  }
   if (original.May(kind::kOpenFunction)) {
     Report(rule::kUnprovedKind, [] { return "it copies a function that still lacks its closure"; });
     static_cast<Type&>(original) = {kind::kFunction};
@@ -129,24 +131,44 @@ void FrameInterpreter::CallIntrinsic() {
   Produce(signature);
 }
 
+Type FrameInterpreter::ConstantType() {
+  constexpr size_t kSmallTuple = 16;
+  const Constant& constant = unit_->consts[arg_];
+  if (constant.kind() != Constant::Kind::kTuple || constant.length() <= kSmallTuple) {
+    return TypeOf(constant, arg_);
+  }
+  const auto [entry, is_new] = large_tuples_.try_emplace(arg_);
+  if (is_new) entry->second = TypeOf(constant, arg_);
+  return entry->second;
+}
+
+void FrameInterpreter::CheckKeyCount() {
+  const StackValue& keys = Peek(0);
+  if (!keys.May(kind::kTuple) || keys.detail == arg_) return;
+  Report(keys.detail == kNoDetail ? rule::kUnprovedKind
+         : keys.detail < arg_     ? rule::kWrongKind
+                                  : rule::kOddKind,
+         [&] {
+           return Cat("the tuple of keys, ", DescribeOrigin(keys), ", has ",
+                      keys.detail == kNoDetail ? "an unknown length" : Plural(keys.detail, "item"),
+                      "; expected ", arg_, ", the number of values");
+         });
+}
+
 void FrameInterpreter::StepValues(const Signature& signature) {
   using enum Opcode;
-  constexpr size_t kSmallTuple = 16;
   constexpr int32_t kConversions = 4;
   switch (opcode_) {
-    case kLoadConst: {
-      const Constant& constant = unit_->consts[arg_];
-      if (constant.kind() != Constant::Kind::kTuple || constant.length() <= kSmallTuple) {
-        return Push(TypeOf(constant, arg_));
-      }
-      const auto [entry, is_new] = large_tuples_.try_emplace(arg_);
-      if (is_new) entry->second = TypeOf(constant, arg_);
-      return Push(entry->second);
-    }
+    case kLoadConst:
+      return Push(ConstantType());
+    case kBuildConstKeyMap:
+      CheckKeyCount();
+      break;
     case kLoadCommonConstant:
       return Push({KindOfCommonConstant(arg_)});
     case kPopTop:
-      if (!version_->iterators_have_index && Peek(0).Is(kind::kNull)) {
+      if (version_->null_is_a_reference && !version_->iterators_have_index &&
+          Peek(0).Is(kind::kNull)) {
         Report(rule::kOddKind, [] { return "it drops a NULL, which a debug build refuses"; });
       }
       return Produce(signature);
@@ -185,7 +207,7 @@ void FrameInterpreter::StepValues(const Signature& signature) {
       return;
     case kStoreName:
     case kStoreGlobal:
-      if (const Need* const content = TrustedContentOf(unit_->names[arg_])) {
+      if (const Need* const content = TrustedContentOf(*version_, unit_->names[arg_])) {
         Require(Peek(0), *content);
       }
       break;

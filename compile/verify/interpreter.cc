@@ -39,7 +39,7 @@ void FrameInterpreter::Prepare(const Job& job) {
   unit_ = &job.unit;
   findings_ = &job.findings;
   version_ = &VersionOf(unit_->python);
-  signatures_ = &SignaturesOf(*version_);
+  signatures_ = &SignaturesOf(unit_->python);
   code_ = unit_->sequence.instructions();
   labels_ = SequenceAccess::LabelPositions(unit_->sequence);
   handlers_are_given_ = unit_->lowered || !SequenceAccess::Handlers(unit_->sequence).empty();

@@ -121,6 +121,8 @@ class FrameInterpreter {
 
   // check_values.cc
   void StepValues(const Signature& signature);
+  Type ConstantType();
+  void CheckKeyCount();
   void Copy();
   void Swap();
   void Compare();

@@ -26,12 +26,14 @@ constexpr Need kNoSelf = {"the value after the callable", "NULL", kNull, kObject
 constexpr Need kArgument = {"an argument", "an object", kObject, kLoose};
 constexpr Need kKeywordNames = {"the keyword names", "a tuple", kTuple};
 constexpr Need kKeywords = {"the keyword arguments", "a dict or NULL", kDict | kNull};
+constexpr Need kKeywordDict = {"the keyword arguments", "a dict", kDict, kNull};
 constexpr Need kCondition = {"the condition", "a bool", kBool, kObject | kLoose,
                              "put TO_BOOL in front"};
 constexpr Need kTargetList = {"the collection", "a list", kAnyList};
 constexpr Need kTargetSet = {"the collection", "a set", kSet};
 constexpr Need kTargetDict = {"the collection", "a dict", kDict};
 constexpr Need kATuple = {"the operand", "a tuple", kTuple};
+constexpr Need kKeys = {"the keys", "a tuple", kTuple};
 constexpr Need kAName = {"the name", "a str", kStr};
 constexpr Need kACode = {"the operand", "a code object", kCode};
 constexpr Need kNewFunction = {"the function", "a function", kAnyFunction};
@@ -52,6 +54,7 @@ constexpr Need kAnIndex = {"the value on the iterator", "its index or NULL", kIn
 // The interpreter lets go of these without a look.
 constexpr Kinds kDroppable = kObject | kAnyFunction | kLasti | kIndex;
 constexpr Need kDropped = {"the operand", "a value", kDroppable, kSavedState | kNull};
+constexpr Need kDroppedObject = {"the operand", "a value", kDroppable, kSavedState};
 constexpr Need kDroppedOrNull = {"the operand", "a value", kDroppable | kNull, kSavedState};
 constexpr Need kDroppedIndex = {"the value on the iterator", "its index or NULL", kIndex | kNull,
                                 kDroppable | kSavedState};
@@ -78,9 +81,6 @@ constexpr Signature Row(std::initializer_list<Input> inputs, std::initializer_li
 
 class TableBuilder {
  public:
-  // GCC 12 loses the default values of members in a second table unless each row is assigned.
-  constexpr TableBuilder() { rows.fill(Row({}, {})); }
-
   constexpr Signature& operator[](Opcode opcode) { return rows[static_cast<uint8_t>(opcode)]; }
   constexpr void Give(std::initializer_list<Opcode> opcodes, const Signature& row) {
     for (const Opcode opcode : opcodes) (*this)[opcode] = row;
@@ -89,18 +89,21 @@ class TableBuilder {
   SignatureTable rows{};
 };
 
-constexpr void AddValues(TableBuilder& table) {
+void AddValues(TableBuilder& table, const Version& version) {
   table.Give({kToBool, kIsOp, kContainsOp, kMatchMapping, kMatchSequence}, Row({}, {kBool}));
   table.Give({kLoadSmallInt, kGetLen}, Row({}, {kInt}));
   table.Give({kLoadConst, kLoadCommonConstant, kCompareOp, kBuildTuple, kBuildList},
              Row({}, {kUnknown}, kValues));
   table.Give({Opcode::kCopy, kSwap}, Row({Many(kUnused)}, {}, kValues));
   table.Give({kStoreName, kStoreGlobal}, Row({}, {}, kValues));
-  table[kPopTop] = Row({kDroppedOrNull}, {}, kValues);
+  table[kPopTop] =
+      Row({version.null_is_a_reference ? kDroppedOrNull : kDroppedObject}, {}, kValues);
   table[kPushNull] = Row({}, {kNull});
   table[kUnaryNot] = Row({kCondition}, {kBool});
   table[kBuildSet] = Row({}, {kSet});
   table[kBuildMap] = Row({}, {kDict});
+  table[kBuildConstKeyMap] = Row({Many(kAnObject), kKeys}, {kDict}, kValues);
+  table[kLoadAssertionError] = Row({}, {kOther});
   table[kBuildString] = Row({}, {kStr});
   table[kBuildSlice] = Row({}, {kOther});
   table[kBuildInterpolation] = Row({kAnObject, kAName, Many(kAnObject)}, {kInterpolation}, kValues);
@@ -122,37 +125,44 @@ constexpr void AddValues(TableBuilder& table) {
       Row({}, {kUnknown}, kLocals));
 }
 
-constexpr void AddCalls(TableBuilder& table) {
+void AddCalls(TableBuilder& table, const Version& version) {
   table[kLoadGlobal] = Row({}, {kUnknown, kNull});
   table.Give({kLoadAttr, kLoadSuperAttr, kLoadSpecial}, Row({}, {kUnknown, kUnknown | kNull}));
   table[kCall] = Row({kCallable, kSelf, Many(kArgument)}, {kUnknown}, kFunctions);
   table[kCallKw] =
       Row({kPlainCallable, kSelf, Many(kArgument), kKeywordNames}, {kUnknown}, kFunctions);
-  table[kCallFunctionEx] = Row({kPlainCallable, kNoSelf, kArgument, kKeywords}, {kUnknown});
+  // Where it has an argument, that says whether there are keywords.
+  const bool has_argument = version.ops[kCallFunctionEx].operand != Operand::kNone;
+  table[kCallFunctionEx] =
+      Row({kPlainCallable, kNoSelf, kArgument, has_argument ? Many(kKeywordDict) : kKeywords},
+          {kUnknown});
   table[kDictMerge] =
       Row({kPlainCallable, kUnused, kUnused, kTargetDict, Many(kUnused)}, {}, kFunctions);
   table[kMakeFunction] = Row({kACode}, {kFunction}, kFunctions);
   table[kSetFunctionAttribute] = Row({kUnused, kNewFunction}, {kFunction}, kFunctions);
 }
 
-constexpr void AddExceptions(TableBuilder& table) {
+void AddExceptions(TableBuilder& table, const Version& version) {
   table[kPushExcInfo] = Row({kAnException}, {kSavedState, kException});
   table[kPopExcept] = Row({kState}, {});
   table[kCheckExcMatch] = Row({kTestedException, kAnObject}, {kBool});
   table[kCheckEgMatch] =
       Row({kExceptionOrNone, kAnObject}, {kException | kNone, kException | kNone});
   table[kWithExceptStart] =
-      Row({kPlainCallable, kSelf, kUnreadOffset, kUnused, kAnException}, {kUnknown});
+      version.Has(kLoadSpecial)
+          ? Row({kPlainCallable, kSelf, kUnreadOffset, kUnused, kAnException}, {kUnknown})
+          : Row({kPlainCallable, kUnreadOffset, kUnused, kAnException}, {kUnknown});
   table[kReraise] = Row({Many(kUnused), kAnException}, {}, kProtocol);
   table[kEndAsyncFor] = Row({kAnObject, kAnException}, {}, kProtocol);
-  table.Give({kRaiseVarargs, kReturnValue, kResume, kReturnGenerator, kYieldValue, kSetupFinally,
-              kSetupCleanup, kSetupWith, kPopBlock},
+  table[kEndAsyncForNoLabel] = Row({kAnObject, kAnException}, {});
+  table.Give({kRaiseVarargs, kReturnValue, kReturnConst, kResume, kReturnGenerator, kYieldValue,
+              kSetupFinally, kSetupCleanup, kSetupWith, kPopBlock},
              Row({}, {kUnknown}, kProtocol));
 }
 
-constexpr void AddIteration(TableBuilder& table, bool has_index) {
-  table[kEndFor] = Row({kDropped}, {}, kProtocol);
-  if (has_index) {
+void AddIteration(TableBuilder& table, const Version& version) {
+  table[kEndFor] = Row({version.null_is_a_reference ? kDropped : kDroppedObject}, {}, kProtocol);
+  if (version.iterators_have_index) {
     table[kGetIter] = Row({}, {kIterable, kIndex}, kValues);
     table[kForIter] = Row({kIterated, kAnIndex}, {kUnknown}, kProtocol);
     table[kPopIter] = Row({kDropped, kDroppedIndex}, {});
@@ -169,16 +179,14 @@ constexpr void AddIteration(TableBuilder& table, bool has_index) {
   }
 }
 
-constexpr SignatureTable MakeTable(bool iterators_have_index) {
+SignatureTable MakeTable(const Version& version) {
   TableBuilder table;
-  AddValues(table);
-  AddCalls(table);
-  AddExceptions(table);
-  AddIteration(table, iterators_have_index);
+  AddValues(table, version);
+  AddCalls(table, version);
+  AddExceptions(table, version);
+  AddIteration(table, version);
   return table.rows;
 }
-
-constexpr SignatureTable kTables[] = {MakeTable(false), MakeTable(true)};
 
 using IntrinsicTable = std::array<Signature, 16>;
 
@@ -212,8 +220,15 @@ constexpr Need kAnnotate = {"the __annotate__ function", "an object", kObject, k
 
 }  // namespace signatures
 
-const SignatureTable& SignaturesOf(const Version& version) {
-  return signatures::kTables[version.iterators_have_index ? 1 : 0];
+const SignatureTable& SignaturesOf(PythonVersion version) {
+  static const auto kTables = [] {
+    std::array<SignatureTable, kVersionCount> tables;
+    for (size_t i = 0; i < tables.size(); ++i) {
+      tables[i] = signatures::MakeTable(VersionOf(static_cast<PythonVersion>(i)));
+    }
+    return tables;
+  }();
+  return kTables[static_cast<size_t>(version)];
 }
 
 const Signature& IntrinsicSignature(Opcode opcode, int32_t arg) {

@@ -35,7 +35,7 @@ struct Signature {
 
 using SignatureTable = std::array<Signature, 256>;
 
-const SignatureTable& SignaturesOf(const Version& version);
+const SignatureTable& SignaturesOf(PythonVersion version);
 // Of CALL_INTRINSIC_1 or CALL_INTRINSIC_2.
 const Signature& IntrinsicSignature(Opcode opcode, int32_t arg);
 // The value that SET_FUNCTION_ATTRIBUTE takes; null if the argument names no attribute.

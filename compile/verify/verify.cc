@@ -18,7 +18,8 @@ void CheckWholeUnit(const CodeUnit& unit, const VerifyOptions& options, Findings
   if (unit.lowered && !unit.stack_depth) {
     findings.Add(rule::kStackSize, 0, "a lowered unit must declare its stack depth");
   }
-  if ((unit.flags & kCoHasDocstring) != 0 && unit.consts.empty()) {
+  if (VersionOf(unit.python).flags_docstring && (unit.flags & kCoHasDocstring) != 0 &&
+      unit.consts.empty()) {
     findings.Add(rule::kFlags, kWholeUnit,
                  "its flags promise a docstring, but it has no constants");
   }

@@ -9,6 +9,7 @@
 #include "flowgraph/instrseq/frame_layout.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/instrseq/text/notation.h"
+#include "flowgraph/opmeta/traits.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph::internal {
@@ -161,13 +162,13 @@ absl::StatusOr<int32_t> OperandParser::Parse(Opcode opcode) {
     return scanner_.Expected(Cat("the argument of ", OpcodeName(opcode)));
   }
   Meaning meaning = {unit_.sequence.size(), scanner_.Here()};
-  if (scanner_.AtInteger() && !(opcode == Opcode::kLoadConst && scanner_.AtLongerNumber())) {
+  if (scanner_.AtInteger() && !(Is(opcode, kIndexesConsts) && scanner_.AtLongerNumber())) {
     absl::StatusOr<int32_t> number = scanner_.Int32("an argument");
     if (!number.ok() || scanner_.Peek() != '(') return number;
     meaning.number = *number;
     meaning.place = scanner_.Here();
   }
-  if (opcode == Opcode::kLoadConst) {
+  if (Is(opcode, kIndexesConsts)) {
     absl::StatusOr<Constant> constant = literals_.ParseOperand();
     if (!constant.ok()) return constant.status();
     meaning.constant = *std::move(constant);

@@ -7,6 +7,7 @@
 #include <absl/strings/ascii.h>
 #include <absl/strings/numbers.h>
 
+#include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/limits.h"
 #include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
@@ -150,12 +151,8 @@ class UnitParser {
       unit_.python = *version;
       return absl::OkStatus();
     }
-    std::string supported;
-    for (const PythonVersion version : SupportedPythonVersions()) {
-      Append(supported, supported.empty() ? "" : " or ", PythonVersionName(version));
-    }
     scanner_.Rewind(start);
-    return scanner_.Expected(Cat("Python ", supported));
+    return scanner_.Expected(Cat("Python ", ListSupportedVersions("or")));
   }
 
   absl::Status ParseFlags() {
@@ -204,7 +201,7 @@ class UnitParser {
   }
 
   absl::Status ParseInstruction(std::string_view word, Place start) {
-    const std::optional<Opcode> opcode = OpcodeFromName(word);
+    const std::optional<Opcode> opcode = OpcodeNamed(word, unit_.python);
     if (!opcode) return scanner_.Error(start, DescribeUnknownOpcode(word, unit_.python));
     FLOWGRAPH_RETURN_IF_ERROR(
         CheckRoom(unit_.sequence.size(), kMaxInstructions, "instructions", start));
