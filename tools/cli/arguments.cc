@@ -92,8 +92,21 @@ absl::Status SetValue(std::string_view flag, const std::string& value, Arguments
   return absl::OkStatus();
 }
 
+// The units have not been read yet, so their version is not known.
+std::vector<PassInfo> PassesOfAnyVersion() {
+  std::vector<PassInfo> all;
+  for (const PythonVersion version : SupportedPythonVersions()) {
+    auto next = all.begin();
+    for (const PassInfo& pass : PipelineFor(version)) {
+      const auto known = std::ranges::find(next, all.end(), pass.name, &PassInfo::name);
+      next = (known != all.end() ? known : all.insert(next, pass)) + 1;
+    }
+  }
+  return all;
+}
+
 absl::Status CheckPasses(const Arguments& arguments) {
-  const std::vector<PassInfo> pipeline = Pipeline();
+  const std::vector<PassInfo> pipeline = PassesOfAnyVersion();
   const auto find = [&pipeline](const std::string& name) {
     return std::ranges::find(pipeline, name, &PassInfo::name);
   };

@@ -32,9 +32,9 @@ std::string VersionText() {
   return text;
 }
 
-std::string PassList() {
+std::string PassList(PythonVersion version) {
   std::string text;
-  for (const PassInfo& pass : Pipeline()) {
+  for (const PassInfo& pass : PipelineFor(version)) {
     absl::StrAppendFormat(&text, "%-18s %-8s  %s\n", std::string(pass.name),
                           pass.lowers ? "lower" : "optimise", std::string(pass.summary));
   }
@@ -58,7 +58,9 @@ ExitStatus Run(const Arguments& arguments) {
   absl::Status status;
   if (arguments.help || arguments.version || arguments.list_passes) {
     Output out(std::nullopt);
-    out.Write(arguments.help ? HelpText() : arguments.version ? VersionText() : PassList());
+    out.Write(arguments.help      ? HelpText()
+              : arguments.version ? VersionText()
+                                  : PassList(arguments.python.value_or(kDefaultPythonVersion)));
     status = out.Commit();
   } else if (arguments.command == "verify") {
     return VerifyCommand(arguments) ? kDone : kBadInput;

@@ -35,8 +35,8 @@ endfunction()
 
 # For a target that has recorder/recording.cc among its sources.
 function(flowgraph_link_recording_interpreter target version)
-  foreach(symbol _PyCfg_FromInstructionSequence _PyCfg_OptimizeCodeUnit _PyAssemble_MakeCodeObject
-      _PyCompile_ConstCacheMergeOne _PyCode_New)
+  foreach(symbol _PyCfg_FromInstructionSequence _PyCfgBuilder_New _PyCfgBuilder_Addop
+      _PyCfg_OptimizeCodeUnit _PyAssemble_MakeCodeObject _PyCompile_ConstCacheMergeOne _PyCode_New)
     target_link_options(${target} PRIVATE LINKER:--wrap=${symbol})
   endforeach()
   target_link_libraries(${target} PRIVATE flowgraph_compare)

@@ -24,6 +24,7 @@ struct Job {
   // Borrowed from the compiler. Null if it wants the unit lowered only.
   PyObject* consts = nullptr;
   PyObject* const_cache = nullptr;
+  int local_count = 0;
 };
 
 namespace {
@@ -211,12 +212,29 @@ Job* StartJob(_PyInstructionSequence* sequence) {
     job->consts = nullptr;
     job->unit.lowered = false;
     job->unit.arg_count = job->unit.posonly_arg_count = job->unit.kwonly_arg_count = 0;
-    ReadSequence(*sequence, /*optimized=*/false, job->unit.sequence);
+    job->unit.sequence.Clear();
+    if (sequence != nullptr) ReadSequence(*sequence, /*optimized=*/false, job->unit.sequence);
     return job.release();
   });
 }
 
-void RequestOptimization(Job& job, PyObject* consts, PyObject* const_cache, int parameter_count) {
+int FeedInstruction(Job& job, int opcode, int arg, const _Py_SourceLocation& place) {
+  return OrMemoryError(-1, [&] {
+    AddInstruction(opcode, arg, place, job.unit.sequence);
+    return 0;
+  });
+}
+
+int FeedLabel(Job& job, int label) {
+  return OrMemoryError(-1, [&] {
+    BindLabel(label, job.unit.sequence);
+    return 0;
+  });
+}
+
+void RequestOptimization(Job& job, PyObject* consts, PyObject* const_cache, int local_count,
+                         int parameter_count) {
+  job.local_count = local_count;
   job.consts = consts;
   job.const_cache = const_cache;
   job.unit.arg_count = parameter_count;
@@ -262,6 +280,21 @@ void FinishJob(Job* job) {
   }
 }
 
+int OptimizeBareJob(Job& job, _PyInstructionSequence& result) {
+  return OrMemoryError(-1, [&] {
+    CodeUnit bare = {.python = kVersion, .sequence = std::move(job.unit.sequence)};
+    InventTables(bare);
+    job.unit = std::move(bare);
+    Options options{.passes = std::vector<std::string>(), .check_stack = false};
+    for (const PassInfo& pass : PipelineFor(kVersion)) {
+      const bool wanted = pass.lowers ? pass.name == "borrow"
+                                      : pass.name != "unbound-locals" || job.local_count > 0;
+      if (wanted) options.passes->emplace_back(pass.name);
+    }
+    return OptimizeJob(job, options) && WriteSequence(job.unit.sequence, result) ? 0 : -1;
+  });
+}
+
 PyObject* OptimizeBareSequence(PyObject* sequence, PyObject* consts, int local_count) {
   if (!_PyInstructionSequence_Check(sequence)) {
     return PyErr_Format(PyExc_ValueError, "expected an instruction sequence");
@@ -271,20 +304,11 @@ PyObject* OptimizeBareSequence(PyObject* sequence, PyObject* consts, int local_c
     const Ref const_cache(PyDict_New());
     Ref result(const_cache ? _PyInstructionSequence_New() : nullptr);
     if (!result) return nullptr;
-    Job job{.consts = consts, .const_cache = const_cache.get()};
-    job.unit.python = kVersion;
+    Job job{.consts = consts, .const_cache = const_cache.get(), .local_count = local_count};
     ReadSequence(*reinterpret_cast<_PyInstructionSequence*>(sequence), /*optimized=*/false,
                  job.unit.sequence);
-    InventTables(job.unit);
-    Options options{.passes = std::vector<std::string>(), .check_stack = false};
-    for (const PassInfo& pass : Pipeline()) {
-      const bool wanted =
-          pass.lowers ? pass.name == "borrow" : pass.name != "unbound-locals" || local_count > 0;
-      if (wanted) options.passes->emplace_back(pass.name);
-    }
     const bool ok =
-        OptimizeJob(job, options) &&
-        WriteSequence(job.unit.sequence, *reinterpret_cast<_PyInstructionSequence*>(result.get()));
+        OptimizeBareJob(job, *reinterpret_cast<_PyInstructionSequence*>(result.get())) == 0;
     return ok ? result.release() : nullptr;
   });
 }

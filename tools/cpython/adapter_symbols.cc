@@ -10,13 +10,9 @@ adapter::Job* JobOf(_PyCfgBuilder* builder) { return reinterpret_cast<adapter::J
 // NOLINTBEGIN(bugprone-reserved-identifier,readability-inconsistent-declaration-parameter-name)
 extern "C" {
 
-_PyCfgBuilder* _PyCfg_FromInstructionSequence(_PyInstructionSequence* sequence) {
-  return reinterpret_cast<_PyCfgBuilder*>(adapter::StartJob(sequence));
-}
-
 int _PyCfg_OptimizeCodeUnit(_PyCfgBuilder* builder, PyObject* consts, PyObject* const_cache,
-                            int /*local_count*/, int parameter_count, int /*first_line*/) {
-  adapter::RequestOptimization(*JobOf(builder), consts, const_cache, parameter_count);
+                            int local_count, int parameter_count, int /*first_line*/) {
+  adapter::RequestOptimization(*JobOf(builder), consts, const_cache, local_count, parameter_count);
   return 0;
 }
 
@@ -40,6 +36,30 @@ PyCodeObject* _PyAssemble_MakeCodeObject(adapter::Metadata* metadata, PyObject* 
 
 void _PyCfgBuilder_Free(_PyCfgBuilder* builder) { adapter::FinishJob(JobOf(builder)); }
 
+#if FLOWGRAPH_COMPILER_FEEDS_BUILDER
+_PyCfgBuilder* _PyCfgBuilder_New() {
+  return reinterpret_cast<_PyCfgBuilder*>(adapter::StartJob(nullptr));
+}
+
+int _PyCfgBuilder_UseLabel(_PyCfgBuilder* builder, _PyJumpTargetLabel label) {
+  return adapter::FeedLabel(*JobOf(builder), label.id);
+}
+
+int _PyCfgBuilder_Addop(_PyCfgBuilder* builder, int opcode, int arg, _Py_SourceLocation place) {
+  return adapter::FeedInstruction(*JobOf(builder), opcode, arg, place);
+}
+
+// The optimiser checks its own limits.
+int _PyCfgBuilder_CheckSize(_PyCfgBuilder* /*builder*/) { return 0; }
+
+int _PyCfg_ToInstructionSequence(_PyCfgBuilder* builder, _PyInstructionSequence* result) {
+  return adapter::OptimizeBareJob(*JobOf(builder), *result);
+}
+#else
+_PyCfgBuilder* _PyCfg_FromInstructionSequence(_PyInstructionSequence* sequence) {
+  return reinterpret_cast<_PyCfgBuilder*>(adapter::StartJob(sequence));
+}
+
 PyObject* _PyCompile_OptimizeCfg(PyObject* sequence, PyObject* consts, int local_count) {
   return adapter::OptimizeBareSequence(sequence, consts, local_count);
 }
@@ -51,6 +71,7 @@ int PyCompile_OpcodeStackEffectWithJump(int opcode, int arg, int jump) {
 int PyCompile_OpcodeStackEffect(int opcode, int arg) {
   return adapter::OpcodeStackEffect(opcode, arg, -1);
 }
+#endif
 
 }  // extern "C"
 // NOLINTEND(bugprone-reserved-identifier,readability-inconsistent-declaration-parameter-name)

@@ -46,6 +46,10 @@ int PositionOf(const _PyInstructionSequence& sequence, int label) {
   return label >= 0 && label < sequence.s_labelmap_size ? sequence.s_labelmap[label] : -1;
 }
 
+void MakeLabelsThrough(int label, Sequence& sequence) {
+  while (static_cast<int>(sequence.label_count()) <= label) sequence.NewLabel();
+}
+
 // For a sequence that still has its labels, and nothing to splice in: nearly all.
 bool ReadInBulk(const _PyInstructionSequence& from, Sequence& to) {
   const std::span<const _PyInstruction> code = InstructionsOf(&from);
@@ -93,7 +97,7 @@ void ReadSequence(const _PyInstructionSequence& from, bool optimized, Sequence& 
       continue;
     }
     splice_position = static_cast<int>(&instruction - from.s_instrs);
-    for (const _PyInstruction& spliced : InstructionsOf(from.s_annotations_code)) {
+    for (const _PyInstruction& spliced : InstructionsOf(AnnotationsOf(from))) {
       to.Add(LookUp(spliced.i_opcode).opcode, spliced.i_oparg, LocationOf(spliced));
     }
   }
@@ -103,6 +107,20 @@ void ReadSequence(const _PyInstructionSequence& from, bool optimized, Sequence& 
       to.BindAt(Label{id}, positions[id] + (positions[id] > splice_position ? growth : 0));
     }
   }
+}
+
+bool NumberHasTarget(int number) { return LookUp(number).has_target; }
+
+void AddInstruction(int number, int arg, const _Py_SourceLocation& place, Sequence& to) {
+  const OpcodeEntry entry = LookUp(number);
+  if (entry.has_target) MakeLabelsThrough(arg, to);
+  to.Add(entry.opcode, arg,
+         {place.lineno, place.end_lineno, place.col_offset, place.end_col_offset});
+}
+
+void BindLabel(int label, Sequence& to) {
+  MakeLabelsThrough(label, to);
+  to.Bind(Label{label});
 }
 
 bool WriteSequence(const Sequence& from, _PyInstructionSequence& to) {

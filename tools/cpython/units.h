@@ -13,6 +13,13 @@ namespace flowgraph::cpython {
 // only from a sequence that is `optimized`: in any other those fields are garbage.
 void ReadSequence(const _PyInstructionSequence& from, bool optimized, Sequence& to);
 
+// By CPython's number for the opcode.
+bool NumberHasTarget(int number);
+
+// What a compiler adds one at a time. Its labels are the indices of their instructions.
+void AddInstruction(int number, int arg, const _Py_SourceLocation& place, Sequence& to);
+void BindLabel(int label, Sequence& to);
+
 // False if a Python exception is set.
 bool WriteSequence(const Sequence& from, _PyInstructionSequence& to);
 

@@ -8,6 +8,7 @@
 #include "flowgraph/compile/rewrite/probes.h"
 #include "flowgraph/compile/verify/verify.h"
 #include "flowgraph/tools/cpython/adapter.h"
+#include "flowgraph/tools/cpython/units.h"
 
 namespace flowgraph::cpython {
 namespace {
@@ -42,6 +43,47 @@ Ref CacheBefore(std::span<const BenchUnit* const> units) {
   return cache;
 }
 
+#if FLOWGRAPH_COMPILER_FEEDS_BUILDER
+// The compiler's part of building the graph, which later versions have moved into flowgraph.c.
+template <typename UseLabel, typename Add>
+void Feed(_PyInstructionSequence* sequence, UseLabel use_label, Add add) {
+  Require(_PyInstructionSequence_ApplyLabelMap(sequence) == 0);
+  const std::span code(sequence->s_instrs, sequence->s_used);
+  for (const _PyInstruction& instruction : code) {
+    if (NumberHasTarget(instruction.i_opcode)) code[instruction.i_oparg].i_target = 1;
+  }
+  for (int i = 0; i < sequence->s_used; ++i) {
+    if (code[i].i_target != 0) Require(use_label(i) == 0);
+    Require(add(code[i]) == 0);
+  }
+}
+
+_PyCfgBuilder* BuildTheirGraph(_PyInstructionSequence* sequence) {
+  _PyCfgBuilder* const builder = __real__PyCfgBuilder_New();
+  Feed(
+      sequence, [builder](int label) { return _PyCfgBuilder_UseLabel(builder, {label}); },
+      [builder](const _PyInstruction& next) {
+        return __real__PyCfgBuilder_Addop(builder, next.i_opcode, next.i_oparg, next.i_loc);
+      });
+  return builder;
+}
+
+Job* StartOurJob(_PyInstructionSequence* sequence) {
+  Job* const job = StartJob(nullptr);
+  Feed(
+      sequence, [job](int label) { return FeedLabel(*job, label); },
+      [job](const _PyInstruction& next) {
+        return FeedInstruction(*job, next.i_opcode, next.i_oparg, next.i_loc);
+      });
+  return job;
+}
+#else
+_PyCfgBuilder* BuildTheirGraph(_PyInstructionSequence* sequence) {
+  return _PyCfg_FromInstructionSequence(sequence);
+}
+Job* StartOurJob(_PyInstructionSequence* sequence) { return StartJob(sequence); }
+#endif
+
 // One unit on its way through CPython's interface.
 struct Replay {
   Replay(const Recording& from, PyObject* cache)
@@ -56,7 +98,7 @@ struct Replay {
   }
 
   void Optimize() {
-    _PyCfgBuilder* const builder = _PyCfg_FromInstructionSequence(input());
+    _PyCfgBuilder* const builder = BuildTheirGraph(input());
     Require(builder != nullptr &&
             _PyCfg_OptimizeCodeUnit(builder, consts.get(), const_cache, recording->local_count,
                                     recording->parameter_count, metadata.u_firstlineno) == 0 &&
@@ -77,9 +119,10 @@ struct Replay {
   }
 
   void RunAdapter() {
-    Job* const job = StartJob(input());
+    Job* const job = StartOurJob(input());
     Require(job != nullptr);
-    RequestOptimization(*job, consts.get(), const_cache, recording->parameter_count);
+    RequestOptimization(*job, consts.get(), const_cache, recording->local_count,
+                        recording->parameter_count);
     Require(RunJob(*job, metadata, recording->flags, &stack_depth, &slot_count) == 0);
     const Ref code(reinterpret_cast<PyObject*>(MakeCodeObject(
         metadata, const_cache, consts.get(), recording->flags, recording->filename.get())));

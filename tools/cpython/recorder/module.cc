@@ -98,7 +98,7 @@ PyObject* DescribeOpcode(PyObject* args) {
   int arg = 0;
   int jump = 0;
   if (PyArg_ParseTuple(args, "sip", &name, &arg, &jump) == 0) return nullptr;
-  const std::optional<Opcode> opcode = OpcodeFromName(name);
+  const std::optional<Opcode> opcode = OpcodeNamed(name, kVersion);
   if (!opcode) return PyErr_Format(PyExc_KeyError, "%s", name);
   return Py_BuildValue("iiLO", OpcodeNumber(*opcode, kVersion).value_or(-1),
                        CacheEntries(*opcode, kVersion),

@@ -23,6 +23,7 @@ std::string CompareAssembled(const Recording& recording, const CodeUnit& unit, c
   }
   const std::pair<const char*, bool> fields[] = {
       {"co_code", ours.code == BytesOf(Ref(PyCode_GetCode(code)).get())},
+      {"co_stacksize", ours.stacksize == code->co_stacksize},
       {"co_linetable", ours.linetable == BytesOf(code->co_linetable)},
       {"co_exceptiontable", ours.exceptiontable == BytesOf(code->co_exceptiontable)},
       {"Info::exception_table",

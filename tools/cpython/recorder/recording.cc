@@ -47,8 +47,8 @@ SequenceCopy::SequenceCopy(const _PyInstructionSequence& sequence)
   if (sequence.s_labelmap != nullptr) {
     labels.assign(sequence.s_labelmap, sequence.s_labelmap + sequence.s_labelmap_size);
   }
-  if (sequence.s_annotations_code != nullptr) {
-    annotations = SequenceCopy(*sequence.s_annotations_code).instructions;
+  if (const _PyInstructionSequence* const spliced = AnnotationsOf(sequence)) {
+    annotations = SequenceCopy(*spliced).instructions;
   }
 }
 
@@ -56,7 +56,9 @@ Ref SequenceCopy::Instantiate() const {
   _PyInstructionSequence* const sequence = NewSequence(instructions);
   sequence->s_labelmap = CopyToPythonMemory(labels);
   sequence->s_labelmap_size = static_cast<int>(labels.size());
+#if PY_MINOR_VERSION >= 14
   if (!annotations.empty()) sequence->s_annotations_code = NewSequence(annotations);
+#endif
   return Ref(reinterpret_cast<PyObject*>(sequence));
 }
 
@@ -114,16 +116,38 @@ BareAssembly::~BareAssembly() { assembly_is_bare = false; }
 // NOLINTBEGIN(bugprone-reserved-identifier)
 extern "C" {
 
-decltype(_PyCfg_FromInstructionSequence) __real__PyCfg_FromInstructionSequence;
 decltype(_PyCfg_OptimizeCodeUnit) __real__PyCfg_OptimizeCodeUnit;
 decltype(_PyAssemble_MakeCodeObject) __real__PyAssemble_MakeCodeObject;
 decltype(_PyCompile_ConstCacheMergeOne) __real__PyCompile_ConstCacheMergeOne;
 decltype(_PyCode_New) __real__PyCode_New;
 
+#if FLOWGRAPH_COMPILER_FEEDS_BUILDER
+_PyCfgBuilder* __wrap__PyCfgBuilder_New() {
+  if (recorded != nullptr) recorded->emplace_back();
+  return __real__PyCfgBuilder_New();
+}
+
+// The compiler's labels are indices by now. Numbering them again gives the sequence that it had.
+int __wrap__PyCfgBuilder_Addop(_PyCfgBuilder* builder, int opcode, int arg,
+                               _Py_SourceLocation place) {
+  if (recorded != nullptr) {
+    SequenceCopy& input = recorded->back().input;
+    input.instructions.push_back({opcode, arg, place});
+    if (NumberHasTarget(opcode)) {
+      input.instructions.back().i_oparg = static_cast<int>(input.labels.size());
+      input.labels.push_back(arg);
+    }
+  }
+  return __real__PyCfgBuilder_Addop(builder, opcode, arg, place);
+}
+#else
+decltype(_PyCfg_FromInstructionSequence) __real__PyCfg_FromInstructionSequence;
+
 _PyCfgBuilder* __wrap__PyCfg_FromInstructionSequence(_PyInstructionSequence* sequence) {
   if (recorded != nullptr) recorded->emplace_back().input = SequenceCopy(*sequence);
   return __real__PyCfg_FromInstructionSequence(sequence);
 }
+#endif
 
 int __wrap__PyCfg_OptimizeCodeUnit(_PyCfgBuilder* builder, PyObject* consts, PyObject* const_cache,
                                    int local_count, int parameter_count, int first_line) {

@@ -69,3 +69,11 @@ class BareAssembly {
 };
 
 }  // namespace flowgraph::cpython
+
+#if FLOWGRAPH_COMPILER_FEEDS_BUILDER
+// The benchmark calls these, so that the wrappers cost CPython's side nothing.
+// NOLINTBEGIN(bugprone-reserved-identifier)
+extern "C" decltype(_PyCfgBuilder_New) __real__PyCfgBuilder_New;
+extern "C" decltype(_PyCfgBuilder_Addop) __real__PyCfgBuilder_Addop;
+// NOLINTEND(bugprone-reserved-identifier)
+#endif
