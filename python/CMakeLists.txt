@@ -1,6 +1,6 @@
 # The extension module of the Python package. pyproject.toml drives this.
 
-find_package(Python 3.14 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Python 3.13 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(_native NB_STATIC NB_SUPPRESS_WARNINGS NOMINSIZE NB_DOMAIN flowgraph_bytecode)

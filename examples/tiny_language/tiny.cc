@@ -1,6 +1,6 @@
 // A whole frontend: compiles a tiny language to a .pyc file that CPython runs.
 //
-//   tiny IN.tiny OUT.pyc [3.14|3.15]
+//   tiny IN.tiny OUT.pyc [3.N]
 //
 //   statement:  set NAME value | print value | while value … end | try … except … end
 //   value:      NUMBER | NAME | + value value | - value value | * value value | / value value
@@ -147,7 +147,7 @@ T OrThrow(absl::StatusOr<T> result) {
 int main(int argc, char** argv) try {
   std::ifstream source(argc >= 3 ? argv[1] : "");
   const auto python = flowgraph::PythonVersionFromName(argc > 3 ? argv[3] : "3.14");
-  if (!source || !python) throw std::runtime_error("usage: tiny IN.tiny OUT.pyc [3.14|3.15]");
+  if (!source || !python) throw std::runtime_error("usage: tiny IN.tiny OUT.pyc [3.N]");
   flowgraph::CodeUnit unit{.python = *python, .name = "<module>", .filename = argv[1]};
   Compiler(source, unit).Module();
   OrThrow(flowgraph::Optimize(unit));

@@ -7,8 +7,8 @@
 
 import sys
 
-if sys.implementation.name != "cpython" or sys.version_info[:2] not in ((3, 14), (3, 15)):
-    raise ImportError("flowgraph_bytecode supports CPython 3.14 and 3.15, and this is %s %d.%d"
+if sys.implementation.name != "cpython" or not (3, 13) <= sys.version_info[:2] <= (3, 15):
+    raise ImportError("flowgraph_bytecode supports CPython 3.13 to 3.15, and this is %s %d.%d"
                       % (sys.implementation.name, sys.version_info[0], sys.version_info[1]))
 
 from .building import Try, build

@@ -5,6 +5,7 @@ from typing import Any
 _Items = list[tuple[int, int, object, tuple[int, ...] | None]]
 _Pool = dict[int, object]
 
+FLAGS_DOCSTRING: bool
 LOWERING_ADDS_GENERATOR_PREFIX: bool
 
 

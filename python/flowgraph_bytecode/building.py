@@ -9,7 +9,8 @@ from .codes import require_sound
 from .errors import BytecodeError
 from .instr import OPCODES, Encoded, Instr, Label, checked_number
 
-_FUNCTION, _VARARGS, _VARKEYWORDS, _HAS_DOCSTRING = 0x3, 0x4, 0x8, 0x4000000
+_FUNCTION, _VARARGS, _VARKEYWORDS = 0x3, 0x4, 0x8
+_HAS_DOCSTRING = 0x4000000 if _native.FLAGS_DOCSTRING else 0
 _FLAGS = {"module": 0, "function": _FUNCTION, "generator": _FUNCTION | 0x20,
           "coroutine": _FUNCTION | 0x80, "async generator": _FUNCTION | 0x200}
 
@@ -58,7 +59,8 @@ class _Tables:
         self.cells = {name: index for index, name in enumerate(cells)}
         self.names: dict[str, int] = {}
         self.labels: dict[Label, int] = {}
-        self.consts: list[object] = [] if doc is None else [doc]
+        # Without a flag, a str that came first would be taken for the docstring.
+        self.consts: list[object] = [] if doc is None and _HAS_DOCSTRING else [doc]
         self._const_indices = {id(constant): 0 for constant in self.consts}
 
     def label(self, label: object) -> int:

@@ -35,8 +35,9 @@ Snippet SnippetOf(const nb::list& items, bool is_protected = true) {
       code.Bind(Label{item.arg});
     } else if (item.operand.is_none()) {
       code.Add(*item.opcode, item.arg);
-    } else if (*item.opcode == Opcode::kLoadConst) {
-      code.Load(Constant::Opaque(nb::cast<uint64_t>(item.operand, /*convert=*/false)));
+    } else if (*item.opcode == Opcode::kLoadConst || *item.opcode == Opcode::kReturnConst) {
+      const Constant value = Constant::Opaque(nb::cast<uint64_t>(item.operand, /*convert=*/false));
+      *item.opcode == Opcode::kLoadConst ? code.Load(value) : code.Return(value);
     } else {
       code.Named(*item.opcode, TextOf(item.operand), item.arg);
     }

@@ -35,7 +35,7 @@ const char* NameOfOperand(internal::Operand operand) {
 
 nb::tuple DescribeOpcode(nb::handle name) {
   const std::string text = TextOf(name);
-  const std::optional<Opcode> opcode = OpcodeFromName(text);
+  const std::optional<Opcode> opcode = OpcodeNamed(text, cpython::kVersion);
   if (!opcode) throw Refusal{internal::DescribeUnknownOpcode(text, cpython::kVersion)};
   const internal::OpInfo& info = internal::VersionOf(cpython::kVersion).ops[*opcode];
   if (info.number < 0) throw Refusal{"this version of Python has no " + text};
@@ -74,6 +74,7 @@ Encoded::Encoded(nb::handle tuple) {
 void BindOpcodes(nb::module_& module) {
   module.attr("LOWERING_ADDS_GENERATOR_PREFIX") =
       internal::VersionOf(cpython::kVersion).lowering_adds_generator_prefix;
+  module.attr("FLAGS_DOCSTRING") = internal::VersionOf(cpython::kVersion).flags_docstring;
   module.def("describe_opcode", DescribeOpcode);
   module.def("describe_number", [](uint8_t opcode, int32_t number) {
     return Str(internal::DescribeNumber(static_cast<Opcode>(opcode), number, cpython::kVersion));

@@ -10,10 +10,10 @@ TEST(Opmeta, NamesAndNumbersRoundTrip) {
     const auto opcode = static_cast<Opcode>(value);
     if (OpcodeName(opcode).empty()) continue;
     ++count;
-    EXPECT_EQ(OpcodeFromName(OpcodeName(opcode)), opcode);
     for (const PythonVersion version : SupportedPythonVersions()) {
       if (const auto number = OpcodeNumber(opcode, version)) {
         EXPECT_EQ(OpcodeFromNumber(*number, version), opcode);
+        EXPECT_EQ(OpcodeNamed(OpcodeName(opcode), version), opcode);
       }
     }
   }
@@ -26,6 +26,12 @@ TEST(Opmeta, NamesAndNumbersRoundTrip) {
 TEST(Opmeta, OurValuesNeverChange) {
   EXPECT_EQ(static_cast<int>(Opcode::kBinaryOp), 1);
   EXPECT_EQ(static_cast<int>(Opcode::kYieldValue), 128);
+  EXPECT_EQ(static_cast<int>(Opcode::kTraceRecord), 154);
+  EXPECT_EQ(static_cast<int>(Opcode::kReturnConst), 165);
+  EXPECT_EQ(OpcodeFromName("END_ASYNC_FOR"), Opcode::kEndAsyncFor);
+  EXPECT_EQ(static_cast<int>(PythonVersion::k3_14), 0);
+  EXPECT_EQ(static_cast<int>(PythonVersion::k3_15), 1);
+  EXPECT_EQ(static_cast<int>(PythonVersion::k3_13), 2);
 }
 
 TEST(Opmeta, TargetsAgreeWithTheGeneratedTables) {
@@ -42,7 +48,7 @@ TEST(Opmeta, VersionsDiffer) {
   EXPECT_EQ(StackEffect(Opcode::kGetIter, 0, false, PythonVersion::k3_15), 1);
   EXPECT_EQ(OpcodeNumber(Opcode::kGetYieldFromIter, PythonVersion::k3_15), std::nullopt);
   EXPECT_EQ(PythonVersionFromName("3.15"), PythonVersion::k3_15);
-  EXPECT_EQ(PythonVersionFromName("3.13"), std::nullopt);
+  EXPECT_EQ(PythonVersionFromName("3.12"), std::nullopt);
 }
 
 }  // namespace

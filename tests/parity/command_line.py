@@ -34,15 +34,16 @@ class CommandLine(unittest.TestCase):
         return marshal.loads(self.out.read_bytes()[16:])
 
     def test_record_feeds_optimize(self):
-        self.source.write_text("raise SystemExit('must not run')\ndef f(a: int): return -1.5\n")
+        self.source.write_text("raise SystemExit('must not run')\n"
+                               "def f(a: int): return 1.5 if 1 else 0\n")
         recorded = self.flowgraph("record", self.source)
-        self.assertIn("UNARY_NEGATIVE", recorded)
+        self.assertIn("POP_JUMP_IF_FALSE", recorded)
         self.assertIn(f".python {VERSION}", recorded)
         self.assertNotIn("'.format'", recorded)
         self.assertEqual(self.flowgraph("optimize", "-", input=recorded),
                          self.flowgraph("optimize", self.source))
         self.assertIn("no problems", self.flowgraph("verify", self.source))
-        self.assertIn("(-1.5)", self.flowgraph("cfg", self.source, "--function=f"))
+        self.assertIn("(1.5)", self.flowgraph("cfg", self.source, "--function=f"))
 
     def test_a_syntax_error_has_its_place(self):
         self.source.write_text("a = 1\nb = (\n")

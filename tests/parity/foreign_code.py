@@ -16,11 +16,15 @@ import slips
 
 FLOWGRAPH = Path(os.environ["FLOWGRAPH_BUILD"]) / "flowgraph"
 HEADER = importlib.util.MAGIC_NUMBER + bytes(12)
+# Without LOAD_SMALL_INT, each function gets these as its constants.
+SMALL_INTS = {} if "LOAD_SMALL_INT" in dis.opmap else {"co_consts": tuple(range(9))}
 NULL_INDEX = "PUSH_NULL;" * (sys.version_info >= (3, 15))
 
 
 def with_body(source, rows, handlers=(), **fields):
     """The module, with `rows` as the code of its function f. A handler counts in code units."""
+    if SMALL_INTS and "LOAD_SMALL_INT" in rows:
+        rows, fields = rows.replace("LOAD_SMALL_INT", "LOAD_CONST"), SMALL_INTS | fields
     rows = [row.split() + ["0"] for row in rows.split(";") if row.strip()]
     at, size, code = {}, 0, b""
     for name, *_ in rows:

@@ -21,6 +21,7 @@ import sources
 PROGRAMS = sorted((Path(__file__).parents[2] / "testdata/mutants").glob("*.py"))
 BATCH = 500
 PER_CHILD = 40
+BRANCH_EVENTS = ["BRANCH_LEFT", "BRANCH_RIGHT"] if sys.version_info >= (3, 14) else ["BRANCH"]
 LIBRARY = ctypes.CDLL(str(Path(os.environ["FLOWGRAPH_BUILD"]).resolve() / "libflowgraph_c.so"))
 LIBRARY.fg_read_pyc.restype = LIBRARY.fg_module_problems.restype = ctypes.c_void_p
 # The debug build is slower, and its assertions count as crashes.
@@ -69,13 +70,15 @@ def exercise(module, is_random):
     monitoring = sys.monitoring
     monitoring.use_tool_id(1, "mutants")
     local = [getattr(monitoring.events, name) for name in (
-        "PY_START", "PY_RESUME", "PY_RETURN", "PY_YIELD", "CALL", "LINE", "JUMP", "BRANCH_LEFT",
-        "BRANCH_RIGHT", "STOP_ITERATION")]
+        "PY_START", "PY_RESUME", "PY_RETURN", "PY_YIELD", "CALL", "LINE", "JUMP", "STOP_ITERATION",
+        *BRANCH_EVENTS)]
     for event in local:
         monitoring.register_callback(1, event, lambda *args: None)
     for _, code in slips.nested(module):
         monitoring.set_local_events(1, code, sum(local))
     run_once(module, is_random)
+    for _, code in slips.nested(module):
+        monitoring.set_local_events(1, code, 0)
     monitoring.free_tool_id(1)
     run_once(module, is_random)
     gc.collect()

@@ -3,8 +3,9 @@ import dis
 import opcode
 from types import CodeType
 
-STORED = [name for name, number in dis.opmap.items() if number <= 128 and name not in (
-    "CACHE", "EXTENDED_ARG", "RESERVED", "INTERPRETER_EXIT", "EXIT_INIT_CHECK")]
+STORED = [name for name, number in dis.opmap.items() if number <= dis.opmap["RESUME"]
+          and name not in ("CACHE", "EXTENDED_ARG", "RESERVED", "INTERPRETER_EXIT",
+                           "EXIT_INIT_CHECK", "ENTER_EXECUTOR")]
 CONSTANTS = [None, True, 0, -1, 1.5, "s", b"b", (), (1,), ("a",), ("a", "a"), ("a", "b", "c"),
              ("s", None, 1), frozenset({1}), ..., [1], {"a": 1}, {1}]
 FLAGS = [0x1, 0x2, 0x4, 0x8, 0x10, 0x20, 0x80, 0x100, 0x200, 0x4000000, 0x8000000]

@@ -114,6 +114,11 @@ class UnitWriter {
     return {line_, line_, static_cast<int32_t>(unit_.sequence.size() % 3), 9};
   }
 
+  bool Has(Opcode opcode) const { return internal::VersionOf(unit_.python).Has(opcode); }
+  Opcode IfThereElse(Opcode wanted, Opcode otherwise) const {
+    return Has(wanted) ? wanted : otherwise;
+  }
+
   void Add(Opcode opcode, int32_t arg = 0) {
     unit_.sequence.Add(opcode, arg, NextLocation());
     state_.depth += static_cast<int>(StackEffect(opcode, arg, /*jump=*/false, unit_.python));
@@ -134,7 +139,7 @@ class UnitWriter {
       case 1:
         return Add(Opcode::kLoadGlobal, 0);
       case 2:
-        return Add(Opcode::kLoadSmallInt, choices_.Below(4));
+        return Add(IfThereElse(Opcode::kLoadSmallInt, Opcode::kLoadConst), choices_.Below(4));
       default:
         return Add(Opcode::kLoadConst, choices_.Below(unit_.consts.size()));
     }
@@ -206,7 +211,9 @@ class UnitWriter {
         return Apply(choices_.From({kPopTop, kToBool, kUnaryNot, kUnaryNegative, kUnaryInvert,
                                     kPushNull, kGetIter, kGetLen, kFormatSimple}));
       case 4:
-        return Apply(kBinaryOp, choices_.Below(27));
+        return Apply(
+            kBinaryOp,
+            choices_.Below(internal::VersionOf(unit_.python).facts.binary_operators.size()));
       case 5:
         return Apply(
             choices_.From({kBuildTuple, kBuildList, kBuildSet, kUnpackSequence, kCall, kUnpackEx}),
@@ -220,9 +227,9 @@ class UnitWriter {
         return Apply(choices_.From({kStoreFast, kStoreFast, kLoadFast, kLoadFast, kDeleteFast}),
                      Local());
       case 10:
-        return Apply(
-            choices_.From({kIsOp, kContainsOp, kCompareOp, kLoadAttr, kImportFrom, kLoadSpecial}),
-            choices_.Below(2));
+        return Apply(choices_.From({kIsOp, kContainsOp, kCompareOp, kLoadAttr, kImportFrom,
+                                    IfThereElse(kLoadSpecial, kLoadAttr)}),
+                     choices_.Below(2));
       case 11:
         return Apply(kCallIntrinsic1, 5 + choices_.Below(2));
       case 12:
@@ -258,7 +265,7 @@ class UnitWriter {
   void WriteBranch(const Plan& target) {
     using enum Opcode;
     MoveTo(target.state);
-    if (Free() > 0 && choices_.OneIn(2)) {
+    if (Free() > 0 && Has(kJumpIfTrue) && choices_.OneIn(2)) {
       return Add(choices_.From({kJumpIfFalse, kJumpIfTrue}), target.label.id);
     }
     Push();
@@ -279,7 +286,7 @@ class UnitWriter {
     unit_.sequence.Bind(exhausted);
     state_ = at_end;
     Add(Opcode::kEndFor);
-    Add(Opcode::kPopIter);
+    Add(IfThereElse(Opcode::kPopIter, Opcode::kPopTop));
   }
 
   void WriteEnding(size_t block) {

@@ -73,7 +73,8 @@ TEST(Kinds, EveryOpcodeHasARowThatFitsItsStackUse) {
   for (const PythonVersion python : SupportedPythonVersions()) {
     const internal::Version& version = internal::VersionOf(python);
     for (const internal::OpcodeFacts& facts : version.facts.opcodes) {
-      const internal::Signature& row = SignaturesOf(version)[static_cast<uint8_t>(facts.opcode)];
+      const internal::Signature& row =
+          internal::SignaturesOf(python)[static_cast<uint8_t>(facts.opcode)];
       SCOPED_TRACE(OpcodeName(facts.opcode));
       EXPECT_NE(row.outputs[0], 0);
       EXPECT_EQ(row.takes_only_objects, row.input_count == 0);
