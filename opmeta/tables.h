@@ -119,6 +119,8 @@ class OpTable {
  public:
   constexpr explicit OpTable(const VersionFacts& facts) {
     for (auto& opcode : by_number_) opcode = -1;
+    // GCC 12 loses the default values of members in some rows of a second table.
+    for (OpInfo& info : by_opcode_) info.number = -1;
     for (const OpcodeFacts& row : facts.opcodes) {
       OpInfo& info = by_opcode_[static_cast<uint8_t>(row.opcode)];
       static_cast<OpcodeFacts&>(info) = row;

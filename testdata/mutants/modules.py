@@ -7,6 +7,6 @@ del pi
 def main():
     global extra
     extra = math.floor(size / 2)
-    template = t"a{size!r:3}b{extra}"
+    text = f"a{size!r:3}b{extra}"
     del extra
-    return list(template), repr(template), template.values, abc.Sized, add(1, 2)
+    return text, abc.Sized, add(1, 2)

@@ -1,2 +1,3 @@
 def f(a):
     return t"x {a!s:5} y"
+# Needs Python 3.14.

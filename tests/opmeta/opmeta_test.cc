@@ -43,6 +43,15 @@ TEST(Opmeta, TargetsAgreeWithTheGeneratedTables) {
   }
 }
 
+TEST(Opmeta, AVersionHasOnlyItsOwnOpcodes) {
+  for (const PythonVersion version : SupportedPythonVersions()) {
+    size_t count = 0;
+    for (int value = 0; value < 256; ++value)
+      count += OpcodeNumber(static_cast<Opcode>(value), version) ? 1 : 0;
+    EXPECT_EQ(count, internal::VersionOf(version).facts.opcodes.size());
+  }
+}
+
 TEST(Opmeta, VersionsDiffer) {
   EXPECT_EQ(StackEffect(Opcode::kGetIter, 0, false, PythonVersion::k3_14), 0);
   EXPECT_EQ(StackEffect(Opcode::kGetIter, 0, false, PythonVersion::k3_15), 1);

@@ -13,11 +13,20 @@ std::vector<CodeUnit> Recorded(PythonVersion version, const std::string& snippet
                                   (stem + suffix))));
 }
 
+bool NeedsNewerPython(const std::string& snippet, PythonVersion version) {
+  constexpr std::string_view kMark = "# Needs Python ";
+  const std::string source = ReadWhole(TestData("parity_corpus") / snippet);
+  const size_t at = source.rfind(kMark);
+  return at != std::string::npos &&
+         source.substr(at + kMark.size(), 4) > PythonVersionName(version);
+}
+
 TEST(Corpus, OurResultsAreCPythons) {
   const std::vector<std::string> snippets = FilesIn("parity_corpus", ".py");
   ASSERT_GE(snippets.size(), 120);
   for (const PythonVersion version : SupportedPythonVersions()) {
     for (const std::string& snippet : snippets) {
+      if (NeedsNewerPython(snippet, version)) continue;
       const std::vector<CodeUnit> inputs = Recorded(version, snippet, ".in.fg");
       const std::vector<CodeUnit> outputs = Recorded(version, snippet, ".out.fg");
       ASSERT_EQ(inputs.size(), outputs.size());

@@ -3,20 +3,20 @@
 import ast
 import gc
 import sys
-import warnings
 from pathlib import Path
 
-warnings.simplefilter("ignore")
-sources = [path.read_text() for path in Path(sys.argv[1]).glob("*.py")]
-assert sources, "there is nothing to compile"
-shared = "a constant that no one else holds" + str(len(sources))
+import sources
+
+texts = [path.read_text() for path in sources.snippets(Path(sys.argv[1]))]
+assert texts, "there is nothing to compile"
+shared = "a constant that no one else holds" + str(len(texts))
 tree = ast.fix_missing_locations(ast.Expression(
     ast.Subscript(ast.Tuple([ast.Constant(shared), ast.Constant(1.5)]), ast.Constant(0))))
 
 
 def usage_after(rounds):
     for _ in range(rounds):
-        for source in sources:
+        for source in texts:
             compile(source, "snippet", "exec")
         assert eval(compile(tree, "tree", "eval")) is shared
     sys._clear_internal_caches()  # the cache of methods keeps their names

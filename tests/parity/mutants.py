@@ -18,7 +18,7 @@ import random_programs
 import slips
 import sources
 
-PROGRAMS = sorted((Path(__file__).parents[2] / "testdata/mutants").glob("*.py"))
+PROGRAMS = sources.snippets(Path(__file__).parents[2] / "testdata/mutants")
 BATCH = 500
 PER_CHILD = 40
 BRANCH_EVENTS = ["BRANCH_LEFT", "BRANCH_RIGHT"] if sys.version_info >= (3, 14) else ["BRANCH"]

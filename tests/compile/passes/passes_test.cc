@@ -6,12 +6,13 @@
 //   --- 3.14
 //   the dump of the graph afterwards
 //
-// followed by the dump for each later version in which it differs. With FLOWGRAPH_UPDATE=1 the
-// dumps are written anew, to be reviewed as a diff.
+// followed by the dump for each other version that has its opcodes, if that differs. With
+// FLOWGRAPH_UPDATE=1 the dumps are written anew, to be reviewed as a diff.
 #include <cstdlib>
 
 #include <absl/strings/str_split.h>
 
+#include "flowgraph/instrseq/checks.h"
 #include "flowgraph/tests/support/helpers.h"
 #include "flowgraph/tools/compare/compare.h"
 
@@ -32,17 +33,25 @@ std::string DumpAfter(const std::string& passes, const std::string& text, Python
              : dump;
 }
 
+bool HasAllOpcodes(PythonVersion version, const std::string& text) {
+  CodeUnit unit = Must(ParseText(".unit f\n" + text))[0];
+  unit.python = version;
+  return internal::CheckOperands(unit).ok();
+}
+
 std::string WithFreshDumps(const std::string& test_case) {
   const std::string head = test_case.substr(0, test_case.find("--- "));
   const std::vector<std::string> parts = absl::StrSplit(head, absl::MaxSplits('\n', 2));
   std::string result = head;
-  std::string previous;
-  for (const PythonVersion version : SupportedPythonVersions()) {
+  std::vector versions(SupportedPythonVersions().begin(), SupportedPythonVersions().end());
+  std::ranges::sort(versions);
+  std::string usual;
+  for (const PythonVersion version : versions) {
+    if (version != kDefaultPythonVersion && !HasAllOpcodes(version, parts.at(2))) continue;
     const std::string dump =
         DumpAfter(parts.at(1).substr(sizeof "passes:" - 1), parts.at(2), version);
-    if (std::exchange(previous, dump) != dump) {
-      result += "--- " + std::string(PythonVersionName(version)) + "\n" + dump;
-    }
+    if (dump != usual) result += "--- " + std::string(PythonVersionName(version)) + "\n" + dump;
+    if (version == kDefaultPythonVersion) usual = dump;
   }
   return result;
 }

@@ -2,11 +2,11 @@
 
 import argparse
 import sys
-import warnings
 from functools import partial
 from pathlib import Path
 
 import _flowgraph
+import sources
 
 
 def main() -> int:
@@ -15,11 +15,10 @@ def main() -> int:
     parser.add_argument("--python", required=True)
     parser.add_argument("--check", action="store_true")
     args = parser.parse_args()
-    warnings.simplefilter("ignore")
     folder = args.corpus / "recorded" / args.python
     folder.mkdir(parents=True, exist_ok=True)
     stale = []
-    snippets = sorted(args.corpus.glob("*.py"))
+    snippets = sources.snippets(args.corpus)
     if not snippets:
         parser.error(f"{args.corpus} has no snippets")
     for snippet in snippets:

@@ -2,6 +2,8 @@
 
 import ast
 import os
+import re
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -29,6 +31,15 @@ def python_files(paths: Iterable[Path]) -> list[Path]:
         else:
             files.append(path)
     return files
+
+
+def snippets(folder: Path) -> list[Path]:
+    """Our own programs, less those whose last line asks for a newer Python than this one."""
+    def is_for_us(path: Path) -> bool:
+        needs = re.search(rb"# Needs Python 3\.(\d+)\.\n\Z", path.read_bytes())
+        return needs is None or int(needs[1]) <= sys.version_info.minor
+
+    return sorted(filter(is_for_us, folder.glob("*.py")))
 
 
 def is_bad_on_purpose(path: Path) -> bool:
