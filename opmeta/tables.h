@@ -296,6 +296,7 @@ class OpTable {
         return bound(0, (static_cast<size_t>(Comparison::kGreaterEqual) + 1) << kComparisonShift);
       case kIsOp:
       case kContainsOp:
+      case kCallFunctionEx:
         return bound(0, 2);
       case kGetIter:
         return bound(0, kYieldFromRejectsCoroutine + 1);

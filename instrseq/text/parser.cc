@@ -95,6 +95,9 @@ class UnitParser {
   }
 
   absl::Status Finish() {
+    if (missing_label_ && !OpcodeNumber(Opcode::kEndAsyncForNoLabel, unit_.python)) {
+      return scanner_.Error(*missing_label_, "expected a label: that of the loop's SEND");
+    }
     for (size_t id = 0; id < first_uses_.size(); ++id) {
       if (unit_.sequence.position(Label{static_cast<int32_t>(id)})) continue;
       return scanner_.Error(first_uses_[id].place,
@@ -201,7 +204,12 @@ class UnitParser {
   }
 
   absl::Status ParseInstruction(std::string_view word, Place start) {
-    const std::optional<Opcode> opcode = OpcodeNamed(word, unit_.python);
+    std::optional<Opcode> opcode = OpcodeNamed(word, unit_.python);
+    // A .python directive further down may yet say that it takes no label.
+    if (opcode == Opcode::kEndAsyncFor && (scanner_.AtEndOfLine() || scanner_.AtLocation())) {
+      opcode = Opcode::kEndAsyncForNoLabel;
+      if (!missing_label_) missing_label_ = scanner_.Here();
+    }
     if (!opcode) return scanner_.Error(start, DescribeUnknownOpcode(word, unit_.python));
     FLOWGRAPH_RETURN_IF_ERROR(
         CheckRoom(unit_.sequence.size(), kMaxInstructions, "instructions", start));
@@ -219,7 +227,8 @@ class UnitParser {
   OperandParser operands_{scanner_, literals_, unit_};
   absl::flat_hash_set<std::string> directives_seen_;
   absl::flat_hash_map<std::string_view, Label> labels_;
-  std::vector<Mention> first_uses_;  // by label id
+  std::optional<Place> missing_label_;  // of the first END_ASYNC_FOR without one
+  std::vector<Mention> first_uses_;     // by label id
 };
 
 class FileParser {

@@ -77,6 +77,7 @@ TEST(Optimize, BadInputIsNamedAndLeftAsItWas) {
       {"NOP 1", ", instruction 0 (NOP): it takes no argument, but has 1"},
       {"EXTENDED_ARG 1",
        ", instruction 0 (EXTENDED_ARG): this opcode may not appear in a sequence"},
+      {"RETURN_CONST 0", ", instruction 0 (RETURN_CONST): Python 3.14 has no such opcode"},
       {".python 3.15; GET_YIELD_FROM_ITER",
        ", instruction 0 (GET_YIELD_FROM_ITER): Python 3.15 has no such opcode"},
       {"PUSH_NULL; SWAP 2 @3; SWAP 2; RETURN_VALUE",

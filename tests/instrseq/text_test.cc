@@ -119,6 +119,8 @@ TEST(Text, ErrorsNameThePlaceAndTheCause) {
       {".unit f\n.const 'abc", "x.fg:2:8: the string has no closing quote"},
       {".unit f\n.const '\\q'", R"(x.fg:2:9: unknown escape; write \\ for a backslash)"},
       {".unit f\n.const code(g)", "x.fg:2:13: no unit is named 'g'"},
+      {".unit f\nEND_ASYNC_FOR\n.python 3.15",
+       "x.fg:2:14: expected a label: that of the loop's SEND"},
       {".unit f\n.python 3.9", "x.fg:2:9: expected Python 3.13, 3.14 or 3.15, found '3.9'"},
       {".unit f\n.argcount 1\n.argcount 2", "x.fg:3:1: this unit already has a .argcount"},
       {".unit f\nNOP @1:2",

@@ -53,6 +53,7 @@ TEST(Opmeta, AVersionHasOnlyItsOwnOpcodes) {
 }
 
 TEST(Opmeta, VersionsDiffer) {
+  EXPECT_EQ(Unit("END_ASYNC_FOR; .python 3.13").sequence[0].opcode, Opcode::kEndAsyncForNoLabel);
   EXPECT_EQ(StackEffect(Opcode::kGetIter, 0, false, PythonVersion::k3_14), 0);
   EXPECT_EQ(StackEffect(Opcode::kGetIter, 0, false, PythonVersion::k3_15), 1);
   EXPECT_EQ(OpcodeNumber(Opcode::kGetYieldFromIter, PythonVersion::k3_15), std::nullopt);

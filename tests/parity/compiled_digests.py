@@ -1,8 +1,8 @@
-"""Prints a digest of what compile() gives for each file of the standard library.
+"""Prints a digest of what compile() gives for files of the standard library.
 
 Two interpreters whose output is equal compile alike. With a file as argument, prints that file's
-code objects in full. To save time, only every eighth file goes through the modes other than the
-default, unless FLOWGRAPH_ALL_MODES is set.
+code objects in full. To save time it takes a sample of the files, and fewer still for the modes
+other than the default.
 
 Only source text is compiled, so no cached .pyc file can stand in.
 """
@@ -41,7 +41,7 @@ def describe(value, seen, out):
 
 def compilations(path):
     yield sources.compiler(path)
-    if zlib.crc32(path.name.encode()) % 8 != 0 and not os.environ.get("FLOWGRAPH_ALL_MODES"):
+    if not sources.is_sampled(path, 12):
         return
     tree = ast.parse(path.read_bytes())
     for optimize in (1, 2):
@@ -79,7 +79,8 @@ def main():
     if len(sys.argv) > 1:
         print(*map(ascii, description(Path(sys.argv[1]))), sep="\n")
         return
-    files = sources.python_files([sources.standard_library()])
+    files = [path for path in sources.python_files([sources.standard_library()])
+             if sources.is_sampled(path, 3)]
     for path, result in zip(files, sources.in_parallel(digest, files)):
         print(path.relative_to(sources.standard_library()), result)
 

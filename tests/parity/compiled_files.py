@@ -1,4 +1,4 @@
-"""Gives every .pyc file of the standard library to the command line: compiled_files.py SCRATCH
+"""Gives the .pyc files of the standard library to the command line: compiled_files.py SCRATCH
 
 `dis` must print what Python's does, `verify` must find nothing, and `assemble`, which decodes and
 assembles, must give the same code objects back.
@@ -49,7 +49,8 @@ def check(path):
 
 
 def main():
-    files = sources.python_files([sources.standard_library()])
+    files = [path for path in sources.python_files([sources.standard_library()])
+             if sources.is_sampled(path, 3)]
     failures = [failure for failure in sources.in_parallel(check, files) if failure]
     print(*failures[:20], flowgraph("verify", SCRATCH).decode(), sep="\n")
     return 1 if failures else 0

@@ -12,7 +12,6 @@ import random
 import runpy
 import subprocess
 import sys
-import zlib
 from itertools import groupby
 from pathlib import Path
 
@@ -24,7 +23,6 @@ REWRITER = Path(os.environ["FLOWGRAPH_BUILD"]) / "flowgraph_rewriter"
 # sys.monitoring repeats a line around some handlers and awaits, and can miss one after a loop.
 INEXACT = "the probes of lines differ a little from sys.monitoring"
 WAYS = [["probes"], ["wrap"], ["probes", "optimize"], ["wrap", "optimize"]]
-SAMPLE_EVERY = 16
 
 
 def rewritten(code, *words):
@@ -40,8 +38,7 @@ def check_file(path):
         return None
     code = sources.compiler(path)()
     try:
-        is_sampled = zlib.crc32(path.name.encode()) % SAMPLE_EVERY == 0
-        for words in WAYS if "--all" in sys.argv or is_sampled else []:
+        for words in WAYS if sources.is_sampled(path, 16) else []:
             assert fields(rewritten(code, *words)) != fields(code)
         return None if fields(rewritten(code, "same")) == fields(code) else f"{path} changed"
     except ValueError as error:

@@ -9,11 +9,11 @@ def test_the_result_is_that_of_cpython():
     negative = Label()
     code = fg.build([
         Instr("LOAD_FAST", "x"), Instr("TO_BOOL"), Instr("POP_JUMP_IF_FALSE", negative),
-        Instr("LOAD_CONST", 300), Instr("LOAD_CONST", 4), Instr("BINARY_OP", "*"),
+        Instr("LOAD_CONST", 300), Instr("LOAD_CONST", 4), Instr("BUILD_TUPLE", 2),
         Instr("RETURN_VALUE"),
         negative, Instr("LOAD_GLOBAL", "abs"), Instr("PUSH_NULL"), Instr("LOAD_FAST", "x"),
         Instr("CALL", 1), Instr("RETURN_VALUE")], args=["x"], strict=True)
-    expected = (lambda x: 300 * 4 if x else abs(x)).__code__
+    expected = (lambda x: (300, 4) if x else abs(x)).__code__
     assert (code.co_code, code.co_consts) == (expected.co_code, expected.co_consts)
 
 

@@ -10,8 +10,6 @@ from pathlib import Path
 import bytecode
 import enaml
 import pytest
-from enaml.core.enaml_compiler import EnamlCompiler
-from enaml.core.parser import parse
 
 import flowgraph_bytecode as fg
 from support import LIBRARY
@@ -50,6 +48,10 @@ def test_what_bytecode_emits_behaves(name, change, monkeypatch):
 
 
 def compile_enaml(source, name):
+    pytest.importorskip("atom.catom", reason="Debian's atom is not built for this version")
+    from enaml.core.enaml_compiler import EnamlCompiler
+    from enaml.core.parser import parse
+
     return EnamlCompiler.compile(parse(source, name), name)
 
 

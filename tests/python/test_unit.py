@@ -35,16 +35,29 @@ def test_a_call_before_every_instruction():
         "__bool__": lambda self: False, "__hash__": None})()])
 def test_constants_keep_their_identity(constant):
     unit = Unit.from_code(lambda: 10**30)
-    unit.insert_before(unit[-1], [Instr("POP_TOP"), Instr("LOAD_CONST", constant)])
+    unit.insert_on_edge(unit[-1], "return", [Instr("POP_TOP"), Instr("LOAD_CONST", constant)])
     assert unit[-2].value is constant
     assert function(unit.to_code())() is constant
     assert function(fg.optimize(unit.to_code(), fixpoint=True))() is constant or constant == 10**30
 
 
+def test_a_copy_of_any_instruction_can_replace_it():
+    async def last(source):
+        async for item in source:
+            del item
+        return "end"
+
+    unit = Unit(last)
+    for instruction in unit:
+        if instruction.name.startswith(("RETURN_", "END_ASYNC_FOR")) and instruction != unit[0]:
+            unit.replace(instruction, [instruction.copy()])
+    assert unit.to_code(strict=True).co_code == last.__code__.co_code
+
+
 def test_labels_may_be_used_again():
     skip, seen = Label(), []
-    guarded = [Instr("LOAD_FAST", "number"), Instr("JUMP_IF_FALSE", skip),
-               *call(lambda: seen.append(1)), skip, Instr("POP_TOP")]
+    guarded = [Instr("LOAD_FAST", "number"), Instr("COPY", 1), Instr("TO_BOOL"),
+               Instr("POP_JUMP_IF_FALSE", skip), *call(lambda: seen.append(1)), skip, Instr("POP_TOP")]
     unit = Unit.from_code(lambda number: number)
     added = unit.insert_at_entry(guarded)
     unit.insert_before(unit[-1], guarded)

@@ -14,6 +14,7 @@
 #include "flowgraph/compile/rewrite/probes.h"
 #include "flowgraph/compile/verify/verify.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/opmeta.h"
 
 namespace flowgraph::testing {
 namespace {
@@ -22,9 +23,10 @@ class Rewriter {
  public:
   explicit Rewriter(std::set<std::string> words) : words_(std::move(words)) {}
 
-  absl::StatusOr<std::string> Run(const std::string& bytes) const {
+  absl::StatusOr<std::string> Run(const std::string& bytes) {
     absl::StatusOr<PycFile> file = ReadPyc(bytes);
     if (!file.ok()) return file.status();
+    python_ = file->module[0].python;
     for (CodeObject& code : file->module) FLOWGRAPH_RETURN_IF_ERROR(Rewrite(code));
     Verifier verifier;
     for (const CodeObject& code : file->module) {
@@ -39,8 +41,11 @@ class Rewriter {
   Snippet Probe(int64_t number) const {
     constexpr int32_t kCommonTuple = 2;
     if (!words_.contains("hook")) {
+      // Neither adds to the unit's tables.
+      const bool has_tuple = OpcodeNumber(Opcode::kLoadCommonConstant, python_).has_value();
       return Snippet()
-          .Add(Opcode::kLoadCommonConstant, kCommonTuple)
+          .Add(has_tuple ? Opcode::kLoadCommonConstant : Opcode::kLoadAssertionError,
+               has_tuple ? kCommonTuple : 0)
           .Add(Opcode::kPushNull)
           .Add(Opcode::kCall, 0)
           .Add(Opcode::kPopTop);
@@ -96,6 +101,7 @@ class Rewriter {
   }
 
   std::set<std::string> words_;
+  PythonVersion python_ = kDefaultPythonVersion;
 };
 
 }  // namespace

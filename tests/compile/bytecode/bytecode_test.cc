@@ -124,7 +124,7 @@ TEST(Pyc, RefusesWhatAFileCannotHold) {
 
 TEST(Pyc, NamesTheVersionOfAForeignFile) {
   const std::pair<const char*, const char*> cases[] = {{"a70d0d0a", "from Python 3.11 "},
-                                                       {"f30d0d0a", "from Python 3.13 "},
+                                                       {"cb0d0d0a", "from Python 3.12 "},
                                                        {"550d0d0a", "from Python 3.8 "},
                                                        {"03f30d0a", "from Python 2.7 "},
                                                        {"100e0d0a", "a pre-release of Python 3.14"},
@@ -145,6 +145,14 @@ TEST(Pyc, EveryCutAndEveryChangedByteIsHandled) {
       EXPECT_EQ(CheckPyc(damaged), "") << i;
     }
   }
+}
+
+TEST(Pyc, HoldsASliceOnlyWhereCPythonCanLoadOne) {
+  const CodeUnit unit = Lowered(".python 3.13; .const slice(1, 2, 3); RETURN_CONST 0");
+  EXPECT_THAT(MessageOf(WritePyc({&unit, 1}).status()), HasSubstr("has no slice"));
+  const CodeObject newer = Must(Assemble(Lowered(".const slice(1, 2, 3); NOP")));
+  EXPECT_THAT(MessageOf(Unmarshal(Must(Marshal({&newer, 1})), PythonVersion::k3_13).status()),
+              HasSubstr("has no slice"));
 }
 
 TEST(Pyc, SharedPartsCannotExpandWithoutEnd) {

@@ -73,6 +73,19 @@ TEST_F(CApi, BuildsInBulkAndReusesTheUnit) {
             "fg_unit_instructions: there is no instruction 3");
 }
 
+TEST(CApiVersions, EndAsyncForGoesByTheVersion) {
+  EXPECT_EQ(fg_opcode_in("END_ASYNC_FOR", "3.15"), fg_opcode("END_ASYNC_FOR"));
+  EXPECT_EQ(fg_opcode_in("NOP", "3.9"), -1);
+  fg_unit* unit = nullptr;
+  ASSERT_EQ(Outcome(fg_unit_new("f", "3.13", &unit)), "");
+  EXPECT_EQ(Outcome(fg_unit_add(unit, fg_opcode_in("END_ASYNC_FOR", "3.13"), 0, nullptr)), "");
+  EXPECT_EQ(Outcome(fg_unit_add(unit, fg_opcode("END_ASYNC_FOR"), 0, nullptr)), "");
+  EXPECT_EQ(Outcome(fg_optimize(nullptr, unit, 0)),
+            "unit 'f', instruction 1 (END_ASYNC_FOR): Python 3.13 has another opcode of this name: "
+            "look it up with the version");
+  fg_unit_free(unit);
+}
+
 TEST_F(CApi, BuildsOptimizesAndAssembles) {
   int32_t handler = 0;
   EXPECT_EQ(Outcome(fg_unit_new_label(unit_, &handler)) +

@@ -46,7 +46,7 @@ TEST(Graph, ItsMutatorsKeepItTrueForTheLaterPasses) {
     for (const auto passes : {internal::OptimizingPasses(), internal::LoweringPasses()}) {
       for (const internal::Pass& pass : passes) {
         ASSERT_EQ(FindBrokenInvariant(graph), "") << "seed " << seed << " before " << pass.name;
-        pass.run(graph);
+        if (graph.version().Has(pass.needs)) pass.run(graph);
       }
     }
     Flatten(graph, unit);

@@ -48,6 +48,24 @@ TEST(Editor, TheCallerChoosesWhetherJumpsRunNewCode) {
             6);
 }
 
+TEST(Editor, CodeOnTheWayOutOfAConstantReturnFindsTheResult) {
+  EXPECT_EQ(Listing(Edited(".python 3.13; RESUME 0; RETURN_CONST 0",
+                           [](Editor& editor) {
+                             EXPECT_TRUE(editor.InsertOnEdge(1, EdgeKind::kReturn, Mark()).ok());
+                             return editor.InsertOnEdge(1, EdgeKind::kReturn,
+                                                        Snippet().Add(kGetAiter));
+                           })),
+            "RESUME 0; LOAD_CONST 0; DELETE_NAME 0; GET_AITER; RETURN_VALUE");
+}
+
+TEST(Editor, NothingPartsWhatAnExhaustedLoopSkips) {
+  EXPECT_EQ(
+      PlaceOfMark(".python 3.13; RESUME 0; LOAD_FAST a; GET_ITER; x: FOR_ITER y; POP_TOP; JUMP x;"
+                  "y: END_FOR; POP_TOP; RETURN_CONST 0",
+                  7),
+      8);
+}
+
 TEST(Editor, CodeOnAnEdgeRunsOnThatEdgeAlone) {
   EXPECT_EQ(Listing(Edited(kDiamond,
                            [](Editor& editor) {

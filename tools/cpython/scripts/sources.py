@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import warnings
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -31,6 +32,12 @@ def python_files(paths: Iterable[Path]) -> list[Path]:
         else:
             files.append(path)
     return files
+
+
+def is_sampled(path: Path, one_in: int) -> bool:
+    """For the slowest checks. Each version takes other files, and FLOWGRAPH_ALL=1 takes all."""
+    turn = zlib.crc32(path.name.encode()) + sys.version_info.minor
+    return turn % one_in == 0 or os.environ.get("FLOWGRAPH_ALL") == "1"
 
 
 def snippets(folder: Path) -> list[Path]:
