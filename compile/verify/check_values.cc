@@ -31,7 +31,12 @@ std::string FrameInterpreter::DescribeOrigin(const StackValue& value) const {
 }
 
 bool FrameInterpreter::IsTrusted(const StackValue& value, const Need& need) const {
-  if (value.origin < 0 || !value.Is(kind::kUnknown)) return false;
+  // Only its type is known, and other uses count on a tuple's items too.
+  const bool needs_only_type =
+      opcode_ == Opcode::kSetAdd || opcode_ == Opcode::kStoreName ||
+      opcode_ == Opcode::kStoreDeref || opcode_ == Opcode::kCallIntrinsic2 ||
+      (opcode_ == Opcode::kCallIntrinsic1 && arg_ == kIntrinsicSubscriptGeneric);
+  if (!needs_only_type || value.origin < 0 || !value.Is(kind::kUnknown)) return false;
   const auto [opcode, arg, location_id, handler_id] = code_[value.origin];
   const Need* content = nullptr;
   if (opcode == Opcode::kLoadName) content = TrustedContentOf(*version_, unit_->names[arg]);

@@ -152,7 +152,7 @@ class Output(Case):
         self.assertEqual(self.assemble().stat()[4:6], (12, 34))
 
     def test_unsafe_code_is_written_only_on_request(self):
-        text = ".unit f\n.lowered\n.stack depth 0\nLOAD_LOCALS\nRETURN_VALUE"
+        text = ".unit f\n.lowered\n.stack depth 1\nLOAD_LOCALS\nCOPY 1\nRETURN_VALUE"
         path = self.folder / "x.pyc"
         self.assertIn("declared stack depth",
                       self.call("assemble", "-", "-o", path, input=text, status=1).stderr)

@@ -26,7 +26,7 @@ void CarelessPass(Graph& graph) {
     if (block.EndsWith(internal::kBranches) && block.size % 2 == 0) {
       graph.Rewrite(block, block.last(), Opcode::kPopTop);
     }
-    const Instruction load = {Opcode::kLoadSmallInt, 1, -1, -1};
+    const Instruction load = {Opcode::kLoadConst, 4, -1, -1};
     const Instruction added[] = {load,
                                  load,
                                  {Opcode::kSwap, 2, -1, -1},
