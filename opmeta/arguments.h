@@ -75,6 +75,7 @@ enum CommonLiteral : int32_t {
 
 // The bits of RESUME that are nonzero after a yield, yield from or await.
 inline constexpr int32_t kResumeAfterMask = 3;
+inline constexpr int32_t kResumeAfterYield = 1;
 
 // GET_ITER, in versions where it has an argument, for `yield from`: whether a coroutine may be the
 // operand.

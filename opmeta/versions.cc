@@ -40,6 +40,7 @@ constexpr Version kVersions[] = {
         .defers_annotations = true,
         .null_is_a_reference = true,
         .iterators_have_index = false,
+        .generator_handler_outlasts_stack = false,
         .resume_outermost_flag = 4,
     },
     {
@@ -63,6 +64,7 @@ constexpr Version kVersions[] = {
         .defers_annotations = true,
         .null_is_a_reference = true,
         .iterators_have_index = true,
+        .generator_handler_outlasts_stack = true,
         .resume_outermost_flag = 8,
     },
     {
@@ -86,6 +88,7 @@ constexpr Version kVersions[] = {
         .defers_annotations = false,
         .null_is_a_reference = false,
         .iterators_have_index = false,
+        .generator_handler_outlasts_stack = false,
         .resume_outermost_flag = 4,
     },
 };

@@ -50,6 +50,9 @@ struct Version {
   bool null_is_a_reference;
   // An iterator takes two stack slots: itself and NULL, or a sequence and an index into it.
   bool iterators_have_index;
+  // The handler around a generator expression keeps its iterator, and yet covers code that has
+  // popped it. Other versions assert that no handler keeps more than there is.
+  bool generator_handler_outlasts_stack;
   // The flag in RESUME's argument for a yield whose only handler is the generator's own.
   int32_t resume_outermost_flag;
 };

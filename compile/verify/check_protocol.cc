@@ -121,6 +121,10 @@ void FrameInterpreter::Resume() {
     });
   }
   if (follows_yield) {
+    if (place == kResumeAfterYield && code_[index_ - 1].opcode == Opcode::kYieldValue &&
+        code_[index_ - 1].arg == 1) {
+      Report(rule::kResume, [] { return "within a SEND loop its argument must be 2 or 3"; });
+    }
     if ((arg_ & flag) != 0 && handlers_are_given_ && !MaySkipHandlerOf(index_ - 1)) {
       Report(rule::kResume,
              [&] { return Cat("flag ", flag, " makes close() skip the handler of the yield"); });

@@ -21,8 +21,7 @@ std::optional<FrameInterpreter::Catcher> FrameInterpreter::CatcherOf(int32_t key
   return Catcher{static_cast<int32_t>(target), handler.depth, handler.lasti};
 }
 
-// The handler around a whole generator never reads the values that it keeps. In a generator
-// expression of 3.15 it keeps the iterator, and yet covers code that has popped it.
+// The handler around a whole generator never reads the values that it keeps.
 bool FrameInterpreter::IsHarmless(const Catcher& catcher) const {
   return catcher.lasti && IsBareGeneratorHandler(code_.subspan(catcher.target)) &&
          (handlers_are_given_ || joins_[join_at_[catcher.target]].frame.region < 0);
@@ -39,9 +38,10 @@ void FrameInterpreter::FollowHandler(int32_t key) {
     if (!CanReachHandler(opcode_)) {
       return ReachByDepth(*catcher, handlers_are_given_ ? -1 : join.frame.region);
     }
-    if (!IsHarmless(*catcher) && (frame_.progress & kInDoubt) == 0 &&
-        std::exchange(too_shallow_for_, key) != key) {
-      Report(rule::kHandlerDepth, [&] {
+    const bool is_harmless = IsHarmless(*catcher);
+    if (!(is_harmless && version_->generator_handler_outlasts_stack) &&
+        (frame_.progress & kInDoubt) == 0 && std::exchange(too_shallow_for_, key) != key) {
+      Report(is_harmless ? rule::kOddOperand : rule::kHandlerDepth, [&] {
         return Cat("its handler keeps ", Plural(catcher->kept, "value"),
                    ", but the stack holds only ", left,
                    left < frame_.depth ? " under its inputs" : "");

@@ -92,7 +92,8 @@ Type TupleType(const Items& items, KindsOfItem kinds_of) {
   Kinds all = 0;
   for (const auto& item : items) all |= kinds_of(item);
   const bool is_alias = items.size() == 3 && (kinds_of(items[0]) & kAny & ~kStr) == 0 &&
-                        (kinds_of(items[1]) & kAny & ~(kTuple | kNone)) == 0;
+                        (kinds_of(items[1]) & kAny & ~(kTuple | kNone)) == 0 &&
+                        (kinds_of(items[2]) & kAny & ~kFunction) == 0;
   return {kTuple | ItemBits(all) | (is_alias ? 0 : kItemsNoAlias),
           static_cast<int32_t>(items.size())};
 }
