@@ -195,7 +195,7 @@ class Unlowerer {
         }
         const BlockId handler = block.code[i - 1].handler_id;
         if (handler == kNoBlock) continue;
-        if (!IsBareGeneratorHandler(graph_[graph_.graph().FirstNonEmpty(handler)].instructions())) {
+        if (!CloseMaySkipHandler(graph_[graph_.graph().FirstNonEmpty(handler)].instructions())) {
           GraphInternals::Open(block.code[i]).arg &= ~graph_.version().resume_outermost_flag;
         }
       }

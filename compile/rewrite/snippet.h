@@ -16,6 +16,7 @@ namespace flowgraph {
 //   Snippet().Named(Opcode::kLoadGlobal, "hit", 1).Load(Constant::Int(7)).Add(Opcode::kCall, 1)
 class Snippet {
  public:
+  // Private to the library, like items().
   struct Item {
     std::optional<Opcode> opcode;  // none for a label that is bound here
     int32_t arg = 0;               // a number, the id of a label, or the flag bits beside a name

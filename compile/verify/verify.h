@@ -55,6 +55,7 @@ class Verifier {
   // Takes a unit before or after optimisation.
   std::vector<Problem> VerifyUnit(const CodeUnit& unit, const VerifyOptions& options = {},
                                   std::span<const CodeUnit> module = {});
+  // The same, where the rest of the module is assembled.
   std::vector<Problem> VerifyUnitAmong(const CodeUnit& unit, const VerifyOptions& options,
                                        std::span<const CodeObject> module);
   // Decodes it, and also checks what only the bytes show.

@@ -250,6 +250,13 @@ TEST(LoweredInput, NoInstructionGetsAHandlerThatKeepsMoreThanTheStackHolds) {
   }
 }
 
+TEST(LoweredInput, TheYieldFromOfALambdaKeepsItsOutermostFlag) {
+  EXPECT_THAT(Listing(Optimized(
+                  Unit("LOAD_LOCALS; LOAD_LOCALS; .handler h depth 2; YIELD_VALUE 1; .handler none;"
+                       "RESUME 6; RAISE_VARARGS 0; h: CLEANUP_THROW; RAISE_VARARGS 0"))),
+              HasSubstr("RESUME 6"));
+}
+
 TEST(LoweredInput, AYieldUnderANewHandlerLosesItsOutermostFlag) {
   EXPECT_THAT(Listing(Optimized(Unit("PUSH_NULL; .handler h depth 0; YIELD_VALUE 0; RESUME 5; "
                                      "RETURN_VALUE; .handler none; h: RERAISE 0"))),
