@@ -15,11 +15,15 @@ namespace internal {
 namespace {
 
 constexpr size_t kShortTextLimit = 256;
+constexpr int32_t kUnwritten = -1;
 
 class MarshalWriter {
  public:
   MarshalWriter(std::string_view header, std::span<const CodeObject> module)
-      : module_(module), open_(module.size()), max_size_(header.size() + kMaxFileBytes) {
+      : module_(module),
+        code_numbers_(module.size(), kUnwritten),
+        open_(module.size()),
+        max_size_(header.size() + kMaxFileBytes) {
     size_t bytes = header.size();
     size_t texts = 0;
     for (const CodeObject& code : module) {
@@ -30,6 +34,7 @@ class MarshalWriter {
     }
     out_.resize(std::min(bytes, max_size_));
     text_numbers_.reserve(texts * 3 / 4);
+    numbers_.reserve(texts / 8);
     WriteBytes(header);
   }
 
@@ -47,7 +52,7 @@ class MarshalWriter {
                       : At(Cat("unit ", Quote(current_->qualname, current_->python)), error));
   }
 
-  char* Claim(size_t count) {
+  [[gnu::always_inline]] char* Claim(size_t count) {
     if (count > out_.size() - used_) [[unlikely]] {
       out_.resize(used_ + used_ / 2 + count);
     }
@@ -77,27 +82,45 @@ class MarshalWriter {
   }
 
   // Otherwise the object gets the next number.
-  template <typename Numbers, typename Key>
-  bool WriteIfRepeated(Numbers& numbers, const Key& key) {
-    const auto [entry, is_new] = numbers.try_emplace(key, numbers_.size() + text_numbers_.size());
-    if (is_new) return false;
-    WriteTag(MarshalTag::kReference);
-    WriteInt32(entry->second);
+  bool WriteIfRepeated(int32_t& number) {
+    if (number == kUnwritten) {
+      number = next_number_++;
+      return false;
+    }
+    WriteFixed(static_cast<uint64_t>(MarshalTag::kReference) | static_cast<uint64_t>(number) << 8,
+               5);
     return true;
   }
 
-  void WriteShortAscii(std::string_view text) {
-    if (WriteIfRepeated(text_numbers_, absl::string_view(text.data(), text.size()))) return;
-    WriteTag(MarshalTag::kShortAscii, kMarshalNumbered);
-    WriteFixed(text.size(), 1);
-    WriteBytes(text);
+  // These two return the string's number, if they know it.
+  int32_t WriteShortAscii(std::string_view text) {
+    int32_t& number =
+        text_numbers_.try_emplace({text.data(), text.size()}, kUnwritten).first->second;
+    if (WriteIfRepeated(number)) return number;
+    char* const out = Claim(2 + text.size());
+    out[0] = static_cast<char>(static_cast<uint8_t>(MarshalTag::kShortAscii) | kMarshalNumbered);
+    out[1] = static_cast<char>(text.size());
+    std::ranges::copy(text, out + 2);
+    return number;
   }
 
-  void WriteName(const std::string& name) {
+  int32_t WriteName(const std::string& name) {
     if (name.size() < kShortTextLimit && depth_ < kMaxMarshalDepth && IsAscii(name)) {
       return WriteShortAscii(name);
     }
     Write(Constant::Str(name));
+    return kUnwritten;
+  }
+
+  void WriteOwnNames(const CodeObject& code) {
+    if (filename_number_ != kUnwritten && code.filename == filename_) {
+      WriteIfRepeated(filename_number_);
+    } else {
+      filename_ = code.filename;
+      filename_number_ = WriteName(code.filename);
+    }
+    WriteName(code.name);
+    WriteName(code.qualname);
   }
 
   void WriteLong(const Constant& value) {
@@ -144,9 +167,7 @@ class MarshalWriter {
     WriteNames(code.names);
     WriteNames(code.bytecode.localsplus_names);
     WriteSized(MarshalTag::kBytes, 0, code.bytecode.localsplus_kinds);
-    for (const std::string* name : {&code.filename, &code.name, &code.qualname}) {
-      WriteName(*name);
-    }
+    WriteOwnNames(code);
     WriteInt32(code.first_line);
     WriteSized(MarshalTag::kBytes, 0, code.bytecode.linetable);
     WriteSized(MarshalTag::kBytes, 0, code.bytecode.exceptiontable);
@@ -233,9 +254,13 @@ class MarshalWriter {
     }
     if (value.kind() == Constant::Kind::kStr && value.length() == value.text().size() &&
         value.length() < kShortTextLimit) {
-      return WriteShortAscii(value.text());
+      WriteShortAscii(value.text());
+      return;
     }
-    if (WriteIfRepeated(numbers_, value)) return;
+    int32_t& number = value.kind() == Constant::Kind::kCode
+                          ? code_numbers_[value.id()]
+                          : numbers_.try_emplace(value, kUnwritten).first->second;
+    if (WriteIfRepeated(number)) return;
     ++depth_;
     WriteNumbered(value);
     --depth_;
@@ -245,10 +270,14 @@ class MarshalWriter {
   }
 
   std::span<const CodeObject> module_;
-  std::vector<bool> open_;  // by unit: it is being written
+  std::vector<int32_t> code_numbers_;  // by unit
+  std::vector<bool> open_;             // by unit: it is being written
   const CodeObject* current_ = nullptr;
   absl::flat_hash_map<absl::string_view, int32_t> text_numbers_;  // of short ASCII strings
   absl::flat_hash_map<Constant, int32_t> numbers_;                // of all else
+  int32_t next_number_ = 0;
+  std::string_view filename_;  // the last one, which mostly repeats
+  int32_t filename_number_ = kUnwritten;
   size_t depth_ = 0;
   std::string out_;
   size_t used_ = 0;
