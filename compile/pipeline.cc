@@ -50,8 +50,9 @@ std::vector<PassInfo> PipelineFor(PythonVersion version) {
   std::vector<PassInfo> passes;
   for (const bool lowers : {false, true}) {
     for (const auto& pass : lowers ? internal::LoweringPasses() : internal::OptimizingPasses()) {
-      if (internal::VersionOf(version).Has(pass.needs))
+      if (internal::VersionOf(version).Has(pass.needs)) {
         passes.push_back({pass.name, pass.summary, lowers});
+      }
     }
   }
   return passes;

@@ -58,16 +58,18 @@ absl::StatusOr<Constant> ConstantFrom(const fg_value& value, std::span<const Con
     case FG_BYTES:
       return Constant::Bytes(text);
     case FG_CODE:
-      if (!std::in_range<uint32_t>(value.integer))
+      if (!std::in_range<uint32_t>(value.integer)) {
         return Invalid("there is no unit ", value.integer);
+      }
       return Constant::Code(static_cast<uint32_t>(value.integer));
     case FG_OPAQUE:
       return Constant::Opaque(static_cast<uint64_t>(value.integer));
     default:
       break;
   }
-  if (value.kind < 0 || value.kind > FG_STOP_ITERATION)
+  if (value.kind < 0 || value.kind > FG_STOP_ITERATION) {
     return Invalid("there is no kind ", value.kind);
+  }
   if (static_cast<uint64_t>(value.integer) > made.size()) {
     return Invalid("it has ", value.integer, " items, but only ", made.size(), " come before it");
   }

@@ -13,8 +13,9 @@ void FuseConstantReturns(Graph& graph) {
     if (!block.EndsWith(kExits) || block.last().opcode != Opcode::kReturnValue) continue;
     const int32_t push = block.size - 2;
     int32_t load = push;
-    while (load >= 0 && block.code[load].opcode == Opcode::kCopy && block.code[load].arg == 1)
+    while (load >= 0 && block.code[load].opcode == Opcode::kCopy && block.code[load].arg == 1) {
       --load;
+    }
     if (load < 0 || block.code[load].opcode != Opcode::kLoadConst ||
         Following(block, push) == nullptr) {
       continue;

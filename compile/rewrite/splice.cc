@@ -118,8 +118,9 @@ class Splicer {
       opcode = opcode == kJumpIfTrue ? kPopJumpIfTrue : kPopJumpIfFalse;
     }
     Add(opcode == kStoreFastMaybeNull ? kStoreFast : opcode, arg);
-    if (IsBranch(opcode) && !has_marker && VersionOf(draft_.unit.python).Has(kNotTaken))
+    if (IsBranch(opcode) && !has_marker && VersionOf(draft_.unit.python).Has(kNotTaken)) {
       Add(kNotTaken, 0);
+    }
   }
 
   void Add(Opcode opcode, int32_t arg) {

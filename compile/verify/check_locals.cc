@@ -131,8 +131,9 @@ void FrameInterpreter::UseCell(const Signature& signature) {
     SetLocal(slot, {kind::kCell});
   }
   if (opcode_ == Opcode::kStoreDeref) {
-    if (const Need* const content = TrustedContentOf(*version_, SlotName(slot)))
+    if (const Need* const content = TrustedContentOf(*version_, SlotName(slot))) {
       Require(Peek(0), *content);
+    }
   }
   Produce(signature);
 }

@@ -76,8 +76,9 @@ struct OpenCode {
     }
     if (index < unit.consts.size()) {
       const nb::handle own = PyTuple_GET_ITEM(AsCode(code).co_consts, index);
-      if (!PyCode_Check(own.ptr()) || !pool.contains(nb::int_(constant.id())))
+      if (!PyCode_Check(own.ptr()) || !pool.contains(nb::int_(constant.id()))) {
         return nb::borrow(own);
+      }
     }
     return pool[nb::int_(constant.id())];
   }

@@ -36,8 +36,9 @@ TEST(Reuse, TheMemoryOfALargeUnitIsGivenBack) {
   const size_t before = in_use();
   {
     CodeUnit unit;
-    for (int line = 1; line < 500'000; ++line)
+    for (int line = 1; line < 500'000; ++line) {
       unit.sequence.Add(Opcode::kNop, 0, Location::Line(line));
+    }
     unit.sequence.Add(Opcode::kRaiseVarargs);
     Must(Optimize(unit));
     Must(Assemble(unit));

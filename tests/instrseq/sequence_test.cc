@@ -36,8 +36,9 @@ TEST(Sequence, AddingInBulkGivesTheSame) {
                           places[i % std::size(places)]};
   };
   Sequence single;
-  for (size_t i = 0; i < 200; ++i)
+  for (size_t i = 0; i < 200; ++i) {
     single.Add(Opcode::kJump, instruction_at(i).arg, instruction_at(i).location);
+  }
   single.BindAt(single.NewLabel(), 200);
   single.NewLabel();
 

@@ -46,8 +46,9 @@ TEST(Opmeta, TargetsAgreeWithTheGeneratedTables) {
 TEST(Opmeta, AVersionHasOnlyItsOwnOpcodes) {
   for (const PythonVersion version : SupportedPythonVersions()) {
     size_t count = 0;
-    for (int value = 0; value < 256; ++value)
+    for (int value = 0; value < 256; ++value) {
       count += OpcodeNumber(static_cast<Opcode>(value), version) ? 1 : 0;
+    }
     EXPECT_EQ(count, internal::VersionOf(version).facts.opcodes.size());
   }
 }

@@ -45,6 +45,9 @@ inline void Require(bool condition) {
 
 // _flowgraph.pyi lists the stages.
 Match MakeMatch(std::string_view stage);
+enum class Replayed : uint8_t { kOptimizer, kAssembler, kBoth, kOursInTheirPlace };
+std::unique_ptr<Contender> MakeReplayer(Replayed what);
+
 // Our work in the stages "optimizer", "verifier" and "editor", on tools that the thread lends.
 struct Stage {
   CodeUnit (*prepare)(const CodeUnit& input);
