@@ -57,7 +57,8 @@ def test_a_copy_of_any_instruction_can_replace_it():
 def test_labels_may_be_used_again():
     skip, seen = Label(), []
     guarded = [Instr("LOAD_FAST", "number"), Instr("COPY", 1), Instr("TO_BOOL"),
-               Instr("POP_JUMP_IF_FALSE", skip), *call(lambda: seen.append(1)), skip, Instr("POP_TOP")]
+               Instr("POP_JUMP_IF_FALSE", skip), *call(lambda: seen.append(1)),
+               skip, Instr("POP_TOP")]
     unit = Unit.from_code(lambda number: number)
     added = unit.insert_at_entry(guarded)
     unit.insert_before(unit[-1], guarded)
