@@ -32,14 +32,14 @@ inline constexpr Adjacency kAdjacencies[] = {
     {Opcode::kLoadFastAndClear, Opcode::kMakeCell},
 };
 
-inline constexpr std::array<bool, 256> kCanBeSecond = [] {
+inline constexpr std::array<bool, 256> kCanBeFirst = [] {
   std::array<bool, 256> table{};
-  for (const Adjacency& pair : kAdjacencies) table[static_cast<uint8_t>(pair.second)] = true;
+  for (const Adjacency& pair : kAdjacencies) table[static_cast<uint8_t>(pair.first)] = true;
   return table;
 }();
 
 constexpr bool MustAdjoin(Opcode first, Opcode second) {
-  if (!kCanBeSecond[static_cast<uint8_t>(second)]) return false;
+  if (!kCanBeFirst[static_cast<uint8_t>(first)]) return false;
   for (const Adjacency& pair : kAdjacencies) {
     if (pair.first == first && pair.second == second) return true;
   }

@@ -244,11 +244,13 @@ class SequenceDecoder {
       sequence.AddEach(end - first, [&](size_t i) {
         const EncodedInstruction& instruction = instructions_[first + i];
         const Facts& facts = facts_[first + i];
-        return NewInstruction{facts.is_dropped ? Opcode::kNop : instruction.opcode,
-                              facts.new_arg >= 0 ? facts.new_arg : instruction.arg,
-                              lines.Seek(instruction.offset)};
+        return NewInstruction{
+            facts.is_dropped ? Opcode::kNop : instruction.opcode,
+            facts.new_arg >= 0 ? facts.new_arg : instruction.arg,
+            notes_.skips_locations ? kNoLocation : lines.Seek(instruction.offset)};
       });
     }
+    lines.Seek(instructions_.back().offset);
     FLOWGRAPH_RETURN_IF_ERROR(lines.status());
     sequence.UseHandler(std::nullopt);
     // It may end within the caches of the last instruction.

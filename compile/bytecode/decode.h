@@ -10,6 +10,7 @@
 namespace flowgraph::internal {
 
 struct DecodeNotes {
+  bool skips_locations = false;  // a wish of the caller's; the table is checked all the same
   size_t bytes_with_lines = 0;
   // A jump or a handler that cannot run has no target, or the last instruction is cut short.
   bool has_wild_junk = false;

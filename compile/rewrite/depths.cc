@@ -3,6 +3,7 @@
 #include "flowgraph/instrseq/limits.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/layout_rules.h"
+#include "flowgraph/opmeta/traits.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph::internal {
@@ -83,8 +84,8 @@ bool DepthTracer::Step(int32_t index) {
   }
   const int64_t after = depth + info.Effect(arg);
   return (handler < 0 || FitHandler(index)) &&
-         (!IsJump(opcode) || opcode == Opcode::kEndAsyncFor || Reach(arg, after, index)) &&
-         (!FallsThrough(opcode) || Reach(index + 1, after, index));
+         (!Is(opcode, kJumps) || opcode == Opcode::kEndAsyncFor || Reach(arg, after, index)) &&
+         (Is(opcode, kStops) || Reach(index + 1, after, index));
 }
 
 absl::Status DepthTracer::Trace(int32_t index, int32_t depth) {

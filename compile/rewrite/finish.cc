@@ -6,6 +6,7 @@
 #include "flowgraph/instrseq/sequence_access.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/layout_rules.h"
+#include "flowgraph/opmeta/traits.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph::internal {
@@ -43,22 +44,33 @@ void WriteSequence(const Draft& draft, const FlatCode& flat, Sequence& sequence)
         {label_at(handler.target), handler.depth, handler.lasti});
   }
   for (const FlatCode::Instruction& instruction : flat.code) {
-    if (IsJump(instruction.opcode)) label_at(instruction.arg);
+    if (Is(instruction.opcode, kJumps)) label_at(instruction.arg);
   }
   sequence.Reserve(flat.code.size());
   int32_t& handler = SequenceAccess::CurrentHandler(sequence);
   Location location;
-  for (size_t i = 0; i < flat.code.size(); ++i) {
-    const FlatCode::Instruction& instruction = flat.code[i];
-    const DraftNode& node = draft.nodes[instruction.node];
+  const auto place_of = [&](size_t index) {
+    const DraftNode& node = draft.nodes[flat.code[index].node];
     // A bridge belongs to the code that it follows.
     if (node.role != DraftNode::Role::kBridge) location = node.location;
-    handler = std::max(instruction.handler_id, kNoHandler);
-    if (NeedsShield(flat, i)) sequence.Add(Opcode::kNop, 0, location);
-    if (labels[i] != Label{}) sequence.Bind(labels[i]);
-    sequence.Add(instruction.opcode,
-                 IsJump(instruction.opcode) ? labels[instruction.arg].id : instruction.arg,
-                 location);
+    return location;
+  };
+  // In runs of one handler, as only the first of a run can need a shield.
+  for (size_t first = 0, end = 0; first < flat.code.size(); first = end) {
+    handler = std::max(flat.code[first].handler_id, kNoHandler);
+    while (end < flat.code.size() && std::max(flat.code[end].handler_id, kNoHandler) == handler)
+      ++end;
+    if (NeedsShield(flat, first)) sequence.Add(Opcode::kNop, 0, place_of(first));
+    sequence.AddEach(end - first, [&](size_t i) {
+      const FlatCode::Instruction& instruction = flat.code[first + i];
+      return NewInstruction{
+          instruction.opcode,
+          Is(instruction.opcode, kJumps) ? labels[instruction.arg].id : instruction.arg,
+          place_of(first + i)};
+    });
+    for (size_t i = first; i < end; ++i) {
+      if (labels[i] != Label{}) sequence.BindAt(labels[i], sequence.size() - (end - i));
+    }
   }
   // Only a jump that cannot run gets this far, but its label must mark something too.
   if (labels.back() != Label{}) {

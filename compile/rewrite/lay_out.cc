@@ -38,7 +38,7 @@ class Flattener {
   void Emit(Opcode opcode, int32_t arg) {
     flat_.code.push_back(
         {opcode, arg, draft_.nodes[node_].handler, node_, -1, node_ >= draft_.end()});
-    falls_in_ = FallsThrough(opcode);
+    falls_in_ = !Is(opcode, kStops);
   }
 
   int32_t FreeVariableCount() const {
@@ -70,7 +70,7 @@ class Flattener {
         break;
     }
     if (std::exchange(has_marker_, false) && node.opcode == Opcode::kNotTaken) return;
-    if (IsJump(node.opcode)) return EmitJump(node);
+    if (Is(node.opcode, kJumps)) return EmitJump(node);
     if (!Is(node.opcode, kTouchesLocal | kIndexesCells)) {
       return Emit(node.opcode, node.opcode == Opcode::kCopyFreeVars && free_variable_count_ > 0
                                    ? free_variable_count_
@@ -117,7 +117,7 @@ class Flattener {
 
   void ResolveTargets() {
     for (FlatCode::Instruction& instruction : flat_.code) {
-      if (!IsJump(instruction.opcode)) continue;
+      if (!Is(instruction.opcode, kJumps)) continue;
       const int32_t node = instruction.arg;
       instruction.arg = flat_.index_of[node];
       // It names its SEND, and not the code in front of that.

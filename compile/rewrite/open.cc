@@ -97,9 +97,10 @@ void Pin(Draft& draft) {
     DraftNode& node = nodes[i];
     if (next_adjoins) node.group_end = nodes[i + 1].group_end;
     in_prefix |= i == entry;
-    const bool follows = i > 0 && !is_target[i] && FallsThrough(nodes[i - 1].opcode);
-    next_adjoins = follows && (MustAdjoin(nodes[i - 1].opcode, node.opcode) ||
-                               (in_prefix && !IsJump(nodes[i - 1].opcode)));
+    next_adjoins = i > 0 &&
+                   (MustAdjoin(nodes[i - 1].opcode, node.opcode) ||
+                    (in_prefix && !IsJump(nodes[i - 1].opcode))) &&
+                   !is_target[i] && FallsThrough(nodes[i - 1].opcode);
     node.is_pinned = next_adjoins || in_prefix || MustLeadItsBlock(node.opcode);
     in_prefix &= next_adjoins;
   }

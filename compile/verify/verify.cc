@@ -96,6 +96,22 @@ std::vector<Problem> VerifyAmong(FrameInterpreter& interpreter, const CodeUnit& 
   return findings.Take();
 }
 
+std::vector<Problem> VerifyBytes(FrameInterpreter& interpreter, const CodeObject& code,
+                                 const VerifyOptions& options, std::span<const CodeObject> module,
+                                 bool skips_locations) {
+  CodeUnit unit;
+  DecodeNotes notes{.skips_locations = skips_locations};
+  const absl::Status decoded = DecodeInto(code, unit, notes);
+  Findings findings(unit, options.strict);
+  if (!decoded.ok()) {
+    findings.Add(rule::kMalformed, kWholeUnit,
+                 std::string(decoded.message().substr(DescribeUnit(unit).size() + 2)));
+    return findings.Take();
+  }
+  CheckBytes(code, notes, findings);
+  return VerifyAmong(interpreter, unit, options, module, std::move(findings));
+}
+
 }  // namespace
 
 absl::StatusOr<AccessFaults> FindAccessFaults(const CodeUnit& unit) {
@@ -139,17 +155,11 @@ std::vector<Problem> Verifier::VerifyUnitAmong(const CodeUnit& unit, const Verif
 
 std::vector<Problem> Verifier::VerifyCode(const CodeObject& code, const VerifyOptions& options,
                                           std::span<const CodeObject> module) {
-  CodeUnit unit;
-  internal::DecodeNotes notes;
-  const absl::Status decoded = internal::DecodeInto(code, unit, notes);
-  internal::Findings findings(unit, options.strict);
-  if (!decoded.ok()) {
-    findings.Add(internal::rule::kMalformed, internal::kWholeUnit,
-                 std::string(decoded.message().substr(internal::DescribeUnit(unit).size() + 2)));
-    return findings.Take();
-  }
-  internal::CheckBytes(code, notes, findings);
-  return internal::VerifyAmong(*interpreter_, unit, options, module, std::move(findings));
+  // Only the words of a finding need locations, and most code has none.
+  std::vector<Problem> problems =
+      internal::VerifyBytes(*interpreter_, code, options, module, /*skips_locations=*/true);
+  if (problems.empty()) return problems;
+  return internal::VerifyBytes(*interpreter_, code, options, module, /*skips_locations=*/false);
 }
 
 std::vector<Problem> Verify(const CodeUnit& unit) { return Verifier().VerifyUnit(unit); }

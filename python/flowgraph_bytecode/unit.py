@@ -51,7 +51,7 @@ class Unit(Sequence[Instruction]):
                  "__weakref__")
 
     def __init__(self, code: CodeOrFunction) -> None:
-        self._code = code = code_of(code)
+        self._code = code = code if type(code) is CodeType else code_of(code)
         self._editor = _native.Editor(code)
         # The editor knows a new constant only by its id(), which this keeps valid.
         self._pool: dict[int, object] = {}
