@@ -58,8 +58,9 @@ void WriteSequence(const Draft& draft, const FlatCode& flat, Sequence& sequence)
   // In runs of one handler, as only the first of a run can need a shield.
   for (size_t first = 0, end = 0; first < flat.code.size(); first = end) {
     handler = std::max(flat.code[first].handler_id, kNoHandler);
-    while (end < flat.code.size() && std::max(flat.code[end].handler_id, kNoHandler) == handler)
+    while (end < flat.code.size() && std::max(flat.code[end].handler_id, kNoHandler) == handler) {
       ++end;
+    }
     if (NeedsShield(flat, first)) sequence.Add(Opcode::kNop, 0, place_of(first));
     sequence.AddEach(end - first, [&](size_t i) {
       const FlatCode::Instruction& instruction = flat.code[first + i];
