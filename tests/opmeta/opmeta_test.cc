@@ -10,6 +10,9 @@ TEST(Opmeta, NamesAndNumbersRoundTrip) {
     const auto opcode = static_cast<Opcode>(value);
     if (OpcodeName(opcode).empty()) continue;
     ++count;
+    // Two opcodes have this name, and only a version tells them apart.
+    const Opcode by_name = opcode == Opcode::kEndAsyncForNoLabel ? Opcode::kEndAsyncFor : opcode;
+    EXPECT_EQ(OpcodeFromName(OpcodeName(opcode)), by_name);
     for (const PythonVersion version : SupportedPythonVersions()) {
       if (const auto number = OpcodeNumber(opcode, version)) {
         EXPECT_EQ(OpcodeFromNumber(*number, version), opcode);

@@ -56,6 +56,8 @@ def test_the_kinds_of_slots_survive():
     code = compile("def f(a, /, b, *c, d, **e): return [x for x in a]", "f", "exec").co_consts[0]
     if sys.version_info >= (3, 14):
         assert slot_kinds(code) == bytes([0x22, 0x26, 0x24, 0x2a, 0x2c, 0x20])
+    else:
+        assert slot_kinds(code) == bytes([0x20] * 6)
     assert marshal.dumps(fg.Unit.from_code(code).to_code(), 2) == marshal.dumps(code, 2)
 
 
