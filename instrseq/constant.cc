@@ -100,7 +100,7 @@ Constant Constant::FromBytes(Kind kind, std::string_view bytes, size_t detail) {
   box->size = bytes.size();
   box->detail = detail;
   std::ranges::copy(bytes, box->bytes());
-  return {kind, box, absl::Hash<absl::string_view>()({bytes.data(), bytes.size()}) + detail};
+  return {kind, box, absl::Hash<absl::string_view>()(internal::ForAbseil(bytes)) + detail};
 }
 
 Constant Constant::FromDoubles(Kind kind, double real, double imag) {

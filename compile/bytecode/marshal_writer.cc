@@ -95,7 +95,7 @@ class MarshalWriter {
   // These two return the string's number, if they know it.
   int32_t WriteShortAscii(std::string_view text) {
     int32_t& number =
-        text_numbers_.try_emplace({text.data(), text.size()}, kUnwritten).first->second;
+        text_numbers_.try_emplace(internal::ForAbseil(text), kUnwritten).first->second;
     if (WriteIfRepeated(number)) return number;
     char* const out = Claim(2 + text.size());
     out[0] = static_cast<char>(static_cast<uint8_t>(MarshalTag::kShortAscii) | kMarshalNumbered);

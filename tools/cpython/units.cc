@@ -35,8 +35,7 @@ std::span<const _PyInstruction> InstructionsOf(const _PyInstructionSequence* seq
   return {sequence->s_instrs, static_cast<size_t>(sequence->s_used)};
 }
 
-Location LocationOf(const _PyInstruction& instruction) {
-  const _Py_SourceLocation& place = instruction.i_loc;
+Location LocationOf(const _Py_SourceLocation& place) {
   return {place.lineno, place.end_lineno, place.col_offset, place.end_col_offset};
 }
 
@@ -58,7 +57,7 @@ bool ReadInBulk(const _PyInstructionSequence& from, Sequence& to) {
     const OpcodeEntry entry = LookUp(code[i].i_opcode);
     needs_more |= entry.opcode == Opcode::kAnnotationsPlaceholder ||
                   (from.s_labelmap == nullptr && entry.has_target);
-    return NewInstruction{entry.opcode, code[i].i_oparg, LocationOf(code[i])};
+    return NewInstruction{entry.opcode, code[i].i_oparg, LocationOf(code[i].i_loc)};
   });
   if (needs_more) {
     to.Clear();
@@ -93,12 +92,12 @@ void ReadSequence(const _PyInstructionSequence& from, bool optimized, Sequence& 
     }
     if (opcode != Opcode::kAnnotationsPlaceholder) [[likely]] {
       to.Add(opcode, has_target ? label_at(instruction.i_oparg).id : instruction.i_oparg,
-             LocationOf(instruction));
+             LocationOf(instruction.i_loc));
       continue;
     }
     splice_position = static_cast<int>(&instruction - from.s_instrs);
     for (const _PyInstruction& spliced : InstructionsOf(AnnotationsOf(from))) {
-      to.Add(LookUp(spliced.i_opcode).opcode, spliced.i_oparg, LocationOf(spliced));
+      to.Add(LookUp(spliced.i_opcode).opcode, spliced.i_oparg, LocationOf(spliced.i_loc));
     }
   }
   const int growth = static_cast<int>(to.size()) - from.s_used;
@@ -114,8 +113,7 @@ bool NumberHasTarget(int number) { return LookUp(number).has_target; }
 void AddInstruction(int number, int arg, const _Py_SourceLocation& place, Sequence& to) {
   const OpcodeEntry entry = LookUp(number);
   if (entry.has_target) MakeLabelsThrough(arg, to);
-  to.Add(entry.opcode, arg,
-         {place.lineno, place.end_lineno, place.col_offset, place.end_col_offset});
+  to.Add(entry.opcode, arg, LocationOf(place));
 }
 
 void BindLabel(int label, Sequence& to) {
