@@ -65,7 +65,7 @@ class Optimizer::Impl {
     // Code that has kept its prefix would get a second one if it came out as not lowered.
     if (graph_.input().keeps_own_prefix && !graph_.has_prefix()) internal::LayOutLocalsPlus(graph_);
     internal::Flatten(graph_, unit);
-    absl::StatusOr<Info> info(absl::in_place);
+    absl::StatusOr<Info> info = Info();
     info->max_stack_depth = *unit.stack_depth;
     info->nlocalsplus = graph_.input().slot_count;
     info->nlocals = static_cast<int32_t>(unit.varnames.size());
@@ -147,7 +147,9 @@ class Optimizer::Impl {
   // Inlined and unrolled, this calls the passes of the pipeline directly.
   [[gnu::always_inline]] absl::Status Run(std::span<const Pass> passes, const Observer* observer) {
     if (!has_graph_) return NoGraph();
+#ifdef __GNUC__
 #pragma GCC unroll 16
+#endif
     for (const Pass& pass : passes) {
       if (pass.needs != Opcode::kNop && !graph_.version().Has(pass.needs)) continue;
       pass.run(graph_);

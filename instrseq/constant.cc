@@ -10,14 +10,11 @@
 #include <new>
 #include <vector>
 
-#if __has_include(<sys/single_threaded.h>)
-#include <sys/single_threaded.h>
-#endif
-
 #include <absl/container/flat_hash_set.h>
 #include <absl/hash/hash.h>
 
 #include "flowgraph/instrseq/limits.h"
+#include "flowgraph/instrseq/portable.h"
 #include "flowgraph/instrseq/python_equality.h"
 #include "flowgraph/instrseq/strings.h"
 
@@ -31,15 +28,6 @@ bool HasIdentity(Constant::Kind kind) {
 bool IsContainer(Constant::Kind kind) {
   using enum Constant::Kind;
   return kind == kTuple || kind == kFrozenSet || kind == kSlice || HasIdentity(kind);
-}
-
-// Like std::shared_ptr, a program with one thread is spared the locked instructions.
-bool IsOnlyThread() {
-#if __has_include(<sys/single_threaded.h>)
-  return __libc_single_threaded != 0;
-#else
-  return false;
-#endif
 }
 
 size_t Mix(uint64_t a, uint64_t b) { return absl::Hash<std::pair<uint64_t, uint64_t>>()({a, b}); }
@@ -77,7 +65,7 @@ Constant::Box* Constant::box() const { return reinterpret_cast<Box*>(bits_); }
 
 void Constant::Retain() const {
   std::atomic<uint32_t>& references = box()->references;
-  if (IsOnlyThread()) {
+  if (internal::IsOnlyThread()) {
     references.store(references.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
   } else {
     references.fetch_add(1, std::memory_order_relaxed);
@@ -88,7 +76,8 @@ void Constant::Release() const {
   Box* const owned = box();
   // The only owner has no one to race with either.
   if (const uint32_t count = owned->references.load(std::memory_order_acquire); count != 1) {
-    if (IsOnlyThread()) return owned->references.store(count - 1, std::memory_order_relaxed);
+    if (internal::IsOnlyThread())
+      return owned->references.store(count - 1, std::memory_order_relaxed);
     if (owned->references.fetch_sub(1, std::memory_order_acq_rel) != 1) return;
   }
   if (IsContainer(kind_)) std::destroy_n(owned->items(), owned->size);

@@ -14,6 +14,7 @@
 #include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/instrseq/text/notation.h"
+#include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph {
 namespace internal {

@@ -14,7 +14,9 @@
 #ifdef __cplusplus
 extern "C" {
 #endif
+#ifdef __GNUC__
 #pragma GCC visibility push(default)
+#endif
 
 typedef struct fg_error fg_error;
 typedef struct fg_buffer fg_buffer;
@@ -371,7 +373,9 @@ size_t fg_editor_added(const fg_editor* editor, size_t* positions, size_t room);
 /* The edited unit. The editor can go on. */
 fg_error* fg_editor_finish(const fg_editor* editor, fg_unit** out);
 
+#ifdef __GNUC__
 #pragma GCC visibility pop
+#endif
 #ifdef __cplusplus
 }
 #endif

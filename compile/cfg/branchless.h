@@ -2,6 +2,8 @@
 
 #include <type_traits>
 
+#include "flowgraph/instrseq/portable.h"
+
 namespace flowgraph::internal {
 
 // `condition ? yes : no`, in a form that compilers do not turn into a branch. The kind of the next
@@ -31,9 +33,6 @@ constexpr bool Any(Bools... conditions) {
 }
 
 // Keeps the compiler from splitting one branch on All() or Any() into several.
-inline bool AsOneTest(bool condition) {
-  asm("" : "+r"(condition));
-  return condition;
-}
+inline bool AsOneTest(bool condition) { return HideFromOptimizer(condition); }
 
 }  // namespace flowgraph::internal

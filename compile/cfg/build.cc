@@ -38,7 +38,7 @@ template <size_t kCount, typename Item>
 void Prefetch(std::span<const Item> items, size_t first) {
   constexpr size_t kItemsPerLine = 64 / sizeof(Item);
   for (size_t i = 0; i < kCount; i += kItemsPerLine) {
-    __builtin_prefetch(items.data() + std::min(first + i, items.size()));
+    PrefetchAt(items.data() + std::min(first + i, items.size()));
   }
 }
 

@@ -7,6 +7,8 @@
 #include <cstdint>
 #include <vector>
 
+#include "flowgraph/instrseq/portable.h"
+
 namespace flowgraph::internal {
 
 class RankedBits {
@@ -77,18 +79,6 @@ class RankedBits {
   [[gnu::noinline]] void ClearFrom(size_t first_word) {
     if (words_.size() < word_count_) words_.resize(word_count_);
     std::fill(words_.data() + first_word, words_.data() + word_count_, Word{});
-  }
-
-  // Plain x86-64 lacks the instruction, so std::popcount is a call there. Nearly all such
-  // processors have it, and asking is cheaper than doing without.
-  static int32_t CountBits(uint64_t bits) {
-#if defined(__x86_64__) && !defined(__POPCNT__)
-    if (__builtin_cpu_supports("popcnt")) [[likely]] {
-      asm volatile("popcnt %0, %0" : "+r"(bits) : : "cc");
-      return static_cast<int32_t>(bits);
-    }
-#endif
-    return std::popcount(bits);
   }
 
   std::vector<Word> words_{kFewWords};

@@ -13,11 +13,8 @@
 #include <utility>
 #include <vector>
 
-#ifdef __SSE2__
-#include <emmintrin.h>
-#endif
-
 #include "flowgraph/compile/cfg/ranked_bits.h"
+#include "flowgraph/instrseq/portable.h"
 #include "flowgraph/instrseq/sequence.h"
 #include "flowgraph/instrseq/sequence_access.h"
 #include "flowgraph/instrseq/spare.h"
@@ -46,31 +43,9 @@ inline constexpr int32_t kSearchWidth = 64;
 
 // Bit i tells whether tags[i] has the trait.
 template <Trait kWanted>
-uint64_t SearchTagsPortably(const Tag* tags) {
-  uint64_t found = 0;
-  for (int i = 0; i < kSearchWidth; i += 8) {
-    uint64_t bytes = 0;
-    for (int k = 0; k < 8; ++k) bytes |= uint64_t{static_cast<uint8_t>(tags[i + k])} << (8 * k);
-    // The product gathers the lowest bit of each byte in its top byte.
-    found |= ((bytes / kWanted & 0x0101010101010101) * 0x0102040810204080 >> 56) << i;
-  }
-  return found;
-}
-
-template <Trait kWanted>
 uint64_t SearchTags(const Tag* tags) {
   static_assert((kWanted & kSearchable) != 0);
-#ifdef __SSE2__
-  constexpr int kToSign = 7 - std::countr_zero(Traits{kWanted});
-  uint64_t found = 0;
-  for (int i = 0; i < kSearchWidth; i += 16) {
-    const __m128i bytes = _mm_loadu_si128(reinterpret_cast<const __m128i*>(tags + i));
-    found |= static_cast<uint64_t>(_mm_movemask_epi8(_mm_slli_epi64(bytes, kToSign))) << i;
-  }
-  return found;
-#else
-  return SearchTagsPortably<kWanted>(tags);
-#endif
+  return GatherBits<std::countr_zero(Traits{kWanted})>(reinterpret_cast<const uint8_t*>(tags));
 }
 
 // The instructions of a range that have the first trait, and are followed by slots with the

@@ -36,7 +36,7 @@ constexpr Parts kUndefined = {std::numeric_limits<double>::quiet_NaN(),
                               std::numeric_limits<double>::quiet_NaN()};
 
 Parts PlainProduct(Parts a, Parts b) {
-  return {Times(b.re, a.re) - Times(b.im, a.im), Plus(Times(b.im, a.re), Times(b.re, a.im))};
+  return {Minus(Times(b.re, a.re), Times(b.im, a.im)), Plus(Times(b.im, a.re), Times(b.re, a.im))};
 }
 
 Parts TimesConjugate(Parts a, Parts b) {
@@ -56,16 +56,18 @@ Parts Product(Parts a, Parts b) {
 // Divides through by the larger part of `b`, to avoid overflow.
 Parts SmithQuotient(Parts a, bool a_is_real, Parts b) {
   if (std::fabs(b.re) >= std::fabs(b.im)) {
-    const double ratio = b.im / b.re;
+    const double ratio = Over(b.im, b.re);
     const double scale = Plus(b.re, Times(b.im, ratio));
-    if (a_is_real) return {a.re / scale, Times(-a.re, ratio) / scale};
-    return {Plus(Times(a.im, ratio), a.re) / scale, (a.im - Times(a.re, ratio)) / scale};
+    if (a_is_real) return {Over(a.re, scale), Over(Times(-a.re, ratio), scale)};
+    return {Over(Plus(Times(a.im, ratio), a.re), scale),
+            Over(Minus(a.im, Times(a.re, ratio)), scale)};
   }
   if (std::isnan(b.re) || std::isnan(b.im)) return kUndefined;
-  const double ratio = b.re / b.im;
+  const double ratio = Over(b.re, b.im);
   const double scale = Plus(Times(b.re, ratio), b.im);
-  if (a_is_real) return {Times(a.re, ratio) / scale, -a.re / scale};
-  return {Plus(Times(a.re, ratio), a.im) / scale, (Times(a.im, ratio) - a.re) / scale};
+  if (a_is_real) return {Over(Times(a.re, ratio), scale), Over(-a.re, scale)};
+  return {Over(Plus(Times(a.re, ratio), a.im), scale),
+          Over(Minus(Times(a.im, ratio), a.re), scale)};
 }
 
 std::optional<Parts> Quotient(Parts a, bool a_is_real, Parts b) {
@@ -126,13 +128,13 @@ std::optional<Parts> ApplyComplex(BinaryOperator op, Parts a, bool a_is_real, Pa
       if (a_is_real) return Parts{Plus(b.re, a.re), b.im};
       return Parts{Plus(a.re, b.re), b_is_real ? a.im : Plus(a.im, b.im)};
     case BinaryOperator::kSubtract:
-      if (a_is_real) return Parts{a.re - b.re, -b.im};
-      return Parts{a.re - b.re, b_is_real ? a.im : a.im - b.im};
+      if (a_is_real) return Parts{Minus(a.re, b.re), -b.im};
+      return Parts{Minus(a.re, b.re), b_is_real ? a.im : Minus(a.im, b.im)};
     case BinaryOperator::kMultiply:
       if (a_is_real) return Parts{Times(b.re, a.re), Times(a.re, b.im)};
       return b_is_real ? a.ScaledBy(b.re) : Product(a, b);
     case BinaryOperator::kTrueDivide:
-      if (b_is_real && b.re != 0) return Parts{a.re / b.re, a.im / b.re};
+      if (b_is_real && b.re != 0) return Parts{Over(a.re, b.re), Over(a.im, b.re)};
       return Quotient(a, a_is_real, b);
     case BinaryOperator::kPower:
       return ComplexPower(a, b);

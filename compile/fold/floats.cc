@@ -8,14 +8,14 @@ namespace {
 
 // The remainder takes the sign of the divisor.
 double FloatRemainder(double a, double b) {
-  const double remainder = std::fmod(a, b);
+  const double remainder = Modulo(a, b);
   if (remainder == 0) return std::copysign(0.0, b);
   return (remainder < 0) != (b < 0) ? Plus(remainder, b) : remainder;
 }
 
 double FloatFloorQuotient(double a, double b) {
-  const double remainder = std::fmod(a, b);
-  double quotient = (a - remainder) / b;
+  const double remainder = Modulo(a, b);
+  double quotient = Over(Minus(a, remainder), b);
   if (remainder != 0 && (remainder < 0) != (b < 0)) quotient -= 1;
   if (quotient == 0) return std::copysign(0.0, a / b);
   // The quotient is whole but for rounding, so take the nearest whole number.
@@ -48,11 +48,11 @@ Folded FoldFloats(BinaryOperator op, double left, double right) {
     case kAdd:
       return Constant::Float(Plus(left, right));
     case kSubtract:
-      return Constant::Float(left - right);
+      return Constant::Float(Minus(left, right));
     case kMultiply:
       return Constant::Float(Times(left, right));
     case kTrueDivide:
-      return Constant::Float(left / right);
+      return Constant::Float(Over(left, right));
     case kFloorDivide:
       return Constant::Float(FloatFloorQuotient(left, right));
     case kRemainder:

@@ -130,10 +130,13 @@ Folded FoldBigIntegers(BinaryOperator op, const BigInt& a, const BigInt& b) {
 // The common cases, where a machine word is enough.
 std::optional<int64_t> FoldWords(BinaryOperator op, int64_t a, int64_t b) {
   using enum BinaryOperator;
-  int64_t result = 0;
-  if (op == kAdd && !__builtin_add_overflow(a, b, &result)) return result;
-  if (op == kSubtract && !__builtin_sub_overflow(a, b, &result)) return result;
-  if (op == kMultiply && !__builtin_mul_overflow(a, b, &result)) return result;
+  const auto fits_in = [a, b](int bits) {
+    const int64_t end = int64_t{1} << bits;
+    return -end < a && a < end && -end < b && b < end;
+  };
+  if (op == kAdd && fits_in(62)) return a + b;
+  if (op == kSubtract && fits_in(62)) return a - b;
+  if (op == kMultiply && fits_in(31)) return a * b;
   if (op == kAnd) return a & b;
   if (op == kOr) return a | b;
   if (op == kXor) return a ^ b;

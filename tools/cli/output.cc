@@ -1,16 +1,15 @@
 #include "flowgraph/tools/cli/output.h"
 
 #include <fcntl.h>
-#include <sys/xattr.h>
 #include <unistd.h>
 
 #include <cerrno>
-#include <cstring>
 #include <filesystem>
 #include <utility>
-#include <vector>
 
 #include <absl/strings/numbers.h>
+
+#include "flowgraph/tools/cli/platform.h"
 
 namespace flowgraph::cli {
 namespace {
@@ -41,19 +40,6 @@ mode_t ModeOfNewFiles() {
   const mode_t mask = umask(0);
   umask(mask);
   return 0666 & ~mask;
-}
-
-// Access control lists are among them.
-bool CopyAttributes(const std::string& from, int to) {
-  constexpr size_t kMaxBytes = 1 << 16;
-  std::vector<char> names(kMaxBytes);
-  std::vector<char> value(kMaxBytes);
-  const ssize_t end = listxattr(from.c_str(), names.data(), names.size());
-  for (const char* name = names.data(); name - names.data() < end; name += std::strlen(name) + 1) {
-    const ssize_t size = getxattr(from.c_str(), name, value.data(), value.size());
-    if (size < 0 || fsetxattr(to, name, value.data(), size, 0) != 0) return false;
-  }
-  return true;
 }
 
 }  // namespace
@@ -104,9 +90,7 @@ bool Output::CopyInPlace() const {
   const File target(fdopen(open(target_.c_str(), O_WRONLY), "wb"));
   if (!target) return false;
   const int descriptor = fileno(target.get());
-  if (size > 0 && fallocate(descriptor, FALLOC_FL_KEEP_SIZE, 0, size) != 0 && errno != EOPNOTSUPP) {
-    return false;
-  }
+  if (!ReserveRoom(descriptor, size)) return false;
   std::rewind(file_.get());
   char buffer[1 << 14];
   while (const size_t count = std::fread(buffer, 1, sizeof buffer, file_.get())) {

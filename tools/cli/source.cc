@@ -7,6 +7,7 @@
 #include <iostream>
 
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/tools/cli/platform.h"
 #include "flowgraph/tools/cli/system.h"
 
 namespace flowgraph::cli {
@@ -42,10 +43,7 @@ absl::StatusOr<std::string> RunCompiler(const std::string& python, const char* s
 absl::StatusOr<std::string> RecordSource(const std::string& path, std::string_view source,
                                          PythonVersion version) {
   const char* const setting = std::getenv("FLOWGRAPH_RECORDER_DIR");
-  std::error_code ignored;
-  const std::filesystem::path folder =
-      setting != nullptr ? setting
-                         : std::filesystem::read_symlink("/proc/self/exe", ignored).parent_path();
+  const std::filesystem::path folder = setting != nullptr ? setting : OwnPath().parent_path();
   return RunCompiler(folder / internal::Cat("python", PythonVersionName(version), "-recorder"),
                      "import _flowgraph, sys\nconvert = _flowgraph.record", path, source);
 }

@@ -17,6 +17,9 @@
 #include "flowgraph/instrseq/limits.h"
 #include "flowgraph/instrseq/strings.h"
 
+// POSIX has it, but not every <unistd.h> declares it.
+extern char** environ;  // NOLINT(readability-redundant-declaration)
+
 namespace flowgraph::cli {
 namespace {
 

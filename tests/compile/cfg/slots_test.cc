@@ -32,7 +32,9 @@ void ExpectSameAsAPlainLoop(std::vector<Tag> tags, int32_t size) {
     EXPECT_EQ(indices(skipping),
               std::vector(std::ranges::lower_bound(expected, to), expected.end()));
   }
-  EXPECT_EQ(SearchTagsPortably<kFirst>(&tags[size]), SearchTags<kFirst>(&tags[size]));
+  EXPECT_EQ(GatherBitsPlainly<std::countr_zero(Traits{kFirst})>(
+                reinterpret_cast<const uint8_t*>(&tags[size])),
+            SearchTags<kFirst>(&tags[size]));
   std::fill(tags.begin() + size + 1, tags.end(), Tag::kNone);
   EXPECT_EQ(indices(Search<true, kFirst, kSecond>(code.data(), tags.data(), size)), expected);
 }
