@@ -1,10 +1,5 @@
 # flowgraph::flowgraph, the static library, and flowgraph::c, the shared library of the C API.
 
-find_package(absl REQUIRED)
-find_package(Boost 1.74 REQUIRED)
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(flowgraph_re2 REQUIRED IMPORTED_TARGET GLOBAL re2)
-
 add_library(flowgraph STATIC)
 add_library(flowgraph::flowgraph ALIAS flowgraph)
 flowgraph_add_sources(flowgraph instrseq opmeta/*.cc instrseq/*.cc instrseq/text/*.cc)
@@ -20,7 +15,12 @@ set(FLOWGRAPH_ABSEIL_PARTS status statusor strings str_format hash flat_hash_map
 list(TRANSFORM FLOWGRAPH_ABSEIL_PARTS PREPEND absl:: OUTPUT_VARIABLE abseil_targets)
 target_link_libraries(flowgraph
   PUBLIC ${abseil_targets}
-  PRIVATE PkgConfig::flowgraph_re2 $<BUILD_INTERFACE:Boost::headers>)
+  PRIVATE $<BUILD_INTERFACE:flowgraph_re2> $<INSTALL_INTERFACE:PkgConfig::flowgraph_re2>
+    $<BUILD_INTERFACE:flowgraph_boost>)
+if(abseil_source)
+  # What a compiler says about Abseil's headers is no warning of ours.
+  target_include_directories(flowgraph SYSTEM PUBLIC $<BUILD_INTERFACE:${abseil_source}>)
+endif()
 target_include_directories(flowgraph PUBLIC
   $<BUILD_INTERFACE:${FLOWGRAPH_INCLUDE_DIR}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_features(flowgraph PUBLIC cxx_std_20)
@@ -41,15 +41,14 @@ set(FLOWGRAPH_PUBLIC_HEADERS
   compile/verify/frame_kinds.h compile/verify/verify.h)
 
 if(FLOWGRAPH_BUILD_SHARED)
-  # The C API is already in the static library; the linker needs one object to start from.
-  file(CONFIGURE OUTPUT ${PROJECT_BINARY_DIR}/shared_library.cc CONTENT "// Intentionally empty.\n")
-  add_library(flowgraph_c SHARED ${PROJECT_BINARY_DIR}/shared_library.cc)
+  # Linked from the objects of the static library, which has the C API too.
+  add_library(flowgraph_c SHARED $<TARGET_OBJECTS:flowgraph>)
   add_library(flowgraph::c ALIAS flowgraph_c)
   target_link_libraries(flowgraph_c PRIVATE flowgraph)
-  target_link_options(flowgraph_c PRIVATE LINKER:--undefined=fg_version LINKER:--as-needed LINKER:--no-undefined
-    LINKER:--version-script=${PROJECT_SOURCE_DIR}/compile/capi/exports.map)
+  flowgraph_try_link_options(flowgraph_c --as-needed --no-undefined)
+  flowgraph_export_only(flowgraph_c fg_ FLOWGRAPH_1)
   target_include_directories(flowgraph_c INTERFACE
     $<BUILD_INTERFACE:${FLOWGRAPH_INCLUDE_DIR}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
   set_target_properties(flowgraph_c PROPERTIES
-    EXPORT_NAME c VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+    LINKER_LANGUAGE CXX EXPORT_NAME c VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
 endif()

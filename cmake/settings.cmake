@@ -1,14 +1,16 @@
 # Compiler settings, and the include paths that give every header its flowgraph/ prefix.
 
-set(CMAKE_CXX_STANDARD 20)
-set(CMAKE_CXX_EXTENSIONS OFF)
-# Folded floats must round as CPython's do, so no fused multiply-add.
-add_compile_options(-ffp-contract=off)
+if(NOT MSVC)
+  # Folded floats must round as CPython's do, so no fused multiply-add.
+  add_compile_options(-ffp-contract=off)
+endif()
 
 if(PROJECT_IS_TOP_LEVEL)
   set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
   set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
-  add_compile_options(-Wall -Wextra -Wno-missing-field-initializers)
+  if(NOT MSVC)
+    add_compile_options(-Wall -Wextra -Wno-missing-field-initializers $<$<BOOL:${FLOWGRAPH_WERROR}>:-Werror>)
+  endif()
   if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     # GCC 12 raises these wrongly inside the standard library and Boost.
     add_compile_options(-Wno-restrict -Wno-maybe-uninitialized -Wno-stringop-overflow -Wno-array-bounds)

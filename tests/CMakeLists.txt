@@ -1,8 +1,13 @@
-find_package(GTest REQUIRED)
+if(FLOWGRAPH_GOOGLETEST_SOURCE)
+  # For another processor, which the system has no GoogleTest for.
+  add_subdirectory(${FLOWGRAPH_GOOGLETEST_SOURCE} googletest EXCLUDE_FROM_ALL)
+else()
+  find_package(GTest REQUIRED)
+endif()
 
 add_library(flowgraph_test_support STATIC)
 flowgraph_add_sources(flowgraph_test_support support support/random_unit.cc fuzz/properties.cc fuzz/edits.cc)
-target_link_libraries(flowgraph_test_support PUBLIC flowgraph_compare PkgConfig::flowgraph_re2)
+target_link_libraries(flowgraph_test_support PUBLIC flowgraph_compare flowgraph_re2)
 
 function(flowgraph_add_test_program target)
   add_executable(${target})
@@ -28,7 +33,7 @@ flowgraph_add_sources(flowgraph_tests readers compile/bytecode/*_test.cc compile
 flowgraph_add_sources(flowgraph_tests editor compile/rewrite/*_test.cc compile/verify/*_test.cc)
 include(GoogleTest)
 gtest_discover_tests(flowgraph_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES)
-if(FLOWGRAPH_SANITIZE)
+if(FLOWGRAPH_SANITIZE OR CMAKE_CROSSCOMPILING)
   return()
 endif()
 
@@ -46,42 +51,43 @@ add_executable(flowgraph_rewriter rewrite/rewriter.cc)
 target_link_libraries(flowgraph_rewriter PRIVATE flowgraph)
 
 find_package(Python3 REQUIRED COMPONENTS Interpreter)
-function(flowgraph_add_script_test name)
+
+# `set` is quick, medium or slow: see tools/test. The tests that take most seconds start first.
+function(flowgraph_add_script_test set seconds name)
   add_test(NAME ${name} COMMAND ${ARGN} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
-  set_tests_properties(${name} PROPERTIES ENVIRONMENT
+  set_tests_properties(${name} PROPERTIES LABELS ${set} COST ${seconds} SKIP_RETURN_CODE 77 ENVIRONMENT
     "FLOWGRAPH_BUILD=${PROJECT_BINARY_DIR};PYTHONPATH=${PROJECT_SOURCE_DIR}/tools/cpython/scripts;PYTHONDONTWRITEBYTECODE=1")
 endfunction()
 
-flowgraph_add_script_test(cli ${Python3_EXECUTABLE} -m unittest discover -s tests/cli)
-flowgraph_add_script_test(tools ${Python3_EXECUTABLE} -m unittest discover -s tests/tools)
-flowgraph_add_script_test(install tests/install/run ${FLOWGRAPH_REFERENCE_VERSIONS})
-flowgraph_add_script_test(fuzz tools/fuzz --brief)
-flowgraph_add_script_test(thread_sanitizer tests/threads/run)
-set_tests_properties(fuzz thread_sanitizer PROPERTIES SKIP_RETURN_CODE 77)
+function(flowgraph_add_checks set version)
+  foreach(check IN LISTS ARGN)
+    flowgraph_add_script_test(${set} 10 parity.${version}.${check} tests/parity/run ${version} ${check})
+  endforeach()
+endfunction()
+
+flowgraph_add_script_test(quick 5 cli ${Python3_EXECUTABLE} -m unittest discover -s tests/cli)
+flowgraph_add_script_test(quick 1 tools ${Python3_EXECUTABLE} -m unittest discover -s tests/tools)
 set_tests_properties(cli tools PROPERTIES FAIL_REGULAR_EXPRESSION "Ran 0 tests")
-# tools/test --quick leaves these out. The longest start first.
-set_tests_properties(install fuzz thread_sanitizer PROPERTIES LABELS slow COST 100)
+flowgraph_add_script_test(medium 100 install tests/install/run ${FLOWGRAPH_REFERENCE_VERSIONS})
+flowgraph_add_script_test(slow 200 fuzz tools/fuzz --brief)
+flowgraph_add_script_test(slow 60 thread_sanitizer tests/threads/run)
 
 if(FLOWGRAPH_REFERENCE_VERSIONS)
-  flowgraph_add_script_test(generated_tables tools/generate-tables --check)
+  flowgraph_add_script_test(quick 1 generated_tables tools/generate-tables --check)
+  # The packaging is the same for all versions.
+  foreach(way checkout archive git)
+    flowgraph_add_script_test(slow 90 python.${way} tests/python/run 3.13 ${way})
+  endforeach()
 endif()
 foreach(version IN LISTS FLOWGRAPH_REFERENCE_VERSIONS)
-  foreach(check opcodes stdlib corpus random_programs constant_grid packages notices_a_difference audit
-      compiled_files command_line pictures foreign_code
-      rewritten_library rewritten_programs rewritten_cpython_tests mutants benchmark adapter_compiles_alike adapter_passes_cpython_tests
-      adapter_fixpoint adapter_does_not_leak)
-    flowgraph_add_script_test(parity.${version}.${check} tests/parity/run ${version} ${check})
-    if(NOT check MATCHES "^(opcodes|stdlib|corpus|notices_a_difference|command_line|foreign_code)$")
-      set_tests_properties(parity.${version}.${check} PROPERTIES LABELS slow)
-    endif()
-  endforeach()
-  # The other two ways test the packaging, which is the same for all versions.
-  set(ways wheel)
-  if(version STREQUAL 3.14)
-    list(APPEND ways archive git)
-  endif()
-  foreach(way IN LISTS ways)
-    flowgraph_add_script_test(python.${version}.${way} tests/python/run ${version} ${way})
-    set_tests_properties(python.${version}.${way} PROPERTIES LABELS slow COST 50)
-  endforeach()
+  flowgraph_add_checks(quick ${version} opcodes stdlib corpus notices_a_difference command_line foreign_code)
+  flowgraph_add_checks(medium ${version} constant_grid pictures rewritten_programs mutants benchmark
+    adapter_does_not_leak)
+  flowgraph_add_checks(slow ${version} random_programs packages audit compiled_files rewritten_library
+    rewritten_cpython_tests adapter_compiles_alike adapter_passes_cpython_tests adapter_fixpoint)
+  flowgraph_add_script_test(medium 50 python.${version}.built tests/python/run ${version} built)
+  flowgraph_add_script_test(slow 20 python.${version}.clients tests/python/run ${version} clients)
+  flowgraph_add_script_test(slow 150 python.${version}.wheel tests/python/run ${version} wheel)
+  # They share a build folder.
+  set_tests_properties(python.${version}.wheel PROPERTIES RESOURCE_LOCK wheel)
 endforeach()

@@ -47,13 +47,7 @@ build_targets() {
 }
 
 # Two runs at once, as in a pipeline, must not build at the same time.
-with_build_lock() {
-  mkdir -p "$build"
-  (
-    if have flock; then flock 8; fi
-    "$@"
-  ) 8>"$build/lock"
-}
+with_build_lock() { locked "$build/lock" "$@"; }
 
 # The value of --python among the arguments.
 python_version_in() {

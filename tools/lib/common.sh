@@ -11,6 +11,27 @@ say() { echo "flowgraph: $*" >&2; }
 die() { say "$@"; exit 1; }
 have() { command -v "$1" >/dev/null; }
 
+# Says that a step cannot be done here. In .ci/run, which sets FLOWGRAPH_COMPLETE, that is a failure.
+leave_out() {
+  say "left out: $*"
+  [[ -z ${FLOWGRAPH_COMPLETE:-} ]] || exit 1
+}
+
+# The same for a whole test. CTest lists it as skipped.
+skip_test() {
+  leave_out "$@"
+  exit 77
+}
+
+# locked FILE COMMAND…: tests run side by side, and must not fetch or build one thing twice at once.
+locked() {
+  mkdir -p "$(dirname "$1")"
+  (
+    if have flock; then flock 8; fi
+    "${@:2}"
+  ) 8>"$1"
+}
+
 as_root() {
   if ((EUID == 0)); then "$@"; else sudo "$@"; fi
 }
@@ -45,4 +66,17 @@ standalone_python() {
     mv "$copy.$$" "$copy"
   fi
   echo "$copy"
+}
+
+# python_of VERSION: prints the path of an interpreter of that version.
+python_of() { standalone_python "$1"; }
+
+# installed_python VERSION: prints the path of that version in pyenv or on the PATH. Fails if there is none.
+installed_python() {
+  local path
+  if have pyenv && path=$(pyenv prefix "$1" 2>/dev/null) && [[ -x $path/bin/python$1 ]]; then
+    echo "$path/bin/python$1"
+  else
+    "python$1" -c 'import sys; print(sys.executable)' 2>/dev/null
+  fi
 }

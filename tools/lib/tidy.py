@@ -42,7 +42,7 @@ def main() -> int:
     build = Path(sys.argv[1])
     wanted = {Path(name).resolve() for name in sys.stdin.read().splitlines()}
     tidy = ["clang-tidy", "--quiet", "--config-file=.clang-tidy", *sys.argv[2:]]
-    builds = [build, build / "fuzz", *sorted(build.glob("wheel/*"))]
+    builds = [build, build / "fuzz"]
     commands = [
         [*tidy, "-p", str(folder), str(unit)]
         for folder, unit in choose_units(builds, wanted)

@@ -1,7 +1,5 @@
-find_package(nlohmann_json REQUIRED)
-
 add_library(flowgraph_pictures STATIC)
 flowgraph_add_sources(flowgraph_pictures pictures *.cc)
 target_include_directories(flowgraph_pictures PUBLIC ${FLOWGRAPH_TOOLS_INCLUDE_DIR})
-target_link_libraries(flowgraph_pictures PUBLIC flowgraph PRIVATE nlohmann_json::nlohmann_json)
+target_link_libraries(flowgraph_pictures PUBLIC flowgraph PRIVATE flowgraph_json)
 set_target_properties(flowgraph_pictures PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)

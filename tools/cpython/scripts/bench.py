@@ -57,6 +57,7 @@ def measure(stage: str, rounds: int, sizes: tuple[int, int] = ANY_SIZE) -> Timin
 
 def load_files(paths: list[Path]) -> float:
     """Returns the seconds that plain compile() takes for the files."""
+    _flowgraph.clear()
     seconds = 0.0
     for path in sources.python_files(paths):
         compile_it = sources.compiler(path)
@@ -67,6 +68,8 @@ def load_files(paths: list[Path]) -> float:
         except sources.NOT_PYTHON:
             continue
         _flowgraph.load(compile_it)
+    if _flowgraph.time("optimizer", *ANY_SIZE, 0)[0] == 0:
+        sys.exit("there are no units to time")
     return seconds
 
 
@@ -115,11 +118,17 @@ def report_threads(stage: str, rounds: int) -> None:
           f"(half of {len(ratios)} tries lie between {low:.2f} and {high:.2f})", flush=True)
 
 
+def report_quickly(paths: list[Path], rounds: int) -> float:
+    load_files(paths)
+    heading("all units")
+    whole = measure("optimizer", rounds)
+    print(whole.row("optimiser"))
+    print(measure("assembler", rounds).row("assembler"))
+    return whole.ratio
+
+
 def report_files(paths: list[Path], rounds: int) -> float:
-    _flowgraph.clear()
     compile_seconds = load_files(paths)
-    if _flowgraph.time("optimizer", *ANY_SIZE, 0)[0] == 0:
-        sys.exit("there are no units to time")
     heading("optimiser, by unit size")
     for low, end in SIZE_CLASSES:
         timing = measure("optimizer", rounds, (low, end))
@@ -148,6 +157,8 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5, help="take the median of this many")
     parser.add_argument("--scaling", action="store_true",
                         help="also measure the shapes at ten times the size; takes minutes")
+    parser.add_argument("--quick", action="store_true",
+                        help="only the optimiser and the assembler; takes under two minutes")
     parser.add_argument("--count", nargs=3, help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.rounds < 1 or not all(path.exists() for path in args.paths):
@@ -159,7 +170,7 @@ def main() -> None:
         return
     print(f"CPython {platform.python_version()}; nanoseconds per input instruction, "
           f"the median of {args.rounds} rounds")
-    if not args.paths:
+    if not args.paths and not args.quick:
         command = Path(__file__).parents[2] / "bench-package"
         sys.stdout.flush()
         subprocess.run([command, "--python=%d.%d" % sys.version_info[:2]], check=True)
@@ -167,7 +178,8 @@ def main() -> None:
     if args.scaling:
         report_shapes(args.rounds, LARGE_SHAPE)
         report_scaling()
-    ratio = report_files(args.paths or [sources.standard_library()], args.rounds)
+    report = report_quickly if args.quick else report_files
+    ratio = report(args.paths or [sources.standard_library()], args.rounds)
     print(f"speed-up over CPython: {ratio:.2f}")
 
 

@@ -1,0 +1,6 @@
+import importlib.util
+import sys
+
+# Importing the package itself would load the whole test generator. Only its rewriter is needed.
+spec = importlib.util.find_spec("pynguin")
+sys.modules["pynguin"] = importlib.util.module_from_spec(spec)
