@@ -27,7 +27,9 @@ enum class BinaryOperator : int32_t {
 inline constexpr int32_t kInPlaceOffset = 13;
 
 // CALL_INTRINSIC_1.
+inline constexpr int32_t kIntrinsicImportStar = 2;
 inline constexpr int32_t kIntrinsicStopIterationError = 3;
+inline constexpr int32_t kIntrinsicAsyncGenWrap = 4;
 inline constexpr int32_t kIntrinsicUnaryPositive = 5;
 inline constexpr int32_t kIntrinsicListToTuple = 6;
 inline constexpr int32_t kIntrinsicTypeVar = 7;
@@ -56,11 +58,11 @@ constexpr bool StartsGeneratorHandler(Opcode opcode, int32_t arg) {
   return opcode == Opcode::kCallIntrinsic1 && arg == kIntrinsicStopIterationError;
 }
 
-// COMPARE_OP holds its operator above a flag that asks for a bool result.
+// COMPARE_OP holds its operator above VersionFacts::comparison_shift bits. As far as there are that
+// many, those are the outcomes, and then a flag that asks for a bool result.
 enum class Comparison : int32_t { kLess, kLessEqual, kEqual, kNotEqual, kGreater, kGreaterEqual };
-inline constexpr int32_t kComparisonShift = 5;
 inline constexpr int32_t kCompareToBool = 16;
-// Below the flag, for the specialised forms: which of unordered, less, greater and equal make it
+// For the specialised forms: which of unordered, less, greater and equal make it
 // true.
 inline constexpr int32_t kComparisonOutcomes[] = {2, 10, 8, 7, 4, 12};
 

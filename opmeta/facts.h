@@ -37,14 +37,18 @@ struct OpcodeFacts {
   Operand operand = Operand::kInvalid;
   uint8_t shift = 0;  // low bits of the argument that are not part of the table index
   uint8_t caches = 0;
+  // The rest is as CPython's headers have it, for the optimiser. A version without one has zeros.
   StackCount pops;
   StackCount pushes;
   bool checks_interrupts = false;
   bool may_raise = false;
+
+  constexpr bool IsPseudo() const { return number > 255; }
 };
 
 struct VersionFacts {
   uint16_t magic;
+  uint8_t comparison_shift;
   std::span<const OpcodeFacts> opcodes;
   std::span<const std::string_view> binary_operators;
   std::span<const std::string_view> unary_intrinsics;
@@ -52,6 +56,8 @@ struct VersionFacts {
   std::span<const std::string_view> common_constants;
   std::span<const std::string_view> special_methods;
   std::span<const std::string_view> function_attributes;
+  // By number: that of the opcode which it is a specialised form of, or else the same.
+  std::span<const uint8_t> unspecialized;
   // The code points at which str.isprintable() flips, starting from false.
   std::span<const char32_t> printable_edges;
 };

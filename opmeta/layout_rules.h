@@ -6,7 +6,8 @@
 #include <cstdint>
 
 #include "flowgraph/opmeta/arguments.h"
-#include "flowgraph/opmeta/opmeta.h"
+#include "flowgraph/opmeta/branches.h"
+#include "flowgraph/opmeta/rows.h"
 
 namespace flowgraph::internal {
 
@@ -38,12 +39,21 @@ inline constexpr std::array<bool, 256> kCanBeFirst = [] {
   return table;
 }();
 
-constexpr bool MustAdjoin(Opcode first, Opcode second) {
+constexpr bool MustAdjoin(const Version& version, Opcode first, Opcode second) {
   if (!kCanBeFirst[static_cast<uint8_t>(first)]) return false;
+  if (first == Opcode::kEndFor && version.end_for_pops_iterator) return false;
   for (const Adjacency& pair : kAdjacencies) {
     if (pair.first == first && pair.second == second) return true;
   }
   return false;
+}
+
+// The parts of one call. The first leaves its work in the interpreter for the second to finish, so
+// nothing may come between them either.
+constexpr bool AreOneStep(Opcode first, Opcode second) {
+  using enum Opcode;
+  return first == kKwNames ? second == kPrecall || second == kCall
+                           : first == kPrecall && second == kCall;
 }
 
 // Nothing may come between these and their label. An exhausted FOR_ITER skips one instruction
@@ -59,13 +69,10 @@ constexpr bool IsPrefixOpcode(Opcode opcode) {
          opcode == Opcode::kReturnGenerator;
 }
 
-// These can run Python code without leaving the interpreter's loop. An exception that comes back
-// from there goes to the handler of the instruction in front of them, not to their own.
-constexpr bool UsesPreviousHandler(Opcode opcode, int32_t arg) {
-  using enum Opcode;
-  return opcode == kCall || opcode == kCallKw || opcode == kCallFunctionEx || opcode == kSend ||
-         opcode == kForIter || opcode == kLoadAttr || opcode == kBinarySubscr ||
-         (opcode == kBinaryOp && arg == static_cast<int32_t>(BinaryOperator::kSubscript));
+// See Version::inlined_calls_raise_early.
+inline bool UsesPreviousHandler(PythonVersion version, Opcode opcode, int32_t arg) {
+  return RowsOf(version).Of(opcode, arg).inlines_calls &&
+         VersionOf(version).inlined_calls_raise_early;
 }
 
 // Whether `code` starts with the handler around a whole generator, as the frontend makes it, and
@@ -84,12 +91,17 @@ constexpr bool CloseMaySkipHandler(const Instructions& code) {
          (!code.empty() && code[0].opcode == Opcode::kCleanupThrow && code[0].handler_id < 0);
 }
 
-// Of a POP_JUMP_IF_*. The encoding only lets them jump forward.
-constexpr Opcode OppositeBranch(Opcode branch) {
-  using enum Opcode;
-  if (branch == kPopJumpIfFalse) return kPopJumpIfTrue;
-  if (branch == kPopJumpIfTrue) return kPopJumpIfFalse;
-  return branch == kPopJumpIfNone ? kPopJumpIfNotNone : kPopJumpIfNone;
+// close() skips the handler of a yield that is marked as having none but the generator's own. This
+// takes the mark off, for a rewriter may have put the yield under a handler that does something.
+template <typename Instruction, typename Instructions>
+constexpr void KeepCloseFromSkipping(const Version& version, Instruction& yield,
+                                     Instruction& resume, const Instructions& handler) {
+  if (yield.opcode != Opcode::kYieldValue || resume.opcode != Opcode::kResume ||
+      CloseMaySkipHandler(handler)) {
+    return;
+  }
+  resume.arg &= ~version.resume_outermost_flag;
+  if (version.yield_counts_handlers && yield.arg == 1) yield.arg = 2;
 }
 
 }  // namespace flowgraph::internal

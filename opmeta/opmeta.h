@@ -36,11 +36,28 @@ constexpr bool IsUnconditionalJump(Opcode opcode) {
          opcode == kJumpBackward || opcode == kJumpBackwardNoInterrupt;
 }
 
-// The four POP_JUMP_IF_* opcodes.
+// The four POP_JUMP_IF_* opcodes, and the ten that do their work in 3.11.
 constexpr bool IsBranch(Opcode opcode) {
   using enum Opcode;
-  return opcode == kPopJumpIfFalse || opcode == kPopJumpIfTrue || opcode == kPopJumpIfNone ||
-         opcode == kPopJumpIfNotNone;
+  switch (opcode) {
+    case kPopJumpIfFalse:
+    case kPopJumpIfTrue:
+    case kPopJumpIfNone:
+    case kPopJumpIfNotNone:
+    case kPopJumpForwardIfFalse:
+    case kPopJumpForwardIfTrue:
+    case kPopJumpForwardIfNone:
+    case kPopJumpForwardIfNotNone:
+    case kPopJumpBackwardIfFalse:
+    case kPopJumpBackwardIfTrue:
+    case kPopJumpBackwardIfNone:
+    case kPopJumpBackwardIfNotNone:
+    case kJumpIfFalseOrPop:
+    case kJumpIfTrueOrPop:
+      return true;
+    default:
+      return false;
+  }
 }
 
 // As in CPython this includes END_ASYNC_FOR, which names its loop's SEND but never goes there.
@@ -69,13 +86,16 @@ constexpr bool IsExit(Opcode opcode) {
   return IsReturn(opcode) || opcode == kRaiseVarargs || opcode == kReraise;
 }
 
-// False for the instructions that do no work, and to which CPython may give any handler.
+// False for the instructions that do no work, and to which CPython may give any handler. Before
+// 3.13 a branch does work: it tests any object.
 constexpr bool CanReachHandler(Opcode opcode) {
   using enum Opcode;
   return opcode != kNop && opcode != kNotTaken && opcode != kPopBlock && !IsSetup(opcode) &&
          !IsBranch(opcode) && opcode != kJumpNoInterrupt && opcode != kJumpForward &&
          opcode != kJumpBackwardNoInterrupt;
 }
+// The same, with those branches.
+bool CanReachHandlerIn(Opcode opcode, PythonVersion version);
 
 constexpr bool FallsThrough(Opcode opcode) {
   return !IsExit(opcode) && !IsUnconditionalJump(opcode);

@@ -8,7 +8,7 @@
 namespace flowgraph {
 
 // The values never change, and so say nothing about which version is older.
-enum class PythonVersion : uint8_t { k3_14, k3_15, k3_13 };
+enum class PythonVersion : uint8_t { k3_14, k3_15, k3_13, k3_12, k3_11 };
 
 inline constexpr PythonVersion kDefaultPythonVersion = PythonVersion::k3_14;
 
@@ -18,6 +18,9 @@ std::span<const PythonVersion> SupportedPythonVersions();
 // "3.14", and back.
 std::string_view PythonVersionName(PythonVersion version);
 std::optional<PythonVersion> PythonVersionFromName(std::string_view name);
+
+// Optimize() serves 3.13 and later. All else serves every version.
+bool HasOptimizer(PythonVersion version);
 
 // The CPython patch release whose results we reproduce, such as "3.14.10".
 std::string_view MatchedRelease(PythonVersion version);

@@ -1,4 +1,5 @@
-// Per-version look-up tables, built at compile time from the generated facts.
+// The generated facts of each version as look-up tables: numbers, operands, and the counts of
+// values in the form that the optimiser needs. Everything else takes those from rows.h.
 #pragma once
 
 #include <array>
@@ -71,10 +72,6 @@ struct alignas(64) OpInfo : OpcodeFacts {
   constexpr bool MovesTop(int32_t arg) const {
     return retention == Retention::kTopMoves ||
            (retention == Retention::kTopMayMoveIfFlag && (arg & 1) != 0);
-  }
-  // An instruction that fails has usually let go of its inputs.
-  constexpr int64_t LostOnError(int32_t arg) const {
-    return may_raise && opcode != Opcode::kCleanupThrow ? Count(consumed, arg) : 0;
   }
   constexpr StackUse Use(int32_t arg) const {
     return {Count(consumed, arg), Count(consumed, arg) + Effect(arg), MovesTop(arg)};
@@ -293,13 +290,18 @@ class OpTable {
       case kLoadSpecial:
         return bound(0, facts.special_methods.size());
       case kCompareOp:
-        return bound(0, (static_cast<size_t>(Comparison::kGreaterEqual) + 1) << kComparisonShift);
+        return bound(0, (static_cast<size_t>(Comparison::kGreaterEqual) + 1)
+                            << facts.comparison_shift);
       case kIsOp:
       case kContainsOp:
       case kCallFunctionEx:
         return bound(0, 2);
       case kGetIter:
         return bound(0, kYieldFromRejectsCoroutine + 1);
+      case kMakeFunction:
+        return bound(0, 2 * kFunctionClosure);
+      case kFormatValue:
+        return bound(0, 8);
       case kRaiseVarargs:
         return bound(0, 3);
       case kConvertValue:

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <utility>
 
+#include "flowgraph/opmeta/arguments.h"
 #include "flowgraph/opmeta/opmeta.h"
 
 namespace flowgraph::internal {
@@ -24,7 +25,7 @@ enum Trait : Traits {
 
   kJumps = 1U << 8,
   kAlwaysJumps = 1U << 9,
-  kBranches = 1U << 10,  // POP_JUMP_IF_*
+  kBranches = 1U << 10,  // see IsBranch()
   kExits = 1U << 11,
   kIsPseudoBranch = 1U << 12,
   kPopsBlock = 1U << 13,
@@ -72,15 +73,15 @@ constexpr std::array<Traits, 256> MakeTraitTable() {
   give(kResumes, {kResume});
   give(kDoesNothing | kMayBeDropped, {kNop});
   give(kLoadsLiteral | kMayPushLiteral, {kLoadConst, kLoadSmallInt, kLoadCommonConstant});
-  give(kIndexesConsts, {kLoadConst, kReturnConst});
+  give(kIndexesConsts, {kLoadConst, kReturnConst, kKwNames});
   give(kCopies | kMayPushLiteral, {kCopy});
   give(kSwaps, {kSwap});
   give(kLoadsLocal, {kLoadFast, kLoadFastCheck, kLoadFastBorrow, kLoadFastLoadFast,
                      kLoadFastBorrowLoadFastBorrow, kStoreFastLoadFast});
   give(kStoresLocal, {kStoreFast, kStoreFastLoadFast, kStoreFastStoreFast});
   give(kUnbindsLocal, {kDeleteFast, kLoadFastAndClear, kStoreFastMaybeNull});
-  give(kIndexesCells,
-       {kMakeCell, kLoadClosure, kLoadDeref, kStoreDeref, kDeleteDeref, kLoadFromDictOrDeref});
+  give(kIndexesCells, {kMakeCell, kLoadClosure, kLoadDeref, kStoreDeref, kDeleteDeref,
+                       kLoadFromDictOrDeref, kLoadClassderef});
   give(kIsPseudoAlias, {kLoadClosure, kStoreFastMaybeNull});
   give(kIsPseudoBranch, {kJumpIfFalse, kJumpIfTrue});
   give(kIsLowered,
@@ -111,12 +112,24 @@ constexpr bool EndsAsyncLoop(Opcode opcode) {
   return opcode == Opcode::kEndAsyncFor || opcode == Opcode::kEndAsyncForNoLabel;
 }
 
-// The two accesses that a superinstruction stands for.
-constexpr std::pair<Opcode, Opcode> HalvesOf(Opcode pair) {
+constexpr bool IsSuperinstruction(Opcode opcode) {
   using enum Opcode;
-  if (pair == kLoadFastBorrowLoadFastBorrow) return {kLoadFastBorrow, kLoadFastBorrow};
-  return {pair == kLoadFastLoadFast ? kLoadFast : kStoreFast,
-          pair == kStoreFastStoreFast ? kStoreFast : kLoadFast};
+  return opcode == kLoadFastLoadFast || opcode == kLoadFastBorrowLoadFastBorrow ||
+         opcode == kStoreFastLoadFast || opcode == kStoreFastStoreFast;
+}
+
+struct LocalAccess {
+  Opcode opcode;
+  int32_t local;
+};
+
+// The two accesses that a superinstruction stands for.
+constexpr std::array<LocalAccess, 2> HalvesOf(Opcode pair, int32_t arg) {
+  using enum Opcode;
+  const Opcode load = pair == kLoadFastBorrowLoadFastBorrow ? kLoadFastBorrow : kLoadFast;
+  const bool stores_first = pair == kStoreFastLoadFast || pair == kStoreFastStoreFast;
+  return {{{stores_first ? kStoreFast : load, FirstLocal(arg)},
+           {pair == kStoreFastStoreFast ? kStoreFast : load, SecondLocal(arg)}}};
 }
 
 // Whether the opcode has any of `traits`.

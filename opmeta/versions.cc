@@ -2,6 +2,8 @@
 
 #include <iterator>
 
+#include "flowgraph/opmeta/generated/python311.h"
+#include "flowgraph/opmeta/generated/python312.h"
 #include "flowgraph/opmeta/generated/python313.h"
 #include "flowgraph/opmeta/generated/python314.h"
 #include "flowgraph/opmeta/generated/python315.h"
@@ -10,87 +12,79 @@ namespace flowgraph {
 namespace internal {
 namespace {
 
+// Each version is told by how it differs from its neighbour towards 3.14.
+
+constexpr Behaviour Python315() {
+  Behaviour it;
+  it.lowering_adds_generator_prefix = false;
+  it.literals_are_common_constants = true;
+  it.added_jumps_inherit_handler = true;
+  it.jump_line_crosses_empty_blocks = true;
+  it.borrows_stop_at_empty_block = false;
+  it.borrows_blame_first_instruction = false;
+  it.has_frozendict = true;
+  it.iterators_have_index = true;
+  it.generator_handler_outlasts_stack = true;
+  it.resume_outermost_flag = 8;
+  return it;
+}
+
+constexpr Behaviour Python313() {
+  Behaviour it;
+  it.folds_operators = false;
+  it.inverts_tests = false;
+  it.borrows_stop_at_empty_block = false;
+  it.borrows_blame_first_instruction = false;
+  it.marshals_slices = false;
+  it.marks_parameter_slots = false;
+  it.dis_names_tests = false;
+  it.flags_docstring = false;
+  it.defers_annotations = false;
+  it.null_is_a_reference = false;
+  it.tags_integers = false;
+  it.locals_trusts_cells = true;
+  return it;
+}
+
+constexpr Behaviour Python312() {
+  Behaviour it = Python313();
+  it.has_optimizer = false;
+  it.resume_outermost_flag = 0;
+  it.yield_counts_handlers = true;
+  it.dis_shows_offsets = true;
+  it.null_under_callable = true;
+  it.end_for_pops_iterator = true;
+  it.locals_trusts_cells = false;
+  it.inlined_calls_raise_early = false;
+  it.signals_raise_before_target = true;
+  return it;
+}
+
+constexpr Behaviour Python311() {
+  Behaviour it = Python312();
+  it.yield_counts_handlers = false;
+  it.throw_finishes_send = true;
+  it.dis_shows_keyword_names = false;
+  return it;
+}
+
+constexpr OpTable kOps311(python311::kFacts);
+constexpr OpTable kOps312(python312::kFacts);
 constexpr OpTable kOps313(python313::kFacts);
 constexpr OpTable kOps314(python314::kFacts);
 constexpr OpTable kOps315(python315::kFacts);
 
-constexpr PythonVersion kSupported[] = {PythonVersion::k3_13, PythonVersion::k3_14,
+constexpr PythonVersion kSupported[] = {PythonVersion::k3_11, PythonVersion::k3_12,
+                                        PythonVersion::k3_13, PythonVersion::k3_14,
                                         PythonVersion::k3_15};
 
 // In the order of PythonVersion.
 constexpr Version kVersions[] = {
-    {
-        .name = "3.14",
-        .matched_release = "3.14.10",
-        .facts = python314::kFacts,
-        .ops = kOps314,
-        .folds_operators = true,
-        .inverts_tests = true,
-        .lowering_adds_generator_prefix = true,
-        .literals_are_common_constants = false,
-        .added_jumps_inherit_handler = false,
-        .jump_line_crosses_empty_blocks = false,
-        .borrows_stop_at_empty_block = true,
-        .borrows_blame_first_instruction = true,
-        .has_frozendict = false,
-        .marshals_slices = true,
-        .marks_parameter_slots = true,
-        .dis_names_tests = true,
-        .flags_docstring = true,
-        .defers_annotations = true,
-        .null_is_a_reference = true,
-        .iterators_have_index = false,
-        .generator_handler_outlasts_stack = false,
-        .resume_outermost_flag = 4,
-    },
-    {
-        .name = "3.15",
-        .matched_release = "3.15.2",
-        .facts = python315::kFacts,
-        .ops = kOps315,
-        .folds_operators = true,
-        .inverts_tests = true,
-        .lowering_adds_generator_prefix = false,
-        .literals_are_common_constants = true,
-        .added_jumps_inherit_handler = true,
-        .jump_line_crosses_empty_blocks = true,
-        .borrows_stop_at_empty_block = false,
-        .borrows_blame_first_instruction = false,
-        .has_frozendict = true,
-        .marshals_slices = true,
-        .marks_parameter_slots = true,
-        .dis_names_tests = true,
-        .flags_docstring = true,
-        .defers_annotations = true,
-        .null_is_a_reference = true,
-        .iterators_have_index = true,
-        .generator_handler_outlasts_stack = true,
-        .resume_outermost_flag = 8,
-    },
-    {
-        .name = "3.13",
-        .matched_release = "3.13.18",
-        .facts = python313::kFacts,
-        .ops = kOps313,
-        .folds_operators = false,
-        .inverts_tests = false,
-        .lowering_adds_generator_prefix = true,
-        .literals_are_common_constants = false,
-        .added_jumps_inherit_handler = false,
-        .jump_line_crosses_empty_blocks = false,
-        .borrows_stop_at_empty_block = false,
-        .borrows_blame_first_instruction = false,
-        .has_frozendict = false,
-        .marshals_slices = false,
-        .marks_parameter_slots = false,
-        .dis_names_tests = false,
-        .flags_docstring = false,
-        .defers_annotations = false,
-        .null_is_a_reference = false,
-        .iterators_have_index = false,
-        .generator_handler_outlasts_stack = false,
-        .resume_outermost_flag = 4,
-    },
+    {Behaviour(), "3.14", "3.14.10", python314::kFacts, kOps314},
+    {Python315(), "3.15", "3.15.2", python315::kFacts, kOps315},
+    {Python313(), "3.13", "3.13.18", python313::kFacts, kOps313},
+    {Python312(), "3.12", "3.12.1", python312::kFacts, kOps312},
+    {Python311(), "3.11", "3.11.2", python311::kFacts, kOps311},
 };
 static_assert(std::size(kVersions) == kVersionCount && std::size(kSupported) == kVersionCount);
 
@@ -118,6 +112,8 @@ std::optional<PythonVersion> PythonVersionFromName(std::string_view name) {
   }
   return std::nullopt;
 }
+
+bool HasOptimizer(PythonVersion version) { return internal::VersionOf(version).has_optimizer; }
 
 std::string_view MatchedRelease(PythonVersion version) {
   return internal::VersionOf(version).matched_release;

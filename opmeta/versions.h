@@ -8,7 +8,76 @@
 
 namespace flowgraph::internal {
 
-struct Version {
+// The defaults are those of 3.14.
+struct Behaviour {
+  // We have its optimiser. The fields down to the next blank line matter only to that.
+  bool has_optimizer = true;
+  // The optimiser folds operators and displays, and looks past NOPs for their operands. Otherwise
+  // the frontend has done that, and left only tuples of constants that stand side by side.
+  bool folds_operators = true;
+  // UNARY_NOT merges with the IS_OP or CONTAINS_OP in front of it.
+  bool inverts_tests = true;
+  // RETURN_GENERATOR and POP_TOP come from lowering, not from the frontend.
+  bool lowering_adds_generator_prefix = true;
+  // None, '', True, False and -1 load by LOAD_COMMON_CONSTANT.
+  bool literals_are_common_constants = false;
+  // NOT_TAKEN and a threaded jump get the handler of the jump that they come from. Otherwise they
+  // keep whichever handler their slot in the block last held.
+  bool added_jumps_inherit_handler = false;
+  // A jump's line passes through empty blocks to the code behind them.
+  bool jump_line_crosses_empty_blocks = false;
+  // The borrow analysis does not follow fall-through out of an empty block.
+  bool borrows_stop_at_empty_block = true;
+  // The borrow analysis credits the result of IMPORT_FROM and its kind to the block's first
+  // instruction.
+  bool borrows_blame_first_instruction = true;
+
+  bool has_frozendict = false;
+  bool marshals_slices = true;
+  // The kinds of a frame's slots tell which are parameters.
+  bool marks_parameter_slots = true;
+  // `dis` says in words what IS_OP and CONTAINS_OP test.
+  bool dis_names_tests = true;
+  // A flag says that the first constant is the docstring. Otherwise any str there is one.
+  bool flags_docstring = true;
+  // Annotations are evaluated by __annotate__ functions.
+  bool defers_annotations = true;
+  // NULL on the stack may be copied or dropped like an object.
+  bool null_is_a_reference = true;
+  // An iterator takes two stack slots: itself and NULL, or a sequence and an index into it.
+  bool iterators_have_index = false;
+  // The handler around a generator expression keeps its iterator, and yet covers code that has
+  // popped it. Other versions assert that no handler keeps more than there is.
+  bool generator_handler_outlasts_stack = false;
+  // The flag in RESUME's argument for a yield whose only handler is the generator's own.
+  int32_t resume_outermost_flag = 4;
+  // YIELD_VALUE's argument counts the handlers around it, in place of that flag. Otherwise it tells
+  // whether the generator delegates, if the opcode has an argument at all.
+  bool yield_counts_handlers = false;
+  // `dis` shows byte offsets and marks jump targets with ">>". Otherwise it makes up labels.
+  bool dis_shows_offsets = false;
+  // `dis` shows the constant of KW_NAMES.
+  bool dis_shows_keyword_names = true;
+  // The NULL of a call lies under the callable. Otherwise it lies above.
+  bool null_under_callable = false;
+  // END_FOR pops the iterator too.
+  bool end_for_pops_iterator = false;
+  // The offset that a handler gets is no object, but a tagged integer.
+  bool tags_integers = true;
+  // locals() takes whatever the slot of a cell holds for a cell, in some patch releases.
+  bool locals_trusts_cells = false;
+  // An exception from Python code that the interpreter runs inline, without leaving its loop, goes
+  // to the handler of the code unit in front of the instruction.
+  bool inlined_calls_raise_early = true;
+  // A backward jump checks for signals once it has jumped. What their handlers raise goes to the
+  // handler of the code unit in front of its target.
+  bool signals_raise_before_target = false;
+  // When a delegate ends in throw(), that does the work of the SEND right before the yield. It goes
+  // to the SEND's target, or raises in front of that. It reads one byte of the argument.
+  bool throw_finishes_send = false;
+};
+
+struct Version : Behaviour {
   std::string_view name;
   std::string_view matched_release;
   const VersionFacts& facts;
@@ -17,47 +86,12 @@ struct Version {
   // The passes and rules that would make an opcode run only where it exists.
   constexpr bool Has(Opcode opcode) const { return ops[opcode].number >= 0; }
 
-  // The optimiser folds operators and displays, and looks past NOPs for their operands. Otherwise
-  // the frontend has done that, and left only tuples of constants that stand side by side.
-  bool folds_operators;
-  // UNARY_NOT merges with the IS_OP or CONTAINS_OP in front of it.
-  bool inverts_tests;
-  // RETURN_GENERATOR and POP_TOP come from lowering, not from the frontend.
-  bool lowering_adds_generator_prefix;
-  // None, '', True, False and -1 load by LOAD_COMMON_CONSTANT.
-  bool literals_are_common_constants;
-  // NOT_TAKEN and a threaded jump get the handler of the jump that they come from. Otherwise they
-  // keep whichever handler their slot in the block last held.
-  bool added_jumps_inherit_handler;
-  // A jump's line passes through empty blocks to the code behind them.
-  bool jump_line_crosses_empty_blocks;
-  // The borrow analysis does not follow fall-through out of an empty block.
-  bool borrows_stop_at_empty_block;
-  // The borrow analysis credits the result of IMPORT_FROM and its kind to the block's first
-  // instruction.
-  bool borrows_blame_first_instruction;
-  bool has_frozendict;
-  bool marshals_slices;
-  // The kinds of a frame's slots tell which are parameters.
-  bool marks_parameter_slots;
-  // `dis` says in words what IS_OP and CONTAINS_OP test.
-  bool dis_names_tests;
-  // A flag says that the first constant is the docstring. Otherwise any str there is one.
-  bool flags_docstring;
-  // Annotations are evaluated by __annotate__ functions.
-  bool defers_annotations;
-  // NULL on the stack may be copied or dropped like an object.
-  bool null_is_a_reference;
-  // An iterator takes two stack slots: itself and NULL, or a sequence and an index into it.
-  bool iterators_have_index;
-  // The handler around a generator expression keeps its iterator, and yet covers code that has
-  // popped it. Other versions assert that no handler keeps more than there is.
-  bool generator_handler_outlasts_stack;
-  // The flag in RESUME's argument for a yield whose only handler is the generator's own.
-  int32_t resume_outermost_flag;
+  // RESUME's argument without its flag: 0 at the start of the body, and 1, 2 or 3 after a yield, a
+  // yield from or an await.
+  constexpr int32_t ResumePlace(int32_t arg) const { return arg & (resume_outermost_flag - 1); }
 };
 
-inline constexpr size_t kVersionCount = 3;
+inline constexpr size_t kVersionCount = 5;
 
 bool IsSupported(PythonVersion version);
 

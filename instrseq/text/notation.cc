@@ -146,9 +146,17 @@ std::string DescribeNumber(Opcode opcode, int32_t arg, PythonVersion version) {
     case Opcode::kContainsOp:
       return arg != 0 ? "not in" : "in";
     case Opcode::kCompareOp: {
-      const std::string symbol = EntryOrEmpty(kComparisons, arg >> kComparisonShift);
-      return (arg & kCompareToBool) != 0 ? Cat("bool(", symbol, ")") : symbol;
+      const std::string symbol = EntryOrEmpty(kComparisons, arg >> facts.comparison_shift);
+      return (arg & kCompareToBool) != 0 && VersionOf(version).Has(Opcode::kToBool)
+                 ? Cat("bool(", symbol, ")")
+                 : symbol;
     }
+    case Opcode::kFormatValue: {
+      const std::string conversion = EntryOrEmpty(kConversions, arg & 3);
+      return (arg & 4) == 0 ? conversion
+                            : Cat(conversion, conversion.empty() ? "" : ", ", "with format");
+    }
+    case Opcode::kMakeFunction:
     case Opcode::kSetFunctionAttribute: {
       std::string attributes;
       for (size_t bit = 0; bit < facts.function_attributes.size(); ++bit) {
@@ -166,7 +174,9 @@ std::optional<int32_t> NumberMeaning(Opcode opcode, std::string_view meaning,
                                      PythonVersion version) {
   for (int32_t arg = 0; arg < 256 && !meaning.empty(); ++arg) {
     if (DescribeNumber(opcode, arg, version) != meaning) continue;
-    return opcode == Opcode::kCompareOp ? arg | kComparisonOutcomes[arg >> kComparisonShift] : arg;
+    const int shift = VersionOf(version).facts.comparison_shift;
+    return opcode == Opcode::kCompareOp && shift > 0 ? arg | kComparisonOutcomes[arg >> shift]
+                                                     : arg;
   }
   return std::nullopt;
 }

@@ -190,6 +190,20 @@ inline constexpr std::string_view kSpecialMethods[] = {
 inline constexpr std::string_view kFunctionAttributes[] = {
     "defaults", "kwdefaults", "annotations", "closure", "annotate"};
 
+inline constexpr uint8_t kUnspecialized[] = {
+    0, 1, 2, 44, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25,
+    26, 27, 28, 29, 30, 31, 32, 33, 34, 35, 36, 37, 38, 39, 40, 41, 42, 43, 44, 45, 46, 47, 48, 49,
+    50, 51, 52, 53, 54, 55, 56, 57, 58, 59, 60, 61, 62, 63, 64, 65, 66, 67, 68, 69, 70, 71, 72, 73,
+    74, 75, 76, 77, 78, 79, 80, 81, 82, 83, 84, 85, 86, 87, 88, 89, 90, 91, 92, 93, 94, 95, 96, 97,
+    98, 99, 100, 101, 102, 103, 104, 105, 106, 107, 108, 109, 110, 111, 112, 113, 114, 115, 116,
+    117, 118, 119, 120, 121, 122, 123, 124, 125, 126, 127, 128, 44, 44, 44, 44, 44, 44, 44, 44, 44,
+    44, 44, 44, 44, 44, 52, 52, 52, 52, 52, 52, 52, 52, 55, 55, 55, 52, 52, 52, 52, 52, 52, 52, 52,
+    52, 52, 52, 52, 56, 56, 56, 57, 57, 70, 70, 70, 70, 75, 75, 80, 80, 80, 80, 80, 80, 80, 80, 80,
+    80, 80, 80, 80, 82, 82, 92, 92, 96, 96, 128, 106, 110, 110, 110, 38, 38, 39, 39, 39, 39, 39, 39,
+    119, 119, 119, 212, 213, 214, 215, 216, 217, 218, 219, 220, 221, 222, 223, 224, 225, 226, 227,
+    228, 229, 230, 231, 232, 233, 234, 235, 236, 237, 238, 239, 240, 241, 242, 243, 244, 245, 246,
+    247, 248, 249, 250, 251, 252, 253, 254, 255};
+
 inline constexpr char32_t kPrintableEdges[] = {
     0x20, 0x7f, 0xa1, 0xad, 0xae, 0x378, 0x37a, 0x380, 0x384, 0x38b, 0x38c, 0x38d, 0x38e, 0x3a2,
     0x3a3, 0x530, 0x531, 0x557, 0x559, 0x58b, 0x58d, 0x590, 0x591, 0x5c8, 0x5d0, 0x5eb, 0x5ef,
@@ -327,7 +341,8 @@ inline constexpr char32_t kPrintableEdges[] = {
     0x3134b, 0x31350, 0x323b0, 0xe0100, 0xe01f0};
 
 inline constexpr VersionFacts kFacts = {
-    kMagic, kOpcodes, kBinaryOperators, kUnaryIntrinsics, kBinaryIntrinsics,
-    kCommonConstants, kSpecialMethods, kFunctionAttributes, kPrintableEdges};
+    kMagic, 5, kOpcodes, kBinaryOperators, kUnaryIntrinsics,
+    kBinaryIntrinsics, kCommonConstants, kSpecialMethods, kFunctionAttributes,
+    kUnspecialized, kPrintableEdges};
 
 }  // namespace flowgraph::internal::python314

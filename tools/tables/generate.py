@@ -26,8 +26,19 @@ RUNTIME_ONLY = re.compile(
 FRONTEND_ONLY = re.compile("LOAD_(SUPER_|ZERO_SUPER_)?METHOD|LOAD_ZERO_SUPER_ATTR")
 
 
+# What older versions lack, or keep in another form.
+HAS_OPTIMIZER = sys.version_info >= (3, 13)
+HAS_ARGUMENT = getattr(OPCODE, "hasarg", range(dis.HAVE_ARGUMENT, 256))
+CACHES = (OPCODE._inline_cache_entries if HAS_OPTIMIZER
+          else dict(zip(dis.opname, OPCODE._inline_cache_entries)))
+# New code can use these on every version. The compiler of 3.11 has them too, but keeps them private.
+JUMPS = ["JUMP", "JUMP_NO_INTERRUPT", "POP_JUMP_IF_FALSE", "POP_JUMP_IF_TRUE", "POP_JUMP_IF_NONE",
+         "POP_JUMP_IF_NOT_NONE"]
+NUMBERS = {name: 256 + index for index, name in enumerate(JUMPS)} | dis.opmap
+
+
 def opcode_names() -> list[str]:
-    return sorted(dis.opmap, key=lambda name: (bool(RUNTIME_ONLY.fullmatch(name)), name))
+    return sorted(NUMBERS, key=lambda name: (bool(RUNTIME_ONLY.fullmatch(name)), name))
 
 
 def our_name(name: str) -> str:
@@ -41,21 +52,27 @@ def enumerator(name: str) -> str:
 
 
 def metadata_header() -> str:
+    if not HAS_OPTIMIZER:
+        return ""
     usr = Path(dis.__file__).parents[2]
     return (usr / f"include/python{VERSION}/internal/pycore_opcode_metadata.h").read_text()
 
 
 def pseudo_counts(name: str) -> tuple[int, int]:
     """The values popped and pushed, by an opcode that does not do both."""
-    effect = dis.stack_effect(dis.opmap[name], 0, jump=True) if dis.opmap[name] > 255 else 0
+    is_pseudo = dis.opmap.get(name, 0) > 255 and (HAS_OPTIMIZER or name.startswith("SETUP_"))
+    arg = 0 if HAS_OPTIMIZER or dis.opmap.get(name) in HAS_ARGUMENT else None
+    effect = dis.stack_effect(dis.opmap[name], arg, jump=True) if is_pseudo else 0
     return max(-effect, 0), max(effect, 0)
 
 
 def count_formulas(header: str, which: str) -> dict[str, str]:
+    # Older headers leave the pseudo-ops out, and spell the low bit of 2 or 3 another way.
+    formulas = {name: str(pseudo_counts(name)[which == "pushed"]) for name in NUMBERS}
+    if not header:
+        return formulas
     body = re.search(rf"int _PyOpcode_num_{which}\([^;]*?\{{(.*?)default:", header, re.S)
     assert body, f"no _PyOpcode_num_{which} in the metadata header"
-    # Older headers leave the pseudo-ops out, and spell the low bit of 2 or 3 another way.
-    formulas = {name: str(pseudo_counts(name)[which == "pushed"]) for name in dis.opmap}
     text = body[1].replace("((oparg == 3) ? 1 : 0)", "(oparg & 1)")
     return formulas | dict(re.findall(r"case (\w+):\s+return (.*);", text))
 
@@ -76,18 +93,30 @@ def fit_count(name: str, formula: str) -> str:
 
 def name_shift(number: int) -> int:
     """How many low bits of a name argument are flags."""
-    resolver = DIS.ArgResolver(names=range(9))
-    index: int = resolver.get_argval_argrepr(number, 8, 0)[0]
-    return 4 - index.bit_length()
+    code = (lambda: 0).__code__.replace(co_code=bytes([number, 8]) + bytes(40),
+                                        co_names=tuple("012345678"))
+    return 4 - int(next(dis.get_instructions(code)).argval).bit_length()
+
+
+def comparison_shift() -> int:
+    """How many low bits lie under the operator. `<=` is operator 1."""
+    [arg] = [each.arg for each in dis.get_instructions("a <= b") if each.opname == "COMPARE_OP"]
+    return (arg or 0).bit_length() - 1
+
+
+def unspecialized() -> Iterable[str]:
+    bases = {DIS._all_opmap[name]: dis.opmap[base] for name, base in DIS.deoptmap.items()}
+    return (str(bases.get(number, number)) for number in range(256))
 
 
 def operand(number: int) -> tuple[str, int]:
-    if number in dis.hasjrel or number in OPCODE.hasexc and number in OPCODE.hasarg:
+    sets_up = number in getattr(OPCODE, "hasexc", ()) and number in HAS_ARGUMENT
+    if number in dis.hasjrel or sets_up or number not in dis.opmap.values():
         return "kLabel", 0
     if number in dis.hasname:
         return "kName", name_shift(number)
     for kind, members in (("kConst", dis.hasconst), ("kCell", dis.hasfree),
-                          ("kLocal", dis.haslocal), ("kNumber", OPCODE.hasarg)):
+                          ("kLocal", dis.haslocal), ("kNumber", HAS_ARGUMENT)):
         if number in members:
             return kind, 0
     return "kNone", 0
@@ -98,13 +127,14 @@ def opcode_rows() -> Iterable[str]:
     pops, pushes = count_formulas(header, "popped"), count_formulas(header, "pushed")
     flags = dict(re.findall(r"\[(\w+)\] = \{ true, [-\w]+, (.*?)\},", header))
     for name in opcode_names():
-        number = dis.opmap[name]
-        is_stored = not RUNTIME_ONLY.fullmatch(name) and not FRONTEND_ONLY.fullmatch(name)
+        number = NUMBERS[name]
+        is_stored = not (RUNTIME_ONLY.fullmatch(name)
+                         or number > 255 and FRONTEND_ONLY.fullmatch(name))
         kind, shift = operand(number) if is_stored else ("kInvalid", 0)
         checks_interrupts = "HAS_EVAL_BREAK_FLAG" in flags.get(name, "")
         may_raise = "HAS_ERROR_FLAG" in flags.get(name, "") or checks_interrupts
         yield (f"    {{Opcode::{enumerator(our_name(name))}, {number}, Operand::{kind}, "
-               f"{shift}, {OPCODE._inline_cache_entries.get(name, 0)}, "
+               f"{shift}, {CACHES.get(name, 0)}, "
                f"{fit_count(name, pops[name])}, {fit_count(name, pushes[name])}, "
                f"{str(checks_interrupts).lower()}, {str(may_raise).lower()}}},")
 
@@ -142,15 +172,18 @@ def version_header() -> str:
         f"inline constexpr uint16_t kMagic = {magic};\n",
         "inline constexpr OpcodeFacts kOpcodes[] = {", *opcode_rows(), "};\n",
         strings("kBinaryOperators", (symbol for _, symbol in OPCODE._nb_ops)),
-        strings("kUnaryIntrinsics", OPCODE._intrinsic_1_descs),
-        strings("kBinaryIntrinsics", OPCODE._intrinsic_2_descs),
+        strings("kUnaryIntrinsics", getattr(OPCODE, "_intrinsic_1_descs", ())),
+        strings("kBinaryIntrinsics", getattr(OPCODE, "_intrinsic_2_descs", ())),
         strings("kCommonConstants", common),
         strings("kSpecialMethods", getattr(OPCODE, "_special_method_names", ())),
-        strings("kFunctionAttributes", DIS.FUNCTION_ATTR_FLAGS),
+        strings("kFunctionAttributes",
+                DIS.FUNCTION_ATTR_FLAGS if HAS_OPTIMIZER else DIS.MAKE_FUNCTION_FLAGS),
+        array("uint8_t", "kUnspecialized", unspecialized()),
         array("char32_t", "kPrintableEdges", printable_edges()),
         "inline constexpr VersionFacts kFacts = {",
-        "    kMagic, kOpcodes, kBinaryOperators, kUnaryIntrinsics, kBinaryIntrinsics,",
-        "    kCommonConstants, kSpecialMethods, kFunctionAttributes, kPrintableEdges};\n",
+        f"    kMagic, {comparison_shift()}, kOpcodes, kBinaryOperators, kUnaryIntrinsics,",
+        "    kBinaryIntrinsics, kCommonConstants, kSpecialMethods, kFunctionAttributes,",
+        "    kUnspecialized, kPrintableEdges};\n",
         f"}}  // namespace flowgraph::internal::{NAMESPACE}\n"])
 
 

@@ -1,0 +1,62 @@
+// The steps of the language that opcodes are part of. docs/operations.md has their inputs.
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+namespace flowgraph {
+
+// The values never change.
+enum class OperationKind : uint8_t {
+  kNone,  // plumbing, such as COPY and RESUME
+  kLoadConst,
+  kLoadLocal,
+  kLoadGlobal,
+  kLoadName,
+  kLoadAttr,
+  kLoadItem,
+  kLoadSlice,
+  kStoreLocal,
+  kStoreGlobal,
+  kStoreName,
+  kStoreAttr,
+  kStoreItem,
+  kStoreSlice,
+  kDeleteLocal,
+  kDeleteGlobal,
+  kDeleteName,
+  kDeleteAttr,
+  kDeleteItem,
+  kUnary,
+  kBinary,
+  kCompare,
+  kCall,
+  kBuild,
+  kAppend,
+  kExtend,
+  kUnpack,
+  kFormat,
+  kMakeFunction,
+  kImport,
+  kImportFrom,
+  kBranch,
+  kJump,
+  kIterate,
+  kNext,
+  kEnter,
+  kExit,
+  kMatch,
+  kCatch,
+  kRaise,
+  kReturn,
+  kYield,
+  kYieldFrom,
+  kAwait,
+  kDiscard,
+  kIntrinsic,  // a helper that only the compiler can name, such as that which makes a TypeVar
+};
+
+// "load_const" and so on.
+std::string_view OperationKindName(OperationKind kind);
+
+}  // namespace flowgraph
