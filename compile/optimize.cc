@@ -26,6 +26,10 @@ class Optimizer::Impl {
 
   absl::Status Build(const CodeUnit& unit, bool check_stack = true) {
     lowering_done_ = 0;
+    if (!HasOptimizer(unit.python)) [[unlikely]] {
+      has_graph_ = false;
+      return internal::UnitError(unit, internal::WhyNoOptimizer(unit.python));
+    }
     absl::Status status = internal::BuildGraph(unit, check_stack, graph_);
     has_graph_ = status.ok();
     return status;

@@ -48,6 +48,7 @@ std::vector<PassInfo> Pipeline() { return PipelineFor(kDefaultPythonVersion); }
 
 std::vector<PassInfo> PipelineFor(PythonVersion version) {
   std::vector<PassInfo> passes;
+  if (!HasOptimizer(version)) return passes;
   for (const bool lowers : {false, true}) {
     for (const auto& pass : lowers ? internal::LoweringPasses() : internal::OptimizingPasses()) {
       if (internal::VersionOf(version).Has(pass.needs)) {

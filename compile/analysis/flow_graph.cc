@@ -4,8 +4,8 @@
 #include <numeric>
 
 #include "flowgraph/compile/analysis/depth_first.h"
-#include "flowgraph/compile/analysis/flow_trace.h"
 #include "flowgraph/compile/bytecode/layout.h"
+#include "flowgraph/compile/flow/depths.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
 
@@ -70,7 +70,7 @@ class FlowGraphBuilder {
     blocks.emplace_back().entry_depth = 0;
     handler_positions_.push_back(-1);
     for (int32_t i = 0; i < count_; ++i) {
-      const bool matters = CanReachHandler(sequence_[i].opcode);
+      const bool matters = CanReachHandlerIn(sequence_[i].opcode, graph_.unit().python);
       const int32_t so_far = handler_positions_.back();
       const int32_t handler_depth = matters ? trace_.HandlerDepth(sequence_, i) : -1;
       const bool differs =
@@ -101,13 +101,10 @@ class FlowGraphBuilder {
     }
   }
 
-  // What holds when the branch is taken, and when it is not.
-  static std::pair<Condition, Condition> ConditionsOf(Opcode branch) {
-    using enum Condition;
-    if (branch == Opcode::kPopJumpIfNone) return {kNone, kNotNone};
-    if (branch == Opcode::kPopJumpIfNotNone) return {kNotNone, kNone};
-    if (branch == Opcode::kPopJumpIfTrue || branch == Opcode::kJumpIfTrue) return {kTrue, kFalse};
-    return {kFalse, kTrue};
+  static Condition ConditionOf(BranchTest test) {
+    constexpr Condition kConditions[] = {Condition::kFalse, Condition::kTrue, Condition::kNone,
+                                         Condition::kNotNone};
+    return kConditions[static_cast<int>(test)];
   }
 
   // A search that takes the jump first gives a reverse postorder close to the order of the code.
@@ -128,8 +125,8 @@ class FlowGraphBuilder {
       AddEdge(node, sequence_.target(last), EdgeKind::kJump);
     } else if (IsBranch(opcode) || opcode == Opcode::kJumpIfFalse ||
                opcode == Opcode::kJumpIfTrue) {
-      AddEdge(node, sequence_.target(last), EdgeKind::kBranchTaken, ConditionsOf(opcode).first);
-      AddEdge(node, last + 1, EdgeKind::kBranchNotTaken, ConditionsOf(opcode).second);
+      AddEdge(node, sequence_.target(last), EdgeKind::kBranchTaken, ConditionOf(TestOf(opcode)));
+      AddEdge(node, last + 1, EdgeKind::kBranchNotTaken, ConditionOf(Opposite(TestOf(opcode))));
     } else {
       if (opcode == Opcode::kForIter || opcode == Opcode::kSend) {
         AddEdge(node, sequence_.target(last), EdgeKind::kExhausted);
@@ -235,11 +232,6 @@ class FlowGraphBuilder {
   std::vector<int32_t> handler_positions_;  // by block
 };
 
-FlowGraph BuildFlowGraph(const CodeUnit& unit, const FlowTrace& trace,
-                         const FlowGraphOptions& options) {
-  return FlowGraphBuilder(unit, trace).Build(options);
-}
-
 }  // namespace internal
 
 std::string_view EdgeKindName(EdgeKind kind) {
@@ -255,11 +247,11 @@ std::string_view ConditionName(Condition condition) {
 
 absl::StatusOr<FlowGraph> FlowGraph::Build(const CodeUnit& unit, const FlowGraphOptions& options) {
   FLOWGRAPH_RETURN_IF_ERROR(internal::CheckOperands(unit));
-  const internal::FlowTrace trace(unit);
-  if (!trace.faults.empty()) {
-    return internal::InstructionError(unit, trace.faults[0].index, trace.faults[0].cause);
+  const internal::FlowTrace trace{internal::UnitCode(unit)};
+  if (!trace.problems.empty()) {
+    return internal::InstructionError(unit, trace.problems[0].index, trace.problems[0].cause);
   }
-  FlowGraph graph = internal::BuildFlowGraph(unit, trace, options);
+  FlowGraph graph = internal::FlowGraphBuilder(unit, trace).Build(options);
   if (unit.lowered) internal::FlowGraphBuilder::AddOffsets(graph);
   return graph;
 }

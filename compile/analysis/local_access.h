@@ -6,14 +6,13 @@
 
 #include "flowgraph/instrseq/code_unit.h"
 #include "flowgraph/instrseq/frame_layout.h"
+#include "flowgraph/opmeta/traits.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph::internal {
 
 enum class Access : uint8_t {
-  kLoad,  // trusts that the slot is bound
-  kBorrow,
-  kCheckedLoad,
+  kLoad,
   kLoadAndClear,
   kStore,
   kDelete,
@@ -49,17 +48,17 @@ class LocalAccesses {
     const auto local = [&](Access access, int32_t slot) {
       if (slot >= 0 && slot < slot_count_) visit(access, slot);
     };
-    const auto pair = [&, packed = arg](Access first, Access second) {
-      local(first, FirstLocal(packed));
-      local(second, SecondLocal(packed));
-    };
+    if (IsSuperinstruction(opcode)) {
+      for (const LocalAccess& half : HalvesOf(opcode, arg)) {
+        local(half.opcode == kStoreFast ? Access::kStore : Access::kLoad, half.local);
+      }
+      return;
+    }
     switch (opcode) {
       case kLoadFast:
-        return local(Access::kLoad, arg);
       case kLoadFastBorrow:
-        return local(Access::kBorrow, arg);
       case kLoadFastCheck:
-        return local(Access::kCheckedLoad, arg);
+        return local(Access::kLoad, arg);
       case kLoadFastAndClear:
         return local(Access::kLoadAndClear, arg);
       case kStoreFast:
@@ -67,14 +66,6 @@ class LocalAccesses {
         return local(Access::kStore, arg);
       case kDeleteFast:
         return local(Access::kDelete, arg);
-      case kLoadFastLoadFast:
-        return pair(Access::kLoad, Access::kLoad);
-      case kLoadFastBorrowLoadFastBorrow:
-        return pair(Access::kBorrow, Access::kBorrow);
-      case kStoreFastLoadFast:
-        return pair(Access::kStore, Access::kLoad);
-      case kStoreFastStoreFast:
-        return pair(Access::kStore, Access::kStore);
       case kCopyFreeVars:
         // More than one is an error, which must not cost time for each.
         for (size_t i = unit_.cellvars.size(); index == first_copy_ && i < cell_slots_.size();

@@ -5,6 +5,7 @@
 #include "flowgraph/compile/analysis/variables.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/rows.h"
 
 namespace flowgraph {
 namespace {
@@ -16,6 +17,7 @@ class PhiPlacer {
       : graph_(graph),
         liveness_(liveness),
         accesses_(graph.unit()),
+        rows_(internal::RowsOf(graph.unit().python)),
         frontiers_(DominanceFrontiers(graph.digraph(), graph.Dominators())),
         phis_(graph.size()),
         considered_for_(graph.size(), -1),
@@ -78,20 +80,15 @@ class PhiPlacer {
         if (internal::Writes(access)) writes_.push_back({slot, node});
       });
       const Instruction& instruction = graph_.unit().sequence[index];
-      const internal::OpInfo& info =
-          internal::VersionOf(graph_.unit().python).ops[instruction.opcode];
+      const internal::Row& row = rows_.Of(instruction.opcode, instruction.arg);
       const int64_t depth = graph_.DepthBefore(index);
-      const int64_t after = depth + info.Effect(instruction.arg);
       if (instruction.opcode == Opcode::kSwap) {
         write(depth - instruction.arg, depth - instruction.arg + 1);
         write(depth - 1, depth);
-      } else if (instruction.opcode == Opcode::kCopy) {
-        write(depth, after);
-      } else {
-        const bool may_replace = info.retention == internal::Retention::kMaybeAllInputs;
-        write(after -
-                  (may_replace ? info.Pushes(instruction.arg) : info.Use(instruction.arg).produced),
-              after);
+      }
+      for (const internal::Way way : {internal::Way::kFallThrough, internal::Way::kJump}) {
+        const auto [taken, given] = row.On(way, instruction.arg);
+        write(depth - taken, depth - taken + given);
       }
     });
   }
@@ -126,6 +123,7 @@ class PhiPlacer {
   const FlowGraph& graph_;
   const Liveness& liveness_;
   internal::LocalAccesses accesses_;
+  const internal::RowTable& rows_;
   std::vector<std::vector<NodeId>> frontiers_;
   std::vector<PhiNodes> phis_;
   std::vector<int32_t> considered_for_;   // by node: the last variable

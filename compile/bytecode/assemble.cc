@@ -26,7 +26,7 @@ absl::Status CheckEncodable(const CodeUnit& unit, int32_t slot_count) {
     if (!checker.InRange(ops.columns(), code[i])) [[unlikely]] {
       return InstructionError(unit, i, checker.Problem(i));
     }
-    if (Is(opcode, kRemovedByLowering)) [[unlikely]] {
+    if (Is(opcode, kRemovedByLowering) && info.IsPseudo()) [[unlikely]] {
       return InstructionError(unit, i, "a lowered unit cannot hold this pseudo-op");
     }
     if ((info.operand == Operand::kLabel && labels[arg] < 0) ||

@@ -13,6 +13,7 @@
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/frame_layout.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/layout_rules.h"
 #include "flowgraph/opmeta/traits.h"
 #include "flowgraph/opmeta/versions.h"
 
@@ -24,18 +25,21 @@ namespace {
 class SequenceDecoder {
  public:
   SequenceDecoder(const CodeObject& code, std::vector<EncodedInstruction> instructions,
-                  CodeUnit& unit, DecodeNotes& notes)
+                  CodeUnit& unit, DecodeNotes& notes, bool skips_locations)
       : code_(code),
         bytes_(code.bytecode.code),
         instructions_(std::move(instructions)),
         unit_(unit),
         notes_(notes),
+        skips_locations_(skips_locations),
         facts_(instructions_.size()) {}
 
   absl::Status Run() {
     FLOWGRAPH_RETURN_IF_ERROR(AssignRanges());
     FLOWGRAPH_RETURN_IF_ERROR(FollowControl());
     FLOWGRAPH_RETURN_IF_ERROR(Emit());
+    FindSplitInstructions();
+    if (VersionOf(code_.python).Has(Opcode::kPrecall)) CheckPrecalls();
     if (reached_count_ != instructions_.size()) ClearDeadBadOperands();
     return absl::OkStatus();
   }
@@ -73,6 +77,36 @@ class SequenceDecoder {
     return absl::OkStatus();
   }
 
+  // An entry that ends within an instruction has some of its code units, but not the last one. We
+  // follow only the handler of the last, so that entry must not be one that the interpreter finds.
+  void FindSplitInstructions() {
+    for (int32_t number = 0; number < std::ssize(ranges_); ++number) {
+      const ExceptionRange& range = ranges_[number];
+      const auto found =
+          std::ranges::upper_bound(instructions_, range.end / 2, {}, &EncodedInstruction::end);
+      if (found == instructions_.end() || found->start == range.end / 2 || range.start == range.end)
+        continue;
+      const Facts& facts = facts_[found - instructions_.begin()];
+      const bool is_found_early = UsesPreviousHandler(code_.python, found->opcode, found->arg) ||
+                                  VersionOf(code_.python).signals_raise_before_target;
+      const bool matters = range.end / 2 > found->offset || is_found_early;
+      if (facts.is_reached && matters &&
+          (facts.range < 0 || HandlerOf(facts.range) != HandlerOf(number))) {
+        notes_.split_by_handlers.push_back(static_cast<int32_t>(found - instructions_.begin()));
+      }
+    }
+  }
+
+  void CheckPrecalls() {
+    for (size_t i = 1; i < instructions_.size(); ++i) {
+      if (instructions_[i - 1].opcode == Opcode::kPrecall && facts_[i - 1].is_reached &&
+          instructions_[i].start != instructions_[i].offset) {
+        notes_.bad_encodings.emplace_back(
+            i - 1, "once specialised it skips its CALL, which leaves no room for an EXTENDED_ARG");
+      }
+    }
+  }
+
   // Control may also come in behind some of the EXTENDED_ARGs.
   std::optional<size_t> IndexAt(int64_t offset) const {
     const auto found =
@@ -96,6 +130,13 @@ class SequenceDecoder {
   bool EnterAt(int64_t offset) {
     const std::optional<size_t> index = IndexAt(offset);
     return index && Enter(*index, offset);
+  }
+
+  // See Version::throw_finishes_send.
+  bool IsFinishedByThrow(size_t send) const {
+    return send + 1 < instructions_.size() && instructions_[send].opcode == Opcode::kSend &&
+           instructions_[send + 1].opcode == Opcode::kYieldValue &&
+           VersionOf(code_.python).throw_finishes_send;
   }
 
   absl::Status Leave(size_t index) {
@@ -122,6 +163,9 @@ class SequenceDecoder {
       return Invalid("offset ", place, ": ", OpcodeName(instruction.opcode),
                      " does not point at the start of an instruction");
     }
+    if (index > 0 && IsFinishedByThrow(index - 1) && !facts_[index - 1].is_reached) {
+      Enter(index - 1, instructions_[index - 1].start);
+    }
     if (FallsThrough(instruction.opcode) && index + 1 < facts_.size() &&
         !Enter(index + 1, instruction.end)) {
       return Invalid("offset ", 2 * instruction.end, ": a jump skips this EXTENDED_ARG");
@@ -133,7 +177,7 @@ class SequenceDecoder {
   bool RunsStraightOn(size_t index) const {
     const EncodedInstruction& instruction = instructions_[index];
     return index + 1 < facts_.size() && !instruction.is_junk &&
-           !Is(instruction.opcode, kEndsBlock) &&
+           !Is(instruction.opcode, kEndsBlock | kSuspends) &&
            static_cast<uint32_t>(instruction.arg) <= kMaxArg &&
            (facts_[index].range < 0 || facts_[index].range == last_range_) &&
            !facts_[index + 1].is_reached;
@@ -194,11 +238,21 @@ class SequenceDecoder {
   void CheckEncoding(size_t index, size_t target) {
     constexpr int32_t kMaxReturnOffset = 0xffff;
     const EncodedInstruction& jump = instructions_[index];
-    if (jump.opcode == Opcode::kForIter && jump.Target() != instructions_[target].offset) {
+    const Version& version = VersionOf(code_.python);
+    const bool skips_end = jump.opcode == Opcode::kForIter && version.Has(Opcode::kEndFor);
+    if (IsFinishedByThrow(index) &&
+        instructions_[index + 1].start != instructions_[index + 1].offset) {
+      notes_.bad_encodings.emplace_back(index, "throw() would find an EXTENDED_ARG in its place");
+    }
+    if (IsFinishedByThrow(index) && jump.arg > 0xff) {
+      notes_.bad_encodings.emplace_back(
+          index, "its loop is longer than the 255 code units that throw() can jump over");
+    }
+    if (skips_end && jump.Target() != instructions_[target].offset) {
       notes_.bad_encodings.emplace_back(
           index, "it skips one code unit at its target, and that is an EXTENDED_ARG");
     }
-    if (jump.opcode == Opcode::kForIter && !VersionOf(code_.python).Has(Opcode::kPopIter) &&
+    if (skips_end && !version.Has(Opcode::kPopIter) && !version.end_for_pops_iterator &&
         target + 1 < instructions_.size() &&
         instructions_[target + 1].start != instructions_[target + 1].offset) {
       notes_.bad_encodings.emplace_back(
@@ -244,10 +298,9 @@ class SequenceDecoder {
       sequence.AddEach(end - first, [&](size_t i) {
         const EncodedInstruction& instruction = instructions_[first + i];
         const Facts& facts = facts_[first + i];
-        return NewInstruction{
-            facts.is_dropped ? Opcode::kNop : instruction.opcode,
-            facts.new_arg >= 0 ? facts.new_arg : instruction.arg,
-            notes_.skips_locations ? kNoLocation : lines.Seek(instruction.offset)};
+        return NewInstruction{facts.is_dropped ? Opcode::kNop : instruction.opcode,
+                              facts.new_arg >= 0 ? facts.new_arg : instruction.arg,
+                              skips_locations_ ? kNoLocation : lines.Seek(instruction.offset)};
       });
     }
     lines.Seek(instructions_.back().offset);
@@ -283,6 +336,7 @@ class SequenceDecoder {
   std::vector<EncodedInstruction> instructions_;
   CodeUnit& unit_;
   DecodeNotes& notes_;
+  bool skips_locations_;
   std::vector<Facts> facts_;  // by instruction
   std::vector<ExceptionRange> ranges_;
   absl::InlinedVector<size_t, 16> pending_;
@@ -329,22 +383,24 @@ absl::Status DecodeSlots(const Bytecode& bytecode, CodeUnit& unit) {
   return absl::OkStatus();
 }
 
-absl::Status DecodeSequence(const CodeObject& code, CodeUnit& unit, DecodeNotes& notes) {
+absl::Status DecodeSequence(const CodeObject& code, CodeUnit& unit, DecodeNotes& notes,
+                            bool skips_locations) {
   absl::StatusOr<std::vector<EncodedInstruction>> instructions =
       ReadCode(code.bytecode.code, code.python);
   if (!instructions.ok()) return instructions.status();
   if (instructions->empty()) return Invalid("it has no instructions");
-  return SequenceDecoder(code, *std::move(instructions), unit, notes).Run();
+  return SequenceDecoder(code, *std::move(instructions), unit, notes, skips_locations).Run();
 }
 
 }  // namespace
 
-absl::Status DecodeInto(const CodeObject& code, CodeUnit& unit, DecodeNotes& notes) {
+absl::Status DecodeInto(const CodeObject& code, CodeUnit& unit, DecodeNotes& notes,
+                        bool skips_locations) {
   CopySharedFields(code, unit);
   unit.lowered = true;
   unit.stack_depth = code.bytecode.stacksize;
   FLOWGRAPH_RETURN_IF_ERROR(DecodeSlots(code.bytecode, unit));
-  const absl::Status status = DecodeSequence(code, unit, notes);
+  const absl::Status status = DecodeSequence(code, unit, notes, skips_locations);
   return status.ok() ? status : At(DescribeUnit(unit), status);
 }
 

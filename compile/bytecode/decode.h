@@ -10,17 +10,20 @@
 namespace flowgraph::internal {
 
 struct DecodeNotes {
-  bool skips_locations = false;  // a wish of the caller's; the table is checked all the same
   size_t bytes_with_lines = 0;
   // A jump or a handler that cannot run has no target, or the last instruction is cut short.
   bool has_wild_junk = false;
   // Each END_ASYNC_FOR that does not point at the end of a SEND loop.
   std::vector<int32_t> stray_loop_ends;
+  // Instructions whose exceptions can be looked up at a code unit that has another handler.
+  std::vector<int32_t> split_by_handlers;
   // Instructions that are sound, but not as these bytes spell them.
   std::vector<std::pair<int32_t, const char*>> bad_encodings;
 };
 
-// `unit` is new. After an error it has at least its name.
-absl::Status DecodeInto(const CodeObject& code, CodeUnit& unit, DecodeNotes& notes);
+// `unit` is new. After an error it has at least its name. The line table is checked even if the
+// locations are skipped.
+absl::Status DecodeInto(const CodeObject& code, CodeUnit& unit, DecodeNotes& notes,
+                        bool skips_locations = false);
 
 }  // namespace flowgraph::internal

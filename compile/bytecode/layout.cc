@@ -8,7 +8,11 @@ namespace flowgraph::internal {
 namespace {
 
 // CPython: resolve_unconditional_jumps
-Opcode RealJump(Opcode opcode, bool forward) {
+Opcode RealJump(const OpTable& ops, Opcode opcode, bool forward) {
+  if (Is(opcode, kBranches) && ops[Opcode::kPopJumpIfTrue].IsPseudo() &&
+      !KeepsValueOnJump(opcode)) {
+    return (forward ? kForwardPopJumps : kBackwardPopJumps)[static_cast<int>(TestOf(opcode))];
+  }
   if (!Is(opcode, kAlwaysJumps)) return opcode;
   if (forward) return Opcode::kJumpForward;
   const bool uninterrupted =
@@ -53,7 +57,7 @@ void CodeLayout::Compute(const CodeUnit& unit) {
     if (Is(instruction.opcode, kJumps)) [[unlikely]] {
       const auto index = static_cast<int32_t>(i);
       const int32_t target = labels[instruction.arg];
-      const Opcode opcode = RealJump(instruction.opcode, target > index);
+      const Opcode opcode = RealJump(ops, instruction.opcode, target > index);
       jumps_.push_back({index, target, 0, opcode, static_cast<uint8_t>(PrefixesFor(target))});
       if (opcode == Opcode::kEndAsyncFor) AimAtEndSend(unit, jumps_.back());
       offset += PrefixesFor(target) + ops[opcode].caches - ops[instruction.opcode].caches;

@@ -1,6 +1,7 @@
 // Where each instruction lies in the assembled code. Offsets here count two-byte code units.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -8,6 +9,7 @@
 #include "flowgraph/compile/bytecode/exception_table.h"
 #include "flowgraph/instrseq/code_unit.h"
 #include "flowgraph/instrseq/spare.h"
+#include "flowgraph/opmeta/branches.h"
 #include "flowgraph/opmeta/tables.h"
 
 namespace flowgraph::internal {
@@ -38,7 +40,7 @@ bool IsPlainSendLoop(const Instructions& code, size_t send) {
 
 constexpr bool JumpsBackward(Opcode opcode) {
   return opcode == Opcode::kJumpBackward || opcode == Opcode::kJumpBackwardNoInterrupt ||
-         opcode == Opcode::kEndAsyncFor;
+         opcode == Opcode::kEndAsyncFor || std::ranges::count(kBackwardPopJumps, opcode) > 0;
 }
 
 class CodeLayout {

@@ -14,6 +14,7 @@
 #include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/instrseq/text/notation.h"
+#include "flowgraph/opmeta/opmeta.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph {
@@ -40,6 +41,7 @@ class CodeLister {
   CodeLister(std::span<const CodeObject> module, const CodeObject& code,
              std::vector<EncodedInstruction> instructions, std::string& out)
       : code_(code),
+        version_(VersionOf(code.python)),
         tables_{
             .python = code.python, .names = code.names, .varnames = code.bytecode.localsplus_names},
         instructions_(std::move(instructions)),
@@ -62,8 +64,9 @@ class CodeLister {
     if (!ranges.ok()) Append(out_, "(", ranges.status().message(), ")\n");
     if (!ranges_.empty()) out_ += "ExceptionTable:\n";
     for (const ExceptionRange& range : ranges_) {
-      Append(out_, "  ", LabelAt(range.start / 2), " to ", LabelAt(range.end / 2), " -> ",
-             LabelAt(range.target / 2), " [", range.depth, "]", range.lasti ? " lasti\n" : "\n");
+      Append(out_, "  ", NameOf(range.start / 2), " to ",
+             NameOf(range.end / 2 - (version_.dis_shows_offsets ? 1 : 0)), " -> ",
+             NameOf(range.target / 2), " [", range.depth, "]", range.lasti ? " lasti\n" : "\n");
     }
     return absl::OkStatus();
   }
@@ -80,7 +83,9 @@ class CodeLister {
       if (IsJump(instruction.opcode)) labels_.push_back(instruction.Target());
     }
     for (const ExceptionRange& range : ranges_) {
-      labels_.insert(labels_.end(), {range.start / 2, range.end / 2, range.target / 2});
+      if (!version_.dis_shows_offsets)
+        labels_.insert(labels_.end(), {range.start / 2, range.end / 2});
+      labels_.push_back(range.target / 2);
     }
     std::ranges::sort(labels_);
     labels_.erase(std::unique(labels_.begin(), labels_.end()), labels_.end());
@@ -91,16 +96,21 @@ class CodeLister {
   void MeasureLines() {
     int32_t highest = 0;
     bool some_have_none = false;
+    bool some_have_one = false;
     LineTableReader reader(code_.bytecode.linetable, code_.first_line);
     for (int32_t offset = 0; offset < std::ssize(code_.bytecode.code) / 2; ++offset) {
       const absl::StatusOr<Location> location = reader.At(offset);
       if (!location.ok() || offset >= reader.covered()) break;
-      lines_.push_back(std::max(location->line, -1));
+      // Where offsets are shown, an instruction without a line goes with the one before it.
+      const bool joins_previous = version_.dis_shows_offsets && location->line < 0 && offset > 0;
+      lines_.push_back(joins_previous ? lines_.back() : std::max(location->line, -1));
+      some_have_one |= location->line >= 0;
       highest = std::max(highest, location->line);
       some_have_none |= location->line < 0;
     }
-    if (highest > 0) {
-      line_width_ = std::max(some_have_none ? 4 : 3, static_cast<int>(Cat(highest).size()));
+    if (version_.dis_shows_offsets ? some_have_one : highest > 0) {
+      line_width_ = std::max(some_have_none && !version_.dis_shows_offsets ? 4 : 3,
+                             static_cast<int>(Cat(highest).size()));
     }
   }
 
@@ -109,30 +119,44 @@ class CodeLister {
     return found != labels_.end() && *found == offset ? Cat("L", found - labels_.begin() + 1) : "";
   }
 
+  std::string NameOf(int64_t offset) const {
+    return version_.dis_shows_offsets ? Cat(2 * offset) : LabelAt(offset);
+  }
+
+  std::string MeaningOf(const EncodedInstruction& instruction) const {
+    using enum Opcode;
+    const Opcode opcode = instruction.opcode;
+    if (IsJump(opcode))
+      return Cat(opcode == kEndAsyncFor ? "from " : "to ", NameOf(instruction.Target()));
+    if (((opcode == kIsOp || opcode == kContainsOp) && !version_.dis_names_tests) ||
+        (opcode == kKwNames && !version_.dis_shows_keyword_names)) {
+      return "";
+    }
+    std::string meaning = describer_.Describe(opcode, instruction.arg);
+    const size_t plus = meaning.rfind(" + NULL");
+    if (!version_.null_under_callable || version_.ops[opcode].operand != Operand::kName ||
+        plus == std::string::npos) {
+      return meaning;
+    }
+    return Cat(meaning.substr(plus + 3), " + ", meaning.substr(0, plus));
+  }
+
   void ListInstruction(const EncodedInstruction& instruction) {
     for (int32_t offset = instruction.start; offset < instruction.offset; ++offset) {
       ListRow(offset, Opcode::kExtendedArg,
               ArgumentOf(code_.bytecode.code, instruction.start, offset), "");
     }
-    std::string meaning = describer_.Describe(instruction.opcode, instruction.arg);
-    if ((instruction.opcode == Opcode::kIsOp || instruction.opcode == Opcode::kContainsOp) &&
-        !VersionOf(code_.python).dis_names_tests) {
-      meaning.clear();
-    }
-    if (IsJump(instruction.opcode)) {
-      meaning = Cat(instruction.opcode == Opcode::kEndAsyncFor ? "from " : "to ",
-                    LabelAt(instruction.Target()));
-    }
     ListRow(instruction.offset, instruction.opcode, instruction.arg,
-            EscapeUnprintable(meaning, code_.python));
+            EscapeUnprintable(MeaningOf(instruction), code_.python));
   }
 
   void ListRow(int32_t offset, Opcode opcode, int32_t arg, std::string_view meaning) {
     constexpr int kNameWidth = 20;
     constexpr int kArgWidth = 5;
     if (line_width_ > 0) {
-      const bool starts_line =
-          offset < std::ssize(lines_) && (offset == 0 || lines_[offset] != lines_[offset - 1]);
+      const bool starts_line = offset < std::ssize(lines_) &&
+                               (offset == 0 || lines_[offset] != lines_[offset - 1]) &&
+                               (lines_[offset] >= 0 || !version_.dis_shows_offsets);
       const std::optional<int32_t> new_line =
           starts_line ? std::optional(lines_[offset]) : std::nullopt;
       if (new_line && offset > 0) out_ += '\n';
@@ -146,16 +170,23 @@ class CodeLister {
     const std::string name = opcode == Opcode::kCache && number != 0
                                  ? Cat("<", number, ">")
                                  : std::string(OpcodeName(opcode));
-    absl::StrAppendFormat(&out_, "%*s     %s", label_width_, label.empty() ? label : label + ":",
-                          name);
-    if (HasArgument(opcode, code_.python)) {
-      absl::StrAppendFormat(
-          &out_, " %*d", std::max(kNameWidth + kArgWidth - static_cast<int>(name.size()), 0), arg);
+    int room = std::max(kNameWidth + kArgWidth - static_cast<int>(name.size()), 0);
+    if (version_.dis_shows_offsets) {
+      const int offset_width =
+          std::max(4, static_cast<int>(Cat(code_.bytecode.code.size() - 2).size()));
+      absl::StrAppendFormat(&out_, "    %2s %*d %s", label.empty() ? "" : ">>", offset_width,
+                            2 * offset, name);
+      room = std::max(room - kArgWidth, 0) + std::max(kArgWidth, static_cast<int>(Cat(arg).size()));
+    } else {
+      absl::StrAppendFormat(&out_, "%*s     %s", label_width_, label.empty() ? label : label + ":",
+                            name);
     }
+    if (HasArgument(opcode, code_.python)) absl::StrAppendFormat(&out_, " %*d", room, arg);
     Append(out_, meaning.empty() ? "" : Cat(" (", meaning, ")"), "\n");
   }
 
   const CodeObject& code_;
+  const Version& version_;
   const CodeUnit tables_;  // for the names
   std::vector<EncodedInstruction> instructions_;
   std::vector<ExceptionRange> ranges_;

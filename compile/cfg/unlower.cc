@@ -3,7 +3,7 @@
 
 #include "flowgraph/compile/cfg/build.h"
 #include "flowgraph/compile/cfg/prefix.h"
-#include "flowgraph/compile/verify/accesses.h"
+#include "flowgraph/compile/flow/accesses.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/frame_layout.h"
 #include "flowgraph/instrseq/strings.h"
@@ -23,7 +23,7 @@ class Unlowerer {
       DropPrefix();
     }
     DropNotTaken();
-    FLOWGRAPH_RETURN_IF_ERROR(CheckSuperinstructions());
+    FLOWGRAPH_RETURN_IF_ERROR(CheckOperands(unit_));
     if (unit_.lowered && graph_.graph().Holds(kStoresLocal)) {
       absl::StatusOr<AccessFaults> accesses = FindAccessFaults(unit_);
       if (!accesses.ok()) return accesses.status();
@@ -94,17 +94,6 @@ class Unlowerer {
     }
   }
 
-  absl::Status CheckSuperinstructions() const {
-    const OperandChecker checker(unit_, graph_.input().slot_count);
-    for (size_t i = 0; i < unit_.sequence.size(); ++i) {
-      if (graph_.version().ops[unit_.sequence[i].opcode].operand != Operand::kLocalPair) continue;
-      if (const std::string problem = checker.Problem(i); !problem.empty()) {
-        return InstructionError(unit_, i, problem);
-      }
-    }
-    return absl::OkStatus();
-  }
-
   // Lowering hides which stores put an unbound local back after a comprehension.
   Opcode StoreOpcode(int32_t index, int32_t local) const {
     const bool unbinds = std::ranges::binary_search(restoring_stores_, std::pair(index, local));
@@ -156,22 +145,19 @@ class Unlowerer {
       return arg >= 0;
     };
     const int32_t arg = instruction.arg;
-    const int32_t first = FirstLocal(arg);
-    const int32_t second = SecondLocal(arg);
+    if (IsSuperinstruction(instruction.opcode)) {
+      for (const auto& [opcode, local] : HalvesOf(instruction.opcode, arg)) {
+        emit(opcode == kStoreFast ? StoreOpcode(index, local) : kLoadFast, local);
+      }
+      return true;
+    }
     switch (instruction.opcode) {
       case kLoadFast:
       case kLoadFastBorrow:
         if (unit_.lowered && cell_of_slot_[arg] >= 0) return emit(kLoadClosure, cell_of_slot_[arg]);
         return emit(kLoadFast, arg);
-      case kLoadFastLoadFast:
-      case kLoadFastBorrowLoadFastBorrow:
-        return emit(kLoadFast, first) && emit(kLoadFast, second);
       case kStoreFast:
         return emit(StoreOpcode(index, arg), arg);
-      case kStoreFastLoadFast:
-        return emit(StoreOpcode(index, first), first) && emit(kLoadFast, second);
-      case kStoreFastStoreFast:
-        return emit(StoreOpcode(index, first), first) && emit(StoreOpcode(index, second), second);
       case kJumpBackward:
         return emit(kJump, arg);
       case kJumpForward:
@@ -184,20 +170,14 @@ class Unlowerer {
     }
   }
 
-  // close() skips the handlers of a yield flagged as outermost, so the flag must go if a rewriter
-  // has put that yield under a handler of its own, or has added to the generator's.
   void CorrectResumeFlags() {
     for (const Block& block : graph_.graph().layout()) {
       for (int32_t i = 1; i < block.size; ++i) {
-        if (block.code[i].opcode != Opcode::kResume ||
-            block.code[i - 1].opcode != Opcode::kYieldValue) {
-          continue;
-        }
         const BlockId handler = block.code[i - 1].handler_id;
-        if (handler == kNoBlock) continue;
-        if (!CloseMaySkipHandler(graph_[graph_.graph().FirstNonEmpty(handler)].instructions())) {
-          GraphInternals::Open(block.code[i]).arg &= ~graph_.version().resume_outermost_flag;
-        }
+        if (handler == kNoBlock || block.code[i].opcode != Opcode::kResume) continue;
+        KeepCloseFromSkipping(graph_.version(), GraphInternals::Open(block.code[i - 1]),
+                              GraphInternals::Open(block.code[i]),
+                              graph_[graph_.graph().FirstNonEmpty(handler)].instructions());
       }
     }
   }

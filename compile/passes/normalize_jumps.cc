@@ -7,6 +7,7 @@
 #include "flowgraph/compile/passes/passes.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/branches.h"
 #include "flowgraph/opmeta/layout_rules.h"
 
 namespace flowgraph::internal {

@@ -1,5 +1,7 @@
 // One sweep over each block that rewrites short runs of instructions. What a rule removes becomes
 // a NOP, which a later pass drops unless its line needs it.
+#include <optional>
+
 #include "flowgraph/compile/passes/folding.h"
 #include "flowgraph/compile/passes/literals.h"
 #include "flowgraph/compile/passes/passes.h"
@@ -17,57 +19,68 @@ class Window {
         first_(block.code[index]),
         second_(Following(block, index)) {}
 
-  void Optimize() {
+  using Rule = void (Window::*)();
+
+  // None if no rule starts with this opcode. A rule also needs the trait kMayRewrite and an entry
+  // in kNeighbours; without them this file does not compile.
+  static constexpr std::optional<Rule> RuleFor(Opcode opcode) {
     using enum Opcode;
-    switch (first_.opcode) {
+    switch (opcode) {
       case kBuildTuple:
-        return OptimizeTuple();
+        return &Window::OptimizeTuple;
       case kStoreFast:
-        return DropOverwrittenStore();
+        return &Window::DropOverwrittenStore;
       case kSwap:
-        if (first_.arg == 1) graph_.Absorb(first_);
-        return;
+        return &Window::DropIdleSwap;
       case kCompareOp:
-        if (Precedes(kToBool)) MergeInto(kCompareOp, first_.arg | kCompareToBool);
-        return;
+      case kToBool:
+        return &Window::AbsorbToBool;
       case kContainsOp:
       case kIsOp:
-        return OptimizeInvertibleTest();
-      case kToBool:
-        if (Precedes(kToBool)) MergeInto(kToBool, 0);
-        return;
+        return &Window::OptimizeInvertibleTest;
       case kUnaryNot:
-        return OptimizeNot();
+        return &Window::OptimizeNot;
+      case kBuildList:
+      case kBuildSet:
+        return &Window::IfFolding<&Window::FoldListOrSet>;
+      case kListAppend:
+      case kSetAdd:
+        return &Window::IfFolding<&Window::FoldLastAppend>;
+      case kUnaryInvert:
+        return &Window::IfFolding<&Window::FoldUnary<UnaryOperator::kInvert>>;
+      case kUnaryNegative:
+        return &Window::IfFolding<&Window::FoldUnary<UnaryOperator::kNegative>>;
+      case kCallIntrinsic1:
+        return &Window::IfFolding<&Window::OptimizeIntrinsic>;
+      case kBinaryOp:
+        return &Window::IfFolding<&Window::FoldBinary>;
       default:
-        return Fold();
+        return std::nullopt;
     }
   }
 
  private:
-  void Fold() {
-    using enum Opcode;
-    if (!graph_.version().folds_operators) return;
-    switch (first_.opcode) {
-      case kBuildList:
-      case kBuildSet:
-        return FoldDisplay(graph_, block_, index_, ResultIsOnlyRead());
-      case kListAppend:
-      case kSetAdd:
-        if (first_.arg == 1 && ResultIsOnlyRead()) FoldAppends(graph_, block_, index_);
-        return;
-      case kUnaryNot:
-        return FoldUnaryOp(graph_, block_, index_, UnaryOperator::kNot);
-      case kUnaryInvert:
-        return FoldUnaryOp(graph_, block_, index_, UnaryOperator::kInvert);
-      case kUnaryNegative:
-        return FoldUnaryOp(graph_, block_, index_, UnaryOperator::kNegative);
-      case kCallIntrinsic1:
-        return OptimizeIntrinsic();
-      case kBinaryOp:
-        return FoldBinaryOp(graph_, block_, index_);
-      default:
-        return;
-    }
+  template <Rule kRule>
+  void IfFolding() {
+    if (graph_.version().folds_operators) (this->*kRule)();
+  }
+  template <UnaryOperator kOperator>
+  void FoldUnary() {
+    FoldUnaryOp(graph_, block_, index_, kOperator);
+  }
+  void FoldBinary() { FoldBinaryOp(graph_, block_, index_); }
+  void FoldListOrSet() { FoldDisplay(graph_, block_, index_, ResultIsOnlyRead()); }
+  void FoldLastAppend() {
+    if (first_.arg == 1 && ResultIsOnlyRead()) FoldAppends(graph_, block_, index_);
+  }
+  void DropIdleSwap() {
+    if (first_.arg == 1) graph_.Absorb(first_);
+  }
+
+  //   COMPARE_OP <; TO_BOOL    =>    COMPARE_OP bool(<)
+  void AbsorbToBool() {
+    if (!Precedes(Opcode::kToBool)) return;
+    MergeInto(first_.opcode, first_.opcode == Opcode::kCompareOp ? first_.arg | kCompareToBool : 0);
   }
 
   bool Precedes(Opcode opcode) const { return second_ != nullptr && second_->opcode == opcode; }
@@ -110,7 +123,7 @@ class Window {
   void OptimizeNot() {
     if (Precedes(Opcode::kToBool)) return MergeInto(Opcode::kUnaryNot, 0);
     if (Precedes(Opcode::kUnaryNot)) return MergeInto(Opcode::kNop, 0);
-    Fold();
+    IfFolding<&Window::FoldUnary<UnaryOperator::kNot>>();
   }
 
   void OptimizeIntrinsic() {
@@ -167,6 +180,21 @@ constexpr std::array<Neighbours, 256> kNeighbours = [] {
   return table;
 }();
 
+constexpr bool EachRuleCanFire() {
+  for (int number = 0; number < 256; ++number) {
+    const auto opcode = static_cast<Opcode>(number);
+    const Neighbours& needs = kNeighbours[number];
+    const bool has_rule = opcode == Opcode::kLoadGlobal || Window::RuleFor(opcode).has_value();
+    if (has_rule != Is(opcode, kMayRewrite) ||
+        has_rule != ((needs.before | needs.after | needs.lone_args) != 0)) {
+      return false;
+    }
+  }
+  return true;
+}
+static_assert(EachRuleCanFire(),
+              "Window::RuleFor(), kMayRewrite and kNeighbours must name the same opcodes");
+
 // Most instructions fail this test, which takes no branch.
 bool MayMatch(const Instruction* first) {
   const auto of = [](const Instruction& instruction) -> const Neighbours& {
@@ -192,7 +220,8 @@ void OptimizeSlots(Graph& graph, int32_t begin, int32_t end) {
       continue;
     }
     const Block& block = graph.BlockOf(first);
-    Window(graph, block, static_cast<int32_t>(&first - block.code)).Optimize();
+    Window window(graph, block, static_cast<int32_t>(&first - block.code));
+    (window.**Window::RuleFor(first.opcode))();
   }
 }
 

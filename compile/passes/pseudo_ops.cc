@@ -1,5 +1,6 @@
 // Replaces pseudo-ops by real instructions. JUMP and JUMP_NO_INTERRUPT stay for the assembler.
 #include "flowgraph/compile/passes/passes.h"
+#include "flowgraph/opmeta/branches.h"
 
 namespace flowgraph::internal {
 
@@ -10,12 +11,11 @@ void LowerPseudoBranches(Graph& graph) {
   for (const Block& block : graph.blocks()) {
     if (!block.EndsWith(kIsPseudoBranch)) continue;
     const Instruction& branch = block.last();
-    const Instruction test[] = {{Opcode::kCopy, 1, branch.location_id, branch.handler_id},
-                                {Opcode::kToBool, 0, branch.location_id, branch.handler_id}};
-    graph.Rewrite(
-        block, branch,
-        branch.opcode == Opcode::kJumpIfFalse ? Opcode::kPopJumpIfFalse : Opcode::kPopJumpIfTrue,
-        branch.arg);
+    std::array<Instruction, kPseudoBranchPrefix.size()> test;
+    std::ranges::transform(kPseudoBranchPrefix, test.begin(), [&branch](PlainInstruction each) {
+      return Instruction{each.opcode, each.arg, branch.location_id, branch.handler_id};
+    });
+    graph.Rewrite(block, branch, PopJumpIf(TestOf(branch.opcode)), branch.arg);
     graph.Insert(block, block.size - 1, test);
   }
 }

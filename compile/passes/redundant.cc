@@ -32,13 +32,14 @@ int32_t LineAfter(Graph& graph, const Block& block) {
   return true;
 }
 
-// Whether the NOP lends its handler to a call that follows; see UsesPreviousHandler().
-[[gnu::noinline]] bool ShieldsCall(Graph& graph, const Block& block, const Instruction* previous,
-                                   const Instruction* nop) {
+// Whether the NOP is there to give its handler to a call that follows; see UsesPreviousHandler().
+[[gnu::noinline]] bool GivesHandlerToCall(Graph& graph, const Block& block,
+                                          const Instruction* previous, const Instruction* nop) {
   const BlockId after = nop == &block.last() ? graph.FirstNonEmpty(block.next) : graph.IdOf(block);
   if (after == kNoBlock) return false;
   const Instruction& next = nop == &block.last() ? graph[after].code[0] : nop[1];
-  return UsesPreviousHandler(next.opcode, next.arg) && next.handler_id == nop->handler_id &&
+  return UsesPreviousHandler(graph.unit().python, next.opcode, next.arg) &&
+         next.handler_id == nop->handler_id &&
          (previous >= block.code ? previous->handler_id != nop->handler_id
                                  : graph.input().has_handlers);
 }
@@ -46,7 +47,8 @@ int32_t LineAfter(Graph& graph, const Block& block) {
 // A NOP stays only as the sole instruction of its line. `previous` is the last instruction kept.
 bool IsRedundantNop(Graph& graph, const Block& block, const Instruction* previous,
                     const Instruction* nop) {
-  if (graph.input().handlers_are_given && ShieldsCall(graph, block, previous, nop)) [[unlikely]] {
+  if (graph.input().handlers_are_given && GivesHandlerToCall(graph, block, previous, nop))
+      [[unlikely]] {
     return false;
   }
   const bool repeats_location =

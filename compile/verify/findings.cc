@@ -7,7 +7,7 @@
 
 namespace flowgraph::internal {
 
-void Findings::Add(const Rule& rule, int32_t index, std::string cause) {
+void Findings::Add(const Rule& rule, int32_t index, std::string cause, int32_t origin) {
   if (!Wants(rule)) return;
   if (listed_[static_cast<size_t>(rule.severity)]++ >= kMaxProblems) {
     ++unlisted_;
@@ -19,7 +19,8 @@ void Findings::Add(const Rule& rule, int32_t index, std::string cause) {
       (is_whole ? UnitError(unit_, cause) : InstructionError(unit_, index, cause)).message());
   problems_.push_back({is_whole ? std::nullopt : std::optional<size_t>(index),
                        is_whole ? -1 : unit_.sequence.location(index).line, std::move(cause),
-                       std::move(message), rule.severity, rule.code});
+                       std::move(message), rule.severity, rule.code, rule.can_crash,
+                       origin >= 0 ? std::optional<size_t>(origin) : std::nullopt});
 }
 
 std::vector<Problem> Findings::Take() {

@@ -11,7 +11,11 @@ namespace flowgraph::internal {
 struct Rule {
   const char* code;
   Severity severity;
+  bool can_crash = true;
 };
+
+// The same finding, where it cannot lead to a crash of a release build. The mutants test that.
+constexpr Rule Harmless(Rule rule) { return {rule.code, rule.severity, false}; }
 
 // docs/verifier.md lists these. A code keeps its meaning for good.
 namespace rule {
@@ -52,13 +56,14 @@ inline constexpr Rule kTooComplex = Warning("too-complex");
 }  // namespace rule
 
 inline constexpr int32_t kWholeUnit = -1;
+inline constexpr int32_t kNoOrigin = -1;
 
 class Findings {
  public:
   Findings(const CodeUnit& unit, bool strict) : unit_(unit), strict_(strict) {}
 
   bool Wants(const Rule& rule) const { return strict_ || rule.severity == Severity::kError; }
-  void Add(const Rule& rule, int32_t index, std::string cause);
+  void Add(const Rule& rule, int32_t index, std::string cause, int32_t origin = kNoOrigin);
   // In the order of their instructions.
   std::vector<Problem> Take();
 

@@ -1,8 +1,6 @@
 #include "flowgraph/compile/verify/frame_kinds.h"
 
-#include "flowgraph/compile/verify/interpreter.h"
-#include "flowgraph/instrseq/checks.h"
-#include "flowgraph/instrseq/strings.h"
+#include "flowgraph/compile/flow/kinds_domain.h"
 
 namespace flowgraph {
 namespace {
@@ -17,7 +15,7 @@ std::vector<std::string> NamesOf(const Types& types) {
 
 }  // namespace
 
-FrameKinds::FrameKinds() : interpreter_(std::make_unique<internal::FrameInterpreter>()) {}
+FrameKinds::FrameKinds() : walk_(std::make_unique<internal::KindsWalk>()) {}
 FrameKinds::FrameKinds(FrameKinds&& other) noexcept = default;
 FrameKinds& FrameKinds::operator=(FrameKinds&& other) noexcept = default;
 FrameKinds::~FrameKinds() = default;
@@ -27,23 +25,23 @@ absl::StatusOr<FrameKinds> FrameKinds::Compute(const FlowGraph& graph) {
   for (NodeId node = 0; node < graph.size(); ++node) {
     kinds.starts_.push_back(graph[node].ranges.empty() ? -1 : graph[node].ranges[0].begin);
   }
-  internal::Findings findings(graph.unit(), /*strict=*/false);
-  if (kinds.interpreter_->Run(
-          {.unit = graph.unit(), .findings = findings, .extra_joins = kinds.starts_})) {
-    return kinds;
-  }
-  return internal::OverLimit(internal::DescribeUnit(graph.unit()),
-                             ": following its values takes more than the limit of work");
+  internal::Observer nobody;
+  if (kinds.walk_->Run(internal::UnitCode(graph.unit()), {}, nobody, kinds.starts_)) return kinds;
+  return internal::TooMuchToFollow(graph.unit());
 }
 
 std::vector<std::string> FrameKinds::Stack(NodeId node) const {
   return starts_[node] < 0 ? std::vector<std::string>()
-                           : NamesOf(interpreter_->StackAt(starts_[node]));
+                           : NamesOf(walk_->joins.StackAt(starts_[node]));
 }
 
 std::vector<std::string> FrameKinds::Locals(NodeId node) const {
-  return starts_[node] < 0 ? std::vector<std::string>()
-                           : NamesOf(interpreter_->LocalsAt(starts_[node]));
+  std::vector<std::string> names;
+  if (starts_[node] < 0 || walk_->joins.At(starts_[node]).depth < 0) return names;
+  for (int32_t slot = 0; slot < walk_->domain.slot_count(); ++slot) {
+    names.push_back(NameType(walk_->domain.Local(walk_->joins.At(starts_[node]).state, slot)));
+  }
+  return names;
 }
 
 }  // namespace flowgraph

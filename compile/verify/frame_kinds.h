@@ -12,7 +12,7 @@
 namespace flowgraph {
 
 namespace internal {
-class FrameInterpreter;
+struct KindsWalk;
 }
 
 // A kind reads like "int", "tuple[2]" or "object|NULL"; docs/verifier.md lists them. The lists are
@@ -33,7 +33,7 @@ class FrameKinds {
   FrameKinds();
 
   std::vector<int32_t> starts_;  // by node; -1 for the entry and the exit
-  std::unique_ptr<internal::FrameInterpreter> interpreter_;
+  std::unique_ptr<internal::KindsWalk> walk_;
 };
 
 }  // namespace flowgraph

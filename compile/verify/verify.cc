@@ -3,10 +3,11 @@
 #include <algorithm>
 #include <bit>
 
-#include "flowgraph/compile/analysis/flow_trace.h"
 #include "flowgraph/compile/bytecode/decode.h"
 #include "flowgraph/compile/bytecode/loadable.h"
-#include "flowgraph/compile/verify/interpreter.h"
+#include "flowgraph/compile/flow/depths.h"
+#include "flowgraph/compile/verify/operand_rules.h"
+#include "flowgraph/compile/verify/site.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
 
@@ -15,6 +16,10 @@ namespace internal {
 namespace {
 
 void CheckWholeUnit(const CodeUnit& unit, const VerifyOptions& options, Findings& findings) {
+  if (!unit.lowered && !HasOptimizer(unit.python)) {
+    findings.Add(rule::kMalformed, kWholeUnit,
+                 Cat("it is not lowered, and ", WhyNoOptimizer(unit.python)));
+  }
   if (unit.lowered && !unit.stack_depth) {
     findings.Add(rule::kStackSize, 0, "a lowered unit must declare its stack depth");
   }
@@ -40,15 +45,16 @@ void CheckWholeUnit(const CodeUnit& unit, const VerifyOptions& options, Findings
 }
 
 // Depths take no more than linear work.
-void CheckDepthsAlone(const CodeUnit& unit, Findings& findings) {
+void CheckDepthsAlone(const UnitCode& code, Findings& findings) {
+  const CodeUnit& unit = code.unit();
   findings.Add(
       rule::kTooComplex, kWholeUnit,
       "following its values takes more than the limit of work, so only its depths are checked");
-  const FlowTrace trace(unit);
-  for (const FlowTrace::Fault& fault : trace.faults) {
-    findings.Add(rule::kMalformed, fault.index, fault.cause);
+  const FlowTrace trace(code);
+  for (const FlowTrace::Problem& problem : trace.problems) {
+    findings.Add(rule::kMalformed, problem.index, problem.cause);
   }
-  const int32_t deepest = std::ranges::max(trace.depths);
+  const int32_t deepest = trace.max_depth;
   if (unit.stack_depth && deepest > *unit.stack_depth) {
     findings.Add(rule::kStackSize, kWholeUnit,
                  Cat("the stack reaches ", Plural(deepest, "value"),
@@ -73,6 +79,11 @@ void CheckBytes(const CodeObject& code, const DecodeNotes& notes, Findings& find
   for (const auto& [index, cause] : notes.bad_encodings) {
     findings.Add(rule::kBadTarget, index, cause);
   }
+  for (const int32_t index : notes.split_by_handlers) {
+    findings.Add(rule::kAdjacency, index,
+                 "an entry of the exception table starts or ends within it, so some of its "
+                 "exceptions go to another handler");
+  }
   for (const int32_t index : notes.stray_loop_ends) {
     findings.Add(rule::kAdjacency, index,
                  "it should point at the END_SEND of its loop, where sys.monitoring looks");
@@ -80,7 +91,7 @@ void CheckBytes(const CodeObject& code, const DecodeNotes& notes, Findings& find
 }
 
 template <typename Code>
-std::vector<Problem> VerifyAmong(FrameInterpreter& interpreter, const CodeUnit& unit,
+std::vector<Problem> VerifyAmong(KindsWalk& walk, const CodeUnit& unit,
                                  const VerifyOptions& options, std::span<const Code> module,
                                  Findings findings) {
   if (const absl::Status header = CheckHeader(unit); !header.ok()) {
@@ -89,19 +100,21 @@ std::vector<Problem> VerifyAmong(FrameInterpreter& interpreter, const CodeUnit& 
     return findings.Take();
   }
   CheckWholeUnit(unit, options, findings);
-  const auto find_callee = [&module](uint64_t id) {
+  const CalleeFinder find_callee = [&module](uint64_t id) {
     return id < module.size() ? std::optional(CalleeOf(module[id])) : std::nullopt;
   };
-  if (!interpreter.Run({unit, findings, find_callee})) CheckDepthsAlone(unit, findings);
+  UnitCode code(unit);
+  CheckEachOperand(code, findings);
+  if (!ApplyRules(code, find_callee, walk, findings)) CheckDepthsAlone(code, findings);
   return findings.Take();
 }
 
-std::vector<Problem> VerifyBytes(FrameInterpreter& interpreter, const CodeObject& code,
+std::vector<Problem> VerifyBytes(KindsWalk& walk, const CodeObject& code,
                                  const VerifyOptions& options, std::span<const CodeObject> module,
                                  bool skips_locations) {
   CodeUnit unit;
-  DecodeNotes notes{.skips_locations = skips_locations};
-  const absl::Status decoded = DecodeInto(code, unit, notes);
+  DecodeNotes notes;
+  const absl::Status decoded = DecodeInto(code, unit, notes, skips_locations);
   Findings findings(unit, options.strict);
   if (!decoded.ok()) {
     findings.Add(rule::kMalformed, kWholeUnit,
@@ -109,57 +122,35 @@ std::vector<Problem> VerifyBytes(FrameInterpreter& interpreter, const CodeObject
     return findings.Take();
   }
   CheckBytes(code, notes, findings);
-  return VerifyAmong(interpreter, unit, options, module, std::move(findings));
+  return VerifyAmong(walk, unit, options, module, std::move(findings));
 }
 
 }  // namespace
 
-absl::StatusOr<AccessFaults> FindAccessFaults(const CodeUnit& unit) {
-  AccessFaults faults;
-  Findings findings(unit, /*strict=*/false);
-  std::unique_ptr<FrameInterpreter> interpreter = Spare<FrameInterpreter>::Take();
-  if (!interpreter->Run({.unit = unit, .findings = findings, .accesses = &faults})) {
-    return OverLimit(DescribeUnit(unit),
-                     ": following its values takes more than the limit of work");
-  }
-  Spare<FrameInterpreter>::Give(std::move(interpreter));
-  const auto tidy = [](auto& list) {
-    std::ranges::sort(list);
-    list.erase(std::unique(list.begin(), list.end()), list.end());
-  };
-  tidy(faults.unsafe_borrows);
-  tidy(faults.unbound_loads);
-  tidy(faults.cell_losing_raises);
-  tidy(faults.restoring_stores);
-  return faults;
-}
-
 }  // namespace internal
 
-Verifier::Verifier() : interpreter_(internal::Spare<internal::FrameInterpreter>::Take()) {}
+Verifier::Verifier() : walk_(internal::Spare<internal::KindsWalk>::Take()) {}
 Verifier::Verifier(Verifier&& other) noexcept = default;
 Verifier& Verifier::operator=(Verifier&& other) noexcept = default;
-Verifier::~Verifier() {
-  internal::Spare<internal::FrameInterpreter>::Give(std::move(interpreter_));
-}
+Verifier::~Verifier() { internal::Spare<internal::KindsWalk>::Give(std::move(walk_)); }
 
 std::vector<Problem> Verifier::VerifyUnit(const CodeUnit& unit, const VerifyOptions& options,
                                           std::span<const CodeUnit> module) {
-  return internal::VerifyAmong(*interpreter_, unit, options, module, {unit, options.strict});
+  return internal::VerifyAmong(*walk_, unit, options, module, {unit, options.strict});
 }
 
 std::vector<Problem> Verifier::VerifyUnitAmong(const CodeUnit& unit, const VerifyOptions& options,
                                                std::span<const CodeObject> module) {
-  return internal::VerifyAmong(*interpreter_, unit, options, module, {unit, options.strict});
+  return internal::VerifyAmong(*walk_, unit, options, module, {unit, options.strict});
 }
 
 std::vector<Problem> Verifier::VerifyCode(const CodeObject& code, const VerifyOptions& options,
                                           std::span<const CodeObject> module) {
   // Only the words of a finding need locations, and most code has none.
   std::vector<Problem> problems =
-      internal::VerifyBytes(*interpreter_, code, options, module, /*skips_locations=*/true);
+      internal::VerifyBytes(*walk_, code, options, module, /*skips_locations=*/true);
   if (problems.empty()) return problems;
-  return internal::VerifyBytes(*interpreter_, code, options, module, /*skips_locations=*/false);
+  return internal::VerifyBytes(*walk_, code, options, module, /*skips_locations=*/false);
 }
 
 std::vector<Problem> Verify(const CodeUnit& unit) { return Verifier().VerifyUnit(unit); }

@@ -15,7 +15,7 @@
 namespace flowgraph {
 
 namespace internal {
-class FrameInterpreter;
+struct KindsWalk;
 }
 
 enum class Severity : uint8_t {
@@ -31,6 +31,10 @@ struct Problem {
   std::string message;
   Severity severity = Severity::kError;
   std::string code;  // such as "wrong-kind"; stays the same in later releases
+  // False for a warning that can mislead, but cannot crash a release build of CPython.
+  bool can_crash = true;
+  // The instruction that made the value that it is about, if there is one.
+  std::optional<size_t> origin;
 };
 
 struct VerifyOptions {
@@ -63,7 +67,7 @@ class Verifier {
                                   std::span<const CodeObject> module = {});
 
  private:
-  std::unique_ptr<internal::FrameInterpreter> interpreter_;
+  std::unique_ptr<internal::KindsWalk> walk_;
 };
 
 // The errors: the same as Verifier().VerifyUnit(unit).

@@ -1,4 +1,4 @@
-#include "flowgraph/compile/verify/callee.h"
+#include "flowgraph/compile/flow/callee.h"
 
 #include <algorithm>
 
@@ -7,18 +7,21 @@
 namespace flowgraph::internal {
 namespace {
 
-constexpr Need kOutermostIterator = {"the argument for '.0'", "an iterator", kind::kIterator, 0,
-                                     "put GET_ITER in front"};
-constexpr Need kTypeParameters = {"the value of '.type_params'", "a tuple", kind::kTuple,
-                                  kind::kObject};
-constexpr Need kRunAnnotations = {"the value of '__conditional_annotations__'", "a set", kind::kSet,
-                                  kind::kObject};
+constexpr Input kOutermostIterator = {Role::kOutermostIterator, kind::kIterator};
+constexpr Input kTypeParameters = {Role::kTypeParameters, kind::kTuple, 0, kind::kObject};
+constexpr Input kRunAnnotations = {Role::kRunAnnotations, kind::kSet, 0, kind::kObject};
 
-bool StartsIteration(Opcode opcode) {
-  return opcode == Opcode::kForIter || opcode == Opcode::kGetIter || opcode == Opcode::kGetAnext;
+// Whether some FOR_ITER has no GET_ITER of its own.
+template <typename Instructions>
+bool LoopsWithoutGetIter(const Instructions& code) {
+  int64_t iterators = 0;
+  for (const auto& instruction : code) {
+    if (instruction.opcode == Opcode::kGetIter && instruction.arg == 0) ++iterators;
+    if (instruction.opcode == Opcode::kForIter && iterators-- == 0) return true;
+  }
+  return false;
 }
 
-// `iterates_at_once()` tells whether the first of the opcodes above is a FOR_ITER.
 template <typename Test>
 Callee Describe(size_t free_variables, uint32_t flags, int32_t arg_count,
                 std::span<const std::string> names, Test iterates_at_once) {
@@ -29,10 +32,10 @@ Callee Describe(size_t free_variables, uint32_t flags, int32_t arg_count,
   if (names[0] != ".defaults") return callee;
   // The scope of a generic function has both names even if it gets only keyword defaults.
   const bool has_keywords = names.size() > 1 && names[1] == ".kwdefaults";
-  callee.parameters[0] = NeedOfAttribute(has_keywords && arg_count == 1 ? kFunctionKeywordDefaults
-                                                                        : kFunctionDefaults);
+  callee.parameters[0] = InputForAttribute(has_keywords && arg_count == 1 ? kFunctionKeywordDefaults
+                                                                          : kFunctionDefaults);
   if (has_keywords && arg_count > 1) {
-    callee.parameters[1] = NeedOfAttribute(kFunctionKeywordDefaults);
+    callee.parameters[1] = InputForAttribute(kFunctionKeywordDefaults);
   }
   return callee;
 }
@@ -40,11 +43,8 @@ Callee Describe(size_t free_variables, uint32_t flags, int32_t arg_count,
 }  // namespace
 
 Callee CalleeOf(const CodeUnit& unit) {
-  return Describe(unit.freevars.size(), unit.flags, unit.arg_count, unit.varnames, [&unit] {
-    const auto code = unit.sequence.instructions();
-    const auto first = std::ranges::find_if(code, StartsIteration, &Instruction::opcode);
-    return first != code.end() && first->opcode == Opcode::kForIter;
-  });
+  return Describe(unit.freevars.size(), unit.flags, unit.arg_count, unit.varnames,
+                  [&unit] { return LoopsWithoutGetIter(unit.sequence.instructions()); });
 }
 
 Callee CalleeOf(const CodeObject& code) {
@@ -53,11 +53,8 @@ Callee CalleeOf(const CodeObject& code) {
   return Describe(
       std::ranges::count_if(bytecode.localsplus_kinds, is_free), code.flags, code.arg_count,
       bytecode.localsplus_names, [&] {
-        const auto instructions =
-            ReadCode(bytecode.code, code.python).value_or(std::vector<EncodedInstruction>());
-        const auto first =
-            std::ranges::find_if(instructions, StartsIteration, &EncodedInstruction::opcode);
-        return first != instructions.end() && first->opcode == Opcode::kForIter;
+        return LoopsWithoutGetIter(
+            ReadCode(bytecode.code, code.python).value_or(std::vector<EncodedInstruction>()));
       });
 }
 
@@ -66,7 +63,7 @@ bool TakesAnnotationFormat(const CodeUnit& unit) {
          (unit.varnames[0] == ".format" || unit.name == "__annotate__");
 }
 
-const Need* TrustedContentOf(const Version& version, std::string_view name) {
+const Input* TrustedContentOf(const Version& version, std::string_view name) {
   if (name == ".type_params") return &kTypeParameters;
   return version.defers_annotations && name == "__conditional_annotations__" ? &kRunAnnotations
                                                                              : nullptr;

@@ -7,13 +7,13 @@
 #include <map>
 #include <vector>
 
-#include "flowgraph/compile/verify/kinds.h"
+#include "flowgraph/compile/flow/types.h"
 
 namespace flowgraph::internal {
 
-// A loan is twice the index of its load, plus one for the second half of a pair. Where paths join,
-// a value can stand for several; such sets are numbered downward from -2.
-class Loans {
+// A borrow goes by twice the index of its load, plus one for the second half of a superinstruction.
+// Where paths join, a value can stand for several. Such sets are numbered downward from -2.
+class BorrowSets {
  public:
   void Reset() {
     sets_.clear();
@@ -27,27 +27,27 @@ class Loans {
     return bytes;
   }
 
-  size_t SizeOf(int32_t loans) const {
-    return loans < kNoLoan ? sets_[kNoLoan - 1 - loans]->size() : 1;
+  size_t SizeOf(int32_t borrows) const {
+    return borrows < kOwned ? sets_[kOwned - 1 - borrows]->size() : 1;
   }
 
   template <typename Visitor>
-  void ForEach(int32_t loans, Visitor visit) const {
-    if (loans > kNoLoan) visit(loans);
-    if (loans < kNoLoan) std::ranges::for_each(*sets_[kNoLoan - 1 - loans], visit);
+  void ForEach(int32_t borrows, Visitor visit) const {
+    if (borrows > kOwned) visit(borrows);
+    if (borrows < kOwned) std::ranges::for_each(*sets_[kOwned - 1 - borrows], visit);
   }
 
   int32_t Join(int32_t a, int32_t b) {
-    if (a == b || b == kNoLoan) return a;
-    if (a == kNoLoan) return b;
+    if (a == b || b == kOwned) return a;
+    if (a == kOwned) return b;
     std::vector<int32_t> both;
-    for (const int32_t loans : {a, b}) {
-      ForEach(loans, [&both](int32_t loan) { both.push_back(loan); });
+    for (const int32_t borrows : {a, b}) {
+      ForEach(borrows, [&both](int32_t borrow) { both.push_back(borrow); });
     }
     std::ranges::sort(both);
     both.erase(std::unique(both.begin(), both.end()), both.end());
     const auto [entry, is_new] =
-        numbers_.try_emplace(std::move(both), kNoLoan - 1 - std::ssize(sets_));
+        numbers_.try_emplace(std::move(both), kOwned - 1 - std::ssize(sets_));
     if (is_new) sets_.push_back(&entry->first);
     return entry->second;
   }

@@ -1,4 +1,4 @@
-// What the verifier finds out about the accesses to locals, for those who can act on it.
+// The accesses to locals that need care, for the editor and for the undoing of lowering.
 #pragma once
 
 #include <cstdint>
@@ -13,7 +13,8 @@ namespace flowgraph::internal {
 // Each list is sorted, and has no repeats.
 struct AccessFaults {
   std::vector<int32_t> unsafe_borrows;  // the loads whose value may outlive its local
-  std::vector<int32_t> unbound_loads;   // the unchecked loads of a local that may be unbound
+  // The unchecked loads of a local that may be unbound, each with 1 if it is a second half.
+  std::vector<std::pair<int32_t, int32_t>> unbound_loads;
   // The instructions whose handler would find a slot without its cell, which a comprehension has
   // taken out and will not get to put back.
   std::vector<int32_t> cell_losing_raises;
@@ -22,7 +23,9 @@ struct AccessFaults {
   std::vector<std::pair<int32_t, int32_t>> restoring_stores;
 };
 
-// `unit` is lowered.
-absl::StatusOr<AccessFaults> FindAccessFaults(const CodeUnit& unit);
+// `unit` is lowered, and its operands are in range. With `checks_unbound_loads`, the result is that
+// for the unit in which those loads have got their checks.
+absl::StatusOr<AccessFaults> FindAccessFaults(const CodeUnit& unit,
+                                              bool checks_unbound_loads = false);
 
 }  // namespace flowgraph::internal

@@ -12,7 +12,7 @@
 
 #include <absl/container/flat_hash_map.h>
 
-#include "flowgraph/compile/verify/kinds.h"
+#include "flowgraph/compile/flow/types.h"
 #include "flowgraph/instrseq/spare.h"
 
 namespace flowgraph::internal {

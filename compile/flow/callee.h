@@ -1,7 +1,7 @@
 // What a unit takes on trust from the code that makes and calls its function.
 //
-// CPython's own code does so for a few variables, whose names no program can write. The verifier
-// grants that within the unit, and holds the unit that calls it to it.
+// CPython's own code does not check a few variables, whose names no program can write. Within the
+// unit we grant that they are right, and the verifier holds the code that supplies them to it.
 #pragma once
 
 #include <array>
@@ -9,14 +9,14 @@
 #include <string_view>
 
 #include "flowgraph/compile/bytecode/assemble.h"
-#include "flowgraph/compile/verify/signatures.h"
+#include "flowgraph/opmeta/rows.h"
 
 namespace flowgraph::internal {
 
 struct Callee {
   size_t free_variables = 0;
   bool gives_generator = false;
-  std::array<const Need*, 2> parameters{};  // the first ones; null where any object will do
+  std::array<const Input*, 2> parameters{};  // the first ones; null where any object will do
 };
 
 Callee CalleeOf(const CodeUnit& unit);
@@ -26,6 +26,11 @@ Callee CalleeOf(const CodeObject& code);
 bool TakesAnnotationFormat(const CodeUnit& unit);
 
 // What a cell or a global of this name holds; null for any ordinary name.
-const Need* TrustedContentOf(const Version& version, std::string_view name);
+const Input* TrustedContentOf(const Version& version, std::string_view name);
+
+// What is known of a value that has passed as `input`.
+constexpr Kinds KindsThatSuit(const Input& input) {
+  return input.accepted == kind::kTuple ? kind::kAnyTuple : input.accepted;
+}
 
 }  // namespace flowgraph::internal

@@ -1,4 +1,4 @@
-#include "flowgraph/compile/verify/kinds.h"
+#include "flowgraph/compile/flow/types.h"
 
 #include <bit>
 
@@ -20,7 +20,6 @@ constexpr KindWords kKindWords[] = {
     {"int", "an int"},
     {"str", "a str"},
     {"list", "a list"},
-    {"list", "a list"},
     {"set", "a set"},
     {"dict", "a dict"},
     {"tuple", "a tuple"},
@@ -35,6 +34,7 @@ constexpr KindWords kKindWords[] = {
     {"saved-exception", "the saved exception state"},
     {"function", "a function that trusts its arguments"},
     {"function-without-closure", "a function that still lacks its closure"},
+    {"cell", "a cell whose content the code trusts"},
     {"NULL", "NULL"},
     {"index", "the index of an iterator"},
     {"lasti", "the offset of a raising instruction"},
@@ -42,7 +42,6 @@ constexpr KindWords kKindWords[] = {
 static_assert(std::ssize(kKindWords) == std::popcount(kind::kAny));
 
 std::string ListKinds(Kinds kinds, const char* KindWords::*form, const char* separator) {
-  if ((kinds & kind::kList) != 0) kinds &= ~kind::kErrorList;
   std::string text;
   for (Kinds rest = kinds & kind::kAny; rest != 0; rest &= rest - 1) {
     Append(text, text.empty() ? "" : separator, kKindWords[std::countr_zero(rest)].*form);
@@ -66,7 +65,8 @@ Kinds KindOf(const Constant& constant) {
     case kCode:
       return kind::kCode;
     case kOpaque:
-      return kind::kUnknown;
+      return constant.id() >> 32 == kOpaqueWithKinds >> 32 ? constant.id() & kind::kObject
+                                                           : kind::kUnknown;
     case kList:
       return kind::kList;
     case kSet:
@@ -82,7 +82,7 @@ Kinds ItemBits(Kinds item) {
   using namespace kind;
   const Kinds known = item & kAny & ~kUnknown;
   return ((item & kUnknown) != 0 ? kItemUnknown : 0) | ((known & ~kStr) != 0 ? kItemNotStr : 0) |
-         ((known & ~kCell) != 0 ? kItemNotCell : 0) |
+         ((known & ~kAnyCell) != 0 ? kItemNotCell : 0) |
          ((known & ~kInterpolation) != 0 ? kItemNotInterpolation : 0);
 }
 
@@ -94,7 +94,7 @@ Type TupleType(const Items& items, KindsOfItem kinds_of) {
   const bool is_alias = items.size() == 3 && (kinds_of(items[0]) & kAny & ~kStr) == 0 &&
                         (kinds_of(items[1]) & kAny & ~(kTuple | kNone)) == 0 &&
                         (kinds_of(items[2]) & kAny & ~kFunction) == 0;
-  return {kTuple | ItemBits(all) | (is_alias ? 0 : kItemsNoAlias),
+  return {kTuple | (all & kTrustedCell) | ItemBits(all) | (is_alias ? 0 : kItemsNoAlias),
           static_cast<int32_t>(items.size())};
 }
 
@@ -113,7 +113,9 @@ Type TupleOf(std::span<const StackValue> items) {
 std::string DescribeKinds(Kinds kinds) { return ListKinds(kinds, &KindWords::phrase, " or "); }
 
 std::string NameType(Type type) {
-  if (type.Is(kind::kTuple) && type.detail != kNoDetail) return Cat("tuple[", type.detail, "]");
+  if (type.Is(kind::kTuple | kind::kTrustedCell) && type.May(kind::kTuple) &&
+      type.detail != kNoDetail)
+    return Cat("tuple[", type.detail, "]");
   // An unknown object may be any other.
   const Kinds kinds =
       type.May(kind::kUnknown) ? (type.kinds & ~kind::kObject) | kind::kUnknown : type.kinds;

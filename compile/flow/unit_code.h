@@ -1,0 +1,73 @@
+// A unit, as the engine reads it.
+#pragma once
+
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "flowgraph/compile/flow/frame.h"
+#include "flowgraph/instrseq/code_unit.h"
+#include "flowgraph/instrseq/limits.h"
+#include "flowgraph/instrseq/sequence_access.h"
+#include "flowgraph/opmeta/layout_rules.h"
+
+namespace flowgraph::internal {
+
+class UnitCode {
+ public:
+  // The unit's operands are in range, but for those given to MarkBad().
+  explicit UnitCode(const CodeUnit& unit)
+      : unit_(unit),
+        code_(unit.sequence.instructions()),
+        labels_(SequenceAccess::LabelPositions(unit.sequence)),
+        handlers_(SequenceAccess::Handlers(unit.sequence)),
+        has_given_handlers_(unit.lowered || !handlers_.empty()) {}
+
+  const CodeUnit& unit() const { return unit_; }
+  PythonVersion python() const { return unit_.python; }
+  bool is_lowered() const { return unit_.lowered; }
+  // As opposed to SETUP_* and POP_BLOCK.
+  bool has_given_handlers() const { return has_given_handlers_; }
+  int32_t size() const { return static_cast<int32_t>(code_.size()); }
+  const Instruction& operator[](int32_t index) const { return code_[index]; }
+  // NOP outside the code.
+  Opcode OpcodeAt(int32_t index) const {
+    return static_cast<size_t>(index) < code_.size() ? code_[index].opcode : Opcode::kNop;
+  }
+  int32_t TargetOf(int32_t index) const { return labels_[code_[index].arg]; }
+  std::span<const int32_t> labels() const { return labels_; }
+
+  void MarkBad(int32_t index) {
+    is_bad_.resize(code_.size());
+    is_bad_[index] = true;
+  }
+  bool IsBad(int32_t index) const { return !is_bad_.empty() && is_bad_[index]; }
+
+  // The stack holds `depth` values, of which an exception takes `lost`.
+  int32_t HandlerKey(int32_t index, int32_t /*depth*/, int64_t /*lost*/) const {
+    return code_[index].handler_id;
+  }
+  // None if the handler is not well formed.
+  std::optional<Catcher> CatcherOf(int32_t key) const {
+    if (key < 0) return std::nullopt;
+    const Handler& handler = handlers_[key];
+    const size_t target = unit_.sequence.position(handler.target).value_or(code_.size());
+    if (target == code_.size() || handler.depth < 0 || handler.depth > kMaxStackDepth - 2) {
+      return std::nullopt;
+    }
+    return Catcher{static_cast<int32_t>(target), handler.depth, handler.lasti};
+  }
+  bool IsBareGeneratorHandlerAt(int32_t index) const {
+    return IsBareGeneratorHandler(code_.subspan(index));
+  }
+
+ private:
+  const CodeUnit& unit_;
+  std::span<const Instruction> code_;
+  std::span<const int32_t> labels_;
+  std::span<const Handler> handlers_;
+  bool has_given_handlers_;
+  std::vector<bool> is_bad_;  // by instruction; empty if none is
+};
+
+}  // namespace flowgraph::internal

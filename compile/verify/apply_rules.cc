@@ -1,0 +1,119 @@
+// Watches the engine, and hands each instruction to its rules.
+#include "flowgraph/compile/verify/site.h"
+#include "flowgraph/instrseq/checks.h"
+#include "flowgraph/instrseq/strings.h"
+
+namespace flowgraph::internal {
+namespace {
+
+const Checks& AllChecks() {
+  static const Checks kChecks = [] {
+    Checks checks;
+    for (const auto add :
+         {AddValueRules, AddVariableRules, AddFunctionRules, AddLoopRules, AddFrameRules}) {
+      add(checks);
+    }
+    return checks;
+  }();
+  return kChecks;
+}
+
+Rule RuleFor(const Fault& fault) {
+  using enum Fault::Kind;
+  switch (fault.kind) {
+    case kUnderflow:
+      return rule::kUnderflow;
+    case kStackTooLarge:
+      return rule::kStackSize;
+    case kFallsOff:
+      return rule::kFallsOff;
+    case kUnequalDepths:
+      return rule::kUnequalDepths;
+    case kHandlerKeepsTooMuch:
+      return rule::kHandlerDepth;
+    case kGeneratorHandlerKeepsTooMuch:
+      return Harmless(rule::kOddOperand);
+    case kEarlierHandlerKeepsTooMuch:
+      return rule::kAdjacency;
+    default:
+      return rule::kRegions;
+  }
+}
+
+class RuleRunner : public Observer {
+ public:
+  explicit RuleRunner(const Subject& subject) : subject_(subject) {}
+
+  [[gnu::always_inline]] void Before(const KindFrame& frame, const Step& step) {
+    const Check check = checks_.Of(step.opcode);
+    if (check != nullptr || !step.row.takes_only_objects ||
+        (frame.state().progress & kHidden) != 0) {
+      return LookCloser(frame, step, check);
+    }
+    Kinds all = 0;
+    for (int64_t i = step.row.Needed(step.arg); i-- > 0;) all |= frame.Peek(i).kinds;
+    if ((all & kind::kAny & ~kind::kObject) != 0) LookCloser(frame, step, check);
+  }
+
+  void OnRaise(const KindFrame& frame, const Step& step, const Catcher& catcher) const {
+    if (subject_.code[catcher.target].opcode == Opcode::kCleanupThrow &&
+        step.opcode != Opcode::kYieldValue) {
+      Site{subject_, frame, step}.Report(
+          rule::kAdjacency, "its handler is a CLEANUP_THROW, which is only for a YIELD_VALUE");
+    }
+  }
+
+  void OnFault(const Fault& fault) const {
+    if (fault.kind == Fault::Kind::kGeneratorHandlerKeepsTooMuch &&
+        subject_.version.generator_handler_outlasts_stack) {
+      return;
+    }
+    subject_.reporter.Report(RuleFor(fault), fault.index, kNoOrigin, [&] {
+      return DescribeFault(
+          fault, [this](int32_t index) { return DescribeInstruction(subject_.unit, index); });
+    });
+  }
+
+  bool TakeMark() {
+    has_reported_hidden_ = false;
+    return std::exchange(subject_.reporter.has_findings, false);
+  }
+
+ private:
+  void LookCloser(const KindFrame& frame, const Step& step, Check check) {
+    if (step.is_bad) return;
+    const Site site = {subject_, frame, step};
+    if (site.MayBe(kHidden) && step.opcode != Opcode::kResume &&
+        (step.row.may_raise || Is(step.opcode, kJumps)) && !IsPrefixOpcode(step.opcode) &&
+        !std::exchange(has_reported_hidden_, true)) {
+      site.Report(rule::kResume,
+                  "no RESUME has run, so tracebacks, locals() and tracers do not see this frame");
+    }
+    if (CheckInputs(site) && check != nullptr) check(site);
+  }
+
+  const Subject subject_;
+  const Checks& checks_ = AllChecks();
+  bool has_reported_hidden_ = false;  // in this run
+};
+
+}  // namespace
+
+bool ApplyRules(const UnitCode& code, const CalleeFinder& find_callee, KindsWalk& walk,
+                Findings& findings) {
+  const CodeUnit& unit = code.unit();
+  Reporter reporter{findings};
+  RuleRunner runner(
+      {code, unit, VersionOf(unit.python), walk.domain, walk.joins, walk.joins.budget, reporter});
+  if (!walk.Run(code, find_callee, runner)) return false;
+  reporter.is_wording = true;
+  walk.Replay(code, runner, /*only_marked=*/true);
+  if (unit.stack_depth && walk.joins.max_depth > *unit.stack_depth) {
+    findings.Add(rule::kStackSize, walk.joins.deepest_index,
+                 Cat("the stack reaches ", Plural(walk.joins.max_depth, "value"),
+                     " here, but the declared stack depth is ", *unit.stack_depth));
+  }
+  return true;
+}
+
+}  // namespace flowgraph::internal
