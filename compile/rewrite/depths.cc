@@ -1,47 +1,50 @@
 #include "flowgraph/compile/rewrite/depths.h"
 
-#include "flowgraph/instrseq/limits.h"
-#include "flowgraph/instrseq/strings.h"
-#include "flowgraph/opmeta/layout_rules.h"
-#include "flowgraph/opmeta/traits.h"
-#include "flowgraph/opmeta/versions.h"
+#include "flowgraph/compile/rewrite/blame.h"
 
 namespace flowgraph::internal {
 
 DepthTracer::DepthTracer(const Draft& draft, FlatCode& flat)
-    : draft_(draft),
-      flat_(flat),
-      ops_(VersionOf(draft.unit.python).ops),
-      is_entered_(flat.handlers.size()) {}
-
-bool DepthTracer::Fail(int32_t index, std::string_view cause) {
-  error_ = NodeError(draft_, index < 0 ? 0 : flat_.code[index].node, cause);
-  return false;
+    : draft_(draft), flat_(flat), rows_(RowsOf(python())), is_entered_(flat.handlers.size()) {
+  joins_.Reset(flat.code.size(), std::numeric_limits<int64_t>::max());
+  for (const int32_t jump : flat.jumps) joins_.Add(flat.code[jump].arg);
+  for (const DraftHandler& handler : flat.handlers) joins_.Add(handler.target);
+  for (const DraftRegion& region : draft.regions) joins_.Add(flat.index_of[region.handler_code]);
 }
 
-bool DepthTracer::Reach(int32_t index, int64_t depth, int32_t from) {
-  if (index == std::ssize(flat_.code)) return Fail(from, "control falls off the end of the unit");
-  if (depth > kMaxStackDepth) {
-    return Fail(from, Cat("the stack grows past ", kMaxStackDepth, " values"));
-  }
-  int32_t& known = flat_.code[index].depth;
-  if (known < 0) {
-    known = static_cast<int32_t>(depth);
-    flat_.max_depth = std::max(flat_.max_depth, known);
-    pending_.push_back(index);
-  }
-  return known == depth || Fail(index, Cat("unequal stack depths at a join: ", known,
-                                           " on one path, but ", depth, " on another"));
+absl::Status DepthTracer::Trace(int32_t index, int32_t depth) {
+  DepthDomain domain;
+  Engine(*this, domain, *this, joins_).Follow(index, {}, depth);
+  flat_.max_depth = joins_.max_depth;
+  return error_;
+}
+
+void DepthTracer::OnFault(const Fault& fault) {
+  if (fault.ConcernsHandlerDepth() || !error_.ok()) return;
+  const auto node_at = [this](int32_t index) { return flat_.code[std::max(index, 0)].node; };
+  error_ = BlamedError(draft_, node_at(fault.index), DescribeFault(fault, [&](int32_t index) {
+                         return DescribeNode(draft_, node_at(index));
+                       }));
+  joins_.budget.left = -1;
+}
+
+std::optional<Catcher> DepthTracer::CatcherOf(int32_t key) const {
+  const DraftHandler& handler = flat_.handlers[key];
+  return Catcher{handler.target, handler.depth, handler.lasti};
+}
+
+bool DepthTracer::IsBareGeneratorHandlerAt(int32_t index) const {
+  return IsBareGeneratorHandler(std::span(flat_.code).subspan(index));
 }
 
 int32_t DepthTracer::ValuesLeftBy(const FlatCode::Instruction& instruction) const {
-  return static_cast<int32_t>(instruction.depth -
-                              ops_[instruction.opcode].LostOnError(instruction.arg));
+  const Row& row = rows_.Of(instruction.opcode, instruction.arg);
+  return static_cast<int32_t>(instruction.depth - row.On(Way::kRaise, instruction.arg).taken);
 }
 
 int32_t DepthTracer::ParentOf(int32_t handler) const {
   const int32_t target = flat_.handlers[handler].target;
-  if (target == std::ssize(flat_.code)) return kNoHandler;
+  if (target == size()) return kNoHandler;
   const FlatCode::Instruction& first = flat_.code[target];
   const int32_t parent =
       first.is_changed ? first.handler_id : draft_.nodes[first.node].handler_of_place;
@@ -51,50 +54,35 @@ int32_t DepthTracer::ParentOf(int32_t handler) const {
 // How much deeper the stack is than it was. A handler keeps the values that edits have put under
 // its range.
 int32_t DepthTracer::ShiftAt(const FlatCode::Instruction& instruction) {
+  if (draft_.only_has_probes) return 0;
   const int32_t anchor = draft_.nodes[instruction.node].anchor;
-  if (draft_.only_has_probes || anchor < 0) return 0;
-  if (!old_) old_.emplace(draft_.unit);
-  return old_->depths[anchor] < 0 ? 0 : instruction.depth - old_->depths[anchor];
+  if (anchor >= 0 && !old_) old_.emplace(UnitCode(draft_.unit));
+  return anchor < 0 || old_->depths[anchor] < 0 ? draft_.carried_count
+                                                : instruction.depth - old_->depths[anchor];
 }
 
-bool DepthTracer::FitHandler(int32_t index) {
+// Settles the depth of a handler when it is first met, and returns the one that the instruction
+// gets.
+int32_t DepthTracer::FitHandler(int32_t index, int64_t left) {
   FlatCode::Instruction& instruction = flat_.code[index];
   for (size_t climbed = 0; instruction.handler_id >= 0; ++climbed) {
     DraftHandler& handler = flat_.handlers[instruction.handler_id];
+    if (handler.target == size()) OnFault({Fault::Kind::kFallsOff, index});
+    if (!error_.ok()) return kNoHandler;
     if (instruction.handler_id < std::ssize(is_entered_) && !is_entered_[instruction.handler_id]) {
       is_entered_[instruction.handler_id] = true;
-      handler.depth = std::max(handler.depth + ShiftAt(instruction), 0);
+      const int32_t under =
+          handler.base >= 0 ? flat_.code[flat_.index_of[handler.base]].depth : ShiftAt(instruction);
+      handler.depth = std::max(handler.depth + under, 0);
     }
     // New code may work below the handler of its place, and then belongs to one further out.
-    const bool fits = !instruction.is_changed || ValuesLeftBy(instruction) >= handler.depth ||
-                      IsBareGeneratorHandler(std::span(flat_.code).subspan(handler.target));
-    if (fits) return Reach(handler.target, int64_t{handler.depth} + (handler.lasti ? 2 : 1), index);
+    if (!instruction.is_changed || left >= handler.depth ||
+        IsBareGeneratorHandlerAt(handler.target))
+      break;
     instruction.handler_id =
         climbed < flat_.handlers.size() ? ParentOf(instruction.handler_id) : kNoHandler;
   }
-  return true;
-}
-
-bool DepthTracer::Step(int32_t index) {
-  const auto [opcode, arg, handler, node, depth, is_changed] = flat_.code[index];
-  const OpInfo& info = ops_[opcode];
-  if (info.Pops(arg) > depth) {
-    return Fail(index, Cat("stack underflow: it needs ", Plural(info.Pops(arg), "value"),
-                           ", and the stack holds ", depth));
-  }
-  const int64_t after = depth + info.Effect(arg);
-  return (handler < 0 || FitHandler(index)) &&
-         (!Is(opcode, kJumps) || opcode == Opcode::kEndAsyncFor || Reach(arg, after, index)) &&
-         (Is(opcode, kStops) || Reach(index + 1, after, index));
-}
-
-absl::Status DepthTracer::Trace(int32_t index, int32_t depth) {
-  for (bool ok = Reach(index, depth, -1); ok && !pending_.empty();) {
-    const int32_t next = pending_.back();
-    pending_.pop_back();
-    ok = Step(next);
-  }
-  return error_;
+  return instruction.handler_id;
 }
 
 }  // namespace flowgraph::internal

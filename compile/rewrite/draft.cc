@@ -13,6 +13,34 @@ int32_t Draft::NextInstruction(int32_t node) const {
   return node;
 }
 
+int32_t Draft::PreviousInstruction(int32_t node) const {
+  do {
+    node = nodes[node].previous;
+  } while (node != end() && nodes[node].role != DraftNode::Role::kInstruction);
+  return node;
+}
+
+int32_t Draft::StartOfStep(int32_t node) const {
+  if (!VersionOf(unit.python).Has(Opcode::kKwNames)) return node;
+  while (nodes[node].opcode == Opcode::kCall || nodes[node].opcode == Opcode::kPrecall) {
+    const int32_t previous = PreviousInstruction(node);
+    if (!AreOneStep(nodes[previous].opcode, nodes[node].opcode)) break;
+    node = previous;
+  }
+  return node;
+}
+
+// The line that follows is about to run anyway, and that of the `def` has run. Any other would tell
+// a coverage tool of a line that was not reached.
+Location Draft::LocationAfter(int32_t node) const {
+  constexpr int kMaxLookAhead = 16;
+  for (int looked = 0; looked < kMaxLookAhead && (node = nodes[node].next) != end(); ++looked) {
+    if (nodes[node].location.line >= 0) return nodes[node].location;
+    if (Is(nodes[node].opcode, kEndsBlock)) break;
+  }
+  return Location::Line(std::max(unit.first_line, 0));
+}
+
 int32_t Draft::CommonHandlerOf(int32_t a, int32_t b) const {
   return CommonHandler(
       a, b, [this](int32_t handler) { return nodes[handlers[handler].target].handler_of_place; });
@@ -33,24 +61,27 @@ int32_t Draft::Link(int32_t after, DraftNode node) {
   return id;
 }
 
-int32_t Draft::OpenGate(int32_t node) {
-  if (nodes[node].gate < 0) {
-    const int32_t gate = Link(nodes[node].previous, {});
-    nodes[node].gate = nodes[node].fence = gate;
+int32_t Draft::OpenJumpEntry(int32_t node) {
+  if (nodes[node].jump_entry < 0) {
+    const int32_t jump_entry = Link(nodes[node].previous, {});
+    nodes[node].jump_entry = nodes[node].edges_start = jump_entry;
   }
-  return nodes[node].gate;
+  return nodes[node].jump_entry;
 }
 
-void Draft::InsertBefore(int32_t node, const Snippet& code, Jumps jumps) {
+void Draft::InsertBefore(int32_t node, const Snippet& code, Jumps jumps,
+                         std::optional<int32_t> handler) {
   if (nodes[node].is_pinned) return InsertAfter(node, code);
-  OpenGate(node);
+  node = StartOfStep(node);
+  OpenJumpEntry(node);
   const DraftNode& at = nodes[node];
-  Splice({nodes[jumps == Jumps::kRunIt ? node : at.fence].previous, at.handler_of_place,
-          at.location, at.anchor},
+  Splice({nodes[jumps == Jumps::kRunIt ? node : at.edges_start].previous,
+          handler.value_or(at.handler_of_place), at.location, at.anchor},
          code);
 }
 
 void Draft::InsertAfter(int32_t node, const Snippet& code) {
+  if (AreOneStep(nodes[node].opcode, Opcode::kCall)) return InsertBefore(node, code, Jumps::kRunIt);
   const int32_t last = nodes[node].group_end;
   Place place = {nodes[last].tail, nodes[last].handler_of_place, nodes[last].location};
   const int32_t next = last < end() ? last + 1 : NextInstruction(place.after);
@@ -78,10 +109,10 @@ int32_t Draft::AddDetour(int32_t target, const Location& location) {
     Link(last, jump);
     return last;
   }
-  const int32_t gate = OpenGate(target);
-  const int32_t bridge = Link(nodes[gate].previous, jump);
+  const int32_t jump_entry = OpenJumpEntry(target);
+  const int32_t bridge = Link(nodes[jump_entry].previous, jump);
   nodes[bridge].location = kNoLocation;
-  if (nodes[target].fence == gate) nodes[target].fence = bridge;
+  if (nodes[target].edges_start == jump_entry) nodes[target].edges_start = bridge;
   return Link(Link(bridge, {}), {});
 }
 
@@ -120,26 +151,29 @@ void Draft::PushResult(int32_t node) {
   nodes[node].anchor = -1;
 }
 
-int32_t Draft::Append(const Snippet& code, int32_t handler) {
+int32_t Draft::Append(const Snippet& code, int32_t handler, const Location& location) {
   const int32_t start = Link(nodes[end()].previous, {});
-  Splice({start, handler, kNoLocation}, code);
+  Splice({start, handler, location}, code);
   only_has_probes = false;
   return start;
 }
 
 void Draft::Replace(int32_t node, const Snippet& code) {
-  OpenGate(node);
+  OpenJumpEntry(node);
   const DraftNode old = nodes[node];
+  const int32_t next = NextInstruction(node);
+  const bool has_not_taken = IsBranch(old.opcode) && nodes[next].opcode == Opcode::kNotTaken &&
+                             nodes[next].role == DraftNode::Role::kInstruction;
+  const bool ends_in_branch =
+      !code.items().empty() &&
+      Is(code.items().back().opcode.value_or(Opcode::kNop), kBranches | kIsPseudoBranch);
   Splice({old.previous, old.opcode == Opcode::kYieldValue ? old.handler : old.handler_of_place,
-          old.location, old.anchor},
+          old.location, old.anchor, has_not_taken},
          code);
   nodes[node].role = DraftNode::Role::kErased;
-  // A new branch brings its own.
-  if (const int32_t next = NextInstruction(node);
-      IsBranch(old.opcode) && nodes[next].opcode == Opcode::kNotTaken) {
-    nodes[next].role = DraftNode::Role::kErased;
-  }
+  if (has_not_taken && !ends_in_branch) nodes[next].role = DraftNode::Role::kErasedWithBranch;
   only_has_probes = false;
+  has_erased = true;
 }
 
 }  // namespace flowgraph::internal

@@ -4,9 +4,10 @@
 // Between two instructions X and Y lie, in this order:
 //
 //   X | code after X | code that jumps skip | code on edges to Y | code before Y | Y
-//                   tail(X)               fence(Y)            gate(Y)
+//                  tail(X)            edges_start(Y)        jump_entry(Y)
 //
-// Labels of Y lead to its gate. Fences and gates are markers: nodes that stand for no instruction.
+// Labels of Y lead to its jump entry. That, and the start of its edges, are markers: nodes that
+// stand for no instruction.
 #pragma once
 
 #include <cstdint>
@@ -22,14 +23,19 @@
 
 namespace flowgraph::internal {
 
-// Handlers below kNoHandler. The second is followed by one for each region, downward.
+// What a node can have in place of a handler, until the draft is finished. No region covers these.
 inline constexpr int32_t kNeverProtected = -2;
-inline constexpr int32_t kAroundFirstRegion = -3;
+inline constexpr int32_t kOnlyGeneratorHandler = -3;
+// Whichever handler lies around that region.
+constexpr int32_t AroundRegion(size_t number) { return -4 - static_cast<int32_t>(number); }
+
+inline constexpr int32_t kMaxCarriedValues = 127;
 
 struct DraftNode {
   enum class Role : uint8_t {
     kInstruction,
     kErased,
+    kErasedWithBranch,  // the NOT_TAKEN of an erased branch
     kMarker,
     kBridge,  // a jump over the code on an edge, for control that comes from above
   };
@@ -37,14 +43,15 @@ struct DraftNode {
   Opcode opcode = Opcode::kNop;
   Role role = Role::kMarker;
   bool is_pinned = false;  // nothing may come right in front of it
+  int8_t carried = -1;     // for a COPY or a SWAP that reaches for a carried value: which one
   int32_t arg = 0;
   int32_t handler = kNoHandler;
   // The compiler leaves the handler off instructions that cannot raise. This is the one meant.
   int32_t handler_of_place = kNoHandler;
   int32_t previous = -1;
   int32_t next = -1;
-  int32_t gate = -1;
-  int32_t fence = -1;
+  int32_t jump_entry = -1;
+  int32_t edges_start = -1;
   int32_t tail = -1;
   int32_t group_end = -1;  // the last of the pinned instructions behind it, or itself
   int32_t anchor = -1;     // the old instruction whose stack it starts with, if any
@@ -55,6 +62,26 @@ struct DraftHandler {
   int32_t target;  // a node
   int32_t depth;
   bool lasti;
+  int32_t base = -1;  // of a handler within new code: the node from whose stack its depth counts
+};
+
+// One piece of new code, for errors to name.
+struct DraftEdit {
+  enum Kind : uint8_t {
+    kBefore,
+    kAfter,
+    kOnEdge,
+    kReplace,
+    kAtEntry,
+    kAppend,
+    kProtect,
+    kProtectBody
+  };
+
+  Kind kind;
+  int32_t place;      // a node, or -1
+  int32_t first = 0;  // its nodes
+  int32_t end = 0;
 };
 
 struct DraftRegion {
@@ -71,6 +98,7 @@ struct Draft {
     int32_t handler;
     Location location;
     int32_t anchor = -1;
+    bool precedes_not_taken = false;
   };
 
   explicit Draft(const CodeUnit& opened);
@@ -78,27 +106,39 @@ struct Draft {
   // The marker that closes the ring. The nodes below it are the instructions of the unit.
   int32_t end() const { return static_cast<int32_t>(unit.sequence.size()); }
   // Where jumps to a node go.
-  int32_t EntryOf(int32_t node) const { return nodes[node].gate >= 0 ? nodes[node].gate : node; }
+  int32_t EntryOf(int32_t node) const {
+    return nodes[node].jump_entry >= 0 ? nodes[node].jump_entry : node;
+  }
   // The last node that belongs to a node's place.
   int32_t TailOf(int32_t node) const { return nodes[nodes[node].group_end].tail; }
   // The node that the body follows.
   int32_t LastOfEntry() const { return TailOf(entry); }
   int32_t NextInstruction(int32_t node) const;
+  int32_t PreviousInstruction(int32_t node) const;
+  // The first part of the call that the node belongs to; see AreOneStep(). Otherwise the node
+  // itself.
+  int32_t StartOfStep(int32_t node) const;
+  // A line for code behind the node, where its place has none.
+  Location LocationAfter(int32_t node) const;
   int32_t CommonHandlerOf(int32_t a, int32_t b) const;
 
   int32_t NewLabel(int32_t node);
   int32_t Link(int32_t after, DraftNode node);
-  int32_t OpenGate(int32_t node);
+  int32_t OpenJumpEntry(int32_t node);
+
+  // Says what the next pieces of new code are for.
+  void NameEdit(DraftEdit::Kind kind, int32_t place = -1) { next_edit = {kind, place}; }
 
   // These take a snippet that has been checked.
-  void InsertBefore(int32_t node, const Snippet& code, Jumps jumps);
+  void InsertBefore(int32_t node, const Snippet& code, Jumps jumps,
+                    std::optional<int32_t> handler = std::nullopt);
   void InsertAfter(int32_t node, const Snippet& code);
   void InsertOnJump(int32_t node, const Snippet& code);
   void InsertAtHandler(int32_t handler, const Snippet& code);
   // Makes a RETURN_CONST a RETURN_VALUE, with the load as the last of the code before it.
   void PushResult(int32_t node);
   // Returns the marker in front of the code.
-  int32_t Append(const Snippet& code, int32_t handler);
+  int32_t Append(const Snippet& code, int32_t handler, const Location& location);
   void Replace(int32_t node, const Snippet& code);
   // Returns the last node that it added, or `place.after`.
   int32_t Splice(const Place& place, const Snippet& code);
@@ -115,14 +155,36 @@ struct Draft {
   // The markers that end detours: by jump, and by the node that starts a handler.
   absl::flat_hash_map<int32_t, int32_t> jump_detours;
   absl::flat_hash_map<int32_t, std::pair<int32_t, int32_t>> handler_detours;  // and start them
+  absl::flat_hash_map<int32_t, std::string> label_names;
+  std::vector<DraftEdit> edits;
+  DraftEdit next_edit{};
   std::vector<Position> added;
+  // The handler that turns a StopIteration from a generator's body into a RuntimeError, if there is
+  // one.
+  int32_t generator_handler = kNoHandler;
+  // Values that new code keeps at the bottom of the stack from the entry on, where locals() does
+  // not see them. They start as None, and are dropped at each return.
+  int32_t carried_count = 0;
+  bool has_erased = false;
   bool is_edited = false;
   bool follows_edits = false;  // which have been finished
   // No edit so far has touched a local, a jump or the values that were on the stack.
   bool only_has_probes = true;
 };
 
-// Fails if Splice() could not take the snippet as it is.
-absl::Status CheckSnippet(Draft& draft, const Snippet& code);
+// Fails if Splice() could not take the snippet as it is, or with `is_repeated` more than once.
+absl::Status CheckSnippet(Draft& draft, const Snippet& code, bool is_repeated = false);
+
+// Whether the snippet is just the node's own instruction.
+bool IsSameAs(Draft& draft, int32_t node, const Snippet& code);
+
+struct EditorAccess {
+  static Draft& DraftOf(const Editor& editor) { return *editor.draft_; }
+};
+
+struct SnippetAccess {
+  static Snippet& Push(Snippet& code, Snippet::Item item) { return code.Push(std::move(item)); }
+  static void Reserve(Snippet& code, size_t items) { code.items_.reserve(items); }
+};
 
 }  // namespace flowgraph::internal

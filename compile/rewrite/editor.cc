@@ -1,5 +1,6 @@
 #include "flowgraph/compile/rewrite/editor.h"
 
+#include "flowgraph/compile/rewrite/blame.h"
 #include "flowgraph/compile/rewrite/draft.h"
 #include "flowgraph/compile/rewrite/finish.h"
 #include "flowgraph/instrseq/checks.h"
@@ -13,29 +14,25 @@ namespace {
 
 using internal::Cat;
 using internal::Draft;
+using internal::DraftEdit;
 using Role = internal::DraftNode::Role;
 
 absl::Status ErrorAt(const Draft& draft, Position position, std::string_view cause) {
   return NodeError(draft, static_cast<int32_t>(position), cause);
 }
 
+bool IsErased(Role role) { return role == Role::kErased || role == Role::kErasedWithBranch; }
+
 // An erased instruction still marks a place, but has no edges and cannot be erased again.
 absl::Status CheckPosition(const Draft& draft, Position position, bool may_be_erased) {
   const Role role = position < draft.nodes.size() ? draft.nodes[position].role : Role::kMarker;
-  if (role == Role::kInstruction || (role == Role::kErased && may_be_erased)) {
-    return absl::OkStatus();
-  }
-  if (role == Role::kErased) return ErrorAt(draft, position, "it has been erased");
+  if (role == Role::kInstruction || (IsErased(role) && may_be_erased)) return absl::OkStatus();
+  if (IsErased(role)) return ErrorAt(draft, position, "it has been erased");
   return internal::UnitError(draft.unit, Cat("it has no instruction ", position));
 }
 
-absl::Status CheckCode(Draft& draft, const Snippet& code) {
-  const absl::Status status = CheckSnippet(draft, code);
-  return status.ok() ? status : internal::At(internal::DescribeUnit(draft.unit), status);
-}
-
 absl::Status CheckClosedCode(Draft& draft, const Snippet& code) {
-  FLOWGRAPH_RETURN_IF_ERROR(CheckCode(draft, code));
+  FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(draft, code));
   if (code.items().empty() || FallsThrough(code.items().back().opcode.value_or(Opcode::kNop))) {
     return internal::UnitError(draft.unit, "the new code must end in a jump, a return or a raise");
   }
@@ -48,8 +45,9 @@ absl::Status AddRegion(Draft& draft, int32_t first, int32_t last, const Snippet&
   if (options.depth.value_or(0) < 0) {
     return internal::UnitError(draft.unit, "a handler's depth cannot be negative");
   }
-  const int32_t around = internal::kAroundFirstRegion - static_cast<int32_t>(draft.regions.size());
-  const int32_t code = draft.Append(handler, around);
+  draft.NameEdit(first >= 0 ? DraftEdit::kProtect : DraftEdit::kProtectBody, first);
+  const int32_t code = draft.Append(handler, internal::AroundRegion(draft.regions.size()),
+                                    first >= 0 ? draft.nodes[first].location : kNoLocation);
   draft.regions.push_back({first, last, code, options});
   return absl::OkStatus();
 }
@@ -60,12 +58,23 @@ absl::Status AddVariable(Draft& draft, internal::Variable wanted) {
     draft.tables.AddVariable(std::move(wanted));
   } else if (const internal::Variable& old = draft.tables.variables()[found];
              wanted.is_cell && !old.HoldsCell()) {
+    const auto clears_it = [found](const internal::DraftNode& node) {
+      return node.opcode == Opcode::kLoadFastAndClear && node.arg == found &&
+             node.role == Role::kInstruction;
+    };
+    if (const auto clear = std::ranges::find_if(draft.nodes, clears_it);
+        clear != draft.nodes.end()) {
+      return ErrorAt(draft, clear - draft.nodes.begin(),
+                     Cat(internal::Quote(old.name, draft.unit.python),
+                         " belongs to a comprehension, and cannot become a cell"));
+    }
     draft.tables.MakeCell(found);
     draft.only_has_probes = false;
   } else if (wanted.is_local ? !old.is_local : wanted.is_free != old.is_free) {
     return internal::UnitError(draft.unit, Cat(internal::Quote(old.name, draft.unit.python),
                                                " is already another kind of variable"));
   }
+  if (found >= 0) draft.tables.Keep(found);
   draft.is_edited |= draft.tables.variables_changed();
   return absl::OkStatus();
 }
@@ -104,7 +113,8 @@ absl::StatusOr<Editor> Editor::Open(CodeUnit& unit) {
   FLOWGRAPH_RETURN_IF_ERROR(internal::CheckOperands(unit));
   if (!unit.lowered) return internal::UnitError(unit, "it is not lowered: optimise it first");
   for (size_t i = 0; i < unit.sequence.size(); ++i) {
-    if (internal::Is(unit.sequence[i].opcode, internal::kRemovedByLowering)) {
+    if (internal::Is(unit.sequence[i].opcode, internal::kRemovedByLowering) &&
+        internal::VersionOf(unit.python).ops[unit.sequence[i].opcode].IsPseudo()) {
       return internal::InstructionError(unit, i, "a lowered unit cannot hold this pseudo-op");
     }
   }
@@ -128,8 +138,8 @@ std::vector<Position> Editor::Positions() const {
 std::optional<EditedInstruction> Editor::At(Position position) const {
   if (position >= draft_->nodes.size()) return std::nullopt;
   const internal::DraftNode& node = draft_->nodes[position];
-  if (node.role != Role::kInstruction && node.role != Role::kErased) return std::nullopt;
-  return EditedInstruction{node.opcode, node.arg, node.location, node.role == Role::kErased};
+  if (node.role != Role::kInstruction && !IsErased(node.role)) return std::nullopt;
+  return EditedInstruction{node.opcode, node.arg, node.location, IsErased(node.role)};
 }
 
 std::optional<Position> Editor::PositionOf(Label label) const {
@@ -158,6 +168,12 @@ const std::string* Editor::VariableAt(size_t slot) const {
 
 Label Editor::NewLabel() { return {draft_->NewLabel(-1)}; }
 
+Label Editor::NewNamedLabel(std::string name) {
+  const Label label = NewLabel();
+  if (!name.empty()) draft_->label_names[label.id] = std::move(name);
+  return label;
+}
+
 absl::StatusOr<Label> Editor::LabelAt(Position position) {
   FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/true));
   return Label{draft_->NewLabel(static_cast<int32_t>(position))};
@@ -177,27 +193,30 @@ absl::Status Editor::AddFreeVariable(std::string_view name) {
 
 absl::Status Editor::InsertBefore(Position position, const Snippet& code, Jumps jumps) {
   FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/true));
-  FLOWGRAPH_RETURN_IF_ERROR(CheckCode(*draft_, code));
+  FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(*draft_, code));
+  draft_->NameEdit(DraftEdit::kBefore, static_cast<int32_t>(position));
   draft_->InsertBefore(static_cast<int32_t>(position), code, jumps);
   return absl::OkStatus();
 }
 
 absl::Status Editor::InsertAfter(Position position, const Snippet& code) {
   FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/true));
-  FLOWGRAPH_RETURN_IF_ERROR(CheckCode(*draft_, code));
+  FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(*draft_, code));
+  draft_->NameEdit(DraftEdit::kAfter, static_cast<int32_t>(position));
   draft_->InsertAfter(static_cast<int32_t>(position), code);
   return absl::OkStatus();
 }
 
 absl::Status Editor::InsertAtEntry(const Snippet& code) {
-  FLOWGRAPH_RETURN_IF_ERROR(CheckCode(*draft_, code));
+  FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(*draft_, code));
+  draft_->NameEdit(DraftEdit::kAtEntry);
   draft_->InsertAfter(draft_->entry, code);
   return absl::OkStatus();
 }
 
 absl::Status Editor::InsertOnEdge(Position position, EdgeKind edge, const Snippet& code) {
   FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/false));
-  FLOWGRAPH_RETURN_IF_ERROR(CheckCode(*draft_, code));
+  FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(*draft_, code));
   const auto id = static_cast<int32_t>(position);
   const internal::DraftNode& node = draft_->nodes[id];
   if (!HasEdge(node, edge)) {
@@ -205,6 +224,7 @@ absl::Status Editor::InsertOnEdge(Position position, EdgeKind edge, const Snippe
                    edge > EdgeKind::kRaise ? "there is no such kind of edge"
                                            : Cat("it has no ", EdgeKindName(edge), " edge"));
   }
+  draft_->NameEdit(DraftEdit::kOnEdge, id);
   if (edge == EdgeKind::kFallThrough || edge == EdgeKind::kBranchNotTaken) {
     draft_->InsertAfter(id, code);
   } else if (edge == EdgeKind::kException) {
@@ -215,38 +235,48 @@ absl::Status Editor::InsertOnEdge(Position position, EdgeKind edge, const Snippe
   } else if (draft_->label_nodes[node.arg] >= 0) {
     draft_->InsertOnJump(id, code);
   } else {
-    return ErrorAt(*draft_, position, "its label is not bound yet");
+    return ErrorAt(*draft_, position, Cat(DescribeLabel(*draft_, node.arg), " is not bound yet"));
   }
   return absl::OkStatus();
 }
 
 absl::Status Editor::Append(const Snippet& code) {
   FLOWGRAPH_RETURN_IF_ERROR(CheckClosedCode(*draft_, code));
-  draft_->Append(code, internal::kNoHandler);
+  draft_->NameEdit(DraftEdit::kAppend);
+  draft_->Append(code, draft_->generator_handler, kNoLocation);
   return absl::OkStatus();
 }
 
 absl::Status Editor::Replace(Position position, const Snippet& code) {
-  FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/false));
-  FLOWGRAPH_RETURN_IF_ERROR(CheckCode(*draft_, code));
-  draft_->Replace(static_cast<int32_t>(position), code);
+  // A loop over the instructions comes to it even so.
+  const bool went_with_branch =
+      At(position) && draft_->nodes[position].role == Role::kErasedWithBranch;
+  FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/went_with_branch));
+  FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(*draft_, code));
+  const auto node = static_cast<int32_t>(position);
+  if (IsSameAs(*draft_, node, code)) {
+    draft_->added = {position};
+    return absl::OkStatus();
+  }
+  draft_->NameEdit(DraftEdit::kReplace, node);
+  draft_->Replace(node, code);
   return absl::OkStatus();
 }
 
 absl::StatusOr<Position> Editor::Split(Position position) {
   FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/false));
   const internal::DraftNode pair = draft_->nodes[position];
-  if (internal::VersionOf(unit_->python).ops[pair.opcode].operand !=
-      internal::Operand::kLocalPair) {
+  if (!internal::IsSuperinstruction(pair.opcode)) {
     return ErrorAt(*draft_, position, "it is no superinstruction");
   }
   const auto first = static_cast<int32_t>(position);
-  const auto [first_opcode, second_opcode] = internal::HalvesOf(pair.opcode);
+  const auto halves = internal::HalvesOf(pair.opcode, pair.arg);
   const int32_t second =
       draft_->Splice({first, pair.handler, pair.location},
-                     Snippet().Add(second_opcode, internal::SecondLocal(pair.arg)));
-  draft_->nodes[first].opcode = first_opcode;
-  draft_->nodes[first].arg = internal::FirstLocal(pair.arg);
+                     Snippet().At(pair.location).Add(halves[1].opcode, halves[1].local));
+  draft_->edits.pop_back();  // it changes nothing that could be blamed
+  draft_->nodes[first].opcode = halves[0].opcode;
+  draft_->nodes[first].arg = halves[0].local;
   // What was put after the pair stays after both.
   if (pair.tail != first) {
     draft_->nodes[second].tail = std::exchange(draft_->nodes[first].tail, first);
@@ -258,9 +288,10 @@ absl::Status Editor::Protect(Position first, Position last, const Snippet& handl
                              const ProtectOptions& options) {
   FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, first, /*may_be_erased=*/true));
   FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, last, /*may_be_erased=*/true));
-  if (last < first && first < unit_->sequence.size()) {
-    return ErrorAt(*draft_, first, "the range ends before it");
-  }
+  auto node = static_cast<int32_t>(first);
+  while (node != static_cast<int32_t>(last) && node != draft_->end())
+    node = draft_->nodes[node].next;
+  if (node == draft_->end()) return ErrorAt(*draft_, first, "the range ends before it");
   return AddRegion(*draft_, static_cast<int32_t>(first), static_cast<int32_t>(last), handler,
                    options);
 }

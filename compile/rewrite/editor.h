@@ -20,7 +20,8 @@ namespace flowgraph {
 
 namespace internal {
 struct Draft;
-}
+struct EditorAccess;
+}  // namespace internal
 
 // Names one instruction for as long as an editor lives. Those of the unit go by their index; new
 // ones get higher numbers.
@@ -76,6 +77,8 @@ class Editor {
 
   // For a snippet to bind.
   Label NewLabel();
+  // The same, with a name for errors.
+  Label NewNamedLabel(std::string name);
   // A jump to it runs what is put in front of the instruction with Jumps::kRunIt.
   absl::StatusOr<Label> LabelAt(Position position);
   absl::Status AddLocal(std::string_view name);
@@ -95,8 +98,9 @@ class Editor {
   // instruction's handler is entered, with the exception on top of the stack. For kReturn the
   // result is there: a RETURN_CONST becomes a RETURN_VALUE, behind a new LOAD_CONST.
   absl::Status InsertOnEdge(Position position, EdgeKind edge, const Snippet& code);
-  // Behind all other code and under no handler, for jumps to reach. It must not run off its end.
+  // Behind all other code and under no `try`, for jumps to reach. It must not run off its end.
   absl::Status Append(const Snippet& code);
+  // To replace an instruction by itself changes nothing.
   absl::Status Replace(Position position, const Snippet& code);
   absl::Status Erase(Position position) { return Replace(position, Snippet()); }
   // Makes two instructions of a superinstruction. The first keeps the position; this is the second.
@@ -106,7 +110,8 @@ class Editor {
   // end. Handlers within the range come first, and what they raise comes to the new one.
   absl::Status Protect(Position first, Position last, const Snippet& handler,
                        const ProtectOptions& options = {});
-  // The same for all that follows the code at the entry.
+  // The same for all that follows the code at the entry. As with a `try` there, a StopIteration
+  // that then leaves a generator still becomes a RuntimeError.
   absl::Status ProtectBody(const Snippet& handler, const ProtectOptions& options = {});
 
   // The positions that the instructions of the last successful edit got, in their order.
@@ -121,6 +126,8 @@ class Editor {
   absl::Status Finish();
 
  private:
+  friend struct internal::EditorAccess;
+
   Editor(CodeUnit& unit, std::unique_ptr<internal::Draft> draft);
 
   CodeUnit* unit_;

@@ -1,7 +1,6 @@
 #include "flowgraph/compile/rewrite/finish.h"
 
 #include "flowgraph/compile/bytecode/slot_kinds.h"
-#include "flowgraph/compile/verify/accesses.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/sequence_access.h"
 #include "flowgraph/instrseq/strings.h"
@@ -12,28 +11,58 @@
 namespace flowgraph::internal {
 namespace {
 
-// close() skips the handlers of a yield whose RESUME has the flag.
+// An entry that only erased instructions have used is not kept.
+EditedTables::Uses FindUses(const Draft& draft) {
+  if (!draft.has_erased) return {};
+  const EditedTables& tables = draft.tables;
+  EditedTables::Uses uses = {std::vector(tables.constant_count(), true),
+                             std::vector(tables.name_count(), true),
+                             std::vector(tables.variables().size(), true)};
+  for (const bool is_live : {false, true}) {
+    for (const DraftNode& node : draft.nodes) {
+      if (node.role != (is_live ? DraftNode::Role::kInstruction : DraftNode::Role::kErased))
+        continue;
+      const OpInfo& info = VersionOf(draft.unit.python).ops[node.opcode];
+      // The first constant may be the docstring.
+      if (info.operand == Operand::kConst)
+        uses.constants[node.arg] = is_live || (node.arg == 0 && !draft.unit.consts.empty());
+      if (info.operand == Operand::kName) uses.names[node.arg >> info.shift] = is_live;
+      if (Is(node.opcode, kTouchesLocal | kIndexesCells) && !IsSuperinstruction(node.opcode))
+        uses.variables[node.arg] = is_live;
+    }
+  }
+  return uses;
+}
+
 void CorrectResumeFlags(const Draft& draft, FlatCode& flat) {
   for (size_t i = 1; i < flat.code.size(); ++i) {
     const int32_t handler = flat.code[i - 1].handler_id;
-    if (flat.code[i].opcode == Opcode::kResume && flat.code[i - 1].opcode == Opcode::kYieldValue &&
-        handler >= 0 &&
-        !CloseMaySkipHandler(std::span(flat.code).subspan(flat.handlers[handler].target))) {
-      flat.code[i].arg &= ~VersionOf(draft.unit.python).resume_outermost_flag;
-    }
+    if (handler < 0 || flat.code[i].opcode != Opcode::kResume) continue;
+    KeepCloseFromSkipping(VersionOf(draft.unit.python), flat.code[i - 1], flat.code[i],
+                          std::span(flat.code).subspan(flat.handlers[handler].target));
   }
 }
 
-// Whether an edit has left an instruction in need of a NOP that has its handler.
-bool NeedsShield(const FlatCode& flat, size_t index) {
-  const FlatCode::Instruction& call = flat.code[index];
-  if (!UsesPreviousHandler(call.opcode, call.arg) || index == 0) return false;
-  const FlatCode::Instruction& previous = flat.code[index - 1];
-  return std::max(call.handler_id, kNoHandler) != std::max(previous.handler_id, kNoHandler) &&
-         (call.is_changed || previous.is_changed || call.node != previous.node + 1);
+void ReachCarriedValues(const Draft& draft, FlatCode& flat) {
+  for (FlatCode::Instruction& instruction : flat.code) {
+    const int32_t slot = draft.nodes[instruction.node].carried;
+    if (slot >= 0) instruction.arg = std::max(instruction.depth - slot, 1);
+  }
 }
 
-void WriteSequence(const Draft& draft, const FlatCode& flat, Sequence& sequence) {
+// Whether an edit has put an instruction behind one of another handler, which the interpreter would
+// take for its own. A NOP with the right handler then goes between them.
+bool NeedsNopInFront(const Draft& draft, const FlatCode& flat, size_t index) {
+  const FlatCode::Instruction& call = flat.code[index];
+  if (index == 0 || !UsesPreviousHandler(draft.unit.python, call.opcode, call.arg)) return false;
+  const FlatCode::Instruction& previous = flat.code[index - 1];
+  return call.is_changed || previous.is_changed || call.node != previous.node + 1;
+}
+
+// Returns the index in `flat` of each instruction.
+std::vector<int32_t> WriteSequence(const Draft& draft, const FlatCode& flat, Sequence& sequence) {
+  std::vector<int32_t> sources;
+  sources.reserve(flat.code.size() + 8);
   std::vector<Label> labels(flat.code.size() + 1);
   const auto label_at = [&](int32_t index) {
     if (labels[index] == Label{}) labels[index] = sequence.NewLabel();
@@ -43,9 +72,7 @@ void WriteSequence(const Draft& draft, const FlatCode& flat, Sequence& sequence)
     SequenceAccess::Handlers(sequence).push_back(
         {label_at(handler.target), handler.depth, handler.lasti});
   }
-  for (const FlatCode::Instruction& instruction : flat.code) {
-    if (Is(instruction.opcode, kJumps)) label_at(instruction.arg);
-  }
+  for (const int32_t jump : flat.jumps) label_at(flat.code[jump].arg);
   sequence.Reserve(flat.code.size());
   int32_t& handler = SequenceAccess::CurrentHandler(sequence);
   Location location;
@@ -55,13 +82,16 @@ void WriteSequence(const Draft& draft, const FlatCode& flat, Sequence& sequence)
     if (node.role != DraftNode::Role::kBridge) location = node.location;
     return location;
   };
-  // In runs of one handler, as only the first of a run can need a shield.
+  // In runs of one handler, as only the first of a run can need a NOP.
   for (size_t first = 0, end = 0; first < flat.code.size(); first = end) {
     handler = std::max(flat.code[first].handler_id, kNoHandler);
     while (end < flat.code.size() && std::max(flat.code[end].handler_id, kNoHandler) == handler) {
       ++end;
     }
-    if (NeedsShield(flat, first)) sequence.Add(Opcode::kNop, 0, place_of(first));
+    if (NeedsNopInFront(draft, flat, first)) {
+      sequence.Add(Opcode::kNop, 0, place_of(first));
+      sources.push_back(static_cast<int32_t>(first));
+    }
     sequence.AddEach(end - first, [&](size_t i) {
       const FlatCode::Instruction& instruction = flat.code[first + i];
       return NewInstruction{
@@ -70,6 +100,7 @@ void WriteSequence(const Draft& draft, const FlatCode& flat, Sequence& sequence)
           place_of(first + i)};
     });
     for (size_t i = first; i < end; ++i) {
+      sources.push_back(static_cast<int32_t>(i));
       if (labels[i] != Label{}) sequence.BindAt(labels[i], sequence.size() - (end - i));
     }
   }
@@ -77,8 +108,10 @@ void WriteSequence(const Draft& draft, const FlatCode& flat, Sequence& sequence)
   if (labels.back() != Label{}) {
     sequence.Bind(labels.back());
     sequence.Add(Opcode::kNop, 0, location);
+    sources.push_back(sources.back());
   }
   handler = kNoHandler;
+  return sources;
 }
 
 bool TakesCellsOut(const Draft& draft) {
@@ -90,80 +123,44 @@ bool TakesCellsOut(const Draft& draft) {
                              });
 }
 
-// Takes back the borrows that edits have made unsafe, and checks loads that may now be unbound.
-// Where a handler could not cope with an exception in new code, that leaves the unit instead.
-// Returns whether to look again: a check can raise, and so shows its handler more states.
-absl::StatusOr<bool> MendLoadsOnce(CodeUnit& unit) {
-  using enum Opcode;
-  absl::StatusOr<AccessFaults> faults = FindAccessFaults(unit);
-  if (!faults.ok()) return faults.status();
-  Sequence& sequence = unit.sequence;
-  for (const int32_t index : faults->unsafe_borrows) {
-    const bool is_pair =
-        VersionOf(unit.python).ops[sequence[index].opcode].operand == Operand::kLocalPair;
-    sequence.Replace(index, is_pair ? kLoadFastLoadFast : kLoadFast, sequence[index].arg);
-  }
-  for (const int32_t index : faults->cell_losing_raises) {
-    sequence.SetHandler(index, std::nullopt);
-    if (UsesPreviousHandler(sequence[index].opcode, sequence[index].arg)) {
-      sequence.SetHandler(index - 1, std::nullopt);
-    }
-  }
-  std::vector<int32_t> pairs;
-  bool has_new_check = false;
-  for (const int32_t index : faults->unbound_loads) {
-    if (VersionOf(unit.python).ops[sequence[index].opcode].operand == Operand::kLocalPair) {
-      pairs.push_back(index);
-    } else if (sequence[index].arg < std::ssize(unit.varnames)) {
-      sequence.Replace(index, kLoadFastCheck, sequence[index].arg);
-      has_new_check |= sequence.handler(index).has_value();
-    }
-  }
-  if (pairs.empty()) return has_new_check;
-  absl::StatusOr<Editor> editor = Editor::Open(unit);
-  if (!editor.ok()) return editor.status();
-  for (const int32_t index : pairs) FLOWGRAPH_RETURN_IF_ERROR(editor->Split(index).status());
-  FLOWGRAPH_RETURN_IF_ERROR(editor->Finish());
-  return false;
-}
-
-absl::Status MendLoads(CodeUnit& unit) {
-  constexpr int kMaxRounds = 256;
-  for (int round = 0; round < kMaxRounds; ++round) {
-    const absl::StatusOr<bool> again = MendLoadsOnce(unit);
-    if (!again.ok() || !*again) return again.status();
-  }
-  return OverLimit(DescribeUnit(unit), ": its loads need checks through more than ", kMaxRounds,
-                   " handlers in a row");
+int32_t IndexOfNone(CodeUnit& unit) {
+  const auto found = std::ranges::find(unit.consts, Constant::None());
+  const auto index = static_cast<int32_t>(found - unit.consts.begin());
+  if (found == unit.consts.end()) unit.consts.emplace_back();
+  return index;
 }
 
 }  // namespace
 
-absl::Status NodeError(const Draft& draft, int32_t node, std::string_view cause) {
-  const int32_t line = draft.nodes[node].location.line;
-  return Invalid(DescribeUnit(draft.unit),
-                 node < draft.end() ? Cat(", instruction ", node) : ", a new instruction", " (",
-                 OpcodeName(draft.nodes[node].opcode), line >= 0 ? Cat(", line ", line) : "",
-                 "): ", cause);
-}
-
-absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft) {
+absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft, std::vector<int32_t>* nodes) {
   CodeUnit result;
   CopySharedFields(draft.unit, result);
   result.hidden = draft.unit.hidden;
   result.lowered = true;
-  absl::StatusOr<FlatCode> flat = LayOut(draft, draft.tables.WriteTo(result));
+  const EditedTables::Indices indices = draft.tables.WriteTo(result, FindUses(draft));
+  absl::StatusOr<FlatCode> flat =
+      LayOut(draft, indices, draft.carried_count > 0 ? IndexOfNone(result) : -1);
   if (!flat.ok()) return flat.status();
   if (flat->code.empty()) return UnitError(result, "it has no instructions");
   FLOWGRAPH_RETURN_IF_ERROR(SettleDepthsAndHandlers(draft, *flat));
   if (draft.is_edited && result.IsGenerator()) CorrectResumeFlags(draft, *flat);
-  WriteSequence(draft, *flat, result.sequence);
+  if (draft.carried_count > 0) ReachCarriedValues(draft, *flat);
+  std::vector<int32_t> sources = WriteSequence(draft, *flat, result.sequence);
   // CPython counts code that it later drops, so its size can be larger than need be.
   result.stack_depth =
       std::max(flat->max_depth, draft.is_edited ? 0 : draft.unit.stack_depth.value_or(0));
   FLOWGRAPH_RETURN_IF_ERROR(draft.only_has_probes ? CheckHeader(result) : CheckOperands(result));
   if (!draft.only_has_probes || (draft.is_edited && TakesCellsOut(draft))) {
-    FLOWGRAPH_RETURN_IF_ERROR(MendLoads(result));
+    const absl::StatusOr<bool> has_changed = MendLoads(result, sources, *flat);
+    if (!has_changed.ok()) return has_changed.status();
+    if (*has_changed) {
+      result.sequence.Clear();
+      sources = WriteSequence(draft, *flat, result.sequence);
+    }
+  }
+  if (nodes != nullptr) {
+    for (int32_t& index : sources) index = flat->code[index].node;
+    *nodes = std::move(sources);
   }
   return result;
 }

@@ -10,32 +10,37 @@
 
 namespace flowgraph::internal {
 
-absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft);
+// `nodes`, unless null, gets the node that each instruction of the result comes from.
+absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft, std::vector<int32_t>* nodes = nullptr);
 
 // The code in its final order. Jumps and handlers name indices.
 struct FlatCode {
   struct Instruction {
     Opcode opcode;
+    bool is_changed;  // it is new, or has a new handler
     int32_t arg;
     int32_t handler_id;
     int32_t node;
     int32_t depth = -1;  // before it; -1 if control never gets here
-    bool is_changed;     // it is new, or has a new handler
   };
 
   std::vector<Instruction> code;
+  std::vector<int32_t> jumps;  // their indices
   std::vector<DraftHandler> handlers;
   std::vector<int32_t> index_of;  // by node: of the first instruction from there on
   int32_t max_depth = 0;
 };
 
-// `slots` has the final slot of each variable.
-absl::StatusOr<FlatCode> LayOut(const Draft& draft, std::span<const int32_t> slots);
+// `none` is the index of a constant None, if the draft carries values.
+absl::StatusOr<FlatCode> LayOut(const Draft& draft, const EditedTables::Indices& indices,
+                                int32_t none);
 
 // Sets all depths, and adds the handlers of the draft's regions.
 absl::Status SettleDepthsAndHandlers(const Draft& draft, FlatCode& flat);
 
-// Names a node by its position, which is what the caller knows.
-absl::Status NodeError(const Draft& draft, int32_t node, std::string_view cause);
+// `unit` has been written from `flat`, and `sources` has the index in that of each of its
+// instructions. Returns whether `flat` has changed.
+absl::StatusOr<bool> MendLoads(const CodeUnit& unit, std::span<const int32_t> sources,
+                               FlatCode& flat);
 
 }  // namespace flowgraph::internal

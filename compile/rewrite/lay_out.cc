@@ -1,8 +1,9 @@
-// Walks the ring of nodes once, and gives variables their final slots on the way.
+// Walks the ring of nodes once, and gives constants, names and variables their final indices on the
+// way.
 #include <algorithm>
 
+#include "flowgraph/compile/rewrite/blame.h"
 #include "flowgraph/compile/rewrite/finish.h"
-#include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/layout_rules.h"
 #include "flowgraph/opmeta/traits.h"
@@ -13,46 +14,69 @@ namespace {
 
 class Flattener {
  public:
-  Flattener(const Draft& draft, std::span<const int32_t> slots)
+  Flattener(const Draft& draft, const EditedTables::Indices& indices, int32_t none)
       : draft_(draft),
         variables_(draft.tables.variables()),
-        ops_(VersionOf(draft.unit.python).ops),
-        slots_(slots) {}
+        version_(VersionOf(draft.unit.python)),
+        indices_(indices),
+        none_(none) {}
 
   absl::StatusOr<FlatCode> Run() {
     flat_.code.reserve(draft_.nodes.size());
     flat_.index_of.assign(draft_.nodes.size(), -1);
+    node_ = draft_.end();
     if (draft_.tables.variables_changed()) SetUpNewVariables();
-    for (node_ = draft_.nodes[draft_.end()].next; node_ != draft_.end() && error_.ok();
-         node_ = draft_.nodes[node_].next) {
-      flat_.index_of[node_] = static_cast<int32_t>(flat_.code.size());
-      Visit(draft_.nodes[node_]);
-    }
+    // Where the frontend makes the prefix, it may leave values on the stack, and ours go under
+    // those.
+    const int32_t start_of_body = version_.lowering_adds_generator_prefix
+                                      ? draft_.nodes[draft_.entry].group_end
+                                      : draft_.end();
+    do {
+      if (node_ != draft_.end()) {
+        flat_.index_of[node_] = Size();
+        Visit(draft_.nodes[node_]);
+      }
+      if (node_ == start_of_body) {
+        for (int32_t i = 0; i < draft_.carried_count; ++i)
+          EmitUnprotected(Opcode::kLoadConst, none_);
+      }
+      node_ = draft_.nodes[node_].next;
+    } while (node_ != draft_.end() && error_.ok());
     if (!error_.ok()) return error_;
-    flat_.index_of[draft_.end()] = static_cast<int32_t>(flat_.code.size());
+    flat_.index_of[draft_.end()] = Size();
     ResolveTargets();
     return std::move(flat_);
   }
 
  private:
-  void Emit(Opcode opcode, int32_t arg) {
-    flat_.code.push_back(
-        {opcode, arg, draft_.nodes[node_].handler, node_, -1, node_ >= draft_.end()});
-    falls_in_ = !Is(opcode, kStops);
+  int32_t Size() const { return static_cast<int32_t>(flat_.code.size()); }
+  bool Follows(Opcode opcode) const {
+    return !flat_.code.empty() && flat_.code.back().opcode == opcode;
   }
 
-  int32_t FreeVariableCount() const {
-    return static_cast<int32_t>(std::ranges::count_if(variables_, &Variable::is_free));
+  void Emit(Opcode opcode, int32_t arg) {
+    flat_.code.push_back({opcode, node_ >= draft_.end(), arg, draft_.nodes[node_].handler, node_});
+    falls_in_ = !Is(opcode, kStops);
+  }
+  void EmitUnprotected(Opcode opcode, int32_t arg) {
+    Emit(opcode, arg);
+    flat_.code.back().handler_id = kNeverProtected;
+    flat_.code.back().is_changed = true;
+  }
+  // Until ResolveTargets(), a jump names a node, or else an index as its complement.
+  void EmitJumpTo(Opcode opcode, int32_t target) {
+    flat_.jumps.push_back(Size());
+    Emit(opcode, target);
   }
 
   void SetUpNewVariables() {
-    node_ = draft_.end();
-    free_variable_count_ = FreeVariableCount();
-    if (draft_.unit.freevars.empty() && free_variable_count_ > 0) {
+    free_variable_count_ =
+        static_cast<int32_t>(std::ranges::count_if(variables_, &Variable::is_free));
+    if (draft_.unit.freevars.empty() && free_variable_count_ > 0)
       Emit(Opcode::kCopyFreeVars, free_variable_count_);
-    }
     for (size_t i = 0; i < variables_.size(); ++i) {
-      if (variables_[i].is_new_cell) Emit(Opcode::kMakeCell, slots_[i]);
+      if (variables_[i].is_new_cell && indices_.slots[i] >= 0)
+        Emit(Opcode::kMakeCell, indices_.slots[i]);
     }
   }
 
@@ -62,6 +86,7 @@ class Flattener {
         falls_in_ = true;  // a jump may lead here
         return;
       case DraftNode::Role::kErased:
+      case DraftNode::Role::kErasedWithBranch:
         return;
       case DraftNode::Role::kBridge:
         if (falls_in_) EmitJump(node);
@@ -69,62 +94,108 @@ class Flattener {
       case DraftNode::Role::kInstruction:
         break;
     }
-    if (std::exchange(has_marker_, false) && node.opcode == Opcode::kNotTaken) return;
+    if (std::exchange(has_not_taken_, false) && node.opcode == Opcode::kNotTaken) return;
     if (Is(node.opcode, kJumps)) return EmitJump(node);
-    if (!Is(node.opcode, kTouchesLocal | kIndexesCells)) {
-      return Emit(node.opcode, node.opcode == Opcode::kCopyFreeVars && free_variable_count_ > 0
-                                   ? free_variable_count_
-                                   : node.arg);
-    }
-    if (ops_[node.opcode].operand != Operand::kLocalPair) return EmitAccess(node.opcode, node.arg);
+    if (!Is(node.opcode, kTouchesLocal | kIndexesCells))
+      return EmitOther(node.opcode, FinalArgument(node));
+    if (!IsSuperinstruction(node.opcode)) return EmitAccess(node.opcode, node.arg);
     if (!variables_[FirstLocal(node.arg)].WasPlainLocal() &&
         !variables_[SecondLocal(node.arg)].WasPlainLocal()) {
       return Emit(node.opcode, node.arg);
     }
-    EmitAccess(HalvesOf(node.opcode).first, FirstLocal(node.arg));
-    EmitAccess(HalvesOf(node.opcode).second, SecondLocal(node.arg));
+    for (const auto& [opcode, local] : HalvesOf(node.opcode, node.arg)) EmitAccess(opcode, local);
+  }
+
+  int32_t FinalArgument(const DraftNode& node) const {
+    if (node.opcode == Opcode::kCopyFreeVars && free_variable_count_ > 0)
+      return free_variable_count_;
+    if (!draft_.has_erased) return node.arg;
+    const OpInfo& info = version_.ops[node.opcode];
+    if (info.operand == Operand::kConst) return indices_.constants[node.arg];
+    if (info.operand != Operand::kName) return node.arg;
+    return indices_.names[node.arg >> info.shift] << info.shift |
+           (node.arg & ((1 << info.shift) - 1));
+  }
+
+  void EmitOther(Opcode opcode, int32_t arg) {
+    using enum Opcode;
+    if (opcode == kCall && node_ >= draft_.end() && version_.Has(kPrecall) && !Follows(kPrecall))
+      Emit(kPrecall, arg);
+    if (IsReturn(opcode) && draft_.carried_count > 0) {
+      if (opcode == kReturnValue) EmitUnprotected(kSwap, draft_.carried_count + 1);
+      for (int32_t i = 0; i < draft_.carried_count; ++i) EmitUnprotected(kPopTop, 0);
+      return EmitUnprotected(opcode, arg);
+    }
+    if (!version_.throw_finishes_send || last_send_ < 0) return Emit(opcode, arg);
+    if (opcode == kYieldValue && !Follows(kSend)) EmitSendForThrow();
+    Emit(opcode, arg);
+    if (opcode == kResume) BringEndOfSendNear();
+  }
+
+  // See Version::throw_finishes_send. With new code in the loop, a second SEND, which never runs,
+  // stands where throw() looks. Its target is near, and leads on to that of the first:
+  //
+  //   SEND done; <code>; JUMP y; SEND near; y: YIELD_VALUE; RESUME; JUMP on; near: JUMP done; on:
+  //   <code>
+  void EmitSendForThrow() {
+    const int32_t target = flat_.code[last_send_].arg;
+    EmitJumpTo(Opcode::kJumpNoInterrupt, ~(Size() + 2));
+    last_send_ = Size();
+    EmitJumpTo(Opcode::kSend, target);
+    has_second_send_ = true;
+  }
+
+  void BringEndOfSendNear() {
+    const int32_t send = std::exchange(last_send_, -1);
+    const int32_t target = flat_.code[send].arg;
+    const bool is_as_compiled = draft_.nodes[node_].next == node_ + 1 && node_ + 1 < draft_.end() &&
+                                draft_.nodes[node_ + 1].next == target;
+    if (!std::exchange(has_second_send_, false) && (is_as_compiled || !draft_.is_edited)) return;
+    EmitJumpTo(Opcode::kJumpNoInterrupt, ~(Size() + 2));
+    flat_.code[send].arg = ~Size();
+    EmitJumpTo(Opcode::kJumpNoInterrupt, target);
+    falls_in_ = true;
   }
 
   void EmitAccess(Opcode opcode, int32_t variable) {
     using enum Opcode;
     if (variables_[variable].WasPlainLocal() && Is(opcode, kTouchesLocal)) {
-      if (opcode == kLoadFastAndClear) {
-        error_ = NodeError(draft_, node_,
-                           Cat(Quote(variables_[variable].name, draft_.unit.python),
-                               " belongs to a comprehension, and cannot become a cell"));
-      }
       opcode = opcode == kStoreFast    ? kStoreDeref
                : opcode == kDeleteFast ? kDeleteDeref
                                        : kLoadDeref;
     }
-    Emit(opcode == kLoadClosure ? kLoadFast : opcode, slots_[variable]);
+    Emit(opcode == kLoadClosure && version_.ops[opcode].IsPseudo() ? kLoadFast : opcode,
+         indices_.slots[variable]);
   }
 
-  // Until ResolveTargets(), a jump names a node.
   void EmitJump(const DraftNode& jump) {
     const int32_t label = draft_.label_nodes[jump.arg];
     if (label < 0) {
-      error_ = NodeError(draft_, node_, Cat("label ", jump.arg, " is not bound"));
+      error_ = BlamedError(draft_, node_, Cat(DescribeLabel(draft_, jump.arg), " is not bound"));
       return;
     }
     const int32_t target = draft_.EntryOf(label);
-    if (!IsBranch(jump.opcode) || flat_.index_of[target] < 0) return Emit(jump.opcode, target);
-    Emit(OppositeBranch(jump.opcode), jump.next);
-    if (VersionOf(draft_.unit.python).Has(Opcode::kNotTaken)) Emit(Opcode::kNotTaken, 0);
-    Emit(Opcode::kJump, target);
-    has_marker_ = falls_in_ = true;
+    if (jump.opcode == Opcode::kSend) last_send_ = Size();
+    if (!Is(jump.opcode, kBranches) || flat_.index_of[target] < 0 ||
+        version_.Has(Opcode::kPopJumpBackwardIfTrue)) {
+      return EmitJumpTo(jump.opcode, target);
+    }
+    // A branch cannot go backward, so it skips a jump that does.
+    EmitJumpTo(OppositeBranch(jump.opcode), jump.next);
+    if (version_.Has(Opcode::kNotTaken)) Emit(Opcode::kNotTaken, 0);
+    EmitJumpTo(Opcode::kJump, target);
+    has_not_taken_ = falls_in_ = true;
   }
 
   void ResolveTargets() {
-    for (FlatCode::Instruction& instruction : flat_.code) {
-      if (!Is(instruction.opcode, kJumps)) continue;
-      const int32_t node = instruction.arg;
-      instruction.arg = flat_.index_of[node];
+    for (const int32_t index : flat_.jumps) {
+      FlatCode::Instruction& jump = flat_.code[index];
+      jump.arg = jump.arg < 0 ? ~jump.arg : flat_.index_of[jump.arg];
       // It names its SEND, and not the code in front of that.
-      if (instruction.opcode != Opcode::kEndAsyncFor) continue;
-      const FlatCode::Instruction* send = &flat_.code[0] + instruction.arg;
-      while (send < &instruction && send->opcode != Opcode::kSend) ++send;
-      if (send < &instruction) instruction.arg = static_cast<int32_t>(send - flat_.code.data());
+      if (jump.opcode != Opcode::kEndAsyncFor) continue;
+      int32_t send = jump.arg;
+      while (send < index && flat_.code[send].opcode != Opcode::kSend) ++send;
+      if (send < index) jump.arg = send;
     }
     flat_.handlers = draft_.handlers;
     for (DraftHandler& handler : flat_.handlers) {
@@ -137,20 +208,24 @@ class Flattener {
 
   const Draft& draft_;
   const std::vector<Variable>& variables_;
-  const OpTable& ops_;
-  std::span<const int32_t> slots_;
+  const Version& version_;
+  const EditedTables::Indices& indices_;
+  int32_t none_;
   FlatCode flat_;
   int32_t node_ = 0;
   int32_t free_variable_count_ = 0;  // if the variables have changed
+  int32_t last_send_ = -1;           // until the RESUME of its loop
+  bool has_second_send_ = false;
   bool falls_in_ = true;
-  bool has_marker_ = false;  // the last branch was turned around, and has its NOT_TAKEN
+  bool has_not_taken_ = false;  // the last branch was turned around, and has got its own
   absl::Status error_;
 };
 
 }  // namespace
 
-absl::StatusOr<FlatCode> LayOut(const Draft& draft, std::span<const int32_t> slots) {
-  return Flattener(draft, slots).Run();
+absl::StatusOr<FlatCode> LayOut(const Draft& draft, const EditedTables::Indices& indices,
+                                int32_t none) {
+  return Flattener(draft, indices, none).Run();
 }
 
 }  // namespace flowgraph::internal

@@ -23,6 +23,10 @@ void ReadHandlers(Draft& draft) {
                      .first->second;
         if (number == std::ssize(draft.handlers)) {
           draft.handlers.push_back({target, handler->depth, handler->lasti});
+          if (draft.generator_handler == kNoHandler &&
+              IsBareGeneratorHandler(sequence.instructions().subspan(target))) {
+            draft.generator_handler = number;
+          }
         }
       }
     }
@@ -34,8 +38,8 @@ void ReadHandlers(Draft& draft) {
 // The one that covers the work on both sides of it is safe.
 void FindHandlersOfPlaces(Draft& draft) {
   std::vector<DraftNode>& nodes = draft.nodes;
-  const auto is_reliable = [](const DraftNode& node) {
-    return CanReachHandler(node.opcode) ||
+  const auto is_reliable = [&draft](const DraftNode& node) {
+    return CanReachHandlerIn(node.opcode, draft.unit.python) ||
            (node.handler != kNoHandler && node.opcode != Opcode::kNotTaken);
   };
   std::vector<int32_t> following(nodes.size(), kNoHandler);
@@ -85,6 +89,7 @@ int32_t FindEntry(const CodeUnit& unit) {
 
 void Pin(Draft& draft) {
   std::vector<DraftNode>& nodes = draft.nodes;
+  const Version& version = VersionOf(draft.unit.python);
   const int32_t entry = FindEntry(draft.unit);
   draft.entry = entry >= 0 ? entry : draft.end();
   std::vector<bool> is_target(nodes.size());
@@ -98,7 +103,7 @@ void Pin(Draft& draft) {
     if (next_adjoins) node.group_end = nodes[i + 1].group_end;
     in_prefix |= i == entry;
     next_adjoins = i > 0 &&
-                   (MustAdjoin(nodes[i - 1].opcode, node.opcode) ||
+                   (MustAdjoin(version, nodes[i - 1].opcode, node.opcode) ||
                     (in_prefix && !IsJump(nodes[i - 1].opcode))) &&
                    !is_target[i] && FallsThrough(nodes[i - 1].opcode);
     node.is_pinned = next_adjoins || in_prefix || MustLeadItsBlock(node.opcode);

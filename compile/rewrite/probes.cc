@@ -2,9 +2,11 @@
 
 #include <algorithm>
 
+#include "flowgraph/compile/rewrite/async_loops.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/opmeta.h"
 #include "flowgraph/opmeta/traits.h"
+#include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph {
 namespace {
@@ -12,10 +14,12 @@ namespace {
 bool Branches(Opcode opcode) { return IsBranch(opcode) || opcode == Opcode::kForIter; }
 
 // END_FOR, and what pops the iterator.
-bool EndsLoop(const Sequence& code, size_t index) {
+bool EndsLoop(const CodeUnit& unit, size_t index) {
+  const Sequence& code = unit.sequence;
   const Opcode opcode = code[index].opcode;
   return opcode == Opcode::kEndFor || opcode == Opcode::kPopIter ||
-         (opcode == Opcode::kPopTop && index > 0 && code[index - 1].opcode == Opcode::kEndFor);
+         (opcode == Opcode::kPopTop && index > 0 && code[index - 1].opcode == Opcode::kEndFor &&
+          !internal::VersionOf(unit.python).end_for_pops_iterator);
 }
 
 class LineProber {
@@ -43,7 +47,9 @@ class LineProber {
           !ways_in_[*target].some_keep_line) {
         continue;
       }
-      const EdgeKind edge = IsBranch(code_[i].opcode) ? EdgeKind::kBranchTaken : EdgeKind::kJump;
+      const EdgeKind edge = IsBranch(code_[i].opcode)              ? EdgeKind::kBranchTaken
+                            : IsUnconditionalJump(code_[i].opcode) ? EdgeKind::kJump
+                                                                   : EdgeKind::kExhausted;
       FLOWGRAPH_RETURN_IF_ERROR(editor_.InsertOnEdge(i, edge, probe_(Line(*target))));
     }
     return absl::OkStatus();
@@ -71,14 +77,13 @@ class LineProber {
     using enum Opcode;
     if (Line(index) < 0) return false;
     const Opcode opcode = code_[index].opcode;
-    return opcode != kResume && opcode != kEndSend && !EndsLoop(code_, index) &&
+    return opcode != kResume && opcode != kEndSend && !EndsLoop(editor_.unit(), index) &&
            !internal::EndsAsyncLoop(opcode);
   }
 
-  // Those of FOR_ITER and SEND lead to instructions that start no line.
   std::optional<size_t> JumpTarget(size_t index) const {
     const Opcode opcode = code_[index].opcode;
-    return IsBranch(opcode) || IsUnconditionalJump(opcode) ? code_.target(index) : std::nullopt;
+    return IsJump(opcode) && opcode != Opcode::kEndAsyncFor ? code_.target(index) : std::nullopt;
   }
 
   void SurveyWaysIn() {
@@ -90,7 +95,7 @@ class LineProber {
       if (const std::optional<size_t> target = JumpTarget(i)) note(i, *target);
       const std::optional<Handler> handler = code_.handler(i);
       // The line that raises is not known here, so any other line counts.
-      if (handler && CanReachHandler(code_[i].opcode)) {
+      if (handler && CanReachHandlerIn(code_[i].opcode, editor_.unit().python)) {
         const size_t target = *code_.position(handler->target);
         ways_in_[target].some_change_line |= ChangesLine(i, target);
       }
@@ -105,12 +110,28 @@ class LineProber {
 };
 
 // The line that control goes on with, past what only ends a branch or a loop.
-int32_t LineFrom(const Sequence& code, size_t index) {
+int32_t LineFrom(const CodeUnit& unit, size_t index) {
+  const Sequence& code = unit.sequence;
   while (index + 1 < code.size() &&
-         (code[index].opcode == Opcode::kNotTaken || EndsLoop(code, index))) {
+         (code[index].opcode == Opcode::kNotTaken || code[index].opcode == Opcode::kEndSend ||
+          EndsLoop(unit, index))) {
     ++index;
   }
   return index < code.size() ? std::max(code.location(index).line, -1) : -1;
+}
+
+// An `async for` goes on when its SEND is done, and ends by way of its handler.
+absl::Status ProbeAsyncLoop(Editor& editor, size_t start,
+                            const std::function<Snippet(const Branch&)>& probe) {
+  const CodeUnit& unit = editor.unit();
+  const Sequence& code = unit.sequence;
+  const std::optional<internal::AsyncLoop> loop = internal::AsyncLoopAt(code, start);
+  if (!loop || editor.At(loop->send)->is_erased) return absl::OkStatus();
+  const int32_t line = std::max(code.location(start).line, -1);
+  FLOWGRAPH_RETURN_IF_ERROR(
+      editor.InsertOnEdge(loop->send, EdgeKind::kExhausted,
+                          probe({start, false, line, LineFrom(unit, *code.target(loop->send))})));
+  return editor.InsertAfter(loop->end, probe({start, true, line, LineFrom(unit, loop->end + 1)}));
 }
 
 }  // namespace
@@ -120,32 +141,20 @@ absl::Status ProbeLines(Editor& editor, const std::function<Snippet(int32_t line
 }
 
 absl::Status ProbeBranches(Editor& editor, const std::function<Snippet(const Branch&)>& probe) {
-  const Sequence& code = editor.unit().sequence;
+  const CodeUnit& unit = editor.unit();
+  const Sequence& code = unit.sequence;
   for (size_t i = 0; i < code.size(); ++i) {
-    if (!Branches(code[i].opcode)) continue;
+    if (code[i].opcode == Opcode::kGetAnext)
+      FLOWGRAPH_RETURN_IF_ERROR(ProbeAsyncLoop(editor, i, probe));
+    if (!Branches(code[i].opcode) || editor.At(i)->is_erased) continue;
     const int32_t line = std::max(code.location(i).line, -1);
     FLOWGRAPH_RETURN_IF_ERROR(
-        editor.InsertAfter(i, probe({i, false, line, LineFrom(code, i + 1)})));
+        editor.InsertAfter(i, probe({i, false, line, LineFrom(unit, i + 1)})));
     FLOWGRAPH_RETURN_IF_ERROR(editor.InsertOnEdge(
         i, IsBranch(code[i].opcode) ? EdgeKind::kBranchTaken : EdgeKind::kExhausted,
-        probe({i, true, line, LineFrom(code, *code.target(i))})));
+        probe({i, true, line, LineFrom(unit, *code.target(i))})));
   }
   return absl::OkStatus();
-}
-
-absl::Status WrapBody(Editor& editor, BodyProbes probes) {
-  if (!probes.on_entry.items().empty()) {
-    FLOWGRAPH_RETURN_IF_ERROR(editor.InsertAtEntry(probes.on_entry));
-  }
-  if (!probes.on_return.items().empty()) {
-    for (const Position position : editor.Positions()) {
-      if (!IsReturn(editor.At(position)->opcode)) continue;
-      FLOWGRAPH_RETURN_IF_ERROR(
-          editor.InsertOnEdge(position, EdgeKind::kReturn, probes.on_return.Unprotected()));
-    }
-  }
-  if (probes.on_exception.items().empty()) return absl::OkStatus();
-  return editor.ProtectBody(probes.on_exception.Add(Opcode::kReraise, 1), {.lasti = true});
 }
 
 }  // namespace flowgraph

@@ -8,10 +8,12 @@
 //                                            one
 #include <absl/container/flat_hash_set.h>
 
+#include "flowgraph/compile/rewrite/blame.h"
 #include "flowgraph/compile/rewrite/depths.h"
 #include "flowgraph/instrseq/limits.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/layout_rules.h"
+#include "flowgraph/opmeta/traits.h"
 
 namespace flowgraph::internal {
 namespace {
@@ -23,17 +25,17 @@ class RegionCoverer {
         flat_(flat),
         tracer_(tracer),
         region_(draft.regions[number]),
-        placeholder_(kAroundFirstRegion - static_cast<int32_t>(number)),
+        placeholder_(AroundRegion(number)),
         id_(static_cast<int32_t>(flat.handlers.size())),
         target_(flat.index_of[region_.handler_code]) {}
 
   absl::Status Run() {
     begin_ = IndexAfter(draft_.LastOfEntry());
     end_ = target_;
+    outer_ = draft_.generator_handler;
     if (region_.first >= 0) {
       const int32_t first = flat_.index_of[draft_.EntryOf(region_.first)];
       end_ = IndexAfter(draft_.TailOf(region_.last));
-      if (end_ < first) return NodeError(draft_, region_.first, "the range ends before it");
       begin_ = std::max(begin_, first);
       outer_ = FindOuterHandler();
     }
@@ -44,12 +46,12 @@ class RegionCoverer {
       CoverCodeOf(flat_.handlers[inner]);
     }
     const bool is_reached = least_left_ <= kMaxStackDepth;
-    const int32_t depth =
-        region_.options.depth.value_or(is_reached && region_.first >= 0 ? least_left_ : 0);
+    const int32_t depth = region_.options.depth.value_or(
+        is_reached && region_.first >= 0 ? least_left_ : draft_.carried_count);
     if (depth > least_left_) {
-      return NodeError(draft_, flat_.code[target_].node,
-                       Cat("this handler is to keep ", Plural(depth, "value"),
-                           ", but its range leaves only ", least_left_, " alone"));
+      return BlamedError(draft_, flat_.code[target_].node,
+                         Cat("this handler is to keep ", Plural(depth, "value"),
+                             ", but its range leaves only ", least_left_, " alone"));
     }
     flat_.handlers.push_back({target_, depth, region_.options.lasti});
     GiveHandlerCodeItsHandler();
@@ -61,7 +63,8 @@ class RegionCoverer {
   int32_t IndexAfter(int32_t node) const { return flat_.index_of[draft_.nodes[node].next]; }
 
   int32_t MeantHandler(const FlatCode::Instruction& instruction) const {
-    const bool is_reliable = instruction.is_changed || CanReachHandler(instruction.opcode);
+    const bool is_reliable =
+        instruction.is_changed || CanReachHandlerIn(instruction.opcode, draft_.unit.python);
     return is_reliable ? instruction.handler_id : draft_.nodes[instruction.node].handler_of_place;
   }
 
@@ -88,7 +91,8 @@ class RegionCoverer {
     FlatCode::Instruction& instruction = flat_.code[index];
     const int32_t handler = MeantHandler(instruction);
     if (handler < kNoHandler || handler == id_) return;
-    if (instruction.depth >= 0) {
+    // The code of the generator's own handler has none, and lies outside the body.
+    if (instruction.depth >= 0 && (handler != kNoHandler || outer_ == kNoHandler)) {
       least_left_ = std::min(least_left_, tracer_.ValuesLeftBy(instruction));
     }
     if (handler == outer_) {
@@ -123,7 +127,8 @@ class RegionCoverer {
     const size_t end = next < draft_.regions.size()
                            ? flat_.index_of[draft_.regions[next].handler_code]
                            : flat_.code.size();
-    for (size_t i = target_; i < end; ++i) {
+    // Around the body, the probes of returns have it too.
+    for (size_t i = region_.first >= 0 ? target_ : 0; i < end; ++i) {
       if (flat_.code[i].handler_id == placeholder_) flat_.code[i].handler_id = outer_;
     }
   }
@@ -153,7 +158,7 @@ void LowerGeneratorHandlers(const Draft& draft, FlatCode& flat) {
     if (StartsGeneratorHandler(first.opcode, first.arg) && draft.is_edited &&
         IsBareGeneratorHandler(
             draft.unit.sequence.instructions().subspan(draft.handlers[i].target)) &&
-        (!draft.regions.empty() ||
+        (!draft.regions.empty() || draft.carried_count > 0 ||
          !IsBareGeneratorHandler(std::span(flat.code).subspan(handler.target)))) {
       handler.depth = 0;
     }
@@ -168,6 +173,11 @@ absl::Status SettleDepthsAndHandlers(const Draft& draft, FlatCode& flat) {
   FLOWGRAPH_RETURN_IF_ERROR(tracer.Trace(0, 0));
   for (size_t number = 0; number < draft.regions.size(); ++number) {
     FLOWGRAPH_RETURN_IF_ERROR(RegionCoverer(draft, flat, tracer, number).Run());
+  }
+  if (draft.generator_handler == kNoHandler) return absl::OkStatus();
+  for (FlatCode::Instruction& instruction : flat.code) {
+    if (instruction.handler_id == kOnlyGeneratorHandler)
+      instruction.handler_id = draft.generator_handler;
   }
   return absl::OkStatus();
 }

@@ -1,5 +1,7 @@
 #include "flowgraph/compile/rewrite/tables.h"
 
+#include <numeric>
+
 #include "flowgraph/instrseq/frame_layout.h"
 
 namespace flowgraph::internal {
@@ -29,6 +31,22 @@ int32_t InternEntry(const std::vector<Entry>& old, std::vector<Entry>& added,
   }
   if (index == size) added.push_back(entry);
   return static_cast<int32_t>(index);
+}
+
+// An old entry goes only from the end of its table, so that the others keep their indices.
+template <typename Entry>
+std::vector<int32_t> WriteEntries(std::vector<Entry>& table, const std::vector<Entry>& added,
+                                  const std::vector<bool>& is_used) {
+  std::vector<int32_t> indices(is_used.size());
+  std::iota(indices.begin(), indices.end(), 0);
+  const size_t old_count = table.size();
+  while (!is_used.empty() && !table.empty() && !is_used[table.size() - 1]) table.pop_back();
+  for (size_t i = 0; i < added.size(); ++i) {
+    if (!is_used.empty() && !is_used[old_count + i]) continue;
+    if (!is_used.empty()) indices[old_count + i] = static_cast<int32_t>(table.size());
+    table.push_back(added[i]);
+  }
+  return indices;
 }
 
 }  // namespace
@@ -85,17 +103,18 @@ int32_t EditedTables::AddVariable(Variable variable) {
 }
 
 void EditedTables::MakeCell(int32_t variable) {
+  Keep(variable);
   variables_[variable].is_cell = variables_[variable].is_new_cell = variables_changed_ = true;
 }
 
-std::vector<int32_t> EditedTables::WriteTo(CodeUnit& result) const {
-  result.consts.insert(result.consts.end(), added_constants_.begin(), added_constants_.end());
-  result.names.insert(result.names.end(), added_names_.begin(), added_names_.end());
-  std::vector<int32_t> slots(variables_.size());
+EditedTables::Indices EditedTables::WriteTo(CodeUnit& result, const Uses& uses) const {
+  std::vector<int32_t> slots(variables_.size(), -1);
   int32_t next_slot = 0;
   const auto place = [&](auto belongs, std::vector<std::string>& table) {
     for (size_t i = 0; i < variables_.size(); ++i) {
-      if (!belongs(variables_[i])) continue;
+      if (!belongs(variables_[i]) ||
+          (variables_[i].is_implied && !uses.variables.empty() && !uses.variables[i]))
+        continue;
       slots[i] = next_slot++;
       table.push_back(variables_[i].name);
     }
@@ -111,7 +130,8 @@ std::vector<int32_t> EditedTables::WriteTo(CodeUnit& result) const {
         result.cellvars);
   place([](const Variable& variable) { return variable.is_free; }, result.freevars);
   if (!variables_changed_) result.cellvars = unit_.cellvars;
-  return slots;
+  return {WriteEntries(result.consts, added_constants_, uses.constants),
+          WriteEntries(result.names, added_names_, uses.names), std::move(slots)};
 }
 
 }  // namespace flowgraph::internal

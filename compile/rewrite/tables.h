@@ -1,5 +1,5 @@
 // The constants, names and variables of a unit that is being edited. Entries are only added, so an
-// index stays good; variables get their final slots at the end.
+// index stays good until the draft is finished.
 #pragma once
 
 #include <string>
@@ -18,6 +18,7 @@ struct Variable {
   bool is_cell = false;
   bool is_free = false;
   bool is_new_cell = false;  // so it needs a MAKE_CELL
+  bool is_implied = false;   // new code has named it, and nobody has asked for it
 
   bool HoldsCell() const { return is_cell || is_free; }
   bool WasPlainLocal() const { return is_local && is_new_cell; }
@@ -39,8 +40,25 @@ class EditedTables {
   int32_t AddVariable(Variable variable);
   void MakeCell(int32_t variable);
 
-  // Fills in the tables of `result`, and returns the final slot of each variable.
-  std::vector<int32_t> WriteTo(CodeUnit& result) const;
+  void Keep(int32_t variable) { variables_[variable].is_implied = false; }
+
+  // By entry: whether the edited code uses it. An empty list says that all are used.
+  struct Uses {
+    std::vector<bool> constants;
+    std::vector<bool> names;
+    std::vector<bool> variables;
+  };
+  // By entry: its final index, or -1. An empty list says that each keeps its own.
+  struct Indices {
+    std::vector<int32_t> constants;
+    std::vector<int32_t> names;
+    std::vector<int32_t> slots;  // never empty if there are variables
+  };
+
+  size_t constant_count() const { return unit_.consts.size() + added_constants_.size(); }
+  size_t name_count() const { return unit_.names.size() + added_names_.size(); }
+  // Fills in the tables of `result`, without the entries that are not used.
+  Indices WriteTo(CodeUnit& result, const Uses& uses) const;
 
  private:
   void IndexVariable(int32_t variable);

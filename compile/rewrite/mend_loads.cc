@@ -1,0 +1,72 @@
+// Takes back the borrows that edits have made unsafe, and checks the loads that may now be unbound.
+// Where a handler could not cope with an exception in new code, that leaves the unit instead.
+#include "flowgraph/compile/flow/accesses.h"
+#include "flowgraph/compile/rewrite/finish.h"
+#include "flowgraph/opmeta/traits.h"
+
+namespace flowgraph::internal {
+namespace {
+
+// `checked_halves` has two bits for each instruction, which ask for a half to get a check.
+void SplitSuperinstructions(FlatCode& flat, const std::vector<uint8_t>& checked_halves) {
+  std::vector<FlatCode::Instruction> code;
+  std::vector<int32_t> new_index;
+  for (size_t i = 0; i < flat.code.size(); ++i) {
+    new_index.push_back(static_cast<int32_t>(code.size()));
+    const FlatCode::Instruction& pair = flat.code[i];
+    if (checked_halves[i] == 0) {
+      code.push_back(pair);
+      continue;
+    }
+    for (int bit = 1; const auto& [opcode, local] : HalvesOf(pair.opcode, pair.arg)) {
+      FlatCode::Instruction& half = code.emplace_back(pair);
+      half.opcode = (checked_halves[i] & bit) != 0 ? Opcode::kLoadFastCheck : opcode;
+      half.arg = local;
+      // The store in front may have taken a value that the handler keeps.
+      if (bit == 2 && code.end()[-2].opcode == Opcode::kStoreFast && half.handler_id >= 0 &&
+          flat.handlers[half.handler_id].depth >= pair.depth) {
+        half.handler_id = kNoHandler;
+      }
+      bit *= 2;
+    }
+  }
+  new_index.push_back(static_cast<int32_t>(code.size()));
+  for (int32_t& jump : flat.jumps) {
+    jump = new_index[jump];
+    code[jump].arg = new_index[code[jump].arg];
+  }
+  for (DraftHandler& handler : flat.handlers) handler.target = new_index[handler.target];
+  flat.code = std::move(code);
+}
+
+}  // namespace
+
+absl::StatusOr<bool> MendLoads(const CodeUnit& unit, std::span<const int32_t> sources,
+                               FlatCode& flat) {
+  using enum Opcode;
+  const absl::StatusOr<AccessFaults> faults = FindAccessFaults(unit, /*checks_unbound_loads=*/true);
+  if (!faults.ok()) return faults.status();
+  for (const int32_t index : faults->unsafe_borrows) {
+    Opcode& load = flat.code[sources[index]].opcode;
+    load = IsSuperinstruction(load) ? kLoadFastLoadFast : kLoadFast;
+  }
+  for (const int32_t index : faults->cell_losing_raises) {
+    flat.code[sources[index]].handler_id = kNoHandler;
+    flat.code[sources[index]].is_changed = true;
+  }
+  std::vector<uint8_t> checked_halves;
+  for (const auto& [index, half] : faults->unbound_loads) {
+    FlatCode::Instruction& load = flat.code[sources[index]];
+    if (IsSuperinstruction(load.opcode)) {
+      checked_halves.resize(flat.code.size());
+      checked_halves[sources[index]] |= 1 << half;
+    } else if (load.arg < std::ssize(unit.varnames)) {
+      load.opcode = kLoadFastCheck;
+    }
+  }
+  if (!checked_halves.empty()) SplitSuperinstructions(flat, checked_halves);
+  return !faults->unsafe_borrows.empty() || !faults->cell_losing_raises.empty() ||
+         !faults->unbound_loads.empty();
+}
+
+}  // namespace flowgraph::internal
