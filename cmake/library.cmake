@@ -2,12 +2,12 @@
 
 add_library(flowgraph STATIC)
 add_library(flowgraph::flowgraph ALIAS flowgraph)
-flowgraph_add_sources(flowgraph instrseq opmeta/*.cc instrseq/*.cc instrseq/text/*.cc)
+flowgraph_add_sources(flowgraph instrseq opmeta/*.cc opmeta/rows/*.cc instrseq/*.cc instrseq/text/*.cc)
 flowgraph_add_sources(flowgraph optimizer compile/*.cc compile/cfg/*.cc compile/passes/*.cc)
 flowgraph_add_sources(flowgraph fold compile/fold/*.cc)
 flowgraph_add_sources(flowgraph bytecode compile/bytecode/*.cc)
 flowgraph_add_sources(flowgraph analysis compile/analysis/*.cc)
-flowgraph_add_sources(flowgraph verify compile/verify/*.cc)
+flowgraph_add_sources(flowgraph verify compile/flow/*.cc compile/verify/*.cc)
 flowgraph_add_sources(flowgraph rewrite compile/rewrite/*.cc)
 flowgraph_add_sources(flowgraph capi compile/capi/*.cc)
 
@@ -29,7 +29,7 @@ set_target_properties(flowgraph PROPERTIES
   POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
 
 set(FLOWGRAPH_PUBLIC_HEADERS
-  opmeta/opcode.h opmeta/opmeta.h opmeta/python_version.h
+  opmeta/opcode.h opmeta/operation_kind.h opmeta/opmeta.h opmeta/python_version.h
   instrseq/code_unit.h instrseq/constant.h instrseq/limits.h instrseq/location.h
   instrseq/location_table.h instrseq/sequence.h instrseq/text.h
   compile/optimize.h

@@ -5,8 +5,8 @@
 add_compile_definitions(_Py_USE_GCC_BUILTIN_ATOMICS=1)
 
 function(flowgraph_fill_module target)
-  flowgraph_add_sources(${target} native native/*.cc ${PROJECT_SOURCE_DIR}/tools/conversions/*.cc)
-  target_link_libraries(${target} PRIVATE flowgraph_pictures flowgraph)
+  flowgraph_add_sources(${target} native native/*.cc conversions/*.cc)
+  target_link_libraries(${target} PRIVATE flowgraph_pictures flowgraph_system flowgraph)
   flowgraph_try_link_options(${target} --as-needed)
   flowgraph_export_only(${target} PyInit__native)
 endfunction()

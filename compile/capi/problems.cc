@@ -1,6 +1,6 @@
 // The C API: the verifier's findings as data.
 #include "flowgraph/compile/capi/handles.h"
-#include "flowgraph/compile/verify/verify.h"
+#include "flowgraph/compile/verdict.h"
 
 using flowgraph::internal::CheckIndex;
 using flowgraph::internal::Guard;
@@ -19,9 +19,8 @@ namespace {
 template <typename Find>
 absl::Status FindProblems(uint32_t flags, fg_problems** out, Find find) {
   if ((flags & ~uint32_t{FG_STRICT}) != 0) return Invalid("the verifier has no flags ", flags);
-  flowgraph::Verifier verifier;
   fg_problems problems;
-  find(verifier, flowgraph::VerifyOptions{.strict = flags != 0}, problems);
+  find(flowgraph::VerifyOptions{.strict = flags != 0}, problems);
   *out = new fg_problems(std::move(problems));
   return absl::OkStatus();
 }
@@ -31,30 +30,26 @@ absl::Status FindProblems(uint32_t flags, fg_problems** out, Find find) {
 fg_error* fg_unit_problems(const fg_unit* unit, const fg_module* module, uint32_t flags,
                            fg_problems** out) {
   return Guard(__func__, {unit, out}, [&] {
-    return FindProblems(
-        flags, out, [&](flowgraph::Verifier& verifier, const auto& options, fg_problems& problems) {
-          const fg_module none;
-          const fg_module& among = module != nullptr ? *module : none;
-          problems.Add(-1, among.units.empty()
-                               ? verifier.VerifyUnitAmong(unit->unit, options, among.file.module)
-                               : verifier.VerifyUnit(unit->unit, options, among.units));
-        });
+    return FindProblems(flags, out, [&](const auto& options, fg_problems& problems) {
+      flowgraph::Verifier verifier;
+      const fg_module none;
+      const fg_module& among = module != nullptr ? *module : none;
+      problems.Add(-1, among.units.empty()
+                           ? verifier.VerifyUnitAmong(unit->unit, options, among.file.module)
+                           : verifier.VerifyUnit(unit->unit, options, among.units));
+    });
   });
 }
 
 fg_error* fg_module_problems(const fg_module* module, uint32_t flags, fg_problems** out) {
   return Guard(__func__, {module, out}, [&] {
-    return FindProblems(
-        flags, out, [&](flowgraph::Verifier& verifier, auto options, fg_problems& problems) {
-          for (size_t i = 0; i < fg_module_unit_count(module); ++i) {
-            options.is_module = i == 0 && module->units.empty();
-            problems.Add(
-                static_cast<int32_t>(i),
-                module->units.empty()
-                    ? verifier.VerifyCode(module->file.module[i], options, module->file.module)
-                    : verifier.VerifyUnit(module->units[i], options, module->units));
-          }
-        });
+    return FindProblems(flags, out, [&](const auto& options, fg_problems& problems) {
+      using flowgraph::internal::Judge;
+      Judge judge = module->units.empty() ? Judge(module->file.module) : Judge(module->units);
+      for (size_t i = 0; i < fg_module_unit_count(module); ++i) {
+        problems.Add(static_cast<int32_t>(i), judge.ProblemsOf(i, options.strict));
+      }
+    });
   });
 }
 

@@ -1,6 +1,6 @@
 #include "flowgraph/python/native/code_objects.h"
 
-#include "flowgraph/tools/conversions/constants.h"
+#include "flowgraph/python/conversions/constants.h"
 
 namespace flowgraph::python {
 namespace {

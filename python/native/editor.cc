@@ -10,9 +10,9 @@
 #include "flowgraph/compile/rewrite/probes.h"
 #include "flowgraph/opmeta/arguments.h"
 #include "flowgraph/opmeta/versions.h"
+#include "flowgraph/python/conversions/constants.h"
 #include "flowgraph/python/native/bindings.h"
 #include "flowgraph/python/native/verdicts.h"
-#include "flowgraph/tools/conversions/constants.h"
 
 namespace flowgraph::python {
 namespace {

@@ -9,7 +9,7 @@
 
 #include <absl/status/statusor.h>
 
-#include "flowgraph/tools/conversions/objects.h"
+#include "flowgraph/python/conversions/objects.h"
 
 namespace flowgraph::python {
 

@@ -2,9 +2,9 @@
 #include <nanobind/stl/string_view.h>
 
 #include "flowgraph/compile/analysis/variables.h"
+#include "flowgraph/compile/pictures/picture.h"
 #include "flowgraph/python/native/bindings.h"
 #include "flowgraph/python/native/code_objects.h"
-#include "flowgraph/tools/pictures/picture.h"
 
 namespace flowgraph::python {
 namespace {

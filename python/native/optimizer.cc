@@ -1,8 +1,8 @@
 // Optimises live code, and code that is built from nothing.
 #include "flowgraph/compile/optimize.h"
+#include "flowgraph/python/conversions/constants.h"
 #include "flowgraph/python/native/bindings.h"
 #include "flowgraph/python/native/verdicts.h"
-#include "flowgraph/tools/conversions/constants.h"
 
 namespace flowgraph::python {
 namespace {

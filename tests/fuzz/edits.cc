@@ -1,5 +1,7 @@
 #include <algorithm>
 
+#include <absl/strings/match.h>
+
 #include "flowgraph/compile/optimize.h"
 #include "flowgraph/compile/rewrite/editor.h"
 #include "flowgraph/instrseq/strings.h"
@@ -19,12 +21,20 @@ class RandomEditor {
   RandomEditor(Editor& editor, Choices& choices, bool is_wild)
       : editor_(editor), choices_(choices), is_wild_(is_wild) {}
 
-  void Edit() {
+  // Returns why a sound edit was refused.
+  std::string Edit() {
     positions_ = editor_.Positions();
-    if (positions_.empty()) return;
+    if (positions_.empty()) return "";
     const Position position = AnyPosition();
     const int kind = choices_.Below(is_wild_ ? 14 : 10);
-    (kind < 10 ? EditSoundly(kind, position) : EditWildly(kind, position)).IgnoreError();
+    const absl::Status status =
+        kind < 10 ? EditSoundly(kind, position) : EditWildly(kind, position);
+    // The place is random, so it may lack the edge or the halves.
+    const bool asks_the_impossible =
+        ((kind == 3 || kind == 4) && absl::EndsWith(status.message(), " edge")) ||
+        (kind == 6 && absl::EndsWith(status.message(), "it is no superinstruction"));
+    return status.ok() || is_wild_ || asks_the_impossible ? ""
+                                                          : internal::Cat(status.message(), "\n");
   }
 
  private:
@@ -62,7 +72,7 @@ class RandomEditor {
             choices_.From({kJump, kPopJumpIfTrue, kForIter, kEndAsyncFor, kJumpIfTrue}),
             editor_.LabelAt(AnyPosition()).value_or(skip));
       default:
-        return code.Add(static_cast<Opcode>(choices_.Below(160)), choices_.Below(4));
+        return code.Add(static_cast<Opcode>(choices_.Below(kOpcodeCount)), choices_.Below(4));
     }
   }
 
@@ -123,7 +133,9 @@ std::string CheckEdits(std::span<const uint8_t> bytes) {
   if (!editor.ok()) return internal::Cat(editor.status().message(), "\n");
   const bool is_wild = edits.OneIn(3);
   RandomEditor random(*editor, edits, is_wild);
-  for (int count = edits.Below(12); count > 0; --count) random.Edit();
+  for (int count = edits.Below(12); count > 0; --count) {
+    if (const std::string refusal = random.Edit(); !refusal.empty()) return refusal + before;
+  }
   const bool is_edited = editor->is_edited();
   const absl::Status status = editor->Finish();
   const std::string after = Printed(unit);
@@ -135,7 +147,7 @@ std::string CheckEdits(std::span<const uint8_t> bytes) {
   } else if (!is_edited) {
     report = after == before ? "" : "it changed without an edit\n";
   } else {
-    report = tools::CheckVerifies(unit);
+    report = tools::CheckVerifiesButForKinds(unit);
     if (is_wild && report.find("underflow: it needs") == std::string::npos &&
         report.find("declared stack") == std::string::npos) {
       return "";

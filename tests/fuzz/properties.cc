@@ -37,9 +37,10 @@ bool SameUnit(const CodeUnit& a, const CodeUnit& b) {
 std::string CheckAnyUnit(const CodeUnit& unit, const Options& options) {
   const bool verifies = Verify(unit).empty();
   std::string analyses = tools::CheckAnalyses(unit);
-  if (verifies && !analyses.empty() && analyses.find("limit") == std::string::npos) return analyses;
+  if (verifies && !analyses.empty() && analyses.find("the limit of") == std::string::npos)
+    return analyses;
   if (Assemble(unit).ok() && verifies) {
-    if (std::string report = tools::CheckBytecodeRoundTrip(unit); report.starts_with("unit")) {
+    if (std::string report = tools::CheckBytecodeRoundTrip(unit); !report.empty()) {
       return report;
     }
   }
@@ -64,7 +65,7 @@ void Damage(CodeUnit& unit, Choices& choices) {
                                              INT32_MAX, INT32_MIN})
                              : choices.Below(20);
   const auto opcode =
-      static_cast<Opcode>(choices.OneIn(16) ? choices.Below(256) : choices.Below(132));
+      static_cast<Opcode>(choices.OneIn(16) ? choices.Below(256) : choices.Below(kOpcodeCount));
   switch (choices.Below(10)) {
     case 0:
     case 1:
@@ -172,14 +173,14 @@ std::string_view AsText(std::span<const uint8_t> bytes) {
 std::string CheckValidSequence(std::span<const uint8_t> bytes) {
   Choices choices(bytes);
   const CodeUnit input = RandomUnit(choices);
-  std::string report = tools::CheckVerifies(input) + tools::CheckAnalyses(input);
+  std::string report = tools::CheckVerifiesButForKinds(input) + tools::CheckAnalyses(input);
   CodeUnit unit = input;
   // The second round takes lowered input.
   for (int round = 0; round < 2 && report.empty(); ++round) {
     if (const absl::Status status = Optimize(unit).status(); !status.ok()) {
       return WithUnit(Cat(status.message(), "\n"), input);
     }
-    report = WithUnit(tools::CheckVerifies(unit) + tools::CheckAnalyses(unit) +
+    report = WithUnit(tools::CheckVerifiesButForKinds(unit) + tools::CheckAnalyses(unit) +
                           tools::CheckBytecodeRoundTrip(unit),
                       unit);
   }

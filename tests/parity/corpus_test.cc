@@ -1,5 +1,6 @@
 // Compares us with results recorded from CPython, so it needs no CPython.
 #include "flowgraph/tests/support/helpers.h"
+#include "flowgraph/tests/support/random_unit.h"
 #include "flowgraph/tools/compare/audit.h"
 #include "flowgraph/tools/compare/compare.h"
 
@@ -24,7 +25,7 @@ bool NeedsNewerPython(const std::string& snippet, PythonVersion version) {
 TEST(Corpus, OurResultsAreCPythons) {
   const std::vector<std::string> snippets = FilesIn("parity_corpus", ".py");
   ASSERT_GE(snippets.size(), 120);
-  for (const PythonVersion version : SupportedPythonVersions()) {
+  for (const PythonVersion version : OptimizedVersions()) {
     for (const std::string& snippet : snippets) {
       if (NeedsNewerPython(snippet, version)) continue;
       const std::vector<CodeUnit> inputs = Recorded(version, snippet, ".in.fg");

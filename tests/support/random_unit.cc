@@ -60,7 +60,7 @@ class UnitWriter {
   };
 
   void WriteHeader() {
-    unit_.python = SupportedPythonVersions()[choices_.Below(SupportedPythonVersions().size())];
+    unit_.python = OptimizedVersions()[choices_.Below(OptimizedVersions().size())];
     unit_.name = "random";
     unit_.flags = choices_.OneIn(4) ? kCoGenerator | kCoOptimized : kCoOptimized;
     unit_.names = {"f", "g"};
@@ -188,7 +188,7 @@ class UnitWriter {
   void Apply(Opcode opcode, int32_t arg = 0) {
     while (Free() < internal::VersionOf(unit_.python).ops[opcode].Pops(arg)) Push();
     // As in compiled code, the instruction in front has the same handler.
-    if (internal::UsesPreviousHandler(opcode, arg)) Add(Opcode::kGetAiter);
+    if (internal::UsesPreviousHandler(unit_.python, opcode, arg)) Add(Opcode::kGetAiter);
     Add(opcode, arg);
     // The kinds are otherwise random, but a NULL in a local would unbind it.
     if (opcode == Opcode::kPushNull || opcode == Opcode::kLoadSpecial ||
@@ -316,6 +316,12 @@ class UnitWriter {
 };
 
 }  // namespace
+
+std::vector<PythonVersion> OptimizedVersions() {
+  std::vector<PythonVersion> versions;
+  std::ranges::copy_if(SupportedPythonVersions(), std::back_inserter(versions), HasOptimizer);
+  return versions;
+}
 
 std::vector<uint8_t> SeededBytes(uint32_t seed, size_t count) {
   std::mt19937 generator(seed);

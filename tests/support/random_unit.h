@@ -6,8 +6,11 @@
 #include <vector>
 
 #include "flowgraph/instrseq/code_unit.h"
+#include "flowgraph/opmeta/generated/opcode_names.h"
 
 namespace flowgraph::testing {
+
+inline constexpr size_t kOpcodeCount = std::size(internal::kOpcodeNames);
 
 // Decisions taken from a string of bytes, so that a fuzzer can steer them. Past the end, all are 0.
 class Choices {
@@ -28,6 +31,9 @@ class Choices {
   std::span<const uint8_t> bytes_;
   size_t position_ = 0;
 };
+
+// Those that have an optimiser.
+std::vector<PythonVersion> OptimizedVersions();
 
 std::vector<uint8_t> SeededBytes(uint32_t seed, size_t count = 1500);
 

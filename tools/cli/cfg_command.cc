@@ -1,52 +1,30 @@
+#include "flowgraph/compile/pictures/picture.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/tools/cli/commands.h"
-#include "flowgraph/tools/pictures/picture.h"
 
 namespace flowgraph::cli {
 namespace {
 
 using pictures::Picture;
 
-absl::Status TooLarge(const absl::Status& cause, size_t unit_count) {
-  return internal::OverLimit(
-      cause.message(), ": ",
-      unit_count > 1 ? "pick one unit with --function, or " : "--function cannot narrow it, so ",
-      "use --format=text or --format=dot");
-}
-
-absl::Status DrawSvg(std::span<const Picture> drawn, Output& out) {
-  constexpr std::chrono::seconds kPatience(20);
-  if (const absl::Status size = pictures::CheckSmallEnoughToLayOut(drawn); !size.ok()) {
-    return TooLarge(size, drawn.size());
-  }
-  absl::StatusOr<ProgramResult> svg;
-  for (const bool boxes_loops : {true, false}) {
-    std::string dot;
-    DrawDot(
-        drawn, [&dot](std::string_view piece) { dot += piece; }, boxes_loops);
-    svg = RunProgram({"dot", "-Tsvg"}, dot, kPatience);
-    if (!svg.ok() || svg->succeeded) break;
-  }
+absl::Status WriteSvg(std::span<const Picture> drawn, os::Output& out) {
+  const absl::StatusOr<std::string> svg = DrawSvg(drawn, os::RunProgram);
   if (absl::IsNotFound(svg.status())) {
-    return internal::Invalid(
-        "--format=svg needs Graphviz, and its `dot` is not on the PATH: install the package "
-        "graphviz, or use --format=dot");
+    return internal::Invalid("--format=svg ", svg.status().message(), ", or use --format=dot");
   }
-  if (absl::IsDeadlineExceeded(svg.status())) {
-    return TooLarge(internal::At("the graph is too large to draw", svg.status()), drawn.size());
+  if (absl::IsResourceExhausted(svg.status())) {
+    return internal::OverLimit(svg.status().message(), ": ",
+                               drawn.size() > 1 ? "pick one unit with --function, or "
+                                                : "--function cannot narrow it, so ",
+                               "use --format=text or --format=dot");
   }
-  if (!svg.ok()) return svg.status();
-  if (!svg->succeeded) {
-    return internal::Invalid("Graphviz could not draw the graph: ",
-                             svg->errors.substr(0, svg->errors.find('\n')));
-  }
-  out.Write(svg->output);
-  return absl::OkStatus();
+  if (svg.ok()) out.Write(*svg);
+  return svg.status();
 }
 
 }  // namespace
 
-absl::Status CfgCommand(const Arguments& arguments, Input& input, Output& out) {
+absl::Status CfgCommand(const Arguments& arguments, Input& input, os::Output& out) {
   std::vector<Picture> drawn;
   for (const size_t unit : input.selected) {
     FLOWGRAPH_RETURN_IF_ERROR(input.CheckDecoded(unit));
@@ -67,7 +45,7 @@ absl::Status CfgCommand(const Arguments& arguments, Input& input, Output& out) {
   if (arguments.format == "text") DrawText(drawn, sink);
   if (arguments.format == "json") DrawJson(drawn, sink);
   if (arguments.format == "dot") DrawDot(drawn, sink);
-  const absl::Status status = arguments.format == "svg" ? DrawSvg(drawn, out) : absl::OkStatus();
+  const absl::Status status = arguments.format == "svg" ? WriteSvg(drawn, out) : absl::OkStatus();
   return status.ok() ? status : internal::At(input.name, status);
 }
 

@@ -4,12 +4,12 @@
 #include <iostream>
 
 #include "flowgraph/compile/optimize.h"
-#include "flowgraph/compile/verify/verify.h"
+#include "flowgraph/compile/system/system.h"
+#include "flowgraph/compile/verdict.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/instrseq/text.h"
 #include "flowgraph/tools/cli/pass_timer.h"
-#include "flowgraph/tools/cli/system.h"
 
 namespace flowgraph::cli {
 namespace {
@@ -42,7 +42,8 @@ absl::StatusOr<std::vector<CodeObject>> AssembleAll(const Input& input) {
   return module;
 }
 
-absl::Status Deliver(const absl::StatusOr<std::string>& result, const Input& input, Output& out) {
+absl::Status Deliver(const absl::StatusOr<std::string>& result, const Input& input,
+                     os::Output& out) {
   if (!result.ok()) return internal::At(input.name, result.status());
   out.Write(*result);
   return absl::OkStatus();
@@ -55,11 +56,10 @@ std::vector<CodeUnit> TakeSelected(Input& input) {
 }
 
 absl::Status CheckSafe(const Input& input, std::span<const CodeObject> module, bool strict) {
-  Verifier verifier;
+  internal::Judge judge(module);
   for (size_t unit = 0; unit < input.units.size(); ++unit) {
     if (IsCopied(input, unit)) continue;
-    const std::vector<Problem> problems =
-        verifier.VerifyCode(module[unit], {.strict = strict, .is_module = unit == 0}, module);
+    const std::vector<Problem> problems = judge.ProblemsOf(unit, strict);
     if (problems.empty()) continue;
     return internal::Invalid(input.Describe(unit, problems[0]),
                              " (the file would be unsafe to run; --no-verify writes it anyway)");
@@ -67,7 +67,7 @@ absl::Status CheckSafe(const Input& input, std::span<const CodeObject> module, b
   return absl::OkStatus();
 }
 
-absl::Status WriteVerifiedPyc(const Arguments& arguments, const Input& input, Output& out) {
+absl::Status WriteVerifiedPyc(const Arguments& arguments, const Input& input, os::Output& out) {
   absl::StatusOr<std::vector<CodeObject>> module = AssembleAll(input);
   if (!module.ok()) return module.status();
   if (!arguments.no_verify) FLOWGRAPH_RETURN_IF_ERROR(CheckSafe(input, *module, arguments.strict));
@@ -131,7 +131,7 @@ absl::Status OptimizeIfNeeded(Input& input, size_t unit, Optimizer& optimizer, b
   return input.Optimize(unit, optimizer, {.fixpoint = fixpoint}).status();
 }
 
-absl::Status OptimizeCommand(const Arguments& arguments, Input& input, Output& out) {
+absl::Status OptimizeCommand(const Arguments& arguments, Input& input, os::Output& out) {
   const absl::StatusOr<std::vector<Info>> infos = OptimizeSelected(arguments, input);
   if (!infos.ok()) return infos.status();
   if (arguments.output && arguments.output->ends_with(".pyc")) {
@@ -145,16 +145,16 @@ absl::Status OptimizeCommand(const Arguments& arguments, Input& input, Output& o
   return Deliver(PrintText(units, {.footer = footer}), input, out);
 }
 
-absl::Status RecordCommand(const Arguments& /*arguments*/, Input& input, Output& out) {
+absl::Status RecordCommand(const Arguments& /*arguments*/, Input& input, os::Output& out) {
   return Deliver(PrintText(TakeSelected(input)), input, out);
 }
 
-absl::Status AssembleCommand(const Arguments& arguments, Input& input, Output& out) {
+absl::Status AssembleCommand(const Arguments& arguments, Input& input, os::Output& out) {
   FLOWGRAPH_RETURN_IF_ERROR(OptimizeAllIfNeeded(input, arguments.fixpoint));
   return WriteVerifiedPyc(arguments, input, out);
 }
 
-absl::Status DisCommand(const Arguments& arguments, Input& input, Output& out) {
+absl::Status DisCommand(const Arguments& arguments, Input& input, os::Output& out) {
   std::vector<CodeObject> module;
   if (input.pyc && !arguments.fixpoint) {
     module = std::move(input.pyc->module);

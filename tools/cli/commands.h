@@ -4,18 +4,18 @@
 
 #include <absl/status/statusor.h>
 
+#include "flowgraph/compile/system/output.h"
 #include "flowgraph/tools/cli/arguments.h"
 #include "flowgraph/tools/cli/input.h"
-#include "flowgraph/tools/cli/output.h"
 
 namespace flowgraph::cli {
 
 // Errors start with their place.
-absl::Status OptimizeCommand(const Arguments& arguments, Input& input, Output& out);
-absl::Status RecordCommand(const Arguments& arguments, Input& input, Output& out);
-absl::Status AssembleCommand(const Arguments& arguments, Input& input, Output& out);
-absl::Status DisCommand(const Arguments& arguments, Input& input, Output& out);
-absl::Status CfgCommand(const Arguments& arguments, Input& input, Output& out);
+absl::Status OptimizeCommand(const Arguments& arguments, Input& input, os::Output& out);
+absl::Status RecordCommand(const Arguments& arguments, Input& input, os::Output& out);
+absl::Status AssembleCommand(const Arguments& arguments, Input& input, os::Output& out);
+absl::Status DisCommand(const Arguments& arguments, Input& input, os::Output& out);
+absl::Status CfgCommand(const Arguments& arguments, Input& input, os::Output& out);
 
 // Compiled code is left as it is, unless `fixpoint` asks for more.
 absl::Status OptimizeIfNeeded(Input& input, size_t unit, Optimizer& optimizer, bool fixpoint);

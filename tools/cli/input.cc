@@ -3,12 +3,12 @@
 #include <cstdlib>
 #include <filesystem>
 
+#include "flowgraph/compile/system/system.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/instrseq/text.h"
 #include "flowgraph/tools/cli/source.h"
-#include "flowgraph/tools/cli/system.h"
 
 namespace flowgraph::cli {
 namespace {
@@ -17,10 +17,17 @@ namespace {
 absl::StatusOr<std::string> TranslateSource(const std::string& path, std::string_view source,
                                             const Arguments& arguments) {
   const PythonVersion version = arguments.python.value_or(kDefaultPythonVersion);
-  absl::StatusOr<std::string> text = RecordSource(path, source, version);
-  if (!absl::IsNotFound(text.status())) return text;
   const bool needs_frontend =
       arguments.before || arguments.command == "record" || arguments.command == "optimize";
+  if (!HasOptimizer(version)) {
+    if (needs_frontend) return internal::Invalid(path, ": ", internal::WhyNoOptimizer(version));
+    absl::StatusOr<std::string> compiled = CompileSource(path, source, version);
+    if (!absl::IsNotFound(compiled.status())) return compiled;
+    return internal::Invalid(path, ": a .py file needs python", PythonVersionName(version),
+                             " on the PATH");
+  }
+  absl::StatusOr<std::string> text = RecordSource(path, source, version);
+  if (!absl::IsNotFound(text.status())) return text;
   if (!needs_frontend) {
     absl::StatusOr<std::string> compiled = CompileSource(path, source, version);
     if (!absl::IsNotFound(compiled.status())) return compiled;
@@ -116,7 +123,7 @@ absl::StatusOr<Input> LoadInput(const std::string& path, const Arguments& argume
   const bool is_source = path.ends_with(".py");
   // Taken first, so that a change from now on makes the result stale.
   if (is_source) input.stamp = StampOf(path);
-  absl::StatusOr<std::string> bytes = ReadFile(path);
+  absl::StatusOr<std::string> bytes = os::ReadFile(path);
   if (bytes.ok() && is_source) bytes = TranslateSource(path, *bytes, arguments);
   if (!bytes.ok()) return bytes.status();
   absl::Status status;

@@ -12,10 +12,10 @@
 #include <absl/strings/str_format.h>
 
 #include "flowgraph/compile/optimize.h"
+#include "flowgraph/compile/system/system.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/instrseq/text.h"
 #include "flowgraph/tools/cli/commands.h"
-#include "flowgraph/tools/cli/system.h"
 
 namespace flowgraph::cli {
 namespace {
@@ -49,7 +49,7 @@ absl::Status RunOnFile(const Arguments& arguments) {
   if (arguments.command == "assemble") command = AssembleCommand;
   if (arguments.command == "dis") command = DisCommand;
   if (arguments.command == "cfg") command = CfgCommand;
-  Output out(arguments.output);
+  os::Output out(arguments.output);
   FLOWGRAPH_RETURN_IF_ERROR(command(arguments, *input, out));
   return out.Commit();
 }
@@ -57,7 +57,7 @@ absl::Status RunOnFile(const Arguments& arguments) {
 ExitStatus Run(const Arguments& arguments) {
   absl::Status status;
   if (arguments.help || arguments.version || arguments.list_passes) {
-    Output out(std::nullopt);
+    os::Output out(std::nullopt);
     out.Write(arguments.help      ? HelpText()
               : arguments.version ? VersionText()
                                   : PassList(arguments.python.value_or(kDefaultPythonVersion)));

@@ -6,9 +6,9 @@
 #include <filesystem>
 #include <iostream>
 
+#include "flowgraph/compile/system/platform.h"
+#include "flowgraph/compile/system/system.h"
 #include "flowgraph/instrseq/strings.h"
-#include "flowgraph/tools/cli/platform.h"
-#include "flowgraph/tools/cli/system.h"
 
 namespace flowgraph::cli {
 namespace {
@@ -28,7 +28,7 @@ sys.exit(status)
 
 absl::StatusOr<std::string> RunCompiler(const std::string& python, const char* setup,
                                         const std::string& path, std::string_view source) {
-  absl::StatusOr<ProgramResult> result = RunProgram(
+  absl::StatusOr<os::ProgramResult> result = os::RunProgram(
       {python, "-I", "-S", "-B", "-c", internal::Cat(setup, kCompileScript), path}, source);
   if (absl::IsNotFound(result.status())) return result.status();
   if (!result.ok()) return internal::At(path, result.status());
@@ -43,7 +43,7 @@ absl::StatusOr<std::string> RunCompiler(const std::string& python, const char* s
 absl::StatusOr<std::string> RecordSource(const std::string& path, std::string_view source,
                                          PythonVersion version) {
   const char* const setting = std::getenv("FLOWGRAPH_RECORDER_DIR");
-  const std::filesystem::path folder = setting != nullptr ? setting : OwnPath().parent_path();
+  const std::filesystem::path folder = setting != nullptr ? setting : os::OwnPath().parent_path();
   return RunCompiler(folder / internal::Cat("python", PythonVersionName(version), "-recorder"),
                      "import _flowgraph, sys\nconvert = _flowgraph.record", path, source);
 }

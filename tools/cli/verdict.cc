@@ -4,6 +4,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "flowgraph/compile/verdict.h"
 #include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/tools/cli/input.h"
@@ -31,22 +32,6 @@ void AppendJson(std::string& out, const std::string& file, const CodeUnit* unit,
          JsonText(message), "}");
 }
 
-std::vector<Problem> ProblemsOf(Input& input, size_t index, bool is_source, Verifier& verifier) {
-  const VerifyOptions options = {.strict = true, .is_module = input.pyc && index == 0};
-  if (input.pyc) return verifier.VerifyCode(input.pyc->module[index], options, input.pyc->module);
-  CodeUnit& unit = input.units[index];
-  std::vector<Problem> problems = verifier.VerifyUnit(unit, options, input.units);
-  // What runs of a source file is its optimised form.
-  if (!is_source || std::ranges::count(problems, Severity::kError, &Problem::severity) > 0) {
-    return problems;
-  }
-  const absl::Status status = Optimize(unit).status();
-  if (status.ok()) return verifier.VerifyUnit(unit, options, input.units);
-  return {{.cause = std::string(status.message()),
-           .message = std::string(status.message()),
-           .code = "malformed"}};
-}
-
 }  // namespace
 
 void Verdict::AddFailure(const std::string& file, std::string_view message, bool as_json) {
@@ -63,9 +48,10 @@ Verdict VerifyFile(const std::string& path, const Arguments& arguments) {
     verdict.AddFailure(path, std::string(input.status().message()), as_json);
     return verdict;
   }
-  Verifier verifier;
+  internal::Judge judge =
+      input->pyc ? internal::Judge(input->pyc->module) : internal::Judge(input->units);
   for (const size_t index : input->selected) {
-    for (const Problem& problem : ProblemsOf(*input, index, path.ends_with(".py"), verifier)) {
+    for (const Problem& problem : judge.ProblemsOf(index, /*strict=*/true)) {
       const bool is_warning = problem.severity == Severity::kWarning;
       ++(is_warning && !arguments.strict ? verdict.warnings : verdict.problems);
       const std::string message = Cat(input->Place(index, problem.instruction), ": ",

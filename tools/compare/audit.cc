@@ -75,6 +75,12 @@ std::string CheckVerifiesStrictly(const CodeUnit& unit, std::span<const CodeUnit
 
 std::string CheckVerifies(const CodeUnit& unit) {
   std::string report;
+  for (const Problem& problem : Verify(unit)) internal::Append(report, problem.message, "\n");
+  return report;
+}
+
+std::string CheckVerifiesButForKinds(const CodeUnit& unit) {
+  std::string report;
   for (const Problem& problem : Verify(unit)) {
     if (problem.code != "wrong-kind") internal::Append(report, problem.message, "\n");
   }
@@ -109,6 +115,7 @@ std::string CheckBytecodeRoundTrip(const CodeUnit& lowered) {
 }
 
 std::string CheckFixpoint(CodeUnit unit, int& rounds) {
+  const bool has_right_kinds = Verifier().VerifyUnit(unit, {.strict = true}).empty();
   const Options options{.fixpoint = true};
   const absl::StatusOr<Info> info = Optimize(unit, options);
   if (!info.ok()) return Failure(info.status());
@@ -119,7 +126,8 @@ std::string CheckFixpoint(CodeUnit unit, int& rounds) {
   if (const absl::Status status = Optimize(*again, options).status(); !status.ok()) {
     return Failure(status);
   }
-  return CheckVerifies(unit) + DiffLines(first, PrintText({&*again, 1}).value_or(""));
+  return (has_right_kinds ? CheckVerifies(unit) : CheckVerifiesButForKinds(unit)) +
+         DiffLines(first, PrintText({&*again, 1}).value_or(""));
 }
 
 std::string CheckAnalyses(const CodeUnit& unit) {

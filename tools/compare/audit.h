@@ -13,8 +13,10 @@ namespace flowgraph::tools {
 // Without even a warning, but for the borrow fault that we reproduce.
 // `module` is the list that its code constants index.
 std::string CheckVerifiesStrictly(const CodeUnit& unit, std::span<const CodeUnit> module);
-// Apart from the kinds of its values, which random units do not heed.
+// Without an error.
 std::string CheckVerifies(const CodeUnit& unit);
+// For random units, which give their instructions values of any kind.
+std::string CheckVerifiesButForKinds(const CodeUnit& unit);
 // Printing and parsing gives the same unit, and the same text again.
 std::string CheckTextRoundTrip(const CodeUnit& unit);
 // Assembling, decoding and assembling gives the same bytes.

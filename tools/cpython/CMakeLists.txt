@@ -57,7 +57,7 @@ foreach(root IN LISTS roots)
     DEPENDS ${archive} prepare-archive)
 
   add_library(python${version}-glue OBJECT ${missing_hashes})
-  flowgraph_add_sources(python${version}-glue glue adapter.cc code_object.cc units.cc ../conversions/*.cc)
+  flowgraph_add_sources(python${version}-glue glue adapter.cc code_object.cc units.cc ${PROJECT_SOURCE_DIR}/python/conversions/*.cc)
   flowgraph_use_python_headers(python${version}-glue ${root} ${version})
 
   if(FLOWGRAPH_SANITIZE)

@@ -9,7 +9,7 @@
 #include "flowgraph/compile/bytecode/assemble.h"
 #include "flowgraph/compile/optimize.h"
 #include "flowgraph/opmeta/opmeta.h"
-#include "flowgraph/tools/conversions/constants.h"
+#include "flowgraph/python/conversions/constants.h"
 #include "flowgraph/tools/cpython/code_object.h"
 #include "flowgraph/tools/cpython/units.h"
 

@@ -20,7 +20,7 @@
 #undef private
 #include <internal/pycore_flowgraph.h>
 
-#include "flowgraph/tools/conversions/objects.h"
+#include "flowgraph/python/conversions/objects.h"
 
 // The compiler feeds the graph builder one instruction at a time, where later ones hand it a
 // sequence. It then also keeps the functions for stack effects and for its own tests.

@@ -4,7 +4,7 @@
 #include <span>
 
 #include "flowgraph/opmeta/opmeta.h"
-#include "flowgraph/tools/conversions/constants.h"
+#include "flowgraph/python/conversions/constants.h"
 
 namespace flowgraph::cpython {
 namespace {

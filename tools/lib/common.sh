@@ -5,7 +5,9 @@ project=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 build=$project/build
 # shellcheck disable=SC2034  # for the scripts that source this
 reference_home=${FLOWGRAPH_REFERENCE_DIR:-$build/reference}
-python_versions=(3.13 3.14 3.15)
+# We have the optimisers of these, and unpack them from Debian's sid suite.
+reference_versions=(3.13 3.14 3.15)
+python_versions=(3.11 3.12 "${reference_versions[@]}")
 
 say() { echo "flowgraph: $*" >&2; }
 die() { say "$@"; exit 1; }
@@ -43,9 +45,12 @@ check_python_version() {
   fi
 }
 
-# stock_python VERSION ARGS…: runs the unchanged reference interpreter.
+is_reference() { [[ " ${reference_versions[*]} " == *" $1 "* ]]; }
+
+# stock_python VERSION ARGS…: runs the unchanged interpreter.
 stock_python() {
   local root lib
+  is_reference "$1" || { "$(python_of "$1")" "${@:2}"; return; }
   root=$("$project/tools/fetch-reference" "$1")
   lib=$root/usr/lib/x86_64-linux-gnu
   "$lib/ld-linux-x86-64.so.2" --library-path "$lib" "$root/usr/bin/python$1" "${@:2}"
@@ -68,8 +73,29 @@ standalone_python() {
   echo "$copy"
 }
 
+# Prints the versions that have an interpreter here, and says which are left out.
+available_versions() {
+  local version
+  for version in "${python_versions[@]}"; do
+    if is_reference "$version" || (python_of "$version") &>/dev/null; then
+      echo "$version"
+    else
+      leave_out "the tests on Python $version, which is not installed (pyenv can build it)"
+    fi
+  done
+}
+
 # python_of VERSION: prints the path of an interpreter of that version.
-python_of() { standalone_python "$1"; }
+python_of() {
+  if is_reference "$1"; then
+    standalone_python "$1"
+  elif [[ -d /usr/lib/python$1/test/test_asyncio ]]; then
+    # Debian's own, with its tests.
+    echo "/usr/bin/python$1"
+  else
+    installed_python "$1" || die "Python $1 is not installed: pyenv can build it"
+  fi
+}
 
 # installed_python VERSION: prints the path of that version in pyenv or on the PATH. Fails if there is none.
 installed_python() {

@@ -5,6 +5,7 @@
 #include <set>
 
 #include "flowgraph/compile/analysis/local_access.h"
+#include "flowgraph/opmeta/rows.h"
 #include "flowgraph/tests/support/helpers.h"
 #include "flowgraph/tests/support/random_unit.h"
 
@@ -98,16 +99,15 @@ std::set<NodeId> NodesWithPhi(const std::vector<PhiNodes>& phis,
 
 bool WritesSlot(const FlowGraph& graph, int32_t index, int32_t slot) {
   const Instruction& instruction = graph.unit().sequence[index];
-  const internal::OpInfo& info = internal::VersionOf(graph.unit().python).ops[instruction.opcode];
+  const internal::Row& row =
+      internal::RowsOf(graph.unit().python).Of(instruction.opcode, instruction.arg);
   const int32_t depth = graph.DepthBefore(index);
   if (instruction.opcode == Opcode::kSwap) {
     return slot == depth - 1 || slot == depth - instruction.arg;
   }
   if (instruction.opcode == Opcode::kCopy) return slot == depth;
-  const int64_t replaced = info.retention == internal::Retention::kMaybeAllInputs
-                               ? info.Pops(instruction.arg)
-                               : info.Use(instruction.arg).consumed;
-  return slot >= depth - replaced && slot < depth + info.Effect(instruction.arg);
+  const auto [taken, given] = row.On(internal::Way::kFallThrough, instruction.arg);
+  return slot >= depth - taken && slot < depth - taken + given;
 }
 
 // Handlers get phi nodes to be safe, so only without them must every phi be needed.

@@ -1,4 +1,3 @@
-#include <absl/strings/escaping.h>
 
 #include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/tests/fuzz/properties.h"
@@ -6,6 +5,14 @@
 
 namespace flowgraph::testing {
 namespace {
+
+// Abseil's function for this has another signature in each of the releases that we support.
+std::string FromHex(const std::string& hex) {
+  std::string bytes;
+  for (size_t i = 0; i < hex.size(); i += 2)
+    bytes += static_cast<char>(std::stoi(hex.substr(i, 2), nullptr, 16));
+  return bytes;
+}
 
 CodeUnit Lowered(const std::string& text) { return Unit(".lowered; .stack depth 3;" + text); }
 
@@ -91,7 +98,7 @@ TEST(Decode, RefusesMalformedFields) {
   const CodeObject good = Must(Assemble(Lowered("a: TO_BOOL; JUMP a")));
   const auto error = [&good](std::string Bytecode::*field, const char* hex) {
     CodeObject code = good;
-    code.bytecode.*field = absl::HexStringToBytes(hex);
+    code.bytecode.*field = FromHex(hex);
     return MessageOf(Decode(code).status());
   };
   EXPECT_EQ(error(&Bytecode::code, "c800"),
@@ -123,14 +130,14 @@ TEST(Pyc, RefusesWhatAFileCannotHold) {
 }
 
 TEST(Pyc, NamesTheVersionOfAForeignFile) {
-  const std::pair<const char*, const char*> cases[] = {{"a70d0d0a", "from Python 3.11 "},
-                                                       {"cb0d0d0a", "from Python 3.12 "},
+  const std::pair<const char*, const char*> cases[] = {{"6f0d0d0a", "from Python 3.10 "},
+                                                       {"ca0d0d0a", "a pre-release of Python 3.12"},
                                                        {"550d0d0a", "from Python 3.8 "},
                                                        {"03f30d0a", "from Python 2.7 "},
                                                        {"100e0d0a", "a pre-release of Python 3.14"},
                                                        {"00000000", "not a .pyc file"}};
   for (const auto& [magic, message] : cases) {
-    EXPECT_THAT(MessageOf(ReadPyc(absl::HexStringToBytes(magic) + HelloPyc().substr(4)).status()),
+    EXPECT_THAT(MessageOf(ReadPyc(FromHex(magic) + HelloPyc().substr(4)).status()),
                 HasSubstr(message));
   }
 }

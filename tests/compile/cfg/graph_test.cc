@@ -5,6 +5,7 @@
 #include "flowgraph/compile/cfg/build.h"
 #include "flowgraph/compile/cfg/dump.h"
 #include "flowgraph/compile/cfg/flatten.h"
+#include "flowgraph/compile/cfg/graph_internals.h"
 #include "flowgraph/compile/pipeline.h"
 #include "flowgraph/tests/support/helpers.h"
 #include "flowgraph/tests/support/random_unit.h"
@@ -50,7 +51,7 @@ TEST(Graph, ItsMutatorsKeepItTrueForTheLaterPasses) {
       }
     }
     Flatten(graph, unit);
-    ASSERT_EQ(tools::CheckVerifies(unit), "") << "seed " << seed;
+    ASSERT_EQ(tools::CheckVerifiesButForKinds(unit), "") << "seed " << seed;
   }
 }
 
@@ -60,6 +61,27 @@ TEST(Graph, AWrongClaimIsFound) {
   ASSERT_TRUE(BuildGraph(unit, true, graph).ok());
   graph.Rewrite(graph[0], graph[0].code[0], Opcode::kPushNull, 0, internal::Depths::kSame);
   EXPECT_EQ(FindBrokenInvariant(graph), "block 0: its stack profile is wrong");
+}
+
+TEST(Graph, EachWrongSummaryIsFound) {
+  const CodeUnit unit = Unit("LOAD_LOCALS; LOAD_LOCALS; POP_JUMP_IF_NONE x; NOP; x: RETURN_VALUE");
+  const auto found_after = [&unit](auto damage) {
+    Graph graph;
+    EXPECT_TRUE(BuildGraph(unit, true, graph).ok());
+    graph.EmptyUnreachable();
+    graph.MaxDepth();
+    damage(internal::GraphInternals(graph));
+    return FindBrokenInvariant(graph);
+  };
+  EXPECT_EQ(found_after([](auto /*graph*/) {}), "");
+  EXPECT_EQ(found_after([](auto graph) { --graph[2].predecessors; }),
+            "block 2: it counts 1 predecessors, and has 2");
+  EXPECT_THAT(found_after([](auto graph) { ++graph[2].start_depth; }),
+              HasSubstr("its jump arrives with another depth"));
+  EXPECT_THAT(found_after([](auto graph) { ++graph[1].start_depth; }),
+              HasSubstr("it ends with another depth"));
+  EXPECT_EQ(found_after([](auto graph) { --graph.summary().max_depth; }),
+            "the cached depth is 1, and the stack reaches 2");
 }
 
 TEST(Scratch, ArraysThatAreInUseDoNotMove) {

@@ -14,6 +14,7 @@
 
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/tests/support/helpers.h"
+#include "flowgraph/tests/support/random_unit.h"
 #include "flowgraph/tools/compare/compare.h"
 
 namespace flowgraph::testing {
@@ -43,7 +44,7 @@ std::string WithFreshDumps(const std::string& test_case) {
   const std::string head = test_case.substr(0, test_case.find("--- "));
   const std::vector<std::string> parts = absl::StrSplit(head, absl::MaxSplits('\n', 2));
   std::string result = head;
-  std::vector versions(SupportedPythonVersions().begin(), SupportedPythonVersions().end());
+  std::vector versions = OptimizedVersions();
   std::ranges::sort(versions);
   std::string usual;
   for (const PythonVersion version : versions) {

@@ -5,8 +5,8 @@
 #include <absl/strings/str_split.h>
 
 #include "flowgraph/compile/verify/frame_kinds.h"
-#include "flowgraph/compile/verify/signatures.h"
 #include "flowgraph/compile/verify/verify.h"
+#include "flowgraph/opmeta/rows.h"
 #include "flowgraph/tests/support/helpers.h"
 
 namespace flowgraph::testing {
@@ -69,17 +69,22 @@ TEST(Kinds, TheBytesAreCheckedToo) {
   EXPECT_EQ(code_of(bad), "malformed");
 }
 
-TEST(Kinds, EveryOpcodeHasARowThatFitsItsStackUse) {
+void ExpectRowFitsHeaders(const internal::Row& row, const internal::OpInfo& info, int32_t arg) {
+  EXPECT_EQ(row.On(internal::Way::kFallThrough, arg).change(), info.Effect(arg)) << arg;
+}
+
+// The optimiser goes by CPython's headers, and everything else by the rows.
+TEST(Kinds, EveryOpcodeHasARowThatAgreesWithTheHeaders) {
   for (const PythonVersion python : SupportedPythonVersions()) {
     const internal::Version& version = internal::VersionOf(python);
     for (const internal::OpcodeFacts& facts : version.facts.opcodes) {
-      const internal::Signature& row =
-          internal::SignaturesOf(python)[static_cast<uint8_t>(facts.opcode)];
+      if (facts.operand == internal::Operand::kInvalid) continue;
       SCOPED_TRACE(OpcodeName(facts.opcode));
-      EXPECT_NE(row.outputs[0], 0);
-      EXPECT_EQ(row.takes_only_objects, row.input_count == 0);
-      if (row.input_count > 0 && row.repeated < 0) {
-        EXPECT_EQ(row.input_count, version.ops[facts.opcode].Pops(1));
+      EXPECT_TRUE(internal::RowsOf(python).Has(facts.opcode));
+      const internal::OpInfo& info = version.ops[facts.opcode];
+      for (int32_t arg = info.min_arg; arg <= std::min(info.max_arg, 3) && version.has_optimizer;
+           ++arg) {
+        ExpectRowFitsHeaders(internal::RowsOf(python).Of(facts.opcode, arg), info, arg);
       }
     }
   }

@@ -2,8 +2,8 @@
 
 #include "flowgraph/compile/bytecode/assemble.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/python/conversions/constants.h"
 #include "flowgraph/tools/compare/compare.h"
-#include "flowgraph/tools/conversions/constants.h"
 
 namespace flowgraph::cpython {
 namespace {

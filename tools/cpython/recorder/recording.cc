@@ -4,7 +4,7 @@
 
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
-#include "flowgraph/tools/conversions/constants.h"
+#include "flowgraph/python/conversions/constants.h"
 #include "flowgraph/tools/cpython/units.h"
 
 namespace flowgraph::cpython {

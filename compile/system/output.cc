@@ -1,4 +1,4 @@
-#include "flowgraph/tools/cli/output.h"
+#include "flowgraph/compile/system/output.h"
 
 #include <fcntl.h>
 #include <unistd.h>
@@ -9,9 +9,9 @@
 
 #include <absl/strings/numbers.h>
 
-#include "flowgraph/tools/cli/platform.h"
+#include "flowgraph/compile/system/platform.h"
 
-namespace flowgraph::cli {
+namespace flowgraph::os {
 namespace {
 
 struct Destination {
@@ -102,6 +102,7 @@ bool Output::CopyInPlace() const {
 
 void Output::Check(bool succeeded) {
   if (succeeded || !error_.ok()) return;
+  error_number_ = errno;
   error_ = path_ ? SystemError(*path_, "write it") : SystemError("standard output", "write to it");
 }
 
@@ -121,4 +122,4 @@ absl::Status Output::Commit() {
   return error_;
 }
 
-}  // namespace flowgraph::cli
+}  // namespace flowgraph::os

@@ -1,4 +1,4 @@
-#include "flowgraph/tools/pictures/picture.h"
+#include "flowgraph/compile/pictures/picture.h"
 
 #include <algorithm>
 #include <limits>

@@ -1,4 +1,4 @@
-#include "flowgraph/tools/cli/platform.h"
+#include "flowgraph/compile/system/platform.h"
 
 #include <fcntl.h>
 
@@ -13,7 +13,7 @@
 #include <cstring>
 #include <vector>
 
-namespace flowgraph::cli {
+namespace flowgraph::os {
 
 std::filesystem::path OwnPath() {
   std::error_code ignored;
@@ -61,4 +61,4 @@ bool ReserveRoom([[maybe_unused]] int descriptor, [[maybe_unused]] int64_t size)
 #endif
 }
 
-}  // namespace flowgraph::cli
+}  // namespace flowgraph::os

@@ -1,4 +1,4 @@
-// Where a command's result goes.
+// Writes a file whole or not at all.
 #pragma once
 
 #include <sys/stat.h>
@@ -9,9 +9,9 @@
 
 #include <absl/status/status.h>
 
-#include "flowgraph/tools/cli/system.h"
+#include "flowgraph/compile/system/system.h"
 
-namespace flowgraph::cli {
+namespace flowgraph::os {
 
 // Without a path, or with "-", this is standard output. A file changes only in Commit(), and keeps
 // its owner, its mode and its other names. A device, a pipe or a descriptor is written as it is.
@@ -25,6 +25,8 @@ class Output {
   // An error waits for Commit().
   void Write(std::string_view bytes);
   absl::Status Commit();
+  // The errno of that error.
+  int error_number() const { return error_number_; }
 
  private:
   bool Open();
@@ -37,6 +39,7 @@ class Output {
   std::string temporary_;  // beside it, unless the file has to be written in place
   File file_;
   absl::Status error_;
+  int error_number_ = 0;
 };
 
-}  // namespace flowgraph::cli
+}  // namespace flowgraph::os

@@ -5,7 +5,7 @@
 #include <filesystem>
 #include <string>
 
-namespace flowgraph::cli {
+namespace flowgraph::os {
 
 // Of this program; empty if the system does not tell.
 std::filesystem::path OwnPath();
@@ -16,4 +16,4 @@ bool CopyAttributes(const std::string& from, int to);
 // False only if the disk is known to lack room for a file of this size.
 bool ReserveRoom(int descriptor, int64_t size);
 
-}  // namespace flowgraph::cli
+}  // namespace flowgraph::os

@@ -8,7 +8,7 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "flowgraph/instrseq/constant.h"
-#include "flowgraph/tools/conversions/objects.h"
+#include "flowgraph/python/conversions/objects.h"
 
 namespace flowgraph::cpython {
 

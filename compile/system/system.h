@@ -11,7 +11,7 @@
 
 #include <absl/status/statusor.h>
 
-namespace flowgraph::cli {
+namespace flowgraph::os {
 
 struct CloseFile {
   void operator()(FILE* file) const { (void)std::fclose(file); }
@@ -34,4 +34,4 @@ struct ProgramResult {
 absl::StatusOr<ProgramResult> RunProgram(std::vector<std::string> argv, std::string_view input,
                                          std::optional<std::chrono::seconds> limit = {});
 
-}  // namespace flowgraph::cli
+}  // namespace flowgraph::os

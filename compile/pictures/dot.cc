@@ -1,7 +1,7 @@
 #include <absl/strings/str_replace.h>
 
+#include "flowgraph/compile/pictures/picture.h"
 #include "flowgraph/instrseq/strings.h"
-#include "flowgraph/tools/pictures/picture.h"
 
 namespace flowgraph::pictures {
 namespace {

@@ -2,8 +2,8 @@
 // units.
 #include <nlohmann/json.hpp>
 
+#include "flowgraph/compile/pictures/picture.h"
 #include "flowgraph/instrseq/strings.h"
-#include "flowgraph/tools/pictures/picture.h"
 
 namespace flowgraph::pictures {
 namespace {

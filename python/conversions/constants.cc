@@ -1,4 +1,4 @@
-#include "flowgraph/tools/conversions/constants.h"
+#include "flowgraph/python/conversions/constants.h"
 
 #include <cmath>
 #include <new>

@@ -1,4 +1,4 @@
-#include "flowgraph/tools/cli/system.h"
+#include "flowgraph/compile/system/system.h"
 
 #include <fcntl.h>
 #include <spawn.h>
@@ -20,7 +20,7 @@
 // POSIX has it, but not every <unistd.h> declares it.
 extern char** environ;  // NOLINT(readability-redundant-declaration)
 
-namespace flowgraph::cli {
+namespace flowgraph::os {
 namespace {
 
 absl::StatusOr<std::string> ReadAll(FILE* file, std::string_view name, size_t limit) {
@@ -107,4 +107,4 @@ absl::StatusOr<ProgramResult> RunProgram(std::vector<std::string> argv, std::str
                        ReadAll(errors.get(), argv[0], kMaxFileBytes).value_or("")};
 }
 
-}  // namespace flowgraph::cli
+}  // namespace flowgraph::os

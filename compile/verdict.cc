@@ -1,0 +1,58 @@
+#include "flowgraph/compile/verdict.h"
+
+#include <algorithm>
+
+#include "flowgraph/compile/optimize.h"
+#include "flowgraph/instrseq/strings.h"
+
+namespace flowgraph::internal {
+namespace {
+
+absl::StatusOr<CodeObject> AsItWouldRun(const CodeUnit& unit) {
+  if (unit.lowered) return Assemble(unit);
+  CodeUnit optimized = unit;
+  FLOWGRAPH_RETURN_IF_ERROR(Optimize(optimized).status());
+  return Assemble(optimized);
+}
+
+}  // namespace
+
+Judge::Judge(std::span<const CodeUnit> units, Root root) : units_(units), root_(root) {
+  for (const CodeUnit& unit : units) {
+    absl::StatusOr<CodeObject> code = AsItWouldRun(unit);
+    all_are_assembled_ &= code.ok();
+    failures_.push_back(code.status());
+    assembled_.push_back(std::move(code).value_or(CodeObject{.python = unit.python}));
+  }
+  module_ = assembled_;
+}
+
+std::vector<Problem> Judge::ProblemsOf(size_t index, bool strict) {
+  const VerifyOptions options = {.strict = strict,
+                                 .is_module = index == 0 && root_ == Root::kModule};
+  if (units_.empty()) return verifier_.VerifyCode(module_[index], options, module_);
+  std::vector<Problem> problems = verifier_.VerifyUnit(units_[index], options, units_);
+  if (std::ranges::count(problems, Severity::kError, &Problem::severity) > 0) return problems;
+  if (!failures_[index].ok()) {
+    const std::string message(failures_[index].message());
+    problems.push_back({.cause = message, .message = message, .code = "malformed"});
+    return problems;
+  }
+  // A broken neighbour has its own finding, and its stand-in would only cause more.
+  std::vector<Problem> later = verifier_.VerifyCode(
+      module_[index], options, module_.first(all_are_assembled_ ? module_.size() : 0));
+  std::erase_if(later, [&problems](const Problem& problem) {
+    return std::ranges::find(problems, problem.code, &Problem::code) != problems.end();
+  });
+  for (Problem& problem : later) {
+    // Its numbers count in the optimised code, which the caller has not got.
+    if (!units_[index].lowered) {
+      problem.instruction = problem.origin = std::nullopt;
+      problem.message += " (once it is optimised)";
+    }
+    problems.push_back(std::move(problem));
+  }
+  return problems;
+}
+
+}  // namespace flowgraph::internal

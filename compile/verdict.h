@@ -1,0 +1,35 @@
+// The one verdict on a file or a tree of code, for the command line, the C API and the package.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "flowgraph/compile/verify/verify.h"
+
+namespace flowgraph::internal {
+
+class Judge {
+ public:
+  // The first unit of a file is run as a module. That of a tree may also be a function's code.
+  enum class Root : uint8_t { kModule, kAnyCode };
+
+  // The lists must outlive the judge.
+  explicit Judge(std::span<const CodeObject> module, Root root = Root::kModule)
+      : module_(module), root_(root) {}
+  // Units are judged as they stand, and then as they would run: optimised if need be, and
+  // assembled.
+  explicit Judge(std::span<const CodeUnit> units, Root root = Root::kModule);
+
+  std::vector<Problem> ProblemsOf(size_t index, bool strict);
+
+ private:
+  std::span<const CodeUnit> units_;
+  std::vector<CodeObject> assembled_;
+  std::vector<absl::Status> failures_;  // by unit: why it could not be assembled
+  bool all_are_assembled_ = true;
+  std::span<const CodeObject> module_;
+  Root root_;
+  Verifier verifier_;
+};
+
+}  // namespace flowgraph::internal
