@@ -9,6 +9,7 @@ flowgraph_add_sources(flowgraph bytecode compile/bytecode/*.cc)
 flowgraph_add_sources(flowgraph analysis compile/analysis/*.cc)
 flowgraph_add_sources(flowgraph verify compile/flow/*.cc compile/verify/*.cc)
 flowgraph_add_sources(flowgraph rewrite compile/rewrite/*.cc)
+flowgraph_add_sources(flowgraph operations compile/operations/*.cc)
 flowgraph_add_sources(flowgraph capi compile/capi/*.cc)
 
 set(FLOWGRAPH_ABSEIL_PARTS status statusor strings str_format hash flat_hash_map flat_hash_set inlined_vector)
@@ -37,6 +38,7 @@ set(FLOWGRAPH_PUBLIC_HEADERS
   compile/analysis/variables.h
   compile/bytecode/assemble.h compile/bytecode/exception_table.h compile/bytecode/pyc.h
   compile/capi/flowgraph.h
+  compile/operations/operations.h compile/operations/rewriter.h compile/operations/source.h
   compile/rewrite/editor.h compile/rewrite/probes.h compile/rewrite/snippet.h
   compile/verify/frame_kinds.h compile/verify/verify.h)
 

@@ -58,6 +58,18 @@ constexpr bool StartsGeneratorHandler(Opcode opcode, int32_t arg) {
   return opcode == Opcode::kCallIntrinsic1 && arg == kIntrinsicStopIterationError;
 }
 
+// An async generator does this to each value that it yields.
+constexpr bool WrapsYieldedValue(Opcode opcode, int32_t arg) {
+  return opcode == Opcode::kAsyncGenWrap ||
+         (opcode == Opcode::kCallIntrinsic1 && arg == kIntrinsicAsyncGenWrap);
+}
+
+// IMPORT_NAME, in versions where it has flags: never lazily.
+inline constexpr int32_t kImportAtOnce = 2;
+
+// LOAD_SUPER_ATTR: the source gives super() its two arguments.
+inline constexpr int32_t kSuperHasArguments = 2;
+
 // COMPARE_OP holds its operator above VersionFacts::comparison_shift bits. As far as there are that
 // many, those are the outcomes, and then a flag that asks for a bool result.
 enum class Comparison : int32_t { kLess, kLessEqual, kEqual, kNotEqual, kGreater, kGreaterEqual };

@@ -15,7 +15,7 @@ struct DepthDomain {
   struct Value {};
   struct State {};
 
-  static void BeginRun(const Frame<DepthDomain>& /*frame*/) {}
+  static void BeginRun(const Frame<DepthDomain>& /*frame*/, int32_t /*first_slot*/) {}
   static void Begin(const Frame<DepthDomain>& /*frame*/, const Step& /*step*/) {}
   static void Apply(Frame<DepthDomain>& frame, const Step& step, Way way) {
     frame.Resize(frame.depth() + step.row.On(way, step.arg).change());

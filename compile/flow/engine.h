@@ -10,7 +10,7 @@
 //
 // `Code` is what UnitCode is. A domain has the types Value and State, and:
 //
-//   BeginRun(frame)             a stored frame has been loaded
+//   BeginRun(frame, n)          a stored frame has been loaded; n is its first slot, as for Merge()
 //   Begin(frame, step)          makes the changes that have happened by the time the step raises
 //   Apply(frame, step, way)     makes the rest, for any way but raising
 //   Freeze()                    the current state is about to be kept, so it must stay as it is
@@ -95,7 +95,7 @@ class Engine {
       if (std::ssize(frame_.values_) < start.depth) frame_.values_.resize(start.depth);
       std::copy_n(joins_.values_.begin() + start.first_value, start.depth, frame_.values_.begin());
     }
-    domain_.BeginRun(frame_);
+    domain_.BeginRun(frame_, start.first_value);
     last_handler_ = too_deep_handler_ = -1;
     index_ = run_start_ = start.index;
     for (; TakeStep() && !joins_.budget.IsSpent(); ++index_) {

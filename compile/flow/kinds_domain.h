@@ -76,7 +76,7 @@ class KindsDomain {
 
   // For the engine
 
-  void BeginRun(const KindFrame& frame) {
+  void BeginRun(const KindFrame& frame, int32_t /*first_slot*/) {
     lowest_borrow_ = frame.depth() > 0 ? 0 : kNoSlot;
     tested_.at = -1;
   }

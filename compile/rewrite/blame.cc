@@ -34,10 +34,15 @@ int64_t ImbalanceOf(const Draft& draft, const DraftEdit& edit) {
 }
 
 std::string DescribeEdit(const Draft& draft, const DraftEdit& edit) {
-  constexpr const char* kWords[] = {"the code inserted before ", "the code inserted after ",
-                                    "the code on an edge of ",   "the replacement of ",
-                                    "the code at the entry",     "the appended code",
-                                    "the handler from ",         "the handler around the body"};
+  constexpr const char* kWords[] = {"the code inserted before ",
+                                    "the code inserted after ",
+                                    "the code on an edge of ",
+                                    "the replacement of ",
+                                    "the code at the entry",
+                                    "the appended code",
+                                    "the handler from ",
+                                    "the handler around the body",
+                                    "the replacement of the operation that ends with "};
   constexpr int kMaxShown = 4;
   std::string opcodes;
   int count = 0;

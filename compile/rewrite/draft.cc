@@ -75,9 +75,20 @@ void Draft::InsertBefore(int32_t node, const Snippet& code, Jumps jumps,
   node = StartOfStep(node);
   OpenJumpEntry(node);
   const DraftNode& at = nodes[node];
-  Splice({nodes[jumps == Jumps::kRunIt ? node : at.edges_start].previous,
-          handler.value_or(at.handler_of_place), at.location, at.anchor},
+  const auto exit = Is(at.opcode, kStops) ? exit_markers.find(node) : exit_markers.end();
+  const int32_t next = jumps == Jumps::kSkipIt      ? at.edges_start
+                       : exit != exit_markers.end() ? exit->second
+                                                    : node;
+  Splice({nodes[next].previous, handler.value_or(at.handler_of_place), at.location, at.anchor},
          code);
+}
+
+void Draft::InsertAtExit(int32_t node, const Snippet& code, std::optional<int32_t> handler) {
+  if (nodes[node].is_pinned) return InsertAfter(node, code);
+  OpenJumpEntry(node);
+  if (!exit_markers.contains(node)) exit_markers[node] = Link(nodes[node].previous, {});
+  const DraftNode& at = nodes[node];
+  Splice({at.previous, handler.value_or(at.handler_of_place), at.location, at.anchor}, code);
 }
 
 void Draft::InsertAfter(int32_t node, const Snippet& code) {
@@ -119,7 +130,7 @@ int32_t Draft::AddDetour(int32_t target, const Location& location) {
 void Draft::InsertOnJump(int32_t node, const Snippet& code) {
   const DraftNode jump = nodes[node];
   const int32_t target = label_nodes[jump.arg];
-  if (IsUnconditionalJump(jump.opcode)) return InsertBefore(node, code, Jumps::kRunIt);
+  if (IsUnconditionalJump(jump.opcode)) return InsertAtExit(node, code);
   if (!IsBranch(jump.opcode) && nodes[target].is_pinned) return InsertAfter(target, code);
   if (!jump_detours.contains(node)) {
     const int32_t last = jump_detours[node] = AddDetour(target, jump.location);
@@ -146,9 +157,26 @@ void Draft::PushResult(int32_t node) {
   const bool only_had_probes = only_has_probes;
   InsertBefore(node, Snippet().Add(Opcode::kLoadConst, nodes[node].arg), Jumps::kRunIt);
   only_has_probes = only_had_probes;
+  const auto load = static_cast<int32_t>(added.back());
+  halves[node] = {load, load, node};
+  edits.pop_back();  // it changes nothing that could be blamed
   nodes[node].opcode = Opcode::kReturnValue;
   nodes[node].arg = 0;
   nodes[node].anchor = -1;
+}
+
+int32_t Draft::SplitPair(int32_t node) {
+  const DraftNode pair = nodes[node];
+  const auto [first, last] = HalvesOf(pair.opcode, pair.arg);
+  const int32_t second = Splice({node, pair.handler, pair.location},
+                                Snippet().At(pair.location).Add(last.opcode, last.local));
+  edits.pop_back();
+  nodes[node].opcode = first.opcode;
+  nodes[node].arg = first.local;
+  // What was put after the pair stays after both.
+  if (pair.tail != node) nodes[second].tail = std::exchange(nodes[node].tail, node);
+  halves[node] = {node, node, second};
+  return second;
 }
 
 int32_t Draft::Append(const Snippet& code, int32_t handler, const Location& location) {

@@ -15,6 +15,7 @@
 #include <vector>
 
 #include <absl/container/flat_hash_map.h>
+#include <absl/container/flat_hash_set.h>
 #include <absl/status/status.h>
 
 #include "flowgraph/compile/rewrite/editor.h"
@@ -43,7 +44,10 @@ struct DraftNode {
   Opcode opcode = Opcode::kNop;
   Role role = Role::kMarker;
   bool is_pinned = false;  // nothing may come right in front of it
-  int8_t carried = -1;     // for a COPY or a SWAP that reaches for a carried value: which one
+  // It does only what the source says, without the compiler's shortcuts: a method is bound, a
+  // comparison gives its own result, and a branch takes any object.
+  bool is_unfused = false;
+  int8_t carried = -1;  // for a COPY or a SWAP that reaches for a carried value: which one
   int32_t arg = 0;
   int32_t handler = kNoHandler;
   // The compiler leaves the handler off instructions that cannot raise. This is the one meant.
@@ -75,13 +79,21 @@ struct DraftEdit {
     kAtEntry,
     kAppend,
     kProtect,
-    kProtectBody
+    kProtectBody,
+    kReplaceOperation
   };
 
   Kind kind;
   int32_t place;      // a node, or -1
   int32_t first = 0;  // its nodes
   int32_t end = 0;
+};
+
+// The nodes that an instruction with two steps has become. The first step may have several.
+struct DraftHalves {
+  int32_t first;
+  int32_t end_of_first;
+  int32_t second;
 };
 
 struct DraftRegion {
@@ -134,9 +146,14 @@ struct Draft {
                     std::optional<int32_t> handler = std::nullopt);
   void InsertAfter(int32_t node, const Snippet& code);
   void InsertOnJump(int32_t node, const Snippet& code);
+  // For an instruction that always leaves. The code runs after all that is put in front of that.
+  void InsertAtExit(int32_t node, const Snippet& code,
+                    std::optional<int32_t> handler = std::nullopt);
   void InsertAtHandler(int32_t handler, const Snippet& code);
   // Makes a RETURN_CONST a RETURN_VALUE, with the load as the last of the code before it.
   void PushResult(int32_t node);
+  // Makes two nodes of a superinstruction, and returns the second.
+  int32_t SplitPair(int32_t node);
   // Returns the marker in front of the code.
   int32_t Append(const Snippet& code, int32_t handler, const Location& location);
   void Replace(int32_t node, const Snippet& code);
@@ -155,6 +172,14 @@ struct Draft {
   // The markers that end detours: by jump, and by the node that starts a handler.
   absl::flat_hash_map<int32_t, int32_t> jump_detours;
   absl::flat_hash_map<int32_t, std::pair<int32_t, int32_t>> handler_detours;  // and start them
+  absl::flat_hash_map<int32_t, int32_t> exit_markers;  // in front of what InsertAtExit() has added
+  absl::flat_hash_map<int32_t, DraftHalves> halves;    // by the node that was split
+  // By the RESUME of a SEND loop: the label that throw() goes to in place of the SEND's target.
+  absl::flat_hash_map<int32_t, int32_t> thrown_send_ends;
+  // What WrapBody() has put at the returns, and its handler.
+  std::vector<std::pair<Snippet, int32_t>> return_probes;
+  // The returns in the code at the entry that come before a later WrapBody() has begun.
+  absl::flat_hash_set<int32_t> early_returns;
   absl::flat_hash_map<int32_t, std::string> label_names;
   std::vector<DraftEdit> edits;
   DraftEdit next_edit{};
@@ -171,6 +196,16 @@ struct Draft {
   // No edit so far has touched a local, a jump or the values that were on the stack.
   bool only_has_probes = true;
 };
+
+// The RESUME that starts the body or, without one, the last of the prefix. -1 if there is neither.
+int32_t FindEntry(const CodeUnit& unit);
+
+// An `except:` clause that runs `probe` and ends in `raise`. It starts with the raising offset and
+// the exception.
+Snippet ExceptClause(const Snippet& probe);
+
+// Fails if the editor has no instruction there.
+absl::Status CheckPosition(const Draft& draft, Position position, bool may_be_erased);
 
 // Fails if Splice() could not take the snippet as it is, or with `is_repeated` more than once.
 absl::Status CheckSnippet(Draft& draft, const Snippet& code, bool is_repeated = false);

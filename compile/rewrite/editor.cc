@@ -23,14 +23,6 @@ absl::Status ErrorAt(const Draft& draft, Position position, std::string_view cau
 
 bool IsErased(Role role) { return role == Role::kErased || role == Role::kErasedWithBranch; }
 
-// An erased instruction still marks a place, but has no edges and cannot be erased again.
-absl::Status CheckPosition(const Draft& draft, Position position, bool may_be_erased) {
-  const Role role = position < draft.nodes.size() ? draft.nodes[position].role : Role::kMarker;
-  if (role == Role::kInstruction || (IsErased(role) && may_be_erased)) return absl::OkStatus();
-  if (IsErased(role)) return ErrorAt(draft, position, "it has been erased");
-  return internal::UnitError(draft.unit, Cat("it has no instruction ", position));
-}
-
 absl::Status CheckClosedCode(Draft& draft, const Snippet& code) {
   FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(draft, code));
   if (code.items().empty() || FallsThrough(code.items().back().opcode.value_or(Opcode::kNop))) {
@@ -102,6 +94,15 @@ bool HasEdge(const internal::DraftNode& node, EdgeKind edge) {
 }
 
 }  // namespace
+
+// An erased instruction still marks a place, but has no edges and cannot be erased again.
+absl::Status internal::CheckPosition(const Draft& draft, Position position, bool may_be_erased) {
+  using enum DraftNode::Role;
+  const DraftNode::Role role = position < draft.nodes.size() ? draft.nodes[position].role : kMarker;
+  if (role == kInstruction || (IsErased(role) && may_be_erased)) return absl::OkStatus();
+  if (IsErased(role)) return ErrorAt(draft, position, "it has been erased");
+  return UnitError(draft.unit, Cat("it has no instruction ", position));
+}
 
 Editor::Editor(CodeUnit& unit, std::unique_ptr<Draft> draft)
     : unit_(&unit), draft_(std::move(draft)) {}
@@ -231,7 +232,7 @@ absl::Status Editor::InsertOnEdge(Position position, EdgeKind edge, const Snippe
     draft_->InsertAtHandler(node.handler, code);
   } else if (IsExit(node.opcode)) {
     if (node.opcode == Opcode::kReturnConst) draft_->PushResult(id);
-    draft_->InsertBefore(id, code, Jumps::kRunIt);
+    draft_->InsertAtExit(id, code);
   } else if (draft_->label_nodes[node.arg] >= 0) {
     draft_->InsertOnJump(id, code);
   } else {
@@ -265,23 +266,10 @@ absl::Status Editor::Replace(Position position, const Snippet& code) {
 
 absl::StatusOr<Position> Editor::Split(Position position) {
   FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/false));
-  const internal::DraftNode pair = draft_->nodes[position];
-  if (!internal::IsSuperinstruction(pair.opcode)) {
+  if (!internal::IsSuperinstruction(draft_->nodes[position].opcode)) {
     return ErrorAt(*draft_, position, "it is no superinstruction");
   }
-  const auto first = static_cast<int32_t>(position);
-  const auto halves = internal::HalvesOf(pair.opcode, pair.arg);
-  const int32_t second =
-      draft_->Splice({first, pair.handler, pair.location},
-                     Snippet().At(pair.location).Add(halves[1].opcode, halves[1].local));
-  draft_->edits.pop_back();  // it changes nothing that could be blamed
-  draft_->nodes[first].opcode = halves[0].opcode;
-  draft_->nodes[first].arg = halves[0].local;
-  // What was put after the pair stays after both.
-  if (pair.tail != first) {
-    draft_->nodes[second].tail = std::exchange(draft_->nodes[first].tail, first);
-  }
-  return second;
+  return draft_->SplitPair(static_cast<int32_t>(position));
 }
 
 absl::Status Editor::Protect(Position first, Position last, const Snippet& handler,

@@ -95,6 +95,7 @@ class Flattener {
         break;
     }
     if (std::exchange(has_not_taken_, false) && node.opcode == Opcode::kNotTaken) return;
+    if (node.is_unfused) return EmitUnfused(node);
     if (Is(node.opcode, kJumps)) return EmitJump(node);
     if (!Is(node.opcode, kTouchesLocal | kIndexesCells))
       return EmitOther(node.opcode, FinalArgument(node));
@@ -104,6 +105,21 @@ class Flattener {
       return Emit(node.opcode, node.arg);
     }
     for (const auto& [opcode, local] : HalvesOf(node.opcode, node.arg)) EmitAccess(opcode, local);
+  }
+
+  void EmitUnfused(const DraftNode& node) {
+    using enum Opcode;
+    if (node.opcode == kCompareOp) return Emit(kCompareOp, node.arg & ~kCompareToBool);
+    if (node.opcode == kUnaryNot || Is(node.opcode, kBranches)) {
+      Emit(kToBool, 0);
+      flat_.code.back().handler_id = node.handler_of_place;
+      flat_.code.back().is_changed = true;
+      return node.opcode == kUnaryNot ? Emit(kUnaryNot, 0) : EmitJump(node);
+    }
+    const bool has_flag = node.opcode != kLoadMethod;
+    Emit(has_flag ? node.opcode : kLoadAttr, FinalArgument(node) & (has_flag ? ~1 : ~0));
+    Emit(kPushNull, 0);
+    if (version_.null_under_callable) Emit(kSwap, 2);
   }
 
   int32_t FinalArgument(const DraftNode& node) const {
@@ -127,7 +143,8 @@ class Flattener {
       return EmitUnprotected(opcode, arg);
     }
     if (!version_.throw_finishes_send || last_send_ < 0) return Emit(opcode, arg);
-    if (opcode == kYieldValue && !Follows(kSend)) EmitSendForThrow();
+    if (opcode == kYieldValue && (!Follows(kSend) || draft_.thrown_send_ends.contains(node_ + 1)))
+      EmitSendForThrow();
     Emit(opcode, arg);
     if (opcode == kResume) BringEndOfSendNear();
   }
@@ -147,7 +164,10 @@ class Flattener {
 
   void BringEndOfSendNear() {
     const int32_t send = std::exchange(last_send_, -1);
-    const int32_t target = flat_.code[send].arg;
+    const auto detour = draft_.thrown_send_ends.find(node_);
+    const int32_t target = detour != draft_.thrown_send_ends.end()
+                               ? draft_.label_nodes[detour->second]
+                               : flat_.code[send].arg;
     const bool is_as_compiled = draft_.nodes[node_].next == node_ + 1 && node_ + 1 < draft_.end() &&
                                 draft_.nodes[node_ + 1].next == target;
     if (!std::exchange(has_second_send_, false) && (is_as_compiled || !draft_.is_edited)) return;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "flowgraph/compile/rewrite/async_loops.h"
+#include "flowgraph/compile/rewrite/draft.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/opmeta.h"
 #include "flowgraph/opmeta/traits.h"
@@ -22,37 +23,33 @@ bool EndsLoop(const CodeUnit& unit, size_t index) {
           !internal::VersionOf(unit.python).end_for_pops_iterator);
 }
 
-class LineProber {
+class LineFinder {
  public:
-  LineProber(Editor& editor, const std::function<Snippet(int32_t)>& probe)
-      : editor_(editor), code_(editor.unit().sequence), probe_(probe), ways_in_(code_.size() + 1) {}
+  explicit LineFinder(const CodeUnit& unit)
+      : unit_(unit), code_(unit.sequence), ways_in_(code_.size() + 1) {}
 
-  absl::Status Run() {
-    while (body_ < code_.size() && !StartsBody(body_)) ++body_;
-    body_ = body_ < code_.size() ? body_ + 1 : 1;
+  std::vector<LineStart> Run() {
+    size_t body = 0;
+    while (body < code_.size() && !StartsBody(body)) ++body;
+    body = body < code_.size() ? body + 1 : 1;
     SurveyWaysIn();
-    for (size_t i = body_; i < code_.size(); ++i) {
+    std::vector<LineStart> starts;
+    for (size_t i = body; i < code_.size(); ++i) {
       const WaysIn& ways = ways_in_[i];
-      if (!CanStartLine(i) || !ways.some_change_line) continue;
-      if (!ways.some_keep_line) {
-        FLOWGRAPH_RETURN_IF_ERROR(editor_.InsertBefore(i, probe_(Line(i))));
-      } else if (FallsInto(i) && ChangesLine(i - 1, i)) {
-        FLOWGRAPH_RETURN_IF_ERROR(editor_.InsertBefore(i, probe_(Line(i)), Jumps::kSkipIt));
-      }
+      if (!ways.some_change_line || !CanStartLine(i)) continue;
+      starts.push_back({i, Line(i), !ways.some_keep_line,
+                        ways.some_keep_line && FallsInto(i) && ChangesLine(i - 1, i)});
     }
-    // These come second, as a jump may have a probe for its own line in front of it.
-    for (size_t i = body_; i < code_.size(); ++i) {
+    for (size_t i = body; i < code_.size(); ++i) {
       const std::optional<size_t> target = JumpTarget(i);
-      if (!target || !CanStartLine(*target) || !ChangesLine(i, *target) ||
-          !ways_in_[*target].some_keep_line) {
-        continue;
-      }
-      const EdgeKind edge = IsBranch(code_[i].opcode)              ? EdgeKind::kBranchTaken
-                            : IsUnconditionalJump(code_[i].opcode) ? EdgeKind::kJump
-                                                                   : EdgeKind::kExhausted;
-      FLOWGRAPH_RETURN_IF_ERROR(editor_.InsertOnEdge(i, edge, probe_(Line(*target))));
+      if (!target || !ways_in_[*target].some_keep_line || !ChangesLine(i, *target)) continue;
+      const auto start = std::ranges::lower_bound(starts, *target, {}, &LineStart::position);
+      if (start != starts.end() && start->position == *target) start->jumps.push_back(i);
     }
-    return absl::OkStatus();
+    std::erase_if(starts, [](const LineStart& start) {
+      return !start.is_on_all_ways && !start.is_on_fall_through && start.jumps.empty();
+    });
+    return starts;
   }
 
  private:
@@ -77,7 +74,7 @@ class LineProber {
     using enum Opcode;
     if (Line(index) < 0) return false;
     const Opcode opcode = code_[index].opcode;
-    return opcode != kResume && opcode != kEndSend && !EndsLoop(editor_.unit(), index) &&
+    return opcode != kResume && opcode != kEndSend && !EndsLoop(unit_, index) &&
            !internal::EndsAsyncLoop(opcode);
   }
 
@@ -95,19 +92,39 @@ class LineProber {
       if (const std::optional<size_t> target = JumpTarget(i)) note(i, *target);
       const std::optional<Handler> handler = code_.handler(i);
       // The line that raises is not known here, so any other line counts.
-      if (handler && CanReachHandlerIn(code_[i].opcode, editor_.unit().python)) {
+      if (handler && CanReachHandlerIn(code_[i].opcode, unit_.python)) {
         const size_t target = *code_.position(handler->target);
         ways_in_[target].some_change_line |= ChangesLine(i, target);
       }
     }
   }
 
-  Editor& editor_;
+  const CodeUnit& unit_;
   const Sequence& code_;
-  const std::function<Snippet(int32_t)>& probe_;
   std::vector<WaysIn> ways_in_;
-  size_t body_ = 0;
 };
+
+// `code()` gives the snippet for each way in.
+template <typename Maker>
+absl::Status ProbeWaysIn(Editor& editor, const LineStart& start, Maker code) {
+  const internal::Draft& draft = internal::EditorAccess::DraftOf(editor);
+  if (start.is_on_all_ways) {
+    const auto split = draft.halves.find(static_cast<int32_t>(start.position));
+    return editor.InsertBefore(split != draft.halves.end() ? split->second.first : start.position,
+                               code());
+  }
+  if (start.is_on_fall_through)
+    FLOWGRAPH_RETURN_IF_ERROR(editor.InsertBefore(start.position, code(), Jumps::kSkipIt));
+  for (const Position position : start.jumps) {
+    const std::optional<EditedInstruction> jump = editor.At(position);
+    if (!jump || jump->is_erased) continue;
+    const EdgeKind edge = IsBranch(jump->opcode)              ? EdgeKind::kBranchTaken
+                          : IsUnconditionalJump(jump->opcode) ? EdgeKind::kJump
+                                                              : EdgeKind::kExhausted;
+    FLOWGRAPH_RETURN_IF_ERROR(editor.InsertOnEdge(position, edge, code()));
+  }
+  return absl::OkStatus();
+}
 
 // The line that control goes on with, past what only ends a branch or a loop.
 int32_t LineFrom(const CodeUnit& unit, size_t index) {
@@ -120,41 +137,63 @@ int32_t LineFrom(const CodeUnit& unit, size_t index) {
   return index < code.size() ? std::max(code.location(index).line, -1) : -1;
 }
 
+// Calls `visit(branch, position, edge)` for each way out of each branch, with the edge that it is.
 // An `async for` goes on when its SEND is done, and ends by way of its handler.
-absl::Status ProbeAsyncLoop(Editor& editor, size_t start,
-                            const std::function<Snippet(const Branch&)>& probe) {
+template <typename Visitor>
+void ForEachBranch(const Editor& editor, Visitor visit) {
+  using enum EdgeKind;
   const CodeUnit& unit = editor.unit();
   const Sequence& code = unit.sequence;
-  const std::optional<internal::AsyncLoop> loop = internal::AsyncLoopAt(code, start);
-  if (!loop || editor.At(loop->send)->is_erased) return absl::OkStatus();
-  const int32_t line = std::max(code.location(start).line, -1);
-  FLOWGRAPH_RETURN_IF_ERROR(
-      editor.InsertOnEdge(loop->send, EdgeKind::kExhausted,
-                          probe({start, false, line, LineFrom(unit, *code.target(loop->send))})));
-  return editor.InsertAfter(loop->end, probe({start, true, line, LineFrom(unit, loop->end + 1)}));
+  for (size_t i = 0; i < code.size(); ++i) {
+    const bool is_async = code[i].opcode == Opcode::kGetAnext;
+    if (!is_async && !Branches(code[i].opcode)) continue;
+    const int32_t line = std::max(code.location(i).line, -1);
+    if (!is_async && !editor.At(i)->is_erased) {
+      visit({i, false, line, LineFrom(unit, i + 1)}, i, kFallThrough);
+      visit({i, true, line, LineFrom(unit, *code.target(i))}, i,
+            IsBranch(code[i].opcode) ? kBranchTaken : kExhausted);
+    }
+    const std::optional<internal::AsyncLoop> loop =
+        is_async ? internal::AsyncLoopAt(code, i) : std::nullopt;
+    if (loop && !editor.At(loop->send)->is_erased && !editor.At(loop->end)->is_erased) {
+      visit({i, false, line, LineFrom(unit, *code.target(loop->send))}, loop->send, kExhausted);
+      visit({i, true, line, LineFrom(unit, loop->end + 1)}, loop->end, kFallThrough);
+    }
+  }
 }
 
 }  // namespace
 
 absl::Status ProbeLines(Editor& editor, const std::function<Snippet(int32_t line)>& probe) {
-  return LineProber(editor, probe).Run();
+  for (const LineStart& start : FindLineStarts(editor.unit())) {
+    FLOWGRAPH_RETURN_IF_ERROR(ProbeWaysIn(editor, start, [&] { return probe(start.line); }));
+  }
+  return absl::OkStatus();
+}
+
+std::vector<LineStart> FindLineStarts(const CodeUnit& unit) { return LineFinder(unit).Run(); }
+
+absl::Status InsertAtLineStart(Editor& editor, const LineStart& start, const Snippet& code) {
+  if (!start.jumps.empty())
+    FLOWGRAPH_RETURN_IF_ERROR(
+        CheckSnippet(internal::EditorAccess::DraftOf(editor), code, /*is_repeated=*/true));
+  return ProbeWaysIn(editor, start, [&code]() -> const Snippet& { return code; });
+}
+
+std::vector<Branch> FindBranches(const Editor& editor) {
+  std::vector<Branch> branches;
+  ForEachBranch(editor, [&branches](const Branch& branch, Position /*from*/, EdgeKind /*edge*/) {
+    branches.push_back(branch);
+  });
+  return branches;
 }
 
 absl::Status ProbeBranches(Editor& editor, const std::function<Snippet(const Branch&)>& probe) {
-  const CodeUnit& unit = editor.unit();
-  const Sequence& code = unit.sequence;
-  for (size_t i = 0; i < code.size(); ++i) {
-    if (code[i].opcode == Opcode::kGetAnext)
-      FLOWGRAPH_RETURN_IF_ERROR(ProbeAsyncLoop(editor, i, probe));
-    if (!Branches(code[i].opcode) || editor.At(i)->is_erased) continue;
-    const int32_t line = std::max(code.location(i).line, -1);
-    FLOWGRAPH_RETURN_IF_ERROR(
-        editor.InsertAfter(i, probe({i, false, line, LineFrom(unit, i + 1)})));
-    FLOWGRAPH_RETURN_IF_ERROR(editor.InsertOnEdge(
-        i, IsBranch(code[i].opcode) ? EdgeKind::kBranchTaken : EdgeKind::kExhausted,
-        probe({i, true, line, LineFrom(unit, *code.target(i))})));
-  }
-  return absl::OkStatus();
+  absl::Status status;
+  ForEachBranch(editor, [&](const Branch& branch, Position from, EdgeKind edge) {
+    if (status.ok()) status = editor.InsertOnEdge(from, edge, probe(branch));
+  });
+  return status;
 }
 
 }  // namespace flowgraph

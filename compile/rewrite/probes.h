@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <vector>
 
 #include "flowgraph/compile/rewrite/editor.h"
 
@@ -15,6 +16,21 @@ namespace flowgraph {
 // sys.monitoring, but for where one line comes twice in a row around a handler or an await.
 absl::Status ProbeLines(Editor& editor, const std::function<Snippet(int32_t line)>& probe);
 
+// An instruction at which such a probe runs, and the ways into it that come from another line.
+struct LineStart {
+  Position position;
+  int32_t line;
+  bool is_on_all_ways = false;
+  // Otherwise:
+  bool is_on_fall_through = false;
+  std::vector<Position> jumps;
+};
+
+// In the order of their instructions.
+std::vector<LineStart> FindLineStarts(const CodeUnit& unit);
+// The snippet may bind only labels of its own.
+absl::Status InsertAtLineStart(Editor& editor, const LineStart& start, const Snippet& code);
+
 struct Branch {
   Position position;  // of a conditional jump, a FOR_ITER, or the GET_ANEXT of an `async for`
   bool jumps;         // for a loop: the iterator is exhausted
@@ -22,7 +38,9 @@ struct Branch {
   int32_t next_line;
 };
 
-// Runs a probe on each of the two ways out of every branch.
+// The two ways out of every branch that has not been erased.
+std::vector<Branch> FindBranches(const Editor& editor);
+// Runs a probe on each of those, and asks for them in that order.
 absl::Status ProbeBranches(Editor& editor, const std::function<Snippet(const Branch&)>& probe);
 
 struct BodyProbes {
@@ -31,7 +49,7 @@ struct BodyProbes {
   Snippet on_exception;  // finds the exception there, which then goes on
   // These run at each yield, and each time that an await or a `yield from` suspends the frame.
   Snippet on_yield;   // finds the value that goes out
-  Snippet on_resume;  // finds the value that was sent in; it does not run for throw()
+  Snippet on_resume;  // finds the value that was sent in, or None after throw() or close()
 };
 
 // As `on_entry; try: body; except: on_exception; raise; else: on_return`. A snippet that can

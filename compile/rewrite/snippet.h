@@ -23,7 +23,13 @@ class Snippet {
  public:
   // Private to the library, like items().
   struct Item {
-    enum Form : uint8_t { kPlain, kPreparesCall, kTestsTruth, kCarried };
+    enum Form : uint8_t {
+      kPlain,
+      kPreparesCall,
+      kTestsTruth,
+      kCarried,       // a COPY or a SWAP, whose `arg` numbers one of the carried values
+      kProbedReturn,  // runs the probes that WrapBody() has given the other returns
+    };
 
     std::optional<Opcode> opcode;  // none for a label that is bound here
     int32_t arg = 0;               // a number, the id of a label, or the flag bits beside a name

@@ -55,6 +55,8 @@ class Splicer {
     return last_;
   }
 
+  std::span<const int32_t> probed_returns() const { return probed_returns_; }
+
  private:
   int32_t LabelOf(int32_t label) const { return label >= 0 ? label : first_own_label_ - 2 - label; }
 
@@ -95,6 +97,7 @@ class Splicer {
     const bool is_carried = item.form == Snippet::Item::kCarried;
     Add(opcode, is_carried ? 1 : ArgumentOf(item));
     if (is_carried) draft_.nodes[last_].carried = static_cast<int8_t>(item.arg);
+    if (item.form == Snippet::Item::kProbedReturn) probed_returns_.push_back(last_);
     if (item.form == Snippet::Item::kPreparesCall && version_.null_under_callable) Add(kSwap, 2);
     if (Is(opcode, kBranches) && !has_not_taken && version_.Has(kNotTaken)) Add(kNotTaken, 0);
   }
@@ -115,7 +118,7 @@ class Splicer {
     is_target_ = false;
     draft_.added.push_back(last_);
     const Row& row = rows_.Of(opcode, arg);
-    draft_.only_has_probes &= row.Needed(arg) <= depth_ &&
+    draft_.only_has_probes &= (row.Needed(arg) <= depth_ || opcode == Opcode::kCopy) &&
                               !Is(opcode, kTouchesLocal | kIndexesCells | kEndsBlock | kSuspends);
     depth_ += row.On(Way::kFallThrough, arg).change();
   }
@@ -129,6 +132,7 @@ class Splicer {
   int32_t first_node_;
   int32_t last_;
   std::vector<std::pair<Handler, int32_t>> handlers_;  // of the snippet, and their ids in the draft
+  std::vector<int32_t> probed_returns_;
   int32_t handler_ = kNoHandler;
   Location location_;
   bool is_target_ = false;
@@ -145,9 +149,17 @@ int32_t Draft::Splice(const Place& place, const Snippet& code) {
   if (!code.is_protected())
     settled.handler = place.handler == kNoHandler ? kNeverProtected : kOnlyGeneratorHandler;
   next_edit.first = static_cast<int32_t>(nodes.size());
-  const int32_t last = Splicer(*this, settled, code).Run();
+  Splicer splicer(*this, settled, code);
+  const int32_t last = splicer.Run();
   next_edit.end = static_cast<int32_t>(nodes.size());
   edits.push_back(next_edit);
+  if (splicer.probed_returns().empty()) return last;
+  const std::vector<Position> own = added;
+  for (const int32_t node : splicer.probed_returns()) {
+    if (next_edit.kind == DraftEdit::kAtEntry) early_returns.insert(node);
+    for (const auto& [probe, handler] : return_probes) InsertAtExit(node, probe, handler);
+  }
+  added = own;
   return last;
 }
 

@@ -2,12 +2,73 @@
 #include "flowgraph/compile/rewrite/draft.h"
 #include "flowgraph/compile/rewrite/probes.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/layout_rules.h"
 
 namespace flowgraph {
 namespace internal {
 namespace {
 
-// An `except:` clause that ends in `raise`. It starts with the raising offset and the exception.
+// The SEND of the loop that the yield stands in, or -1. Edits may have come between the two.
+int32_t SendBefore(const Draft& draft, int32_t yield) {
+  const DraftNode& resume = draft.nodes[draft.nodes[yield].group_end];
+  if (resume.opcode != Opcode::kResume ||
+      VersionOf(draft.unit.python).ResumePlace(resume.arg) <= kResumeAfterYield)
+    return -1;
+  int32_t node = yield;
+  do {
+    node = draft.PreviousInstruction(node);
+  } while (node != draft.end() && draft.nodes[node].opcode != Opcode::kSend &&
+           draft.nodes[node].opcode != Opcode::kYieldValue);
+  return draft.nodes[node].opcode == Opcode::kSend ? node : -1;
+}
+
+// throw() resumes a frame with an exception, so the yield gets a handler of its own:
+//
+//   YIELD_VALUE; RESUME; <probe>; JUMP on; thrown: None; <probe>; POP_TOP; RERAISE; on:
+void ProbeResumption(Draft& draft, int32_t yield, const Snippet& probe) {
+  using enum Opcode;
+  const int32_t resume = draft.nodes[yield].group_end;
+  const int32_t send =
+      VersionOf(draft.unit.python).throw_finishes_send ? SendBefore(draft, yield) : -1;
+  const Label on = {draft.NewLabel(-1)};
+  const Label thrown = {draft.NewLabel(-1)};
+  draft.InsertAfter(yield, Snippet(probe).Jump(kJumpNoInterrupt, on));
+  Snippet code;
+  if (send >= 0) {
+    // There, throw() also goes on behind the loop if the delegate returns.
+    const Label ended = {draft.NewLabel(-1)};
+    const auto entry = draft.thrown_send_ends.try_emplace(resume, draft.nodes[send].arg).first;
+    code.Bind(ended)
+        .Load(Constant::None())
+        .Then(probe, 1)
+        .Drop()
+        .Jump(kJumpNoInterrupt, {std::exchange(entry->second, ended.id)});
+  }
+  code.Bind(thrown).Load(Constant::None()).Then(probe, 1).Drop().Add(kReraise, 1).Bind(on);
+  const DraftNode at = draft.nodes[yield];
+  const int32_t tail = draft.Splice({draft.nodes[resume].tail, at.handler, at.location}, code);
+  draft.nodes[resume].tail = tail;
+  // Such a throw() has popped the delegate too, and raises at the RESUME.
+  draft.handlers.push_back(
+      {draft.label_nodes[thrown.id], send >= 0 ? -2 : 0, /*lasti=*/true, /*base=*/yield});
+  draft.nodes[yield].handler = static_cast<int32_t>(draft.handlers.size() - 1);
+  if (send >= 0) draft.nodes[resume].handler = draft.nodes[yield].handler;
+  draft.only_has_probes = false;
+}
+
+void ProbeYield(Draft& draft, int32_t yield, const BodyProbes& probes) {
+  if (!probes.on_yield.items().empty()) {
+    const bool is_wrapped =
+        yield > 0 && WrapsYieldedValue(draft.nodes[yield - 1].opcode, draft.nodes[yield - 1].arg);
+    draft.NameEdit(DraftEdit::kBefore, yield);
+    draft.InsertBefore(is_wrapped ? yield - 1 : yield, probes.on_yield, Jumps::kRunIt);
+  }
+  draft.NameEdit(DraftEdit::kAfter, yield);
+  if (!probes.on_resume.items().empty()) ProbeResumption(draft, yield, probes.on_resume);
+}
+
+}  // namespace
+
 Snippet ExceptClause(const Snippet& probe) {
   using enum Opcode;
   Snippet clause;
@@ -20,24 +81,6 @@ Snippet ExceptClause(const Snippet& probe) {
   return clause;
 }
 
-// In the loop of an await or a `yield from`, throw() goes to the delegate, and so to no probe.
-absl::Status ProbeYield(Editor& editor, Position yield, const BodyProbes& probes) {
-  if (!probes.on_yield.items().empty()) {
-    // An async generator wraps what it yields.
-    const Draft& draft = EditorAccess::DraftOf(editor);
-    const auto wraps = [&draft](Position position) {
-      const DraftNode& node = draft.nodes[position];
-      return node.opcode == Opcode::kAsyncGenWrap ||
-             (node.opcode == Opcode::kCallIntrinsic1 && node.arg == kIntrinsicAsyncGenWrap);
-    };
-    FLOWGRAPH_RETURN_IF_ERROR(
-        editor.InsertBefore(yield > 0 && wraps(yield - 1) ? yield - 1 : yield, probes.on_yield));
-  }
-  return probes.on_resume.items().empty() ? absl::OkStatus()
-                                          : editor.InsertAfter(yield, probes.on_resume);
-}
-
-}  // namespace
 }  // namespace internal
 
 absl::Status WrapBody(Editor& editor, BodyProbes probes) {
@@ -58,13 +101,15 @@ absl::Status WrapBody(Editor& editor, BodyProbes probes) {
   for (const Position position : positions) {
     const auto node = static_cast<int32_t>(position);
     const Opcode opcode = draft.nodes[node].opcode;
-    if (opcode == Opcode::kYieldValue)
-      FLOWGRAPH_RETURN_IF_ERROR(internal::ProbeYield(editor, position, probes));
-    if (!IsReturn(opcode) || probes.on_return.items().empty()) continue;
+    if (opcode == Opcode::kYieldValue) internal::ProbeYield(draft, node, probes);
+    if (!IsReturn(opcode) || probes.on_return.items().empty() || draft.early_returns.contains(node))
+      continue;
     draft.NameEdit(internal::DraftEdit::kOnEdge, node);
     if (opcode == Opcode::kReturnConst) draft.PushResult(node);
-    draft.InsertBefore(node, probes.on_return, Jumps::kRunIt, outside);
+    draft.InsertAtExit(node, probes.on_return, outside);
   }
+  if (!probes.on_return.items().empty())
+    draft.return_probes.emplace_back(std::move(probes.on_return), outside);
   if (!catches) return absl::OkStatus();
   return editor.ProtectBody(internal::ExceptClause(probes.on_exception), {.lasti = true});
 }

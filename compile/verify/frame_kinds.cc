@@ -1,5 +1,7 @@
 #include "flowgraph/compile/verify/frame_kinds.h"
 
+#include <numeric>
+
 #include "flowgraph/compile/flow/kinds_domain.h"
 
 namespace flowgraph {
@@ -20,14 +22,35 @@ FrameKinds::FrameKinds(FrameKinds&& other) noexcept = default;
 FrameKinds& FrameKinds::operator=(FrameKinds&& other) noexcept = default;
 FrameKinds::~FrameKinds() = default;
 
-absl::StatusOr<FrameKinds> FrameKinds::Compute(const FlowGraph& graph) {
+absl::StatusOr<FrameKinds> FrameKinds::ComputeAt(const CodeUnit& unit,
+                                                 std::vector<int32_t> starts) {
   FrameKinds kinds;
-  for (NodeId node = 0; node < graph.size(); ++node) {
-    kinds.starts_.push_back(graph[node].ranges.empty() ? -1 : graph[node].ranges[0].begin);
-  }
+  kinds.starts_ = std::move(starts);
   internal::Observer nobody;
-  if (kinds.walk_->Run(internal::UnitCode(graph.unit()), {}, nobody, kinds.starts_)) return kinds;
-  return internal::TooMuchToFollow(graph.unit());
+  if (kinds.walk_->Run(internal::UnitCode(unit), {}, nobody, kinds.starts_)) return kinds;
+  return internal::TooMuchToFollow(unit);
+}
+
+absl::StatusOr<FrameKinds> FrameKinds::Compute(const FlowGraph& graph) {
+  std::vector<int32_t> starts(graph.size(), -1);
+  for (NodeId node = 1; node < graph.exit(); ++node) starts[node] = graph[node].ranges[0].begin;
+  return ComputeAt(graph.unit(), std::move(starts));
+}
+
+absl::StatusOr<FrameKinds> FrameKinds::ComputeByInstruction(const FlowGraph& graph) {
+  std::vector<int32_t> starts(graph.unit().sequence.size());
+  std::iota(starts.begin(), starts.end(), 0);
+  return ComputeAt(graph.unit(), std::move(starts));
+}
+
+std::vector<uint64_t> FrameKinds::LocalKeys(NodeId node) const {
+  if (starts_[node] < 0 || walk_->joins.At(starts_[node]).depth < 0) return {};
+  std::vector<uint64_t> keys(walk_->domain.slot_count());
+  for (int32_t slot = 0; slot < std::ssize(keys); ++slot) {
+    const internal::Type type = walk_->domain.Local(walk_->joins.At(starts_[node]).state, slot);
+    keys[slot] = uint64_t{type.kinds} << 32 | static_cast<uint32_t>(type.detail);
+  }
+  return keys;
 }
 
 std::vector<std::string> FrameKinds::Stack(NodeId node) const {

@@ -1,4 +1,4 @@
-// What the verifier knows of the frame at the entry of each block, for JIT authors.
+// What the verifier knows of the frame at the entry of each block or instruction.
 #pragma once
 
 #include <memory>
@@ -20,6 +20,8 @@ struct KindsWalk;
 class FrameKinds {
  public:
   static absl::StatusOr<FrameKinds> Compute(const FlowGraph& graph);
+  // The same, where the nodes below are the indices of the unit's instructions.
+  static absl::StatusOr<FrameKinds> ComputeByInstruction(const FlowGraph& graph);
   FrameKinds(FrameKinds&& other) noexcept;
   FrameKinds& operator=(FrameKinds&& other) noexcept;
   ~FrameKinds();
@@ -28,9 +30,12 @@ class FrameKinds {
   std::vector<std::string> Stack(NodeId node) const;
   // By slot. An unbound local is NULL.
   std::vector<std::string> Locals(NodeId node) const;
+  // A number for each of those, which is much cheaper to get. Equal numbers have equal names.
+  std::vector<uint64_t> LocalKeys(NodeId node) const;
 
  private:
   FrameKinds();
+  static absl::StatusOr<FrameKinds> ComputeAt(const CodeUnit& unit, std::vector<int32_t> starts);
 
   std::vector<int32_t> starts_;  // by node; -1 for the entry and the exit
   std::unique_ptr<internal::KindsWalk> walk_;

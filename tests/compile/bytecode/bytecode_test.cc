@@ -1,4 +1,6 @@
 
+#include <absl/strings/escaping.h>
+
 #include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/tests/fuzz/properties.h"
 #include "flowgraph/tests/support/helpers.h"

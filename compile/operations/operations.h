@@ -1,0 +1,98 @@
+// Compiled code as the steps that the language has, which are the same in every Python version.
+// docs/operations.md lists them.
+//
+//   x.f(1)      load_local x -> v1;  load_attr f (v1) -> v2;  load_const 1 -> v3;  call (v2, v3) ->
+//   v4
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include <absl/container/inlined_vector.h>
+#include <absl/status/statusor.h>
+
+#include "flowgraph/instrseq/code_unit.h"
+#include "flowgraph/opmeta/operation_kind.h"
+
+namespace flowgraph {
+
+namespace internal {
+struct OperationTables;
+}
+
+using OperationId = int32_t;
+using ValueId = int32_t;
+inline constexpr ValueId kPlumbing = -1;
+
+struct Operation {
+  OperationKind kind = OperationKind::kNone;
+  int8_t half = -1;  // 0 or 1 if it shares its instruction with another operation
+  // The name, or the operator as the source spells it. For kLoadConst: the name of a builtin.
+  std::string_view symbol;
+  std::optional<Constant> constant;  // that is loaded, or the code of a function that is made
+  std::optional<Constant> keywords;  // a tuple that names the last inputs of a call
+  Location location;
+  absl::InlinedVector<int32_t, 4> instructions;  // ascending
+  // In the order of the source. What is stored comes last.
+  absl::InlinedVector<ValueId, 4> inputs;
+  absl::InlinedVector<ValueId, 4> outputs;
+};
+
+// Gives the name of a constant that is a code object. It tells the compiler's own functions, such
+// as "<listcomp>", which nothing else may get hold of.
+using CodeNamer = std::function<std::optional<std::string>(const Constant&)>;
+
+// For a list of CodeUnit or CodeObject, which must outlive the result.
+template <typename Module>
+CodeNamer CodeNamerOf(const Module& module) {
+  return [&module](const Constant& constant) -> std::optional<std::string> {
+    if (constant.kind() != Constant::Kind::kCode || constant.id() >= module.size())
+      return std::nullopt;
+    return module[constant.id()].name;
+  };
+}
+
+// The unit must be lowered, and outlive this unchanged. Use one per thread.
+class Operations {
+ public:
+  // Fails on bad operands, and on stack depths that do not add up.
+  static absl::StatusOr<Operations> Find(const CodeUnit& unit, const CodeNamer& name_of = {});
+  static void Find(const CodeUnit&& unit, const CodeNamer& name_of = {}) = delete;
+  Operations(Operations&& other) noexcept;
+  Operations& operator=(Operations&& other) noexcept;
+  ~Operations();
+
+  // In the order of their instructions. Code that control cannot reach has none.
+  std::span<const Operation> all() const;
+  const Operation& operator[](OperationId id) const { return all()[id]; }
+
+  // These lists are ascending, and empty for a number that is no value or no such operation.
+
+  // There are several where paths join, and none for an exception that a handler has got.
+  std::vector<OperationId> Producers(ValueId value) const;
+  std::vector<OperationId> Uses(ValueId value) const;
+  // For a kLoadLocal: the kStoreLocal operations whose value it may read.
+  std::vector<OperationId> StoresReaching(OperationId load) const;
+
+  // Bottom first, with kPlumbing for what is no value of the source.
+  std::vector<ValueId> StackBefore(size_t instruction) const;
+
+  // One line for each. `describe` stands in for Constant::Repr().
+  std::string ToString(const std::function<std::string(const Constant&)>& describe = {}) const;
+
+  // Private to the library.
+  internal::OperationTables& tables() const { return *tables_; }
+
+ private:
+  explicit Operations(std::unique_ptr<internal::OperationTables> tables);
+
+  std::unique_ptr<internal::OperationTables> tables_;
+};
+
+}  // namespace flowgraph

@@ -1,0 +1,76 @@
+// What new code finds at its place, and how it is made into a snippet for that place.
+#pragma once
+
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "flowgraph/compile/operations/scope.h"
+#include "flowgraph/compile/operations/source_steps.h"
+
+namespace flowgraph::internal {
+
+struct Setting {
+  enum class Return : uint8_t {
+    kLeaves,        // and runs the probes of WrapBody()
+    kLeavesUnseen,  // those have seen the call end
+    kReplacesTop,   // the function is returning anyway
+    kRefused,
+  };
+  struct Slot {
+    ValueId value;
+    ValueRole role;
+  };
+
+  // These are known only for code that needs them; see NeedsStack().
+  const OperationTables* tables = nullptr;
+  ValueFlow::Stack opened_stack = ValueFlow::kEmpty;
+  std::optional<std::vector<Slot>> stack;  // bottom first; none at new code
+
+  int32_t handler = kNoHandler;
+  Return on_return = Return::kLeaves;
+  bool is_entry = false;
+  // For a wrapper.
+  int32_t state = -1;        // the number of its carried value
+  bool has_wrapped = false;  // on top of the stack
+  // For a replacement: the values that it must give, each in a temporary.
+  std::span<const ValueId> results;
+};
+
+// What binding has come across.
+struct BoundValues {
+  absl::InlinedVector<ValueId, 4> read;
+  absl::InlinedVector<ValueId, 4> assigned;
+  bool uses_state = false;
+};
+
+bool NeedsStack(const NewCode& code, const std::function<Scope&()>& scope);
+
+// Adds the code to `out`. It changes nothing else.
+absl::Status BindCode(Draft& draft, const std::function<Scope&()>& scope, const NewCode& code,
+                      Setting setting, Snippet& out, BoundValues& bound);
+
+// Returns the value on top of the stack from the edited function, as a `return` at the place would:
+// it restores exceptions and variables, and leaves `with` blocks. Gives the cause if it cannot.
+const char* WriteReturn(const Draft& draft, const Setting& setting, Snippet& out);
+
+// Temporaries are locals under names that no source can spell.
+inline std::string TemporaryNamed(std::string_view name) { return "<" + std::string(name) + ">"; }
+inline std::string TemporaryForResult(size_t position) {
+  return TemporaryNamed("result " + std::to_string(position));
+}
+inline void ClearTemporary(const std::string& temporary, Snippet& out) {
+  out.Add(Opcode::kPushNull).Named(Opcode::kStoreFast, temporary);
+}
+
+// POP_TOP cannot take NULL in every version, but a local can.
+inline void DropSlot(ValueRole role, Snippet& out) {
+  if (role == ValueRole::kNull) {
+    out.Named(Opcode::kStoreFast, TemporaryNamed("no name"));
+    ClearTemporary(TemporaryNamed("no name"), out);
+  } else {
+    out.Drop();
+  }
+}
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,68 @@
+// New code that was written in Python, and the things that its names stand for.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include <absl/status/statusor.h>
+
+#include "flowgraph/compile/operations/operations.h"
+#include "flowgraph/compile/rewrite/snippet.h"
+
+namespace flowgraph {
+
+namespace internal {
+struct SourceSteps;
+}
+
+// The body of a compiled function, ready to be spliced any number of times. Copies are cheap.
+//
+// Each of its locals is a name to look up: among the bindings, then among the variables of the
+// edited code, and then among the globals. One that only this code assigns is a temporary.
+class Source {
+ public:
+  // The function is lowered, and has no cells, no yields and no code within it. A `return` ends the
+  // new code. But if it has a local named ".end", deleting that does, and `return` leaves the
+  // edited function.
+  static absl::StatusOr<Source> FromUnit(const CodeUnit& function);
+
+  // Private to the library.
+  const internal::SourceSteps& steps() const { return *steps_; }
+
+ private:
+  explicit Source(std::shared_ptr<const internal::SourceSteps> steps) : steps_(std::move(steps)) {}
+
+  std::shared_ptr<const internal::SourceSteps> steps_;
+};
+
+struct Binding {
+  enum class Kind : uint8_t {
+    kConstant,  // `constant`, and then its `attributes`
+    kImport,    // `module`, and then its `attributes`
+    kValue,     // `value`, on the stack. To assign to it replaces it there
+    // For a wrapper:
+    kArguments,  // a new dict of the function's parameters, at its entry
+    kState,      // starts as None, lasts as long as the call, and is no local
+    kWrapped,    // the result, the exception, or what is yielded or sent
+  };
+
+  std::string name;
+  Kind kind = Kind::kConstant;
+  Constant constant;
+  ValueId value = kPlumbing;
+  std::string module;
+  std::vector<std::string> attributes;
+};
+
+struct BoundSource {
+  Source source;
+  std::vector<Binding> bindings;
+};
+
+// Pieces that run in a row. One Snippet::Unprotected() holds for all.
+using NewCode = std::vector<std::variant<Snippet, BoundSource>>;
+
+}  // namespace flowgraph

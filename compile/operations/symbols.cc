@@ -1,0 +1,110 @@
+// What an operation is called in the source.
+#include "flowgraph/compile/analysis/flow_graph.h"
+#include "flowgraph/compile/operations/tables.h"
+#include "flowgraph/opmeta/branches.h"
+#include "flowgraph/opmeta/rows.h"
+
+namespace flowgraph::internal {
+namespace {
+
+// Of the opcodes that have one whatever their argument.
+constexpr std::array<std::string_view, 256> kFixedSymbols = [] {
+  using enum Opcode;
+  std::array<std::string_view, 256> table;
+  table.fill("");
+  const auto give = [&table](std::string_view symbol, std::initializer_list<Opcode> opcodes) {
+    for (const Opcode opcode : opcodes) table[static_cast<uint8_t>(opcode)] = symbol;
+  };
+  give("-", {kUnaryNegative});
+  give("+", {kUnaryPositive});
+  give("~", {kUnaryInvert});
+  give("not", {kUnaryNot});
+  give("*", {kCallFunctionEx, kImportStar, kUnpackEx, kCheckEgMatch});
+  give("tuple", {kBuildTuple});
+  give("tuple from list", {kListToTuple});
+  give("list", {kBuildList, kListAppend, kListExtend});
+  give("set", {kBuildSet, kSetAdd, kSetUpdate});
+  give("dict", {kBuildMap, kMapAdd, kDictUpdate, kDictMerge});
+  give("dict with keys", {kBuildConstKeyMap});
+  give("str", {kBuildString});
+  give("slice", {kBuildSlice});
+  give("template", {kBuildTemplate});
+  give("interpolation", {kBuildInterpolation});
+  give("len", {kGetLen});
+  give("mapping", {kMatchMapping});
+  give("sequence", {kMatchSequence});
+  give("keys", {kMatchKeys});
+  give("class", {kMatchClass});
+  give("async", {kGetAiter, kGetAnext});
+  give("AssertionError", {kLoadAssertionError});
+  give("load_build_class", {kLoadBuildClass});
+  give("setup_annotations", {kSetupAnnotations});
+  give("INTRINSIC_PRINT", {kPrintExpr});
+  return table;
+}();
+
+void NameCommonConstant(const VersionFacts& facts, int32_t arg, Operation& operation) {
+  if (arg == kCommonNone) operation.constant = Constant::None();
+  if (arg == kCommonEmptyStr) operation.constant = Constant::Str("");
+  if (arg == kCommonTrue || arg == kCommonFalse)
+    operation.constant = Constant::Bool(arg == kCommonTrue);
+  if (arg == kCommonMinusOne) operation.constant = Constant::Int(-1);
+  if (operation.constant) return;
+  // `dis` shows a function as "<built-in function all>".
+  const std::string_view shown = facts.common_constants[arg];
+  const size_t start = shown.rfind(' ') + 1;
+  operation.symbol = shown.substr(start, shown.find('>') - start);
+}
+
+std::string_view SymbolOfNumber(const VersionFacts& facts, Opcode opcode, int32_t arg) {
+  using enum Opcode;
+  constexpr std::string_view kComparisons[] = {"<", "<=", "==", "!=", ">", ">="};
+  constexpr std::string_view kConversions[] = {"", "!s", "!r", "!a"};
+  switch (opcode) {
+    case kBinaryOp:
+      return arg == static_cast<int32_t>(BinaryOperator::kSubscript) ? ""
+                                                                     : facts.binary_operators[arg];
+    case kCompareOp:
+      return kComparisons[arg >> facts.comparison_shift];
+    case kIsOp:
+      return arg != 0 ? "is not" : "is";
+    case kContainsOp:
+      return arg != 0 ? "not in" : "in";
+    case kConvertValue:
+    case kFormatValue:
+      return kConversions[arg & 3];
+    case kCallIntrinsic1:
+      if (arg == kIntrinsicImportStar) return "*";
+      if (arg == kIntrinsicUnaryPositive) return "+";
+      return arg == kIntrinsicListToTuple ? "tuple from list" : facts.unary_intrinsics[arg];
+    case kCallIntrinsic2:
+      return facts.binary_intrinsics[arg];
+    default:
+      return kFixedSymbols[static_cast<uint8_t>(opcode)];
+  }
+}
+
+}  // namespace
+
+void NameOperation(const CodeUnit& unit, std::span<const std::string_view> slots, Opcode opcode,
+                   int32_t arg, Operation& operation) {
+  constexpr Condition kConditions[] = {Condition::kFalse, Condition::kTrue, Condition::kNone,
+                                       Condition::kNotNone};
+  const Version& version = VersionOf(unit.python);
+  const OpInfo& info = version.ops[opcode];
+  if (opcode == Opcode::kLoadCommonConstant) {
+    NameCommonConstant(version.facts, arg, operation);
+  } else if (opcode == Opcode::kLoadSmallInt || opcode == Opcode::kLoadConst) {
+    operation.constant = opcode == Opcode::kLoadConst ? unit.consts[arg] : Constant::Int(arg);
+  } else if (operation.kind == OperationKind::kBranch) {
+    operation.symbol = ConditionName(kConditions[static_cast<int>(TestOf(opcode))]);
+  } else if (info.operand == Operand::kName) {
+    operation.symbol = unit.names[arg >> info.shift];
+  } else if (info.operand >= Operand::kLocal) {
+    operation.symbol = slots[arg];
+  } else {
+    operation.symbol = SymbolOfNumber(version.facts, opcode, arg);
+  }
+}
+
+}  // namespace flowgraph::internal

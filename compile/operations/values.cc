@@ -1,0 +1,255 @@
+#include "flowgraph/compile/operations/values.h"
+
+#include <numeric>
+
+#include "flowgraph/compile/flow/kinds_domain.h"
+#include "flowgraph/instrseq/checks.h"
+
+namespace flowgraph::internal {
+namespace {
+
+ValueRole RoleOfOutput(const Step& step, Way way, int64_t position) {
+  using enum Opcode;
+  const Kinds kinds = step.row.OutputAt(position);
+  if ((kinds & kind::kNull) != 0) return ValueRole::kNull;
+  if ((kinds & kind::kIndex) != 0 || way == Way::kThrownInto) return ValueRole::kHidden;
+  switch (step.opcode) {
+    case kBeforeWith:
+    case kBeforeAsyncWith:
+      return position == 0 ? ValueRole::kExitMethod : ValueRole::kObject;
+    case kLoadSpecial:
+      return step.arg % 2 == 0 ? ValueRole::kEnterMethod : ValueRole::kExitMethod;
+    case kLoadFastAndClear:
+      return ValueRole::kClearedLocal;
+    case kGetAnext:
+      return ValueRole::kDelegate;
+    case kEndSend:
+    case kLoadClosure:
+      return ValueRole::kObject;
+    case kSend:
+      return way == Way::kJump && step.row.taken_on_jump == 2 ? ValueRole::kObject
+                                                              : ValueRole::kHidden;
+    case kForIter:
+      return way == Way::kJump ? ValueRole::kHidden : ValueRole::kObject;
+    case kCallIntrinsic1:
+      if (step.arg == kIntrinsicImportStar) return ValueRole::kHidden;
+      break;
+    default:
+      break;
+  }
+  const OperationKind kind = step.row.operation;
+  if (kind == OperationKind::kAwait || kind == OperationKind::kYieldFrom)
+    return ValueRole::kDelegate;
+  return kind == OperationKind::kNone ? ValueRole::kHidden : ValueRole::kObject;
+}
+
+// To the engine it is the observer too. No frame ever changes, so each run is taken once.
+class ProducerDomain : public Observer {
+ public:
+  struct Value {
+    ValueFlow::Stack cell = ValueFlow::kEmpty;
+  };
+  struct State {};
+  using ProducerFrame = Frame<ProducerDomain>;
+
+  ProducerDomain(const CodeUnit& unit, ValueFlow& flow, Budget& budget)
+      : unit_(unit), flow_(flow), budget_(budget) {}
+
+  void BeginRun(ProducerFrame& frame, int32_t first_slot) {
+    const int32_t depth = frame.depth();
+    for (int32_t slot = 0; slot < depth; ++slot) {
+      Value first = frame.stack()[slot];
+      Merge(first, first, first_slot + slot);
+    }
+    frame.Pop(depth);
+    for (int32_t slot = 0; slot < depth; ++slot) Push(frame, ValueOfSlot(first_slot + slot));
+  }
+
+  void Before(const ProducerFrame& frame, const Step& step) {
+    ValueFlow::Stacks& stacks = flow_.stacks[step.index];
+    (step.half == 0 ? stacks.before : stacks.middle) = StackOf(frame);
+  }
+
+  // These two have a value between their halves that the real stack never holds.
+  void Begin(const ProducerFrame& frame, const Step& step) {
+    if (step.opcode != Opcode::kReturnConst && step.opcode != Opcode::kLoadSuperAttr) return;
+    flow_.stacks[step.index].middle = NewCell(NewValue(ValueRole::kObject, step.index),
+                                              StackOf(frame, step.row.Needed(step.arg)));
+  }
+
+  void Apply(ProducerFrame& frame, const Step& step, Way way) {
+    ValueFlow::Stacks& stacks = flow_.stacks[step.index];
+    const auto [taken, given] = step.row.On(way, step.arg);
+    if (step.opcode == Opcode::kCopy) {
+      Push(frame, flow_.TopOf(frame.Peek(step.arg - 1).cell));
+    } else if (step.opcode == Opcode::kSwap || step.opcode == Opcode::kPushExcInfo) {
+      if (step.opcode == Opcode::kPushExcInfo)
+        Push(frame, NewValue(ValueRole::kSavedState, step.index));
+      Swap(frame, step.opcode == Opcode::kSwap ? step.arg : 2);
+    } else if (step.opcode != Opcode::kToBool && !WrapsYieldedValue(step.opcode, step.arg)) {
+      // throw() can take the jump of a SEND a second time.
+      const bool is_repeated = way == Way::kJump && stacks.jumped != ValueFlow::kUnreached;
+      frame.Pop(taken);
+      for (int64_t i = 0; i < given; ++i) {
+        Push(frame, is_repeated ? flow_.TopOf(stacks.jumped)
+                                : NewValue(RoleOfOutput(step, way, i), step.index));
+      }
+      budget_.Spend(given);
+    }
+    if (way != Way::kThrownInto)
+      (way == Way::kJump ? stacks.jumped : stacks.after) = StackOf(frame);
+  }
+
+  bool Merge(Value& /*stored*/, const Value& incoming, int32_t slot) {
+    const ValueId value = ValueOfSlot(slot);
+    if (incoming.cell <= kCaught) {
+      flow_.values[value].role = incoming.cell == kCaught ? ValueRole::kObject : ValueRole::kHidden;
+      caught.push_back(value);
+    } else if (incoming.cell >= 0) {
+      flow_.joined.emplace_back(value, flow_.TopOf(incoming.cell));
+    }
+    return false;
+  }
+  static bool Merge(State& /*stored*/, const State& /*incoming*/) { return false; }
+  static void Freeze() {}
+  static State Unreached() { return {}; }
+  static Value Caught(bool is_offset) { return {is_offset ? kCaught - 1 : kCaught}; }
+  static Value Missing(int32_t /*index*/, bool /*is_unread*/) { return {}; }
+
+  void OnFault(const Fault& fault) {
+    if (fault.ConcernsHandlerDepth() || !error.ok()) return;
+    error = InstructionError(unit_, fault.index, DescribeFault(fault, [this](int32_t index) {
+                               return DescribeInstruction(unit_, index);
+                             }));
+    budget_.left = -1;
+  }
+
+  std::vector<ValueId> caught;  // what handlers get
+  absl::Status error;
+
+ private:
+  static constexpr ValueFlow::Stack kCaught = -3;
+
+  static ValueFlow::Stack StackOf(const ProducerFrame& frame, int64_t under = 0) {
+    return frame.depth() > under ? frame.Peek(under).cell : ValueFlow::kEmpty;
+  }
+  ValueId NewValue(ValueRole role, int32_t instruction) {
+    flow_.values.push_back({role, instruction});
+    return static_cast<ValueId>(flow_.values.size() - 1);
+  }
+  ValueFlow::Stack NewCell(ValueId value, ValueFlow::Stack below) {
+    flow_.cells.push_back({value, below, flow_.DepthOf(below) + 1});
+    return static_cast<ValueFlow::Stack>(flow_.cells.size() - 1);
+  }
+  void Push(ProducerFrame& frame, ValueId value) { frame.Push({NewCell(value, StackOf(frame))}); }
+
+  void Swap(ProducerFrame& frame, int32_t count) {
+    ValueFlow::Values values = flow_.Read(StackOf(frame), count);
+    std::swap(values.front(), values.back());
+    frame.Pop(count);
+    for (const ValueId value : values) Push(frame, value);
+    budget_.Spend(count);
+  }
+
+  ValueId ValueOfSlot(int32_t slot) {
+    if (slot >= std::ssize(value_of_slot_)) value_of_slot_.resize(slot + 1, -1);
+    if (value_of_slot_[slot] < 0) value_of_slot_[slot] = NewValue(ValueRole::kObject, -1);
+    return value_of_slot_[slot];
+  }
+
+  const CodeUnit& unit_;
+  ValueFlow& flow_;
+  Budget& budget_;
+  std::vector<ValueId> value_of_slot_;
+};
+
+// Finds, for the value of each join, the one value that all paths bring, if there is one.
+class JoinResolver {
+ public:
+  JoinResolver(ValueFlow& flow, std::span<const ValueId> caught)
+      : flow_(flow), same_as_(flow.values.size()), is_caught_(flow.values.size()) {
+    std::iota(same_as_.begin(), same_as_.end(), 0);
+    for (const ValueId value : caught) is_caught_[value] = true;
+  }
+
+  void Run() {
+    // Each nested loop can take one more round. What is left then is only less exact.
+    constexpr int kMaxRounds = 64;
+    std::ranges::sort(flow_.joined);
+    for (int round = 0; round < kMaxRounds && ResolveOnce();) ++round;
+    for (ValueFlow::Cell& cell : flow_.cells) cell.value = Find(cell.value);
+    std::erase_if(flow_.joined,
+                  [this](const auto& pair) { return Find(pair.first) != pair.first; });
+    for (auto& [join, value] : flow_.joined) {
+      value = Find(value);
+      if (value != ValueFlow::kUndefined && flow_.RoleOf(value) != ValueRole::kObject)
+        flow_.values[join].role = flow_.RoleOf(value);
+    }
+  }
+
+ private:
+  ValueId Find(ValueId value) {
+    while (same_as_[value] != value) value = same_as_[value] = same_as_[same_as_[value]];
+    return value;
+  }
+
+  bool ResolveOnce() {
+    bool has_changed = false;
+    auto pair = flow_.joined.begin();
+    for (ValueId join = 1; join < std::ssize(flow_.values); ++join) {
+      if (flow_.values[join].instruction >= 0) continue;
+      ValueId only = ValueFlow::kUndefined;
+      for (; pair != flow_.joined.end() && pair->first == join; ++pair) {
+        const ValueId value = Find(pair->second);
+        if (value != join && value != only && value != ValueFlow::kUndefined)
+          only = only == ValueFlow::kUndefined ? value : join;
+      }
+      if (only == join || same_as_[join] != join || is_caught_[join]) continue;
+      same_as_[join] = only;
+      has_changed = true;
+    }
+    return has_changed;
+  }
+
+  ValueFlow& flow_;
+  std::vector<ValueId> same_as_;
+  std::vector<bool> is_caught_;
+};
+
+}  // namespace
+
+absl::StatusOr<ValueFlow> ValueFlow::Follow(const CodeUnit& unit) {
+  const UnitCode code(unit);
+  ValueFlow flow;
+  flow.stacks.resize(code.size());
+  flow.cells.reserve(code.size());
+  flow.values.reserve(code.size());
+  flow.values.push_back({ValueRole::kHidden});
+  Joins<ProducerDomain> joins;
+  joins.Reset(code.size(), MaxFlowSteps(code.size(), 0));
+  for (const int32_t index : code.labels()) joins.Add(index);
+  ProducerDomain domain(unit, flow, joins.budget);
+  if (!Engine(code, domain, domain, joins).Follow(0, {}))
+    return domain.error.ok() ? TooMuchToFollow(unit) : domain.error;
+  JoinResolver(flow, domain.caught).Run();
+  return flow;
+}
+
+ValueFlow::Values ValueFlow::Read(Stack stack, int64_t count) const {
+  Values read(count, kUndefined);
+  for (; count > 0 && stack >= 0; stack = cells[stack].below) read[--count] = cells[stack].value;
+  return read;
+}
+
+int32_t ValueFlow::ComprehensionOf(const CodeUnit& unit, Stack stack, int32_t slot) const {
+  for (; stack >= 0; stack = cells[stack].below) {
+    const Value& value = values[cells[stack].value];
+    if (value.role == ValueRole::kClearedLocal && value.instruction >= 0 &&
+        unit.sequence[value.instruction].arg == slot) {
+      return value.instruction;
+    }
+  }
+  return -1;
+}
+
+}  // namespace flowgraph::internal

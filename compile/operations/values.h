@@ -1,0 +1,82 @@
+// The domain of producers: which value lies in each slot of the stack, at each instruction.
+//
+// An instruction makes a new value for each of its outputs. So does a join for each slot, and where
+// all paths turn out to bring the same value, that one takes its place again. Stacks share their
+// lower parts, so that keeping one for each instruction costs little.
+#pragma once
+
+#include <cstdint>
+#include <utility>
+#include <vector>
+
+#include <absl/container/inlined_vector.h>
+#include <absl/status/statusor.h>
+
+#include "flowgraph/compile/operations/operations.h"
+
+namespace flowgraph::internal {
+
+// All but the first are plumbing: no expression of the source has such a value.
+enum class ValueRole : uint8_t {
+  kObject,
+  kHidden,  // POP_TOP can drop it
+  kNull,    // or the other half of a method
+  kSavedState,
+  kClearedLocal,  // what a variable of a comprehension held before
+  kEnterMethod,
+  kExitMethod,
+  kDelegate,  // of a SEND loop
+};
+
+struct ValueFlow {
+  // The number of its top cell.
+  using Stack = int32_t;
+  static constexpr Stack kEmpty = -1;
+  static constexpr Stack kUnreached = -2;
+  // In code that only an exception leads to, where nothing can raise one.
+  static constexpr ValueId kUndefined = 0;
+
+  struct Cell {
+    ValueId value;
+    Stack below;
+    int32_t depth;
+  };
+  struct Value {
+    ValueRole role;
+    int32_t instruction = -1;  // that makes it; none for that of a join or an exception
+    OperationId producer = -1;
+  };
+  struct Stacks {
+    Stack before = kUnreached;
+    Stack middle = kUnreached;  // between the halves of an instruction that has two
+    Stack after = kUnreached;
+    Stack jumped = kUnreached;
+  };
+  using Values = absl::InlinedVector<ValueId, 6>;
+
+  // The unit's operands are in range. Fails if its depths do not add up.
+  static absl::StatusOr<ValueFlow> Follow(const CodeUnit& unit);
+
+  int32_t DepthOf(Stack stack) const { return stack < 0 ? 0 : cells[stack].depth; }
+  ValueId TopOf(Stack stack) const { return stack < 0 ? kUndefined : cells[stack].value; }
+  // The top `count` values, bottom first.
+  Values Read(Stack stack, int64_t count) const;
+  Values ReadAll(Stack stack) const { return Read(stack, DepthOf(stack)); }
+  ValueRole RoleOf(ValueId value) const { return values[value].role; }
+
+  // The LOAD_FAST_AND_CLEAR of the innermost open comprehension that has this slot for a variable
+  // of its own, or -1.
+  int32_t ComprehensionOf(const CodeUnit& unit, Stack stack, int32_t slot) const;
+
+  std::vector<Cell> cells;
+  std::vector<Value> values;
+  std::vector<Stacks> stacks;                       // by instruction
+  std::vector<std::pair<ValueId, ValueId>> joined;  // a join's value and one that it may be; sorted
+};
+
+// Whether that LOAD_FAST_AND_CLEAR is for a variable that is a cell.
+inline bool MakesCellAfter(const CodeUnit& unit, size_t clear) {
+  return clear + 1 < unit.sequence.size() && unit.sequence[clear + 1].opcode == Opcode::kMakeCell;
+}
+
+}  // namespace flowgraph::internal
