@@ -1,6 +1,6 @@
 # The module as pyproject.toml asks for it, with the notices of the libraries that are built into it.
 
-find_package(Python 3.13 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
 if(FLOWGRAPH_PYTHON_HEADERS)

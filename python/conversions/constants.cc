@@ -1,5 +1,6 @@
 #include "flowgraph/python/conversions/constants.h"
 
+#include <array>
 #include <cmath>
 #include <new>
 
@@ -32,20 +33,43 @@ absl::StatusOr<Constant> FromInt(PyObject* object) {
   int overflow = 0;
   const int64_t small = PyLong_AsLongLongAndOverflow(object, &overflow);
   if (overflow == 0) return Constant::Int(small);
-  constexpr int kFlags = Py_ASNATIVEBYTES_LITTLE_ENDIAN | Py_ASNATIVEBYTES_UNSIGNED_BUFFER;
+  // The C functions for this came only with 3.13.
   const Ref size = OrOutOfMemory(PyNumber_Absolute(object));
-  std::string magnitude(PyLong_AsNativeBytes(size.get(), nullptr, 0, kFlags), 0);
-  PyLong_AsNativeBytes(size.get(), magnitude.data(), static_cast<Py_ssize_t>(magnitude.size()),
-                       kFlags);
-  return Constant::BigInt(overflow < 0, magnitude);
+  const Py_ssize_t bits =
+      PyLong_AsSsize_t(OrOutOfMemory(PyObject_CallMethod(size.get(), "bit_length", nullptr)).get());
+  const Ref magnitude =
+      OrOutOfMemory(PyObject_CallMethod(size.get(), "to_bytes", "ns", (bits + 7) / 8, "little"));
+  return Constant::BigInt(overflow < 0, BytesText(magnitude.get()));
 }
 
 Ref MakeInt(const Constant& constant) {
   if (const auto small = constant.int_value()) return Ref(PyLong_FromLongLong(*small));
   const std::string magnitude = constant.magnitude();
-  Ref size(PyLong_FromUnsignedNativeBytes(magnitude.data(), magnitude.size(),
-                                          Py_ASNATIVEBYTES_LITTLE_ENDIAN));
+  const Ref bytes(PyBytes_FromStringAndSize(magnitude.data(), std::ssize(magnitude)));
+  Ref size(bytes ? PyObject_CallMethod(reinterpret_cast<PyObject*>(&PyLong_Type), "from_bytes",
+                                       "Os", bytes.get(), "little")
+                 : nullptr);
   return size && constant.is_negative() ? Ref(PyNumber_Negative(size.get())) : std::move(size);
+}
+
+// None for any other type.
+std::optional<Constant::Kind> MutableKindOf(PyObject* object) {
+  if (PyList_CheckExact(object)) return Constant::Kind::kList;
+  if (PySet_CheckExact(object)) return Constant::Kind::kSet;
+  return PyDict_CheckExact(object) ? std::optional(Constant::Kind::kDict) : std::nullopt;
+}
+
+// Those of a dict are its keys and values in turn.
+Ref ItemsOf(PyObject* container) {
+  if (!PyDict_CheckExact(container)) return OrOutOfMemory(PySequence_Tuple(container));
+  Ref items = OrOutOfMemory(PyTuple_New(2 * PyDict_GET_SIZE(container)));
+  std::array<PyObject*, 2> pair{};
+  for (Py_ssize_t position = 0, i = 0;
+       i < PyTuple_GET_SIZE(items.get()) &&
+       PyDict_Next(container, &position, &pair[0], &pair[1]) != 0;) {
+    for (PyObject* const item : pair) PyTuple_SET_ITEM(items.get(), i++, Py_NewRef(item));
+  }
+  return items;
 }
 
 }  // namespace
@@ -82,11 +106,12 @@ absl::StatusOr<Constant> ConstantConverter::FromContainer(PyObject* object, size
     result = Constant::Slice(FromPython(slice->start, depth), FromPython(slice->stop, depth),
                              FromPython(slice->step, depth));
   } else {
-    const Ref tuple = OrOutOfMemory(PySequence_Tuple(object));
+    const Ref tuple = ItemsOf(object);
     std::vector<Constant> items(PyTuple_GET_SIZE(tuple.get()));
     for (size_t i = 0; i < items.size(); ++i) {
       items[i] = FromPython(PyTuple_GET_ITEM(tuple.get(), i), depth);
     }
+    if (const auto kind = MutableKindOf(object)) return Constant::Container(*kind, items);
     result = PyTuple_CheckExact(object) ? Constant::Tuple(items) : Constant::FrozenSet(items);
   }
   return result;
@@ -111,7 +136,9 @@ Constant ConstantConverter::FromPython(PyObject* object, size_t depth) {
   if (object == Py_Ellipsis) return Constant::Ellipsis();
   if (PyBytes_CheckExact(object)) return Constant::Bytes(BytesText(object));
   if (PyFloat_CheckExact(object) || PyComplex_CheckExact(object)) return FromNumber(object);
-  if (PyTuple_CheckExact(object) || PyFrozenSet_CheckExact(object) || PySlice_Check(object)) {
+  if (copies_mutable_ && object == PyExc_StopIteration) return Constant::StopIteration();
+  if (PyTuple_CheckExact(object) || PyFrozenSet_CheckExact(object) || PySlice_Check(object) ||
+      (copies_mutable_ && MutableKindOf(object))) {
     // Parts may be shared, so going on past a limit could take exponential time.
     if (depth > 0 && !passed_limit_.ok()) return OpaqueObject(object);
     return OrOpaque(

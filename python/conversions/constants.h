@@ -25,6 +25,9 @@ class ConstantConverter {
 
   void Reset();
 
+  // Makes lists, sets and dicts convert by their present contents, for writing them to a file.
+  void CopyMutableConstants() { copies_mutable_ = true; }
+
   // Makes `code` convert to Constant::Code(index).
   void NameCode(PyObject* code, uint32_t index) { known_[code] = Constant::Code(index); }
 
@@ -45,6 +48,7 @@ class ConstantConverter {
   Ref MakeObject(const Constant& constant, PyObject* const_cache);
 
   ShareFunction share_;
+  bool copies_mutable_ = false;
   absl::Status passed_limit_;
   // Code objects and NaNs have an identity, which must survive the trip.
   absl::flat_hash_map<PyObject*, Constant> known_;

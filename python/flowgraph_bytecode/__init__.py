@@ -1,30 +1,57 @@
 """Verify, rewrite, optimise and draw CPython bytecode.
 
-    unit = Unit.from_code(function)
-    unit.insert_before(unit[-1], [Instr("NOP")])
-    function.__code__ = unit.to_code()
+    def edit(unit):
+        for op in unit.operations():
+            if op.kind == "return":
+                unit.insert_before(op, Source("print(result)", result=op.inputs[0]))
+
+    function.__code__ = rewrite(function, edit)
 """
 
 import sys
 
-if sys.implementation.name != "cpython" or not (3, 13) <= sys.version_info[:2] <= (3, 15):
-    raise ImportError("flowgraph_bytecode supports CPython 3.13 to 3.15, and this is %s %d.%d"
+if sys.implementation.name != "cpython" or not (3, 11) <= sys.version_info[:2] <= (3, 15):
+    raise ImportError("flowgraph_bytecode supports CPython 3.11 to 3.15, and this is %s %d.%d"
                       % (sys.implementation.name, sys.version_info[0], sys.version_info[1]))
 
-from .building import Try, build
 from .codes import optimize, verify, walk
-from .errors import BytecodeError, Problem, VerifyError
-from .files import disassemble, from_pyc, from_text, load, save, to_pyc, to_text
-from .graph import Block, Edge, Graph, Loop
+from .errors import BytecodeError, VerifyError
 from .hooks import hook_branches, hook_lines, rewrite, wrap
-from .instr import Instr, Label, Positions
+from .instr import Instr, Label
 from .instruction import Instruction
-from .unit import Branch, Unit
-from .watching import Report, watch
+from .operations import LineStart, Operation, Value
+from .source import Import, Source, Wrapped
+from .unit import Unit
+
+# `typing` alone takes longer to import than all of the above. So the modules that need it, or that
+# a rewriter does not, are imported when one of their names is first used.
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .attaching import attach
+    from .building import Try, build
+    from .files import disassemble, from_pyc, from_text, load, save, to_pyc, to_text
+    from .graph import Block, Edge, Graph, Loop
+    from .records import Branch, Positions, Problem
+    from .watching import Report, watch
+else:
+    _LATE = {"attaching": "attach", "building": "Try build", "graph": "Block Edge Graph Loop",
+             "files": "disassemble from_pyc from_text load save to_pyc to_text",
+             "records": "Branch Positions Problem", "watching": "Report watch"}
+
+    def __getattr__(name: str) -> object:
+        for module, names in _LATE.items():
+            if name == module or name in names.split():
+                found = __import__(f"{__name__}.{module}", fromlist=["__name__"])
+                return globals().setdefault(name, found if name == module else getattr(found, name))
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
 
 __all__ = [
-    "Block", "Branch", "BytecodeError", "Edge", "Graph", "Instr", "Instruction", "Label", "Loop",
-    "Positions", "Problem", "Report", "Try", "Unit", "VerifyError", "build", "disassemble",
-    "from_pyc", "from_text", "hook_branches", "hook_lines", "load", "optimize", "rewrite", "save",
-    "to_pyc", "to_text", "verify", "walk", "watch", "wrap",
+    "Block", "Branch", "BytecodeError", "Edge", "Graph", "Import", "Instr", "Instruction", "Label",
+    "LineStart", "Loop", "Operation", "Positions", "Problem", "Report", "Source", "Try", "Unit",
+    "Value", "VerifyError", "Wrapped", "attach", "build", "disassemble", "from_pyc", "from_text",
+    "hook_branches", "hook_lines", "load", "optimize", "rewrite", "save", "to_pyc", "to_text",
+    "verify", "walk", "watch", "wrap",
 ]

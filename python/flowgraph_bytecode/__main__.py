@@ -6,7 +6,8 @@ import sys
 from pathlib import Path
 from types import CodeType
 
-from . import BytecodeError, Graph, VerifyError, _native, disassemble, load, to_text, verify, walk
+from . import (BytecodeError, Graph, Unit, VerifyError, _native, disassemble, load, to_text, verify,
+               walk)
 from .files import write_whole
 
 _FAILURES = (OSError, SyntaxError, ValueError, RecursionError, MemoryError)
@@ -24,6 +25,8 @@ def _complain(path: str, error: BaseException) -> None:
 
 def _verify(path: str, strict: bool) -> bool:
     try:
+        if path.endswith(".fg"):  # as a module, like the `flowgraph` command
+            _native.text_to_marshal(Path(path).read_bytes(), path, strict, True)
         problems = verify(load(path, strict=strict), strict)
     except VerifyError as error:
         problems = error.problems
@@ -54,6 +57,9 @@ def _show(options: argparse.Namespace) -> str:
     if options.command == "dis" and options.file.endswith(".pyc") and options.function is None:
         return _native.list_pyc(Path(options.file).read_bytes())  # also if it is not sound
     code = _select(options.file, options.function)
+    if options.command == "operations":
+        return "\n".join(f"unit {each.co_qualname}\n{Unit(each).operations()}\n"
+                         for each in ([code] if options.function else walk(code)))
     if options.command != "cfg":
         return disassemble(code) if options.command == "dis" else to_text(code)
     graph = Graph(code, merge_chains=options.merge_chains, kinds=options.kinds)
@@ -69,6 +75,7 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("files", nargs="+")
     command.add_argument("--strict", action="store_true", help="report warnings too")
     for name, summary in (("dis", "list the instructions"), ("text", "write .fg text"),
+                          ("operations", "list the steps as the language sees them"),
                           ("cfg", "draw the control-flow graph of one function")):
         command = commands.add_parser(name, help=summary)
         command.add_argument("file")

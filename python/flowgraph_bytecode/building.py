@@ -7,7 +7,7 @@ from typing import Literal
 from . import _native
 from .codes import require_sound
 from .errors import BytecodeError
-from .instr import OPCODES, Encoded, Instr, Label, checked_number
+from .instr import OPCODES, Instr, Label, checked_number
 
 _FUNCTION, _VARARGS, _VARKEYWORDS = 0x3, 0x4, 0x8
 _HAS_DOCSTRING = 0x4000000 if _native.FLAGS_DOCSTRING else 0
@@ -30,12 +30,17 @@ class Try:
         return f"Try({self._items[1:-1]!r}, ...)"
 
 
+def _kind(instr: Instr) -> str:
+    return OPCODES[instr.name][2]
+
+
 def _flatten(code: Iterable[Instr | Label | Try]) -> Iterator[Instr | Label]:
     for item in code:
         if isinstance(item, Try):
             yield from item._items
-        elif isinstance(item, Instr) and item._kind == "pair":
-            yield from item._halves()
+        elif isinstance(item, Instr) and _kind(item) == "pair":
+            for name, variable in zip(_native.halves(OPCODES[item.name][1]), item.value):
+                yield Instr(name, variable, positions=item.positions)
         elif isinstance(item, (Instr, Label)):
             yield item
         else:
@@ -69,7 +74,7 @@ class _Tables:
         return self.labels.setdefault(label, len(self.labels))
 
     def argument(self, instr: Instr) -> int:
-        kind, value = instr._kind, instr.value
+        kind, value = _kind(instr), instr.value
         if kind == "constant":
             index = self._const_indices.setdefault(id(value), len(self.consts))
             if index == len(self.consts):
@@ -82,7 +87,7 @@ class _Tables:
             return self.locals.setdefault(value, len(self.locals))
         if kind == "cell":
             return self.cells[value]
-        return self.label(value) if kind == "label" else instr._encoded[1]
+        return self.label(value) if kind == "label" else value or 0
 
 
 def build(code: Iterable[Instr | Label | Try], name: str = "<built>", *,
@@ -98,6 +103,7 @@ def build(code: Iterable[Instr | Label | Try], name: str = "<built>", *,
     that of the code that runs before it. A cell is any that is used and is not in `freevars`.
     `strict` is as for Unit.to_code().
     """
+    _native.require_optimizer()
     if kind not in _FLAGS:
         raise BytecodeError(f"{kind!r} is no kind of code: choose from {', '.join(_FLAGS)}")
     if not isinstance(doc, str | None):
@@ -112,11 +118,10 @@ def build(code: Iterable[Instr | Label | Try], name: str = "<built>", *,
     keywords, free = _names(kwonly, "kwonly"), _names(freevars, "freevars")
     starred = _names([star for star in (varargs, varkw) if star is not None], "varargs and varkw")
     cells = sorted({item.value for item in items
-                    if isinstance(item, Instr) and item._kind == "cell"} - set(free))
+                    if isinstance(item, Instr) and _kind(item) == "cell"} - set(free))
     tables = _Tables(positional + keywords + starred, cells + free, doc)
-    encoded: list[Encoded] = [
-        (-1, tables.label(item), None, None) if isinstance(item, Label)
-        else (item._encoded[0], tables.argument(item), None, item._encoded[3]) for item in items]
+    encoded = [(item, tables.label(item) if isinstance(item, Label) else tables.argument(item))
+               for item in items]
     for constant in tables.consts:
         if type(constant) is CodeType:
             require_sound(constant, bool(strict))

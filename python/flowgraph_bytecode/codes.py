@@ -1,13 +1,20 @@
 """Verifies and optimises a code object together with the code inside it."""
 
-from collections.abc import Callable, Iterator
+from __future__ import annotations
+
 from types import CodeType, FunctionType, MethodType
-from typing import Any
 
 from . import _native
-from .errors import Problem, rejection
+from .errors import as_problems, rejection
 
-CodeOrFunction = CodeType | Callable[..., Any]
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+    from typing import Any
+
+    from .records import Problem
+
+    CodeOrFunction = CodeType | Callable[..., Any]
 
 
 def code_of(target: CodeOrFunction) -> CodeType:
@@ -59,7 +66,8 @@ def verify(code: CodeOrFunction, strict: bool = False) -> list[Problem]:
 
     Code for which the strict list is empty does not crash the interpreter.
     """
-    return [Problem(*fields) for fields in _native.problems(code_of(code), bool(strict), True)]
+    found = _native.problems(code_of(code), bool(strict), True)
+    return as_problems(found) if found else []
 
 
 def require_sound(code: CodeType, strict: bool) -> None:
@@ -76,4 +84,5 @@ def optimize(code: CodeOrFunction, fixpoint: bool = False) -> CodeType:
         consts = tuple([done.get(id(constant), constant) for constant in old.co_consts])
         return _native.optimize(old, consts, bool(fixpoint))
 
+    _native.require_optimizer()
     return transform(code_of(code), change)

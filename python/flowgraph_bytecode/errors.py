@@ -1,34 +1,25 @@
-"""What the verifier finds, and what this package raises."""
+"""What this package raises."""
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from . import _native
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+    from typing import Any
+
+    from .records import Problem
 
 _MAX_SHOWN = 10
 
 
-class Problem(NamedTuple):
-    """One finding. `code`, such as "wrong-kind", stays the same in later releases."""
-
-    message: str
-    code: str
-    severity: str  # "error" or "warning"
-    cause: str
-    qualname: str
-    filename: str
-    line: int | None
-    instruction: int | None  # the index in Unit.from_code() of the code that was verified
-
-    def __str__(self) -> str:
-        return f"{self.severity}: {self.message} [{self.code}]"
-
-    def __repr__(self) -> str:
-        return f"<Problem {self}>"
-
-
+@_native.share
 class BytecodeError(ValueError):
     """Code, an edit or a file that makes no sense. The message names the place and the cause."""
 
 
+@_native.share
 class VerifyError(BytecodeError):
     """Code that is not safe to run. `problems` lists why."""
 
@@ -37,8 +28,14 @@ class VerifyError(BytecodeError):
         self.problems = list(problems)
 
 
+def as_problems(found: Iterable[tuple[Any, ...]]) -> list[Problem]:
+    from .records import Problem
+
+    return [Problem(*fields) for fields in found]
+
+
 def rejection(found: Iterable[tuple[Any, ...]]) -> VerifyError:
-    problems = [Problem(*fields) for fields in found]
+    problems = as_problems(found)
     lines = [str(problem) for problem in problems[:_MAX_SHOWN]]
     if len(problems) > _MAX_SHOWN:
         lines.append(f"and {len(problems) - _MAX_SHOWN} more")
@@ -47,5 +44,14 @@ def rejection(found: Iterable[tuple[Any, ...]]) -> VerifyError:
 
 def unproved(found: Iterable[tuple[Any, ...]]) -> VerifyError:
     error = rejection(found)
-    error.add_note("If the value is sure to be right, pass strict=False.")
+    error.add_note("This could crash. If the code is sure to be right, pass strict=False.")
     return error
+
+
+def __getattr__(name: str) -> object:
+    """Pickles of earlier releases look for Problem here."""
+    if name != "Problem":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .records import Problem
+
+    return Problem

@@ -1,12 +1,18 @@
 """Code objects as `.fg` text and as `.pyc` files. What comes in is verified before it is made."""
 
+from __future__ import annotations
+
 import marshal
 import os
 from types import CodeType
+from typing import TYPE_CHECKING
 
 from . import _native
-from .codes import CodeOrFunction, code_of, require_sound
+from .codes import code_of, require_sound
 from .errors import BytecodeError, VerifyError
+
+if TYPE_CHECKING:
+    from .codes import CodeOrFunction
 
 _PYC_HEADER_SIZE = 16
 
@@ -29,20 +35,33 @@ def to_text(code: CodeOrFunction) -> str:
 def from_text(text: str | bytes, filename: str = "<text>", *, strict: bool = False) -> CodeType:
     """The first unit of `.fg` text. Units that are not lowered are optimised."""
     data = text.encode(errors="surrogatepass") if isinstance(text, str) else bytes(memoryview(text))
-    return _unmarshal(_native.text_to_marshal(data, filename, bool(strict)))
+    return _unmarshal(_native.text_to_marshal(data, filename, bool(strict), False))
 
 
-def to_pyc(code: CodeOrFunction) -> bytes:
-    """A `.pyc` file that is tied to no source. Its constants must be ones that marshal holds."""
+def _stamp(source: str | os.PathLike[str] | None) -> bytes:
+    if source is None:
+        return bytes(12)
+    status = os.stat(source)
+    return b"".join((number & 0xFFFFFFFF).to_bytes(4, "little")
+                    for number in (0, int(status.st_mtime), status.st_size))
+
+
+def to_pyc(code: CodeOrFunction, *, source: str | os.PathLike[str] | None = None) -> bytes:
+    """A `.pyc` file. Its constants must be ones that marshal holds.
+
+    It is stamped with the time and size of `source`, so that `import` takes it for that file.
+    """
     from importlib.util import MAGIC_NUMBER
 
     code = code_of(code)
     require_sound(code, strict=False)
     try:
-        return MAGIC_NUMBER.ljust(_PYC_HEADER_SIZE, b"\0") + marshal.dumps(code)
+        data = MAGIC_NUMBER + _stamp(source) + marshal.dumps(code)
     except ValueError as error:
-        raise BytecodeError(
-            f"{code.co_qualname} has a constant that no file can hold: {error}") from None
+        raise BytecodeError(f"{code.co_qualname} has a constant that no file can hold ({error}): "
+                            "bind such objects with Import") from None
+    _native.check_pyc(data, False)
+    return data
 
 
 def from_pyc(data: bytes, *, strict: bool = False) -> CodeType:
@@ -72,28 +91,29 @@ def load(path: str | os.PathLike[str], *, strict: bool = False) -> CodeType:
 
 def write_whole(path: str, data: bytes) -> None:
     """On an error the file is as it was."""
-    if os.path.exists(path) and not os.path.isfile(path):
-        with open(path, "wb") as device:
-            device.write(data)
-        return
-    target = os.path.realpath(path)
-    partial = f"{target}.{os.urandom(6).hex()}.partial"
+    name = os.fsencode(path)
+    if b"\0" in name:
+        raise ValueError("embedded null byte")
+    if number := _native.write_whole(name, data):
+        raise OSError(number, os.strerror(number), path)
+
+
+def _loadable_text(code: CodeOrFunction, name: str) -> bytes:
+    text = to_text(code).encode()
     try:
-        with open(partial, "xb") as file:
-            file.write(data)
-        if os.path.exists(target):
-            os.chmod(partial, os.stat(target).st_mode)
-        os.replace(partial, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, path) from None
-    finally:
-        if os.path.exists(partial):
-            os.remove(partial)
+        from_text(text, name)
+    except VerifyError:
+        raise
+    except BytecodeError as error:
+        raise BytecodeError(f"{name}: it could not be loaded again: {error}") from None
+    return text
 
 
-def save(code: CodeOrFunction, path: str | os.PathLike[str]) -> None:
-    """Writes a `.pyc` or `.fg` file, whole or not at all."""
+def save(code: CodeOrFunction, path: str | os.PathLike[str], *,
+         source: str | os.PathLike[str] | None = None) -> None:
+    """Writes a `.pyc` or `.fg` file that `load` can open, or nothing. `source` is for `to_pyc`."""
     name = os.fsdecode(path)
     if not name.endswith((".pyc", ".fg")):
         raise BytecodeError(f"{name}: the name must end in .pyc or .fg")
-    write_whole(name, to_pyc(code) if name.endswith(".pyc") else to_text(code).encode())
+    is_pyc = name.endswith(".pyc")
+    write_whole(name, to_pyc(code, source=source) if is_pyc else _loadable_text(code, name))

@@ -1,16 +1,19 @@
 """The control-flow graph of a code object, with its analyses and pictures."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from types import CodeType
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from . import _native
-from .codes import CodeOrFunction, code_of
+from .codes import code_of
 from .errors import BytecodeError
 from .unit import Unit
 
-_LAYOUT_SECONDS = 20
+if TYPE_CHECKING:
+    from .codes import CodeOrFunction
 
 
+@_native.share
 class Block(NamedTuple):
     """A basic block. Others go by their index in `Graph.blocks`."""
 
@@ -28,6 +31,7 @@ class Block(NamedTuple):
     local_kinds: tuple[tuple[str, str], ...]  # each local with its kind
 
 
+@_native.share
 class Edge(NamedTuple):
     """A way from one block to another."""
 
@@ -38,6 +42,7 @@ class Edge(NamedTuple):
     is_back: bool
 
 
+@_native.share
 class Loop(NamedTuple):
     """A natural loop. The blocks of inner loops are listed there."""
 
@@ -48,6 +53,35 @@ class Loop(NamedTuple):
     exits: tuple[tuple[int, int], ...]
 
 
+class Phis(NamedTuple):
+    """What needs a phi node at the start of one block, in pruned SSA form."""
+
+    locals: tuple[str, ...]
+    stack_slots: tuple[int, ...]  # from the bottom
+
+
+class Suspension(NamedTuple):
+    """A place at which a generator or coroutine stops."""
+
+    instruction: int
+    kind: str  # "yield", "yield_from" or "await"
+    stack_depth: int  # without the value that goes out
+    live: tuple[str, ...]
+
+
+def _run(argv: list[str], text: str, seconds: int) -> tuple[bool, str, str]:
+    import subprocess
+
+    try:
+        done = subprocess.run(argv, input=text, encoding="utf-8", capture_output=True,
+                              timeout=seconds)
+    except FileNotFoundError:
+        raise FileNotFoundError("SVG needs the program dot: install Graphviz") from None
+    except subprocess.TimeoutExpired:
+        raise BytecodeError(f"Graphviz took more than {seconds} seconds; use the text") from None
+    return done.returncode == 0, done.stdout, done.stderr
+
+
 class Graph:
     """The graph of one code object. The first block is a virtual entry, the last a virtual exit.
 
@@ -55,45 +89,53 @@ class Graph:
     verifier knows at each block. A notebook draws it, given Graphviz.
     """
 
-    def __init__(self, code: CodeOrFunction | Unit, *, merge_chains: bool = False,
+    def __init__(self, code: "CodeOrFunction | Unit", *, merge_chains: bool = False,
                  kinds: bool = False) -> None:
         self.code = code.to_code(False) if isinstance(code, Unit) else code_of(code)
         self._merge_chains = bool(merge_chains)
         self._kinds = bool(kinds)
-        self._text = self._draw("text")
+        self._graph = _native.Graph(self.code, self._merge_chains)
 
-    def _draw(self, form: str) -> str:
-        return _native.draw(self.code, form, self._merge_chains, self._kinds)
-
-    @cached_property
-    def _facts(self) -> Any:
-        import json
-
-        return json.loads(_native.draw(self.code, "json", self._merge_chains, True))["units"][0]
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (self.code, self._merge_chains, self._kinds)
 
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
         """In the order of their first instructions."""
-        names, live = _native.live_locals(self.code, self._merge_chains)
-        return tuple(
-            Block(block["id"], block["name"], tuple(row["index"] for row in block["instructions"]),
-                  block["entry_depth"], block["is_handler"], block["is_cold"], block["dominator"],
-                  block["post_dominator"], block["loop"], tuple(names[slot] for slot in slots),
-                  tuple(block["stack_kinds"]), tuple(zip(names, block["local_kinds"])))
-            for block, slots in zip(self._facts["blocks"], live))
+        return self._graph.blocks()
 
     @cached_property
     def edges(self) -> tuple[Edge, ...]:
         """In the order of their sources."""
-        return tuple(Edge(edge["from"], edge["to"], edge["kind"], edge["condition"],
-                          edge["is_back"]) for edge in self._facts["edges"])
+        return self._graph.edges()
 
     @cached_property
     def loops(self) -> tuple[Loop, ...]:
         """A loop comes before those inside it."""
-        return tuple(Loop(loop["header"], loop["parent"], loop["depth"], tuple(loop["blocks"]),
-                          tuple((source, target) for source, target in loop["exits"]))
-                     for loop in self._facts["loops"])
+        return self._graph.loops()
+
+    @cached_property
+    def phis(self) -> tuple[Phis, ...]:
+        """By block."""
+        return tuple(map(Phis._make, self._graph.phis()))
+
+    @cached_property
+    def suspensions(self) -> tuple[Suspension, ...]:
+        """In the order of their instructions."""
+        return tuple(map(Suspension._make, self._graph.suspensions()))
+
+    @cached_property
+    def weak_topological_order(self) -> list[Any]:
+        """The reachable blocks, with a list for each cycle, its head first: [0, 1, [2, 3], 4]."""
+        order = self._graph.order()
+        opened: list[tuple[list[Any], int]] = [([], len(order))]
+        for position, (block, end) in enumerate(order):
+            while opened[-1][1] == position:
+                opened.pop()
+            opened[-1][0].append(block if end is None else [block])
+            if end is not None:
+                opened.append((opened[-1][0][-1], end))
+        return opened[0][0]
 
     def dominates(self, first: int, second: int) -> bool:
         """Whether every path from the entry to block `second` goes through block `first`."""
@@ -104,42 +146,32 @@ class Graph:
 
     def to_text(self) -> str:
         """The blocks with their instructions and edges."""
-        return self._text
+        return self._graph.draw("text", self._kinds)
 
     def to_json(self) -> str:
         """As `flowgraph cfg --format=json` writes it."""
-        return self._draw("json")
+        return self._graph.draw("json", self._kinds)
 
     def to_dot(self) -> str:
         """Input for Graphviz."""
-        return self._draw("dot")
+        return self._graph.draw("dot", self._kinds)
 
     def to_svg(self) -> str:
         """Needs Graphviz's `dot`. Raises BytecodeError for a graph too large to lay out."""
-        import subprocess
-
-        # Graphviz fails on a few graphs with boxes around their loops.
-        for form in ("layout", "layout-without-boxes"):
-            try:
-                dot = subprocess.run(["dot", "-Tsvg"], input=self._draw(form), encoding="utf-8",
-                                     capture_output=True, timeout=_LAYOUT_SECONDS)
-            except FileNotFoundError:
-                raise FileNotFoundError("SVG needs the program dot: install Graphviz") from None
-            except subprocess.TimeoutExpired:
-                raise BytecodeError(f"{self.code.co_qualname}: Graphviz took more than "
-                                    f"{_LAYOUT_SECONDS} seconds; use the text") from None
-            if dot.returncode == 0:
-                return dot.stdout
-        raise BytecodeError(f"{self.code.co_qualname}: Graphviz failed: {dot.stderr.strip()}")
+        return self._graph.svg(self._kinds, _run)
 
     def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
         try:
             return {"image/svg+xml": self.to_svg(), "text/plain": repr(self)}
         except (OSError, BytecodeError) as error:
-            return {"text/plain": f"{self._text}\n({error})"}
+            return {"text/plain": f"{self}\n({error})"}
 
     def __str__(self) -> str:
-        return self._text
+        return self._graph.draw("text", self._kinds)
 
     def __repr__(self) -> str:
-        return f"<Graph of {self.code.co_qualname}, {len(self._facts['blocks']) - 2} blocks>"
+        return f"<Graph of {self.code.co_qualname}, {self._graph.size() - 2} blocks>"
+
+
+def _restore(code: CodeType, merge_chains: bool, kinds: bool) -> Graph:
+    return Graph(code, merge_chains=merge_chains, kinds=kinds)

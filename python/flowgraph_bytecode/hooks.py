@@ -1,12 +1,22 @@
 """Edits of a code object together with the code inside it. Each returns a new code object."""
 
-from collections.abc import Callable
-from functools import partial
-from types import CodeType
-from typing import Any
+from __future__ import annotations
 
-from .codes import CodeOrFunction, code_of, transform
-from .unit import Branch, Unit, check_hook
+from types import CodeType, MethodType
+
+from .codes import code_of, transform
+from .unit import Unit, check_hook, checked_lines
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterable
+    from typing import Any
+
+    from .codes import CodeOrFunction
+    from .records import Branch
+    from .source import Source
+
+    Hook = Callable[[CodeType, Any], object] | Source | None
 
 
 def rewrite(code: CodeOrFunction, edit: Callable[[Unit], object], *,
@@ -14,42 +24,46 @@ def rewrite(code: CodeOrFunction, edit: Callable[[Unit], object], *,
     """Calls `edit` with a unit for each code object, inner ones first."""
     def change(old: CodeType, done: dict[int, CodeType]) -> CodeType:
         unit = Unit(old)
-        unit._pool.update({key: done[key] for key in map(id, old.co_consts) if key in done})
+        for constant in old.co_consts:
+            if type(constant) is CodeType and done:
+                unit._editor.stand_in(constant, done[id(constant)])
         edit(unit)
         return unit.to_code()
 
     return transform(code_of(code), change) if nested else change(code_of(code), {})
 
 
+def _with_code(hook: Any, unit: Unit) -> Any:
+    # The interpreter calls a method without leaving its loop, which it cannot do for a partial.
+    return MethodType(hook, unit.code) if callable(hook) else hook
+
+
 def hook_lines(code: CodeOrFunction, hook: Callable[[CodeType, int], object], *,
-               nested: bool = True) -> CodeType:
-    """Calls `hook(original_code, line)` when control comes to a line from another."""
+               nested: bool = True, lines: Iterable[int] | None = None) -> CodeType:
+    """Calls `hook(original_code, line)` when control comes to a line from another.
+
+    With `lines`, only those get the hook.
+    """
     check_hook(hook)
-    return rewrite(code, lambda unit: unit.hook_lines(partial(hook, unit.code)), nested=nested)
+    chosen = checked_lines(lines)
+    return rewrite(code, lambda unit: unit._editor.hook_lines(_with_code(hook, unit), chosen),
+                   nested=nested)
 
 
 def hook_branches(code: CodeOrFunction, hook: Callable[[CodeType, Branch], object], *,
                   nested: bool = True) -> CodeType:
     """Calls `hook(original_code, branch)` on each way out of every conditional jump and loop."""
     check_hook(hook)
-    return rewrite(code, lambda unit: unit.hook_branches(partial(hook, unit.code)), nested=nested)
+    return rewrite(code, lambda unit: unit.hook_branches(_with_code(hook, unit)), nested=nested)
 
 
-def wrap(code: CodeOrFunction, on_entry: Callable[[CodeType], object] | None = None,
-         on_return: Callable[[CodeType, Any], object] | None = None,
-         on_exception: Callable[[CodeType, BaseException], object] | None = None, *,
-         nested: bool = True) -> CodeType:
-    """Calls hooks when a body starts, with its result, and with what it raises.
-
-    Each gets the original code object first. A generator or coroutine starts at its first step.
-    """
-    hooks = (on_entry, on_return, on_exception)
-    for hook in hooks:
-        if hook is not None:
-            check_hook(hook)
-
+def wrap(code: CodeOrFunction, on_entry: Callable[[CodeType], object] | Source | None = None,
+         on_return: Hook = None, on_exception: Hook = None, *, on_yield: Hook = None,
+         on_resume: Hook = None, nested: bool = True) -> CodeType:
+    """As `Unit.wrap()`, but each hook gets the original code object first."""
     def edit(unit: Unit) -> None:
-        bound: list[Any] = [None if hook is None else partial(hook, unit.code) for hook in hooks]
-        unit.wrap(*bound)
+        unit.wrap(_with_code(on_entry, unit), _with_code(on_return, unit),
+                  _with_code(on_exception, unit), on_yield=_with_code(on_yield, unit),
+                  on_resume=_with_code(on_resume, unit))
 
     return rewrite(code, edit, nested=nested)

@@ -1,38 +1,25 @@
 """New instructions, with their operands given by value."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
 
 from . import _native
 from .errors import BytecodeError
 
-# What the native module takes: the opcode, or -1 for a label; a number; a name or the id() of a
-# constant; and a location.
-Encoded = tuple[int, int, object, tuple[int, ...] | None]
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .records import Positions
 
 MAX_NUMBER = 2**31 - 1
 _MISSING: Any = object()
 
 
-class Positions(NamedTuple):
-    """A range of source text, like `dis.Positions`."""
-
-    lineno: int | None = None
-    end_lineno: int | None = None
-    col_offset: int | None = None
-    end_col_offset: int | None = None
-
-
-class Target:
-    """What a jump can lead to."""
-
-    __slots__ = ()
-
-
-class Label(Target):
+@_native.share
+class Label:
     """A place in new code. Put it in the list, and give it to jumps as their value."""
 
     __slots__ = ("name",)
-    _kind = "place"
 
     def __init__(self, name: str = "") -> None:
         self.name = name
@@ -50,13 +37,6 @@ class _Opcodes(dict[str, tuple[str, int, str, int]]):
 
 
 OPCODES = _Opcodes()
-
-_HALVES = {
-    "LOAD_FAST_LOAD_FAST": ("LOAD_FAST", "LOAD_FAST"),
-    "LOAD_FAST_BORROW_LOAD_FAST_BORROW": ("LOAD_FAST_BORROW", "LOAD_FAST_BORROW"),
-    "STORE_FAST_LOAD_FAST": ("STORE_FAST", "LOAD_FAST"),
-    "STORE_FAST_STORE_FAST": ("STORE_FAST", "STORE_FAST"),
-}
 
 
 def checked_number(value: object, what: str) -> int:
@@ -91,7 +71,8 @@ def _number(name: str, opcode: int, value: object) -> int:
 
 def _check_operand(name: str, kind: str, value: object) -> None:
     if kind == "label":
-        is_right, wanted = isinstance(value, Target), "a Label or an Instruction"
+        is_right = isinstance(value, (Label, _native.Instruction))
+        wanted = "a Label or an Instruction"
     elif kind == "pair":
         is_right = (isinstance(value, tuple) and len(value) == 2
                     and all(isinstance(part, str) for part in value))
@@ -103,7 +84,8 @@ def _check_operand(name: str, kind: str, value: object) -> None:
         raise TypeError(f"{name} takes {wanted}, not {type(value).__name__}{hint}")
 
 
-class Instr:
+@_native.share
+class Instr(_native.Instr):
     """A new instruction. It is immutable, and may be inserted any number of times.
 
     `value` is any object for LOAD_CONST; a str for a name or variable; a Label or an Instruction
@@ -112,9 +94,9 @@ class Instr:
     Without `line` or `positions` it takes those of its place.
     """
 
-    __slots__ = ("_name", "_value", "_kind", "_encoded")
-    _encoded: Encoded
+    __slots__ = ()
 
+    # The native module takes the plainest calls itself.
     def __init__(self, name: str, value: Any = _MISSING, *, flags: int = 0,
                  line: int | None = None, positions: tuple[int | None, ...] | None = None) -> None:
         if not isinstance(name, str):
@@ -122,61 +104,38 @@ class Instr:
         name, opcode, kind, flag_bits = OPCODES[name]
         if flags != 0 and checked_number(flags, f"{name}: flags") >> flag_bits:
             raise BytecodeError(f"{name} has no flags {flags}")
-        number, operand = int(flags), None
+        number = int(flags)
         if kind == "none":
             if value is not _MISSING and value is not None:
                 raise TypeError(f"{name} takes no value")
             value = None
         elif value is _MISSING:
             raise TypeError(f"{name} needs a value")
-        elif kind == "constant":
-            operand = id(value)
         elif kind == "number":
-            is_plain = type(value) is int and 0 <= value <= MAX_NUMBER
-            number = value = value if is_plain else _number(name, opcode, value)
-        else:
+            number = value = _number(name, opcode, value)
+        elif kind != "constant":
             _check_operand(name, kind, value)
-            operand = value
-        self._name = name
-        self._value = value
-        self._kind = kind
-        self._encoded = (opcode, number, operand, None if line is None and positions is None
-                         else _location(name, line, positions))
-
-    @property
-    def name(self) -> str:
-        """The name of the opcode."""
-        return self._name
-
-    @property
-    def value(self) -> Any:
-        """The operand; None if the opcode takes none."""
-        return self._value
-
-    @property
-    def flags(self) -> int:
-        """The bits beside a name."""
-        return self._encoded[1] if self._kind == "name" else 0
-
-    @property
-    def positions(self) -> Positions | None:
-        """None if it takes those of its place."""
-        location = self._encoded[3]
-        return None if location is None else Positions(*[None if n < 0 else n for n in location])
-
-    def _halves(self) -> "list[Instr]":
-        return [Instr(name, variable, positions=self.positions)
-                for name, variable in zip(_HALVES[self._name], self._value)]
+        is_placed = line is not None or positions is not None
+        _native.set_instr(self, opcode, number, value,
+                          _location(name, line, positions) if is_placed else None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A copy must work out the id() of its own constant.
-        return _restore, (self._name, self._value, self.flags, self.positions)
+        return _restore, (self.name, self.value, self.flags, self.positions)
 
     def __repr__(self) -> str:
-        value = "" if self._kind == "none" else f", {self._value!r}"
+        value = "" if OPCODES[self.name][2] == "none" else f", {self.value!r}"
         flags = f", flags={self.flags}" if self.flags else ""
-        return f"Instr({self._name!r}{value}{flags})"
+        return f"Instr({self.name!r}{value}{flags})"
 
 
 def _restore(name: str, value: object, flags: int, positions: Positions | None) -> Instr:
     return Instr(name, value, flags=flags, positions=positions)
+
+
+def __getattr__(name: str) -> object:
+    """Pickles of earlier releases look for Positions here."""
+    if name != "Positions":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .records import Positions
+
+    return Positions

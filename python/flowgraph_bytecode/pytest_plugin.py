@@ -49,6 +49,9 @@ def pytest_configure(config: Any) -> None:
     config.add_cleanup(stack.close)
     # Captured output is lost if the code goes on to crash the interpreter.
     terminal = stack.enter_context(open(os.dup(2), "w", errors="backslashreplace"))
-    reports = stack.enter_context(watch(
-        strict, on_report=lambda report: print(report, file=terminal, flush=True), raises=False))
+    try:
+        reports = stack.enter_context(watch(
+            strict, on_report=lambda found: print(found, file=terminal, flush=True), raises=False))
+    except NotImplementedError as error:
+        raise pytest.UsageError(f"--verify-bytecode: {error}") from None
     config.pluginmanager.register(_Verifier(reports))

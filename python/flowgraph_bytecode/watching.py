@@ -3,12 +3,12 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from threading import RLock
 from types import CodeType, FrameType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from . import _native
-from .errors import Problem, VerifyError
+from .errors import VerifyError
+from .records import Problem
 
 _MAX_CALLERS = 8
 
@@ -28,23 +28,13 @@ class Report(NamedTuple):
                           *[f"  called from {name}:{line}" for name, line in self.callers]])
 
 
-_watches: list[tuple[bool, Callable[[Report], object]]] = []
-_lock = RLock()
-
-
-def _on_created(code: CodeType) -> None:
-    for strict, listener in list(_watches):
-        # The code inside it was seen when that was made.
-        problems = [Problem(*fields) for fields in _native.problems(code, strict, False)]
-        if not problems:
-            continue
-        places: list[tuple[str, int]] = []
-        frame: FrameType | None = sys._getframe().f_back
-        while frame is not None and len(places) <= _MAX_CALLERS:
-            places.append((frame.f_code.co_filename, frame.f_lineno or 0))
-            frame = frame.f_back
-        filename, line = places[0] if places else ("<unknown>", 0)
-        listener(Report(code, problems, filename, line, places[1:]))
+def _report(code: CodeType, found: list[tuple[Any, ...]], frame: FrameType | None) -> Report:
+    places: list[tuple[str, int]] = []
+    while frame is not None and len(places) <= _MAX_CALLERS:
+        places.append((frame.f_code.co_filename, frame.f_lineno or 0))
+        frame = frame.f_back
+    filename, line = places[0] if places else ("<unknown>", 0)
+    return Report(code, [Problem(*fields) for fields in found], filename, line, places[1:])
 
 
 def _print(report: Report) -> None:
@@ -63,24 +53,20 @@ def watch(strict: bool = False, *, on_report: Callable[[Report], object] | None 
 
     CPython lets nobody refuse a code object, and running a bad one may crash. So `on_report` is
     told at once, and by default prints. With `raises`, leaving the block raises VerifyError.
+    Python 3.11 has no way to do this, and gets a NotImplementedError.
     """
     reports: list[Report] = []
 
-    def listener(report: Report) -> None:
-        reports.append(report)
+    def listener(code: CodeType, found: list[tuple[Any, ...]]) -> None:
+        reports.append(report := _report(code, found, sys._getframe().f_back))
         if on_report is not None:
             on_report(report)
 
     entry = (bool(strict), listener)
-    with _lock:
-        _native.start_watching(_on_created)
-        _watches.append(entry)
+    _native.start_watching(entry)
     try:
         yield reports
     finally:
-        with _lock:
-            _watches.remove(entry)
-            if not _watches:
-                _native.stop_watching()
+        _native.stop_watching(entry)
     if raises and reports:
         raise error_for(reports)

@@ -1,9 +1,16 @@
 #include "flowgraph/python/native/code_objects.h"
 
 #include "flowgraph/python/conversions/constants.h"
+#include "flowgraph/python/native/live_bytes.h"
 
 namespace flowgraph::python {
 namespace {
+
+#if PY_VERSION_HEX >= 0x030C0000
+constexpr auto kNewCode = PyUnstable_Code_NewWithPosOnlyArgs;
+#else
+constexpr auto kNewCode = PyCode_NewWithPosOnlyArgs;
+#endif
 
 std::string BytesOf(PyObject* bytes) {
   return {PyBytes_AS_STRING(bytes), static_cast<size_t>(PyBytes_GET_SIZE(bytes))};
@@ -64,7 +71,7 @@ CodeObject ReadFields(nb::handle code) {
           .posonly_arg_count = live.co_posonlyargcount,
           .kwonly_arg_count = live.co_kwonlyargcount,
           .names = TextsOf(live.co_names),
-          .bytecode = {.code = BytesOf(Own(PyCode_GetCode(&live)).ptr()),
+          .bytecode = {.code = BytesAsCompiled(live),
                        .linetable = BytesOf(live.co_linetable),
                        .exceptiontable = BytesOf(live.co_exceptiontable),
                        .localsplus_names = TextsOf(live.co_localsplusnames),
@@ -100,7 +107,7 @@ nb::object MakeCode(const CodeObject& fields, nb::handle consts, nb::handle orig
     PyTuple_SET_ITEM(table.ptr(), i, Py_NewRef(PyTuple_GET_ITEM(consts.ptr(), i)));
   }
   nb::object kinds = Bytes(bytecode.localsplus_kinds);
-  nb::object code = Own(reinterpret_cast<PyObject*>(PyUnstable_Code_NewWithPosOnlyArgs(
+  nb::object code = Own(reinterpret_cast<PyObject*>(kNewCode(
       fields.arg_count, fields.posonly_arg_count, fields.kwonly_arg_count,
       static_cast<int>(PyTuple_GET_SIZE(locals.ptr())), bytecode.stacksize,
       static_cast<int>(fields.flags), Bytes(bytecode.code).ptr(), table.ptr(),
@@ -137,6 +144,7 @@ std::vector<CodeObject> ReadModule(nb::handle code, bool nested) {
   CodeList codes;
   codes.IndexOf(code);
   cpython::ConstantConverter converter;
+  converter.CopyMutableConstants();
   std::vector<CodeObject> module;
   while (module.size() < (nested ? codes.size() : 1)) {
     const nb::handle next = codes[module.size()];

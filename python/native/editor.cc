@@ -1,170 +1,104 @@
-// The editor, for unit.py. A constant is opaque, by its id(). The opened code keeps its own alive,
-// and the Python side's pool the new ones. So no call runs Python code while the editor is
-// half-way.
-#include "flowgraph/compile/rewrite/editor.h"
-
+// The editor, for unit.py.
 #include <nanobind/stl/optional.h>
-#include <nanobind/stl/vector.h>
 
-#include "flowgraph/compile/bytecode/slot_kinds.h"
-#include "flowgraph/compile/rewrite/probes.h"
-#include "flowgraph/opmeta/arguments.h"
-#include "flowgraph/opmeta/versions.h"
-#include "flowgraph/python/conversions/constants.h"
+#include <numeric>
+
+#include <absl/container/flat_hash_set.h>
+
+#include "flowgraph/instrseq/strings.h"
 #include "flowgraph/python/native/bindings.h"
-#include "flowgraph/python/native/verdicts.h"
+#include "flowgraph/python/native/new_code.h"
 
 namespace flowgraph::python {
 namespace {
 
-CodeObject ReadWithOpaqueConstants(nb::handle code) {
-  CodeObject fields = ReadFields(code);
-  fields.consts.reserve(PyTuple_GET_SIZE(AsCode(code).co_consts));
-  for (const nb::handle constant : nb::borrow<nb::tuple>(AsCode(code).co_consts)) {
-    fields.consts.push_back(Constant::Opaque(reinterpret_cast<uintptr_t>(constant.ptr())));
-  }
-  return fields;
+using Self = nb::handle_t<OpenCode>;
+
+Place PlaceOf(const OpenCode& open, nb::handle place) {
+  if (Is(place, Class::kInstruction)) return Place::OfInstruction(NumberIn(open, place));
+  if (Is(place, Class::kOperation)) return Place::OfOperation(NumberIn(open, place));
+  if (Is(place, Class::kLineStart)) return Place::OfLineStart(NumberIn(open, place));
+  ThrowTypeError("expected one of its instructions or operations, not " + TypeNameOf(place));
 }
 
-Snippet SnippetOf(const nb::list& items, bool is_protected = true) {
-  Snippet code;
-  for (const nb::handle tuple : items) {
-    const Encoded item(tuple);
-    code.At(item.location);
-    if (!item.opcode) {
-      code.Bind(Label{item.arg});
-    } else if (item.operand.is_none()) {
-      code.Add(*item.opcode, item.arg);
-    } else if (*item.opcode == Opcode::kLoadConst || *item.opcode == Opcode::kReturnConst) {
-      const Constant value = Constant::Opaque(nb::cast<uint64_t>(item.operand, /*convert=*/false));
-      *item.opcode == Opcode::kLoadConst ? code.Load(value) : code.Return(value);
-    } else {
-      code.Named(*item.opcode, TextOf(item.operand), item.arg);
-    }
-  }
-  if (!is_protected) code.Unprotected();
-  return code;
+template <typename Numbers>
+nb::object ListOf(nb::handle self, Class type, const Numbers& numbers) {
+  nb::object list = Own(PyList_New(std::ssize(numbers)));
+  for (Py_ssize_t i = 0; const auto number : numbers)
+    PyList_SET_ITEM(list.ptr(), i++, NewHandle(type, self, number).release().ptr());
+  return list;
 }
 
-// Assemble(), for a unit whose tables are no longer needed.
-CodeObject AssembleSpent(CodeUnit unit) {
-  CodeObject code;
-  Check(Assembler().Assemble(unit, code.bytecode));
-  internal::CopySharedFields(std::move(unit), code);
-  return code;
+nb::object AllOf(nb::handle self, Class type, size_t count) {
+  std::vector<int32_t> numbers(count);
+  std::iota(numbers.begin(), numbers.end(), 0);
+  return ListOf(self, type, numbers);
 }
 
-struct OpenCode {
-  explicit OpenCode(nb::handle opened)
-      : code(nb::borrow(opened)),
-        unit(Take(Decode(ReadWithOpaqueConstants(code)))),
-        editor(Take(Editor::Open(unit))) {}
-  OpenCode(const OpenCode&) = delete;
-  OpenCode& operator=(const OpenCode&) = delete;
+// Returns the instructions that `edit(open, code)` has added.
+template <typename Edit>
+nb::object EditWith(nb::handle self, nb::handle code, bool is_protected, Edit edit) {
+  OpenCode& open = OpenCodeOf(self);
+  CodeReader reader(open);
+  Check(edit(open, reader.Read(code, is_protected)));
+  reader.PlaceLabels();
+  open.NoteEdit();
+  // A finaliser could edit again while the list is made.
+  const absl::InlinedVector<Position, 16> added(open.editor.added().begin(),
+                                                open.editor.added().end());
+  return ListOf(self, Class::kInstruction, added);
+}
 
-  EditedInstruction At(Position position) const {
-    const std::optional<EditedInstruction> instruction = editor.At(position);
-    if (!instruction) throw Refusal{"the unit has no such instruction"};
-    return *instruction;
-  }
+nb::object AtOffset(Self self, int64_t offset) {
+  OpenCode& open = OpenCodeOf(self);
+  const auto found =
+      std::ranges::upper_bound(open.encoded(), offset / 2, {}, &internal::EncodedInstruction::end);
+  if (offset >= 0 && found != open.encoded().end())
+    return NewHandle(Class::kInstruction, self, found - open.encoded().begin());
+  throw Refusal{
+      internal::Cat("the code of ", open.unit.QualifiedName(), " has no offset ", offset)};
+}
 
-  // The pool may also hold a stand-in for a code object within the code.
-  nb::object ConstantAt(size_t index, const nb::dict& pool) const {
-    const Constant& constant = *editor.ConstantAt(index);
-    if (constant.kind() != Constant::Kind::kOpaque) {
-      return Own(cpython::ConstantConverter().ToPython(constant).release());
-    }
-    if (index < unit.consts.size()) {
-      const nb::handle own = PyTuple_GET_ITEM(AsCode(code).co_consts, index);
-      if (!PyCode_Check(own.ptr()) || !pool.contains(nb::int_(constant.id()))) {
-        return nb::borrow(own);
-      }
-    }
-    return pool[nb::int_(constant.id())];
-  }
-
-  // A jump gives the position of its target.
-  nb::object Operand(Position position, const nb::dict& pool) const {
-    using enum internal::Operand;
-    const auto [opcode, arg, location, is_erased] = At(position);
-    const internal::OpInfo& info = internal::VersionOf(unit.python).ops[opcode];
-    switch (info.operand) {
-      case kNumber:
-        return nb::int_(arg);
-      case kLabel:
-        return nb::cast(editor.PositionOf(Label{arg}));
-      case kConst:
-        return ConstantAt(arg, pool);
-      case kName:
-        return Str(*editor.NameAt(arg >> info.shift));
-      case kLocalPair:
-        return nb::make_tuple(Str(*editor.VariableAt(internal::FirstLocal(arg))),
-                              Str(*editor.VariableAt(internal::SecondLocal(arg))));
-      case kLocal:
-      case kLocalOrCell:
-      case kCell:
-        return Str(*editor.VariableAt(arg));
-      default:
-        return nb::none();
-    }
-  }
-
-  std::vector<Position> Added(const absl::Status& edit) const {
-    Check(edit);
-    return {editor.added().begin(), editor.added().end()};
-  }
-
-  // As the code was opened.
-  nb::list Branches() {
-    nb::list branches;
-    Editor scratch = Take(Editor::Open(unit));
-    Check(ProbeBranches(scratch, [&branches](const Branch& branch) {
-      branches.append(nb::make_tuple(branch.position, branch.jumps, OrNone(branch.line),
-                                     OrNone(branch.next_line)));
-      return Snippet();
-    }));
-    return branches;
-  }
-
-  nb::object ToCode(const nb::dict& pool, std::optional<bool> strict) const {
-    CodeObject result =
-        editor.is_edited() ? AssembleSpent(Take(editor.Build())) : ReadWithOpaqueConstants(code);
-    const nb::object consts = Own(PyTuple_New(std::ssize(result.consts)));
-    for (size_t i = 0; i < result.consts.size(); ++i) {
-      PyTuple_SET_ITEM(consts.ptr(), i, ConstantAt(i, pool).release().ptr());
-    }
-    return MakeVerifiedCode(std::move(result), consts, strict, code);
-  }
-
-  const nb::object code;
-  CodeUnit unit;
-  Editor editor;
-};
+nb::object ListOperations(OpenCode& open) {
+  constexpr size_t kLongest = 60;
+  return Str(open.operations().ToString([&open](const Constant& constant) {
+    const nb::object object = open.ObjectOf(constant);
+    if (PyCode_Check(object.ptr())) return "<code " + TextOf(AsCode(object).co_qualname) + ">";
+    const nb::object text = nb::repr(object);
+    return nb::len(text) <= kLongest
+               ? TextOf(text)
+               : TextOf(Own(PyUnicode_Substring(text.ptr(), 0, kLongest))) + "…";
+  }));
+}
 
 void BindReading(nb::class_<OpenCode>& type) {
-  type.def("order", [](const OpenCode& open) { return open.editor.Positions(); })
-      .def("name",
-           [](const OpenCode& open, Position at) { return Str(OpcodeName(open.At(at).opcode)); })
-      .def("arg", [](const OpenCode& open, Position at) { return open.At(at).arg; })
-      .def("operand", &OpenCode::Operand)
-      .def("is_erased", [](const OpenCode& open, Position at) { return open.At(at).is_erased; })
-      .def("line",
-           [](const OpenCode& open, Position at) { return OrNone(open.At(at).location.line); })
-      .def("positions",
-           [](const OpenCode& open, Position at) {
-             const Location place = open.At(at).location;
-             return nb::make_tuple(OrNone(place.line), OrNone(place.end_line), OrNone(place.column),
-                                   OrNone(place.end_column));
+  type.def("size", [](OpenCode& open) { return open.order()->size(); })
+      .def("iterate", [](Self self) { return NewInstructionIterator(self); })
+      .def("instruction",
+           [](Self self, size_t index) {
+             return NewHandle(Class::kInstruction, self,
+                              static_cast<int64_t>(OpenCodeOf(self).order()->at(index)));
            })
-      .def("handler", [](const OpenCode& open, Position at) { return open.editor.HandlerOf(at); })
-      .def("branches", &OpenCode::Branches)
-      .def("to_code", &OpenCode::ToCode, nb::arg(), nb::arg().none());
+      .def("at_offset", AtOffset)
+      .def("operations",
+           [](Self self) {
+             return AllOf(self, Class::kOperation, OpenCodeOf(self).operations().all().size());
+           })
+      .def("list_operations", ListOperations)
+      .def("line_starts",
+           [](Self self) {
+             return AllOf(self, Class::kLineStart, OpenCodeOf(self).rewriter.line_starts().size());
+           })
+      .def("stand_in",
+           [](OpenCode& open, nb::handle old, nb::handle newer) {
+             AsCode(newer);
+             open.StandIn(old, newer);
+           })
+      .def("to_code", &OpenCode::ToCode, nb::arg().none());
 }
 
 void BindVariables(nb::class_<OpenCode>& type) {
-  type.def("new_label", [](OpenCode& open) { return open.editor.NewLabel().id; })
-      .def("label_at", [](OpenCode& open, Position at) { return Take(open.editor.LabelAt(at)).id; })
-      .def("add_local",
+  type.def("add_local",
            [](OpenCode& open, nb::handle name) { Check(open.editor.AddLocal(TextOf(name))); })
       .def("add_cell",
            [](OpenCode& open, nb::handle name) { Check(open.editor.AddCell(TextOf(name))); })
@@ -173,67 +107,165 @@ void BindVariables(nb::class_<OpenCode>& type) {
       });
 }
 
+// Any argument may be None, so that the error is ours.
 void BindEdits(nb::class_<OpenCode>& type) {
-  using Items = const nb::list&;
-  type.def("insert_before",
-           [](OpenCode& open, Position at, Items code, bool is_protected, bool jumps_run_it) {
-             return open.Added(open.editor.InsertBefore(
-                 at, SnippetOf(code, is_protected), jumps_run_it ? Jumps::kRunIt : Jumps::kSkipIt));
-           })
-      .def("insert_after",
-           [](OpenCode& open, Position at, Items code, bool is_protected) {
-             return open.Added(open.editor.InsertAfter(at, SnippetOf(code, is_protected)));
-           })
-      .def("insert_at_entry",
-           [](OpenCode& open, Items code) {
-             return open.Added(open.editor.InsertAtEntry(SnippetOf(code)));
-           })
-      .def("insert_on_edge",
-           [](OpenCode& open, Position at, uint8_t edge, Items code, bool is_protected) {
-             return open.Added(open.editor.InsertOnEdge(at, static_cast<EdgeKind>(edge),
-                                                        SnippetOf(code, is_protected)));
-           })
-      .def("append", [](OpenCode& open,
-                        Items code) { return open.Added(open.editor.Append(SnippetOf(code))); })
-      .def("replace",
-           [](OpenCode& open, Position at, Items code) {
-             return open.Added(open.editor.Replace(at, SnippetOf(code)));
-           })
-      .def("split", [](OpenCode& open, Position at) { return Take(open.editor.Split(at)); })
+  const auto any = nb::arg().none();
+  type.def(
+          "insert_before",
+          [](Self self, nb::handle at, nb::handle code, bool is_protected, bool jumps_run_it) {
+            return EditWith(self, code, is_protected, [&](OpenCode& open, const NewCode& read) {
+              return open.rewriter.InsertBefore(PlaceOf(open, at), read,
+                                                jumps_run_it ? Jumps::kRunIt : Jumps::kSkipIt);
+            });
+          },
+          any, any, any, any)
+      .def(
+          "insert_after",
+          [](Self self, nb::handle at, nb::handle code, bool is_protected) {
+            return EditWith(self, code, is_protected, [&](OpenCode& open, const NewCode& read) {
+              return open.rewriter.InsertAfter(PlaceOf(open, at), read);
+            });
+          },
+          any, any, any)
+      .def(
+          "insert_on_edge",
+          [](Self self, nb::handle at, uint8_t edge, nb::handle code, bool is_protected) {
+            return EditWith(self, code, is_protected, [&](OpenCode& open, const NewCode& read) {
+              return open.rewriter.InsertOnEdge(PlaceOf(open, at), static_cast<EdgeKind>(edge),
+                                                read);
+            });
+          },
+          any, any, any, any)
+      .def(
+          "insert_at_entry",
+          [](Self self, nb::handle code) {
+            return EditWith(self, code, true, [](OpenCode& open, const NewCode& read) {
+              return open.rewriter.InsertAtEntry(read);
+            });
+          },
+          any)
+      .def(
+          "append",
+          [](Self self, nb::handle code) {
+            return EditWith(self, code, true, [](OpenCode& open, const NewCode& read) {
+              return open.rewriter.Append(read);
+            });
+          },
+          any)
+      .def(
+          "replace",
+          [](Self self, nb::handle at, nb::handle code) {
+            return EditWith(self, code, true, [&](OpenCode& open, const NewCode& read) {
+              return open.rewriter.Replace(PlaceOf(open, at), read);
+            });
+          },
+          any, any)
+      .def(
+          "split",
+          [](Self self, nb::handle at) {
+            OpenCode& open = OpenCodeOf(self);
+            if (!Is(at, Class::kInstruction))
+              ThrowTypeError("expected one of its instructions, not " + TypeNameOf(at));
+            const Position second = Take(open.editor.Split(NumberIn(open, at)));
+            open.NoteEdit();
+            return NewHandle(Class::kInstruction, self, static_cast<int64_t>(second));
+          },
+          any)
       .def(
           "protect",
-          [](OpenCode& open, Position first, Position last, Items code, bool lasti,
+          [](Self self, nb::handle first, nb::handle last, nb::handle code, bool lasti,
              std::optional<int32_t> depth) {
-            return open.Added(open.editor.Protect(first, last, SnippetOf(code), {lasti, depth}));
+            return EditWith(self, code, true, [&](OpenCode& open, const NewCode& read) {
+              return open.rewriter.Protect(PlaceOf(open, first), PlaceOf(open, last), read,
+                                           {lasti, depth});
+            });
           },
-          nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none())
-      .def("protect_body",
-           [](OpenCode& open, Items code, bool lasti) {
-             return open.Added(open.editor.ProtectBody(SnippetOf(code), {lasti}));
-           })
-      .def("hook_lines",
-           [](OpenCode& open, uint64_t hook) {
-             Check(ProbeLines(open.editor, [hook](int32_t line) {
-               Snippet call;
-               call.Load(Constant::Opaque(hook)).Add(Opcode::kPushNull).Load(Constant::Int(line));
-               call.Add(Opcode::kCall, 1).Add(Opcode::kPopTop);
-               return call;
-             }));
-           })
-      .def("wrap", [](OpenCode& open, Items on_entry, Items on_return, Items on_exception) {
-        Check(WrapBody(open.editor,
-                       {SnippetOf(on_entry), SnippetOf(on_return), SnippetOf(on_exception)}));
-      });
+          any, any, any, any, any)
+      .def(
+          "protect_body",
+          [](Self self, nb::handle code, bool lasti) {
+            return EditWith(self, code, true, [&](OpenCode& open, const NewCode& read) {
+              return open.rewriter.ProtectBody(read, {lasti});
+            });
+          },
+          any, any);
 }
+
+// `lines` is None, or those that get a hook.
+void HookLines(OpenCode& open, nb::handle hook, nb::handle lines) {
+  absl::flat_hash_set<int64_t> chosen;
+  if (!lines.is_none()) {
+    for (const nb::handle line : lines) chosen.insert(nb::cast<int64_t>(line));
+  }
+  const Snippet start = StartCall(open, hook);
+  open.NoteEdit();
+  Snippet call;
+  for (const LineStart& line : open.rewriter.line_starts()) {
+    if (!lines.is_none() && !chosen.contains(line.line)) continue;
+    call = start;
+    Check(InsertAtLineStart(open.editor, line, call.Load(Constant::Int(line.line)).Call(1).Drop()));
+  }
+}
+
+void HookBranches(OpenCode& open, nb::handle hook) {
+  const Snippet start = StartCall(open, hook);
+  // Making a record can run the garbage collector, so they are all made before the first edit.
+  std::vector<Constant> records;
+  for (const Branch& way : FindBranches(open.editor)) {
+    records.push_back(
+        open.Keep(Record(Class::kBranch, nb::make_tuple(way.position, way.jumps, OrNone(way.line),
+                                                        OrNone(way.next_line)))));
+  }
+  open.NoteEdit();
+  size_t next = 0;
+  Check(ProbeBranches(open.editor, [&](const Branch& /*way*/) {
+    Snippet call = start;
+    call.Load(records.at(next++)).Call(1).Drop();
+    return call;
+  }));
+}
+
+// Each part is None, a hook, or new code.
+void Wrap(OpenCode& open, const nb::tuple& parts) {
+  CodeReader reader(open);
+  const auto read = [&](size_t index) -> NewCode {
+    const nb::object part = parts[index];
+    if (part.is_none()) return {};
+    if (PyCallable_Check(part.ptr()) == 0) return reader.Read(part);
+    Snippet call = StartCall(open, part);
+    return {index == 0 ? call.Call(0).Drop() : call.Peek(2).Call(1).Drop()};
+  };
+  Check(open.rewriter.Wrap({read(0), read(1), read(2), read(3), read(4)}));
+  reader.PlaceLabels();
+  open.NoteEdit();
+}
+
+int TraverseEditor(PyObject* self, visitproc visit, void* arg) {
+  Py_VISIT(Py_TYPE(self));
+  return nb::inst_ready(self) ? OpenCodeOf(self).Traverse(visit, arg) : 0;
+}
+
+int ClearEditor(PyObject* self) {
+  if (nb::inst_ready(self)) OpenCodeOf(self).Clear();
+  return 0;
+}
+
+PyType_Slot editor_slots[] = {{Py_tp_traverse, reinterpret_cast<void*>(TraverseEditor)},
+                              {Py_tp_clear, reinterpret_cast<void*>(ClearEditor)},
+                              {0, nullptr}};
 
 }  // namespace
 
 void BindEditor(nb::module_& module) {
-  nb::class_<OpenCode> type(module, "Editor");
+  nb::class_<CompiledSource>(module, "CompiledSource").def(nb::init<nb::handle>());
+  nb::class_<OpenCode> type(module, "Editor", nb::type_slots(editor_slots));
   type.def(nb::init<nb::handle>());
   BindReading(type);
   BindVariables(type);
   BindEdits(type);
+  type.def("hook_lines", HookLines, nb::arg(), nb::arg().none())
+      .def("hook_branches", HookBranches)
+      .def("wrap", Wrap);
 }
 
 }  // namespace flowgraph::python

@@ -1,7 +1,10 @@
 // Optimises live code, and code that is built from nothing.
 #include "flowgraph/compile/optimize.h"
+#include "flowgraph/instrseq/checks.h"
 #include "flowgraph/python/conversions/constants.h"
 #include "flowgraph/python/native/bindings.h"
+#include "flowgraph/python/native/classes.h"
+#include "flowgraph/python/native/instr.h"
 #include "flowgraph/python/native/verdicts.h"
 
 namespace flowgraph::python {
@@ -37,7 +40,7 @@ class LiveConstants {
 nb::object Finish(CodeUnit& unit, LiveConstants& constants, bool fixpoint,
                   std::optional<bool> strict) {
   Check(Optimize(unit, {.fixpoint = fixpoint}).status());
-  return MakeVerifiedCode(Take(Assemble(unit)), constants.Write(unit.consts), strict, nb::none());
+  return MakeVerifiedCode(Take(Assemble(unit)), constants.Write(unit.consts), strict, {});
 }
 
 // `consts` stand in for those of `code`.
@@ -55,7 +58,8 @@ std::vector<std::string> NamesIn(nb::handle names) {
   return texts;
 }
 
-// `header` has attributes named as those of a code object. Arguments index its tables.
+// `header` has attributes named as those of a code object. Each item is an Instr or a Label,
+// and its number in those tables.
 nb::object Build(nb::handle header, const nb::list& items, int32_t labels, bool fixpoint,
                  std::optional<bool> strict) {
   const auto number = [header](const char* name) { return nb::cast<int32_t>(header.attr(name)); };
@@ -76,12 +80,14 @@ nb::object Build(nb::handle header, const nb::list& items, int32_t labels, bool 
                    .cellvars = NamesIn(header.attr("co_cellvars")),
                    .freevars = NamesIn(header.attr("co_freevars"))};
   for (int32_t label = 0; label < labels; ++label) unit.sequence.NewLabel();
-  for (const nb::handle tuple : items) {
-    const Encoded item(tuple);
-    if (item.opcode) {
-      unit.sequence.Add(*item.opcode, item.arg, item.location.value_or(kNoLocation));
+  for (const nb::handle pair : items) {
+    const nb::object item = pair[0];
+    const auto arg = nb::cast<int32_t>(pair[1]);
+    if (Is(item, Class::kInstr)) {
+      const InstrObject& instr = AsInstr(item);
+      unit.sequence.Add(instr.opcode, arg, instr.has_location ? instr.location : kNoLocation);
     } else {
-      unit.sequence.Bind(Label{item.arg});
+      unit.sequence.Bind(Label{arg});
     }
   }
   return Finish(unit, constants, fixpoint, strict);
@@ -90,6 +96,10 @@ nb::object Build(nb::handle header, const nb::list& items, int32_t labels, bool 
 }  // namespace
 
 void BindOptimizer(nb::module_& module) {
+  module.def("require_optimizer", [] {
+    if (!HasOptimizer(cpython::kVersion))
+      throw Refusal{internal::WhyNoOptimizer(cpython::kVersion)};
+  });
   module.def("optimize", OptimizeCode);
   module.def("build", Build, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
 }

@@ -1,25 +1,40 @@
 #include "flowgraph/python/native/verdicts.h"
 
+#include <absl/container/flat_hash_set.h>
+
+#include "flowgraph/compile/flow/types.h"
+#include "flowgraph/compile/rewrite/blame.h"
+
 namespace flowgraph::python {
 namespace {
 
+// Subclasses pass the interpreter's own checks for these.
+internal::Kinds KindsOfOther(PyObject* object) {
+  namespace kind = internal::kind;
+  if (PyCell_Check(object)) return kind::kCell;
+  if (PyExceptionInstance_Check(object)) return kind::kException;
+  if (PyIter_Check(object) != 0) return kind::kIterator;
+  const bool may_suit_an_opcode =
+      PyFunction_Check(object) || PyUnicode_Check(object) || PyLong_Check(object) ||
+      PyTuple_Check(object) || PyList_Check(object) || PySet_Check(object) ||
+      PyDict_Check(object) ||
+      Py_TYPE(object)->tp_name == std::string_view("string.templatelib.Interpolation");
+  return may_suit_an_opcode ? kind::kUnknown : kind::kOther;
+}
+
 // The verifier asks only for the kind of a constant, so any one of that kind will do.
 Constant StandIn(PyObject* object) {
-  using enum Constant::Kind;
-  static const Constant kText = Constant::Str("");
-  if (PyUnicode_CheckExact(object)) return kText;
+  namespace kind = internal::kind;
   if (object == Py_None) return Constant::None();
-  if (PyLong_CheckExact(object)) return Constant::Int(0);
-  if (PyBool_Check(object)) return Constant::Bool(false);
   if (PyTuple_CheckExact(object)) return Take(Constant::Tuple({}));
-  if (PyList_CheckExact(object)) return Take(Constant::Container(kList, {}));
-  if (PySet_CheckExact(object)) return Take(Constant::Container(kSet, {}));
-  if (PyDict_CheckExact(object)) return Take(Constant::Container(kDict, {}));
-  const bool may_suit_an_opcode =
-      PyIter_Check(object) != 0 || PyCell_Check(object) || PyFunction_Check(object) ||
-      PyExceptionInstance_Check(object) || PyUnicode_Check(object) || PyLong_Check(object) ||
-      PyTuple_Check(object) || PyList_Check(object) || PySet_Check(object) || PyDict_Check(object);
-  return may_suit_an_opcode ? Constant::Opaque(0) : Constant::Ellipsis();
+  const internal::Kinds kinds = PyUnicode_CheckExact(object) ? kind::kStr
+                                : PyLong_CheckExact(object)  ? kind::kInt
+                                : PyBool_Check(object)       ? kind::kBool
+                                : PyList_CheckExact(object)  ? kind::kList
+                                : PySet_CheckExact(object)   ? kind::kSet
+                                : PyDict_CheckExact(object)  ? kind::kDict
+                                                             : KindsOfOther(object);
+  return Constant::Opaque(internal::kOpaqueWithKinds | kinds);
 }
 
 std::vector<Constant> StandIns(PyObject* consts, CodeList& codes) {
@@ -42,7 +57,7 @@ std::vector<Constant> StandIns(PyObject* consts, CodeList& codes) {
   return result;
 }
 
-bool IsUnproved(const Problem& problem) { return problem.code == "unproved-kind"; }
+bool IsError(const Problem& problem) { return problem.severity == Severity::kError; }
 
 std::vector<Problem> VerifyAlone(CodeObject& code, PyObject* consts, bool strict) {
   CodeList codes;
@@ -53,22 +68,47 @@ std::vector<Problem> VerifyAlone(CodeObject& code, PyObject* consts, bool strict
   return Verifier().VerifyCode(code, {.strict = strict}, callees);
 }
 
-// Leaves the errors or, if there are none, the unproved kinds, provided that some of them are new.
-void KeepThoseThatOftenCrash(std::vector<Problem>& problems, nb::handle original) {
-  const auto is_error = [](const Problem& problem) { return problem.severity == Severity::kError; };
-  const bool has_errors = std::ranges::any_of(problems, is_error);
+// Leaves the errors or, if there are none, the new warnings that can crash.
+void KeepNewDangers(std::vector<Problem>& problems, const Origin& origin) {
+  const bool has_errors = std::ranges::any_of(problems, IsError);
   std::erase_if(problems, [&](const Problem& problem) {
-    return has_errors ? !is_error(problem) : !IsUnproved(problem);
+    return has_errors ? !IsError(problem) : !problem.can_crash;
   });
-  if (has_errors || problems.empty() || original.is_none()) return;
-  CodeObject before = ReadFields(original);
-  if (std::ranges::count_if(VerifyAlone(before, AsCode(original).co_consts, true), IsUnproved) >=
-      std::ssize(problems)) {
-    problems.clear();
+  if (has_errors || problems.empty() || origin.code.is_none()) return;
+  using Key = std::tuple<std::string, int64_t, int64_t>;
+  const auto key_of = [&origin](const Problem& problem, bool is_new) {
+    const auto node = [&](std::optional<size_t> index) -> int64_t {
+      return !index                                   ? -1
+             : is_new && *index < origin.nodes.size() ? origin.nodes[*index]
+                                                      : static_cast<int64_t>(*index);
+    };
+    return Key(problem.code, node(problem.instruction), node(problem.origin));
+  };
+  CodeObject before = ReadFields(origin.code);
+  absl::flat_hash_set<Key> old;
+  for (const Problem& problem : VerifyAlone(before, AsCode(origin.code).co_consts, true))
+    old.insert(key_of(problem, false));
+  std::erase_if(problems,
+                [&](const Problem& problem) { return old.contains(key_of(problem, true)); });
+}
+
+// Names instructions as the caller knows them, and the edit to blame.
+void Blame(std::vector<Problem>& problems, const Origin& origin) {
+  // Each takes a walk over the code.
+  constexpr size_t kMaxBlamed = 10;
+  const auto node = [&origin](std::optional<size_t> index) {
+    return index && *index < origin.nodes.size() ? origin.nodes[*index] : -1;
+  };
+  for (Problem& problem : std::span(problems).first(std::min(problems.size(), kMaxBlamed))) {
+    if (node(problem.instruction) < 0) continue;
+    problem.message = std::string(
+        BlamedError(*origin.draft, node(problem.instruction), problem.cause, node(problem.origin))
+            .message());
   }
 }
 
-void AddProblems(const CodeObject& code, std::span<const Problem> problems, nb::list& out) {
+template <typename Code>
+void AddProblems(const Code& code, std::span<const Problem> problems, nb::list& out) {
   for (const Problem& problem : problems) {
     out.append(nb::make_tuple(
         Message(problem.message), problem.code.c_str(),
@@ -97,21 +137,38 @@ nb::list Problems(nb::handle code, bool strict, bool nested) {
 }
 
 nb::object MakeVerifiedCode(CodeObject fields, nb::handle consts, std::optional<bool> strict,
-                            nb::handle original) {
+                            const Origin& origin) {
   std::vector<Problem> found = VerifyAlone(fields, consts.ptr(), strict.value_or(true));
-  if (!strict) KeepThoseThatOftenCrash(found, original);
-  if (found.empty()) return MakeCode(fields, consts, original);
+  if (!strict) KeepNewDangers(found, origin);
+  if (found.empty()) return MakeCode(fields, consts, origin.code);
+  Blame(found, origin);
   nb::list problems;
   AddProblems(fields, found, problems);
-  throw Rejection{problems, !strict && IsUnproved(found.front())};
+  throw Rejection{problems, !strict && !IsError(found.front())};
 }
 
-void RequireSound(std::span<const CodeObject> module, bool strict) {
-  nb::list problems;
-  for (const CodeObject& code : module) {
-    AddProblems(code, Verifier().VerifyCode(code, {.strict = strict}, module), problems);
-  }
+void RequireSoundCode(nb::handle code, bool strict) {
+  const nb::list problems = Problems(code, strict, /*nested=*/true);
   if (nb::len(problems) > 0) throw Rejection{problems};
+}
+
+template <typename Code>
+void RequireSoundFile(const std::vector<Code>& file, internal::Judge::Root root, bool strict) {
+  internal::Judge judge(std::span<const Code>(file), root);
+  nb::list problems;
+  for (size_t i = 0; i < file.size(); ++i)
+    AddProblems(file[i], judge.ProblemsOf(i, strict), problems);
+  if (nb::len(problems) > 0) throw Rejection{problems};
+}
+template void RequireSoundFile(const std::vector<CodeUnit>&, internal::Judge::Root, bool);
+template void RequireSoundFile(const std::vector<CodeObject>&, internal::Judge::Root, bool);
+
+void RejectAsMalformed(const CodeUnit& unit, const absl::Status& cause) {
+  const std::string message(cause.message());
+  const Problem problem = {.cause = message, .message = message, .code = "malformed"};
+  nb::list problems;
+  AddProblems(unit, {&problem, 1}, problems);
+  throw Rejection{problems};
 }
 
 }  // namespace flowgraph::python

@@ -2,26 +2,35 @@
 #pragma once
 
 #include <optional>
-#include <span>
+#include <vector>
 
-#include "flowgraph/compile/verify/verify.h"
+#include "flowgraph/compile/rewrite/draft.h"
+#include "flowgraph/compile/verdict.h"
 #include "flowgraph/python/native/code_objects.h"
 
 namespace flowgraph::python {
 
-// Becomes flowgraph_bytecode.VerifyError. Holds a list like that of Problems().
-struct Rejection {
-  nb::object problems;
-  bool is_only_unproved = false;
-};
-
 // Tuples for flowgraph_bytecode.Problem.
 nb::list Problems(nb::handle code, bool strict, bool nested);
 
-// `consts` is a tuple, and `original` the code that was edited, or None. Throws a Rejection.
-// Without `strict`, the one warning that counts is a kind that the original did not leave unproved.
+// What new code was made from.
+struct Origin {
+  nb::handle code = Py_None;
+  const internal::Draft* draft = nullptr;  // if it has been edited
+  std::vector<int32_t> nodes;              // of that, by instruction of the new code
+};
+
+// These throw a Rejection.
+
+// `consts` is a tuple. Without `strict`, the warnings that count are those that can crash, and that
+// the original did not have at the same instruction.
 nb::object MakeVerifiedCode(CodeObject fields, nb::handle consts, std::optional<bool> strict,
-                            nb::handle original);
-void RequireSound(std::span<const CodeObject> module, bool strict);
+                            const Origin& origin);
+void RequireSoundCode(nb::handle code, bool strict);
+// For a list of CodeUnit or CodeObject.
+template <typename Code>
+void RequireSoundFile(const std::vector<Code>& file, internal::Judge::Root root, bool strict);
+// The stack or the labels do not add up, so there is no code to verify.
+[[noreturn]] void RejectAsMalformed(const CodeUnit& unit, const absl::Status& cause);
 
 }  // namespace flowgraph::python

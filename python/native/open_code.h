@@ -1,0 +1,84 @@
+// A code object that is open for edits: what lies behind a Unit.
+//
+// To the library a constant is opaque, by its address, and this keeps it alive. No Python code runs
+// while the editor is half-way through a change.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include <absl/container/flat_hash_map.h>
+
+#include "flowgraph/compile/analysis/variables.h"
+#include "flowgraph/compile/bytecode/code_reader.h"
+#include "flowgraph/compile/operations/rewriter.h"
+#include "flowgraph/compile/verify/frame_kinds.h"
+#include "flowgraph/python/native/code_objects.h"
+
+namespace flowgraph::python {
+
+// Its constants are opaque, but for None.
+CodeUnit DecodeWithOpaqueConstants(nb::handle code);
+
+class OpenCode {
+ public:
+  explicit OpenCode(nb::handle opened);
+  OpenCode(const OpenCode&) = delete;
+  OpenCode& operator=(const OpenCode&) = delete;
+
+  // Constants
+
+  Constant Keep(nb::handle object);
+  // The same, in a box if the object would make the code unhashable.
+  Binding KeepHashably(nb::handle object);
+  nb::object ObjectOf(const Constant& constant) const;
+  // The result gets `newer` in place of a code object among the constants.
+  void StandIn(nb::handle old, nb::handle newer) { stand_ins_[old.ptr()] = nb::borrow(newer); }
+
+  // Instructions
+
+  EditedInstruction At(Position position) const;
+  using Order = std::shared_ptr<const std::vector<Position>>;
+  const Order& order();
+  void NoteEdit() { order_.reset(); }
+
+  // Of the code as it was opened. Each is worked out at its first call.
+  const Operations& operations() { return *Take(rewriter.operations()); }
+  const std::vector<internal::EncodedInstruction>& encoded();
+  const FrameKinds& kinds();
+  const Liveness& liveness();
+
+  // `strict` is as for Unit.to_code().
+  nb::object ToCode(std::optional<bool> strict) const;
+
+  // For the garbage collector.
+  int Traverse(visitproc visit, void* arg) const;
+  void Clear();
+
+  struct KnownLabel {
+    Label label;
+    bool is_placed = false;
+  };
+
+  const nb::object code;
+  CodeUnit unit;
+  Editor editor;
+  Rewriter rewriter;
+  absl::flat_hash_map<PyObject*, KnownLabel> labels;  // each has been kept
+
+ private:
+  const FlowGraph& graph();
+
+  absl::flat_hash_map<PyObject*, nb::object> kept_;
+  absl::flat_hash_map<PyObject*, nb::object> boxes_;  // by their contents
+  absl::flat_hash_map<PyObject*, nb::object> stand_ins_;
+  bool is_cleared_ = false;
+  Order order_;
+  std::optional<std::vector<internal::EncodedInstruction>> encoded_;
+  std::optional<FlowGraph> graph_;
+  std::optional<FrameKinds> kinds_;
+  std::optional<Liveness> liveness_;
+};
+
+}  // namespace flowgraph::python

@@ -1,0 +1,88 @@
+// What an Operation, a Value and a LineStart show.
+#include "flowgraph/python/native/handles.h"
+
+namespace flowgraph::python {
+namespace operation_fields {
+
+const Operation& Of(const Handle& self) { return self.open->operations()[self.at]; }
+
+nb::object Number(const Handle& self) { return Int(self.at); }
+
+nb::object Kind(const Handle& self) {
+  static std::array<PyObject*, 256> names{};
+  PyObject*& name = names[static_cast<uint8_t>(Of(self).kind)];
+  if (name == nullptr) name = Word(OperationKindName(Of(self).kind)).release().ptr();
+  return nb::borrow(name);
+}
+
+nb::object ValueOf(const Handle& self) {
+  const Operation& operation = Of(self);
+  if (operation.constant) return self.open->ObjectOf(*operation.constant);
+  if (operation.symbol.empty()) return nb::none();
+  const nb::object word = Word(operation.symbol);
+  return operation.kind == OperationKind::kLoadConst
+             ? nb::getattr(nb::module_::import_("builtins"), word)
+             : word;
+}
+
+nb::object Inputs(const Handle& self) { return self.Others(Class::kValue, Of(self).inputs); }
+nb::object Outputs(const Handle& self) { return self.Others(Class::kValue, Of(self).outputs); }
+nb::object Keywords(const Handle& self) {
+  return Of(self).keywords ? self.open->ObjectOf(*Of(self).keywords) : nb::make_tuple();
+}
+nb::object Line(const Handle& self) { return OrNone(Of(self).location.line); }
+nb::object Positions(const Handle& self) { return PositionsOf(Of(self).location); }
+nb::object Instructions(const Handle& self) {
+  return self.Others(Class::kInstruction, Of(self).instructions);
+}
+nb::object Stores(const Handle& self) {
+  return self.Others(Class::kOperation, self.open->operations().StoresReaching(self.at));
+}
+
+PyGetSetDef of_operation[] = {
+    Field<Number>("_at", nullptr),
+    Field<Kind>("kind", "Such as 'load_attr', 'compare' or 'call'."),
+    Field<ValueOf>("value",
+                   "The constant, the name, or the operator as the source spells it; or None."),
+    Field<Inputs>("inputs", "Its values, in the order of the source. What is stored comes last."),
+    Field<Outputs>("outputs", "The values that it gives."),
+    Field<Keywords>("keywords", "For a call: the names of its last inputs."),
+    Field<Line>("line", "Its line in the source, if it has one."),
+    Field<Positions>("positions", "Its range in the source."),
+    Field<Instructions>("instructions", "Those that it is made of, or shares."),
+    Field<Stores>("stores",
+                  "For a 'load_local': the 'store_local' operations whose value it may read."),
+    {}};
+
+nb::object Producers(const Handle& self) {
+  return self.Others(Class::kOperation, self.open->operations().Producers(self.at));
+}
+nb::object Uses(const Handle& self) {
+  return self.Others(Class::kOperation, self.open->operations().Uses(self.at));
+}
+
+PyGetSetDef of_value[] = {
+    Field<Producers>(
+        "producers",
+        "The operations that give it: several where paths join, none for a caught exception."),
+    Field<Uses>("uses", "The operations that take it."),
+    {}};
+
+const LineStart& StartOf(const Handle& self) { return self.open->rewriter.line_starts()[self.at]; }
+nb::object LineOfStart(const Handle& self) { return Int(StartOf(self).line); }
+nb::object InstructionOfStart(const Handle& self) {
+  return self.Other(Class::kInstruction, static_cast<int64_t>(StartOf(self).position));
+}
+
+PyGetSetDef of_line_start[] = {
+    Field<LineOfStart>("line", "The line that starts."),
+    Field<InstructionOfStart>("instruction", "The first that runs there."),
+    {}};
+
+}  // namespace operation_fields
+
+PyGetSetDef* OperationFields() { return operation_fields::of_operation; }
+PyGetSetDef* ValueFields() { return operation_fields::of_value; }
+PyGetSetDef* LineStartFields() { return operation_fields::of_line_start; }
+
+}  // namespace flowgraph::python
