@@ -211,8 +211,8 @@ class SequenceDecoder {
 
   std::optional<size_t> TargetOf(size_t index) {
     const EncodedInstruction& instruction = instructions_[index];
-    if (instruction.opcode == Opcode::kSend && facts_[index].is_reached) {
-      sends_.push_back(index);
+    if (instruction.opcode == Opcode::kSend) {
+      if (facts_[index].is_reached) sends_.push_back(index);
       send_ending_at_[instruction.Target()] = index;
     }
     if (instruction.opcode != Opcode::kEndAsyncFor) {

@@ -11,11 +11,13 @@ constexpr Input kOutermostIterator = {Role::kOutermostIterator, kind::kIterator}
 constexpr Input kTypeParameters = {Role::kTypeParameters, kind::kTuple, 0, kind::kObject};
 constexpr Input kRunAnnotations = {Role::kRunAnnotations, kind::kSet, 0, kind::kObject};
 
-// Whether some FOR_ITER has no GET_ITER of its own.
+// Whether some FOR_ITER has no GET_ITER of its own. Behind a MAKE_FUNCTION, it may loop over a
+// generator that has just been made.
 template <typename Instructions>
 bool LoopsWithoutGetIter(const Instructions& code) {
   int64_t iterators = 0;
   for (const auto& instruction : code) {
+    if (instruction.opcode == Opcode::kMakeFunction) break;
     if (instruction.opcode == Opcode::kGetIter && instruction.arg == 0) ++iterators;
     if (instruction.opcode == Opcode::kForIter && iterators-- == 0) return true;
   }

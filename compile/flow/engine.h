@@ -214,7 +214,9 @@ class Engine {
       FlowTo(target);
       if (kHasValues && version_.signals_raise_before_target && target <= index_ &&
           step.row.may_raise) {
-        FollowEarlierHandler(step, target - 1, 0, /*may_be_own=*/true);
+        // CPython's own code is not safe against the values that this may bring. So only the depth
+        // counts.
+        EarlierCatcher(target - 1, 0);
       }
     });
   }
@@ -225,8 +227,7 @@ class Engine {
     if (send < 0 || code_[send].opcode != Opcode::kSend || code_.IsBad(send) || frame_.depth_ < 2)
       return;
     Jump({send, Opcode::kSend, 0, rows_.Of(Opcode::kSend, 0)});
-    if constexpr (kHasValues)
-      FollowEarlierHandler(yield, code_.TargetOf(send) - 1, 2, /*may_be_own=*/true);
+    if constexpr (kHasValues) FollowEarlierHandler(yield, code_.TargetOf(send) - 1, 2);
   }
 
   // Handlers
@@ -250,7 +251,8 @@ class Engine {
     if (key >= 0) FollowOwnHandler(step, key, lost);
     // An EXTENDED_ARG in front has the instruction's own handler.
     if (kHasValues && step.row.inlines_calls && version_.inlined_calls_raise_early &&
-        code_.is_lowered() && (step.row.jumps || step.arg <= 0xff)) {
+        code_.is_lowered() && (step.row.jumps || step.arg <= 0xff) && index_ > 0 &&
+        code_[index_ - 1].handler_id != code_[index_].handler_id) {
       FollowEarlierHandler(step, index_ - 1, lost);
     }
   }
@@ -289,21 +291,21 @@ class Engine {
     });
   }
 
-  // The interpreter looks some exceptions up at the instruction `earlier`.
-  void FollowEarlierHandler(const Step& step, int32_t earlier, int64_t lost,
-                            bool may_be_own = false) {
-    if (earlier < 0 || code_[earlier].handler_id < 0 ||
-        (!may_be_own && code_[earlier].handler_id == code_[index_].handler_id)) {
-      return;
-    }
+  // The interpreter looks some exceptions up at the instruction `earlier`. None after a fault.
+  std::optional<Catcher> EarlierCatcher(int32_t earlier, int64_t lost) {
+    if (earlier < 0 || code_[earlier].handler_id < 0) return std::nullopt;
     const std::optional<Catcher> catcher = code_.CatcherOf(code_[earlier].handler_id);
-    if (!catcher) return;
     const int64_t left = frame_.depth_ - lost;
-    if (catcher->kept > left && !NeverReadsStack(*catcher)) {
-      return observer_.OnFault({kEarlierHandlerKeepsTooMuch, index_, catcher->kept, left, earlier});
-    }
+    if (!catcher || catcher->kept <= left || NeverReadsStack(*catcher)) return catcher;
+    observer_.OnFault({kEarlierHandlerKeepsTooMuch, index_, catcher->kept, left, earlier});
+    return std::nullopt;
+  }
+
+  void FollowEarlierHandler(const Step& step, int32_t earlier, int64_t lost) {
+    const std::optional<Catcher> catcher = EarlierCatcher(earlier, lost);
+    if (!catcher) return;
     observer_.OnRaise(frame_, step, *catcher);
-    Throw(*catcher, left);
+    Throw(*catcher, frame_.depth_ - lost);
   }
 
   void Throw(const Catcher& catcher, int64_t left) {

@@ -116,6 +116,11 @@ class ProducerDomain : public Observer {
   static Value Caught(bool is_offset) { return {is_offset ? kCaught - 1 : kCaught}; }
   static Value Missing(int32_t /*index*/, bool /*is_unread*/) { return {}; }
 
+  // New code may raise where the old cannot. NOT_TAKEN may have any handler at all.
+  static bool ExpectsRaise(const ProducerFrame& /*frame*/, const Step& step) {
+    return step.opcode != Opcode::kNotTaken;
+  }
+
   void OnFault(const Fault& fault) {
     if (fault.ConcernsHandlerDepth() || !error.ok()) return;
     error = InstructionError(unit_, fault.index, DescribeFault(fault, [this](int32_t index) {

@@ -61,10 +61,21 @@ int32_t DepthTracer::ShiftAt(const FlatCode::Instruction& instruction) {
                                                 : instruction.depth - old_->depths[anchor];
 }
 
+// The least depth on the way through its piece of new code, as far as that runs straight.
+int64_t DepthTracer::FloorOf(int32_t index, int32_t piece, int64_t left) {
+  const int32_t start = flat_.code[flat_.index_of[piece]].depth;
+  const bool follows = last_fitted_ == index - 1 && FallsThrough(flat_.code[index - 1].opcode) &&
+                       draft_.nodes[flat_.code[index - 1].node].piece == piece;
+  last_fitted_ = index;
+  return floor_ = std::min(left, follows ? floor_ : start >= 0 ? start : left);
+}
+
 // Settles the depth of a handler when it is first met, and returns the one that the instruction
 // gets.
 int32_t DepthTracer::FitHandler(int32_t index, int64_t left) {
   FlatCode::Instruction& instruction = flat_.code[index];
+  const int32_t piece = instruction.is_changed ? draft_.nodes[instruction.node].piece : -1;
+  const int64_t floor = piece >= 0 ? FloorOf(index, piece, left) : left;
   for (size_t climbed = 0; instruction.handler_id >= 0; ++climbed) {
     DraftHandler& handler = flat_.handlers[instruction.handler_id];
     if (handler.target == size()) OnFault({Fault::Kind::kFallsOff, index});
@@ -75,7 +86,9 @@ int32_t DepthTracer::FitHandler(int32_t index, int64_t left) {
           handler.base >= 0 ? flat_.code[flat_.index_of[handler.base]].depth : ShiftAt(instruction);
       handler.depth = std::max(handler.depth + under, 0);
     }
-    // New code may work below the handler of its place, and then belongs to one further out.
+    // New code may work below the handler of its place, and then belongs to one further out. What
+    // it pushes there is not what that handler keeps.
+    if (handler.base != piece) left = floor;
     if (!instruction.is_changed || left >= handler.depth ||
         IsBareGeneratorHandlerAt(handler.target))
       break;

@@ -44,6 +44,7 @@ class DepthTracer : public Observer {
 
  private:
   int32_t FitHandler(int32_t index, int64_t left);
+  int64_t FloorOf(int32_t index, int32_t piece, int64_t left);
   int32_t ShiftAt(const FlatCode::Instruction& instruction);
 
   const Draft& draft_;
@@ -52,6 +53,8 @@ class DepthTracer : public Observer {
   Joins<DepthDomain> joins_;
   std::optional<FlowTrace> old_;  // of the unit as it was
   std::vector<bool> is_entered_;  // by handler of the draft
+  int32_t last_fitted_ = -2;
+  int64_t floor_ = 0;  // of that instruction
   absl::Status error_;
 };
 

@@ -58,6 +58,7 @@ struct DraftNode {
   int32_t edges_start = -1;
   int32_t tail = -1;
   int32_t group_end = -1;  // the last of the pinned instructions behind it, or itself
+  int32_t piece = -1;      // of new code: the first node that came with it
   int32_t anchor = -1;     // the old instruction whose stack it starts with, if any
   Location location;
 };

@@ -70,7 +70,7 @@ std::vector<int32_t> WriteSequence(const Draft& draft, const FlatCode& flat, Seq
   };
   for (const DraftHandler& handler : flat.handlers) {
     SequenceAccess::Handlers(sequence).push_back(
-        {label_at(handler.target), handler.depth, handler.lasti});
+        {label_at(handler.target), std::max(handler.depth, 0), handler.lasti});
   }
   for (const int32_t jump : flat.jumps) label_at(flat.code[jump].arg);
   sequence.Reserve(flat.code.size());

@@ -112,6 +112,7 @@ class Splicer {
                                 .arg = arg,
                                 .handler = handler_,
                                 .handler_of_place = handler_,
+                                .piece = first_node_,
                                 .anchor = previous == place_.after ? place_.anchor : -1,
                                 .location = location_});
     if (adjoins) draft_.nodes[previous].group_end = last_;

@@ -30,6 +30,12 @@ void ProbeResumption(Draft& draft, int32_t yield, const Snippet& probe) {
   const int32_t resume = draft.nodes[yield].group_end;
   const int32_t send =
       VersionOf(draft.unit.python).throw_finishes_send ? SendBefore(draft, yield) : -1;
+  const int32_t handler = draft.nodes[yield].handler;
+  // In a SEND loop it has one already.
+  if (handler >= 0 && draft.nodes[draft.handlers[handler].target].opcode == kCleanupThrow) {
+    draft.InsertAfter(yield, probe);
+    return draft.InsertAtHandler(handler, Snippet().Load(Constant::None()).Then(probe, 1).Drop());
+  }
   const Label on = {draft.NewLabel(-1)};
   const Label thrown = {draft.NewLabel(-1)};
   draft.InsertAfter(yield, Snippet(probe).Jump(kJumpNoInterrupt, on));

@@ -33,6 +33,15 @@ void CheckLoad(const Site& site) {
   });
 }
 
+// CPython's own code puts a plain value into the slot of a cell there.
+bool IsOfComprehension(const Site& site, int32_t local) {
+  return std::ranges::any_of(site.frame.stack(), [&](const StackValue& saved) {
+    return saved.May(kind::kCleared) && saved.origin >= 0 &&
+           site.unit.sequence[saved.origin].opcode == Opcode::kLoadFastAndClear &&
+           site.unit.sequence[saved.origin].arg == local;
+  });
+}
+
 void CheckStore(const Site& site) {
   const StackValue& value = site.Peek(0);
   const int32_t local = site.step.arg;
@@ -43,7 +52,8 @@ void CheckStore(const Site& site) {
                  ", which needs STORE_FAST_MAYBE_NULL");
     });
   }
-  if (site.kinds.IsCellSlot(local) && value.May(kind::kAny & ~(kind::kAnyCell | kind::kNull))) {
+  if (site.kinds.IsCellSlot(local) && value.May(kind::kAny & ~(kind::kAnyCell | kind::kNull)) &&
+      !IsOfComprehension(site, local)) {
     if (local == 0 && site.unit.arg_count > 0) {
       site.Report(rule::kOddKind,
                   "super() takes the first parameter's slot for a cell, and this may be none");

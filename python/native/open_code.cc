@@ -114,6 +114,19 @@ const Liveness& OpenCode::liveness() {
 }
 
 nb::object OpenCode::ToCode(std::optional<bool> strict) const {
+  try {
+    return BuildCode(strict);
+  } catch (const Rejection&) {
+    // For mere probes the editor skips a look at the loads. But CPython itself may have left an
+    // unsafe borrow, which that look mends.
+    if (!editor.is_edited() ||
+        !std::exchange(internal::EditorAccess::DraftOf(editor).only_has_probes, false))
+      throw;
+  }
+  return BuildCode(strict);
+}
+
+nb::object OpenCode::BuildCode(std::optional<bool> strict) const {
   Origin origin = {code, editor.is_edited() ? &internal::EditorAccess::DraftOf(editor) : nullptr};
   CodeObject result;
   if (origin.draft != nullptr) {

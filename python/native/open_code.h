@@ -69,6 +69,7 @@ class OpenCode {
 
  private:
   const FlowGraph& graph();
+  nb::object BuildCode(std::optional<bool> strict) const;
 
   absl::flat_hash_map<PyObject*, nb::object> kept_;
   absl::flat_hash_map<PyObject*, nb::object> boxes_;  // by their contents

@@ -22,7 +22,11 @@ from code_fields import fields
 REWRITER = Path(os.environ["FLOWGRAPH_BUILD"]) / "flowgraph_rewriter"
 # sys.monitoring repeats a line around some handlers and awaits, and can miss one after a loop.
 INEXACT = "the probes of lines differ a little from sys.monitoring"
-WAYS = [["probes"], ["wrap"], ["probes", "optimize"], ["wrap", "optimize"]]
+FAULT_OF_CPYTHON = "CPython's own code does not verify: see docs/verifier.md"
+# Of so many cases, one may end that way.
+TOLERATED = {INEXACT: 10, FAULT_OF_CPYTHON: 50}
+HAS_OPTIMIZER = sys.version_info >= (3, 13)
+WAYS = [["probes"], ["wrap"]] + [["probes", "optimize"], ["wrap", "optimize"]] * HAS_OPTIMIZER
 
 
 def rewritten(code, *words):
@@ -50,6 +54,22 @@ def behaviour_and_hooks(code):
     return random_programs.behaviour(code, hook=calls.append), calls
 
 
+def traced_lines(code):
+    """Without sys.monitoring. A tracer also sees a line again at each jump back."""
+    def tracer(frame, event, _):
+        if frame.f_code.co_filename != "program":
+            return None
+        if event == "line":
+            lines.append(frame.f_lineno)
+        return tracer
+
+    lines = []
+    sys.settrace(tracer)
+    random_programs.behaviour(code)
+    sys.settrace(None)
+    return lines
+
+
 def monitored_lines(code):
     monitoring, lines = sys.monitoring, []
     monitoring.use_tool_id(1, "test")
@@ -72,21 +92,24 @@ def check_program(seed):
             actual, calls = behaviour_and_hooks(rewritten(code, "hook", *words))
             assert actual == expected and calls, words
         actual, probed = behaviour_and_hooks(rewritten(code, "hook", "lines"))
-        lines, rest = monitored_lines(code), iter(probed)
+        lines = monitored_lines(code) if hasattr(sys, "monitoring") else traced_lines(code)
+        rest = iter(probed)
         assert actual == expected and all(line in rest for line, _ in groupby(lines)), "lines"
         assert behaviour_and_hooks(rewritten(code, "hook", "branches"))[0] == expected, "branches"
     except (AssertionError, ValueError) as error:
         return f"program {seed}: {error}\n{source}"
+    if not hasattr(sys, "monitoring"):
+        probed, lines = ([line for line, _ in groupby(each)] for each in (probed, lines))
     return None if probed == lines else INEXACT
 
 
-def run_tests(words, arguments):
+def run_tests(change, arguments):
     count = 0
 
     def get_code(loader, name):
         nonlocal count
         count += 1
-        return rewritten(loader.source_to_code(loader.get_data(loader.path), loader.path), *words)
+        return change(loader.source_to_code(loader.get_data(loader.path), loader.path))
 
     importlib.machinery.SourceFileLoader.get_code = get_code
     sys.argv[1:] = arguments
@@ -96,21 +119,24 @@ def run_tests(words, arguments):
         print(f"{count} modules were rewritten")
 
 
+def report(check, cases):
+    failures = [failure for failure in sources.in_parallel(check, cases) if failure]
+    for outcome, one_in in TOLERATED.items():
+        if 0 < (count := failures.count(outcome)) < len(cases) / one_in:
+            failures = [failure for failure in failures if failure != outcome]
+            print(f"{count} times, {outcome}")
+    print(*failures[:20], f"{len(failures)} failures in {len(cases)} cases", sep="\n")
+    return 1 if failures or not cases else 0
+
+
 def main():
     if sys.argv[1] == "tests":
         split = sys.argv.index("--")
-        return run_tests(sys.argv[2:split], sys.argv[split + 1:])
+        words = sys.argv[2:split]
+        return run_tests(lambda code: rewritten(code, *words), sys.argv[split + 1:])
     if sys.argv[1] == "library":
-        check, cases = check_file, sources.python_files([sources.standard_library()])
-    else:
-        check, cases = check_program, range(int(sys.argv[2]))
-    failures = [failure for failure in sources.in_parallel(check, cases) if failure]
-    inexact = failures.count(INEXACT)
-    if 0 < inexact < len(cases) / 10:
-        failures = [failure for failure in failures if failure != INEXACT]
-        print(f"{inexact} times, {INEXACT}")
-    print(*failures[:20], f"{len(failures)} failures in {len(cases)} cases", sep="\n")
-    return 1 if failures or not cases else 0
+        return report(check_file, sources.python_files([sources.standard_library()]))
+    return report(check_program, range(int(sys.argv[2])))
 
 
 if __name__ == "__main__":

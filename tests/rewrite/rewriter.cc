@@ -39,22 +39,17 @@ class Rewriter {
 
  private:
   Snippet Probe(int64_t number) const {
-    constexpr int32_t kCommonTuple = 2;
-    if (!words_.contains("hook")) {
-      // Neither adds to the unit's tables.
-      const bool has_tuple = OpcodeNumber(Opcode::kLoadCommonConstant, python_).has_value();
-      return Snippet()
-          .Add(has_tuple ? Opcode::kLoadCommonConstant : Opcode::kLoadAssertionError,
-               has_tuple ? kCommonTuple : 0)
-          .Add(Opcode::kPushNull)
-          .Add(Opcode::kCall, 0)
-          .Add(Opcode::kPopTop);
+    Snippet probe;
+    if (words_.contains("hook")) {
+      probe.Named(Opcode::kLoadGlobal, "hook", 1).Load(Constant::Int(number)).Call(1);
+    } else if (OpcodeNumber(Opcode::kLoadCommonConstant, python_)) {
+      constexpr int32_t kCommonTuple = 2;
+      probe.Add(Opcode::kLoadCommonConstant, kCommonTuple).PrepareCall().Call(0);
+    } else {
+      // This too adds nothing to the unit's tables.
+      probe.Add(Opcode::kLoadAssertionError).PrepareCall().Call(0);
     }
-    return Snippet()
-        .Named(Opcode::kLoadGlobal, "hook", 1)
-        .Load(Constant::Int(number))
-        .Add(Opcode::kCall, 1)
-        .Add(Opcode::kPopTop);
+    return probe.Drop();
   }
 
   absl::Status ProbeEverywhere(Editor& editor) const {

@@ -28,7 +28,9 @@ def python_files(paths: Iterable[Path]) -> list[Path]:
     files: list[Path] = []
     for path in paths:
         if path.is_dir():
-            files += sorted(file for file in path.rglob("*.py") if file.is_file())
+            # What is installed among the standard library is no part of it.
+            files += sorted(file for file in path.rglob("*.py") if file.is_file()
+                            and "site-packages" not in file.relative_to(path).parts)
         else:
             files.append(path)
     return files
@@ -50,9 +52,13 @@ def snippets(folder: Path) -> list[Path]:
 
 
 def is_bad_on_purpose(path: Path) -> bool:
-    """By the names that CPython gives the files with which it tests its own syntax errors."""
-    return (path.is_relative_to(standard_library() / "test")
-            and any(part.startswith(("badsyntax", "bad_coding")) for part in path.parts))
+    """By the names that CPython gives the files with which it tests its own syntax errors.
+
+    The data of lib2to3 is Python 2.
+    """
+    is_of_2to3 = path.parent.name == "data" and any("2to3" in part for part in path.parts)
+    return is_of_2to3 or (path.is_relative_to(standard_library() / "test") and any(
+        part.startswith(("badsyntax", "bad_coding")) for part in path.parts))
 
 
 def on_one_line(tree: ast.Module) -> ast.Module:
