@@ -49,6 +49,8 @@ constexpr Behaviour Python313() {
 constexpr Behaviour Python312() {
   Behaviour it = Python313();
   it.has_optimizer = false;
+  it.least_stack_size = 0;
+  it.jumps_start_wide = false;
   it.resume_outermost_flag = 0;
   it.yield_counts_handlers = true;
   it.dis_shows_offsets = true;
@@ -56,13 +58,13 @@ constexpr Behaviour Python312() {
   it.end_for_pops_iterator = true;
   it.locals_trusts_cells = false;
   it.inlined_calls_raise_early = false;
-  it.signals_raise_before_target = true;
   return it;
 }
 
 constexpr Behaviour Python311() {
   Behaviour it = Python312();
   it.yield_counts_handlers = false;
+  it.merges_locations = false;
   it.throw_finishes_send = true;
   it.dis_shows_keyword_names = false;
   return it;

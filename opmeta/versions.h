@@ -34,6 +34,11 @@ struct Behaviour {
 
   bool has_frozendict = false;
   bool marshals_slices = true;
+  // One entry of the line table serves a run of instructions with the same location.
+  bool merges_locations = true;
+  int32_t least_stack_size = 1;
+  // The assembler first gives a jump the width of its target's index. Otherwise it starts narrow.
+  bool jumps_start_wide = true;
   // The kinds of a frame's slots tell which are parameters.
   bool marks_parameter_slots = true;
   // `dis` says in words what IS_OP and CONTAINS_OP test.
@@ -69,9 +74,6 @@ struct Behaviour {
   // An exception from Python code that the interpreter runs inline, without leaving its loop, goes
   // to the handler of the code unit in front of the instruction.
   bool inlined_calls_raise_early = true;
-  // A backward jump checks for signals once it has jumped. What their handlers raise goes to the
-  // handler of the code unit in front of its target.
-  bool signals_raise_before_target = false;
   // When a delegate ends in throw(), that does the work of the SEND right before the yield. It goes
   // to the SEND's target, or raises in front of that. It reads one byte of the argument.
   bool throw_finishes_send = false;

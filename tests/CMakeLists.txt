@@ -50,6 +50,9 @@ target_link_libraries(coverage_example PRIVATE flowgraph)
 add_executable(flowgraph_rewriter rewrite/rewriter.cc)
 target_link_libraries(flowgraph_rewriter PRIVATE flowgraph)
 
+add_executable(flowgraph_rows table/rows.cc)
+target_link_libraries(flowgraph_rows PRIVATE flowgraph)
+
 find_package(Python3 REQUIRED COMPONENTS Interpreter)
 
 # `set` is quick, medium or slow: see tools/test. The tests that take most seconds start first.

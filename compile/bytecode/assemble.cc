@@ -118,8 +118,7 @@ class Assembler::Impl {
     internal::EncodeLineTable(unit, layout_, out.linetable);
     out.exceptiontable = EncodeExceptionTable(layout_.ExceptionTable(unit.sequence));
     internal::DescribeSlots(unit, slot_count, cell_slots_, out);
-    // CPython gives every code object at least one slot.
-    out.stacksize = std::max(*unit.stack_depth, 1);
+    out.stacksize = std::max(*unit.stack_depth, internal::VersionOf(unit.python).least_stack_size);
     return absl::OkStatus();
   }
 

@@ -87,8 +87,7 @@ class SequenceDecoder {
       if (found == instructions_.end() || found->start == range.end / 2 || range.start == range.end)
         continue;
       const Facts& facts = facts_[found - instructions_.begin()];
-      const bool is_found_early = UsesPreviousHandler(code_.python, found->opcode, found->arg) ||
-                                  VersionOf(code_.python).signals_raise_before_target;
+      const bool is_found_early = UsesPreviousHandler(code_.python, found->opcode, found->arg);
       const bool matters = range.end / 2 > found->offset || is_found_early;
       if (facts.is_reached && matters &&
           (facts.range < 0 || HandlerOf(facts.range) != HandlerOf(number))) {

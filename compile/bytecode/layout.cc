@@ -35,11 +35,12 @@ void AimAtEndSend(const CodeUnit& unit, CodeLayout::Jump& jump) {
 }  // namespace
 
 // The width of a jump depends on its distance, and the other way round. More than one layout can
-// be consistent, so we start from CPython's first guess: the width of the target's index.
+// be consistent, so we start from CPython's first guess.
 // CPython: resolve_jump_offsets
 void CodeLayout::Compute(const CodeUnit& unit) {
   // Real code settles in a few rounds. Past this many, every jump gets the full width.
   constexpr int kMaxRounds = 100;
+  const bool starts_wide = VersionOf(unit.python).jumps_start_wide;
   const OpTable& ops = VersionOf(unit.python).ops;
   const std::span<const Instruction> code = unit.sequence.instructions();
   const std::span<const int32_t> labels = SequenceAccess::LabelPositions(unit.sequence);
@@ -58,9 +59,10 @@ void CodeLayout::Compute(const CodeUnit& unit) {
       const auto index = static_cast<int32_t>(i);
       const int32_t target = labels[instruction.arg];
       const Opcode opcode = RealJump(ops, instruction.opcode, target > index);
-      jumps_.push_back({index, target, 0, opcode, static_cast<uint8_t>(PrefixesFor(target))});
+      const int32_t prefixes = starts_wide ? PrefixesFor(target) : 0;
+      jumps_.push_back({index, target, 0, opcode, static_cast<uint8_t>(prefixes)});
       if (opcode == Opcode::kEndAsyncFor) AimAtEndSend(unit, jumps_.back());
-      offset += PrefixesFor(target) + ops[opcode].caches - ops[instruction.opcode].caches;
+      offset += prefixes + ops[opcode].caches - ops[instruction.opcode].caches;
     } else if (instruction.arg > 0xff) [[unlikely]] {
       offset += PrefixesFor(instruction.arg);
     }

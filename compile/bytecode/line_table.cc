@@ -6,6 +6,7 @@
 #include <algorithm>
 
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph::internal {
 namespace {
@@ -107,6 +108,7 @@ void EncodeLineTable(const CodeUnit& unit, const CodeLayout& layout, std::string
   const Sequence& sequence = unit.sequence;
   const std::span<const Instruction> code = sequence.instructions();
   LineTableWriter writer(unit.first_line, out);
+  const bool merges = VersionOf(unit.python).merges_locations;
   Location current = kNoLocation;
   int32_t start = 0;
   for (size_t i = 0, next = 0; i < code.size(); i = next) {
@@ -115,7 +117,7 @@ void EncodeLineTable(const CodeUnit& unit, const CodeLayout& layout, std::string
     if (code[i].location_id < -1 && location == kNextLocation) [[unlikely]] {
       std::tie(location, next) = ResolveNext(sequence, i);
     }
-    if (location == current) continue;
+    if (location == current && merges) continue;
     writer.Write(current, layout.offset(i) - start);
     current = location;
     start = layout.offset(i);

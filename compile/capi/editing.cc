@@ -9,15 +9,6 @@ using flowgraph::internal::Deliver;
 using flowgraph::internal::Guard;
 using flowgraph::internal::Invalid;
 
-struct fg_snippet {
-  Snippet snippet;
-};
-
-struct fg_editor {
-  flowgraph::CodeUnit unit;
-  std::optional<flowgraph::Editor> editor;
-};
-
 namespace {
 
 // `other` is one more pointer that must not be null.
@@ -68,6 +59,32 @@ fg_error* fg_snippet_unprotected(fg_snippet* snippet) {
   return Extend(__func__, snippet, snippet, [](Snippet& code) { code.Unprotected(); });
 }
 
+fg_error* fg_snippet_peek(fg_snippet* snippet, int32_t distance) {
+  return Extend(__func__, snippet, snippet,
+                [&](Snippet& code) { code.Peek(std::min(distance, INT32_MAX - 1)); });
+}
+
+fg_error* fg_snippet_drop(fg_snippet* snippet) {
+  return Extend(__func__, snippet, snippet, [](Snippet& code) { code.Drop(); });
+}
+
+fg_error* fg_snippet_prepare_call(fg_snippet* snippet) {
+  return Extend(__func__, snippet, snippet, [](Snippet& code) { code.PrepareCall(); });
+}
+
+fg_error* fg_snippet_call(fg_snippet* snippet, int32_t argument_count) {
+  return Extend(__func__, snippet, snippet, [&](Snippet& code) { code.Call(argument_count); });
+}
+
+fg_error* fg_snippet_jump_if(fg_snippet* snippet, int condition, int32_t label) {
+  return Guard(__func__, {snippet}, [&] {
+    if (condition < 0 || condition > FG_IF_NOT_NONE)
+      return Invalid("fg_snippet_jump_if: there is no condition ", condition);
+    snippet->snippet.JumpIf(static_cast<flowgraph::Condition>(condition), {label});
+    return absl::OkStatus();
+  });
+}
+
 fg_error* fg_editor_new(const fg_unit* unit, fg_editor** out) {
   return Guard(__func__, {unit, out}, [&] {
     auto handle = std::make_unique<fg_editor>();
@@ -75,6 +92,12 @@ fg_error* fg_editor_new(const fg_unit* unit, fg_editor** out) {
     absl::StatusOr<flowgraph::Editor> editor = flowgraph::Editor::Open(handle->unit);
     if (!editor.ok()) return editor.status();
     handle->editor = *std::move(editor);
+    handle->rewriter.emplace(
+        *handle->editor, [&names = handle->code_names](const flowgraph::Constant& code) {
+          const bool is_known =
+              code.kind() == flowgraph::Constant::Kind::kCode && code.id() < names.size();
+          return is_known ? std::optional(names[code.id()]) : std::nullopt;
+        });
     *out = handle.release();
     return absl::OkStatus();
   });

@@ -28,6 +28,7 @@ typedef struct fg_module fg_module;
 typedef struct fg_graph fg_graph;
 typedef struct fg_snippet fg_snippet;
 typedef struct fg_editor fg_editor;
+typedef struct fg_source fg_source;
 typedef struct fg_problems fg_problems;
 
 /* Bytes that belong to the handle they came from. */
@@ -202,6 +203,8 @@ fg_error* fg_module_problems(const fg_module* module, uint32_t flags, fg_problem
 size_t fg_problem_count(const fg_problems* problems);
 /* The text belongs to `problems`. */
 fg_error* fg_problem_at(const fg_problems* problems, size_t index, fg_problem* out);
+/* 0 for a warning that can mislead, but cannot crash a release build of CPython. */
+int fg_problem_can_crash(const fg_problems* problems, size_t index);
 void fg_problems_free(fg_problems* problems);
 
 /* Reading a unit */
@@ -348,6 +351,14 @@ fg_error* fg_snippet_bind(fg_snippet* snippet, int32_t label);
 /* For the instructions added from now on. NULL is the location of their place. */
 fg_error* fg_snippet_at(fg_snippet* snippet, const fg_location* location);
 fg_error* fg_snippet_unprotected(fg_snippet* snippet);
+/* These are the same in every Python version. A `distance` of 0 is the top of the stack. */
+fg_error* fg_snippet_peek(fg_snippet* snippet, int32_t distance);
+fg_error* fg_snippet_drop(fg_snippet* snippet);
+/* Makes the value on top the callable of an fg_snippet_call(). It then takes two slots. */
+fg_error* fg_snippet_prepare_call(fg_snippet* snippet);
+fg_error* fg_snippet_call(fg_snippet* snippet, int32_t argument_count);
+enum { FG_ALWAYS, FG_IF_TRUE, FG_IF_FALSE, FG_IF_NONE, FG_IF_NOT_NONE };
+fg_error* fg_snippet_jump_if(fg_snippet* snippet, int condition, int32_t label);
 
 /* It works on a copy of `unit`. A position is an index into that, or one from fg_editor_added(). */
 fg_error* fg_editor_new(const fg_unit* unit, fg_editor** out);
@@ -372,6 +383,50 @@ fg_error* fg_editor_protect_body(fg_editor* editor, const fg_snippet* handler, i
 size_t fg_editor_added(const fg_editor* editor, size_t* positions, size_t room);
 /* The edited unit. The editor can go on. */
 fg_error* fg_editor_finish(const fg_editor* editor, fg_unit** out);
+
+/* Operations; see docs/operations.md and compile/operations/rewriter.h. They are those of the unit
+ * as the editor got it. */
+
+/* Tells it the names of the unit's code constants, by which it knows the compiler's own functions.
+ */
+fg_error* fg_editor_use_module(fg_editor* editor, const fg_module* module);
+/* What it points to belongs to the editor, and the constants last until its next such call. */
+typedef struct {
+  fg_bytes kind; /* such as "compare" */
+  fg_bytes symbol;
+  const fg_constant* constant; /* or NULL */
+  const fg_constant* keywords; /* or NULL */
+  fg_location location;
+  const int32_t* instructions;
+  size_t instruction_count;
+  const int32_t* inputs;
+  size_t input_count;
+  const int32_t* outputs;
+  size_t output_count;
+} fg_operation;
+fg_error* fg_editor_operation_count(fg_editor* editor, size_t* count);
+fg_error* fg_editor_operation(fg_editor* editor, size_t index, fg_operation* out);
+/* Gives the number of operations that are the first two to a value, or the last to a load of a
+ * local, and up to `room` of them. */
+enum { FG_PRODUCERS, FG_USES, FG_STORES };
+fg_error* fg_editor_related(fg_editor* editor, int relation, int32_t of, int32_t* operations,
+                            size_t room, size_t* count);
+
+/* New code of snippets and of the bodies of compiled functions, in a row. */
+fg_source* fg_source_new(void);
+void fg_source_free(fg_source* source);
+fg_error* fg_source_add_snippet(fg_source* source, const fg_snippet* snippet);
+fg_error* fg_source_add_unit(fg_source* source, const fg_unit* function);
+/* These bind a local of the function that was added last. `attribute` may be NULL. */
+fg_error* fg_source_bind_value(fg_source* source, const char* name, int32_t value);
+fg_error* fg_source_bind_constant(fg_source* source, const char* name, const fg_constant* constant);
+fg_error* fg_source_bind_import(fg_source* source, const char* name, const char* module,
+                                const char* attribute);
+/* `where` is as for fg_editor_insert(), or FG_ON_EDGE plus a kind of edge. */
+enum { FG_ON_EDGE = 16 };
+enum { FG_AT_INSTRUCTION, FG_AT_OPERATION };
+fg_error* fg_editor_splice(fg_editor* editor, int where, int place, size_t number,
+                           const fg_source* code);
 
 #ifdef __GNUC__
 #pragma GCC visibility pop

@@ -8,6 +8,7 @@
 
 #include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/compile/capi/flowgraph.h"
+#include "flowgraph/compile/operations/rewriter.h"
 #include "flowgraph/compile/optimize.h"
 #include "flowgraph/instrseq/strings.h"
 
@@ -30,6 +31,21 @@ struct fg_optimizer {
 };
 struct fg_code {
   flowgraph::Bytecode bytecode;
+};
+
+struct fg_snippet {
+  flowgraph::Snippet snippet;
+};
+struct fg_source {
+  flowgraph::NewCode code;
+};
+struct fg_editor {
+  flowgraph::CodeUnit unit;
+  std::optional<flowgraph::Editor> editor;
+  std::optional<flowgraph::Rewriter> rewriter;
+  std::vector<std::string> code_names;
+  fg_constant shown_constant;  // of the latest fg_operation
+  fg_constant shown_keywords;
 };
 
 // It has code objects if it was read from a .pyc file, and otherwise units.

@@ -72,4 +72,8 @@ fg_error* fg_problem_at(const fg_problems* problems, size_t index, fg_problem* o
   });
 }
 
+int fg_problem_can_crash(const fg_problems* problems, size_t index) {
+  return index < fg_problem_count(problems) && problems->found[index].second.can_crash ? 1 : 0;
+}
+
 void fg_problems_free(fg_problems* problems) { delete problems; }

@@ -210,15 +210,7 @@ class Engine {
 
   void Jump(const Step& step) {
     const int32_t target = code_.TargetOf(step.index);
-    LeaveBy(Way::kJump, step, [&] {
-      FlowTo(target);
-      if (kHasValues && version_.signals_raise_before_target && target <= index_ &&
-          step.row.may_raise) {
-        // CPython's own code is not safe against the values that this may bring. So only the depth
-        // counts.
-        EarlierCatcher(target - 1, 0);
-      }
-    });
+    LeaveBy(Way::kJump, step, [&] { FlowTo(target); });
   }
 
   // See Version::throw_finishes_send. The stack is as the SEND found it.
@@ -291,21 +283,17 @@ class Engine {
     });
   }
 
-  // The interpreter looks some exceptions up at the instruction `earlier`. None after a fault.
-  std::optional<Catcher> EarlierCatcher(int32_t earlier, int64_t lost) {
-    if (earlier < 0 || code_[earlier].handler_id < 0) return std::nullopt;
-    const std::optional<Catcher> catcher = code_.CatcherOf(code_[earlier].handler_id);
-    const int64_t left = frame_.depth_ - lost;
-    if (!catcher || catcher->kept <= left || NeverReadsStack(*catcher)) return catcher;
-    observer_.OnFault({kEarlierHandlerKeepsTooMuch, index_, catcher->kept, left, earlier});
-    return std::nullopt;
-  }
-
+  // The interpreter looks some exceptions up at the instruction `earlier`.
   void FollowEarlierHandler(const Step& step, int32_t earlier, int64_t lost) {
-    const std::optional<Catcher> catcher = EarlierCatcher(earlier, lost);
+    if (earlier < 0 || code_[earlier].handler_id < 0) return;
+    const std::optional<Catcher> catcher = code_.CatcherOf(code_[earlier].handler_id);
     if (!catcher) return;
+    const int64_t left = frame_.depth_ - lost;
+    if (catcher->kept > left && !NeverReadsStack(*catcher)) {
+      return observer_.OnFault({kEarlierHandlerKeepsTooMuch, index_, catcher->kept, left, earlier});
+    }
     observer_.OnRaise(frame_, step, *catcher);
-    Throw(*catcher, frame_.depth_ - lost);
+    Throw(*catcher, left);
   }
 
   void Throw(const Catcher& catcher, int64_t left) {

@@ -73,7 +73,9 @@ void KindsDomain::UseCell(KindFrame& frame, const Step& step) {
   const Type type = Local(frame.state(), slot);
   if (type.May(kind::kAny & ~kind::kAnyCell)) SetLocal(frame, slot, {kind::kCell});
   Produce(frame, step, Way::kFallThrough);
-  if (step.opcode != Opcode::kLoadDeref || !type.Is(kind::kTrustedCell)) return;
+  const bool loads =
+      step.opcode == Opcode::kLoadDeref || step.opcode == Opcode::kLoadFromDictOrDeref;
+  if (!loads || !type.Is(kind::kTrustedCell)) return;
   if (const Input* const content = TrustedContentOf(*version_, SlotName(slot))) {
     Retype(frame, 0, {KindsThatSuit(*content)});
   }

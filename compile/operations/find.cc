@@ -242,9 +242,15 @@ class OperationFinder {
       return false;
     const int32_t distance =
         (VersionOf(unit_.python).iterators_have_index ? 2 : 1) - (loads_none ? 1 : 0);
+    // Where CLEANUP_THROW joins, only the SEND tells whose loop ends.
+    const auto ended = opcode == kEndSend ? loop_ends_.find(index_) : loop_ends_.end();
     const ValueFlow::Value& delegate = flow_.values[flow_.Read(stack, distance + 1)[0]];
-    if (delegate.role != ValueRole::kDelegate || delegate.producer < 0) return false;
-    Operation& operation = found_[delegate.producer];
+    const OperationId id = ended != loop_ends_.end()               ? ended->second
+                           : delegate.role == ValueRole::kDelegate ? delegate.producer
+                                                                   : -1;
+    if (id < 0) return false;
+    if (opcode == kSend) loop_ends_[static_cast<int32_t>(*code_.target(index_))] = id;
+    Operation& operation = found_[id];
     if (!IsUnconditionalJump(opcode) || OpcodeAt(index_ - 1) != kCleanupThrow)
       operation.instructions.push_back(index_);
     const ValueFlow::Stacks& stacks = flow_.stacks[index_];
@@ -252,7 +258,7 @@ class OperationFinder {
     if (loads_none || opcode == kYieldValue) flow_.values[given].role = ValueRole::kHidden;
     if ((opcode == kSend || opcode == kEndSend) && IsObject(given) && operation.outputs.empty()) {
       operation.outputs.push_back(given);
-      flow_.values[given].producer = delegate.producer;
+      flow_.values[given].producer = id;
     }
     return true;
   }
@@ -265,6 +271,7 @@ class OperationFinder {
   std::vector<std::string_view> slots_;
   std::vector<int32_t> cells_;
   std::vector<bool> is_target_;
+  absl::flat_hash_map<int32_t, OperationId> loop_ends_;  // by the target of a SEND
   int32_t index_ = 0;
 };
 

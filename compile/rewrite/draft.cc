@@ -127,13 +127,28 @@ int32_t Draft::AddDetour(int32_t target, const Location& location) {
   return Link(Link(bridge, {}), {});
 }
 
+// For a branch that jumps back itself, a tracer would see that turn at the detour too.
+int32_t Draft::AddDetourBehind(int32_t branch, int32_t target) {
+  const int32_t on = Link(TailOf(branch), {});
+  DraftNode jump = {
+      .opcode = Opcode::kJumpNoInterrupt, .role = DraftNode::Role::kBridge, .arg = NewLabel(on)};
+  const int32_t last = Link(Link(Link(TailOf(branch), jump), {}), {});
+  jump.opcode = Opcode::kJump;
+  jump.arg = NewLabel(target);
+  jump.handler = nodes[branch].handler;
+  Link(last, jump);
+  return last;
+}
+
 void Draft::InsertOnJump(int32_t node, const Snippet& code) {
   const DraftNode jump = nodes[node];
   const int32_t target = label_nodes[jump.arg];
   if (IsUnconditionalJump(jump.opcode)) return InsertAtExit(node, code);
   if (!IsBranch(jump.opcode) && nodes[target].is_pinned) return InsertAfter(target, code);
   if (!jump_detours.contains(node)) {
-    const int32_t last = jump_detours[node] = AddDetour(target, jump.location);
+    const bool goes_back = IsBranch(jump.opcode) && target <= node && node < end();
+    const int32_t last = jump_detours[node] =
+        goes_back ? AddDetourBehind(node, target) : AddDetour(target, jump.location);
     nodes[node].arg = NewLabel(nodes[last].previous);
     nodes[nodes[last].previous].anchor = target;
   }

@@ -162,6 +162,7 @@ struct Draft {
   int32_t Splice(const Place& place, const Snippet& code);
   // Returns the marker that ends a new detour to `target`. The one that starts it is in front.
   int32_t AddDetour(int32_t target, const Location& location);
+  int32_t AddDetourBehind(int32_t branch, int32_t target);
 
   const CodeUnit& unit;
   EditedTables tables;
@@ -191,6 +192,9 @@ struct Draft {
   // Values that new code keeps at the bottom of the stack from the entry on, where locals() does
   // not see them. They start as None, and are dropped at each return.
   int32_t carried_count = 0;
+  // Whether new code that can raise gets a line where its place has none. A tracer sees that line,
+  // so the tests that compare its events turn this off.
+  bool gives_lines = true;
   bool has_erased = false;
   bool is_edited = false;
   bool follows_edits = false;  // which have been finished

@@ -23,7 +23,7 @@ class Splicer {
              (rows_.Of(*item.opcode, item.arg).may_raise ||
               item.form == Snippet::Item::kTestsTruth);
     };
-    if (place.location.line < 0 && std::ranges::any_of(items_, needs_line))
+    if (place.location.line < 0 && draft.gives_lines && std::ranges::any_of(items_, needs_line))
       place_.location = draft.LocationAfter(place.after);
   }
 

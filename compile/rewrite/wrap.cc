@@ -79,10 +79,9 @@ Snippet ExceptClause(const Snippet& probe) {
   using enum Opcode;
   Snippet clause;
   const Label cleanup = clause.NewLabel();
-  clause.Under(Handler{cleanup, 0, /*lasti=*/true})
-      .Add(kPushExcInfo)
-      .Then(probe, /*added_values=*/1)
-      .Add(kReraise, 2);
+  // As in compiled code, what only passes the exception on has no line for a tracer to see.
+  clause.Under(Handler{cleanup, 0, /*lasti=*/true}).At(kNoLocation).Add(kPushExcInfo);
+  clause.At(std::nullopt).Then(probe, /*added_values=*/1).At(kNoLocation).Add(kReraise, 2);
   clause.Under(std::nullopt).Bind(cleanup).Add(kCopy, 3).Add(kPopExcept).Add(kReraise, 1);
   return clause;
 }

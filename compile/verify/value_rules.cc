@@ -93,7 +93,12 @@ void CheckTypeAlias(const Site& site) {
 // It writes through locals(), past all that we know of them. Names like ".0" cannot be imported.
 void CheckStarImport(const Site& site) {
   const CodeUnit& unit = site.unit;
-  const auto is_exposed = [](const std::string& name) { return !name.starts_with('.'); };
+  const auto is_exposed = [&site](const std::string& name) {
+    const bool is_idle_temporary =
+        name.starts_with('<') &&
+        site.Local(static_cast<int32_t>(&name - site.unit.varnames.data())).Is(kind::kNull);
+    return !name.starts_with('.') && !is_idle_temporary;
+  };
   const bool is_function = (unit.flags & kCoOptimized) != 0;
   if (std::ranges::count_if(unit.varnames, is_exposed) >
       (is_function ? 0 : std::ssize(unit.hidden))) {

@@ -104,7 +104,9 @@ const std::vector<internal::EncodedInstruction>& OpenCode::encoded() {
 }
 
 const FlowGraph& OpenCode::graph() {
-  return graph_ ? *graph_ : graph_.emplace(Take(FlowGraph::Build(unit)));
+  if (graph_) return *graph_;
+  unit_with_values_ = Take(Decode(ReadModule(code, /*nested=*/false).front()));
+  return graph_.emplace(Take(FlowGraph::Build(unit_with_values_)));
 }
 const FrameKinds& OpenCode::kinds() {
   return kinds_ ? *kinds_ : kinds_.emplace(Take(FrameKinds::ComputeByInstruction(graph())));

@@ -77,6 +77,7 @@ class OpenCode {
   bool is_cleared_ = false;
   Order order_;
   std::optional<std::vector<internal::EncodedInstruction>> encoded_;
+  CodeUnit unit_with_values_;  // whose constants have kinds
   std::optional<FlowGraph> graph_;
   std::optional<FrameKinds> kinds_;
   std::optional<Liveness> liveness_;

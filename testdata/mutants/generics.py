@@ -6,3 +6,4 @@ def main():
     type Plain = int
     return (both(), keywords(), both.__annotations__, both.__type_params__[0].__bound__, Box[int],
             keywords.__type_params__[0].__default__, Pair.__value__, repr(Plain), Pair[int])
+# Needs Python 3.12.

@@ -52,7 +52,7 @@ def main():
     files = [path for path in sources.python_files([sources.standard_library()])
              if sources.is_sampled(path, 3)]
     failures = [failure for failure in sources.in_parallel(check, files) if failure]
-    print(*failures[:20], flowgraph("verify", SCRATCH).decode(), sep="\n")
+    print(*failures[:20], flowgraph("verify", "--strict", SCRATCH).decode(), sep="\n")
     return 1 if failures else 0
 
 

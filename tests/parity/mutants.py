@@ -28,15 +28,17 @@ LIBRARY.fg_read_pyc.restype = LIBRARY.fg_module_problems.restype = ctypes.c_void
 SECONDS = 1.0 if hasattr(sys, "gettotalrefcount") else 0.25
 
 
-def passes(pyc):
+def verdict(pyc):
+    """It has "passed", has only findings that are "tolerated" after an edit, or is "refused"."""
     module, problems = ctypes.c_void_p(), ctypes.c_void_p()
     error = LIBRARY.fg_read_pyc(pyc, ctypes.c_size_t(len(pyc)), ctypes.byref(module))
     error = error or LIBRARY.fg_module_problems(module, 1, ctypes.byref(problems))
-    count = LIBRARY.fg_problem_count(problems)
+    dangers = [LIBRARY.fg_problem_can_crash(problems, ctypes.c_size_t(index))
+               for index in range(LIBRARY.fg_problem_count(problems))]
     LIBRARY.fg_problems_free(problems)
     LIBRARY.fg_module_free(module)
     LIBRARY.fg_error_free(ctypes.c_void_p(error))
-    return not error and count == 0
+    return "refused" if error or any(dangers) else "tolerated" if dangers else "passed"
 
 
 def tracer(frame, event, value):
@@ -67,6 +69,13 @@ def exercise(module, is_random):
                  and tracer(frame, *rest) or None)
     run_once(module, is_random)
     sys.settrace(None)
+    if hasattr(sys, "monitoring"):
+        run_monitored(module, is_random)
+    run_once(module, is_random)
+    gc.collect()
+
+
+def run_monitored(module, is_random):
     monitoring = sys.monitoring
     monitoring.use_tool_id(1, "mutants")
     local = [getattr(monitoring.events, name) for name in (
@@ -80,8 +89,6 @@ def exercise(module, is_random):
     for _, code in slips.nested(module):
         monitoring.set_local_events(1, code, 0)
     monitoring.free_tool_id(1)
-    run_once(module, is_random)
-    gc.collect()
 
 
 def outcomes_of(files, is_random):
@@ -132,21 +139,26 @@ def run_batch(args, number):
         name, source = path.name, path.read_text()
     module = compile(source, "program", "exec")
     header = importlib.util.MAGIC_NUMBER + bytes(12)
-    assert passes(header + marshal.dumps(module)), name
+    if verdict(header + marshal.dumps(module)) != "passed":
+        # docs/verifier.md has the rare faults of CPython's own code.
+        assert is_random, name
+        return Counter(), []
     bodies = [(path, slips.Body(code)) for path, code in slips.nested(module)]
     chosen, seen = {}, set()
+    make = importlib.import_module("random_edits").edited if args.edits else slips.Body.slips
     gc.freeze()
     while len(seen) < args.batch:
         (path, body), = rng.choices(bodies, [len(body.rows) for _, body in bodies])
         try:
-            code, what = body.slip(rng)
-        except (ValueError, SystemError):
+            donor = rng.choice([body, rng.choice(bodies)[1]])
+            code, what = make(body, rng, donor)
+        except (ValueError, SystemError, OverflowError):
             continue
         if (path, what) in seen:
             continue
         seen.add((path, what))
-        pyc = header + marshal.dumps(slips.with_replaced(module, path, code))
-        if passes(pyc) != args.refused:
+        pyc = header + marshal.dumps(slips.with_replaced(module, path, code or body.code))
+        if code is not None and (args.edits or verdict(pyc) == args.run):
             chosen[f"batch {number}, {name}, {body.code.co_qualname} {path}: {what}"] = pyc
     outcomes = outcomes_of(list(chosen.values()), is_random)
     counts = Counter(outcomes) + Counter({"not run": len(seen) - len(chosen)})
@@ -160,18 +172,23 @@ def main():
     parser.add_argument("--debug", action="store_true", help="run on the debug build of CPython")
     parser.add_argument("--seed", default="1")
     parser.add_argument("--batch", type=int, default=BATCH, help="mutants of one program in a row")
-    parser.add_argument("--refused", action="store_true",
-                        help="run the refused ones instead, and expect crashes")
+    parser.add_argument("--interpreter", help="run on this one, such as an older patch release")
+    parser.add_argument("--refused", dest="run", action="store_const", const="refused",
+                        default="passed", help="run the refused ones instead, and expect crashes")
+    parser.add_argument("--tolerated", dest="run", action="store_const", const="tolerated",
+                        help="run those whose warnings the default to_code() lets through")
+    parser.add_argument("--edits", action="store_true",
+                        help="make random edits, and run what the default to_code() accepts")
     args = parser.parse_args()
     counts, crashes = Counter(), []
     batches = range(-(-args.count // args.batch))
     for more_counts, more in sources.in_parallel(functools.partial(run_batch, args), batches):
         counts += more_counts
         crashes += more
-    if not args.refused:
+    if args.run != "refused":
         print(*crashes[:200], sep="\n")
     print(f"{counts.total()} mutants: {dict(counts)}")
-    return 0 if counts["ran"] and bool(crashes) == args.refused else 1
+    return 0 if counts["ran"] and bool(crashes) == (args.run == "refused") else 1
 
 
 if __name__ == "__main__":

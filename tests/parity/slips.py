@@ -1,18 +1,26 @@
-"""One-step slips in a code object, such as those that a bytecode tool makes."""
+"""Slips in a code object, such as those that a bytecode tool makes."""
 import dis
 import opcode
 from types import CodeType
 
-STORED = [name for name, number in dis.opmap.items() if number <= dis.opmap["RESUME"]
+STORED = [name for name, number in dis.opmap.items()
+          if number < 256 and not name.startswith("INSTRUMENTED_")
           and name not in ("CACHE", "EXTENDED_ARG", "RESERVED", "INTERPRETER_EXIT",
-                           "EXIT_INIT_CHECK", "ENTER_EXECUTOR")]
+                           "EXIT_INIT_CHECK", "ENTER_EXECUTOR", "TRACE_RECORD")]
 CONSTANTS = [None, True, 0, -1, 1.5, "s", b"b", (), (1,), ("a",), ("a", "a"), ("a", "b", "c"),
              ("s", None, 1), frozenset({1}), ..., [1], {"a": 1}, {1}]
 FLAGS = [0x1, 0x2, 0x4, 0x8, 0x10, 0x20, 0x80, 0x100, 0x200, 0x4000000, 0x8000000]
 
 
 def caches(name):
-    return opcode._inline_cache_entries.get(name, 0)
+    entries = opcode._inline_cache_entries
+    if hasattr(entries, "get"):
+        return entries.get(name, 0)
+    return entries[dis.opmap[name]] if name in dis.opmap else 0
+
+
+def has_argument(name):
+    return dis.opmap[name] in getattr(dis, "hasarg", range(dis.HAVE_ARGUMENT, 256))
 
 
 def goes_back(name):
@@ -34,12 +42,12 @@ class Body:
         for each in dis.get_instructions(code):
             index_at.setdefault(each.offset, len(self.rows))
             if each.opname != "EXTENDED_ARG":
-                jumps = each.opcode in dis.hasjump
-                self.rows.append([each.opname, each.jump_target if jumps else each.arg or 0,
+                jumps = each.opcode in dis.hasjrel
+                self.rows.append([each.opname, each.argval if jumps else each.arg or 0,
                                   each.positions.lineno])
         index_at[len(code.co_code)] = len(self.rows)
         for row in self.rows:
-            if dis.opmap[row[0]] in dis.hasjump:
+            if dis.opmap[row[0]] in dis.hasjrel:
                 row[1] = index_at[row[1]]
         self.handlers = [[index_at[each.start], index_at[each.end], index_at[each.target],
                           each.depth, each.lasti] for each in dis._parse_exception_table(code)]
@@ -79,7 +87,7 @@ class Body:
     @staticmethod
     def argument(row, offsets, index):
         arg = row[1]
-        if dis.opmap[row[0]] in dis.hasjump:
+        if dis.opmap[row[0]] in dis.hasjrel:
             distance = offsets[min(arg, len(offsets) - 1)] - offsets[index + 1]
             arg = -distance if goes_back(row[0]) else distance
         if arg < 0:
@@ -93,10 +101,10 @@ class Body:
         change = 2 * abs(line - previous) + (line < previous)
         return bytes([0xe8, change & 63 | 64, change >> 6])
 
-    def slip(self, rng):
+    def slip(self, rng, near=None):
         """Returns a changed code object, and what was done to it."""
         rows, handlers = list(self.rows), [list(each) for each in self.handlers]
-        i = rng.randrange(len(rows))
+        i = rng.randrange(len(rows)) if near is None else (near + rng.randint(-2, 2)) % len(rows)
         name, arg, line = rows[i]
         kind = rng.choice(["swap", "drop", "opcode", "opcode", "argument", "argument", "repeat",
                            "insert", "constant", "field", "handler"])
@@ -109,7 +117,7 @@ class Body:
             rows[i] = None
         elif kind == "opcode":
             other = rng.choice(STORED)
-            rows[i] = [other, arg if dis.opmap[other] in dis.hasarg else 0, line]
+            rows[i] = [other, arg if has_argument(other) else 0, line]
         elif kind == "argument":
             rows[i] = [name, max(0, rng.choice([arg - 1, arg + 1, arg ^ 2, arg + 2, arg - 2, 0, 1,
                                                 rng.randrange(12), rng.randrange(256)])), line]
@@ -119,12 +127,44 @@ class Body:
             added = rows[i] if kind == "repeat" else [rng.choice(STORED), rng.randrange(3), line]
             rows.insert(i, added)
             rows = [[row[0], row[1] + (row[1] > i), row[2]]
-                    if dis.opmap[row[0]] in dis.hasjump else row for row in rows]
+                    if dis.opmap[row[0]] in dis.hasjrel else row for row in rows]
             handlers = [[place + (place > i) for place in each[:3]] + each[3:] for each in handlers]
         if (rows, handlers) == (self.rows, self.handlers):
             raise ValueError("nothing has changed")
         what = handlers if kind == "handler" else f"{i} {self.rows[i]}: {rows[i:i + 2]}"
         return self.encode(rows, handlers), f"{kind} {what}"
+
+    def graft(self, rng, donor):
+        """Puts a run of another body's instructions in the place of a run of these."""
+        start, at = rng.randrange(len(donor.rows)), rng.randrange(len(self.rows))
+        run = donor.rows[start:start + rng.randint(2, 8)]
+        dropped = min(rng.choice([0, 0, len(run), rng.randint(1, 6)]), len(self.rows) - at)
+
+        def moved(place):
+            return place if place <= at else max(place - dropped, at) + len(run)
+
+        def adjusted(rows, change):
+            return [[name, change(arg) if dis.opmap[name] in dis.hasjrel else arg, line]
+                    for name, arg, line in rows]
+
+        rows = adjusted(self.rows, moved)
+        rows[at:at + dropped] = [
+            [name, arg, self.rows[at][2]]
+            for name, arg, _ in adjusted(run, lambda place: max(place - start + at, 0))]
+        handlers = [[*map(moved, each[:3]), *each[3:]] for each in self.handlers]
+        return self.encode(rows, handlers), f"graft {run} for {dropped} at {at}"
+
+    def slips(self, rng, donor):
+        """One slip, several that lie close together, or a graft."""
+        way = rng.randrange(4)
+        code, what = self.graft(rng, donor) if way == 0 else self.slip(rng)
+        for _ in range(rng.randint(1, 2) if way == 1 and what.split()[1].isdigit() else 0):
+            try:
+                code, more = Body(code).slip(rng, near=int(what.split()[1]))
+            except (LookupError, TypeError, AssertionError):
+                raise ValueError("`dis` cannot read it") from None
+            what += f", then {more}"
+        return code, what
 
     def other_constant(self, rng):
         consts = list(self.code.co_consts)

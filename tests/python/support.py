@@ -3,18 +3,37 @@ import sys
 import types
 from pathlib import Path
 
+import pytest
+
 from flowgraph_bytecode import Instr
 
 PROJECT = Path(__file__).parent.parent.parent
 LIBRARY = Path(types.__file__).parent
+HAS_OPTIMIZER = sys.version_info >= (3, 13)
+needs_optimizer = pytest.mark.skipif(not HAS_OPTIMIZER, reason="there is none for this version")
+needs_watch = pytest.mark.skipif(sys.version_info < (3, 12), reason="3.11 has no code watchers")
 
 
 def function(code, closure=None):
     return types.FunctionType(code, {}, closure=closure)
 
 
+def defined(source, **names):
+    exec(source, names)
+    return names["f"]
+
+
+def find(unit, kind, value=None):
+    return next(op for op in unit.operations() if op.kind == kind and value in (None, op.value))
+
+
+def callable_pair(hook):
+    """With the NULL on its side."""
+    return [Instr("LOAD_CONST", hook), Instr("PUSH_NULL")][::1 if HAS_OPTIMIZER else -1]
+
+
 def call(hook):
-    return [Instr("LOAD_CONST", hook), Instr("PUSH_NULL"), Instr("CALL", 0), Instr("POP_TOP")]
+    return [*callable_pair(hook), Instr("CALL", 0), Instr("POP_TOP")]
 
 
 def first(unit, name):
@@ -28,7 +47,7 @@ def python(*arguments, status=0, **options):
 
 
 def with_null_for_callable():
-    """Code with the usual slip in porting from 3.12."""
+    """Code with the usual slip in porting between 3.12 and 3.13."""
     import dis
 
     code = (lambda f: f()).__code__

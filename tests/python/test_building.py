@@ -2,7 +2,9 @@ import pytest
 
 import flowgraph_bytecode as fg
 from flowgraph_bytecode import Instr, Label, Try
-from support import function
+from support import function, needs_optimizer
+
+pytestmark = needs_optimizer
 
 
 def test_the_result_is_that_of_cpython():

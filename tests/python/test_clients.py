@@ -12,7 +12,10 @@ import enaml
 import pytest
 
 import flowgraph_bytecode as fg
-from support import LIBRARY
+from support import HAS_OPTIMIZER, LIBRARY, needs_optimizer
+
+CHANGES = [pytest.param(lambda code: code, id="plain"),
+           pytest.param(fg.optimize, id="optimised", marks=needs_optimizer)]
 
 
 def through_bytecode(code):
@@ -35,7 +38,7 @@ def test_what_bytecode_emits_verifies():
         assert fg.verify(through_bytecode(fg.load(path))) == []
 
 
-@pytest.mark.parametrize("change", [lambda code: code, fg.optimize], ids=["plain", "optimised"])
+@pytest.mark.parametrize("change", CHANGES)
 @pytest.mark.parametrize("name", ["test_with", "test_exception_variations", "test_except_star",
                                   "test_scope", "test_contextlib_async"])
 def test_what_bytecode_emits_behaves(name, change, monkeypatch):
@@ -60,7 +63,7 @@ def test_what_enaml_emits_verifies():
     assert len(paths) > 5
     for path in paths:
         code = compile_enaml(path.read_text(), str(path))
-        assert fg.verify(code) == [] and fg.verify(fg.optimize(code)) == []
+        assert fg.verify(code) == [] and not (HAS_OPTIMIZER and fg.verify(fg.optimize(code)))
 
 
 ENAML = """
@@ -88,7 +91,7 @@ enamldef Main(Declarative): main:
 """
 
 
-@pytest.mark.parametrize("change", [lambda code: code, fg.optimize], ids=["plain", "optimised"])
+@pytest.mark.parametrize("change", CHANGES)
 def test_what_enaml_emits_behaves(change):
     pytest.importorskip("enaml.core.alias", reason="Debian's enaml is not built for this version")
     with fg.watch():

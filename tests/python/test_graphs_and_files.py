@@ -83,4 +83,4 @@ def test_the_command(tmp_path):
 def test_an_unsupported_python_is_told_so():
     result = python("-c", "import sys; sys.version_info = (3, 9); import flowgraph_bytecode",
                     status=1)
-    assert "supports CPython 3.13 to 3.15, and this is cpython 3.9" in result.stderr
+    assert "supports CPython 3.11 to 3.15, and this is cpython 3.9" in result.stderr

@@ -67,14 +67,22 @@ def test_code_nested_deeper_than_python_recurses():
 MONITOR = """
 import runpy, sys
 lines = set()
-sys.monitoring.use_tool_id(1, "lines")
-sys.monitoring.register_callback(
-    1, sys.monitoring.events.LINE,
-    lambda code, line: (lines.add((code.co_filename, line)), sys.monitoring.DISABLE)[1])
-sys.monitoring.set_events(1, sys.monitoring.events.LINE)
+def trace(frame, event, _):
+    if event == "line":
+        lines.add((frame.f_code.co_filename, frame.f_lineno))
+    return trace
+if hasattr(sys, "monitoring"):
+    sys.monitoring.use_tool_id(1, "lines")
+    sys.monitoring.register_callback(
+        1, sys.monitoring.events.LINE,
+        lambda code, line: (lines.add((code.co_filename, line)), sys.monitoring.DISABLE)[1])
+    sys.monitoring.set_events(1, sys.monitoring.events.LINE)
+else:
+    sys.settrace(trace)
 try:
     runpy.run_module("unittest", run_name="__main__", alter_sys=True)
 finally:
+    sys.settrace(None)
     for filename, line in sorted(lines):
         print(f"{filename}:{line}")
 """

@@ -10,7 +10,10 @@ import pytest
 
 import flowgraph_bytecode as fg
 from flowgraph_bytecode import Instr, Label, Unit
-from support import call, first, function, with_null_for_callable
+from support import HAS_OPTIMIZER, call, callable_pair, first, function, with_null_for_callable
+
+# Before 3.13 there is none, and this leaves the code as it is.
+optimize = fg.optimize if HAS_OPTIMIZER else lambda code, **_: code
 
 
 def halve(number):
@@ -27,7 +30,7 @@ def test_a_call_before_every_instruction():
         unit.insert_before(instruction, call(lambda: calls.append(1)))
     assert function(unit.to_code(strict=True))(4) == 25
     assert len(calls) >= 10 and len(unit) == 5 * len(old)
-    assert unit[-1] == old[-1] and (old[-1].name, old[-1].line) == ("RETURN_VALUE", 19)
+    assert unit[-1] == old[-1] and (old[-1].name, old[-1].line) == ("RETURN_VALUE", 22)
 
 
 @pytest.mark.parametrize("constant", [
@@ -38,7 +41,7 @@ def test_constants_keep_their_identity(constant):
     unit.insert_on_edge(unit[-1], "return", [Instr("POP_TOP"), Instr("LOAD_CONST", constant)])
     assert unit[-2].value is constant
     assert function(unit.to_code())() is constant
-    assert function(fg.optimize(unit.to_code(), fixpoint=True))() is constant or constant == 10**30
+    assert function(optimize(unit.to_code(), fixpoint=True))() is constant or constant == 10**30
 
 
 def test_a_copy_of_any_instruction_can_replace_it():
@@ -56,7 +59,8 @@ def test_a_copy_of_any_instruction_can_replace_it():
 
 def test_labels_may_be_used_again():
     skip, seen = Label(), []
-    guarded = [Instr("LOAD_FAST", "number"), Instr("COPY", 1), Instr("TO_BOOL"),
+    guarded = [Instr("LOAD_FAST", "number"), Instr("COPY", 1),
+               *([Instr("TO_BOOL")] if HAS_OPTIMIZER else []),
                Instr("POP_JUMP_IF_FALSE", skip), *call(lambda: seen.append(1)),
                skip, Instr("POP_TOP")]
     unit = Unit.from_code(lambda number: number)
@@ -79,8 +83,8 @@ def test_replace_protect_and_append():
 
 def test_edges_variables_and_superinstructions():
     unit = Unit.from_code(lambda a, b: a - b if a else None)
-    pair = next(each for each in unit if isinstance(each.value, tuple))
-    assert [half.value for half in unit.split(pair)] == ["a", "b"]
+    pairs = [unit.split(each) for each in unit if isinstance(each.value, tuple)]
+    assert [half.value for pair in pairs for half in pair] == ["a", "b"] * HAS_OPTIMIZER
     unit.add_free_variable("outer")
     unit.add_cell("b")
     unit.insert_on_edge(first(unit, "POP_JUMP"), "not-taken",
@@ -89,8 +93,9 @@ def test_edges_variables_and_superinstructions():
 
 
 @pytest.mark.parametrize("code, cause", [
-    ([Instr("PUSH_NULL"), Instr("LOAD_CONST", print), Instr("CALL", 0), Instr("POP_TOP")], "NULL"),
-    ([Instr("LOAD_CONST", print), Instr("MAKE_FUNCTION"), Instr("POP_TOP")], "code object"),
+    ([*callable_pair(print)[::-1], Instr("CALL", 0), Instr("POP_TOP")], "NULL"),
+    ([Instr("LOAD_CONST", print), Instr("MAKE_FUNCTION", None if HAS_OPTIMIZER else 0),
+      Instr("POP_TOP")], "code object"),
     ([Instr("POP_TOP")], "underflow"),
     ([Instr("JUMP", Label())], "label"),
     ([Instr("LOAD_CONST", with_null_for_callable()), Instr("POP_TOP")], "NULL")])
@@ -193,7 +198,7 @@ def test_nothing_leaks():
     def work():
         unit = Unit.from_code(halve)
         unit.insert_at_entry(call(hook))
-        fg.verify(fg.optimize(fg.hook_lines(unit.to_code(), hook)))
+        fg.verify(optimize(fg.hook_lines(unit.to_code(), hook)))
         unit.insert_at_entry([Instr("PUSH_NULL"), Instr("RETURN_VALUE")])
         with pytest.raises(fg.VerifyError):
             unit.to_code()

@@ -4,11 +4,13 @@ import pytest
 
 import flowgraph_bytecode as fg
 import support
-from support import python, with_null_for_callable
+from support import needs_watch, python, with_null_for_callable
+
+pytestmark = needs_watch
 
 
 def test_a_report_names_the_line_that_made_the_code(capsys):
-    with pytest.raises(fg.VerifyError, match="the callable is NULL"):
+    with pytest.raises(fg.VerifyError, match="callable (is|may be) NULL"):
         with fg.watch(strict=True) as reports:
             compile("def good(): return lambda: 1", "good", "exec")
             bad = with_null_for_callable()
@@ -17,7 +19,7 @@ def test_a_report_names_the_line_that_made_the_code(capsys):
     [report] = reports
     assert report.code is bad and report.problems == fg.verify(bad, strict=True)
     assert "code.replace" in open(report.filename).read().splitlines()[report.line - 1]
-    assert report.callers[0] == (__file__, 14)
+    assert report.callers[0] == (__file__, 16)
 
 
 def test_watches_nest_beyond_the_limit_of_cpython():

@@ -1,9 +1,10 @@
 // Rewrites every code object of the .pyc file on standard input, for tests/parity/rewriting.py.
 //
-//   flowgraph_rewriter same|probes|wrap|lines|branches [optimize] [hook] [lenient]
+//   flowgraph_rewriter same|probes|wrap|lines|branches [optimize] [hook] [lenient] [lineless]
 //
 // A probe calls tuple() or, with `hook`, the global hook(number). The result must verify, and
-// unless `lenient` without a warning.
+// unless `lenient` without a warning. With `lineless`, a probe has no line where its place has
+// none.
 #include <algorithm>
 #include <iostream>
 #include <iterator>
@@ -11,6 +12,7 @@
 
 #include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/compile/optimize.h"
+#include "flowgraph/compile/rewrite/draft.h"
 #include "flowgraph/compile/rewrite/probes.h"
 #include "flowgraph/compile/verify/verify.h"
 #include "flowgraph/instrseq/strings.h"
@@ -86,6 +88,7 @@ class Rewriter {
     absl::StatusOr<CodeUnit> unit = Decode(code);
     absl::StatusOr<Editor> editor = unit.ok() ? Editor::Open(*unit) : unit.status();
     if (!editor.ok()) return editor.status();
+    internal::EditorAccess::DraftOf(*editor).gives_lines = !words_.contains("lineless");
     FLOWGRAPH_RETURN_IF_ERROR(Edit(*editor));
     FLOWGRAPH_RETURN_IF_ERROR(editor->Finish());
     if (words_.contains("optimize")) FLOWGRAPH_RETURN_IF_ERROR(Optimize(*unit).status());

@@ -29,6 +29,7 @@ constexpr Command kCommands[] = {
     {"verify",
      "check that the units are safe to run; takes several files, and folders of .pyc files"},
     {"dis", "list the assembled code as Python's dis module does"},
+    {"operations", "list the steps of the code as the language sees them"},
     {"cfg", "draw the control-flow graph"},
 };
 
@@ -41,9 +42,10 @@ struct Flag {
 };
 
 constexpr Flag kFlags[] = {
-    {"output", "FILE", "optimize record assemble dis cfg",
+    {"output", "FILE", "optimize record assemble dis operations cfg",
      "write there, whole or not at all; also -o"},
-    {"function", "QUALNAME", "optimize record verify dis cfg", "take only the units of that name"},
+    {"function", "QUALNAME", "optimize record verify dis operations cfg",
+     "take only the units of that name"},
     {"python", "3.N", "", "the version that compiles a .py file (default 3.14)"},
     {"fixpoint", nullptr, "optimize assemble dis cfg", "repeat the pipeline until nothing changes",
      &Arguments::fixpoint},

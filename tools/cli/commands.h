@@ -15,6 +15,7 @@ absl::Status OptimizeCommand(const Arguments& arguments, Input& input, os::Outpu
 absl::Status RecordCommand(const Arguments& arguments, Input& input, os::Output& out);
 absl::Status AssembleCommand(const Arguments& arguments, Input& input, os::Output& out);
 absl::Status DisCommand(const Arguments& arguments, Input& input, os::Output& out);
+absl::Status OperationsCommand(const Arguments& arguments, Input& input, os::Output& out);
 absl::Status CfgCommand(const Arguments& arguments, Input& input, os::Output& out);
 
 // Compiled code is left as it is, unless `fixpoint` asks for more.

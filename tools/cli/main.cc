@@ -26,8 +26,10 @@ std::string VersionText() {
   std::string text =
       internal::Cat("flowgraph ", FLOWGRAPH_VERSION, "\ntext format ", kTextFormatVersion, "\n");
   for (const PythonVersion version : SupportedPythonVersions()) {
-    internal::Append(text, "Python ", PythonVersionName(version), ": matches CPython ",
-                     MatchedRelease(version), "\n");
+    internal::Append(
+        text, "Python ", PythonVersionName(version),
+        HasOptimizer(version) ? ": matches CPython " : ": no optimiser; tested with CPython ",
+        MatchedRelease(version), "\n");
   }
   return text;
 }
@@ -48,6 +50,7 @@ absl::Status RunOnFile(const Arguments& arguments) {
   if (arguments.command == "record") command = RecordCommand;
   if (arguments.command == "assemble") command = AssembleCommand;
   if (arguments.command == "dis") command = DisCommand;
+  if (arguments.command == "operations") command = OperationsCommand;
   if (arguments.command == "cfg") command = CfgCommand;
   os::Output out(arguments.output);
   FLOWGRAPH_RETURN_IF_ERROR(command(arguments, *input, out));

@@ -1,0 +1,69 @@
+"""The module as a guest in its process."""
+import importlib.util
+
+import pytest
+
+import flowgraph_bytecode as fg
+from support import HAS_OPTIMIZER, needs_watch, python
+
+
+def test_a_second_import_works_with_the_first():
+    python("-c", """
+import sys
+from unittest import mock
+made = []
+for _ in range(3):
+    with mock.patch.dict(sys.modules):
+        import flowgraph_bytecode as fg
+        made.append(fg.Source("a += 1"))
+        unit = fg.Unit(lambda a: a)
+        unit.insert_at_entry([fg.Instr("NOP"), *made])
+        assert type(lambda: 0)(unit.to_code(), {})(0) == len(made)
+        assert isinstance(unit[0], fg.Instruction) and isinstance(unit[0].positions, fg.Positions)
+        try: unit.erase(fg.Unit(unit.code)[0])
+        except fg.BytecodeError: continue
+        sys.exit("no error")""")
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("_testcapi"), reason="it makes the subinterpreter")
+@pytest.mark.parametrize("first", ["", "import flowgraph_bytecode"])
+def test_a_subinterpreter_gets_an_import_error(first):
+    result = python("-c", f"""{first}
+import _testcapi
+_testcapi.run_in_subinterp("import flowgraph_bytecode")
+import flowgraph_bytecode as fg
+print(len(fg.Unit(lambda: 1)) > 0)""")
+    assert "ImportError: flowgraph_bytecode works only in the main" in result.stderr
+    assert result.stdout == "True\n"
+
+
+@pytest.mark.skipif(HAS_OPTIMIZER, reason="this version has all of them")
+def test_what_an_older_python_lacks_says_so():
+    for use in lambda: fg.optimize(python), lambda: fg.build([]):
+        with pytest.raises(fg.BytecodeError, match="3.13, 3.14"):
+            use()
+    if needs_watch.args[0]:
+        with pytest.raises(NotImplementedError, match="3.12 or later"), fg.watch():
+            pass
+
+
+def test_importing_it_brings_little_else():
+    result = python("-S", "-c", "import sys, flowgraph_bytecode; print(*sys.modules)")
+    assert not {"typing", "re", "enum", "ast", "json"} & set(result.stdout.split())
+
+
+@needs_watch
+@pytest.mark.parametrize("work", ['compile("x = lambda: 1\\n" * 5000, "", "exec")',
+                                  "[*map(bad, range(5000))]"])
+def test_watch_loses_no_interrupt(work):
+    python("-c", f"""
+import signal, sys, flowgraph_bytecode as fg
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+code = (lambda a: a + a).__code__
+def bad(_): return code.replace(co_stacksize=1)
+try:
+    with fg.watch(raises=False, on_report=None):
+        signal.setitimer(signal.ITIMER_REAL, 0.002)
+        for _ in range(100): {work}
+except KeyboardInterrupt: sys.exit(0)
+sys.exit("lost")""")

@@ -1,0 +1,200 @@
+"""Holds the table of opcodes against what the running interpreter does to its frames."""
+import json
+import os
+import subprocess
+import sys
+import types
+from collections import defaultdict
+from typing import NamedTuple
+
+import pytest
+
+import programs
+from observing import NULL, TAGGED, Observer
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+# The bits of opmeta/kinds.h, from 1 on.
+TYPES = [type(None), bool, int, str, list, set, dict, tuple, types.CodeType, types.FunctionType,
+         types.CellType]
+UNKNOWN, ITERATOR, ITERABLE, EXCEPTION, OTHER, SAVED, IS_NULL, INDEX = (
+    1 << bit for bit in (0, 12, 13, 14, 16, 17, 21, 22))
+# No tracer stops in front of these, in some version or place.
+UNSEEN = {"RESUME", "END_FOR", "END_SEND", "END_ASYNC_FOR", "POP_ITER", "POP_TOP", "NOT_TAKEN",
+          "MAKE_CELL", "COPY_FREE_VARS", "RETURN_GENERATOR", "NOP"}
+# These raise only for a signal, for lack of memory, or once specialised, which a tracer prevents.
+NOT_MADE_TO_RAISE = {"RESUME", "JUMP_BACKWARD", "POP_JUMP_BACKWARD_IF_NONE", "ASYNC_GEN_WRAP",
+                     "POP_JUMP_BACKWARD_IF_NOT_NONE", "LIST_TO_TUPLE", "PRECALL"}
+
+
+class Made(NamedTuple):
+    """A value of which the table gives only the kinds."""
+
+    kinds: int
+
+
+def kinds_of(value):
+    if value is NULL or value is TAGGED:
+        return INDEX | (IS_NULL if value is NULL else 0)
+    kind = type(value)
+    found = UNKNOWN | ITERABLE | (2 << TYPES.index(kind) if kind in TYPES else OTHER)
+    found |= ITERATOR * hasattr(kind, "__next__") | SAVED * (value is None)
+    found |= (1 << 15) * (kind.__name__ == "Interpolation")
+    return found | (EXCEPTION | SAVED) * issubclass(kind, BaseException)
+
+
+def load_table():
+    printed = subprocess.check_output([os.environ["FLOWGRAPH_BUILD"] + "/flowgraph_rows",
+                                       "%d.%d" % sys.version_info[:2]])
+    return {(row["name"], row["arg"]): row for row in map(json.loads, printed.splitlines())}
+
+
+class Checker:
+    def __init__(self, table):
+        self.table = table
+        self.seen = defaultdict(set)
+        self.faults = set()
+
+    def row(self, observed, index):
+        name, argument = observed.rows[index]
+        is_plain = observed.target(index) is None and (name, argument) in self.table
+        return self.table[name, argument if is_plain else 0]
+
+    def exits(self, observed, index):
+        """The ways out of an instruction, whatever the table says, and where they lead."""
+        name = observed.rows[index][0]
+        if observed.target(index) is not None and name != "END_ASYNC_FOR":
+            yield "jump", observed.target(index)
+        if "JUMP_" not in name[:5] or "_IF_" in name:
+            yield "fall", index + 1
+        is_suspended = name in ("YIELD_VALUE", "RETURN_GENERATOR")
+        yield "throw" if is_suspended else "raise", observed.reraise_of[index]
+
+    def paths(self, observed, index, goal, is_first):
+        """Of instructions that no tracer has seen, but for the first."""
+        if index == goal and not is_first:
+            yield []
+        elif index < observed.size and (is_first or self.may_be_unseen(observed, index)):
+            for way, following in self.exits(observed, index):
+                if following > index or is_first:
+                    for rest in self.paths(observed, following, goal, False):
+                        yield [(index, way), *rest]
+
+    @staticmethod
+    def may_be_unseen(observed, index):
+        in_prefix = ["RESUME", 0] in observed.rows[index:]
+        return in_prefix or observed.rows[index][0] in UNSEEN
+
+    def apply(self, row, way, stack):
+        name, argument = row["name"], row["arg"]
+        if way not in row["ways"] or row["needed"] > len(stack):
+            return None
+        taken, given = row["ways"][way]
+        if name == "SWAP":
+            stack = list(stack)
+            stack[-1], stack[-argument] = stack[-argument], stack[-1]
+        outputs = ([stack[-argument]] if name == "COPY" else [None] if way == "throw"
+                   else [Made(UNKNOWN | IS_NULL)] if name == "LOAD_FAST_AND_CLEAR"
+                   else [Made(row["outputs"][min(i, 2)]) for i in range(given)])
+        return stack[:len(stack) - taken] + outputs[:given]
+
+    @staticmethod
+    def fits(expected, found, way):
+        # An instruction that raises may have left more than the table counts on.
+        if expected is None or len(expected) > len(found) or (
+                way != "raise" and len(expected) < len(found)):
+            return False
+        return all(wanted.kinds & kinds_of(value) if isinstance(wanted, Made) else wanted is value
+                   for wanted, value in zip(expected, found))
+
+    def on_step(self, observed, previous, now):
+        index, stack, _ = previous or (0, [], [])
+        if now[0] is None:
+            row = self.row(observed, index)
+            self.judge([(row, "return")], len(stack) == row["needed"] and not row["ways"]
+                       and all(value is now[1][0] for value in stack))
+            return
+        is_first = previous is not None
+        if index >= observed.size:
+            index, depth, lasti = observed.handlers[index - observed.size]
+            stack, is_first = stack[:depth] + [Made(-1)] * lasti + stack[-1:], False
+        steps = []
+        # Without a line event, a jump to the next instruction looks like falling through.
+        for path in sorted(self.paths(observed, index, now[0], is_first), key=len):
+            expected, way, steps = stack, None, []
+            for each, way in path:
+                steps.append((row := self.row(observed, each), way))
+                expected = expected if expected is None else self.apply(row, way, expected)
+            if self.fits(expected, now[1][:-1] if way in ("raise", "throw") else now[1], way):
+                return self.judge(steps, True)
+        self.judge(steps or [(self.row(observed, index), "an unknown way")],
+                   self.finishes_send(observed, index, stack, now))
+
+    @staticmethod
+    def finishes_send(observed, index, stack, now):
+        """Version::throw_finishes_send."""
+        if sys.version_info >= (3, 12) or observed.rows[index - 1][0] != "SEND":
+            return False
+        target = observed.target(index - 1)
+        if now[0] == target:
+            return len(now[1]) == len(stack) - 1
+        return now[0] == observed.reraise_of[target - 1] and len(now[1]) >= len(stack) - 1
+
+    def judge(self, steps, is_right):
+        for row, way in steps:
+            self.seen[row["name"], row["form"]].add(way)
+        if not is_right:
+            self.faults.add(", ".join(f"{row['name']} {row['arg']} {way}" for row, way in steps))
+
+
+@pytest.fixture(scope="module")
+def steps():
+    """One of each sort that the interpreter has taken."""
+    taken = {}
+
+    def on_step(observed, previous, now):
+        sort = id(observed), previous and previous[0], now[0], *map(type, now[1])
+        taken.setdefault((*sort, *map(type, previous[1] if previous else ())),
+                         (observed, previous, now))
+
+    observer = Observer(on_step)
+    observer.run(lambda: programs.run_all(observer.prepare))
+    return list(taken.values())
+
+
+def check(table, steps):
+    checker = Checker(table)
+    for step in steps:
+        checker.on_step(*step)
+    return checker
+
+
+def test_each_row_says_what_the_interpreter_does(steps):
+    assert sorted(check(load_table(), steps).faults) == []
+
+
+def test_each_form_of_each_opcode_has_been_run_in_each_way(steps):
+    table = load_table()
+    seen, missing = check(table, steps).seen, set()
+    raising = {name for (name, _), ways in seen.items() if "raise" in ways}
+    for row in table.values():
+        ways = set(row["ways"]) or {"return"}
+        # What runs no foreign code can raise only for lack of memory, or of a variable.
+        if not row["runs_foreign_code"] or row["name"] in NOT_MADE_TO_RAISE:
+            ways.discard("raise")
+        if row["name"] in raising and "INTRINSIC" in row["name"]:
+            ways.discard("raise")  # all of its forms fail by the same lines of the interpreter
+        missing |= {(row["name"], row["form"], way) for way in ways
+                    if way not in seen[row["name"], row["form"]]}
+    assert sorted(missing) == []
+
+
+@pytest.mark.parametrize("name, change", [
+    ("LIST_EXTEND", {"ways": {"fall": [1, 0], "raise": [0, 0]}}),
+    ("BINARY_OP", {"ways": {"fall": [2, 1]}}),
+    ("BUILD_LIST", {"outputs": [1 << 8, 0, 0]}),
+    ("GET_LEN", {"ways": {"fall": [0, 0], "raise": [0, 0]}}),
+    ("FOR_ITER", {"ways": {"fall": [0, 1], "jump": [0, 0], "raise": [0, 0]}}),
+    ("YIELD_VALUE", {"ways": {"fall": [1, 1], "throw": [0, 0]}})])
+def test_a_wrong_row_shows(steps, name, change):
+    table = {key: row | change if key[0] == name else row for key, row in load_table().items()}
+    assert any(name in fault for fault in check(table, steps).faults)
