@@ -43,7 +43,8 @@ foreach(pair IN LISTS FLOWGRAPH_PYTHONS)
   set_target_properties(module${version} PROPERTIES
     PREFIX "" OUTPUT_NAME _native LIBRARY_OUTPUT_DIRECTORY ${site}/flowgraph_bytecode)
   file(MAKE_DIRECTORY ${site}/flowgraph_bytecode)
-  file(CONFIGURE OUTPUT ${site}/flowgraph_bytecode.dist-info/METADATA CONTENT "Name: flowgraph-bytecode\n")
+  file(CONFIGURE OUTPUT ${site}/flowgraph_bytecode.dist-info/METADATA 
+    CONTENT "Name: flowgraph-bytecode\nVersion: ${PROJECT_VERSION}\n")
   file(CONFIGURE OUTPUT ${site}/flowgraph_bytecode.dist-info/entry_points.txt
     CONTENT "[pytest11]\nflowgraph_bytecode = flowgraph_bytecode.pytest_plugin\n")
   foreach(file IN LISTS python_files)

@@ -30,7 +30,8 @@ flowgraph_add_sources(flowgraph_tests data opmeta/*_test.cc instrseq/*_test.cc p
 flowgraph_add_sources(flowgraph_tests optimizer compile/*_test.cc compile/cfg/*_test.cc
   compile/passes/*_test.cc compile/fold/*_test.cc)
 flowgraph_add_sources(flowgraph_tests readers compile/bytecode/*_test.cc compile/analysis/*_test.cc compile/capi/*_test.cc)
-flowgraph_add_sources(flowgraph_tests editor compile/rewrite/*_test.cc compile/verify/*_test.cc)
+flowgraph_add_sources(flowgraph_tests editor compile/rewrite/*_test.cc compile/verify/*_test.cc
+  compile/operations/*_test.cc)
 include(GoogleTest)
 gtest_discover_tests(flowgraph_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES)
 if(FLOWGRAPH_SANITIZE OR CMAKE_CROSSCOMPILING)
@@ -79,16 +80,24 @@ if(FLOWGRAPH_REFERENCE_VERSIONS)
   flowgraph_add_script_test(quick 1 generated_tables tools/generate-tables --check)
   # The packaging is the same for all versions.
   foreach(way checkout archive git)
-    flowgraph_add_script_test(slow 90 python.${way} tests/python/run 3.13 ${way})
+    flowgraph_add_script_test(slow 90 python.${way} tests/python/run 3.11 ${way})
   endforeach()
 endif()
+# These need the optimiser.
 foreach(version IN LISTS FLOWGRAPH_REFERENCE_VERSIONS)
   flowgraph_add_checks(quick ${version} opcodes stdlib corpus notices_a_difference command_line foreign_code)
-  flowgraph_add_checks(medium ${version} constant_grid pictures rewritten_programs mutants benchmark
-    adapter_does_not_leak)
-  flowgraph_add_checks(slow ${version} random_programs packages audit compiled_files rewritten_library
-    rewritten_cpython_tests adapter_compiles_alike adapter_passes_cpython_tests adapter_fixpoint)
+  flowgraph_add_checks(medium ${version} constant_grid benchmark adapter_does_not_leak)
+  flowgraph_add_checks(slow ${version} random_programs packages audit adapter_compiles_alike
+    adapter_passes_cpython_tests adapter_fixpoint)
+endforeach()
+list(TRANSFORM FLOWGRAPH_PYTHONS REPLACE "=.*" "" OUTPUT_VARIABLE all_versions)
+foreach(version IN LISTS all_versions)
+  flowgraph_add_checks(medium ${version} pictures rewritten_programs mutants)
+  flowgraph_add_checks(slow ${version} compiled_files rewritten_library rewritten_cpython_tests)
   flowgraph_add_script_test(medium 50 python.${version}.built tests/python/run ${version} built)
+  flowgraph_add_script_test(medium 20 python.${version}.operations tests/python/run ${version} operations)
+  flowgraph_add_script_test(medium 20 python.${version}.table tests/python/run ${version} table)
+  flowgraph_add_script_test(slow 50 python.${version}.everywhere tests/python/run ${version} everywhere)
   flowgraph_add_script_test(slow 20 python.${version}.clients tests/python/run ${version} clients)
   flowgraph_add_script_test(slow 150 python.${version}.wheel tests/python/run ${version} wheel)
   # They share a build folder.

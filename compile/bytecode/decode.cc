@@ -274,6 +274,13 @@ class SequenceDecoder {
     const EncodedInstruction& instruction = instructions_[index];
     const std::optional<size_t> target = instruction.is_junk ? std::nullopt : TargetOf(index);
     if (target && facts_[index].is_reached) CheckEncoding(index, *target);
+    // sys.monitoring marks the code unit behind the target of these, reached or not.
+    if (target && !facts_[index].is_reached &&
+        (instruction.opcode == Opcode::kForIter || instruction.opcode == Opcode::kSend) &&
+        VersionOf(code_.python).Has(Opcode::kEndFor)) {
+      notes_.has_wild_junk |= *target + 1 == instructions_.size() ||
+                              instructions_[*target].end != instruction.Target() + 1;
+    }
     facts_[index].new_arg = target ? LabelOf(*target).id : 0;
     if (target) return;
     facts_[index].is_dropped = true;

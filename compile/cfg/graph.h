@@ -235,6 +235,8 @@ class Graph {
   // Moves the blocks whose state is `cold` to the end, in their order. None of them may fall into a
   // block that control reaches otherwise. Returns whether there were any.
   bool MoveToEnd(uint8_t cold);
+  // For a pass that drops SETUP_* instructions, whose edges the counts then still hold.
+  void NoteLostEdges() { summary_.predecessors_are_exact = false; }
   // Empties the blocks that control cannot reach, and makes all counts of predecessors exact.
   void EmptyUnreachable();
 

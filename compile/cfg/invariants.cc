@@ -95,8 +95,10 @@ std::string CheckDepths(const Graph& graph, const Block& block, int64_t& deepest
     deepest = std::max(deepest, depth);
     depth += row.On(Way::kFallThrough, instruction.arg).change();
   }
-  const bool holds =
-      !block.FallsThrough() || block.next == kNoBlock || graph[block.next].start_depth == depth;
+  // Control may never have passed through an empty block when the depths were worked out.
+  BlockId next = block.empty() || !block.FallsThrough() ? kNoBlock : block.next;
+  while (next != kNoBlock && graph[next].empty()) next = graph[next].next;
+  const bool holds = next == kNoBlock || graph[next].start_depth == depth;
   return holds ? "" : "it ends with another depth than the next block starts with";
 }
 

@@ -35,6 +35,7 @@ void LowerPseudoOps(Graph& graph) {
       }
     }
     graph.Settle(kPseudo);
+    graph.NoteLostEdges();
   }
   RemoveNopsAndJumps(graph);
 }

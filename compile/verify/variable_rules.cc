@@ -79,6 +79,9 @@ void CheckCell(const Site& site) {
                  " may have no cell yet: MAKE_CELL or COPY_FREE_VARS must come first");
     });
   }
+  if (site.step.opcode == Opcode::kLoadClassderef && (site.unit.flags & kCoOptimized) != 0) {
+    site.Report(rule::kFlags, "it reads the namespace of a class, and a function has none");
+  }
   if (site.step.opcode != Opcode::kStoreDeref) return;
   if (const Input* const content = TrustedContentOf(site.version, site.kinds.SlotName(slot))) {
     Require(site, site.Peek(0), *content);

@@ -11,13 +11,13 @@ import atheris
 
 import flowgraph_bytecode as fg
 
-# Atheris has these for its own instrumenter. `compare` takes the operator by CPython's number.
-new_counter, count, compare = atheris._reserve_counter, atheris._trace_branch, atheris._trace_cmp
-OPERATORS = {"<": 0, "<=": 1, "==": 2, "!=": 3, ">": 4, ">=": 5}
+# The engine swaps its hooks when it starts, so they are looked up each time.
+COUNT = "engine._trace_branch(number)"
+COMPARE = "result = engine._trace_cmp(a, b, operator, number, has_literal)"
 
 
 def counter() -> fg.Source:
-    return fg.Source("count(number)", count=count, number=new_counter())
+    return fg.Source(COUNT, engine=atheris, number=atheris._reserve_counter())
 
 
 def is_literal(value: fg.Value) -> bool:
@@ -31,14 +31,15 @@ def edit(unit: fg.Unit) -> None:
         if kind == "branch" or kind == "next":
             unit.insert_on_edge(op, "taken", counter())
             unit.insert_on_edge(op, "not-taken", counter())
-        elif kind == "compare" and op.value in OPERATORS:
-            # The engine learns most from a literal, and wants that on the left.
+        elif kind == "compare" and op.value in ("<", "<=", "==", "!=", ">", ">="):
+            # The engine learns most from a literal, and wants that on the left. It takes the
+            # operator as the running interpreter encodes it.
             a, b = op.inputs
             swaps = op.value in ("==", "!=") and is_literal(b)
             unit.replace(op, fg.Source(
-                "result = compare(a, b, operator, number, has_literal)", compare=compare,
-                a=b if swaps else a, b=a if swaps else b, operator=OPERATORS[op.value],
-                number=new_counter(), has_literal=swaps or is_literal(a), result=op.outputs[0]))
+                COMPARE, engine=atheris, a=b if swaps else a, b=a if swaps else b,
+                operator=op.instructions[0].value, number=atheris._reserve_counter(),
+                has_literal=swaps or is_literal(a), result=op.outputs[0]))
 
 
 def instrumented(code: CodeType) -> CodeType:
@@ -51,9 +52,9 @@ def instrument(function: FunctionType) -> Any:
 
 
 def handle_request(data: bytes) -> None:
-    verb, _, rest = data.decode("latin-1").partition(" ")
-    if verb == "DELETE":
-        if rest == "everything, please":
+    text = data.decode("latin-1")
+    if text[:7] == "DELETE ":
+        if text[7:17] == "everything":
             raise RuntimeError("the planted bug")
 
 

@@ -3,8 +3,10 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import cloudpickle
+import pytest
 
 import flowgraph_bytecode as fg
 
@@ -57,3 +59,13 @@ def test_coverage_sees_the_same_lines_and_branches(tmp_path):
     assert expected[1:] == ([12], [[11, 12]])
     for change in ("hook_lines", "hook_branches", "wrap"):
         assert measured(change) == expected, change
+
+
+@pytest.mark.skipif(sys.version_info >= (3, 15), reason="Atheris has no release for this version")
+def test_our_instrumenter_leads_atheris_to_the_planted_bug(tmp_path):
+    example = Path(__file__).parents[2] / "examples/fuzzer/instrumenter.py"
+    result = subprocess.run([sys.executable, example, "-runs=3000000", "-seed=1"], cwd=tmp_path,
+                            capture_output=True, text=True, errors="replace")
+    assert "RuntimeError: the planted bug" in result.stdout + result.stderr
+    [crash] = tmp_path.glob("crash-*")
+    assert crash.read_bytes().startswith(b"DELETE everything")

@@ -1,5 +1,6 @@
 """What real rewriters make of the standard library is listed as by `dis`, and verifies."""
 
+import contextlib
 import dis
 import io
 import re
@@ -16,6 +17,26 @@ LIBRARY = Path(types.__file__).parent
 FILES = [LIBRARY / name for name in (
     "contextlib.py", "textwrap.py", "shlex.py", "json/decoder.py", "asyncio/locks.py",
     "asyncio/streams.py", "asyncio/taskgroups.py", "fractions.py")]
+
+
+# What the verifier rightly finds in their output, by minor version. docs/testing.md has the causes.
+FAULTS = {
+    "atheris": {14: "adjacency unproved-kind"},
+    "pynguin BRANCH": {11: "adjacency bad-target resume stack-size", 12: "resume", 13: "resume",
+                       14: "adjacency resume", 15: "adjacency resume"},
+    "pynguin LINE": {11: "adjacency bad-target exception-state resume stack-size",
+                     **dict.fromkeys(range(12, 16), "adjacency exception-state resume")},
+    "ddtrace line hooks": {11: "exception-state", 12: "exception-state", 13: "exception-state",
+                           14: "exception-state resume"},
+    "ddtrace wrappers": {11: "exception-state leftovers unequal-depths", 14: "odd-operand",
+                         12: "exception-state leftovers unequal-depths",
+                         15: "exception-state handler-depth leftovers odd-operand unequal-depths"},
+    "ddtrace contexts": {11: "resume", 12: "leftovers resume", 13: "leftovers resume",
+                         14: "resume"}}
+
+
+def expected(client):
+    return FAULTS[client].get(sys.version_info.minor, "")
 
 
 def hook(*arguments):
@@ -41,16 +62,16 @@ def findings(codes):
         assert rows[0] == rows[1] != []
         for problem in fg.verify(code, strict=True):
             found[problem.code] += 1
-            if found[problem.code] < 4:
+            if found[problem.code] < 2:
                 print(problem)
-    return set(found)
+    return " ".join(sorted(found))
 
 
 @pytest.mark.skipif(sys.version_info >= (3, 15), reason="Atheris has no release for this version")
 def test_atheris():
     from atheris.instrument_bytecode import patch_code
 
-    assert findings(patch_code(fg.load(path), True) for path in FILES) == set()
+    assert findings(patch_code(fg.load(path), True) for path in FILES) == expected("atheris")
 
 
 @pytest.mark.parametrize("metric", ["BRANCH", "LINE"])
@@ -62,9 +83,12 @@ def test_pynguin(metric):
     def instrumented(path):
         transformer = build_transformer(SubjectProperties(), {CoverageMetric[metric]},
                                         ToCoverConfiguration())
-        return transformer.instrument_code(fg.load(path))
+        # On 3.13 it cannot work out the stack size of some of its own results.
+        with contextlib.suppress(RuntimeError):
+            return transformer.instrument_code(fg.load(path))
 
-    assert findings(map(instrumented, FILES)) == set()
+    codes = list(filter(None, map(instrumented, FILES)))
+    assert len(codes) >= 4 and findings(codes) == expected(f"pynguin {metric}")
 
 
 def rewritten(change):
@@ -77,23 +101,26 @@ def rewritten(change):
     return codes
 
 
+@pytest.mark.skipif(sys.version_info >= (3, 15), reason="there it uses sys.monitoring")
 def test_ddtrace_line_hooks():
     from ddtrace.internal.bytecode_injection import inject_hooks
 
-    codes = rewritten(lambda function: inject_hooks(function, [
-        (hook, line, None) for line in {line for _, _, line in function.__code__.co_lines()} if line]))
-    # From 3.15 it uses sys.monitoring.
-    assert len(codes) > 200 or sys.version_info >= (3, 15)
-    assert findings(codes) == set()
+    def inject(function):
+        lines = {line for _, _, line in function.__code__.co_lines() if line}
+        inject_hooks(function, [(hook, line, None) for line in lines])
+
+    codes = rewritten(inject)
+    assert len(codes) > 200 and findings(codes) == expected("ddtrace line hooks")
 
 
 def test_ddtrace_wrappers():
     from ddtrace.internal.wrapping import wrap
 
     codes = rewritten(lambda function: wrap(function, hook))
-    assert len(codes) > 200 and findings(codes) == set()
+    assert len(codes) > 200 and findings(codes) == expected("ddtrace wrappers")
 
 
+@pytest.mark.skipif(sys.version_info >= (3, 15), reason="there it uses sys.monitoring")
 def test_ddtrace_contexts():
     from ddtrace.internal.wrapping.context import WrappingContext
 
@@ -101,5 +128,4 @@ def test_ddtrace_contexts():
         pass
 
     codes = rewritten(lambda function: Context(function).wrap())
-    assert len(codes) > 200 or sys.version_info >= (3, 15)
-    assert findings(codes) == set()
+    assert len(codes) > 200 and findings(codes) == expected("ddtrace contexts")

@@ -40,6 +40,8 @@ TEST(Opmeta, OurValuesNeverChange) {
 TEST(Opmeta, TargetsAgreeWithTheGeneratedTables) {
   for (const PythonVersion version : SupportedPythonVersions()) {
     for (const internal::OpcodeFacts& row : internal::VersionOf(version).facts.opcodes) {
+      // 3.11 has these only within its compiler, and no table of it says what they take.
+      if (IsSetup(row.opcode) && !HasOptimizer(version)) continue;
       EXPECT_EQ(HasTarget(row.opcode), row.operand == internal::Operand::kLabel)
           << OpcodeName(row.opcode);
     }
@@ -62,7 +64,7 @@ TEST(Opmeta, VersionsDiffer) {
   EXPECT_EQ(StackEffect(Opcode::kGetIter, 0, false, PythonVersion::k3_15), 1);
   EXPECT_EQ(OpcodeNumber(Opcode::kGetYieldFromIter, PythonVersion::k3_15), std::nullopt);
   EXPECT_EQ(PythonVersionFromName("3.15"), PythonVersion::k3_15);
-  EXPECT_EQ(PythonVersionFromName("3.12"), std::nullopt);
+  EXPECT_EQ(PythonVersionFromName("3.10"), std::nullopt);
 }
 
 }  // namespace

@@ -8,12 +8,12 @@ from support import PROJECT, python
 EXAMPLES = ["fuzzer/instrumenter.py", "breakpoint/breakpoint.py", "call_tracer/call_tracer.py"]
 # Where there is no Atheris, this stands in. tests/clients has the real engine.
 ENGINE = """
-import itertools, operator
+import itertools
 _reserve_counter, seen = itertools.count().__next__, []
 _trace_branch = seen.append
 def _trace_cmp(a, b, number, counter, has_literal):
     print(repr(a), repr(b), has_literal)
-    return getattr(operator, "lt le eq ne gt ge".split()[number])(a, b)
+    return a == b
 def Setup(arguments, function):
     function(b"GET x"), function(b"DELETE x")
 def Fuzz():
@@ -33,7 +33,7 @@ def test_the_fuzzer_counts_edges_and_sees_comparisons(tmp_path):
     run = "import runpy, sys; runpy.run_path(sys.argv[1], {}, '__main__')"
     assert python("-c", run, PROJECT / "examples" / EXAMPLES[0], cwd=tmp_path
                   ).stdout.splitlines() == [
-        "'DELETE' 'GET' True", "'DELETE' 'DELETE' True", "'everything, please' 'x' True", "5 4"]
+        "'DELETE ' 'GET x' True", "'DELETE ' 'DELETE ' True", "'everything' 'x' True", "5 4"]
 
 
 def test_the_breakpoint():

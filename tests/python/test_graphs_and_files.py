@@ -14,7 +14,7 @@ BAD_PYC = MAGIC_NUMBER + bytes(12) + marshal.dumps(with_null_for_callable())
 def count_down(number):
     steps = []
     while number:
-        number -= 1
+        number -= 1 if steps else 2
     return steps
 
 

@@ -17,7 +17,9 @@ async def waits():
 async def ticks():
     yield await waits()
 async def collects():
-    return [tick async for tick in ticks()]
+    async for tick in ticks():
+        pass
+    return [tick]
 def fails():
     raise KeyError
 """

@@ -12,7 +12,7 @@ from support import LIBRARY
 FIELDS = ("co_name co_qualname co_filename co_firstlineno co_flags co_argcount co_posonlyargcount "
           "co_kwonlyargcount co_nlocals co_stacksize co_code co_linetable co_exceptiontable "
           "co_names co_varnames co_cellvars co_freevars").split()
-KINDS_OFFSET = 104 if sys.version_info >= (3, 12) else 96
+KINDS_OFFSET = 104
 
 
 def slot_kinds(code):
@@ -79,7 +79,8 @@ def test_code_that_is_specialised_or_monitored():
     events = sys.monitoring.events
     sys.monitoring.use_tool_id(3, "test")
     try:
-        sys.monitoring.set_local_events(3, code, events.LINE | events.INSTRUCTION | events.CALL)
+        sys.monitoring.set_local_events(3, code, events.LINE | events.INSTRUCTION | events.CALL
+                                        | events.PY_START)
         total(10)
         assert code._co_code_adaptive[0] != dis.opmap["RESUME"]
         check_round_trip(code)

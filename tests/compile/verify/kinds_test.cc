@@ -70,6 +70,7 @@ TEST(Kinds, TheBytesAreCheckedToo) {
 }
 
 void ExpectRowFitsHeaders(const internal::Row& row, const internal::OpInfo& info, int32_t arg) {
+  if (!row.falls_through) return;
   EXPECT_EQ(row.On(internal::Way::kFallThrough, arg).change(), info.Effect(arg)) << arg;
 }
 
@@ -78,7 +79,7 @@ TEST(Kinds, EveryOpcodeHasARowThatAgreesWithTheHeaders) {
   for (const PythonVersion python : SupportedPythonVersions()) {
     const internal::Version& version = internal::VersionOf(python);
     for (const internal::OpcodeFacts& facts : version.facts.opcodes) {
-      if (facts.operand == internal::Operand::kInvalid) continue;
+      if (version.ops[facts.opcode].operand == internal::Operand::kInvalid) continue;
       SCOPED_TRACE(OpcodeName(facts.opcode));
       EXPECT_TRUE(internal::RowsOf(python).Has(facts.opcode));
       const internal::OpInfo& info = version.ops[facts.opcode];

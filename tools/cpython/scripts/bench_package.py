@@ -1,25 +1,34 @@
-"""Times the Python package beside `bytecode`, in one process and on the same code objects."""
+"""Times the Python package beside its peers, in one process and on the same code objects."""
 
 import argparse
 import importlib
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from pathlib import Path
 from types import CodeType
 from typing import Any
 
+import bench_fuzzer
+import bench_hooks
+import racing
 import sources
 
 # Neither is installed where the types are checked.
 ours: Any = importlib.import_module("flowgraph_bytecode")
 theirs: Any = importlib.import_module("bytecode")
-Work = Callable[[CodeType], object]
-BATCH = 50
+NULL_COMES_FIRST = sys.version_info < (3, 13)
+GRAPH = """
+import resource, sys, time, flowgraph_bytecode as fg
+source = "def f():\\n" + "".join(
+    f" try: v{n % 50} = g(v{(n + 7) % 50})\\n except E: pass\\n" for n in range(int(sys.argv[1])))
+start = time.perf_counter()
+code = compile(source, "", "exec").co_consts[0]
+middle = time.perf_counter()
+fg.Graph(code).blocks
+print(middle - start, time.perf_counter() - middle, resource.getrusage(0).ru_maxrss / 1e3)"""
 
 
 def probe(line: int) -> None:
@@ -28,6 +37,10 @@ def probe(line: int) -> None:
 
 def call_probe(package: Any, line: int) -> list[Any]:
     make = package.Instr
+    if NULL_COMES_FIRST:
+        return [make("PUSH_NULL"), make("LOAD_CONST", probe), make("LOAD_CONST", line),
+                *[make("PRECALL", 1) for _ in range(sys.version_info < (3, 12))],
+                make("CALL", 1), make("POP_TOP")]
     return [make("LOAD_CONST", probe), make("PUSH_NULL"), make("LOAD_CONST", line),
             make("CALL", 1), make("POP_TOP")]
 
@@ -76,18 +89,6 @@ def they_can_edit(code: CodeType) -> bool:
     return True
 
 
-def race(codes: list[CodeType], works: tuple[Work, Work], turn: int) -> list[float]:
-    seconds = [0.0, 0.0]
-    for first in range(0, len(codes), BATCH):
-        turn += 1
-        for side in (turn % 2, 1 - turn % 2):
-            start = time.perf_counter()
-            for code in codes[first:first + BATCH]:
-                works[side](code)
-            seconds[side] += time.perf_counter() - start
-    return seconds
-
-
 def import_seconds(name: str, cache: str) -> float:
     script = (f"from time import perf_counter; start = perf_counter(); import {name}; "
               "print(perf_counter() - start)")
@@ -95,10 +96,52 @@ def import_seconds(name: str, cache: str) -> float:
     return float(subprocess.check_output([sys.executable, "-s", "-c", script], env=environment))
 
 
-def print_row(title: str, runs: list[list[float]], scale: float) -> None:
-    their_time, our_time = (statistics.median(side) * scale for side in zip(*runs))
-    print(f"{title:<53} {their_time:>10.1f} {our_time:>10.1f} {their_time / our_time:>7.2f}",
-          flush=True)
+def report_editing(modules: list[CodeType], rounds: int) -> None:
+    found = [code for module in modules for code in ours.walk(module)]
+    codes = list(filter(they_can_edit, found))
+    size = sum(len(ours.Unit(code)) for code in codes)
+    racing.heading(f"beside `bytecode`, on {len(codes)} of {len(found)} code objects", "ns")
+    racing.print_race("one insertion, beside a plain round trip", codes,
+                      (their_round_trip, our_round_trip), rounds, 1e9 / size)
+    racing.print_race("visit all, and probe each line", codes, (their_probes, our_probes), rounds,
+                      1e9 / size)
+    with tempfile.TemporaryDirectory() as cache:
+        runs = [[import_seconds(name, cache) for name in ("bytecode", "flowgraph_bytecode")]
+                for _ in range(1 + 5 * rounds)]
+    racing.print_row("import, in milliseconds", runs[1:], 1e3)
+
+
+def report_hooking(files: list[Path], modules: list[CodeType], rounds: int) -> None:
+    both = list(zip(map(sources.compiler, files), modules))
+    racing.heading("adding hooks, verified, beside compile()", "ms")
+    for name, count in ("hook_lines", 1), ("hook_branches", 1), ("wrap", 3):
+        add, hooks = getattr(ours, name), [probe] * count
+        racing.print_race(name, both, (lambda pair: pair[0](), lambda pair: add(pair[1], *hooks)),
+                          rounds, 1e3, batch=1)
+
+
+def seconds_at_each_operation(statements: int) -> float:
+    source = "def f(a, b):\n" + "".join(f" if a < {n}: b = g(a.x, b)\n" for n in range(statements))
+    code = ours.walk(compile(source, "", "exec"))[1]
+    start = time.perf_counter()
+    unit = ours.Unit(code)
+    for op in unit.operations():
+        if op.kind == "compare":
+            unit.insert_before(op, ours.Source("probe(a)", probe=probe, a=op.inputs[0]))
+    unit.to_code()
+    return time.perf_counter() - start
+
+
+def report_large(statements: int, rounds: int) -> None:
+    racing.heading(f"one function of {statements} `try` statements, beside compile()", "ms")
+    runs = [[*map(float, subprocess.check_output(
+        [sys.executable, "-s", "-c", GRAPH, str(statements)]).split())] for _ in range(rounds)]
+    racing.print_row(f"Graph(code).blocks; the process takes {runs[0][2]:.0f} MB",
+                     [run[:2] for run in runs], 1e3)
+    small, large = (1e6 * seconds_at_each_operation(size) / size
+                    for size in (statements, 10 * statements))
+    print(f"operations() and a Source, in µs for a statement: {small:.1f}, and {large:.1f} at ten "
+          "times the size")
 
 
 def main() -> None:
@@ -111,22 +154,14 @@ def main() -> None:
     if args.rounds < 1 or not all(path.exists() for path in args.paths):
         parser.error("--rounds must be positive, and every PATH must exist")
     files = sources.python_files(args.paths or sorted(sources.standard_library().glob("*.py")))
-    found = [code for path in files for code in ours.walk(sources.compiler(path)())]
-    codes = list(filter(they_can_edit, found))
-    if not codes:
+    modules: list[Any] = [sources.compiler(path)() for path in files]
+    if not modules:
         sys.exit("there is no code to time")
-    size = sum(len(ours.Unit(code)) for code in codes)
-
-    print(f"\nthe Python package, on the {len(codes)} of {len(found)} code objects that `bytecode` "
-          f"can edit\n{f'{size} instructions':<53} {'their ns':>10} {'our ns':>10} {'ratio':>7}")
-    for title, works in (("one insertion, beside a plain round trip",
-                          (their_round_trip, our_round_trip)),
-                         ("visit all, and probe each line", (their_probes, our_probes))):
-        print_row(title, [race(codes, works, turn) for turn in range(args.rounds)], 1e9 / size)
-    with tempfile.TemporaryDirectory() as cache:
-        runs = [[import_seconds(name, cache) for name in ("bytecode", "flowgraph_bytecode")]
-                for _ in range(1 + 5 * args.rounds)]
-    print_row("import, in milliseconds", runs[1:], 1e3)
+    bench_hooks.report(args.rounds)
+    bench_fuzzer.report(modules[::8], args.rounds)
+    report_editing(modules, args.rounds)
+    report_hooking(files, modules, args.rounds)
+    report_large(200 if args.paths else 20_000, args.rounds)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,139 @@
+#include <absl/strings/str_cat.h>
+#include <absl/strings/str_replace.h>
+
+#include "flowgraph/compile/capi/flowgraph.h"
+#include "flowgraph/compile/operations/rewriter.h"
+#include "flowgraph/compile/verify/verify.h"
+#include "flowgraph/tests/support/c_results.h"
+#include "flowgraph/tests/support/helpers.h"
+
+namespace flowgraph::testing {
+namespace operation_tests {
+
+// `return a.g(1 if b else 2)`, and then a function that stands for `value = log(value)`.
+constexpr char kMethodCall[] =
+    ".flags OPTIMIZED; .lowered; .stack depth 3; .argcount 2; .varnames a b; .names g; RESUME 0 @1;"
+    "LOAD_FAST_LOAD_FAST a, a; POP_TOP; LOAD_ATTR g + NULL|self; LOAD_FAST b; TO_BOOL; "
+    "POP_JUMP_IF_FALSE x;"
+    "LOAD_SMALL_INT 1; JUMP y; x: LOAD_SMALL_INT 2; y: CALL 1; RETURN_VALUE";
+constexpr char kLogger[] =
+    ".flags OPTIMIZED; .lowered; .stack depth 3; .argcount 2; .varnames log value; RESUME 0;"
+    "LOAD_FAST log; PUSH_NULL; LOAD_FAST value; CALL 1; STORE_FAST value; LOAD_CONST None; "
+    "RETURN_VALUE";
+constexpr OperationId kLoadOfMethod = 3;
+constexpr OperationId kTheCall = 9;
+
+TEST(Operations, PlumbingIsLeftOutAndPathsJoin) {
+  const CodeUnit unit = Unit(kMethodCall);
+  const Operations operations = Must(Operations::Find(unit));
+  const Operation& call = operations[kTheCall];
+  EXPECT_EQ(call.kind, OperationKind::kCall);
+  ASSERT_EQ(call.inputs.size(), 2);
+  EXPECT_EQ(operations.Producers(call.inputs[0]), std::vector{kLoadOfMethod});
+  EXPECT_EQ(operations.Producers(call.inputs[1]), (std::vector{6, 8}));
+  EXPECT_EQ(operations.Uses(operations[8].outputs[0]), std::vector{kTheCall});
+  EXPECT_EQ(operations.StackBefore(10), (std::vector{call.inputs[0], kPlumbing, call.inputs[1]}));
+  EXPECT_THAT(operations.ToString(), HasSubstr("v7 is from #6 or #8"));
+  EXPECT_TRUE(operations.Producers(99).empty() && operations.StoresReaching(-1).empty());
+}
+
+TEST(Operations, BadCodeIsRefused) {
+  const CodeUnit underflows = Unit(".lowered; .stack depth 1; RESUME 0; RETURN_VALUE");
+  EXPECT_THAT(MessageOf(Operations::Find(underflows).status()), HasSubstr("underflow"));
+  const CodeUnit raw = Unit("RESUME 0; LOAD_CONST None; RETURN_VALUE");
+  EXPECT_THAT(MessageOf(Operations::Find(raw).status()), HasSubstr("not lowered"));
+}
+
+TEST(Rewriter, SplicesACompiledFunctionAndBindsTheMethod) {
+  CodeUnit unit = Unit(kMethodCall);
+  Editor editor = Must(Editor::Open(unit));
+  Rewriter rewriter(editor);
+  const ValueId method = (*Must(rewriter.operations()))[kLoadOfMethod].outputs[0];
+  const NewCode code = {
+      BoundSource{Must(Source::FromUnit(Unit(kLogger))),
+                  {{.name = "value", .kind = Binding::Kind::kValue, .value = method}}}};
+  EXPECT_THAT(MessageOf(rewriter.InsertAfter(Place::OfOperation(kTheCall), code)),
+              HasSubstr("not on the stack"));
+  EXPECT_THAT(MessageOf(rewriter.InsertAfter(Place::OfOperation(99), code)),
+              HasSubstr("no operation 99"));
+  EXPECT_FALSE(editor.is_edited());
+  EXPECT_EQ(MessageOf(rewriter.InsertBefore(Place::OfOperation(kTheCall), code)), "");
+  const CodeUnit result = Must(editor.Build());
+  EXPECT_TRUE(Verifier().VerifyUnit(result, {.strict = true}).empty());
+  EXPECT_THAT(Listing(result), HasSubstr("LOAD_ATTR 0; PUSH_NULL"));
+  EXPECT_THAT(Listing(result),
+              HasSubstr("LOAD_GLOBAL 2; PUSH_NULL; COPY 5; CALL 1; SWAP 4; POP_TOP; CALL 1"));
+}
+
+TEST(Snippet, ACallAndABranchAreSpeltForEachVersion) {
+  for (const PythonVersion python : SupportedPythonVersions()) {
+    CodeUnit unit = Unit(".python " + std::string(PythonVersionName(python)) +
+                         "; .lowered; .stack depth 1; RESUME 0; LOAD_CONST None; RETURN_VALUE");
+    Editor editor = Must(Editor::Open(unit));
+    Snippet code;
+    const Label skip = code.NewLabel();
+    code.Peek(0)
+        .JumpIf(Condition::kFalse, skip)
+        .Named(Opcode::kLoadGlobal, "log")
+        .PrepareCall()
+        .Peek(2)
+        .Call(1)
+        .Drop()
+        .Bind(skip);
+    EXPECT_EQ(MessageOf(editor.InsertBefore(2, code)), "");
+    EXPECT_TRUE(
+        Verifier().VerifyCode(Must(Assemble(Must(editor.Build()))), {.strict = true}).empty());
+  }
+}
+
+TEST(Operations, InC) {
+  const std::string text = absl::StrReplaceAll(
+      absl::StrCat(".unit f;", kMethodCall, "; .unit g;", kLogger), {{";", "\n"}});
+  fg_module* module = nullptr;
+  std::array<fg_unit*, 3> units{};
+  fg_editor* editor = nullptr;
+  ASSERT_EQ(Outcome(fg_read_text(text.data(), text.size(), nullptr, &module)), "");
+  for (const size_t i : {0, 1}) Outcome(fg_module_unit(module, i, &units[i]));
+  ASSERT_EQ(Outcome(fg_editor_new(units[0], &editor)), "");
+  EXPECT_EQ(Outcome(fg_editor_use_module(editor, module)), "");
+  fg_operation call;
+  size_t count = 0;
+  EXPECT_EQ(Outcome(fg_editor_operation_count(editor, &count)), "");
+  EXPECT_THAT(Outcome(fg_editor_operation(editor, count, &call)), HasSubstr("no entry"));
+  ASSERT_EQ(Outcome(fg_editor_operation(editor, kTheCall, &call)), "");
+  EXPECT_EQ(std::string(call.kind.data, call.kind.size), "call");
+  int32_t producer = -1;
+  EXPECT_EQ(Outcome(fg_editor_related(editor, FG_PRODUCERS, call.inputs[1], &producer, 1, &count)),
+            "");
+  EXPECT_EQ(std::pair(producer, count), std::pair(6, size_t{2}));
+
+  fg_source* const source = fg_source_new();
+  EXPECT_THAT(Outcome(fg_source_bind_value(source, "value", 0)), HasSubstr("no function"));
+  EXPECT_EQ(Outcome(fg_source_add_unit(source, units[1])), "");
+  EXPECT_EQ(Outcome(fg_source_bind_value(source, "value", call.outputs[0])), "");
+  EXPECT_EQ(Outcome(fg_source_bind_import(source, "log", "logging", "info")), "");
+  fg_snippet* const snippet = fg_snippet_new();
+  for (fg_error* error :
+       {fg_snippet_peek(snippet, 0), fg_snippet_prepare_call(snippet), fg_snippet_call(snippet, 0),
+        fg_snippet_drop(snippet), fg_source_add_snippet(source, snippet)}) {
+    EXPECT_EQ(Outcome(error), "");
+  }
+  EXPECT_THAT(Outcome(fg_snippet_jump_if(snippet, 9, 0)), HasSubstr("no condition"));
+  EXPECT_THAT(Outcome(fg_editor_splice(editor, 9, FG_AT_OPERATION, kTheCall, source)),
+              HasSubstr("no place"));
+  EXPECT_EQ(Outcome(fg_editor_splice(editor, FG_AFTER, FG_AT_OPERATION, kTheCall, source)), "");
+  EXPECT_EQ(fg_editor_added(editor, nullptr, 0), 13);
+  EXPECT_EQ(Outcome(fg_editor_finish(editor, &units[2])), "");
+  fg_problems* problems = nullptr;
+  EXPECT_EQ(Outcome(fg_unit_problems(units[2], nullptr, FG_STRICT, &problems)), "");
+  EXPECT_EQ(fg_problem_count(problems), 0);
+  fg_problems_free(problems);
+  fg_snippet_free(snippet);
+  fg_source_free(source);
+  fg_editor_free(editor);
+  for (fg_unit* unit : units) fg_unit_free(unit);
+  fg_module_free(module);
+}
+
+}  // namespace operation_tests
+}  // namespace flowgraph::testing
