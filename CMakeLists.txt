@@ -11,6 +11,8 @@ option(FLOWGRAPH_BUILD_TESTS "Build the tests and benchmarks" OFF)
 set(FLOWGRAPH_REFERENCE_DIR "" CACHE PATH "Where tools/fetch-reference has put CPython, if anywhere")
 set(FLOWGRAPH_PYTHONS "" CACHE STRING "For the tests: pairs such as 3.14=INCLUDE_DIR, each of which gets a module")
 option(FLOWGRAPH_WERROR "Make warnings errors" OFF)
+set(FLOWGRAPH_PROFILE "" CACHE STRING "For profile feedback: write, and after some work use; see docs/performance.md")
+set(FLOWGRAPH_PROFILE_DIR ${CMAKE_BINARY_DIR}/profile CACHE PATH "Where the profile is")
 set(FLOWGRAPH_SANITIZE "" CACHE STRING "Sanitizers for all targets, such as address,undefined")
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)

@@ -23,6 +23,22 @@ if(FLOWGRAPH_SANITIZE)
   add_link_options(-fsanitize=${FLOWGRAPH_SANITIZE})
 endif()
 
+if(FLOWGRAPH_PROFILE STREQUAL write)
+  add_compile_options(-fprofile-generate=${FLOWGRAPH_PROFILE_DIR})
+  # Zig's Clang brings no library that writes a profile, so tools/wheel names one.
+  if(FLOWGRAPH_PROFILE_LIBRARY)
+    link_libraries(-Wl,--whole-archive ${FLOWGRAPH_PROFILE_LIBRARY} -Wl,--no-whole-archive)
+  else()
+    add_link_options(-fprofile-generate)
+  endif()
+elseif(FLOWGRAPH_PROFILE STREQUAL use)
+  # What the work has not reached is still compiled for speed.
+  add_compile_options(-fprofile-use=${FLOWGRAPH_PROFILE_DIR}
+    "$<IF:$<CXX_COMPILER_ID:GNU>,-fprofile-partial-training;-Wno-missing-profile;-Wno-coverage-mismatch,-Wno-backend-plugin>")
+elseif(FLOWGRAPH_PROFILE)
+  message(FATAL_ERROR "FLOWGRAPH_PROFILE is write, use or empty, not ${FLOWGRAPH_PROFILE}")
+endif()
+
 function(flowgraph_link_folders include_dir)
   file(MAKE_DIRECTORY ${include_dir}/flowgraph)
   foreach(folder IN LISTS ARGN)

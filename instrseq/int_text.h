@@ -7,11 +7,9 @@
 #include <absl/status/statusor.h>
 
 #include "flowgraph/instrseq/constant.h"
+#include "flowgraph/instrseq/limits.h"
 
 namespace flowgraph::internal {
-
-// Decimal conversion is quadratic, so like Python we bound it.
-inline constexpr size_t kMaxDecimalDigits = 4300;
 
 // In decimal, or in hex if the magnitude has more than `max_decimal_bytes`.
 std::string FormatInt(const Constant& value, size_t max_decimal_bytes);

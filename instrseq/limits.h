@@ -13,7 +13,11 @@ inline constexpr size_t kMaxInstructions = size_t{1} << 23;
 inline constexpr size_t kMaxTableEntries = size_t{1} << 22;
 inline constexpr int32_t kMaxStackDepth = 1 << 24;
 inline constexpr size_t kMaxConstantDepth = 400;
+// In a .pyc file, of code objects and containers together. It bounds recursion.
+inline constexpr size_t kMaxMarshalDepth = 500;
 inline constexpr size_t kMaxIntegerBits = size_t{1} << 20;
+// Decimal conversion is quadratic, so like Python we bound it.
+inline constexpr size_t kMaxDecimalDigits = 4300;
 // Of a tuple, frozenset or slice: items plus bytes, with a shared part counted at each use.
 inline constexpr size_t kMaxExpandedSize = size_t{1} << 26;
 

@@ -5,6 +5,7 @@
 #include <span>
 
 #include "flowgraph/compile/bytecode/assemble.h"
+#include "flowgraph/instrseq/limits.h"
 
 namespace flowgraph::internal {
 
@@ -45,9 +46,6 @@ enum class MarshalTag : uint8_t {
 // On a tag: the object gets the next number, by which a later kReference repeats it.
 inline constexpr uint8_t kMarshalNumbered = 0x80;
 inline constexpr int kMarshalDigitBits = 15;
-
-// Code objects and containers together. It bounds the recursion of the reader and the writer.
-inline constexpr size_t kMaxMarshalDepth = 500;
 
 // Marshal(), with `header` in front.
 absl::StatusOr<std::string> MarshalAfter(std::string_view header,

@@ -13,6 +13,13 @@ bool CanBeReplaced(const Operation& operation) {
          operation.kind == OperationKind::kDiscard;
 }
 
+// As in `result = f(a, b)`. The value can then stay on the stack.
+bool EndsWithOnlyUseOfResult(const Snippet& code) {
+  const std::optional<std::string> temporary = TemporaryForResult(0);
+  const auto first = std::ranges::find(code.items(), temporary, &Snippet::Item::name);
+  return code.items().end() - first == 1;
+}
+
 class Replacement {
  public:
   Replacement(RewriterState& state, const Operation& operation)
@@ -34,6 +41,14 @@ class Replacement {
     const ValueFlow::Values old = flow_.ReadAll(before);
     const ValueFlow::Values left = flow_.ReadAll(state_.tables().StackAfter(operation_));
     const auto [taken, given] = std::ranges::mismatch(old, left);
+    const auto is_null = [this](ValueId value) { return flow_.RoleOf(value) == ValueRole::kNull; };
+    if (left.end() - given == 1 && std::none_of(taken, old.end(), is_null) &&
+        EndsWithOnlyUseOfResult(out)) {
+      SnippetAccess::Pop(out);
+      if (taken != old.end()) out.Add(Opcode::kSwap, static_cast<int32_t>(old.end() - taken) + 1);
+      for (const auto* value = taken; value != old.end(); ++value) out.Drop();
+      return absl::OkStatus();
+    }
     for (const auto* value = old.end(); value != taken;) DropSlot(flow_.RoleOf(*--value), out);
     for (const auto* value = given; value != left.end(); ++value) {
       const auto* const output = std::ranges::find(operation_.outputs, *value);

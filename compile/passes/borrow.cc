@@ -35,7 +35,8 @@ uint32_t LocalsOf(const Instruction& access) {
   return kBits[Is(access.opcode, kIsLowered) ? 1 : 0][access.arg & 0xff];
 }
 
-// A borrowed value on the stack.
+// A loan is a value on the stack that a load has borrowed from a local. To take it back is to make
+// that load an ordinary one again.
 struct Loan {
   int32_t slot;
   int32_t local;

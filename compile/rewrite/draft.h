@@ -200,6 +200,7 @@ struct Draft {
   bool follows_edits = false;  // which have been finished
   // No edit so far has touched a local, a jump or the values that were on the stack.
   bool only_has_probes = true;
+  bool touches_locals = false;  // some new code does
 };
 
 // The RESUME that starts the body or, without one, the last of the prefix. -1 if there is neither.
@@ -224,6 +225,7 @@ struct EditorAccess {
 
 struct SnippetAccess {
   static Snippet& Push(Snippet& code, Snippet::Item item) { return code.Push(std::move(item)); }
+  static void Pop(Snippet& code) { code.items_.pop_back(); }
   static void Reserve(Snippet& code, size_t items) { code.items_.reserve(items); }
 };
 

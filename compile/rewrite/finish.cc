@@ -123,6 +123,12 @@ bool TakesCellsOut(const Draft& draft) {
                              });
 }
 
+bool NeedsMending(const Draft& draft, Mending mending) {
+  if (mending == Mending::kAlways || (draft.is_edited && TakesCellsOut(draft))) return true;
+  return !draft.only_has_probes &&
+         (mending == Mending::kWhereEditsMayNeedIt || draft.touches_locals);
+}
+
 int32_t IndexOfNone(CodeUnit& unit) {
   const auto found = std::ranges::find(unit.consts, Constant::None());
   const auto index = static_cast<int32_t>(found - unit.consts.begin());
@@ -132,7 +138,8 @@ int32_t IndexOfNone(CodeUnit& unit) {
 
 }  // namespace
 
-absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft, std::vector<int32_t>* nodes) {
+absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft, std::vector<int32_t>* nodes,
+                                     Mending mending) {
   CodeUnit result;
   CopySharedFields(draft.unit, result);
   result.hidden = draft.unit.hidden;
@@ -150,7 +157,7 @@ absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft, std::vector<int32_t>* n
   result.stack_depth =
       std::max(flat->max_depth, draft.is_edited ? 0 : draft.unit.stack_depth.value_or(0));
   FLOWGRAPH_RETURN_IF_ERROR(draft.only_has_probes ? CheckHeader(result) : CheckOperands(result));
-  if (!draft.only_has_probes || (draft.is_edited && TakesCellsOut(draft))) {
+  if (NeedsMending(draft, mending)) {
     const absl::StatusOr<bool> has_changed = MendLoads(result, sources, *flat);
     if (!has_changed.ok()) return has_changed.status();
     if (*has_changed) {

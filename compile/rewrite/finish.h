@@ -10,8 +10,12 @@
 
 namespace flowgraph::internal {
 
+// Whether to mend loads. A caller that verifies the result can first try without.
+enum class Mending : uint8_t { kWhereEditsMayNeedIt, kOnlyAfterEditsOfLocals, kAlways };
+
 // `nodes`, unless null, gets the node that each instruction of the result comes from.
-absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft, std::vector<int32_t>* nodes = nullptr);
+absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft, std::vector<int32_t>* nodes = nullptr,
+                                     Mending mending = Mending::kWhereEditsMayNeedIt);
 
 // The code in its final order. Jumps and handlers name indices.
 struct FlatCode {

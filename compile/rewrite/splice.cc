@@ -121,6 +121,7 @@ class Splicer {
     const Row& row = rows_.Of(opcode, arg);
     draft_.only_has_probes &= (row.Needed(arg) <= depth_ || opcode == Opcode::kCopy) &&
                               !Is(opcode, kTouchesLocal | kIndexesCells | kEndsBlock | kSuspends);
+    draft_.touches_locals |= Is(opcode, kTouchesLocal | kIndexesCells);
     depth_ += row.On(Way::kFallThrough, arg).change();
   }
 

@@ -33,8 +33,10 @@ void CheckLoad(const Site& site) {
   });
 }
 
-// CPython's own code puts a plain value into the slot of a cell there.
+// CPython's own code puts a plain value into the slot of a cell there. We take that, unless super()
+// may come to read it.
 bool IsOfComprehension(const Site& site, int32_t local) {
+  if (local == 0 && std::ranges::count(site.unit.names, "super") > 0) return false;
   return std::ranges::any_of(site.frame.stack(), [&](const StackValue& saved) {
     return saved.May(kind::kCleared) && saved.origin >= 0 &&
            site.unit.sequence[saved.origin].opcode == Opcode::kLoadFastAndClear &&

@@ -35,9 +35,12 @@ void CheckWholeUnit(const CodeUnit& unit, const VerifyOptions& options, Findings
   if (options.is_module && !unit.freevars.empty()) {
     findings.Add(rule::kClosure, kWholeUnit, "a module gets no closure, but it has free variables");
   }
-  if (options.strict &&
-      std::ranges::find(unit.sequence.instructions(), Opcode::kResume, &Instruction::opcode) ==
-          unit.sequence.instructions().end()) {
+  const auto starts_body = [&unit](const Instruction& instruction) {
+    return instruction.opcode == Opcode::kResume &&
+           (instruction.arg != kResumeAfterMask + 1 ||
+            VersionOf(unit.python).ResumePlace(instruction.arg) == 0);
+  };
+  if (options.strict && std::ranges::none_of(unit.sequence.instructions(), starts_body)) {
     findings.Add(
         rule::kResume, kWholeUnit,
         "it has no RESUME, so its frame stays hidden: locals() gives the caller's variables");

@@ -1,7 +1,6 @@
 #include "flowgraph/python/native/open_code.h"
 
 #include "flowgraph/compile/bytecode/slot_kinds.h"
-#include "flowgraph/compile/rewrite/finish.h"
 #include "flowgraph/python/conversions/constants.h"
 #include "flowgraph/python/native/classes.h"
 #include "flowgraph/python/native/verdicts.h"
@@ -115,24 +114,22 @@ const Liveness& OpenCode::liveness() {
   return liveness_ ? *liveness_ : liveness_.emplace(Take(Liveness::Compute(graph())));
 }
 
+// Mending the loads takes one more walk over the code, which few edits need. It also mends the rare
+// unsafe borrow that CPython itself has left.
 nb::object OpenCode::ToCode(std::optional<bool> strict) const {
   try {
-    return BuildCode(strict);
+    return BuildCode(strict, internal::Mending::kOnlyAfterEditsOfLocals);
   } catch (const Rejection&) {
-    // For mere probes the editor skips a look at the loads. But CPython itself may have left an
-    // unsafe borrow, which that look mends.
-    if (!editor.is_edited() ||
-        !std::exchange(internal::EditorAccess::DraftOf(editor).only_has_probes, false))
-      throw;
+    if (!editor.is_edited()) throw;
   }
-  return BuildCode(strict);
+  return BuildCode(strict, internal::Mending::kAlways);
 }
 
-nb::object OpenCode::BuildCode(std::optional<bool> strict) const {
+nb::object OpenCode::BuildCode(std::optional<bool> strict, internal::Mending mending) const {
   Origin origin = {code, editor.is_edited() ? &internal::EditorAccess::DraftOf(editor) : nullptr};
   CodeObject result;
   if (origin.draft != nullptr) {
-    absl::StatusOr<CodeUnit> built = FinishDraft(*origin.draft, &origin.nodes);
+    absl::StatusOr<CodeUnit> built = FinishDraft(*origin.draft, &origin.nodes, mending);
     const absl::Status status =
         built.ok() ? Assembler().Assemble(*built, result.bytecode) : built.status();
     if (!status.ok()) RejectAsMalformed(unit, status);

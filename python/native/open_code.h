@@ -13,6 +13,7 @@
 #include "flowgraph/compile/analysis/variables.h"
 #include "flowgraph/compile/bytecode/code_reader.h"
 #include "flowgraph/compile/operations/rewriter.h"
+#include "flowgraph/compile/rewrite/finish.h"
 #include "flowgraph/compile/verify/frame_kinds.h"
 #include "flowgraph/python/native/code_objects.h"
 
@@ -69,7 +70,7 @@ class OpenCode {
 
  private:
   const FlowGraph& graph();
-  nb::object BuildCode(std::optional<bool> strict) const;
+  nb::object BuildCode(std::optional<bool> strict, internal::Mending mending) const;
 
   absl::flat_hash_map<PyObject*, nb::object> kept_;
   absl::flat_hash_map<PyObject*, nb::object> boxes_;  // by their contents

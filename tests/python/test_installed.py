@@ -2,14 +2,17 @@ import re
 
 import pytest
 
-from support import PROJECT, python
+from support import HAS_OPTIMIZER, PROJECT, python
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "python/README.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/operations.md",
+                                  "python/README.md"])
 def test_examples_print_what_the_page_says(page, tmp_path):
     text = (PROJECT / page).read_text()
     examples = re.findall(r"```python\n(.*?)```\n\n```text\n(.*?)```", text, re.DOTALL)
     assert len(examples) == text.count("```python") > 0
     for source, output in examples:
+        if source.startswith("# Needs Python 3.13.") and not HAS_OPTIMIZER:
+            continue
         (tmp_path / "example.py").write_text(source)
         assert python("example.py", cwd=tmp_path).stdout == output

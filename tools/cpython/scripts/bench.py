@@ -159,6 +159,8 @@ def main() -> None:
                         help="also measure the shapes at ten times the size; takes minutes")
     parser.add_argument("--quick", action="store_true",
                         help="only the optimiser and the assembler; takes under two minutes")
+    parser.add_argument("--profiled", action="store_true", help="build with profile feedback")
+    parser.add_argument("--train", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument("--count", nargs=3, help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.rounds < 1 or not all(path.exists() for path in args.paths):
@@ -168,12 +170,18 @@ def main() -> None:
         load_shape(args.count[1], int(args.count[2]))
         _flowgraph.count_instructions(args.count[0])
         return
+    if args.train:
+        load_files(args.paths)
+        for stage in ("optimizer", *STAGES):
+            measure(stage, 1)
+        return
     print(f"CPython {platform.python_version()}; nanoseconds per input instruction, "
           f"the median of {args.rounds} rounds")
     if not args.paths and not args.quick:
         command = Path(__file__).parents[2] / "bench-package"
         sys.stdout.flush()
-        subprocess.run([command, "--python=%d.%d" % sys.version_info[:2]], check=True)
+        subprocess.run([command, "--python=%d.%d" % sys.version_info[:2],
+                        *["--profiled"] * args.profiled], check=True)
         report_shapes(args.rounds, SMALL_SHAPE)
     if args.scaling:
         report_shapes(args.rounds, LARGE_SHAPE)

@@ -74,6 +74,7 @@ def report(rounds: int) -> None:
 
     branches = ["BRANCH_LEFT", "BRANCH_RIGHT"] if sys.version_info >= (3, 14) else ["BRANCH"]
     racing.heading("running hooked code, beside sys.monitoring", "ms")
+    race_hooks("no hooks on either side", lambda code: code, {}, rounds)
     race_hooks("hook_lines", lambda code: ours.hook_lines(code, two), {"LINE": two}, rounds)
     race_hooks("hook_branches", lambda code: ours.hook_branches(code, two),
                dict.fromkeys(branches, three), rounds)

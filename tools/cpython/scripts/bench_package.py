@@ -150,6 +150,7 @@ def main() -> None:
                         help="files or folders; by default the top of the standard library")
     parser.add_argument("--python", metavar="3.N", help="the Python version (default 3.14)")
     parser.add_argument("--rounds", type=int, default=3, help="take the median of this many")
+    parser.add_argument("--profiled", action="store_true", help="build with profile feedback")
     args = parser.parse_args()
     if args.rounds < 1 or not all(path.exists() for path in args.paths):
         parser.error("--rounds must be positive, and every PATH must exist")
