@@ -25,10 +25,7 @@ endif()
 
 if(FLOWGRAPH_PROFILE STREQUAL write)
   add_compile_options(-fprofile-generate=${FLOWGRAPH_PROFILE_DIR})
-  # Zig's Clang brings no library that writes a profile, so tools/wheel names one.
-  if(FLOWGRAPH_PROFILE_LIBRARY)
-    link_libraries(-Wl,--whole-archive ${FLOWGRAPH_PROFILE_LIBRARY} -Wl,--no-whole-archive)
-  else()
+  if(NOT FLOWGRAPH_PROFILE_LIBRARY)
     add_link_options(-fprofile-generate)
   endif()
 elseif(FLOWGRAPH_PROFILE STREQUAL use)

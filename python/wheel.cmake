@@ -9,6 +9,10 @@ if(FLOWGRAPH_PYTHON_HEADERS)
 endif()
 nanobind_add_module(_native NB_STATIC NB_SUPPRESS_WARNINGS NOMINSIZE NB_DOMAIN flowgraph_bytecode)
 flowgraph_fill_module(_native)
+# Zig's Clang brings no library that writes a profile, so tools/wheel names one.
+if(FLOWGRAPH_PROFILE STREQUAL write AND FLOWGRAPH_PROFILE_LIBRARY)
+  target_link_libraries(_native PRIVATE -Wl,--whole-archive ${FLOWGRAPH_PROFILE_LIBRARY} -Wl,--no-whole-archive)
+endif()
 install(TARGETS _native LIBRARY DESTINATION flowgraph_bytecode)
 
 file(GLOB nanobind_licence ${NB_DIR}/LICENSE ${NB_DIR}/../nanobind-*.dist-info/licenses/LICENSE

@@ -28,8 +28,7 @@ if TYPE_CHECKING:
     EdgeName = Literal["fall-through", "jump", "taken", "not-taken", "exhausted", "exception",
                        "return", "raise"]
 else:
-    def overload(function: object) -> object:
-        return function
+    globals()["overload"] = lambda function: function
 
 _EDGES = ("fall-through", "jump", "taken", "not-taken", "exhausted", "exception", "return", "raise")
 

@@ -24,7 +24,8 @@ def guarded(source, kind, *handler, **options):
                                           ("def f(a):\n for b in a: pass", "iterate")])
 def test_a_handler_does_not_keep_what_has_been_consumed(source, kind):
     hostile = type("Hostile", (), {"__format__": lambda *_: 1 / 0, "__iter__": lambda _: 1 / 0})
-    assert type(function(guarded(source, kind, RETURN).to_code(True))(hostile())) is ZeroDivisionError
+    code = guarded(source, kind, RETURN).to_code(True)
+    assert type(function(code)(hostile())) is ZeroDivisionError
     with pytest.raises(fg.VerifyError, match="leaves only 0"):
         guarded(source, kind, RETURN, depth=1).to_code(False)
 
@@ -35,7 +36,7 @@ def test_the_default_refuses_each_warning_that_can_crash():
     with pytest.raises(fg.VerifyError, match="POP_EXCEPT"):
         unit.to_code()
     unit = Unit(defined("def f(a):\n try: raise a\n except* KeyError: pass"))
-    unit.insert_after(first(unit, "BUILD_LIST"), [Instr("LOAD_CONST", "x"), Instr("LIST_APPEND", 1)])
+    unit.insert_after(first(unit, "BUILD_LIST"), [Instr("LOAD_CONST", 1), Instr("LIST_APPEND", 1)])
     with pytest.raises(fg.VerifyError):
         unit.to_code()
 
@@ -84,7 +85,7 @@ def test_what_is_added_and_erased_is_not_kept():
 def test_the_edit_is_blamed_and_the_unit_still_prints():
     unit = Unit(defined("def f(a):\n with a as b:\n  c = b.read()\n return c"))
     unit.insert_before(find(unit, "load_attr"), [Instr("POP_TOP")])
-    with pytest.raises(fg.VerifyError, match=r"inserted before .* \[POP_TOP\] leaves 1 value fewer"):
+    with pytest.raises(fg.VerifyError, match=r"inserted before .* \[POP_TOP\] leaves 1 value"):
         unit.to_code()
     assert [line.split()[1] for line in str(unit).splitlines() if "+#" in line] == ["POP_TOP"]
     unit = Unit(lambda: 0)

@@ -37,7 +37,7 @@ def after(kind, text):
 def test_values_are_read_and_replaced():
     assert edited("def f(a, b): return a - b", before("binary", "u, v = v, u"))(1, 3) == 2
     assert edited("def f(): return 7", before("return", "u += 1"))() == 8
-    assert edited("def f(a): return a.upper()", before("call", "u = u.__self__.title"))("ab") == "Ab"
+    assert edited("def f(a): return a.upper()", before("call", "u = u.__self__.lower"))("A") == "a"
     assert edited("def f(a): return a.upper()", after("load_attr", "out = out().lower"))("A") == "a"
     assert edited("def f(a, b): return 0 < a < b", before("compare", "v = 5"))(9, 6) is True
 
@@ -151,8 +151,8 @@ def test_a_source_goes_wherever_instructions_go():
         unit.insert_on_edge(find(unit, "next"), "taken", say("exhausted"))
         unit.insert_on_edge(find(unit, "return"), "return", Source("v = -v", v=fg.Wrapped.VALUE))
         division = find(unit, "binary")
-        unit.protect(division, division, Source("if b is None: return 'caught'\nlog.append(type(e))",
-                                                log=log, e=fg.Wrapped.VALUE))
+        unit.protect(division, division, Source(
+            "if b is None: return 'caught'\nlog.append(type(e))", log=log, e=fg.Wrapped.VALUE))
         unit.protect_body([Instr("POP_TOP"), Instr("JUMP_FORWARD", skip)])
         unit.append([skip, Source("return 'appended'")])
 
@@ -165,7 +165,7 @@ def test_a_source_goes_wherever_instructions_go():
     assert (function([None]), function([0]), log[-1]) == ("caught", "appended", ZeroDivisionError)
 
 
-@pytest.mark.parametrize("bound", [[], {}, (1, []), "".join("ab"), 10**30, len, (lambda: 0).__code__,
+@pytest.mark.parametrize("bound", [[], {}, (1, []), "".join("ab"), 10**30, len, find.__code__,
                                    type("Odd", (), {"__hash__": lambda self: 1 / 0})()])
 def test_a_bound_object_keeps_its_identity_and_the_code_its_hash(bound):
     function = edited("def f(): return 0", before("return", "u = it", it=bound))

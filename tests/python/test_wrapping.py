@@ -73,7 +73,7 @@ def test_arguments_state_and_the_result():
                          Source("value = state, value", **names),
                          Source("if state['a'] == 1: return 'caught'", **names), nested=False)
     state, result = f(1, 5, 6, z=7)
-    assert list(state.items()) == [("a", 1), ("b", 5), ("rest", (6,)), ("key", 3), ("more", {"z": 7})]
+    assert str(state) == str(dict(a=1, b=5, rest=(6,), key=3, more={"z": 7}))
     assert result == (["a", "b", "key", "more", "rest"], 5)
     assert (f(0), f(1, key=None), sys.exception()) == ("early", "caught", None)
     pytest.raises(KeyError, f, 2, key=None)
@@ -102,9 +102,9 @@ def test_each_yield_and_each_resumption_is_seen():
         assert [next(running), running.send(2), running.throw(KeyError()),
                 running.throw(KeyError()), next(running)] == [1, 2, "inner", "returned", "inner"]
         pytest.raises(OSError, running.throw, OSError())
-        assert log == [each for each in ["out 1", "in 2", "out 2", "in None", "out inner", "in None",
-                                         "out returned", "in None", "out inner", "in None"]
-                       for _ in range(number)]
+        expected = ["out 1", "in 2", "out 2", "in None", "out inner", "in None", "out returned",
+                    "in None", "out inner", "in None"]
+        assert log == [each for each in expected for _ in range(number)]
 
 
 def test_chosen_lines_and_async_loops():

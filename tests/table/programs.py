@@ -18,7 +18,8 @@ BODIES = [
     *[f"return {each}" for each in """
         -a; +a; ~a; not a; a[b]; a[b:b]; a[b:b:b]; a.real; a.count(b); a and b; a or b; a(b); len(a)
         a(b, key=b); a(*b); a(**b); a(*b, **b); a(key=1, **b); (a, b); [a, b]; {a, b}; {a: b}; (*a,)
-        {'x': a, 'y': b}; [*a, b]; {*a, b}; {**a, 1: b}; f'{a}'; f'{a!r}x'; f'{a:{b}}'; t'{a}x{b:>3}'
+        {'x': a, 'y': b}; [*a, b]; {*a, b}; {**a, 1: b}; f'{a}'; f'{a!r}x'; f'{a:{b}}'
+        t'{a}x{b:>3}'
         [x for x in a]; {x for x in (a, b)}; {x: x for x in (a, b)}; list(x for x in a); ...; ''; -1
         any(x for x in a); all(x for x in a); tuple(x for x in a); set(x for x in a); True; False
         1 if a < b else 2; 1 if not a else 2; 1 if a is None else 2; 1 if a is not None else 2
@@ -31,7 +32,8 @@ BODIES = [
     "if a: x = 1\nreturn x", "if a: x = 1\ndel x", "x = a; y = b; a, b = b, a; return y",
     "x, y = a, b; a = b = 0; return x, y", "return a, b, (a := 0), (b := 0)",
     "if a: x = 1\n(lambda: x)\ndel x", "if a: x = 1\n(lambda: x)()",
-    "for x in a: pass", "for x in a: break", "while a: a = a[1:]", "x = 0\nwhile x < 3 and not a: x, a = x + 1, b",
+    "for x in a: pass", "for x in a: break", "while a: a = a[1:]",
+    "x = 0\nwhile x < 3 and not a: x, a = x + 1, b",
     "x = 0\nwhile not a:\n x, a = x + 1, b\n if x > 2: break", "while a: a, b = b, 0", "del a[b:b]",
     "pass\nreturn", "class C:\n def f(self): return super().__repr__\nC().f()",
     "try: raise a\nexcept* KeyError: raise\nexcept* OSError: raise",
@@ -56,8 +58,8 @@ BODIES = [
 ASYNC_BODIES = ["return await a", "async for x in a: pass", "async with a: b.missing",
                 "yield a", "yield a\nraise b"]
 MODULES = [("from os import *", "exec"), ("from star import *", "exec"), ("a", "single"),
-           ("x: int = a\nif b: y: int", "exec"), ("class C: pass", "exec"), ("global g; g = 1", "exec"),
-           ("from __future__ import annotations\nx: int", "exec")]
+           ("x: int = a\nif b: y: int", "exec"), ("class C: pass", "exec"),
+           ("global g; g = 1", "exec"), ("from __future__ import annotations\nx: int", "exec")]
 
 
 def fail(*_, **__):

@@ -7,7 +7,7 @@ import re
 import sys
 from pathlib import Path
 
-# Headers that only their own folder may include.
+# Headers that only their own folder and the tests may include.
 PRIVATE = {"compile/cfg/graph_internals.h"}
 
 
@@ -37,7 +37,7 @@ def problems_in(path: str, text: str, order: list[str]) -> list[str]:
         elif other > own:
             problems.append(f"{path}:{number}: {order[own]}/ comes before {order[other]}/, "
                             f"so it cannot include {found[1]}")
-        elif found[1] in PRIVATE and other != own:
+        elif found[1] in PRIVATE and other != own and not path.startswith("tests/"):
             problems.append(f"{path}:{number}: {found[1]} is private to {order[other]}/")
     return problems
 

@@ -31,7 +31,7 @@ HAS_OPTIMIZER = sys.version_info >= (3, 13)
 HAS_ARGUMENT = getattr(OPCODE, "hasarg", range(dis.HAVE_ARGUMENT, 256))
 CACHES = (OPCODE._inline_cache_entries if HAS_OPTIMIZER
           else dict(zip(dis.opname, OPCODE._inline_cache_entries)))
-# New code can use these on every version. The compiler of 3.11 has them too, but keeps them private.
+# New code can use these on every version. The compiler of 3.11 has them, but keeps them private.
 JUMPS = ["JUMP", "JUMP_NO_INTERRUPT", "POP_JUMP_IF_FALSE", "POP_JUMP_IF_TRUE", "POP_JUMP_IF_NONE",
          "POP_JUMP_IF_NOT_NONE"]
 NUMBERS = {name: 256 + index for index, name in enumerate(JUMPS)} | dis.opmap
@@ -100,7 +100,8 @@ def name_shift(number: int) -> int:
 
 def comparison_shift() -> int:
     """How many low bits lie under the operator. `<=` is operator 1."""
-    [arg] = [each.arg for each in dis.get_instructions("a <= b") if each.opname == "COMPARE_OP"]
+    instructions = dis.get_instructions(compile("a <= b", "", "eval"))
+    [arg] = [each.arg for each in instructions if each.opname == "COMPARE_OP"]
     return (arg or 0).bit_length() - 1
 
 

@@ -33,13 +33,13 @@ def three(code: CodeType, offset: int, value: object) -> None:
     pass
 
 
-def loaded(name: str, change: Callable[[CodeType], CodeType]) -> tuple[CodeType, dict[str, Any]]:
-    code = change(ours.load(sources.standard_library() / f"{name}.py"))
+def loaded(name: str, change: racing.Work) -> tuple[CodeType, dict[str, Any]]:
+    code: Any = change(ours.load(sources.standard_library() / f"{name}.py"))
     exec(code, names := {"__name__": name})
     return code, names
 
 
-def race_hooks(title: str, change: Callable[[CodeType], CodeType], callbacks: dict[str, Any],
+def race_hooks(title: str, change: racing.Work, callbacks: dict[str, Any],
                rounds: int) -> None:
     events = {getattr(monitoring.events, name): hook for name, hook in callbacks.items()}
     # A tool can have this event only for all code. None of the work raises.
