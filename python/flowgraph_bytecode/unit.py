@@ -100,7 +100,11 @@ class Unit(Sequence[Instruction]):
         indices = range(len(self))
         if isinstance(index, slice):
             return [self._editor.instruction(each) for each in indices[index]]
-        return self._editor.instruction(indices[index])
+        try:
+            found = indices[index]
+        except IndexError:
+            raise IndexError(f"no instruction {index}: the unit has {len(self)}") from None
+        return self._editor.instruction(found)
 
     def __iter__(self) -> Iterator[Instruction]:
         """Goes over the instructions as they are now, so the loop may edit."""

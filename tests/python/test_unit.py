@@ -219,3 +219,9 @@ def test_a_unit_that_holds_itself_is_collected():
     del unit
     gc.collect()
     assert reference() is None
+
+
+def test_an_index_past_the_end_is_named():
+    unit = fg.Unit.from_code(compile("pass", "", "exec"))
+    with pytest.raises(IndexError, match=f"no instruction 99: the unit has {len(unit)}"):
+        unit[99]
