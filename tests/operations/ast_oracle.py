@@ -3,6 +3,7 @@ syntax tree before CPython compiles it. The second knows nothing of bytecode.
 """
 import ast
 import sys
+import threading
 from types import BuiltinFunctionType, FunctionType, MethodType
 
 import flowgraph_bytecode as fg
@@ -38,8 +39,13 @@ class Trace:
         self.events = []
         self.held = {}
 
+    def add(self, *event):
+        # The events of other threads would come in another order in each run.
+        if threading.current_thread() is threading.main_thread():
+            self.events.append(event)
+
     def note(self, kind, symbol, *values):
-        self.events.append((kind, symbol, *map(summary, values)))
+        self.add(kind, symbol, *map(summary, values))
 
     def result(self, value):
         self.note("result", None, value)
@@ -50,7 +56,7 @@ class Trace:
         key = id(sys._getframe(1)), site
         self.held[key] = held = [*self.held.get(key, ())[-30:], summary(value)]
         if step is not None:
-            self.events.append((*step[:2], *held[-step[2]:]))
+            self.add(*step[:2], *held[-step[2]:])
         return value
 
 

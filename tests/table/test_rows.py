@@ -67,7 +67,9 @@ class Checker:
         if "JUMP_" not in name[:5] or "_IF_" in name:
             yield "fall", index + 1
         is_suspended = name in ("YIELD_VALUE", "RETURN_GENERATOR")
-        yield "throw" if is_suspended else "raise", observed.reraise_of[index]
+        # No signal arrives here, and a RESUME that raised would explain any throw in front of it.
+        if name != "RESUME":
+            yield "throw" if is_suspended else "raise", observed.reraise_of[index]
 
     def paths(self, observed, index, goal, is_first):
         """Of instructions that no tracer has seen, but for the first."""
@@ -161,6 +163,16 @@ def steps():
     return list(taken.values())
 
 
+@pytest.fixture(scope="module")
+def table():
+    return load_table()
+
+
+@pytest.fixture(scope="module")
+def checked(table, steps):
+    return check(table, steps)
+
+
 def check(table, steps):
     checker = Checker(table)
     for step in steps:
@@ -168,13 +180,12 @@ def check(table, steps):
     return checker
 
 
-def test_each_row_says_what_the_interpreter_does(steps):
-    assert sorted(check(load_table(), steps).faults) == []
+def test_each_row_says_what_the_interpreter_does(checked):
+    assert sorted(checked.faults) == []
 
 
-def test_each_form_of_each_opcode_has_been_run_in_each_way(steps):
-    table = load_table()
-    seen, missing = check(table, steps).seen, set()
+def test_each_form_of_each_opcode_has_been_run_in_each_way(table, checked):
+    seen, missing = checked.seen, set()
     raising = {name for (name, _), ways in seen.items() if "raise" in ways}
     for row in table.values():
         ways = set(row["ways"]) or {"return"}
@@ -195,6 +206,8 @@ def test_each_form_of_each_opcode_has_been_run_in_each_way(steps):
     ("GET_LEN", {"ways": {"fall": [0, 0], "raise": [0, 0]}}),
     ("FOR_ITER", {"ways": {"fall": [0, 1], "jump": [0, 0], "raise": [0, 0]}}),
     ("YIELD_VALUE", {"ways": {"fall": [1, 1], "throw": [0, 0]}})])
-def test_a_wrong_row_shows(steps, name, change):
-    table = {key: row | change if key[0] == name else row for key, row in load_table().items()}
-    assert any(name in fault for fault in check(table, steps).faults)
+def test_a_wrong_row_shows(table, steps, name, change):
+    wrong = {key: row | change if key[0] == name else row for key, row in table.items()}
+    its_steps = [(observed, previous, now) for observed, previous, now in steps
+                 if previous and observed.rows[previous[0]][0] == name]
+    assert any(name in fault for fault in check(wrong, its_steps).faults)
