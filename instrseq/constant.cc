@@ -76,8 +76,9 @@ void Constant::Release() const {
   Box* const owned = box();
   // The only owner has no one to race with either.
   if (const uint32_t count = owned->references.load(std::memory_order_acquire); count != 1) {
-    if (internal::IsOnlyThread())
+    if (internal::IsOnlyThread()) {
       return owned->references.store(count - 1, std::memory_order_relaxed);
+    }
     if (owned->references.fetch_sub(1, std::memory_order_acq_rel) != 1) return;
   }
   if (IsContainer(kind_)) std::destroy_n(owned->items(), owned->size);

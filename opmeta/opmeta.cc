@@ -69,8 +69,9 @@ int CacheEntries(Opcode opcode, PythonVersion version) {
 // CPython: get_stack_effects
 int64_t StackEffect(Opcode opcode, int32_t arg, bool jump, PythonVersion version) {
   const internal::OpInfo& info = internal::VersionOf(version).ops[opcode];
-  if (HasOptimizer(version) || IsSetup(opcode))
+  if (HasOptimizer(version) || IsSetup(opcode)) {
     return info.Effect(arg) + (jump ? info.handler_pushes : 0);
+  }
   const internal::Row& row = internal::RowsOf(version).Of(opcode, arg);
   return row.On(jump && row.jumps ? internal::Way::kJump : internal::Way::kFallThrough, arg)
       .change();

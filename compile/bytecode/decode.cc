@@ -84,8 +84,10 @@ class SequenceDecoder {
       const ExceptionRange& range = ranges_[number];
       const auto found =
           std::ranges::upper_bound(instructions_, range.end / 2, {}, &EncodedInstruction::end);
-      if (found == instructions_.end() || found->start == range.end / 2 || range.start == range.end)
+      if (found == instructions_.end() || found->start == range.end / 2 ||
+          range.start == range.end) {
         continue;
+      }
       const Facts& facts = facts_[found - instructions_.begin()];
       const bool is_found_early = UsesPreviousHandler(code_.python, found->opcode, found->arg);
       const bool matters = range.end / 2 > found->offset || is_found_early;

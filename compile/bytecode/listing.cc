@@ -83,8 +83,9 @@ class CodeLister {
       if (IsJump(instruction.opcode)) labels_.push_back(instruction.Target());
     }
     for (const ExceptionRange& range : ranges_) {
-      if (!version_.dis_shows_offsets)
+      if (!version_.dis_shows_offsets) {
         labels_.insert(labels_.end(), {range.start / 2, range.end / 2});
+      }
       labels_.push_back(range.target / 2);
     }
     std::ranges::sort(labels_);
@@ -126,8 +127,9 @@ class CodeLister {
   std::string MeaningOf(const EncodedInstruction& instruction) const {
     using enum Opcode;
     const Opcode opcode = instruction.opcode;
-    if (IsJump(opcode))
+    if (IsJump(opcode)) {
       return Cat(opcode == kEndAsyncFor ? "from " : "to ", NameOf(instruction.Target()));
+    }
     if (((opcode == kIsOp || opcode == kContainsOp) && !version_.dis_names_tests) ||
         (opcode == kKwNames && !version_.dis_shows_keyword_names)) {
       return "";

@@ -78,8 +78,9 @@ fg_error* fg_snippet_call(fg_snippet* snippet, int32_t argument_count) {
 
 fg_error* fg_snippet_jump_if(fg_snippet* snippet, int condition, int32_t label) {
   return Guard(__func__, {snippet}, [&] {
-    if (condition < 0 || condition > FG_IF_NOT_NONE)
+    if (condition < 0 || condition > FG_IF_NOT_NONE) {
       return Invalid("fg_snippet_jump_if: there is no condition ", condition);
+    }
     snippet->snippet.JumpIf(static_cast<flowgraph::Condition>(condition), {label});
     return absl::OkStatus();
   });

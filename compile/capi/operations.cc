@@ -76,8 +76,9 @@ fg_error* fg_editor_operation(fg_editor* editor, size_t index, fg_operation* out
 fg_error* fg_editor_related(fg_editor* editor, int relation, int32_t of, int32_t* operations,
                             size_t room, size_t* count) {
   return WithOperations(__func__, editor, count, [&](const Operations& all) {
-    if (relation < 0 || relation > FG_STORES)
+    if (relation < 0 || relation > FG_STORES) {
       return Invalid("fg_editor_related: there is no relation ", relation);
+    }
     const std::vector<int32_t> found = relation == FG_PRODUCERS ? all.Producers(of)
                                        : relation == FG_USES    ? all.Uses(of)
                                                                 : all.StoresReaching(of);
@@ -128,8 +129,9 @@ fg_error* fg_source_bind_import(fg_source* source, const char* name, const char*
 fg_error* fg_editor_splice(fg_editor* editor, int where, int place, size_t number,
                            const fg_source* code) {
   return Guard(__func__, {editor, code}, [&] {
-    if (place != FG_AT_INSTRUCTION && place != FG_AT_OPERATION)
+    if (place != FG_AT_INSTRUCTION && place != FG_AT_OPERATION) {
       return Invalid("fg_editor_splice: there is no kind of place ", place);
+    }
     const flowgraph::Place at = {static_cast<flowgraph::Place::Kind>(place), number};
     flowgraph::Rewriter& rewriter = *editor->rewriter;
     switch (where) {
@@ -146,8 +148,9 @@ fg_error* fg_editor_splice(fg_editor* editor, int where, int place, size_t numbe
       case FG_AT_END:
         return rewriter.Append(code->code);
       default:
-        if (where < FG_ON_EDGE || where - FG_ON_EDGE > FG_EDGE_RAISE)
+        if (where < FG_ON_EDGE || where - FG_ON_EDGE > FG_EDGE_RAISE) {
           return Invalid("fg_editor_splice: there is no place ", where);
+        }
         return rewriter.InsertOnEdge(at, static_cast<flowgraph::EdgeKind>(where - FG_ON_EDGE),
                                      code->code);
     }

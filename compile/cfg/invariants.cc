@@ -124,8 +124,9 @@ std::string FindBrokenInvariant(Graph& graph) {
   for (const Block& block : graph.layout()) {
     const int32_t count = counts[graph.IdOf(block)];
     std::string problem = CheckPredecessors(graph, block, count);
-    if (problem.empty() && count > 0 && graph.input().depths_are_checked)
+    if (problem.empty() && count > 0 && graph.input().depths_are_checked) {
       problem = CheckDepths(graph, block, deepest);
+    }
     if (!problem.empty()) return Cat("block ", graph.IdOf(block), ": ", problem);
   }
   // Like CPython's, the depth may count code that has gone since.

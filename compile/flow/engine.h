@@ -68,8 +68,9 @@ class Engine {
     index_ = run_start_ = -1;
     frame_.is_in_doubt_ = false;
     FlowTo(index, {}, depth, state, -1);
-    for (Join* join = nullptr; !joins_.budget.IsSpent() && (join = joins_.TakePending());)
+    for (Join* join = nullptr; !joins_.budget.IsSpent() && (join = joins_.TakePending());) {
       RunFrom(*join);
+    }
     return !joins_.budget.IsSpent();
   }
 
@@ -216,8 +217,9 @@ class Engine {
   // See Version::throw_finishes_send. The stack is as the SEND found it.
   void FinishSend(const Step& yield) {
     const int32_t send = index_ - 1;
-    if (send < 0 || code_[send].opcode != Opcode::kSend || code_.IsBad(send) || frame_.depth_ < 2)
+    if (send < 0 || code_[send].opcode != Opcode::kSend || code_.IsBad(send) || frame_.depth_ < 2) {
       return;
+    }
     Jump({send, Opcode::kSend, 0, rows_.Of(Opcode::kSend, 0)});
     if constexpr (kHasValues) FollowEarlierHandler(yield, code_.TargetOf(send) - 1, 2);
   }
@@ -256,8 +258,9 @@ class Engine {
     if (!catcher) return;
     const int64_t left = frame_.depth_ - lost;
     if (left < catcher->kept) [[unlikely]] {
-      if (!CanReachHandler(step.opcode) && !step.row.may_raise)
+      if (!CanReachHandler(step.opcode) && !step.row.may_raise) {
         return ReachByDepth(*catcher, RegionOf(*catcher));
+      }
       if (!frame_.is_in_doubt_ && std::exchange(too_deep_handler_, key) != key) {
         observer_.OnFault(
             {NeverReadsStack(*catcher) ? kGeneratorHandlerKeepsTooMuch : kHandlerKeepsTooMuch,

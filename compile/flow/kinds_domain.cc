@@ -116,8 +116,9 @@ void KindsDomain::Expose(KindFrame& frame, const Step& step) const {
   const Row& row = step.row;
   const int64_t count = row.Needed(step.arg);
   for (int32_t i = 0; i < row.input_count && count >= row.input_count - 1; ++i) {
-    if (i == row.repeated || (!row.inputs[i]->Escapes() && step.opcode != Opcode::kListExtend))
+    if (i == row.repeated || (!row.inputs[i]->Escapes() && step.opcode != Opcode::kListExtend)) {
       continue;
+    }
     const auto distance = static_cast<int32_t>(
         row.repeated < 0 || i < row.repeated ? count - 1 - i : row.input_count - 1 - i);
     const Type shared = Shared(frame.Peek(distance));
@@ -222,16 +223,18 @@ void KindsDomain::CallFunction(KindFrame& frame, const Step& step) {
   const Call call = CallAt(frame, step.arg);
   const Type function = frame.Peek(call.callable);
   Produce(frame, step, Way::kFallThrough);
-  if (!function.Is(kind::kAnyFunction) || (!call.is_certain && version_->null_under_callable))
+  if (!function.Is(kind::kAnyFunction) || (!call.is_certain && version_->null_under_callable)) {
     return;
+  }
   const std::optional<Callee> callee = CalleeOfFunction(function);
   if (callee && callee->gives_generator) Retype(frame, 0, {kind::kIterator});
 }
 
 void KindsDomain::Apply(KindFrame& frame, const Step& step, Way way) {
   using enum Opcode;
-  if (step.is_bad) [[unlikely]]
-    return Produce(frame, step, way);
+  if (step.is_bad) {
+    [[unlikely]] return Produce(frame, step, way);
+  }
   const State state = frame.state();
   switch (step.opcode) {
     case kLoadConst:
@@ -252,8 +255,9 @@ void KindsDomain::Apply(KindFrame& frame, const Step& step, Way way) {
       return MakeCell(frame, SlotOf(step));
     case kCopyFreeVars:
       if (!budget_->Spend(std::ssize(unit_->freevars))) return;
-      for (const int32_t slot : cell_slots().last(unit_->freevars.size()))
+      for (const int32_t slot : cell_slots().last(unit_->freevars.size())) {
         SetLocal(frame, slot, {kind::kCell});
+      }
       return;
     case kLoadDeref:
     case kStoreDeref:

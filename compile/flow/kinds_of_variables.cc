@@ -123,8 +123,9 @@ void KindsDomain::Branch(KindFrame& frame, const Step& step, Way way) {
   std::optional<Type> local;
   if (test.local >= 0) {
     local = Local(frame.state(), test.local);
-    if (local->May(kind::kNone))
+    if (local->May(kind::kNone)) {
       SetLocal(frame, test.local, *local = {local->kinds & ~kind::kNone, local->detail});
+    }
   }
   if (frame.depth() == 0 || (keeps_value ? test.form != kItself : !test.lies_under)) return;
   const Type value = frame.Peek(0);

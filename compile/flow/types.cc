@@ -114,8 +114,9 @@ std::string DescribeKinds(Kinds kinds) { return ListKinds(kinds, &KindWords::phr
 
 std::string NameType(Type type) {
   if (type.Is(kind::kTuple | kind::kTrustedCell) && type.May(kind::kTuple) &&
-      type.detail != kNoDetail)
+      type.detail != kNoDetail) {
     return Cat("tuple[", type.detail, "]");
+  }
   // An unknown object may be any other.
   const Kinds kinds =
       type.May(kind::kUnknown) ? (type.kinds & ~kind::kObject) | kind::kUnknown : type.kinds;

@@ -33,8 +33,9 @@ class Binder {
       if (!name.is_used || use.binding != nullptr) continue;
       use.meaning =
           scope().LookUp(name.text, name.is_written, setting.tables, setting.opened_stack);
-      if (use.meaning.kind == Meaning::kTemporary)
+      if (use.meaning.kind == Meaning::kTemporary) {
         temporaries_.push_back(TemporaryNamed(name.text));
+      }
     }
   }
 
@@ -52,8 +53,9 @@ class Binder {
       out_.Under(
           own ? std::optional(Handler{LabelOf(own->target.id), own->depth + added_, own->lasti})
               : cleanup);
-      if (const std::string problem = Write(step); !problem.empty())
+      if (const std::string problem = Write(step); !problem.empty()) {
         return At(DescribeUnit(draft_.unit), SourceError(step.location, problem));
+      }
     }
     out_.Under(std::nullopt);
     if (cleanup) {
@@ -102,12 +104,15 @@ class Binder {
   }
 
   std::string Return(const Step& step) {
-    if ((draft_.unit.flags & kCoOptimized) == 0)
+    if ((draft_.unit.flags & kCoOptimized) == 0) {
       return "`return` cannot stand in a module or a class body";
-    if (setting_.on_return == Setting::Return::kRefused)
+    }
+    if (setting_.on_return == Setting::Return::kRefused) {
       return "`return` cannot stand at a yield or a resumption";
-    if ((draft_.unit.flags & kCoAsyncGenerator) != 0 && !step.returns_none)
+    }
+    if ((draft_.unit.flags & kCoAsyncGenerator) != 0 && !step.returns_none) {
       return "an async generator cannot return a value";
+    }
     if (setting_.on_return == Setting::Return::kReplacesTop) {
       AccessSlot(/*loads=*/false, step.depth + added_, /*keeps=*/false);
       out_.Jump(kJumpNoInterrupt, end_);
@@ -154,13 +159,15 @@ class Binder {
       case Binding::Kind::kValue:
         return AccessValue(step, binding.value);
       case Binding::Kind::kWrapped:
-        if (!setting_.has_wrapped)
+        if (!setting_.has_wrapped) {
           return "stands for a result, an exception or a yielded value, and there is none here";
+        }
         AccessSlot(loads, step.depth + added_, /*keeps=*/false);
         return nullptr;
       case Binding::Kind::kState:
-        if (setting_.state < 0)
+        if (setting_.state < 0) {
           return "stands for the state of a wrapper, and this code is no part of one";
+        }
         SnippetAccess::Push(out_, {.opcode = loads ? kCopy : kSwap,
                                    .arg = setting_.state,
                                    .form = Snippet::Item::kCarried});
@@ -174,8 +181,9 @@ class Binder {
 
   const char* LoadFixed(const Binding& binding) {
     if (binding.kind == Binding::Kind::kArguments) {
-      if (!setting_.is_entry)
+      if (!setting_.is_entry) {
         return "stands for the arguments, which can be read only at the entry";
+      }
       LoadArguments();
     } else if (binding.kind == Binding::Kind::kImport) {
       // With names to import, IMPORT_NAME gives the innermost module of the path.
@@ -196,8 +204,9 @@ class Binder {
     std::vector<std::string> names(unit.varnames.begin(),
                                    unit.varnames.begin() + unit.ParameterCount());
     const auto keywords = names.begin() + unit.arg_count;
-    if ((unit.flags & kCoVarArgs) != 0)
+    if ((unit.flags & kCoVarArgs) != 0) {
       std::rotate(keywords, keywords + unit.kwonly_arg_count, keywords + unit.kwonly_arg_count + 1);
+    }
     std::erase_if(names, [](const std::string& name) { return name.starts_with('.'); });
     for (const std::string& name : names) {
       const int32_t slot = draft_.tables.FindVariable(name, /*prefers_cell=*/false);
@@ -222,20 +231,24 @@ class Binder {
                  TemporaryForResult(result - setting_.results.begin()));
       return nullptr;
     }
-    if (!setting_.stack)
+    if (!setting_.stack) {
       return "is a value, and the stack is known only at the code that was opened";
+    }
     // The compiler copies a value that it needs twice, and both are replaced.
     absl::InlinedVector<int32_t, 2> distances;
     for (int32_t distance = 0;
          distance < std::ssize(*setting_.stack) && (!loads || distances.empty()); ++distance) {
-      if (setting_.stack->rbegin()[distance].value == value)
+      if (setting_.stack->rbegin()[distance].value == value) {
         distances.push_back(step.depth + distance);
+      }
     }
-    if (distances.empty() || value == kPlumbing)
+    if (distances.empty() || value == kPlumbing) {
       return "is a value that is not on the stack here: an input is there before its operation, "
              "and an output after it";
-    for (const int32_t distance : distances)
+    }
+    for (const int32_t distance : distances) {
       AccessSlot(loads, distance, distance != distances.back());
+    }
     return nullptr;
   }
 
@@ -262,8 +275,9 @@ class DepthCounter {
         continue;
       }
       const Row& row = RowsOf(version).Of(*item.opcode, item.arg);
-      if (row.jumps)
+      if (row.jumps) {
         at_labels_.try_emplace(item.arg, depth_ + row.On(Way::kJump, item.arg).change());
+      }
       depth_ += row.On(Way::kFallThrough, item.arg).change();
     }
   }

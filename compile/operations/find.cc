@@ -29,8 +29,9 @@ class OperationFinder {
   void Run() {
     found_.reserve(code_.size());
     for (index_ = FindEntry(unit_) + 1; index_ < std::ssize(code_); ++index_) {
-      if (flow_.stacks[index_].before != ValueFlow::kUnreached)
+      if (flow_.stacks[index_].before != ValueFlow::kUnreached) {
         Visit(code_[index_].opcode, code_[index_].arg);
+      }
     }
   }
 
@@ -60,8 +61,9 @@ class OperationFinder {
   Opcode OpcodeAt(int32_t index) const { return index >= 0 ? code_[index].opcode : kNop; }
 
   void Keep(Operation operation) {
-    for (const ValueId output : operation.outputs)
+    for (const ValueId output : operation.outputs) {
       flow_.values[output].producer = static_cast<OperationId>(found_.size());
+    }
     found_.push_back(std::move(operation));
   }
 
@@ -80,22 +82,27 @@ class OperationFinder {
     const Row& row = rows_.Of(opcode, arg);
     Operation operation = {.kind = row.operation, .half = half};
     if (LoadsCell(opcode, arg, before)) operation.kind = K::kIntrinsic;
-    if (operation.kind == K::kNone || EndsLoop(opcode) || !ReadInputs(row, arg, before, operation))
+    if (operation.kind == K::kNone || EndsLoop(opcode) ||
+        !ReadInputs(row, arg, before, operation)) {
       return;
+    }
     ValueId delegate = -1;
     const int64_t given = row.falls_through ? row.On(Way::kFallThrough, arg).given : 0;
     for (const ValueId output : flow_.Read(after, given)) {
       if (IsObject(output)) operation.outputs.push_back(output);
       if (flow_.RoleOf(output) == ValueRole::kDelegate) delegate = output;
     }
-    if (given > 0 && operation.outputs.empty() && delegate < 0 && operation.kind != K::kImportFrom)
+    if (given > 0 && operation.outputs.empty() && delegate < 0 &&
+        operation.kind != K::kImportFrom) {
       return;
+    }
     if (operation.kind == K::kUnpack) std::ranges::reverse(operation.outputs);
     operation.location = code_.location(index_);
     operation.instructions.push_back(index_);
     NameOperation(unit_, slots_, opcode, arg, operation);
-    if (operation.kind == K::kIntrinsic && row.operation != K::kIntrinsic)
+    if (operation.kind == K::kIntrinsic && row.operation != K::kIntrinsic) {
       operation.symbol = opcode == kCall ? "call" : "cell";
+    }
     if (half < 0) TakeInWhatLeadsUp(opcode, operation);
     if (delegate >= 0) flow_.values[delegate].producer = static_cast<OperationId>(found_.size());
     Keep(std::move(operation));
@@ -123,8 +130,9 @@ class OperationFinder {
     for (int64_t i = 0; i < count; ++i) {
       const Role role = row.InputAt(i, count).role;
       if (role == Role::kPassedOver || role == Role::kIndex ||
-          (role == Role::kCallable && row.operation == K::kExtend))
+          (role == Role::kCallable && row.operation == K::kExtend)) {
         continue;
+      }
       is_stored_first |= role == Role::kStored;
       const ValueRole found = flow_.RoleOf(values[i]);
       if (found == ValueRole::kObject) {
@@ -139,8 +147,9 @@ class OperationFinder {
         return false;
       }
     }
-    if (is_stored_first)
+    if (is_stored_first) {
       std::rotate(operation.inputs.begin(), operation.inputs.begin() + 1, operation.inputs.end());
+    }
     return true;
   }
 
@@ -184,17 +193,20 @@ class OperationFinder {
       case kMakeFunction:
       case kSetFunctionAttribute:
         if (const auto earlier = TakeIn(operation, previous.opcode == kLoadConst ||
-                                                       FollowsKind(operation, K::kMakeFunction)))
+                                                       FollowsKind(operation, K::kMakeFunction))) {
           operation.constant = earlier->constant;
+        }
         return;
       case kFormatSimple:
-        if (const auto earlier = TakeIn(operation, kConvertValue))
+        if (const auto earlier = TakeIn(operation, kConvertValue)) {
           operation.symbol = earlier->symbol;
+        }
         return;
       case kBinarySubscr:
       case kStoreSubscr:
-        if (TakeIn(operation, previous.opcode == kBuildSlice && previous.arg == 2))
+        if (TakeIn(operation, previous.opcode == kBuildSlice && previous.arg == 2)) {
           operation.kind = opcode == kStoreSubscr ? K::kStoreSlice : K::kLoadSlice;
+        }
         return;
       case kLoadFromDictOrDeref:
       case kLoadFromDictOrGlobals:
@@ -202,8 +214,9 @@ class OperationFinder {
         return operation.inputs.clear();
       case kYieldValue:
         TakeIn(operation, WrapsYieldedValue(previous.opcode, previous.arg));
-        if (index_ + 1 < std::ssize(code_) && OpcodeAt(index_ + 1) == kResume)
+        if (index_ + 1 < std::ssize(code_) && OpcodeAt(index_ + 1) == kResume) {
           operation.instructions.push_back(index_ + 1);
+        }
         return;
       default:
         if (operation.kind == K::kBranch || opcode == kUnaryNot) TakeIn(operation, kToBool);
@@ -225,8 +238,9 @@ class OperationFinder {
       for (int none = 0; none < 3; ++none) TakeIn(call, FollowsKind(call, K::kLoadConst));
       call.inputs.clear();
     } else if (call.kind == K::kEnter) {
-      for (const Opcode part : {kLoadSpecial, kSwap, kSwap, kLoadSpecial, kCopy})
+      for (const Opcode part : {kLoadSpecial, kSwap, kSwap, kLoadSpecial, kCopy}) {
         TakeIn(call, part);
+      }
       const ValueId manager = flow_.TopOf(flow_.stacks[call.instructions.front()].before);
       if (IsObject(manager)) call.inputs.push_back(manager);
     }
@@ -238,8 +252,9 @@ class OperationFinder {
     const bool loads_none = rows_.Of(opcode, 0).operation == K::kLoadConst &&
                             index_ + 1 < std::ssize(code_) && OpcodeAt(index_ + 1) == kSend;
     if (!loads_none && opcode != kSend && opcode != kYieldValue && opcode != kResume &&
-        opcode != kEndSend && !IsUnconditionalJump(opcode))
+        opcode != kEndSend && !IsUnconditionalJump(opcode)) {
       return false;
+    }
     const int32_t distance =
         (VersionOf(unit_.python).iterators_have_index ? 2 : 1) - (loads_none ? 1 : 0);
     // Where CLEANUP_THROW joins, only the SEND tells whose loop ends.
@@ -251,8 +266,9 @@ class OperationFinder {
     if (id < 0) return false;
     if (opcode == kSend) loop_ends_[static_cast<int32_t>(*code_.target(index_))] = id;
     Operation& operation = found_[id];
-    if (!IsUnconditionalJump(opcode) || OpcodeAt(index_ - 1) != kCleanupThrow)
+    if (!IsUnconditionalJump(opcode) || OpcodeAt(index_ - 1) != kCleanupThrow) {
       operation.instructions.push_back(index_);
+    }
     const ValueFlow::Stacks& stacks = flow_.stacks[index_];
     const ValueId given = flow_.TopOf(opcode == kSend ? stacks.jumped : stacks.after);
     if (loads_none || opcode == kYieldValue) flow_.values[given].role = ValueRole::kHidden;

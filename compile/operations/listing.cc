@@ -71,8 +71,9 @@ class OperationLister {
     std::string text = operation.outputs.empty() ? "" : Names(operation.outputs) + " = ";
     text += OperationKindName(operation.kind);
     if (operation.constant) Append(text, " ", Show(*operation.constant));
-    if (!operation.symbol.empty())
+    if (!operation.symbol.empty()) {
       Append(text, " ", internal::EscapeUnprintable(operation.symbol, unit_.python));
+    }
     if (!inputs.empty()) Append(text, " (", inputs, ")");
     if (operation.keywords) Append(text, " keywords ", Show(*operation.keywords));
     const int32_t last = operation.instructions.back();

@@ -1,5 +1,8 @@
 #include "flowgraph/compile/operations/operations.h"
 
+#include <algorithm>
+#include <span>
+
 #include <absl/container/flat_hash_set.h>
 
 #include "flowgraph/compile/operations/tables.h"
@@ -13,8 +16,10 @@ namespace {
 
 using Pairs = std::vector<std::pair<int32_t, int32_t>>;
 
-auto PairsOf(const Pairs& pairs, int32_t key) {
-  return std::ranges::equal_range(pairs, key, {}, &Pairs::value_type::first);
+// Not std::ranges::equal_range, whose result Clang 14 cannot compile.
+std::span<const Pairs::value_type> PairsOf(const Pairs& pairs, int32_t key) {
+  return {std::ranges::lower_bound(pairs, key, {}, &Pairs::value_type::first),
+          std::ranges::upper_bound(pairs, key, {}, &Pairs::value_type::first)};
 }
 
 // Gathers what `collect(value, out)` finds at `start`, and at all that `links` lead to from there.
@@ -78,8 +83,9 @@ std::vector<OperationId> Operations::Producers(ValueId value) const {
   const internal::ValueFlow& flow = tables_->flow;
   return internal::Gather(flow, value, flow.joined,
                           [&flow](ValueId each, std::vector<OperationId>& found) {
-                            if (flow.values[each].producer >= 0)
+                            if (flow.values[each].producer >= 0) {
                               found.push_back(flow.values[each].producer);
+                            }
                           });
 }
 
@@ -97,14 +103,16 @@ std::vector<OperationId> Operations::Uses(ValueId value) const {
   }
   return internal::Gather(tables.flow, value, tables.feeds,
                           [&uses = *tables.uses](ValueId each, std::vector<OperationId>& found) {
-                            for (const auto& [input, use] : internal::PairsOf(uses, each))
+                            for (const auto& [input, use] : internal::PairsOf(uses, each)) {
                               found.push_back(use);
+                            }
                           });
 }
 
 std::vector<OperationId> Operations::StoresReaching(OperationId load) const {
-  if (load < 0 || load >= std::ssize(all()) || all()[load].kind != OperationKind::kLoadLocal)
+  if (load < 0 || load >= std::ssize(all()) || all()[load].kind != OperationKind::kLoadLocal) {
     return {};
+  }
   if (!tables_->stores) {
     // Find() has passed all that this could fail on.
     absl::StatusOr<FlowGraph> graph = FlowGraph::Build(tables_->unit);

@@ -52,8 +52,9 @@ using CodeNamer = std::function<std::optional<std::string>(const Constant&)>;
 template <typename Module>
 CodeNamer CodeNamerOf(const Module& module) {
   return [&module](const Constant& constant) -> std::optional<std::string> {
-    if (constant.kind() != Constant::Kind::kCode || constant.id() >= module.size())
+    if (constant.kind() != Constant::Kind::kCode || constant.id() >= module.size()) {
       return std::nullopt;
+    }
     return module[constant.id()].name;
   };
 }

@@ -51,8 +51,9 @@ class PlumbingFinder {
     const Instruction* const build = MakerOf(tuple, Opcode::kBuildTuple);
     if (build != nullptr && flow_.RoleOf(tuple) == ValueRole::kObject) {
       for (const ValueId cell :
-           flow_.Read(flow_.stacks[flow_.values[tuple].instruction].before, build->arg))
+           flow_.Read(flow_.stacks[flow_.values[tuple].instruction].before, build->arg)) {
         Hide(cell);
+      }
     }
     Hide(tuple);
   }

@@ -84,8 +84,9 @@ absl::Status ReplaceOperation(RewriterState& state, const Operation& operation,
         CheckPosition(draft, operation.half == 0 ? split->second.first : split->second.second,
                       /*may_be_erased=*/false));
   } else {
-    for (const int32_t node : operation.instructions)
+    for (const int32_t node : operation.instructions) {
       FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(draft, node, /*may_be_erased=*/false));
+    }
   }
   Prepared prepared;
   FLOWGRAPH_RETURN_IF_ERROR(HasSource(code) ? Replacement(state, operation).Make(code, prepared)
@@ -96,8 +97,9 @@ absl::Status ReplaceOperation(RewriterState& state, const Operation& operation,
   state.FirstNodeOf(operation);
   const int32_t last = state.LastNodeOf(operation);
   const int32_t first = state.FirstNodeOf(operation);
-  for (int32_t node = first; node <= last; ++node)
+  for (int32_t node = first; node <= last; ++node) {
     draft.nodes[node].role = DraftNode::Role::kErased;
+  }
   // Behind the erased instructions, so that code which is later put before them still comes first.
   draft.NameEdit(DraftEdit::kReplaceOperation, last);
   const DraftNode at = draft.nodes[last];

@@ -16,11 +16,13 @@ bool StartsFinally(const OperationTables& tables, int32_t handler) {
     const Row& row = RowsOf(tables.unit.python).Of(code[i].opcode, code[i].arg);
     const bool tests =
         row.operation == OperationKind::kCatch || row.operation == OperationKind::kExit;
-    if (tests)
+    if (tests) {
       return !std::ranges::count(flow.Read(flow.stacks[i].before, 2), exception) &&
              code[i].opcode != Opcode::kCheckEgMatch;
-    if (code[i].opcode == Opcode::kPopTop && flow.TopOf(flow.stacks[i].before) == exception)
+    }
+    if (code[i].opcode == Opcode::kPopTop && flow.TopOf(flow.stacks[i].before) == exception) {
       return has_done_work;
+    }
     has_done_work |= row.operation != OperationKind::kNone &&
                      code.location(i).line != code.location(handler + 1).line;
   }
@@ -55,8 +57,9 @@ const char* WhyNoExit(const Setting& setting, size_t method, size_t above) {
 
 const char* WriteReturn(const Draft& draft, const Setting& setting, Snippet& out) {
   using enum Opcode;
-  if (!setting.stack)
+  if (!setting.stack) {
     return "`return` needs the stack, which is known only at the code that was opened";
+  }
   if (LiesUnderFinally(draft, setting)) return "`return` would skip the `finally` around its place";
   const std::vector<Setting::Slot>& stack = *setting.stack;
   const std::string result = TemporaryNamed("to return");

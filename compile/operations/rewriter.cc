@@ -170,8 +170,9 @@ absl::Status Rewriter::InsertOnEdge(Place place, EdgeKind edge, const NewCode& c
   if (place.kind == Place::Kind::kOperation) return InsertOnEdgeOf(*this, state, place, edge, code);
   Setting setting = SettingAt(state.draft, place.number);
   if (edge == EdgeKind::kReturn) setting.on_return = Setting::Return::kReplacesTop;
-  if (edge == EdgeKind::kException && setting.handler >= 0)
+  if (edge == EdgeKind::kException && setting.handler >= 0) {
     setting = SettingAt(state.draft, state.draft.handlers[setting.handler].target);
+  }
   setting.has_wrapped = edge == EdgeKind::kReturn || edge == EdgeKind::kException;
   return EditWith(
       state, code, setting,
@@ -196,8 +197,9 @@ absl::Status Rewriter::Append(const NewCode& code) {
 absl::Status Rewriter::Replace(Place place, const NewCode& code) {
   internal::RewriterState& state = *state_;
   FLOWGRAPH_RETURN_IF_ERROR(state.Check(place));
-  if (const Operation* const operation = state.OperationAt(place))
+  if (const Operation* const operation = state.OperationAt(place)) {
     return ReplaceOperation(state, *operation, code);
+  }
   // Whatever the instruction would take stays on the stack.
   return EditWith(
       state, code, SettingAt(state.draft, place.number),
@@ -214,8 +216,9 @@ absl::Status Rewriter::Protect(Place first, Place last, const NewCode& handler,
   const Operation* const to = state.OperationAt(last);
   const size_t begin = from != nullptr ? from->instructions.front() : first.number;
   const size_t end = to != nullptr ? to->instructions.back() : last.number;
-  if (from != nullptr && to != nullptr && from > to)
+  if (from != nullptr && to != nullptr && from > to) {
     return NodeError(state.draft, from->instructions.front(), "the range ends before it");
+  }
   return ProtectWith(
       state, handler, options, SettingAt(state.draft, begin),
       [&] { return StackKeptBy(state, begin, end, options.depth); },

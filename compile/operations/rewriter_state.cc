@@ -10,8 +10,9 @@ namespace flowgraph::internal {
 absl::Status RewriterState::FindOperations() {
   if (operations) return absl::OkStatus();
   absl::StatusOr<Operations> found = Operations::Find(draft.unit, name_of_);
-  if (found.ok()) operations = *std::move(found);
-  return found.status();
+  if (!found.ok()) return found.status();
+  operations = *std::move(found);
+  return absl::OkStatus();
 }
 
 std::span<const LineStart> RewriterState::LineStarts() {
@@ -20,14 +21,17 @@ std::span<const LineStart> RewriterState::LineStarts() {
 }
 
 absl::Status RewriterState::Check(Place place, bool takes_line_start) {
-  if (place.kind == Place::Kind::kInstruction)
+  if (place.kind == Place::Kind::kInstruction) {
     return CheckPosition(draft, place.number, /*may_be_erased=*/true);
+  }
   const bool is_operation = place.kind == Place::Kind::kOperation;
-  if (!is_operation && !takes_line_start)
+  if (!is_operation && !takes_line_start) {
     return UnitError(draft.unit, "code can only go before the start of a line");
+  }
   if (is_operation) FLOWGRAPH_RETURN_IF_ERROR(FindOperations());
-  if (place.number < (is_operation ? operations->all().size() : LineStarts().size()))
+  if (place.number < (is_operation ? operations->all().size() : LineStarts().size())) {
     return absl::OkStatus();
+  }
   return UnitError(draft.unit,
                    Cat("it has no ", is_operation ? "operation " : "line start ", place.number));
 }
@@ -48,11 +52,13 @@ RewriterState::MaybeStack RewriterState::StackBefore(int32_t node) const {
 }
 
 RewriterState::MaybeStack RewriterState::StackAfter(int32_t node) const {
-  if (AreOneStep(draft.nodes[node].opcode, Opcode::kCall))
+  if (AreOneStep(draft.nodes[node].opcode, Opcode::kCall)) {
     return draft.nodes[node].is_pinned ? std::nullopt : StackBefore(node);
+  }
   node = draft.nodes[node].group_end;
-  if (node >= draft.end())
+  if (node >= draft.end()) {
     return node == draft.end() ? MaybeStack(ValueFlow::kEmpty) : std::nullopt;
+  }
   const auto split = draft.halves.find(node);
   const ValueFlow::Stacks& stacks = tables().flow.stacks[node];
   return split != draft.halves.end() && split->second.first == node ? stacks.middle : stacks.after;
@@ -90,8 +96,9 @@ absl::Status RewriterState::Prepare(const NewCode& code, Setting setting,
     if (const MaybeStack known = stack()) {
       setting.opened_stack = *known;
       std::vector<Setting::Slot>& slots = setting.stack.emplace();
-      for (const ValueId value : tables().flow.ReadAll(*known))
+      for (const ValueId value : tables().flow.ReadAll(*known)) {
         slots.push_back({value, tables().flow.RoleOf(value)});
+      }
       for (const ValueRole role : extra) slots.push_back({kPlumbing, role});
     }
   }
@@ -142,8 +149,9 @@ void RewriterState::UnfuseTest(int32_t node) {
 
 void RewriterState::Unfuse(const BoundValues& values) {
   for (const ValueId value : values.assigned) {
-    for (const OperationId use : operations->Uses(value))
+    for (const OperationId use : operations->Uses(value)) {
       UnfuseTest((*operations)[use].instructions.back());
+    }
   }
   for (const auto* list : {&values.read, &values.assigned}) {
     for (const ValueId value : *list) {

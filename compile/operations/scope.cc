@@ -16,8 +16,9 @@ bool Scope::IsOnlyOfComprehensions(int32_t slot, const OperationTables& tables) 
     const CodeUnit& unit = draft_.unit;
     std::vector<bool>& is_only = is_only_of_comprehensions_.emplace(unit.varnames.size());
     for (const Instruction& instruction : unit.sequence.instructions()) {
-      if (instruction.opcode == Opcode::kLoadFastAndClear)
+      if (instruction.opcode == Opcode::kLoadFastAndClear) {
         is_only[instruction.arg] = instruction.arg >= unit.ParameterCount();
+      }
     }
     for (const Operation& operation : tables.operations) {
       if (operation.kind != OperationKind::kStoreLocal) continue;
@@ -36,8 +37,9 @@ Meaning Scope::LookUp(const std::string& name, bool is_written, const OperationT
   int32_t slot = draft_.tables.FindVariable(name, /*prefers_cell=*/false);
   if (slot >= 0 && has_comprehensions_) {
     const int32_t clear = tables->flow.ComprehensionOf(draft_.unit, stack, slot);
-    if (clear >= 0)
+    if (clear >= 0) {
       return {MakesCellAfter(draft_.unit, clear) ? Meaning::kCell : Meaning::kLocal, slot};
+    }
     // The name may be that of a free variable too.
     if (IsOnlyOfComprehensions(slot, *tables)) {
       const int32_t other = draft_.tables.FindVariable(name, /*prefers_cell=*/true);
@@ -46,8 +48,9 @@ Meaning Scope::LookUp(const std::string& name, bool is_written, const OperationT
   }
   const Variable* const variable = slot >= 0 ? &draft_.tables.variables()[slot] : nullptr;
   const bool is_function = (draft_.unit.flags & kCoOptimized) != 0;
-  if (variable != nullptr && (is_function || !variable->HoldsCell()))
+  if (variable != nullptr && (is_function || !variable->HoldsCell())) {
     return {variable->HoldsCell() ? Meaning::kCell : Meaning::kLocal, slot};
+  }
   if (globals_.contains(name)) return {Meaning::kGlobal};
   if (names_.contains(name)) return {Meaning::kName};
   if (variable != nullptr && variable->is_free) return {Meaning::kNameOrCell, slot};

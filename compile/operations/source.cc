@@ -161,15 +161,17 @@ absl::Status SourceError(const Location& location, std::string_view cause) {
 
 absl::StatusOr<Source> Source::FromUnit(const CodeUnit& function) {
   FLOWGRAPH_RETURN_IF_ERROR(internal::CheckOperands(function));
-  if (!function.lowered)
+  if (!function.lowered) {
     return internal::UnitError(function, "it is not lowered: optimise it first");
+  }
   if (function.IsGenerator() || !function.cellvars.empty() || !function.freevars.empty()) {
     return internal::UnitError(
         function, "new code cannot be a generator, or share a variable with another function");
   }
   const internal::FlowTrace trace((internal::UnitCode(function)));
-  if (!trace.problems.empty())
+  if (!trace.problems.empty()) {
     return internal::InstructionError(function, trace.problems[0].index, trace.problems[0].cause);
+  }
   absl::StatusOr<internal::SourceSteps> steps = internal::SourceReader(function, trace).Run();
   if (!steps.ok()) return steps.status();
   return Source(std::make_shared<const internal::SourceSteps>(*std::move(steps)));

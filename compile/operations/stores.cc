@@ -84,10 +84,12 @@ ReachingStores::ReachingStores(const OperationTables& tables, FlowGraph graph)
     : tables_(tables), graph_(std::move(graph)) {
   for (OperationId id = 0; id < std::ssize(tables.operations); ++id) {
     const Operation& operation = tables.operations[id];
-    if (operation.kind == OperationKind::kStoreLocal)
+    if (operation.kind == OperationKind::kStoreLocal) {
       writes_.push_back({tables.SlotOf(operation), MomentOf(operation), id});
-    if (operation.kind == OperationKind::kDeleteLocal)
+    }
+    if (operation.kind == OperationKind::kDeleteLocal) {
       writes_.push_back({tables.SlotOf(operation), MomentOf(operation)});
+    }
   }
   const ValueFlow& flow = tables.flow;
   const auto note_restore = [&](LocalAccess access, ValueFlow::Stack stack, int32_t moment) {

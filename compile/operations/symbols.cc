@@ -46,8 +46,9 @@ constexpr std::array<std::string_view, 256> kFixedSymbols = [] {
 void NameCommonConstant(const VersionFacts& facts, int32_t arg, Operation& operation) {
   if (arg == kCommonNone) operation.constant = Constant::None();
   if (arg == kCommonEmptyStr) operation.constant = Constant::Str("");
-  if (arg == kCommonTrue || arg == kCommonFalse)
+  if (arg == kCommonTrue || arg == kCommonFalse) {
     operation.constant = Constant::Bool(arg == kCommonTrue);
+  }
   if (arg == kCommonMinusOne) operation.constant = Constant::Int(-1);
   if (operation.constant) return;
   // `dis` shows a function as "<built-in function all>".

@@ -38,8 +38,9 @@ ValueRole RoleOfOutput(const Step& step, Way way, int64_t position) {
       break;
   }
   const OperationKind kind = step.row.operation;
-  if (kind == OperationKind::kAwait || kind == OperationKind::kYieldFrom)
+  if (kind == OperationKind::kAwait || kind == OperationKind::kYieldFrom) {
     return ValueRole::kDelegate;
+  }
   return kind == OperationKind::kNone ? ValueRole::kHidden : ValueRole::kObject;
 }
 
@@ -83,8 +84,9 @@ class ProducerDomain : public Observer {
     if (step.opcode == Opcode::kCopy) {
       Push(frame, flow_.TopOf(frame.Peek(step.arg - 1).cell));
     } else if (step.opcode == Opcode::kSwap || step.opcode == Opcode::kPushExcInfo) {
-      if (step.opcode == Opcode::kPushExcInfo)
+      if (step.opcode == Opcode::kPushExcInfo) {
         Push(frame, NewValue(ValueRole::kSavedState, step.index));
+      }
       Swap(frame, step.opcode == Opcode::kSwap ? step.arg : 2);
     } else if (step.opcode != Opcode::kToBool && !WrapsYieldedValue(step.opcode, step.arg)) {
       // throw() can take the jump of a SEND a second time.
@@ -96,8 +98,9 @@ class ProducerDomain : public Observer {
       }
       budget_.Spend(given);
     }
-    if (way != Way::kThrownInto)
+    if (way != Way::kThrownInto) {
       (way == Way::kJump ? stacks.jumped : stacks.after) = StackOf(frame);
+    }
   }
 
   bool Merge(Value& /*stored*/, const Value& incoming, int32_t slot) {
@@ -187,8 +190,9 @@ class JoinResolver {
                   [this](const auto& pair) { return Find(pair.first) != pair.first; });
     for (auto& [join, value] : flow_.joined) {
       value = Find(value);
-      if (value != ValueFlow::kUndefined && flow_.RoleOf(value) != ValueRole::kObject)
+      if (value != ValueFlow::kUndefined && flow_.RoleOf(value) != ValueRole::kObject) {
         flow_.values[join].role = flow_.RoleOf(value);
+      }
     }
   }
 
@@ -206,8 +210,9 @@ class JoinResolver {
       ValueId only = ValueFlow::kUndefined;
       for (; pair != flow_.joined.end() && pair->first == join; ++pair) {
         const ValueId value = Find(pair->second);
-        if (value != join && value != only && value != ValueFlow::kUndefined)
+        if (value != join && value != only && value != ValueFlow::kUndefined) {
           only = only == ValueFlow::kUndefined ? value : join;
+        }
       }
       if (only == join || same_as_[join] != join || is_caught_[join]) continue;
       same_as_[join] = only;
@@ -234,8 +239,9 @@ absl::StatusOr<ValueFlow> ValueFlow::Follow(const CodeUnit& unit) {
   joins.Reset(code.size(), MaxFlowSteps(code.size(), 0));
   for (const int32_t index : code.labels()) joins.Add(index);
   ProducerDomain domain(unit, flow, joins.budget);
-  if (!Engine(code, domain, domain, joins).Follow(0, {}))
+  if (!Engine(code, domain, domain, joins).Follow(0, {})) {
     return domain.error.ok() ? TooMuchToFollow(unit) : domain.error;
+  }
   JoinResolver(flow, domain.caught).Run();
   return flow;
 }

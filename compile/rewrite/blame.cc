@@ -64,8 +64,9 @@ struct Suspects {
 // Among the edits from the start of the code up to `last`.
 Suspects SuspectsBefore(const Draft& draft, int32_t last) {
   absl::flat_hash_map<int32_t, const DraftEdit*> edit_at;
-  for (const DraftEdit& edit : draft.edits)
+  for (const DraftEdit& edit : draft.edits) {
     edit_at[edit.first < edit.end || edit.place < 0 ? edit.first : edit.place] = &edit;
+  }
   Suspects suspects;
   int64_t sum = 0;
   for (int32_t node = draft.end(); (node = draft.nodes[node].next) != draft.end();) {
@@ -103,8 +104,9 @@ absl::Status BlamedError(const Draft& draft, int32_t node, std::string_view caus
       EditOf(draft, node) != nullptr ? EditOf(draft, node) : EditOf(draft, origin);
   Suspects suspects = SuspectsBefore(draft, node);
   // A jump can carry the fault backward.
-  if (suspects.unbalanced == nullptr && own == nullptr)
+  if (suspects.unbalanced == nullptr && own == nullptr) {
     suspects.unbalanced = SuspectsBefore(draft, -1).unbalanced;
+  }
   if (const DraftEdit* const edit = suspects.unbalanced;
       edit != nullptr && edit != EditOf(draft, node)) {
     const int64_t imbalance = ImbalanceOf(draft, *edit);

@@ -77,13 +77,15 @@ std::string InstructionProblem(Draft& draft, const Snippet& code, const Snippet:
   if (Is(info.opcode, kSetsUp | kPopsBlock)) {
     return "compiled code gets its handlers by protecting a range";
   }
-  if (Is(info.opcode, kSuspends) && !draft.unit.IsGenerator())
+  if (Is(info.opcode, kSuspends) && !draft.unit.IsGenerator()) {
     return "the unit is no generator or coroutine";
+  }
   if (item.name) return NameProblem(draft, info, item);
   if (item.constant) return info.operand == Operand::kConst ? "" : "it does not take a constant";
   if (item.form == Snippet::Item::kCarried ||
-      (info.operand == Operand::kLabel && IsOwnLabel(code, item.arg)))
+      (info.operand == Operand::kLabel && IsOwnLabel(code, item.arg))) {
     return "";
+  }
   const Row& row = RowsOf(draft.unit.python).Of(info.opcode, item.arg);
   if (item.arg == 0 && row.repeated >= 0 && row.Needed(0) < row.input_count - 1) {
     return "its argument, the distance to the collection, must be at least 1";
@@ -96,8 +98,9 @@ std::string InstructionProblem(Draft& draft, const Snippet& code, const Snippet:
 
 std::string LabelProblem(const Draft& draft, const Snippet& code, int32_t label, bool is_repeated) {
   if (IsOwnLabel(code, label)) return "";
-  if (static_cast<size_t>(label) >= draft.label_nodes.size())
+  if (static_cast<size_t>(label) >= draft.label_nodes.size()) {
     return Cat("the unit has no label ", label);
+  }
   if (draft.label_nodes[label] >= 0) return Cat(DescribeLabel(draft, label), " is already bound");
   return is_repeated ? "code that goes to several places can bind only labels of its own" : "";
 }
@@ -107,10 +110,12 @@ absl::Status CheckLabels(const Draft& draft, const Snippet& code, bool is_repeat
   for (const Snippet::Item& item : code.items()) {
     if (item.opcode) continue;
     if (const std::string problem = LabelProblem(draft, code, item.arg, is_repeated);
-        !problem.empty())
+        !problem.empty()) {
       return Invalid(problem);
-    if (!bound.insert(item.arg).second)
+    }
+    if (!bound.insert(item.arg).second) {
       return Invalid(DescribeLabel(draft, item.arg), " is already bound");
+    }
   }
   for (const Snippet::Item& item : code.items()) {
     const bool jumps_within = item.opcode && HasTarget(*item.opcode) && IsOwnLabel(code, item.arg);
@@ -177,8 +182,9 @@ bool IsSameAs(Draft& draft, int32_t node, const Snippet& code) {
   };
   const std::span<const Snippet::Item> items = code.items();
   if (old.role != DraftNode::Role::kInstruction || !code.is_protected()) return false;
-  if (items.size() != 2 || !IsSuperinstruction(old.opcode))
+  if (items.size() != 2 || !IsSuperinstruction(old.opcode)) {
     return items.size() == 1 && is_same(items[0], old.opcode, old.arg);
+  }
   const auto [first, second] = HalvesOf(old.opcode, old.arg);
   return is_same(items[0], first.opcode, first.local) &&
          is_same(items[1], second.opcode, second.local);

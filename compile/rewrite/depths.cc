@@ -90,8 +90,9 @@ int32_t DepthTracer::FitHandler(int32_t index, int64_t left) {
     // it pushes there is not what that handler keeps.
     if (handler.base != piece) left = floor;
     if (!instruction.is_changed || left >= handler.depth ||
-        IsBareGeneratorHandlerAt(handler.target))
+        IsBareGeneratorHandlerAt(handler.target)) {
       break;
+    }
     instruction.handler_id =
         climbed < flat_.handlers.size() ? ParentOf(instruction.handler_id) : kNoHandler;
   }

@@ -277,8 +277,9 @@ absl::Status Editor::Protect(Position first, Position last, const Snippet& handl
   FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, first, /*may_be_erased=*/true));
   FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, last, /*may_be_erased=*/true));
   auto node = static_cast<int32_t>(first);
-  while (node != static_cast<int32_t>(last) && node != draft_->end())
+  while (node != static_cast<int32_t>(last) && node != draft_->end()) {
     node = draft_->nodes[node].next;
+  }
   if (node == draft_->end()) return ErrorAt(*draft_, first, "the range ends before it");
   return AddRegion(*draft_, static_cast<int32_t>(first), static_cast<int32_t>(last), handler,
                    options);

@@ -20,15 +20,18 @@ EditedTables::Uses FindUses(const Draft& draft) {
                              std::vector(tables.variables().size(), true)};
   for (const bool is_live : {false, true}) {
     for (const DraftNode& node : draft.nodes) {
-      if (node.role != (is_live ? DraftNode::Role::kInstruction : DraftNode::Role::kErased))
+      if (node.role != (is_live ? DraftNode::Role::kInstruction : DraftNode::Role::kErased)) {
         continue;
+      }
       const OpInfo& info = VersionOf(draft.unit.python).ops[node.opcode];
       // The first constant may be the docstring.
-      if (info.operand == Operand::kConst)
+      if (info.operand == Operand::kConst) {
         uses.constants[node.arg] = is_live || (node.arg == 0 && !draft.unit.consts.empty());
+      }
       if (info.operand == Operand::kName) uses.names[node.arg >> info.shift] = is_live;
-      if (Is(node.opcode, kTouchesLocal | kIndexesCells) && !IsSuperinstruction(node.opcode))
+      if (Is(node.opcode, kTouchesLocal | kIndexesCells) && !IsSuperinstruction(node.opcode)) {
         uses.variables[node.arg] = is_live;
+      }
     }
   }
   return uses;
@@ -45,7 +48,7 @@ void CorrectResumeFlags(const Draft& draft, FlatCode& flat) {
 
 void ReachCarriedValues(const Draft& draft, FlatCode& flat) {
   for (FlatCode::Instruction& instruction : flat.code) {
-    const int32_t slot = draft.nodes[instruction.node].carried;
+    const int8_t slot = draft.nodes[instruction.node].carried;
     if (slot >= 0) instruction.arg = std::max(instruction.depth - slot, 1);
   }
 }

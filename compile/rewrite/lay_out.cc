@@ -37,8 +37,9 @@ class Flattener {
         Visit(draft_.nodes[node_]);
       }
       if (node_ == start_of_body) {
-        for (int32_t i = 0; i < draft_.carried_count; ++i)
+        for (int32_t i = 0; i < draft_.carried_count; ++i) {
           EmitUnprotected(Opcode::kLoadConst, none_);
+        }
       }
       node_ = draft_.nodes[node_].next;
     } while (node_ != draft_.end() && error_.ok());
@@ -72,11 +73,13 @@ class Flattener {
   void SetUpNewVariables() {
     free_variable_count_ =
         static_cast<int32_t>(std::ranges::count_if(variables_, &Variable::is_free));
-    if (draft_.unit.freevars.empty() && free_variable_count_ > 0)
+    if (draft_.unit.freevars.empty() && free_variable_count_ > 0) {
       Emit(Opcode::kCopyFreeVars, free_variable_count_);
+    }
     for (size_t i = 0; i < variables_.size(); ++i) {
-      if (variables_[i].is_new_cell && indices_.slots[i] >= 0)
+      if (variables_[i].is_new_cell && indices_.slots[i] >= 0) {
         Emit(Opcode::kMakeCell, indices_.slots[i]);
+      }
     }
   }
 
@@ -97,8 +100,9 @@ class Flattener {
     if (std::exchange(has_not_taken_, false) && node.opcode == Opcode::kNotTaken) return;
     if (node.is_unfused) return EmitUnfused(node);
     if (Is(node.opcode, kJumps)) return EmitJump(node);
-    if (!Is(node.opcode, kTouchesLocal | kIndexesCells))
+    if (!Is(node.opcode, kTouchesLocal | kIndexesCells)) {
       return EmitOther(node.opcode, FinalArgument(node));
+    }
     if (!IsSuperinstruction(node.opcode)) return EmitAccess(node.opcode, node.arg);
     if (!variables_[FirstLocal(node.arg)].WasPlainLocal() &&
         !variables_[SecondLocal(node.arg)].WasPlainLocal()) {
@@ -123,8 +127,9 @@ class Flattener {
   }
 
   int32_t FinalArgument(const DraftNode& node) const {
-    if (node.opcode == Opcode::kCopyFreeVars && free_variable_count_ > 0)
+    if (node.opcode == Opcode::kCopyFreeVars && free_variable_count_ > 0) {
       return free_variable_count_;
+    }
     if (!draft_.has_erased) return node.arg;
     const OpInfo& info = version_.ops[node.opcode];
     if (info.operand == Operand::kConst) return indices_.constants[node.arg];
@@ -135,16 +140,18 @@ class Flattener {
 
   void EmitOther(Opcode opcode, int32_t arg) {
     using enum Opcode;
-    if (opcode == kCall && node_ >= draft_.end() && version_.Has(kPrecall) && !Follows(kPrecall))
+    if (opcode == kCall && node_ >= draft_.end() && version_.Has(kPrecall) && !Follows(kPrecall)) {
       Emit(kPrecall, arg);
+    }
     if (IsReturn(opcode) && draft_.carried_count > 0) {
       if (opcode == kReturnValue) EmitUnprotected(kSwap, draft_.carried_count + 1);
       for (int32_t i = 0; i < draft_.carried_count; ++i) EmitUnprotected(kPopTop, 0);
       return EmitUnprotected(opcode, arg);
     }
     if (!version_.throw_finishes_send || last_send_ < 0) return Emit(opcode, arg);
-    if (opcode == kYieldValue && (!Follows(kSend) || draft_.thrown_send_ends.contains(node_ + 1)))
+    if (opcode == kYieldValue && (!Follows(kSend) || draft_.thrown_send_ends.contains(node_ + 1))) {
       EmitSendForThrow();
+    }
     Emit(opcode, arg);
     if (opcode == kResume) BringEndOfSendNear();
   }

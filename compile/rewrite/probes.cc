@@ -113,8 +113,9 @@ absl::Status ProbeWaysIn(Editor& editor, const LineStart& start, Maker code) {
     return editor.InsertBefore(split != draft.halves.end() ? split->second.first : start.position,
                                code());
   }
-  if (start.is_on_fall_through)
+  if (start.is_on_fall_through) {
     FLOWGRAPH_RETURN_IF_ERROR(editor.InsertBefore(start.position, code(), Jumps::kSkipIt));
+  }
   for (const Position position : start.jumps) {
     const std::optional<EditedInstruction> jump = editor.At(position);
     if (!jump || jump->is_erased) continue;
@@ -174,9 +175,10 @@ absl::Status ProbeLines(Editor& editor, const std::function<Snippet(int32_t line
 std::vector<LineStart> FindLineStarts(const CodeUnit& unit) { return LineFinder(unit).Run(); }
 
 absl::Status InsertAtLineStart(Editor& editor, const LineStart& start, const Snippet& code) {
-  if (!start.jumps.empty())
+  if (!start.jumps.empty()) {
     FLOWGRAPH_RETURN_IF_ERROR(
         CheckSnippet(internal::EditorAccess::DraftOf(editor), code, /*is_repeated=*/true));
+  }
   return ProbeWaysIn(editor, start, [&code]() -> const Snippet& { return code; });
 }
 

@@ -176,8 +176,9 @@ absl::Status SettleDepthsAndHandlers(const Draft& draft, FlatCode& flat) {
   }
   if (draft.generator_handler == kNoHandler) return absl::OkStatus();
   for (FlatCode::Instruction& instruction : flat.code) {
-    if (instruction.handler_id == kOnlyGeneratorHandler)
+    if (instruction.handler_id == kOnlyGeneratorHandler) {
       instruction.handler_id = draft.generator_handler;
+    }
   }
   return absl::OkStatus();
 }

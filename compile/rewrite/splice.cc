@@ -23,8 +23,9 @@ class Splicer {
              (rows_.Of(*item.opcode, item.arg).may_raise ||
               item.form == Snippet::Item::kTestsTruth);
     };
-    if (place.location.line < 0 && draft.gives_lines && std::ranges::any_of(items_, needs_line))
+    if (place.location.line < 0 && draft.gives_lines && std::ranges::any_of(items_, needs_line)) {
       place_.location = draft.LocationAfter(place.after);
+    }
   }
 
   int32_t Run() {
@@ -49,8 +50,9 @@ class Splicer {
                  next != nullptr ? next->opcode == Opcode::kNotTaken : place_.precedes_not_taken);
     }
     if (is_target_) last_ = draft_.Link(last_, {});
-    for (const auto& [handler, id] : handlers_)
+    for (const auto& [handler, id] : handlers_) {
       draft_.handlers[id].target = draft_.label_nodes[LabelOf(handler.target.id)];
+    }
     draft_.only_has_probes &= depth_ == 0 && handlers_.empty();
     return last_;
   }
@@ -72,8 +74,9 @@ class Splicer {
     const OpInfo& info = version_.ops[*item.opcode];
     if (item.constant) return draft_.tables.Intern(*item.constant);
     if (!item.name) return info.operand == Operand::kLabel ? LabelOf(item.arg) : item.arg;
-    if (info.operand == Operand::kName)
+    if (info.operand == Operand::kName) {
       return draft_.tables.Intern(*item.name) << info.shift | item.arg;
+    }
     const bool is_cell = info.operand == Operand::kCell;
     const int32_t found = draft_.tables.FindVariable(*item.name, is_cell);
     if (found >= 0) return found;
@@ -148,8 +151,9 @@ int32_t Draft::Splice(const Place& place, const Snippet& code) {
   added.clear();
   Place settled = place;
   // Code without a handler may be that of the generator's handler, which must not lead to itself.
-  if (!code.is_protected())
+  if (!code.is_protected()) {
     settled.handler = place.handler == kNoHandler ? kNeverProtected : kOnlyGeneratorHandler;
+  }
   next_edit.first = static_cast<int32_t>(nodes.size());
   Splicer splicer(*this, settled, code);
   const int32_t last = splicer.Run();

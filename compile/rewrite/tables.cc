@@ -113,8 +113,9 @@ EditedTables::Indices EditedTables::WriteTo(CodeUnit& result, const Uses& uses) 
   const auto place = [&](auto belongs, std::vector<std::string>& table) {
     for (size_t i = 0; i < variables_.size(); ++i) {
       if (!belongs(variables_[i]) ||
-          (variables_[i].is_implied && !uses.variables.empty() && !uses.variables[i]))
+          (variables_[i].is_implied && !uses.variables.empty() && !uses.variables[i])) {
         continue;
+      }
       slots[i] = next_slot++;
       table.push_back(variables_[i].name);
     }

@@ -12,8 +12,9 @@ namespace {
 int32_t SendBefore(const Draft& draft, int32_t yield) {
   const DraftNode& resume = draft.nodes[draft.nodes[yield].group_end];
   if (resume.opcode != Opcode::kResume ||
-      VersionOf(draft.unit.python).ResumePlace(resume.arg) <= kResumeAfterYield)
+      VersionOf(draft.unit.python).ResumePlace(resume.arg) <= kResumeAfterYield) {
     return -1;
+  }
   int32_t node = yield;
   do {
     node = draft.PreviousInstruction(node);
@@ -101,20 +102,24 @@ absl::Status WrapBody(Editor& editor, BodyProbes probes) {
   const int32_t outside =
       catches ? internal::AroundRegion(draft.regions.size()) : draft.generator_handler;
   const std::vector<Position> positions = editor.Positions();
-  if (!probes.on_entry.items().empty())
+  if (!probes.on_entry.items().empty()) {
     FLOWGRAPH_RETURN_IF_ERROR(editor.InsertAtEntry(probes.on_entry));
+  }
   for (const Position position : positions) {
     const auto node = static_cast<int32_t>(position);
     const Opcode opcode = draft.nodes[node].opcode;
     if (opcode == Opcode::kYieldValue) internal::ProbeYield(draft, node, probes);
-    if (!IsReturn(opcode) || probes.on_return.items().empty() || draft.early_returns.contains(node))
+    if (!IsReturn(opcode) || probes.on_return.items().empty() ||
+        draft.early_returns.contains(node)) {
       continue;
+    }
     draft.NameEdit(internal::DraftEdit::kOnEdge, node);
     if (opcode == Opcode::kReturnConst) draft.PushResult(node);
     draft.InsertAtExit(node, probes.on_return, outside);
   }
-  if (!probes.on_return.items().empty())
+  if (!probes.on_return.items().empty()) {
     draft.return_probes.emplace_back(std::move(probes.on_return), outside);
+  }
   if (!catches) return absl::OkStatus();
   return editor.ProtectBody(internal::ExceptClause(probes.on_exception), {.lasti = true});
 }

@@ -30,7 +30,7 @@ class FrameKinds {
   std::vector<std::string> Stack(NodeId node) const;
   // By slot. An unbound local is NULL.
   std::vector<std::string> Locals(NodeId node) const;
-  // A number for each of those, which is much cheaper to get. Equal numbers have equal names.
+  // Private to the library: a cheap number for each of those. Equal numbers have equal names.
   std::vector<uint64_t> LocalKeys(NodeId node) const;
 
  private:

@@ -16,8 +16,9 @@ int32_t Neighbour(const Site& site, int32_t direction) {
 }
 
 std::optional<Catcher> OwnCatcher(const Site& site) {
-  if (site.code.has_given_handlers())
+  if (site.code.has_given_handlers()) {
     return site.code.CatcherOf(site.code[site.step.index].handler_id);
+  }
   const int32_t region = site.frame.region();
   if (region < 0) return std::nullopt;
   return Catcher{region, site.joins.At(region).kept, site.joins.At(region).lasti};
@@ -83,8 +84,9 @@ void CheckYield(const Site& site) {
   const int32_t resume_arg = resumes ? site.code[next].arg : 0;
   const int32_t arg = site.step.arg;
   const bool arg_tells = site.version.resume_outermost_flag != 0;
-  if (arg_tells && arg > 1)
+  if (arg_tells && arg > 1) {
     return site.Report(rule::kBadOperand, "its argument must be 0, or 1 within a SEND loop");
+  }
   if (arg_tells && arg == 1 && site.version.ResumePlace(resume_arg) == kResumeAfterYield) {
     site.reporter.Report(rule::kResume, next, kNoOrigin,
                          [] { return "within a SEND loop its argument must be 2 or 3"; });
@@ -104,14 +106,17 @@ void CheckYield(const Site& site) {
   }
 
   // Which of the two signs the interpreter goes by differs even between patch releases.
-  if (!(arg_tells && arg == 1) && (site.version.ResumePlace(resume_arg) & ~kResumeAfterYield) == 0)
+  if (!(arg_tells && arg == 1) &&
+      (site.version.ResumePlace(resume_arg) & ~kResumeAfterYield) == 0) {
     return;
+  }
   if (site.version.throw_finishes_send && site.OpcodeAt(-1) != Opcode::kSend) {
     site.Report(rule::kAdjacency, "throw() takes the instruction right before it for a SEND");
   }
   const int32_t distance = site.version.iterators_have_index ? 2 : 1;
-  if (site.frame.depth() > distance)
+  if (site.frame.depth() > distance) {
     return Require(site, site.Peek(distance), AnObject(Role::kDelegate));
+  }
   site.Report(rule::kUnderflow,
               "it delegates, so close() and throw() look for an iterator under the value, and "
               "there is none");
@@ -142,10 +147,12 @@ void CheckReturn(const Site& site) {
 
 void CheckRaise(const Site& site) {
   const int32_t arg = site.step.arg;
-  if (site.step.opcode == Opcode::kReraise && arg > 0)
+  if (site.step.opcode == Opcode::kReraise && arg > 0) {
     Require(site, site.Peek(arg), {Role::kRaisingOffset, kind::kLasti});
-  if (site.step.opcode == Opcode::kReraise && arg > 2)
+  }
+  if (site.step.opcode == Opcode::kReraise && arg > 2) {
     site.Report(Harmless(rule::kOddOperand), "its argument should be at most 2");
+  }
   const std::optional<Catcher> catcher = OwnCatcher(site);
   for (int32_t slot = catcher ? catcher->kept : 0; slot < site.frame.depth(); ++slot) {
     const StackValue& value = site.frame.stack()[slot];

@@ -46,8 +46,9 @@ void CheckMakeFunction(const Site& site) {
   const std::optional<Callee> callee =
       site.kinds.CalleeOfCode(code.Is(kind::kCode) ? code.detail : kNoDetail);
   for (int32_t attribute = kFunctionClosure, distance = 1; attribute > 0; attribute /= 2) {
-    if ((site.step.arg & attribute) != 0)
+    if ((site.step.arg & attribute) != 0) {
       CheckAttribute(site, attribute, site.Peek(distance++), callee);
+    }
   }
 }
 
@@ -60,8 +61,9 @@ void CheckSetAttribute(const Site& site) {
                                                        : "its argument must be 1, 2, 4 or 8");
   }
   const StackValue& function = site.Peek(0);
-  if (!function.Is(kind::kAnyFunction))
+  if (!function.Is(kind::kAnyFunction)) {
     return CheckAttribute(site, attribute, site.Peek(1), std::nullopt);
+  }
   CheckAttribute(site, attribute, site.Peek(1), site.kinds.CalleeOfFunction(function));
   if (function.detail == kNoDetail || (function.detail & attribute) != 0) {
     site.Report(rule::kUnprovedKind, "the function may have this attribute already");
@@ -105,11 +107,13 @@ void CheckCall(const Site& site) {
     site.Report(Harmless(rule::kAdjacency), "PRECALL should come right before it");
   }
   if (!site.Peek(arg + 1).May(kind::kTrustingFunction) &&
-      !site.Peek(arg).May(kind::kTrustingFunction))
+      !site.Peek(arg).May(kind::kTrustingFunction)) {
     return;
+  }
   const KindsDomain::Call call = site.kinds.CallAt(site.frame, arg);
-  if (call.callable != arg && site.version.null_under_callable)
+  if (call.callable != arg && site.version.null_under_callable) {
     Require(site, site.Peek(arg), AnObject(Role::kArgument));
+  }
   if (!site.Peek(call.callable).May(kind::kTrustingFunction)) return;
   const std::optional<Callee> callee = site.kinds.CalleeOfFunction(site.Peek(call.callable));
   // With too few arguments, defaults may fill in.
@@ -121,8 +125,9 @@ void CheckCall(const Site& site) {
                        "the function trusts its arguments, which cannot be followed here");
   }
   for (int32_t i = 0; i < std::ssize(callee->parameters); ++i) {
-    if (callee->parameters[i] != nullptr)
+    if (callee->parameters[i] != nullptr) {
       Require(site, site.Peek(call.argument_count - 1 - i), *callee->parameters[i]);
+    }
   }
 }
 

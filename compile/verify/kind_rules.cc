@@ -110,8 +110,9 @@ bool CheckInputs(const Site& site) {
   for (int32_t i = 0; i < row.input_count; ++i) {
     const Input& input = *row.inputs[i];
     const int64_t times = i == row.repeated ? repeats : 1;
-    for (int64_t k = 0; k < times && input.accepted != kind::kAny; ++k)
+    for (int64_t k = 0; k < times && input.accepted != kind::kAny; ++k) {
       Require(site, value[k], input);
+    }
     value += times;
   }
   return true;

@@ -42,19 +42,22 @@ void CheckIndex(const Site& site, int32_t distance) {
 void CheckFor(const Site& site) {
   using enum Opcode;
   if (site.version.iterators_have_index) {
-    if (site.Peek(0).Is(kind::kNull))
+    if (site.Peek(0).Is(kind::kNull)) {
       Require(site, site.Peek(1), {Role::kIterator, kind::kIterator});
+    }
     CheckIndex(site, 0);
   }
   if (!JumpsForward(site) || !site.version.Has(kEndFor)) return;
   const int32_t target = site.code.TargetOf(site.step.index);
   // The interpreter skips the END_FOR unseen.
-  if (site.code.OpcodeAt(target) != kEndFor)
+  if (site.code.OpcodeAt(target) != kEndFor) {
     return site.Report(rule::kBadTarget, "its label must mark an END_FOR");
+  }
   const Opcode after = site.code.OpcodeAt(target + 1);
   if (site.version.Has(kPopIter)) {
-    if (after != kPopIter)
+    if (after != kPopIter) {
       site.Report(Harmless(rule::kAdjacency), "its END_FOR should be followed by POP_ITER");
+    }
   } else if (!site.version.end_for_pops_iterator && after != kPopTop) {
     site.Report(rule::kBadTarget, "its END_FOR must be followed by POP_TOP, which it skips too");
   }

@@ -51,8 +51,9 @@ void CheckEachOperand(UnitCode& code, Findings& findings) {
       continue;
     }
     std::string problem = checker.Problem(i);
-    if (problem.empty())
+    if (problem.empty()) {
       problem = LoweredProblem(unit, ops[instruction.opcode], instruction.arg, cell_of_slot);
+    }
     if (problem.empty()) continue;
     findings.Add(rule::kBadOperand, i, std::move(problem));
     code.MarkBad(i);

@@ -75,8 +75,9 @@ void CheckTemplate(const Site& site) {
 
 void CheckInterpolation(const Site& site) {
   constexpr int32_t kConversions = 4;
-  if (site.step.arg >> 2 >= kConversions)
+  if (site.step.arg >> 2 >= kConversions) {
     site.Report(rule::kOddOperand, "its argument names no conversion");
+  }
 }
 
 void CheckTypeAlias(const Site& site) {

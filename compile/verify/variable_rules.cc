@@ -26,8 +26,10 @@ void CheckBorrows(const Site& site) {
 
 void CheckLoad(const Site& site) {
   // Before lowering, the optimiser is still to add the check.
-  if (site.step.row.may_raise || !site.unit.lowered || !site.Local(site.step.arg).May(kind::kNull))
+  if (site.step.row.may_raise || !site.unit.lowered ||
+      !site.Local(site.step.arg).May(kind::kNull)) {
     return;
+  }
   site.Report(rule::kUnboundLocal, [&] {
     return Cat(QuoteSlot(site, site.step.arg), " may be unbound here, which needs LOAD_FAST_CHECK");
   });

@@ -171,10 +171,10 @@ class Compiled(Case):
     def test_verify_goes_on_past_bad_files(self):
         good = self.assemble("z/good.pyc").read_bytes()
         (self.folder / "cut.pyc").write_bytes(good[:60])
-        (self.folder / "old.pyc").write_bytes(b"\xcb\x0d" + good[2:])
+        (self.folder / "old.pyc").write_bytes(b"\x6f\x0d" + good[2:])
         result = self.call("verify", self.folder, status=1)
         self.assertEqual(result.stdout, "3 files, 2 units: 2 problems in 2 files\n")
-        self.assertRegex(result.stderr, r"^.*cut.pyc: .*cut short\n.*old.pyc: .*Python 3.12 .*\n$")
+        self.assertRegex(result.stderr, r"^.*cut.pyc: .*cut short\n.*old.pyc: .*Python 3.10 .*\n$")
 
     def test_warnings_fail_only_under_strict(self):
         text = ".unit f\nLOAD_CONST None\nRETURN_VALUE"

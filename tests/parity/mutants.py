@@ -111,6 +111,9 @@ def outcomes_of(files, is_random):
 
 
 def run_in_child(files, is_random, progress):
+    # A child with a broken frame may return into the pool's loop, and must not take its messages.
+    os.closerange(3, progress)
+    os.closerange(progress + 1, 1024)
     resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     sys.setrecursionlimit(120)
@@ -143,6 +146,9 @@ def run_batch(args, number):
         # docs/verifier.md has the rare faults of CPython's own code.
         assert is_random, name
         return Counter(), []
+    if args.interpreter and outcomes_of([header + marshal.dumps(module)], is_random) == ["crashed"]:
+        # An old patch release has faults of its own, and then no mutant is to blame.
+        return Counter({"of a program that crashes unchanged": args.batch}), []
     bodies = [(path, slips.Body(code)) for path, code in slips.nested(module)]
     chosen, seen = {}, set()
     make = importlib.import_module("random_edits").edited if args.edits else slips.Body.slips

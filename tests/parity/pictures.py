@@ -3,6 +3,8 @@
 By default it takes a sample of modules on which Graphviz has failed, and draws them whole too.
 """
 import dis
+import importlib.util
+import marshal
 import os
 import subprocess
 import sys
@@ -33,8 +35,15 @@ def draw(recorded, *options):
     return result.stderr.decode()
 
 
+def input_for(path):
+    """The frontend's own code where it can be recorded, and otherwise the compiled code."""
+    if sys.version_info >= (3, 13):
+        return subprocess.check_output([FLOWGRAPH, "record", VERSION, path])
+    return importlib.util.MAGIC_NUMBER + bytes(12) + marshal.dumps(sources.compiler(path)())
+
+
 def check(path):
-    recorded = subprocess.check_output([FLOWGRAPH, "record", VERSION, path])
+    recorded = input_for(path)
     choices = [[f"--function={name}"] for name in set(looping_functions(sources.compiler(path)()))]
     choices += [[]] * (path.name in SAMPLE[:3])
     return [(path, options, draw(recorded, *options)) for options in choices]

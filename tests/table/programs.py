@@ -1,5 +1,6 @@
 """Code that has every opcode in every form, and operands that make it raise in every way."""
 import dis
+import inspect
 import io
 import itertools
 import re
@@ -192,6 +193,11 @@ def not_by_the_compiler():
             unit = fg.Unit(compiled(""))
             unit.insert_at_entry([*code, fg.Instr(name, argument), fg.Instr("POP_TOP")])
             yield unit.to_code()
+    if dis.opmap["GET_ITER"] in getattr(dis, "hasarg", ()):
+        unit = fg.Unit(compiled(""))
+        unit.insert_at_entry([fg.Instr("LOAD_NAME", "a"), fg.Instr("GET_ITER", 1),
+                              fg.Instr("POP_ITER")])
+        yield unit.to_code().replace(co_flags=inspect.CO_ITERABLE_COROUTINE)
 
 
 def run_all(prepare):

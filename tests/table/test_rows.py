@@ -24,6 +24,8 @@ UNSEEN = {"RESUME", "END_FOR", "END_SEND", "END_ASYNC_FOR", "POP_ITER", "POP_TOP
 # These raise only for a signal, for lack of memory, or once specialised, which a tracer prevents.
 NOT_MADE_TO_RAISE = {"RESUME", "JUMP_BACKWARD", "POP_JUMP_BACKWARD_IF_NONE", "ASYNC_GEN_WRAP",
                      "POP_JUMP_BACKWARD_IF_NOT_NONE", "LIST_TO_TUPLE", "PRECALL"}
+# CPython turns this form into another, by the flags, when it makes the code object.
+NEVER_LIVE = ("GET_ITER", 1)
 
 
 class Made(NamedTuple):
@@ -188,6 +190,8 @@ def test_each_form_of_each_opcode_has_been_run_in_each_way(table, checked):
     seen, missing = checked.seen, set()
     raising = {name for (name, _), ways in seen.items() if "raise" in ways}
     for row in table.values():
+        if (row["name"], row["form"]) == NEVER_LIVE:
+            continue
         ways = set(row["ways"]) or {"return"}
         # What runs no foreign code can raise only for lack of memory, or of a variable.
         if not row["runs_foreign_code"] or row["name"] in NOT_MADE_TO_RAISE:
@@ -199,15 +203,20 @@ def test_each_form_of_each_opcode_has_been_run_in_each_way(table, checked):
     assert sorted(missing) == []
 
 
+def changed(row, change):
+    ways = row["ways"] | change.get("ways", {})
+    return row | change | {"ways": {way: effect for way, effect in ways.items() if effect}}
+
+
 @pytest.mark.parametrize("name, change", [
-    ("LIST_EXTEND", {"ways": {"fall": [1, 0], "raise": [0, 0]}}),
-    ("BINARY_OP", {"ways": {"fall": [2, 1]}}),
+    ("UNPACK_EX", {"ways": {"raise": [0, 0]}}),
+    ("BINARY_OP", {"ways": {"raise": None}}),
     ("BUILD_LIST", {"outputs": [1 << 8, 0, 0]}),
-    ("GET_LEN", {"ways": {"fall": [0, 0], "raise": [0, 0]}}),
-    ("FOR_ITER", {"ways": {"fall": [0, 1], "jump": [0, 0], "raise": [0, 0]}}),
-    ("YIELD_VALUE", {"ways": {"fall": [1, 1], "throw": [0, 0]}})])
+    ("GET_LEN", {"ways": {"fall": [0, 0]}}),
+    ("FOR_ITER", {"ways": {"jump": [0, 0]}}),
+    ("YIELD_VALUE", {"ways": {"throw": [0, 0]}})])
 def test_a_wrong_row_shows(table, steps, name, change):
-    wrong = {key: row | change if key[0] == name else row for key, row in table.items()}
+    wrong = {key: changed(row, change) if key[0] == name else row for key, row in table.items()}
     its_steps = [(observed, previous, now) for observed, previous, now in steps
                  if previous and observed.rows[previous[0]][0] == name]
     assert any(name in fault for fault in check(wrong, its_steps).faults)
