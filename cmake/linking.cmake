@@ -1,13 +1,14 @@
 # What differs between linkers. Each flag is used only where the linker takes it.
+# The flags are written with -Wl, since Zig refuses the -Xlinker that CMake makes of LINKER:.
 
 include(CheckLinkerFlag)
 
 function(flowgraph_try_link_options target)
   foreach(flag IN LISTS ARGN)
     string(MAKE_C_IDENTIFIER "FLOWGRAPH_LINKER_TAKES_${flag}" result)
-    check_linker_flag(CXX LINKER:${flag} ${result})
+    check_linker_flag(CXX -Wl,${flag} ${result})
     if(${result})
-      target_link_options(${target} PRIVATE LINKER:${flag})
+      target_link_options(${target} PRIVATE -Wl,${flag})
     endif()
   endforeach()
 endfunction()
@@ -23,8 +24,8 @@ function(flowgraph_export_only target prefix)
     file(CONFIGURE OUTPUT ${script} CONTENT "${ARGN} {\n  global: ${prefix}*;\n  local: *;\n};\n")
     set(flag --version-script=${script})
   endif()
-  check_linker_flag(CXX LINKER:${flag} FLOWGRAPH_LINKER_HIDES_SYMBOLS)
+  check_linker_flag(CXX -Wl,${flag} FLOWGRAPH_LINKER_HIDES_SYMBOLS)
   if(FLOWGRAPH_LINKER_HIDES_SYMBOLS)
-    target_link_options(${target} PRIVATE LINKER:${flag})
+    target_link_options(${target} PRIVATE -Wl,${flag})
   endif()
 endfunction()

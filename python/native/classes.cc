@@ -22,8 +22,9 @@ nb::object Share(const nb::type_object& type) {
   const nb::str name = type.attr("__name__");
   nb::object first = Own(Py_XNewRef(PyDict_SetDefault(shared_classes, name.ptr(), type.ptr())));
   const auto* const known = std::ranges::find(kClassNames, std::string_view(name.c_str()));
-  if (known != kClassNames.end())
+  if (known != kClassNames.end()) {
     known_classes[known - kClassNames.begin()] = reinterpret_cast<PyTypeObject*>(first.ptr());
+  }
   if (known == kClassNames.begin()) SpeedUpConstruction(TypeOf(Class::kInstr));
   return first;
 }
@@ -32,11 +33,13 @@ nb::object Share(const nb::type_object& type) {
 
 PyTypeObject* TypeOf(Class wanted) {
   PyTypeObject* const& type = known_classes[static_cast<size_t>(wanted)];
-  if (type == nullptr)
+  if (type == nullptr) {
     nb::getattr(nb::module_::import_("flowgraph_bytecode"),
                 kClassNames[static_cast<size_t>(wanted)]);
-  if (type == nullptr)
+  }
+  if (type == nullptr) {
     throw nb::import_error("flowgraph_bytecode does not match its native module");
+  }
   return type;
 }
 

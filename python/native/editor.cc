@@ -24,8 +24,9 @@ Place PlaceOf(const OpenCode& open, nb::handle place) {
 template <typename Numbers>
 nb::object ListOf(nb::handle self, Class type, const Numbers& numbers) {
   nb::object list = Own(PyList_New(std::ssize(numbers)));
-  for (Py_ssize_t i = 0; const auto number : numbers)
+  for (Py_ssize_t i = 0; const auto number : numbers) {
     PyList_SET_ITEM(list.ptr(), i++, NewHandle(type, self, number).release().ptr());
+  }
   return list;
 }
 
@@ -53,8 +54,9 @@ nb::object AtOffset(Self self, int64_t offset) {
   OpenCode& open = OpenCodeOf(self);
   const auto found =
       std::ranges::upper_bound(open.encoded(), offset / 2, {}, &internal::EncodedInstruction::end);
-  if (offset >= 0 && found != open.encoded().end())
+  if (offset >= 0 && found != open.encoded().end()) {
     return NewHandle(Class::kInstruction, self, found - open.encoded().begin());
+  }
   throw Refusal{
       internal::Cat("the code of ", open.unit.QualifiedName(), " has no offset ", offset)};
 }
@@ -164,8 +166,9 @@ void BindEdits(nb::class_<OpenCode>& type) {
           "split",
           [](Self self, nb::handle at) {
             OpenCode& open = OpenCodeOf(self);
-            if (!Is(at, Class::kInstruction))
+            if (!Is(at, Class::kInstruction)) {
               ThrowTypeError("expected one of its instructions, not " + TypeNameOf(at));
+            }
             const Position second = Take(open.editor.Split(NumberIn(open, at)));
             open.NoteEdit();
             return NewHandle(Class::kInstruction, self, static_cast<int64_t>(second));

@@ -87,8 +87,9 @@ inline nb::object Word(std::string_view text) {
 template <typename Items, typename Maker>
 nb::object TupleOf(const Items& items, Maker make) {
   nb::object tuple = Own(PyTuple_New(std::ssize(items)));
-  for (Py_ssize_t i = 0; const auto& item : items)
+  for (Py_ssize_t i = 0; const auto& item : items) {
     PyTuple_SET_ITEM(tuple.ptr(), i++, make(item).release().ptr());
+  }
   return tuple;
 }
 

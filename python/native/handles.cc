@@ -35,8 +35,9 @@ Py_hash_t HashHandle(PyObject* self) {
 }
 
 PyObject* CompareHandles(PyObject* self, PyObject* other, int comparison) {
-  if (Py_TYPE(self) != Py_TYPE(other) || (comparison != Py_EQ && comparison != Py_NE))
+  if (Py_TYPE(self) != Py_TYPE(other) || (comparison != Py_EQ && comparison != Py_NE)) {
     Py_RETURN_NOTIMPLEMENTED;
+  }
   const bool are_equal =
       AsHandle(self).open == AsHandle(other).open && AsHandle(self).at == AsHandle(other).at;
   return PyBool_FromLong(are_equal == (comparison == Py_EQ) ? 1 : 0);

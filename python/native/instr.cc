@@ -120,8 +120,9 @@ PyGetSetDef instr_fields[] = {
 }  // namespace
 
 const InstrObject& AsInstr(nb::handle object) {
-  if (FieldsOf(object.ptr()).value == nullptr)
+  if (FieldsOf(object.ptr()).value == nullptr) {
     ThrowTypeError("the __init__ of this Instr has not run");
+  }
   return FieldsOf(object.ptr());
 }
 

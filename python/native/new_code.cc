@@ -29,8 +29,9 @@ NewCode CodeReader::Read(nb::handle code, bool is_protected) {
   }
   for (const nb::handle item : items) Add(item, read);
   // A list of one Source means the same as that Source.
-  if (is_protected && read.size() > 1 && std::get<Snippet>(read[0]).items().empty())
+  if (is_protected && read.size() > 1 && std::get<Snippet>(read[0]).items().empty()) {
     read.erase(read.begin());
+  }
   return read;
 }
 
@@ -79,8 +80,9 @@ void CodeReader::AddInstruction(Snippet& code, Opcode opcode, int32_t number, nb
       code.Jump(opcode, LabelFor(value));
       break;
     case kLocalPair:
-      for (size_t half = 0; half < 2; ++half)
+      for (size_t half = 0; half < 2; ++half) {
         code.Named(internal::HalvesOf(opcode, 0)[half].opcode, TextOf(value[half]));
+      }
       break;
     default:
       code.Named(opcode, TextOf(value), number);
@@ -95,11 +97,13 @@ Label CodeReader::NewLabelFor(nb::handle label) {
 
 Label CodeReader::LabelFor(nb::handle target) {
   if (Is(target, Class::kInstruction)) return Take(open_.editor.LabelAt(NumberIn(open_, target)));
-  if (!Is(target, Class::kLabel))
+  if (!Is(target, Class::kLabel)) {
     ThrowTypeError("a jump leads to a Label or an Instruction, not to " + TypeNameOf(target));
+  }
   if (const auto here = placed_.find(target.ptr()); here != placed_.end()) return here->second;
-  if (const auto known = open_.labels.find(target.ptr()); known != open_.labels.end())
+  if (const auto known = open_.labels.find(target.ptr()); known != open_.labels.end()) {
     return known->second.label;
+  }
   const Label label = NewLabelFor(target);
   return open_.labels.try_emplace(target.ptr(), OpenCode::KnownLabel{label}).first->second.label;
 }
@@ -113,16 +117,18 @@ BoundSource CodeReader::ReadSource(nb::handle source) {
   BoundSource bound = {compiled.source, {}};
   const auto bindings = nb::cast<nb::dict>(nb::getattr(source, kBindings));
   bound.bindings.reserve(bindings.size());
-  for (const auto [name, object] : bindings)
+  for (const auto [name, object] : bindings) {
     bound.bindings.emplace_back(ReadBinding(object)).name = TextOf(name);
+  }
   return bound;
 }
 
 Binding CodeReader::ReadBinding(nb::handle object) {
   using enum Binding::Kind;
   // No class of ours is a static type.
-  if (PyType_HasFeature(Py_TYPE(object.ptr()), Py_TPFLAGS_HEAPTYPE) == 0)
+  if (PyType_HasFeature(Py_TYPE(object.ptr()), Py_TPFLAGS_HEAPTYPE) == 0) {
     return open_.KeepHashably(object);
+  }
   if (Is(object, Class::kValue)) return {.kind = kValue, .value = NumberIn(open_, object)};
   if (Is(object, Class::kWrapped)) {
     const std::string name = TextOf(object.attr("name"));
@@ -130,8 +136,9 @@ Binding CodeReader::ReadBinding(nb::handle object) {
   }
   if (!Is(object, Class::kImport)) return open_.KeepHashably(object);
   Binding imported = {.kind = kImport, .module = TextOf(object.attr("_module"))};
-  for (const nb::handle attribute : object.attr("_attributes"))
+  for (const nb::handle attribute : object.attr("_attributes")) {
     imported.attributes.push_back(TextOf(attribute));
+  }
   return imported;
 }
 

@@ -20,14 +20,16 @@ PyObject* AddressOf(const Constant& constant) {
 CodeObject ReadWithOpaqueConstants(nb::handle code) {
   CodeObject fields = ReadFields(code);
   fields.consts.reserve(PyTuple_GET_SIZE(AsCode(code).co_consts));
-  for (const nb::handle constant : nb::borrow<nb::tuple>(AsCode(code).co_consts))
+  for (const nb::handle constant : nb::borrow<nb::tuple>(AsCode(code).co_consts)) {
     fields.consts.push_back(ByAddress(constant));
+  }
   return fields;
 }
 
 std::optional<std::string> NameOfCode(const Constant& constant) {
-  if (constant.kind() != Constant::Kind::kOpaque || !PyCode_Check(AddressOf(constant)))
+  if (constant.kind() != Constant::Kind::kOpaque || !PyCode_Check(AddressOf(constant))) {
     return std::nullopt;
+  }
   return TextOf(AsCode(AddressOf(constant)).co_name);
 }
 
@@ -61,14 +63,16 @@ OpenCode::OpenCode(nb::handle opened)
       rewriter(editor, NameOfCode) {}
 
 Constant OpenCode::Keep(nb::handle object) {
-  if (const auto [entry, is_new] = kept_.try_emplace(object.ptr()); is_new)
+  if (const auto [entry, is_new] = kept_.try_emplace(object.ptr()); is_new) {
     entry->second = nb::borrow(object);
+  }
   return ByAddress(object);
 }
 
 Binding OpenCode::KeepHashably(nb::handle object) {
-  if (int items_left = 1000; HashesSafely(object.ptr(), items_left))
+  if (int items_left = 1000; HashesSafely(object.ptr(), items_left)) {
     return {.constant = Keep(object)};
+  }
   if (!boxes_.contains(object.ptr())) {
     nb::object box = nb::handle(reinterpret_cast<PyObject*>(TypeOf(Class::kBox)))(object);
     Keep(object);
@@ -79,8 +83,9 @@ Binding OpenCode::KeepHashably(nb::handle object) {
 
 nb::object OpenCode::ObjectOf(const Constant& constant) const {
   if (is_cleared_) throw Refusal{"the unit is being collected as garbage"};
-  if (constant.kind() != Constant::Kind::kOpaque)
+  if (constant.kind() != Constant::Kind::kOpaque) {
     return Own(cpython::ConstantConverter().ToPython(constant).release());
+  }
   const auto newer =
       PyCode_Check(AddressOf(constant)) ? stand_ins_.find(AddressOf(constant)) : stand_ins_.end();
   return newer != stand_ins_.end() ? newer->second : nb::borrow(AddressOf(constant));

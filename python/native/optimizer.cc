@@ -97,8 +97,9 @@ nb::object Build(nb::handle header, const nb::list& items, int32_t labels, bool 
 
 void BindOptimizer(nb::module_& module) {
   module.def("require_optimizer", [] {
-    if (!HasOptimizer(cpython::kVersion))
+    if (!HasOptimizer(cpython::kVersion)) {
       throw Refusal{internal::WhyNoOptimizer(cpython::kVersion)};
+    }
   });
   module.def("optimize", OptimizeCode);
   module.def("build", Build, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none());

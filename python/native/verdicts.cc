@@ -86,8 +86,9 @@ void KeepNewDangers(std::vector<Problem>& problems, const Origin& origin) {
   };
   CodeObject before = ReadFields(origin.code);
   absl::flat_hash_set<Key> old;
-  for (const Problem& problem : VerifyAlone(before, AsCode(origin.code).co_consts, true))
+  for (const Problem& problem : VerifyAlone(before, AsCode(origin.code).co_consts, true)) {
     old.insert(key_of(problem, false));
+  }
   std::erase_if(problems,
                 [&](const Problem& problem) { return old.contains(key_of(problem, true)); });
 }
@@ -156,8 +157,9 @@ template <typename Code>
 void RequireSoundFile(const std::vector<Code>& file, internal::Judge::Root root, bool strict) {
   internal::Judge judge(std::span<const Code>(file), root);
   nb::list problems;
-  for (size_t i = 0; i < file.size(); ++i)
+  for (size_t i = 0; i < file.size(); ++i) {
     AddProblems(file[i], judge.ProblemsOf(i, strict), problems);
+  }
   if (nb::len(problems) > 0) throw Rejection{problems};
 }
 template void RequireSoundFile(const std::vector<CodeUnit>&, internal::Judge::Root, bool);

@@ -37,8 +37,9 @@ bool SameUnit(const CodeUnit& a, const CodeUnit& b) {
 std::string CheckAnyUnit(const CodeUnit& unit, const Options& options) {
   const bool verifies = Verify(unit).empty();
   std::string analyses = tools::CheckAnalyses(unit);
-  if (verifies && !analyses.empty() && analyses.find("the limit of") == std::string::npos)
+  if (verifies && !analyses.empty() && analyses.find("the limit of") == std::string::npos) {
     return analyses;
+  }
   if (Assemble(unit).ok() && verifies) {
     if (std::string report = tools::CheckBytecodeRoundTrip(unit); !report.empty()) {
       return report;
