@@ -53,7 +53,7 @@ template <typename Module>
 CodeNamer CodeNamerOf(const Module& module) {
   return [&module](const Constant& constant) -> std::optional<std::string> {
     if (constant.kind() != Constant::Kind::kCode || constant.id() >= module.size()) {
-      { return std::nullopt; }
+      return std::nullopt;
     }
     return module[constant.id()].name;
   };

@@ -40,8 +40,9 @@ void PrintTable(PythonVersion python) {
     for (int32_t arg = info.min_arg; arg <= std::min(info.max_arg, kMaxShownArgument); ++arg) {
       const bool names_attribute = InputForAttribute(arg) != nullptr &&
                                    arg >> VersionOf(python).facts.function_attributes.size() == 0;
-      if (*opcode != Opcode::kSetFunctionAttribute || names_attribute)
+      if (*opcode != Opcode::kSetFunctionAttribute || names_attribute) {
         PrintRow(RowsOf(python), *opcode, arg);
+      }
     }
   }
 }

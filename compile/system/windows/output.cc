@@ -14,6 +14,14 @@ std::filesystem::path PathOf(const std::string& utf8) {
   return std::u8string(utf8.begin(), utf8.end());
 }
 
+std::FILE* Create(const std::filesystem::path& path) {
+#ifdef _WIN32
+  return _wfopen(path.c_str(), L"wb");
+#else  // so that the linter can read this file on any system
+  return std::fopen(path.c_str(), "wb");
+#endif
+}
+
 }  // namespace
 
 Output::~Output() {
@@ -25,7 +33,7 @@ Output::~Output() {
 bool Output::Open() {
   target_ = path_.value_or("");
   const std::string name = internal::Cat(target_, ".", std::random_device()(), ".partial");
-  file_.reset(_wfopen(PathOf(name).c_str(), L"wb"));
+  file_.reset(Create(PathOf(name)));
   if (file_) temporary_ = name;
   return file_ != nullptr;
 }

@@ -11,8 +11,9 @@ namespace {
 // Abseil's function for this has another signature in each of the releases that we support.
 std::string FromHex(const std::string& hex) {
   std::string bytes;
-  for (size_t i = 0; i < hex.size(); i += 2)
+  for (size_t i = 0; i < hex.size(); i += 2) {
     bytes += static_cast<char>(std::stoi(hex.substr(i, 2), nullptr, 16));
+  }
   return bytes;
 }
 
