@@ -110,7 +110,7 @@ void Draft::InsertAfter(int32_t node, const Snippet& code) {
 
 // A detour lies right in front of its target, so that it needs no jump back, which a tracer would
 // take for another turn of a loop.
-int32_t Draft::AddDetour(int32_t target, const Location& location) {
+int32_t Draft::AddDetour(int32_t target, Location location) {
   const DraftNode jump = {.opcode = Opcode::kJumpNoInterrupt,
                           .role = DraftNode::Role::kBridge,
                           .arg = NewLabel(target),
@@ -194,7 +194,7 @@ int32_t Draft::SplitPair(int32_t node) {
   return second;
 }
 
-int32_t Draft::Append(const Snippet& code, int32_t handler, const Location& location) {
+int32_t Draft::Append(const Snippet& code, int32_t handler, Location location) {
   const int32_t start = Link(nodes[end()].previous, {});
   Splice({start, handler, location}, code);
   only_has_probes = false;

@@ -155,13 +155,13 @@ struct Draft {
   void PushResult(int32_t node);
   // Makes two nodes of a superinstruction, and returns the second.
   int32_t SplitPair(int32_t node);
-  // Returns the marker in front of the code.
-  int32_t Append(const Snippet& code, int32_t handler, const Location& location);
+  // Returns the marker in front of the code. `location` is a copy, as new nodes move old ones.
+  int32_t Append(const Snippet& code, int32_t handler, Location location);
   void Replace(int32_t node, const Snippet& code);
   // Returns the last node that it added, or `place.after`.
   int32_t Splice(const Place& place, const Snippet& code);
   // Returns the marker that ends a new detour to `target`. The one that starts it is in front.
-  int32_t AddDetour(int32_t target, const Location& location);
+  int32_t AddDetour(int32_t target, Location location);
   int32_t AddDetourBehind(int32_t branch, int32_t target);
 
   const CodeUnit& unit;

@@ -164,6 +164,8 @@ class Body:
             except (LookupError, TypeError, AssertionError):
                 raise ValueError("`dis` cannot read it") from None
             what += f", then {more}"
+            if "co_linetable" in more:  # a debug build aborts when `dis` reads a cut table
+                break
         return code, what
 
     def other_constant(self, rng):
