@@ -80,12 +80,20 @@ class RuleRunner : public Observer {
   }
 
  private:
+  // A unit that has no RESUME at all gets one finding for that, and none for its return.
+  bool NeedsVisibleFrame(const Site& site) const {
+    if (site.step.row.may_raise || Is(site.step.opcode, kJumps)) return true;
+    return IsReturn(site.step.opcode) && !has_reported_hidden_ &&
+           std::ranges::any_of(site.unit.sequence.instructions(), [](const Instruction& each) {
+             return each.opcode == Opcode::kResume;
+           });
+  }
+
   void LookCloser(const KindFrame& frame, const Step& step, Check check) {
     if (step.is_bad) return;
     const Site site = {subject_, frame, step};
-    if (site.MayBe(kHidden) && step.opcode != Opcode::kResume &&
-        (step.row.may_raise || Is(step.opcode, kJumps)) && !IsPrefixOpcode(step.opcode) &&
-        !std::exchange(has_reported_hidden_, true)) {
+    if (site.MayBe(kHidden) && step.opcode != Opcode::kResume && NeedsVisibleFrame(site) &&
+        !IsPrefixOpcode(step.opcode) && !std::exchange(has_reported_hidden_, true)) {
       site.Report(rule::kResume,
                   "no RESUME has run, so tracebacks, locals() and tracers do not see this frame");
     }
