@@ -171,7 +171,10 @@ class Graph {
   void SetHandler(const Block& block, const Instruction& instruction, BlockId handler) {
     Open(instruction).handler_id = handler;
     Open(block).traits |= Select(handler != kNoBlock, kIsProtected, Traits{0});
-    summary_.predecessors_are_exact &= !input_.handlers_are_given;
+    if (!input_.handlers_are_given) return;
+    summary_.predecessors_are_exact = false;
+    // Each run of instructions with one handler is an edge. This may start a new run.
+    if (handler != kNoBlock) ++blocks_[handler].predecessors;
   }
   // Of two instructions that do the same to the stack, and do not end the block.
   void Exchange(const Instruction& a, const Instruction& b) {

@@ -20,23 +20,24 @@ from .hooks import hook_branches, hook_lines, rewrite, wrap
 from .instr import Instr, Label
 from .instruction import Instruction
 from .operations import LineStart, Operation, Value
+from .records import Branch, Positions, Problem
 from .source import Import, Source, Wrapped
 from .unit import Unit
 
-# `typing` alone takes longer to import than all of the above. So the modules that need it, or that
-# a rewriter does not, are imported when one of their names is first used.
+# `typing` alone takes longer to import than all of the above, so the modules below are imported
+# when one of their names is first used. Rewriting needs none of them: it may run in an import hook,
+# which an import of ours would enter again.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .attaching import attach
     from .building import Try, build
     from .files import disassemble, from_pyc, from_text, load, save, to_pyc, to_text
     from .graph import Block, Edge, Graph, Loop
-    from .records import Branch, Positions, Problem
     from .watching import Report, watch
 else:
     _LATE = {"attaching": "attach", "building": "Try build", "graph": "Block Edge Graph Loop",
              "files": "disassemble from_pyc from_text load save to_pyc to_text",
-             "records": "Branch Positions Problem", "watching": "Report watch"}
+             "watching": "Report watch"}
 
     def __getattr__(name: str) -> object:
         for module, names in _LATE.items():

@@ -1,6 +1,6 @@
 """Compiles the text of a Source as the body of a function, with each of its names a parameter."""
 
-import ast
+import _ast as ast  # `ast` would double the time that the package takes to import
 from types import CodeType
 
 from . import _native
@@ -25,16 +25,37 @@ def _refusal(text: str, line: int | None, column: int | None, cause: str) -> Byt
                          f"    {lines[line - 1].strip()}")
 
 
+def _tree(text: str) -> ast.Module:
+    tree = compile(text, _FILENAME, "exec", ast.PyCF_ONLY_AST, dont_inherit=True)
+    assert isinstance(tree, ast.Module)
+    return tree
+
+
+def _nodes(body: list[ast.stmt]) -> list[ast.AST]:
+    nodes: list[ast.AST] = list(body)
+    for node in nodes:
+        for field in vars(node).values():
+            parts = field if isinstance(field, list) else [field]
+            nodes += [part for part in parts if isinstance(part, ast.AST)]
+    return nodes
+
+
+def _on_line(line: int) -> dict[str, int]:
+    return {"lineno": line, "end_lineno": line, "col_offset": 0, "end_col_offset": 0}
+
+
 def _parse(text: str) -> list[ast.stmt]:
     """A text may be indented as a whole, as in a triple-quoted string."""
     first = next((line for line in text.split("\n") if line.strip()[:1] not in ("", "#")), "")
     if not first[:1].isspace():
-        return ast.parse(text, _FILENAME).body
+        return _tree(text).body
     try:
-        tree = ast.increment_lineno(ast.parse("if True:\n" + text, _FILENAME), -1)
+        tree = _tree("if True:\n" + text)
     except SyntaxError as error:
         error.lineno = error.lineno and error.lineno - 1
         raise
+    for fields in map(vars, _nodes(tree.body)):
+        fields.update({key: fields[key] - 1 for key in ("lineno", "end_lineno") if key in fields})
     block, *rest = tree.body
     assert isinstance(block, ast.If)
     if stray := block.orelse + rest:
@@ -44,7 +65,7 @@ def _parse(text: str) -> list[ast.stmt]:
 
 def _names(text: str, body: list[ast.stmt]) -> list[str]:
     names, declared = {_END}, {"__debug__"}
-    for node in ast.walk(ast.Module(body, [])):
+    for node in _nodes(body):
         if refused := _REFUSED.get(type(node).__name__):
             raise _refusal(text, node.lineno, node.col_offset + 1, f"it cannot hold {refused}")
         if isinstance(node, ast.Name):
@@ -57,15 +78,14 @@ def _names(text: str, body: list[ast.stmt]) -> list[str]:
 def compile_text(text: str) -> _native.CompiledSource:
     try:
         body = _parse(text)
-        module = ast.parse("def source(): del end")
+        module = _tree("def source(): del end")
         function = module.body[0]
         assert isinstance(function, ast.FunctionDef)
-        function.args.args = [ast.arg(name) for name in _names(text, body)]
+        function.args.args = [ast.arg(name, **_on_line(1)) for name in _names(text, body)]
         # On a line of its own, so that the compiler fuses nothing with it.
-        end = ast.Delete([ast.Name(_END, ast.Del())])
-        end.lineno = end.end_lineno = text.count("\n") + 2
-        function.body = [*body, end]
-        code = compile(ast.fix_missing_locations(module), _FILENAME, "exec", dont_inherit=True)
+        place = _on_line(text.count("\n") + 2)
+        function.body = [*body, ast.Delete([ast.Name(_END, ast.Del(), **place)], **place)]
+        code = compile(module, _FILENAME, "exec", dont_inherit=True)
     except SyntaxError as error:
         raise _refusal(text, error.lineno, error.offset, error.msg) from None
     except BytecodeError:

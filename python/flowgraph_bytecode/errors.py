@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from . import _native
+from .records import Problem
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import Any
-
-    from .records import Problem
 
 _MAX_SHOWN = 10
 
@@ -29,8 +28,6 @@ class VerifyError(BytecodeError):
 
 
 def as_problems(found: Iterable[tuple[Any, ...]]) -> list[Problem]:
-    from .records import Problem
-
     return [Problem(*fields) for fields in found]
 
 
@@ -46,12 +43,3 @@ def unproved(found: Iterable[tuple[Any, ...]]) -> VerifyError:
     error = rejection(found)
     error.add_note("This could crash. If the code is sure to be right, pass strict=False.")
     return error
-
-
-def __getattr__(name: str) -> object:
-    """Pickles of earlier releases look for Problem here."""
-    if name != "Problem":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .records import Problem
-
-    return Problem

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from . import _native
 from .errors import BytecodeError
+from .records import Positions
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
-
-    from .records import Positions
 
 MAX_NUMBER = 2**31 - 1
 _MISSING: Any = object()
@@ -130,12 +129,3 @@ class Instr(_native.Instr):
 
 def _restore(name: str, value: object, flags: int, positions: Positions | None) -> Instr:
     return Instr(name, value, flags=flags, positions=positions)
-
-
-def __getattr__(name: str) -> object:
-    """Pickles of earlier releases look for Positions here."""
-    if name != "Positions":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .records import Positions
-
-    return Positions

@@ -1,24 +1,27 @@
 """The named tuples that the editor and the verifier give."""
 
-from typing import NamedTuple
+from collections import namedtuple
 
 from . import _native
 
 
 @_native.share
-class Positions(NamedTuple):
+class Positions(namedtuple("Positions", "lineno end_lineno col_offset end_col_offset",
+                           defaults=(None, None, None, None))):
     """A range of source text, like `dis.Positions`."""
 
-    lineno: int | None = None
-    end_lineno: int | None = None
-    col_offset: int | None = None
-    end_col_offset: int | None = None
+    __slots__ = ()
+    lineno: int | None
+    end_lineno: int | None
+    col_offset: int | None
+    end_col_offset: int | None
 
 
 @_native.share
-class Branch(NamedTuple):
+class Branch(namedtuple("Branch", "instruction jumps line next_line")):
     """One of the two ways out of a conditional jump or a loop."""
 
+    __slots__ = ()
     instruction: int  # the index of the branch in the code before any edit
     jumps: bool  # for a loop: its iterator is exhausted
     line: int | None
@@ -26,9 +29,11 @@ class Branch(NamedTuple):
 
 
 @_native.share
-class Problem(NamedTuple):
+class Problem(namedtuple("Problem",
+                         "message code severity cause qualname filename line instruction")):
     """One finding. `code`, such as "wrong-kind", stays the same in later releases."""
 
+    __slots__ = ()
     message: str
     code: str
     severity: str  # "error" or "warning"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from . import _native
+from .compiling import compile_text
 from .errors import BytecodeError
 
 _MAX_TEXTS = 4096
@@ -25,8 +26,6 @@ class Source:
             raise TypeError(f"the text of a Source must be a str, not {type(text).__name__}")
         compiled = _compiled.get(text)
         if compiled is None:
-            from .compiling import compile_text
-
             if len(_compiled) >= _MAX_TEXTS:
                 _compiled.clear()
             compiled = _compiled[text] = compile_text(text)

@@ -11,6 +11,7 @@ from .errors import BytecodeError
 from .instr import checked_number
 from .instruction import Instruction
 from .operations import LineStart, Operation, Operations
+from .records import Branch
 from .source import Source
 
 TYPE_CHECKING = False
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
     from .codes import CodeOrFunction
     from .instr import Instr, Label
-    from .records import Branch
 
     Code = Source | Instr | Instruction | Iterable[Source | Instr | Instruction | Label]
     Place = Instruction | Operation
@@ -218,12 +218,3 @@ class Unit(Sequence[Instruction]):
             if part is not None and not isinstance(part, Source):
                 check_hook(part)
         self._editor.wrap(parts)
-
-
-def __getattr__(name: str) -> object:
-    """Pickles of earlier releases look for Branch here."""
-    if name != "Branch":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from .records import Branch
-
-    return Branch

@@ -67,3 +67,18 @@ try:
         for _ in range(100): {work}
 except KeyboardInterrupt: sys.exit(0)
 sys.exit("lost")""")
+
+
+def test_rewriting_imports_nothing_so_that_an_import_hook_is_not_entered_again():
+    script = """if True:
+        import sys, flowgraph_bytecode as fg
+        def edit(unit):
+            for op in unit.operations():
+                unit.insert_before(op, fg.Source("  hook()", hook=hook))
+            unit[0].positions
+        def hook(*arguments): pass
+        code = compile("if a: b", "", "exec")
+        sys.meta_path.clear()
+        fg.rewrite(code, edit), fg.hook_lines(code, hook), fg.hook_branches(code, hook)
+        fg.wrap(code, hook, hook, hook), fg.verify(code.replace(co_stacksize=0))"""
+    python("-c", script)
