@@ -39,6 +39,8 @@ class Flattener {
       if (node_ == start_of_body) {
         for (int32_t i = 0; i < draft_.carried_count; ++i) {
           EmitUnprotected(Opcode::kLoadConst, none_);
+          // Like the prefix, it has no line. A tracer would show that of the `def` as one more.
+          flat_.code.back().node = draft_.end();
         }
       }
       node_ = draft_.nodes[node_].next;

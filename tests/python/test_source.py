@@ -226,3 +226,20 @@ def test_code_that_is_bound_by_import_paths_is_imported_from_its_pyc_file(tmp_pa
 def test_records_that_an_earlier_release_pickled_still_load():
     old = b"cflowgraph_bytecode.unit\nBranch\n(I1\nI01\nI2\nI3\ntR."
     assert pickle.loads(old) == fg.Branch(1, True, 2, 3)
+
+
+def test_a_wrappers_state_shows_no_line_to_a_tracer():
+    def body(x):
+        return x
+
+    def on_event(frame, event, _):
+        lines.extend([frame.f_lineno - body.__code__.co_firstlineno] * (event == "line"))
+        return on_event
+
+    body.__code__ = fg.rewrite(
+        body, lambda unit: unit.wrap(fg.Source("state = 1", state=fg.Wrapped.STATE)))
+    lines, before = [], sys.gettrace()
+    sys.settrace(on_event)
+    body(0)
+    sys.settrace(before)
+    assert lines == [1]
