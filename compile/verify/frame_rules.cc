@@ -122,6 +122,12 @@ void CheckYield(const Site& site) {
               "there is none");
 }
 
+void CheckWrappedYield(const Site& site) {
+  if ((site.unit.flags & kCoAsyncGenerator) == 0) {
+    site.Report(rule::kOddFlags, "the unit's flags do not make it an async generator");
+  }
+}
+
 void CheckReturn(const Site& site) {
   const bool is_on_stack = site.step.opcode == Opcode::kReturnValue;
   const int32_t left = site.frame.depth() - (is_on_stack ? 1 : 0);
@@ -171,6 +177,7 @@ void AddFrameRules(Checks& checks) {
   checks.Add({kReturnGenerator}, CheckGeneratorStart);
   checks.Add({kResume}, CheckResume);
   checks.Add({kYieldValue}, CheckYield);
+  checks.Add({kAsyncGenWrap}, CheckWrappedYield);
   checks.Add({kReturnValue, kReturnConst}, CheckReturn);
   checks.Add({kRaiseVarargs, kReraise}, CheckRaise);
 }
