@@ -27,7 +27,7 @@ bool LoopsWithoutGetIter(const Instructions& code) {
 template <typename Test>
 Callee Describe(size_t free_variables, uint32_t flags, int32_t arg_count,
                 std::span<const std::string> names, Test iterates_at_once) {
-  Callee callee = {free_variables,
+  Callee callee = {free_variables, arg_count,
                    (flags & (kCoGenerator | kCoCoroutine | kCoAsyncGenerator)) == kCoGenerator};
   if (arg_count <= 0 || names.empty() || !names[0].starts_with('.')) return callee;
   if (names[0] == ".0" && iterates_at_once()) callee.parameters[0] = &kOutermostIterator;

@@ -15,6 +15,7 @@ namespace flowgraph::internal {
 
 struct Callee {
   size_t free_variables = 0;
+  int32_t positional_parameters = 0;
   bool gives_generator = false;
   std::array<const Input*, 2> parameters{};  // the first ones; null where any object will do
 };

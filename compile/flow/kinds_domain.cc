@@ -176,9 +176,24 @@ void KindsDomain::Swap(KindFrame& frame, const Step& step) {
 void KindsDomain::Build(KindFrame& frame, const Step& step) {
   const Type type = step.opcode == Opcode::kBuildTuple
                         ? TupleOf(frame.stack().last(step.arg))
-                        : Type{kind::kList, step.arg == 0 ? kOnlyErrors : kNoDetail};
+                        : Type{kind::kList, step.arg == 0 ? kRoomForRest : kNoDetail};
   frame.Pop(step.arg);
   frame.Push({type, step.index});
+}
+
+void KindsDomain::CountErrors(KindFrame& frame, const Step& step) const {
+  const bool is_match = step.opcode == Opcode::kCheckEgMatch;
+  const int32_t distance = is_match ? 2 : step.arg;
+  if (distance >= frame.depth()) return;
+  Type list = frame.Peek(distance);
+  if (!list.May(kind::kList) || list.detail == kNoDetail) return;
+  if (is_match) {
+    list.detail = std::min(list.detail + 1, kRoomInClause);
+  } else {
+    const bool is_error = !frame.Peek(0).May(kind::kAny & ~(kind::kException | kind::kNone));
+    list.detail = is_error && list.detail > 0 ? list.detail - 1 : kNoDetail;
+  }
+  Retype(frame, distance, list);
 }
 
 // Ties an index to its iterable. Those from an earlier turn of this instruction belong to others.
@@ -288,10 +303,8 @@ void KindsDomain::Apply(KindFrame& frame, const Step& step, Way way) {
     case kBuildList:
       return Build(frame, step);
     case kListAppend:
-      if (frame.Peek(step.arg).detail == kOnlyErrors &&
-          frame.Peek(0).May(kind::kAny & ~(kind::kException | kind::kNone))) {
-        Retype(frame, step.arg, Shared(frame.Peek(step.arg)));
-      }
+    case kCheckEgMatch:
+      CountErrors(frame, step);
       break;
     case kGetIter:
       return StartLoop(frame, step);

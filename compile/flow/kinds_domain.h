@@ -125,6 +125,7 @@ class KindsDomain {
   void Copy(KindFrame& frame, const Step& step);
   void Swap(KindFrame& frame, const Step& step);
   void Build(KindFrame& frame, const Step& step);
+  void CountErrors(KindFrame& frame, const Step& step) const;
   void StartLoop(KindFrame& frame, const Step& step);
   Type FunctionType(int32_t detail) const;
   void MakeFunction(KindFrame& frame, const Step& step);

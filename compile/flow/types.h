@@ -2,6 +2,7 @@
 // paths join, the sets are united, so a kind is in the set if some path brings it.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
 #include <string>
@@ -13,14 +14,17 @@ namespace flowgraph::internal {
 
 // | kind                   | its detail                                                       |
 // | tuple                  | its length                                                       |
-// | list                   | kOnlyErrors: nothing else holds it, and it has only exceptions   |
+// | list                   | its room for errors, if it has only those and is not shared      |
 // | code                   | the index of its constant                                        |
 // | function               | the same, above kAttributeBits bits for the attributes it has    |
 // | iterable and its index | twice the index of their GET_ITER, plus 1 if for `yield from`    |
 inline constexpr Kinds kHasDetail =
     kind::kTuple | kind::kList | kind::kCode | kind::kAnyFunction | kind::kIterable | kind::kIndex;
 inline constexpr int32_t kNoDetail = -1;
-inline constexpr int32_t kOnlyErrors = 0;
+// The list of an except* takes one error for each clause that is tried, and one for what is left.
+// The room of a clause that raised nothing does not carry over.
+inline constexpr int32_t kRoomForRest = 1;
+inline constexpr int32_t kRoomInClause = 2;
 inline constexpr int kAttributeBits = 5;
 
 struct Type {
@@ -36,6 +40,9 @@ struct Type {
 inline Type Join(Type a, Type b) {
   const Kinds kinds = ((a.kinds | b.kinds) & ~kind::kCopy) | (a.kinds & b.kinds);
   if (!a.May(kHasDetail)) return {kinds, b.May(kHasDetail) ? b.detail : a.detail};
+  if (((a.kinds | b.kinds) & kHasDetail) == kind::kList && b.May(kind::kList)) {
+    return {kinds, std::min(a.detail, b.detail)};
+  }
   const bool agree =
       !b.May(kHasDetail) || (a.detail == b.detail && ((a.kinds ^ b.kinds) & kHasDetail) == 0);
   return {kinds, agree ? a.detail : kNoDetail};

@@ -37,6 +37,23 @@ void CheckAttribute(const Site& site, int32_t attribute, const StackValue& value
   }
 }
 
+// Where MAKE_FUNCTION takes the attributes itself, a debug build asserts more about them.
+void CheckGivenAttribute(const Site& site, int32_t attribute, const StackValue& value,
+                         const std::optional<Callee>& callee) {
+  CheckAttribute(site, attribute, value, callee);
+  if (attribute == kFunctionAnnotations && value.May(kind::kDict)) {
+    site.Report(Harmless(rule::kOddKind),
+                "the annotations are a dict; a debug build wants a tuple");
+  }
+  if (attribute == kFunctionDefaults && callee && value.May(kind::kTuple) &&
+      value.detail > callee->positional_parameters) {
+    site.Report(Harmless(rule::kOddKind), [&] {
+      return Cat("it gives ", Plural(value.detail, "default"), " to code with ",
+                 Plural(callee->positional_parameters, "positional parameter"));
+    });
+  }
+}
+
 void CheckMakeFunction(const Site& site) {
   const StackValue& code = site.Peek(0);
   if (code.Is(kind::kCode) && code.detail == kNoDetail) {
@@ -47,7 +64,7 @@ void CheckMakeFunction(const Site& site) {
       site.kinds.CalleeOfCode(code.Is(kind::kCode) ? code.detail : kNoDetail);
   for (int32_t attribute = kFunctionClosure, distance = 1; attribute > 0; attribute /= 2) {
     if ((site.step.arg & attribute) != 0) {
-      CheckAttribute(site, attribute, site.Peek(distance++), callee);
+      CheckGivenAttribute(site, attribute, site.Peek(distance++), callee);
     }
   }
 }

@@ -109,10 +109,11 @@ void CheckStarImport(const Site& site) {
 
 void CheckErrors(const Site& site) {
   const StackValue& errors = site.Peek(0);
-  if (!errors.May(kind::kList) || errors.detail == kOnlyErrors) return;
+  if (!errors.May(kind::kList) || errors.detail != kNoDetail) return;
   const auto words = [&] {
     return Cat("the list of errors is a list, ", DescribeOrigin(site, errors),
-               "; expected a new list of exceptions and None");
+               "; expected a new list of exceptions and None, with one for each CHECK_EG_MATCH and "
+               "one more");
   };
   site.Report(rule::kOddKind, words, errors.origin);
 }
