@@ -5,6 +5,7 @@
 #include "flowgraph/compile/rewrite/blame.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/rows.h"
 
 namespace flowgraph {
 namespace internal {
