@@ -24,6 +24,14 @@ class LocationTable {
   };
   static constexpr size_t kWideEntries = 3;
 
+  // Ids are negative exactly where lines are: -1 is no location, and -2 - i is entry i.
+  int32_t IdOf(const Location& location) {
+    return location.line == -1 ? -1 : IdOfEntry(Add(location), location.line);
+  }
+  static int32_t IdOfEntry(int32_t index, int32_t line) { return line >= 0 ? index : -2 - index; }
+  Location WithId(int32_t id) const { return id == -1 ? kNoLocation : (*this)[EntryOfId(id)]; }
+  int32_t LineWithId(int32_t id) const { return id == -1 ? -1 : entries_[EntryOfId(id)].line; }
+
   // Returns the location's index. A repeat of a recent one gets the same index.
   int32_t Add(const Location& location) {
     if (!IsNarrow(location)) return AddWide(location);
@@ -99,6 +107,7 @@ class LocationTable {
   static constexpr uint32_t kWidthLimit = 1 << 8;
   static constexpr uint32_t kColumnLimit = 1 << 23;
 
+  static size_t EntryOfId(int32_t id) { return static_cast<size_t>(id >= 0 ? id : -2 - id); }
   static uint32_t WidthOf(const Location& location) {
     return static_cast<uint32_t>(location.end_column) - static_cast<uint32_t>(location.column);
   }

@@ -55,7 +55,7 @@ void Sequence::Insert(size_t index, Opcode opcode, int32_t arg, const Location& 
   if (!CheckIndex(index, size() + 1, "insert")) return;
   const int32_t handler_id = index < size() ? instructions_[index].handler_id : current_handler_;
   instructions_.insert(instructions_.begin() + static_cast<ptrdiff_t>(index),
-                       {opcode, arg, LocationId(location), handler_id});
+                       {opcode, arg, locations_.IdOf(location), handler_id});
   for (int32_t& position : label_positions_) {
     if (position > static_cast<int32_t>(index)) ++position;
   }

@@ -63,7 +63,7 @@ class Sequence {
   void BindAt(Label label, size_t index);
 
   void Add(Opcode opcode, int32_t arg = 0, const Location& location = kNoLocation) {
-    instructions_.push_back({opcode, arg, LocationId(location), current_handler_});
+    instructions_.push_back({opcode, arg, locations_.IdOf(location), current_handler_});
   }
   // For jumps and SETUP_* instructions.
   void AddJump(Opcode opcode, Label target, const Location& location = kNoLocation) {
@@ -99,8 +99,7 @@ class Sequence {
   std::span<const Instruction> instructions() const { return instructions_; }
 
   Location location(size_t index) const {
-    const int32_t id = instructions_[index].location_id;
-    return id == -1 ? kNoLocation : locations_[static_cast<size_t>(id >= 0 ? id : -2 - id)];
+    return locations_.WithId(instructions_[index].location_id);
   }
   std::optional<Handler> handler(size_t index) const {
     const int32_t id = instructions_[index].handler_id;
@@ -126,12 +125,6 @@ class Sequence {
  private:
   friend struct internal::SequenceAccess;
 
-  // Ids are negative exactly where lines are: -1 is no location, and -2 - i is entry i.
-  int32_t LocationId(const Location& location) {
-    if (location.line == -1) return -1;
-    return IdOfEntry(locations_.Add(location), location.line);
-  }
-  static int32_t IdOfEntry(int32_t index, int32_t line) { return line >= 0 ? index : -2 - index; }
   int32_t HandlerId(const std::optional<Handler>& handler);
   bool CheckIndex(size_t index, size_t end, const char* action);
 
@@ -161,7 +154,8 @@ void Sequence::AddEach(size_t count, Source instruction_at) {
     for (size_t i = 0; i < size; ++i) {
       const NewInstruction next = instruction_at(first + i);
       const int32_t line = next.location.line;
-      const int32_t id = line == -1 ? -1 : IdOfEntry(places.Add(next.location), line);
+      const int32_t id =
+          line == -1 ? -1 : internal::LocationTable::IdOfEntry(places.Add(next.location), line);
       added[i] = {next.opcode, next.arg, id, current_handler_};
     }
     places.Commit();

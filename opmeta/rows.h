@@ -140,6 +140,8 @@ struct Row {
   bool falls_through = true;
   bool may_raise = true;
   bool suspends = false;
+  // One step that, short of an exception, only goes on to the next instruction.
+  bool is_plain = false;
   // It can call a method or a function that the program defines. Finalisers do not count: any
   // instruction that drops a reference can run one.
   bool runs_foreign_code = true;

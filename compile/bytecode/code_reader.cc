@@ -43,9 +43,12 @@ absl::StatusOr<std::vector<EncodedInstruction>> ReadCode(std::string_view code,
     const int32_t arg = start == offset
                             ? static_cast<uint8_t>(code[2 * static_cast<size_t>(offset) + 1])
                             : ArgumentOf(code, start, offset);
-    instructions.push_back({opcode, info.operand == Operand::kInvalid || end > length,
-                            arg * static_cast<int32_t>(info.operand != Operand::kNone), start,
-                            offset, end});
+    instructions.emplace_back() = {opcode,
+                                   info.operand == Operand::kInvalid || end > length,
+                                   arg * static_cast<int32_t>(info.operand != Operand::kNone),
+                                   start,
+                                   offset,
+                                   end};
     start = offset = end;
   }
   return instructions;

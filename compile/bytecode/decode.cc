@@ -12,6 +12,7 @@
 #include "flowgraph/compile/bytecode/slot_kinds.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/frame_layout.h"
+#include "flowgraph/instrseq/sequence_access.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/layout_rules.h"
 #include "flowgraph/opmeta/traits.h"
@@ -48,9 +49,13 @@ class SequenceDecoder {
   struct Facts {
     int32_t range = -1;  // of the exception table
     bool is_reached = false;
-    bool is_dropped = false;
-    int32_t new_arg = -1;  // in place of the one in the bytes
     Label label;
+  };
+  // What a jump or junk becomes.
+  struct Patch {
+    size_t index;
+    Opcode opcode;
+    int32_t arg;
   };
 
   // The interpreter looks an exception up by the instruction's last code unit, and takes the first
@@ -174,23 +179,28 @@ class SequenceDecoder {
     return absl::OkStatus();
   }
 
-  // Whether Leave() would do no more than enter the next instruction, for the first time.
-  bool RunsStraightOn(size_t index) const {
-    const EncodedInstruction& instruction = instructions_[index];
-    return index + 1 < facts_.size() && !instruction.is_junk &&
-           !Is(instruction.opcode, kEndsBlock | kSuspends) &&
-           static_cast<uint32_t>(instruction.arg) <= kMaxArg &&
-           (facts_[index].range < 0 || facts_[index].range == last_range_) &&
-           !facts_[index + 1].is_reached;
+  // Goes on while Leave() would do no more than enter the next instruction, for the first time.
+  size_t RunStraightOn(size_t index) {
+    const std::span<const EncodedInstruction> code = instructions_;
+    const std::span<Facts> facts = facts_;
+    while (index + 1 < code.size() && !code[index].is_junk &&
+           !Is(code[index].opcode, kEndsBlock | kSuspends) &&
+           static_cast<uint32_t>(code[index].arg) <= kMaxArg &&
+           (facts[index].range < 0 || facts[index].range == last_range_) &&
+           !facts[index + 1].is_reached) {
+      facts[++index].is_reached = true;
+    }
+    return index;
   }
 
   absl::Status FollowControl() {
     Enter(0, 0);
-    for (; !pending_.empty(); ++reached_count_) {
-      size_t index = pending_.back();
+    while (!pending_.empty()) {
+      const size_t first = pending_.back();
       pending_.pop_back();
-      for (; RunsStraightOn(index); ++reached_count_) facts_[++index].is_reached = true;
-      FLOWGRAPH_RETURN_IF_ERROR(Leave(index));
+      const size_t last = RunStraightOn(first);
+      reached_count_ += last - first + 1;
+      FLOWGRAPH_RETURN_IF_ERROR(Leave(last));
     }
     return absl::OkStatus();
   }
@@ -225,7 +235,10 @@ class SequenceDecoder {
 
   Label LabelOf(size_t index) {
     Label& label = facts_[index].label;
-    if (label == Label{}) label = unit_.sequence.NewLabel();
+    if (label == Label{}) {
+      label = unit_.sequence.NewLabel();
+      labelled_.push_back(index);
+    }
     return label;
   }
 
@@ -283,43 +296,51 @@ class SequenceDecoder {
       notes_.has_wild_junk |= *target + 1 == instructions_.size() ||
                               instructions_[*target].end != instruction.Target() + 1;
     }
-    facts_[index].new_arg = target ? LabelOf(*target).id : 0;
-    if (target) return;
-    facts_[index].is_dropped = true;
+    if (target) return patches_.push_back({index, instruction.opcode, LabelOf(*target).id});
+    patches_.push_back({index, Opcode::kNop, 0});
     notes_.has_wild_junk |=
         !instruction.is_junk || instruction.end > std::ssize(bytes_) / 2 ||
         (OpcodeByteAt(bytes_, instruction.offset) != 0 && index + 1 == facts_.size());
+  }
+
+  void AddWithoutLocations(std::span<const EncodedInstruction> run) {
+    std::vector<Instruction>& code = SequenceAccess::Instructions(unit_.sequence);
+    const int32_t handler = SequenceAccess::CurrentHandler(unit_.sequence);
+    for (const EncodedInstruction& each : run) {
+      code.emplace_back() = {each.opcode, each.arg, kNoLocationId, handler};
+    }
   }
 
   absl::Status Emit() {
     Sequence& sequence = unit_.sequence;
     LineTableReader lines(code_.bytecode.linetable, code_.first_line);
     // Labels and handlers come first, so that the instructions can be added in long runs.
-    for (size_t i = 0; i < instructions_.size(); ++i) {
-      if (instructions_[i].is_junk || Is(instructions_[i].opcode, kJumps)) ResolveJumpOrJunk(i);
+    for (size_t i = 0; const EncodedInstruction& instruction : instructions_) {
+      if (instruction.is_junk || Is(instruction.opcode, kJumps)) ResolveJumpOrJunk(i);
+      ++i;
     }
     sequence.Reserve(instructions_.size());
     for (size_t first = 0, end = 0; first < instructions_.size(); first = end) {
       end = ranges_.empty() ? instructions_.size() : first;
       while (end < instructions_.size() && facts_[end].range == facts_[first].range) ++end;
       sequence.UseHandler(HandlerOf(facts_[first].range));
-      sequence.AddEach(end - first, [&](size_t i) {
-        const EncodedInstruction& instruction = instructions_[first + i];
-        const Facts& facts = facts_[first + i];
-        return NewInstruction{facts.is_dropped ? Opcode::kNop : instruction.opcode,
-                              facts.new_arg >= 0 ? facts.new_arg : instruction.arg,
-                              skips_locations_ ? kNoLocation : lines.Seek(instruction.offset)};
-      });
+      const std::span run = std::span(instructions_).subspan(first, end - first);
+      if (skips_locations_) {
+        AddWithoutLocations(run);
+      } else {
+        sequence.AddEach(run.size(), [&](size_t i) {
+          return NewInstruction{run[i].opcode, run[i].arg, lines.Seek(run[i].offset)};
+        });
+      }
     }
+    for (const auto& [index, opcode, arg] : patches_) sequence.Replace(index, opcode, arg);
     lines.Seek(instructions_.back().offset);
     FLOWGRAPH_RETURN_IF_ERROR(lines.status());
     sequence.UseHandler(std::nullopt);
     // It may end within the caches of the last instruction.
     lines.Seek(instructions_.back().end - 1);
     notes_.bytes_with_lines = 2 * static_cast<size_t>(lines.covered());
-    for (size_t i = 0; i < facts_.size(); ++i) {
-      if (facts_[i].label != Label{}) sequence.BindAt(facts_[i].label, i);
-    }
+    for (const size_t index : labelled_) sequence.BindAt(facts_[index].label, index);
     return absl::OkStatus();
   }
 
@@ -348,6 +369,8 @@ class SequenceDecoder {
   std::vector<Facts> facts_;  // by instruction
   std::vector<ExceptionRange> ranges_;
   absl::InlinedVector<size_t, 16> pending_;
+  absl::InlinedVector<size_t, 16> labelled_;
+  absl::InlinedVector<Patch, 16> patches_;
   size_t reached_count_ = 0;
   int32_t last_range_ = -1;
   std::vector<size_t> sends_;  // so far

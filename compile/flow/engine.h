@@ -99,7 +99,9 @@ class Engine {
     domain_.BeginRun(frame_, start.first_value);
     last_handler_ = too_deep_handler_ = -1;
     index_ = run_start_ = start.index;
-    for (; TakeStep() && !joins_.budget.IsSpent(); ++index_) {
+    for (; TakeStep(); ++index_) {
+      if (code_[index_].handler_id < 0 && frame_.region_ < 0) TakePlainSteps();
+      if (joins_.budget.IsSpent()) break;
       if (joins_.Has(index_ + 1) || index_ + 1 == code_.size()) {
         FlowTo(index_ + 1);
         break;
@@ -138,6 +140,28 @@ class Engine {
     }
     NoteDepth(frame_.depth_, index_);
     return true;
+  }
+
+  // Goes on behind `index_` for as long as TakeStep() would find nothing to do but apply the step.
+  [[gnu::always_inline]] void TakePlainSteps() {
+    const int64_t max_depth = std::min<int64_t>(joins_.max_depth, Room() - 1);
+    const int32_t size = code_.size();
+    int32_t index = index_ + 1;
+    for (; index < size && !joins_.Has(index) && !joins_.budget.IsSpent(); ++index) {
+      const auto& instruction = code_[index];
+      const int32_t arg = instruction.arg;
+      const Row& row = rows_.Of(instruction.opcode, arg);
+      if (!row.is_plain || instruction.handler_id >= 0 || code_.IsBad(index) ||
+          row.Needed(arg) > frame_.depth_ ||
+          frame_.depth_ + row.given.For(arg) - row.taken.For(arg) > max_depth) {
+        break;
+      }
+      const Step step = {index, instruction.opcode, arg, row};
+      observer_.Before(frame_, step);
+      domain_.Begin(frame_, step);
+      domain_.Apply(frame_, step, Way::kFallThrough);
+    }
+    index_ = index - 1;
   }
 
   void TakeHalves(const Step& pair) {

@@ -142,11 +142,11 @@ class ProducerDomain : public Observer {
     return frame.depth() > under ? frame.Peek(under).cell : ValueFlow::kEmpty;
   }
   ValueId NewValue(ValueRole role, int32_t instruction) {
-    flow_.values.push_back({role, instruction});
+    flow_.values.emplace_back() = {role, instruction};
     return static_cast<ValueId>(flow_.values.size() - 1);
   }
   ValueFlow::Stack NewCell(ValueId value, ValueFlow::Stack below) {
-    flow_.cells.push_back({value, below, flow_.DepthOf(below) + 1});
+    flow_.cells.emplace_back() = {value, below, flow_.DepthOf(below) + 1};
     return static_cast<ValueFlow::Stack>(flow_.cells.size() - 1);
   }
   void Push(ProducerFrame& frame, ValueId value) { frame.Push({NewCell(value, StackOf(frame))}); }

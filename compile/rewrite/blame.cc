@@ -84,7 +84,7 @@ Suspects SuspectsBefore(const Draft& draft, int32_t last) {
 }  // namespace
 
 std::string DescribeNode(const Draft& draft, int32_t node) {
-  const int32_t line = draft.nodes[node].location.line;
+  const int32_t line = draft.LocationOf(node).line;
   return Cat(node < draft.end() ? Cat("instruction ", node) : "a new instruction", " (",
              OpcodeName(draft.nodes[node].opcode), line >= 0 ? Cat(", line ", line) : "", ")");
 }

@@ -152,13 +152,30 @@ absl::Status CheckInstructions(Draft& draft, const Snippet& code) {
   return absl::OkStatus();
 }
 
+// What probes are made of: it is right in any unit. For the rest, the checks above decide.
+bool SuitsAnyUnit(const OpTable& ops, const Snippet::Item& item) {
+  if (!item.opcode || item.handler) return false;
+  const OpInfo& info = ops[*item.opcode];
+  if (info.number < 0) return false;
+  if (item.name) return info.operand == Operand::kName && item.arg >> info.shift == 0;
+  if (item.constant) return info.operand == Operand::kConst;
+  using enum Opcode;
+  return (info.opcode == kCall || info.opcode == kPopTop || info.opcode == kPushNull ||
+          info.opcode == kCopy) &&
+         item.arg >= info.min_arg && item.arg <= info.max_arg;
+}
+
 }  // namespace
 
 absl::Status CheckSnippet(Draft& draft, const Snippet& code, bool is_repeated) {
-  absl::Status status =
-      draft.nodes.size() + 4 * code.items().size() > 4 * kMaxInstructions
-          ? OverLimit("it would have more than ", kMaxInstructions, " instructions")
-          : CheckLabels(draft, code, is_repeated);
+  if (draft.nodes.size() + 4 * code.items().size() > 4 * kMaxInstructions) {
+    return OverLimit(DescribeUnit(draft.unit), ": it would have more than ", kMaxInstructions,
+                     " instructions");
+  }
+  const OpTable& ops = VersionOf(draft.unit.python).ops;
+  const auto suits = [&ops](const Snippet::Item& item) { return SuitsAnyUnit(ops, item); };
+  if (std::ranges::all_of(code.items(), suits)) return absl::OkStatus();
+  absl::Status status = CheckLabels(draft, code, is_repeated);
   if (status.ok()) status = CheckInstructions(draft, code);
   return status.ok() ? status : At(DescribeUnit(draft.unit), status);
 }
@@ -166,7 +183,7 @@ absl::Status CheckSnippet(Draft& draft, const Snippet& code, bool is_repeated) {
 bool IsSameAs(Draft& draft, int32_t node, const Snippet& code) {
   const DraftNode& old = draft.nodes[node];
   const auto is_same = [&](const Snippet::Item& item, Opcode opcode, int32_t arg) {
-    if (item.opcode != opcode || item.location.value_or(old.location) != old.location ||
+    if (item.opcode != opcode || (item.location && *item.location != draft.LocationOf(node)) ||
         item.handler || item.form != Snippet::Item::kPlain) {
       return false;
     }

@@ -32,13 +32,13 @@ int32_t Draft::StartOfStep(int32_t node) const {
 
 // The line that follows is about to run anyway, and that of the `def` has run. Any other would tell
 // a coverage tool of a line that was not reached.
-Location Draft::LocationAfter(int32_t node) const {
+DraftLocation Draft::LocationAfter(int32_t node) {
   constexpr int kMaxLookAhead = 16;
   for (int looked = 0; looked < kMaxLookAhead && (node = nodes[node].next) != end(); ++looked) {
-    if (nodes[node].location.line >= 0) return nodes[node].location;
+    if (HasLine(nodes[node].location)) return nodes[node].location;
     if (Is(nodes[node].opcode, kEndsBlock)) break;
   }
-  return Location::Line(std::max(unit.first_line, 0));
+  return Intern(Location::Line(std::max(unit.first_line, 0)));
 }
 
 int32_t Draft::CommonHandlerOf(int32_t a, int32_t b) const {
@@ -49,16 +49,6 @@ int32_t Draft::CommonHandlerOf(int32_t a, int32_t b) const {
 int32_t Draft::NewLabel(int32_t node) {
   label_nodes.push_back(node);
   return static_cast<int32_t>(label_nodes.size() - 1);
-}
-
-int32_t Draft::Link(int32_t after, DraftNode node) {
-  const auto id = static_cast<int32_t>(nodes.size());
-  node.previous = after;
-  node.next = nodes[after].next;
-  node.tail = node.group_end = id;
-  nodes.push_back(node);
-  nodes[after].next = nodes[node.next].previous = id;
-  return id;
 }
 
 int32_t Draft::OpenJumpEntry(int32_t node) {
@@ -110,7 +100,7 @@ void Draft::InsertAfter(int32_t node, const Snippet& code) {
 
 // A detour lies right in front of its target, so that it needs no jump back, which a tracer would
 // take for another turn of a loop.
-int32_t Draft::AddDetour(int32_t target, Location location) {
+int32_t Draft::AddDetour(int32_t target, DraftLocation location) {
   const DraftNode jump = {.opcode = Opcode::kJumpNoInterrupt,
                           .role = DraftNode::Role::kBridge,
                           .arg = NewLabel(target),
@@ -122,7 +112,7 @@ int32_t Draft::AddDetour(int32_t target, Location location) {
   }
   const int32_t jump_entry = OpenJumpEntry(target);
   const int32_t bridge = Link(nodes[jump_entry].previous, jump);
-  nodes[bridge].location = kNoLocation;
+  nodes[bridge].location = DraftLocation::kNone;
   if (nodes[target].edges_start == jump_entry) nodes[target].edges_start = bridge;
   return Link(Link(bridge, {}), {});
 }
@@ -184,7 +174,7 @@ int32_t Draft::SplitPair(int32_t node) {
   const DraftNode pair = nodes[node];
   const auto [first, last] = HalvesOf(pair.opcode, pair.arg);
   const int32_t second = Splice({node, pair.handler, pair.location},
-                                Snippet().At(pair.location).Add(last.opcode, last.local));
+                                Snippet().At(LocationOf(node)).Add(last.opcode, last.local));
   edits.pop_back();
   nodes[node].opcode = first.opcode;
   nodes[node].arg = first.local;
@@ -194,7 +184,7 @@ int32_t Draft::SplitPair(int32_t node) {
   return second;
 }
 
-int32_t Draft::Append(const Snippet& code, int32_t handler, Location location) {
+int32_t Draft::Append(const Snippet& code, int32_t handler, DraftLocation location) {
   const int32_t start = Link(nodes[end()].previous, {});
   Splice({start, handler, location}, code);
   only_has_probes = false;

@@ -12,6 +12,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include <absl/container/flat_hash_map.h>
@@ -21,6 +22,7 @@
 #include "flowgraph/compile/rewrite/editor.h"
 #include "flowgraph/compile/rewrite/handler_tree.h"
 #include "flowgraph/compile/rewrite/tables.h"
+#include "flowgraph/instrseq/large_arrays.h"
 
 namespace flowgraph::internal {
 
@@ -31,6 +33,11 @@ inline constexpr int32_t kOnlyGeneratorHandler = -3;
 constexpr int32_t AroundRegion(size_t number) { return -4 - static_cast<int32_t>(number); }
 
 inline constexpr int32_t kMaxCarriedValues = 127;
+
+// An id in Draft::locations.
+enum class DraftLocation : int32_t { kNone = -1 };
+
+constexpr bool HasLine(DraftLocation location) { return location > DraftLocation::kNone; }
 
 struct DraftNode {
   enum class Role : uint8_t {
@@ -60,7 +67,7 @@ struct DraftNode {
   int32_t group_end = -1;  // the last of the pinned instructions behind it, or itself
   int32_t piece = -1;      // of new code: the first node that came with it
   int32_t anchor = -1;     // the old instruction whose stack it starts with, if any
-  Location location;
+  DraftLocation location = DraftLocation::kNone;
 };
 
 struct DraftHandler {
@@ -109,7 +116,7 @@ struct Draft {
   struct Place {
     int32_t after;  // the node that it follows
     int32_t handler;
-    Location location;
+    DraftLocation location;
     int32_t anchor = -1;
     bool precedes_not_taken = false;
   };
@@ -132,11 +139,23 @@ struct Draft {
   // itself.
   int32_t StartOfStep(int32_t node) const;
   // A line for code behind the node, where its place has none.
-  Location LocationAfter(int32_t node) const;
+  DraftLocation LocationAfter(int32_t node);
+  DraftLocation Intern(const Location& location) { return DraftLocation{locations.IdOf(location)}; }
+  Location LocationOf(int32_t node) const {
+    return locations.WithId(static_cast<int32_t>(nodes[node].location));
+  }
   int32_t CommonHandlerOf(int32_t a, int32_t b) const;
 
   int32_t NewLabel(int32_t node);
-  int32_t Link(int32_t after, DraftNode node);
+  [[gnu::always_inline]] int32_t Link(int32_t after, DraftNode node) {
+    const auto id = static_cast<int32_t>(nodes.size());
+    if (nodes.size() == nodes.capacity()) ReserveLarge(nodes, 2 * nodes.size());
+    node.previous = after;
+    node.next = std::exchange(nodes[after].next, id);
+    node.tail = node.group_end = nodes[node.next].previous = id;
+    nodes.emplace_back() = node;
+    return id;
+  }
   int32_t OpenJumpEntry(int32_t node);
 
   // Says what the next pieces of new code are for.
@@ -155,17 +174,18 @@ struct Draft {
   void PushResult(int32_t node);
   // Makes two nodes of a superinstruction, and returns the second.
   int32_t SplitPair(int32_t node);
-  // Returns the marker in front of the code. `location` is a copy, as new nodes move old ones.
-  int32_t Append(const Snippet& code, int32_t handler, Location location);
+  // Returns the marker in front of the code.
+  int32_t Append(const Snippet& code, int32_t handler, DraftLocation location);
   void Replace(int32_t node, const Snippet& code);
   // Returns the last node that it added, or `place.after`.
   int32_t Splice(const Place& place, const Snippet& code);
   // Returns the marker that ends a new detour to `target`. The one that starts it is in front.
-  int32_t AddDetour(int32_t target, Location location);
+  int32_t AddDetour(int32_t target, DraftLocation location);
   int32_t AddDetourBehind(int32_t branch, int32_t target);
 
   const CodeUnit& unit;
   EditedTables tables;
+  LocationTable locations;  // starts as that of the unit
   std::vector<DraftNode> nodes;
   std::vector<int32_t> label_nodes;  // -1 until bound
   std::vector<DraftHandler> handlers;
@@ -225,6 +245,7 @@ struct EditorAccess {
 
 struct SnippetAccess {
   static Snippet& Push(Snippet& code, Snippet::Item item) { return code.Push(std::move(item)); }
+  static Snippet::Item& At(Snippet& code, size_t index) { return code.items_[index]; }
   static void Pop(Snippet& code) { code.items_.pop_back(); }
   static void Reserve(Snippet& code, size_t items) { code.items_.reserve(items); }
 };

@@ -38,8 +38,9 @@ absl::Status AddRegion(Draft& draft, int32_t first, int32_t last, const Snippet&
     return internal::UnitError(draft.unit, "a handler's depth cannot be negative");
   }
   draft.NameEdit(first >= 0 ? DraftEdit::kProtect : DraftEdit::kProtectBody, first);
-  const int32_t code = draft.Append(handler, internal::AroundRegion(draft.regions.size()),
-                                    first >= 0 ? draft.nodes[first].location : kNoLocation);
+  const int32_t code =
+      draft.Append(handler, internal::AroundRegion(draft.regions.size()),
+                   first >= 0 ? draft.nodes[first].location : internal::DraftLocation::kNone);
   draft.regions.push_back({first, last, code, options});
   return absl::OkStatus();
 }
@@ -140,7 +141,8 @@ std::optional<EditedInstruction> Editor::At(Position position) const {
   if (position >= draft_->nodes.size()) return std::nullopt;
   const internal::DraftNode& node = draft_->nodes[position];
   if (node.role != Role::kInstruction && !IsErased(node.role)) return std::nullopt;
-  return EditedInstruction{node.opcode, node.arg, node.location, IsErased(node.role)};
+  return EditedInstruction{node.opcode, node.arg,
+                           draft_->LocationOf(static_cast<int32_t>(position)), IsErased(node.role)};
 }
 
 std::optional<Position> Editor::PositionOf(Label label) const {
@@ -244,7 +246,7 @@ absl::Status Editor::InsertOnEdge(Position position, EdgeKind edge, const Snippe
 absl::Status Editor::Append(const Snippet& code) {
   FLOWGRAPH_RETURN_IF_ERROR(CheckClosedCode(*draft_, code));
   draft_->NameEdit(DraftEdit::kAppend);
-  draft_->Append(code, draft_->generator_handler, kNoLocation);
+  draft_->Append(code, draft_->generator_handler, internal::DraftLocation::kNone);
   return absl::OkStatus();
 }
 

@@ -64,9 +64,14 @@ bool NeedsNopInFront(const Draft& draft, const FlatCode& flat, size_t index) {
 
 // Returns the index in `flat` of each instruction.
 std::vector<int32_t> WriteSequence(const Draft& draft, const FlatCode& flat, Sequence& sequence) {
+  std::vector<Instruction>& code = SequenceAccess::Instructions(sequence);
+  std::vector<int32_t>& label_positions = SequenceAccess::LabelPositions(sequence);
   std::vector<int32_t> sources;
-  sources.reserve(flat.code.size() + 8);
+  ReserveLarge(code, flat.code.size() + 8);
+  ReserveLarge(sources, flat.code.size() + 8);
+  SequenceAccess::Locations(sequence) = draft.locations;
   std::vector<Label> labels(flat.code.size() + 1);
+  label_positions.reserve(flat.handlers.size() + flat.jumps.size());
   const auto label_at = [&](int32_t index) {
     if (labels[index] == Label{}) labels[index] = sequence.NewLabel();
     return labels[index];
@@ -76,44 +81,30 @@ std::vector<int32_t> WriteSequence(const Draft& draft, const FlatCode& flat, Seq
         {label_at(handler.target), std::max(handler.depth, 0), handler.lasti});
   }
   for (const int32_t jump : flat.jumps) label_at(flat.code[jump].arg);
-  sequence.Reserve(flat.code.size());
-  int32_t& handler = SequenceAccess::CurrentHandler(sequence);
-  Location location;
-  const auto place_of = [&](size_t index) {
-    const DraftNode& node = draft.nodes[flat.code[index].node];
+  int32_t handler = kNoHandler;
+  DraftLocation location = DraftLocation::kNone;
+  const auto write = [&](Opcode opcode, int32_t arg, int32_t source) {
+    code.emplace_back() = {opcode, arg, static_cast<int32_t>(location), handler};
+    sources.push_back(source);
+  };
+  int32_t index = 0;
+  for (const FlatCode::Instruction& instruction : flat.code) {
+    const DraftNode& node = draft.nodes[instruction.node];
     // A bridge belongs to the code that it follows.
     if (node.role != DraftNode::Role::kBridge) location = node.location;
-    return location;
-  };
-  // In runs of one handler, as only the first of a run can need a NOP.
-  for (size_t first = 0, end = 0; first < flat.code.size(); first = end) {
-    handler = std::max(flat.code[first].handler_id, kNoHandler);
-    while (end < flat.code.size() && std::max(flat.code[end].handler_id, kNoHandler) == handler) {
-      ++end;
+    const int32_t previous = std::exchange(handler, std::max(instruction.handler_id, kNoHandler));
+    if (handler != previous && NeedsNopInFront(draft, flat, index)) write(Opcode::kNop, 0, index);
+    if (labels[index] != Label{}) {
+      label_positions[labels[index].id] = static_cast<int32_t>(code.size());
     }
-    if (NeedsNopInFront(draft, flat, first)) {
-      sequence.Add(Opcode::kNop, 0, place_of(first));
-      sources.push_back(static_cast<int32_t>(first));
-    }
-    sequence.AddEach(end - first, [&](size_t i) {
-      const FlatCode::Instruction& instruction = flat.code[first + i];
-      return NewInstruction{
-          instruction.opcode,
-          Is(instruction.opcode, kJumps) ? labels[instruction.arg].id : instruction.arg,
-          place_of(first + i)};
-    });
-    for (size_t i = first; i < end; ++i) {
-      sources.push_back(static_cast<int32_t>(i));
-      if (labels[i] != Label{}) sequence.BindAt(labels[i], sequence.size() - (end - i));
-    }
+    write(instruction.opcode,
+          Is(instruction.opcode, kJumps) ? labels[instruction.arg].id : instruction.arg, index++);
   }
   // Only a jump that cannot run gets this far, but its label must mark something too.
   if (labels.back() != Label{}) {
     sequence.Bind(labels.back());
-    sequence.Add(Opcode::kNop, 0, location);
-    sources.push_back(sources.back());
+    write(Opcode::kNop, 0, index - 1);
   }
-  handler = kNoHandler;
   return sources;
 }
 

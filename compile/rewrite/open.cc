@@ -113,19 +113,25 @@ int32_t FindEntry(const CodeUnit& unit) {
 }
 
 Draft::Draft(const CodeUnit& opened)
-    : unit(opened), tables(opened), label_nodes(SequenceAccess::LabelPositions(opened.sequence)) {
+    : unit(opened),
+      tables(opened),
+      locations(SequenceAccess::Locations(opened.sequence)),
+      label_nodes(SequenceAccess::LabelPositions(opened.sequence)) {
   const Sequence& sequence = unit.sequence;
-  nodes.reserve(sequence.size() + sequence.size() / 2 + 16);
-  for (int32_t i = 0; i < end(); ++i) {
-    nodes.push_back({.opcode = sequence[i].opcode,
-                     .role = DraftNode::Role::kInstruction,
-                     .arg = sequence[i].arg,
-                     .previous = i - 1,
-                     .next = i + 1,
-                     .tail = i,
-                     .group_end = i,
-                     .anchor = i,
-                     .location = sequence.location(i)});
+  // A probe on each line more than doubles the code. Huge units get less to spare.
+  constexpr size_t kMaxAmple = 4096;
+  ReserveLarge(nodes, sequence.size() * 3 / 2 + std::min(sequence.size() * 3 / 2, kMaxAmple) + 32);
+  for (int32_t i = 0; const Instruction& instruction : sequence.instructions()) {
+    nodes.emplace_back() = {.opcode = instruction.opcode,
+                            .role = DraftNode::Role::kInstruction,
+                            .arg = instruction.arg,
+                            .previous = i - 1,
+                            .next = i + 1,
+                            .tail = i,
+                            .group_end = i,
+                            .anchor = i,
+                            .location = DraftLocation{instruction.location_id}};
+    ++i;
   }
   nodes.push_back({.previous = end() - 1, .next = 0, .tail = end(), .group_end = end()});
   nodes[0].previous = end();

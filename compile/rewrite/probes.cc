@@ -2,8 +2,11 @@
 
 #include <algorithm>
 
+#include <absl/container/inlined_vector.h>
+
 #include "flowgraph/compile/rewrite/async_loops.h"
 #include "flowgraph/compile/rewrite/draft.h"
+#include "flowgraph/instrseq/sequence_access.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/opmeta.h"
 #include "flowgraph/opmeta/traits.h"
@@ -12,7 +15,9 @@
 namespace flowgraph {
 namespace {
 
-bool Branches(Opcode opcode) { return IsBranch(opcode) || opcode == Opcode::kForIter; }
+bool Branches(Opcode opcode) {
+  return internal::Is(opcode, internal::kBranches) || opcode == Opcode::kForIter;
+}
 
 // END_FOR, and what pops the iterator.
 bool EndsLoop(const CodeUnit& unit, size_t index) {
@@ -34,17 +39,17 @@ class LineFinder {
     body = body < code_.size() ? body + 1 : 1;
     SurveyWaysIn();
     std::vector<LineStart> starts;
+    starts.reserve(code_.size() / 4 + 1);
     for (size_t i = body; i < code_.size(); ++i) {
       const WaysIn& ways = ways_in_[i];
       if (!ways.some_change_line || !CanStartLine(i)) continue;
       starts.push_back({i, Line(i), !ways.some_keep_line,
                         ways.some_keep_line && FallsInto(i) && ChangesLine(i - 1, i)});
     }
-    for (size_t i = body; i < code_.size(); ++i) {
-      const std::optional<size_t> target = JumpTarget(i);
-      if (!target || !ways_in_[*target].some_keep_line || !ChangesLine(i, *target)) continue;
-      const auto start = std::ranges::lower_bound(starts, *target, {}, &LineStart::position);
-      if (start != starts.end() && start->position == *target) start->jumps.push_back(i);
+    for (const auto& [jump, target] : jumps_) {
+      if (jump < body || !ways_in_[target].some_keep_line || !ChangesLine(jump, target)) continue;
+      const auto start = std::ranges::lower_bound(starts, target, {}, &LineStart::position);
+      if (start != starts.end() && start->position == target) start->jumps.push_back(jump);
     }
     std::erase_if(starts, [](const LineStart& start) {
       return !start.is_on_all_ways && !start.is_on_fall_through && start.jumps.empty();
@@ -59,7 +64,8 @@ class LineFinder {
   };
 
   int32_t Line(size_t index) const {
-    return index < code_.size() ? code_.location(index).line : -1;
+    const internal::LocationTable& table = internal::SequenceAccess::Locations(code_);
+    return index < code_.size() ? table.LineWithId(code_[index].location_id) : -1;
   }
   bool FallsInto(size_t index) const { return FallsThrough(code_[index - 1].opcode); }
   bool StartsBody(size_t index) const {
@@ -78,22 +84,23 @@ class LineFinder {
            !internal::EndsAsyncLoop(opcode);
   }
 
-  std::optional<size_t> JumpTarget(size_t index) const {
-    const Opcode opcode = code_[index].opcode;
-    return IsJump(opcode) && opcode != Opcode::kEndAsyncFor ? code_.target(index) : std::nullopt;
-  }
-
   void SurveyWaysIn() {
     const auto note = [this](size_t from, size_t to) {
-      (ChangesLine(from, to) ? ways_in_[to].some_change_line : ways_in_[to].some_keep_line) = true;
+      const bool changes = ChangesLine(from, to);
+      ways_in_[to].some_change_line |= changes;
+      ways_in_[to].some_keep_line |= !changes;
     };
     for (size_t i = 0; i < code_.size(); ++i) {
-      if (FallsThrough(code_[i].opcode)) note(i, i + 1);
-      if (const std::optional<size_t> target = JumpTarget(i)) note(i, *target);
-      const std::optional<Handler> handler = code_.handler(i);
+      const Opcode opcode = code_[i].opcode;
+      if (!internal::Is(opcode, internal::kStops)) note(i, i + 1);
+      if (internal::Is(opcode, internal::kJumps) && opcode != Opcode::kEndAsyncFor) {
+        if (const std::optional<size_t> target = code_.target(i)) {
+          note(i, jumps_.emplace_back(i, *target).second);
+        }
+      }
       // The line that raises is not known here, so any other line counts.
-      if (handler && CanReachHandlerIn(code_[i].opcode, unit_.python)) {
-        const size_t target = *code_.position(handler->target);
+      if (code_[i].handler_id >= 0 && CanReachHandlerIn(opcode, unit_.python)) {
+        const size_t target = *code_.position(code_.handler(i)->target);
         ways_in_[target].some_change_line |= ChangesLine(i, target);
       }
     }
@@ -102,6 +109,7 @@ class LineFinder {
   const CodeUnit& unit_;
   const Sequence& code_;
   std::vector<WaysIn> ways_in_;
+  absl::InlinedVector<std::pair<size_t, size_t>, 16> jumps_;  // with their targets
 };
 
 // `code()` gives the snippet for each way in.

@@ -106,6 +106,8 @@ class Snippet {
   friend struct internal::SnippetAccess;
 
   Snippet& Push(Item item) {
+    constexpr size_t kUsualSize = 6;
+    if (items_.empty()) items_.reserve(kUsualSize);
     item.location = location_;
     item.handler = handler_;
     items_.push_back(std::move(item));

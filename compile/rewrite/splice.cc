@@ -17,13 +17,13 @@ class Splicer {
         first_own_label_(static_cast<int32_t>(draft.label_nodes.size())),
         first_node_(static_cast<int32_t>(draft.nodes.size())),
         last_(place.after) {
-    draft.label_nodes.resize(first_own_label_ + code.own_labels(), -1);
+    if (code.own_labels() > 0) draft.label_nodes.resize(first_own_label_ + code.own_labels(), -1);
     const auto needs_line = [this](const Snippet::Item& item) {
       return item.opcode && !item.location &&
              (rows_.Of(*item.opcode, item.arg).may_raise ||
               item.form == Snippet::Item::kTestsTruth);
     };
-    if (place.location.line < 0 && draft.gives_lines && std::ranges::any_of(items_, needs_line)) {
+    if (!HasLine(place.location) && draft.gives_lines && std::ranges::any_of(items_, needs_line)) {
       place_.location = draft.LocationAfter(place.after);
     }
   }
@@ -37,7 +37,7 @@ class Splicer {
         is_target_ = true;
         continue;
       }
-      location_ = item.location.value_or(place_.location);
+      location_ = item.location ? draft_.Intern(*item.location) : place_.location;
       handler_ = item.handler ? HandlerOf(*item.handler) : place_.handler;
       const Snippet::Item* const next = i + 1 < items_.size() ? &items_[i + 1] : nullptr;
       if (version_.null_under_callable && item.opcode == Opcode::kLoadConst && next != nullptr &&
@@ -139,7 +139,7 @@ class Splicer {
   std::vector<std::pair<Handler, int32_t>> handlers_;  // of the snippet, and their ids in the draft
   std::vector<int32_t> probed_returns_;
   int32_t handler_ = kNoHandler;
-  Location location_;
+  DraftLocation location_ = DraftLocation::kNone;
   bool is_target_ = false;
   int64_t depth_ = 0;
 };

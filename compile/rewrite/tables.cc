@@ -21,7 +21,8 @@ int32_t InternEntry(const std::vector<Entry>& old, std::vector<Entry>& added,
   const size_t size = old.size() + added.size();
   size_t index = 0;
   if (size <= kMaxScanned) {
-    while (index < size && *EntryAt(old, added, index) != entry) ++index;
+    index = std::ranges::find(old, entry) - old.begin();
+    if (index == old.size()) index += std::ranges::find(added, entry) - added.begin();
   } else {
     if (indices.empty()) {
       indices.reserve(size + 1);
@@ -40,6 +41,7 @@ std::vector<int32_t> WriteEntries(std::vector<Entry>& table, const std::vector<E
   std::vector<int32_t> indices(is_used.size());
   std::iota(indices.begin(), indices.end(), 0);
   const size_t old_count = table.size();
+  table.reserve(old_count + added.size());
   while (!is_used.empty() && !table.empty() && !is_used[table.size() - 1]) table.pop_back();
   for (size_t i = 0; i < added.size(); ++i) {
     if (!is_used.empty() && !is_used[old_count + i]) continue;

@@ -1,7 +1,10 @@
 #include "flowgraph/opmeta/rows/writer.h"
 
 #include <algorithm>
+#include <atomic>
 #include <mutex>
+
+#include "flowgraph/opmeta/traits.h"
 
 namespace flowgraph {
 namespace internal {
@@ -92,6 +95,7 @@ Op& Op::CannotRaise(bool is_so) {
 
 bool RowWriter::Begin(Opcode opcode, int shift, int bits) {
   if (version_.ops[opcode].operand == Operand::kInvalid) return false;
+  opcode_ = opcode;
   table_.forms_[static_cast<uint8_t>(opcode)] = {static_cast<uint16_t>(table_.rows_.size()),
                                                  static_cast<uint8_t>(shift),
                                                  static_cast<uint8_t>((1 << bits) - 1)};
@@ -101,6 +105,8 @@ bool RowWriter::Begin(Opcode opcode, int shift, int bits) {
 void RowWriter::Add(const Op& op) {
   Row& row = table_.rows_.emplace_back(op.row());
   if (!row.may_raise) row.lost_on_raise = {};
+  row.is_plain = row.falls_through && !row.jumps && !row.suspends && !row.has_two_counts &&
+                 !Is(opcode_, kSetsUp | kPopsBlock) && !IsSuperinstruction(opcode_);
   const bool some_stay =
       row.lost_on_raise.For(2) < row.Needed(2) || row.taken.For(2) < row.Needed(2);
   row.lets_staying_input_escape =
@@ -111,9 +117,11 @@ void RowWriter::Add(const Op& op) {
 
 const RowTable& RowsOf(PythonVersion version) {
   // Never freed, so that other threads may still use them while the program exits.
-  static std::array<const RowTable*, kVersionCount> tables;
+  static std::array<std::atomic<const RowTable*>, kVersionCount> tables;
   static std::array<std::once_flag, kVersionCount> are_built;
   const auto index = static_cast<size_t>(IsSupported(version) ? version : kDefaultPythonVersion);
+  // std::call_once writes to thread-local memory each time, which is slow in a shared library.
+  if (const RowTable* const table = tables[index].load(std::memory_order_acquire)) return *table;
   std::call_once(are_built[index], [index, version] {
     RowWriter writer(VersionOf(version));
     WriteValueRows(writer);

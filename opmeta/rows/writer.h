@@ -84,6 +84,7 @@ class RowWriter {
 
   const Version& version_;
   RowTable table_;
+  Opcode opcode_ = Opcode::kNop;  // whose rows are being added
 };
 
 void WriteValueRows(RowWriter& table);

@@ -200,13 +200,14 @@ void HookLines(OpenCode& open, nb::handle hook, nb::handle lines) {
   if (!lines.is_none()) {
     for (const nb::handle line : lines) chosen.insert(nb::cast<int64_t>(line));
   }
-  const Snippet start = StartCall(open, hook);
+  Snippet call = StartCall(open, hook);
+  const size_t argument = call.items().size();
+  call.Load(Constant::None()).Call(1).Drop();
   open.NoteEdit();
-  Snippet call;
   for (const LineStart& line : open.rewriter.line_starts()) {
     if (!lines.is_none() && !chosen.contains(line.line)) continue;
-    call = start;
-    Check(InsertAtLineStart(open.editor, line, call.Load(Constant::Int(line.line)).Call(1).Drop()));
+    internal::SnippetAccess::At(call, argument).constant = Constant::Int(line.line);
+    Check(InsertAtLineStart(open.editor, line, call));
   }
 }
 
@@ -222,8 +223,9 @@ void HookBranches(OpenCode& open, nb::handle hook) {
   open.NoteEdit();
   size_t next = 0;
   Check(ProbeBranches(open.editor, [&](const Branch& /*way*/) {
-    Snippet call = start;
-    call.Load(records.at(next++)).Call(1).Drop();
+    Snippet call;
+    internal::SnippetAccess::Reserve(call, start.items().size() + 3);
+    call.Then(start).Load(records.at(next++)).Call(1).Drop();
     return call;
   }));
 }

@@ -17,6 +17,10 @@ function(flowgraph_link_interpreter target version archive)
   set(lib ${root}/usr/lib/x86_64-linux-gnu)
   set_target_properties(${target} PROPERTIES
     RUNTIME_OUTPUT_DIRECTORY ${root}/usr/bin LINK_DEPENDS ${archive} SKIP_BUILD_RPATH ON)
+  if(FLOWGRAPH_PROFILE)
+    # It must not take the place of the plain build's.
+    set_target_properties(${target} PROPERTIES SUFFIX -profiled)
+  endif()
   target_link_options(${target} PRIVATE -no-pie -fno-lto -B${lib} -L${lib}
     $<IF:$<CXX_COMPILER_ID:GNU>,,LINKER:>--sysroot=${root}
     LINKER:-export-dynamic LINKER:--dynamic-linker=${lib}/ld-linux-x86-64.so.2
