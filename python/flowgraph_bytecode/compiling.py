@@ -1,12 +1,21 @@
-"""Compiles the text of a Source as the body of a function, with each of its names a parameter."""
+"""Compiles the text of a Source as the body of a function, with each of its names a parameter.
 
-import _ast as ast  # `ast` would double the time that the package takes to import
+It does without `ast`, which would slow down every import of the package.
+"""
+
+from __future__ import annotations
+
 from types import CodeType
 
 from . import _native
 from .errors import BytecodeError
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _FILENAME = "<Source>"
+_ONLY_TREE = 0x400  # ast.PyCF_ONLY_AST
 _END = ".end"  # deleting this tells the end of the text from a `return` in it
 _REFUSED = {
     "FunctionDef": "a function", "AsyncFunctionDef": "a function", "Lambda": "a lambda",
@@ -25,26 +34,20 @@ def _refusal(text: str, line: int | None, column: int | None, cause: str) -> Byt
                          f"    {lines[line - 1].strip()}")
 
 
-def _tree(text: str) -> ast.Module:
-    tree = compile(text, _FILENAME, "exec", ast.PyCF_ONLY_AST, dont_inherit=True)
-    assert isinstance(tree, ast.Module)
-    return tree
+def _tree(text: str) -> Any:
+    return compile(text, _FILENAME, "exec", _ONLY_TREE, dont_inherit=True)
 
 
-def _nodes(body: list[ast.stmt]) -> list[ast.AST]:
-    nodes: list[ast.AST] = list(body)
+def _nodes(body: list[Any]) -> list[Any]:
+    nodes = list(body)
     for node in nodes:
         for field in vars(node).values():
             parts = field if isinstance(field, list) else [field]
-            nodes += [part for part in parts if isinstance(part, ast.AST)]
+            nodes += [part for part in parts if hasattr(part, "_fields")]
     return nodes
 
 
-def _on_line(line: int) -> dict[str, int]:
-    return {"lineno": line, "end_lineno": line, "col_offset": 0, "end_col_offset": 0}
-
-
-def _parse(text: str) -> list[ast.stmt]:
+def _parse(text: str) -> Any:
     """A text may be indented as a whole, as in a triple-quoted string."""
     first = next((line for line in text.split("\n") if line.strip()[:1] not in ("", "#")), "")
     if not first[:1].isspace():
@@ -57,20 +60,20 @@ def _parse(text: str) -> list[ast.stmt]:
     for fields in map(vars, _nodes(tree.body)):
         fields.update({key: fields[key] - 1 for key in ("lineno", "end_lineno") if key in fields})
     block, *rest = tree.body
-    assert isinstance(block, ast.If)
     if stray := block.orelse + rest:
         raise _refusal(text, stray[0].lineno, 1, "it is indented less than the first line")
     return block.body
 
 
-def _names(text: str, body: list[ast.stmt]) -> list[str]:
+def _names(text: str, body: list[Any]) -> list[str]:
     names, declared = {_END}, {"__debug__"}
     for node in _nodes(body):
-        if refused := _REFUSED.get(type(node).__name__):
+        kind = type(node).__name__
+        if refused := _REFUSED.get(kind):
             raise _refusal(text, node.lineno, node.col_offset + 1, f"it cannot hold {refused}")
-        if isinstance(node, ast.Name):
+        if kind == "Name":
             names.add(node.id)
-        elif isinstance(node, ast.Global):
+        elif kind == "Global":
             declared.update(node.names)
     return sorted(names - declared)
 
@@ -78,13 +81,14 @@ def _names(text: str, body: list[ast.stmt]) -> list[str]:
 def compile_text(text: str) -> _native.CompiledSource:
     try:
         body = _parse(text)
-        module = _tree("def source(): del end")
-        function = module.body[0]
-        assert isinstance(function, ast.FunctionDef)
-        function.args.args = [ast.arg(name, **_on_line(1)) for name in _names(text, body)]
-        # On a line of its own, so that the compiler fuses nothing with it.
-        place = _on_line(text.count("\n") + 2)
-        function.body = [*body, ast.Delete([ast.Name(_END, ast.Del(), **place)], **place)]
+        # The end has a line of its own, so that the compiler fuses nothing with it.
+        module = _tree("def source(name):" + "\n" * (text.count("\n") + 1) + " del end")
+        [function] = module.body
+        make_parameter = type(function.args.args[0])
+        function.args.args = [make_parameter(name, lineno=1, col_offset=0)
+                              for name in _names(text, body)]
+        function.body[0].targets[0].id = _END
+        function.body[:0] = body
         code = compile(module, _FILENAME, "exec", dont_inherit=True)
     except SyntaxError as error:
         raise _refusal(text, error.lineno, error.offset, error.msg) from None

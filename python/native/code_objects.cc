@@ -88,6 +88,7 @@ CodeObject ReadAsCallee(nb::handle code) {
   }
   return {.python = cpython::kVersion,
           .flags = static_cast<uint32_t>(live.co_flags),
+          .arg_count = live.co_argcount,
           .bytecode = {.localsplus_kinds = BytesOf(live.co_localspluskinds)}};
 }
 
