@@ -30,21 +30,6 @@ inline bool IsOnlyThread() {
 #endif
 }
 
-// Asks the processor to start loading memory that will be read soon.
-inline void PrefetchAt([[maybe_unused]] const void* address) {
-#ifdef FLOWGRAPH_HAS_BUILTINS
-  __builtin_prefetch(address);
-#endif
-}
-
-// Returns `value`, but the compiler no longer knows how it was computed.
-inline bool HideFromOptimizer(bool value) {
-#ifdef FLOWGRAPH_HAS_BUILTINS
-  asm("" : "+r"(value));
-#endif
-  return value;
-}
-
 // Plain x86-64 lacks the instruction, so GCC makes std::popcount a call there. Nearly all such
 // processors have it, and asking is cheaper than doing without. Clang counts inline.
 inline int32_t CountBits(uint64_t bits) {

@@ -61,9 +61,8 @@ struct Block {
   int32_t KeptDepth() const { return start_depth - (pushes_lasti ? 2 : 1); }
 
   void ReadEnding() {
-    // An empty block has a slot in front of it to read.
-    ending = static_cast<uint16_t>(Select(size != 0, TraitsOf(last().opcode) & kEndings, 0));
-    target = Select(EndsWith(kJumps), last().arg, 0);
+    ending = static_cast<uint16_t>(size != 0 ? TraitsOf(last().opcode) & kEndings : 0);
+    target = EndsWith(kJumps) ? last().arg : 0;
   }
 };
 static_assert(sizeof(Block) == 64);

@@ -18,7 +18,7 @@ constexpr int32_t kExtraSlots = 4;
 static_assert(kExtraSlots <= Slots::kUsablePastEnd);
 
 int32_t ExtraSlotsAfter(const Instruction& last) {
-  return Select(Is(last.opcode, kIsPseudoBranch | kAlwaysJumps), kExtraSlots, 0);
+  return Is(last.opcode, kIsPseudoBranch | kAlwaysJumps) ? kExtraSlots : 0;
 }
 
 // The low half says that the opcode ends a block, and the high half that it has a target. So one
@@ -31,16 +31,6 @@ constexpr std::array<uint64_t, 256> kControlBits = [] {
   }
   return bits;
 }();
-
-// Asks for `kCount` items from `first` on, as far as they exist. Passes come to the unit's tables
-// mostly right after a mispredicted branch, where nothing hides the wait for memory.
-template <size_t kCount, typename Item>
-void Prefetch(std::span<const Item> items, size_t first) {
-  constexpr size_t kItemsPerLine = 64 / sizeof(Item);
-  for (size_t i = 0; i < kCount; i += kItemsPerLine) {
-    PrefetchAt(items.data() + std::min(first + i, items.size()));
-  }
-}
 
 // Cuts the input into blocks, and gives each its slots.
 class BlockCutter {
@@ -57,7 +47,6 @@ class BlockCutter {
   bool Run() {
     lasts_.Reset(input_.size());
     for (size_t first = 0; first < input_.size(); first += 32) {
-      PrefetchTables(first);
       if (!CheckAndMarkEnds(first, std::min(first + 32, input_.size()))) return false;
     }
     if (graph_.input().handlers_are_given && !MarkGivenHandlers()) return false;
@@ -71,14 +60,6 @@ class BlockCutter {
   }
 
  private:
-  // About what the 32 instructions from `first` on refer to.
-  void PrefetchTables(size_t first) const {
-    const CodeUnit& unit = graph_.unit();
-    Prefetch<32>(std::span(SequenceAccess::Locations(unit.sequence).entries()), first);
-    Prefetch<8>(std::span(unit.consts), first / 4);
-    Prefetch<1>(labels_, first / 8);
-  }
-
   // Only a label that is used starts a block.
   bool CheckAndMarkEnds(size_t first, size_t end) {
     const OpColumns& columns = graph_.version().ops.columns();

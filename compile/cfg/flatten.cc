@@ -66,18 +66,15 @@ void Flatten(Graph& source, CodeUnit& unit) {
   Instruction* const start = code.data();
   const Instruction* const end = start + code.size();
   Instruction* out = start;
-  int32_t no_label = 0;
-  Instruction no_jump = kUnusedSlot;
   for (BlockId id = source.entry(); id != kNoBlock; id = graph[id].next) {
     const Block& block = graph[id];
-    *Select(block.is_target, labels.data() + label_of[id], &no_label) =
-        static_cast<int32_t>(out - start);
+    if (block.is_target) labels[label_of[id]] = static_cast<int32_t>(out - start);
     if (block.is_handler) {
       handlers[id] = {Label{label_of[id]}, block.KeptDepth(), block.pushes_lasti};
     }
     out = CopyBlock(block, out, end);
     Instruction* const jump = out - 1 - static_cast<int>(block.last().opcode == Opcode::kNotTaken);
-    Select(block.EndsWith(kJumps), jump, &no_jump)->arg = label_of[block.target];
+    if (block.EndsWith(kJumps)) jump->arg = label_of[block.target];
   }
   code.resize(size);
   graph.consts().Commit(unit.consts);

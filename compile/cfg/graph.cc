@@ -68,7 +68,7 @@ void Graph::InsertSlots(Block& block, int32_t position, std::span<const Instruct
   block.size += count;
   for (const Instruction& instruction : added) Retag(block, code[position++] = instruction);
   // A NOP may have got a neighbour on its line.
-  summary_.traits |= Select(Holds(kDoesNothing), kHasLooseNop, Traits{0});
+  if (Holds(kDoesNothing)) summary_.traits |= kHasLooseNop;
 }
 
 void Graph::Insert(const Block& block, int32_t position, std::span<const Instruction> added,
@@ -125,8 +125,8 @@ void Graph::PassLinesDown() {
     tag = TagOf(static_cast<Traits>(tag) & ~kLacksLine);
   }
   for (const Instruction& instruction : Find<kLacksLine>()) {
-    Open(instruction).location_id = Select(instruction.location_id == kNoLocationId,
-                                           (&instruction)[-1].location_id, instruction.location_id);
+    if (instruction.location_id != kNoLocationId) continue;
+    Open(instruction).location_id = (&instruction)[-1].location_id;
   }
 }
 

@@ -170,7 +170,7 @@ class Graph {
   }
   void SetHandler(const Block& block, const Instruction& instruction, BlockId handler) {
     Open(instruction).handler_id = handler;
-    Open(block).traits |= Select(handler != kNoBlock, kIsProtected, Traits{0});
+    if (handler != kNoBlock) Open(block).traits |= kIsProtected;
     if (!input_.handlers_are_given) return;
     summary_.predecessors_are_exact = false;
     // Each run of instructions with one handler is an edge. This may start a new run.
@@ -253,7 +253,7 @@ class Graph {
     current_flag_ = 1;
   }
   void SetMark(const Block& block, bool is_marked) const {
-    block.mark = Select(is_marked, current_flag_, 0);
+    block.mark = is_marked ? current_flag_ : 0;
   }
   bool IsMarked(const Block& block) const { return block.mark == current_flag_; }
   void Visit(const Block& block) const { block.visit = current_flag_; }

@@ -20,8 +20,8 @@ int32_t Graph::MeasureDepth() {
   for (const Block& block : blocks_) {
     if (block.Holds(kReshaped | kIsShallower)) {
       if (block.start_depth >= 0) doubtful.Push(IdOf(block));
-    } else {
-      deepest = std::max(deepest, Select(block.empty(), int64_t{0}, Peak(block)));
+    } else if (!block.empty()) {
+      deepest = std::max(deepest, Peak(block));
     }
   }
   for (const BlockId id : doubtful.items()) {

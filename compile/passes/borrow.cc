@@ -268,7 +268,7 @@ void BorrowLoads(Graph& graph) {
         if (Is(instruction.opcode, kSetsUp)) flow.Offer(instruction.arg, is_reached);
       }
     }
-    return Select(All(block.empty(), stops_at_empty_block), uint64_t{0}, is_reached);
+    return block.empty() && stops_at_empty_block ? 0 : is_reached;
   });
 }
 

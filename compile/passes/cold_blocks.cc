@@ -10,7 +10,7 @@ enum Temperature : uint8_t { kUnreached = 0, kCold = 1, kWarm = 3 };
 // CPython: mark_cold
 void MarkTemperatures(Graph& graph) {
   BitFlow(graph, kWarm).Run([](const Block& block, uint64_t temperature) {
-    return block.state = temperature | Select(block.is_handler, kCold, kUnreached);
+    return block.state = temperature | (block.is_handler ? kCold : kUnreached);
   });
 }
 

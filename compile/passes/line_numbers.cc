@@ -70,7 +70,7 @@ int32_t PassLinesAlongEdges(Graph& graph) {
       }
     }
     ForEachWayOut(block, [&](BlockId id, bool exists) {
-      if (AsOneTest(All(exists, !block.empty(), graph.IsMarked(graph[id])))) {
+      if (All(exists, !block.empty(), graph.IsMarked(graph[id]))) {
         OfferLocation(graph, graph[id], block.last().location_id);
       }
     });

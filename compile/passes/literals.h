@@ -48,8 +48,7 @@ struct Load {
 inline Load LoadAsSmallInt(const Constant& value, Load otherwise) {
   const uint64_t number = ConstantAccess::Bits(value);
   const bool is_small = All(value.kind() == Constant::Kind::kInt, number <= kMaxSmallInt);
-  return {Select(is_small, Opcode::kLoadSmallInt, otherwise.opcode),
-          Select(is_small, static_cast<int32_t>(number), otherwise.arg)};
+  return is_small ? Load{Opcode::kLoadSmallInt, static_cast<int32_t>(number)} : otherwise;
 }
 
 // CPython: maybe_instr_make_load_common_const

@@ -236,9 +236,8 @@ void RunPeephole(Graph& graph) {
   graph.ClearFlags();
   for (const Block& block : graph.layout()) {
     graph.Visit(block);  // tells ThreadJump that a jump to here goes backward
-    if (AsOneTest(
-            All(block.EndsWith(kJumps),
-                Any(block.predecessors == 0, Is(graph[block.target].code[0].opcode, kJumps))))) {
+    if (All(block.EndsWith(kJumps),
+            Any(block.predecessors == 0, Is(graph[block.target].code[0].opcode, kJumps)))) {
       ThreadJump(graph, block);
     }
     const int32_t first = graph.FirstSlotOf(block);

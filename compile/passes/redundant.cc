@@ -53,8 +53,7 @@ bool IsRedundantNop(Graph& graph, const Block& block, const Instruction* previou
   }
   const bool repeats_location =
       All(previous >= block.code, previous->location_id == nop->location_id);
-  return AsOneTest(Any(nop->location_id < 0, repeats_location)) ||
-         SharesItsLine(graph, block, previous, nop);
+  return Any(nop->location_id < 0, repeats_location) || SharesItsLine(graph, block, previous, nop);
 }
 
 bool PushesWithoutEffect(const Graph& graph, const Instruction& instruction) {
@@ -102,7 +101,7 @@ bool RemoveRedundantJumps(Graph& graph) {
     const BlockId next = std::max(block.next, 0);
     const bool may_adjoin =
         Any(block.target == next, graph[block.target].empty(), graph[next].empty());
-    if (!AsOneTest(All(block.EndsWith(kAlwaysJumps), may_adjoin))) continue;
+    if (!All(block.EndsWith(kAlwaysJumps), may_adjoin)) continue;
     if (graph.FirstNonEmpty(block.target) == graph.FirstNonEmpty(block.next)) {
       graph.MakeNop(block, block.last(), Depths::kSame);
       changed = true;

@@ -19,7 +19,7 @@ bool IsFusable(const Instruction& access) {
 void TryFuse(Graph& graph, const Instruction& first, const Instruction& second) {
   const Opcode fused =
       kFused[first.opcode == Opcode::kStoreFast][second.opcode == Opcode::kStoreFast];
-  if (!AsOneTest(All(IsFusable(first), IsFusable(second), fused != Opcode::kNop))) return;
+  if (!All(IsFusable(first), IsFusable(second), fused != Opcode::kNop)) return;
   if ((first.location_id | second.location_id) >= 0 && graph.Line(first) != graph.Line(second)) {
     return;
   }
