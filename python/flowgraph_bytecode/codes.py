@@ -29,13 +29,15 @@ def code_of(target: CodeOrFunction) -> CodeType:
 def _inside_out(root: CodeType) -> Iterator[CodeType]:
     # Code that a tool made may be nested deeper than Python recurses.
     seen = {id(root)}
-    stack = [(root, iter(root.co_consts))]
+    stack = [(root, iter(_native.inner_code(root)))]
     while stack:
-        for constant in stack[-1][1]:
-            if type(constant) is CodeType and id(constant) not in seen:
-                seen.add(id(constant))
-                stack.append((constant, iter(constant.co_consts)))
-                break
+        for code in stack[-1][1]:
+            if id(code) not in seen:
+                seen.add(id(code))
+                if inner := _native.inner_code(code):
+                    stack.append((code, iter(inner)))
+                    break
+                yield code
         else:
             yield stack.pop()[0]
 
@@ -45,10 +47,10 @@ def walk(code: CodeOrFunction) -> list[CodeType]:
     found = [code_of(code)]
     seen = {id(found[0])}
     for outer in found:
-        for constant in outer.co_consts:
-            if type(constant) is CodeType and id(constant) not in seen:
-                seen.add(id(constant))
-                found.append(constant)
+        for code in _native.inner_code(outer):
+            if id(code) not in seen:
+                seen.add(id(code))
+                found.append(code)
     return found
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from types import CodeType, MethodType
 
+from . import _native
 from .codes import code_of, transform
 from .unit import Unit, check_hook, checked_lines
 
@@ -24,9 +25,8 @@ def rewrite(code: CodeOrFunction, edit: Callable[[Unit], object], *,
     """Calls `edit` with a unit for each code object, inner ones first."""
     def change(old: CodeType, done: dict[int, CodeType]) -> CodeType:
         unit = Unit(old)
-        for constant in old.co_consts:
-            if type(constant) is CodeType and done:
-                unit._editor.stand_in(constant, done[id(constant)])
+        for inner in _native.inner_code(old) if nested else ():
+            unit._editor.stand_in(inner, done[id(inner)])
         edit(unit)
         return unit.to_code()
 

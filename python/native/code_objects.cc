@@ -59,6 +59,14 @@ std::string TextOf(nb::handle text) {
   return result;
 }
 
+nb::list InnerCode(nb::handle code) {
+  nb::list inner;
+  for (const nb::handle constant : nb::borrow<nb::tuple>(AsCode(code).co_consts)) {
+    if (PyCode_Check(constant.ptr())) inner.append(constant);
+  }
+  return inner;
+}
+
 CodeObject ReadFields(nb::handle code) {
   PyCodeObject& live = AsCode(code);
   return {.python = cpython::kVersion,

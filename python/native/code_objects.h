@@ -15,6 +15,9 @@ namespace flowgraph::python {
 PyCodeObject& AsCode(nb::handle object);
 std::string TextOf(nb::handle text);
 
+// The code objects among its constants.
+nb::list InnerCode(nb::handle code);
+
 // All but the constants, as the compiler made them, however the code has run since.
 CodeObject ReadFields(nb::handle code);
 // As much of that as the verifier asks of a function that other code makes.

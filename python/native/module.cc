@@ -45,6 +45,7 @@ NB_MODULE(_inner, module) {  // NOLINT(performance-unnecessary-value-param)
   nb::set_leak_warnings(false);
   nb::register_exception_translator(Translate);
   module.def("problems", Problems);
+  module.def("inner_code", InnerCode);
   BindClasses(module);
   BindOpcodes(module);
   BindInstr(module);
