@@ -213,8 +213,6 @@ class FlowGraphBuilder {
   }
 
   void IndexEdges() {
-    graph_.edges_by_target_ = graph_.edges_;
-    std::ranges::stable_sort(graph_.edges_by_target_, {}, &Edge::to);
     graph_.first_edge_ = graph_.first_in_edge_ = {0};
     for (NodeId node = 0; node < graph_.size(); ++node) {
       graph_.first_edge_.push_back(graph_.first_edge_.back() +
@@ -223,6 +221,9 @@ class FlowGraphBuilder {
           graph_.first_in_edge_.back() +
           static_cast<int32_t>(graph_.digraph_.predecessors(node).size()));
     }
+    graph_.edges_by_target_ = graph_.edges_;
+    std::vector<int32_t> next = graph_.first_in_edge_;
+    for (const Edge& edge : graph_.edges_) graph_.edges_by_target_[next[edge.to]++] = edge;
   }
 
   const Sequence& sequence_;

@@ -1,6 +1,7 @@
 #include "flowgraph/compile/verify/findings.h"
 
 #include <algorithm>
+#include <map>
 
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
@@ -24,7 +25,14 @@ void Findings::Add(const Rule& rule, int32_t index, std::string cause, int32_t o
 }
 
 std::vector<Problem> Findings::Take() {
-  if (problems_.size() > 1) std::ranges::stable_sort(problems_, {}, &Problem::instruction);
+  // Not std::stable_sort, which Clang 19 warns of in GCC 12's library.
+  std::multimap<std::optional<size_t>, Problem> in_order;
+  for (Problem& problem : problems_) {
+    const std::optional<size_t> instruction = problem.instruction;
+    in_order.emplace(instruction, std::move(problem));
+  }
+  problems_.clear();
+  for (auto& [instruction, problem] : in_order) problems_.push_back(std::move(problem));
   if (unlisted_ > 0) {
     listed_[static_cast<size_t>(worst_unlisted_)] = 0;
     Add({"more", worst_unlisted_}, kWholeUnit, Cat("it has ", Plural(unlisted_, "more problem")));
