@@ -29,13 +29,14 @@ from .unit import Unit
 # which an import of ours would enter again.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .attaching import attach
+    from .attaching import Attachment, attach
     from .building import Try, build
     from .files import disassemble, from_pyc, from_text, load, save, to_pyc, to_text
     from .graph import Block, Edge, Graph, Loop
     from .watching import Report, watch
 else:
-    _LATE = {"attaching": "attach", "building": "Try build", "graph": "Block Edge Graph Loop",
+    _LATE = {"attaching": "Attachment attach", "building": "Try build",
+             "graph": "Block Edge Graph Loop",
              "files": "disassemble from_pyc from_text load save to_pyc to_text",
              "watching": "Report watch"}
 
@@ -50,9 +51,9 @@ else:
         return sorted({*globals(), *__all__})
 
 __all__ = [
-    "Block", "Branch", "BytecodeError", "Edge", "Graph", "Import", "Instr", "Instruction", "Label",
-    "LineStart", "Loop", "Operation", "Positions", "Problem", "Report", "Source", "Try", "Unit",
-    "Value", "VerifyError", "Wrapped", "attach", "build", "disassemble", "from_pyc", "from_text",
-    "hook_branches", "hook_lines", "load", "optimize", "rewrite", "save", "to_pyc", "to_text",
-    "verify", "walk", "watch", "wrap",
+    "Attachment", "Block", "Branch", "BytecodeError", "Edge", "Graph", "Import", "Instr",
+    "Instruction", "Label", "LineStart", "Loop", "Operation", "Positions", "Problem", "Report",
+    "Source", "Try", "Unit", "Value", "VerifyError", "Wrapped", "attach", "build", "disassemble",
+    "from_pyc", "from_text", "hook_branches", "hook_lines", "load", "optimize", "rewrite", "save",
+    "to_pyc", "to_text", "verify", "walk", "watch", "wrap",
 ]

@@ -135,7 +135,8 @@ def test_owners_detach_in_any_order(order):
 
 def test_an_edit_that_fails_changes_nothing_and_new_code_is_kept():
     function = defined("def f(): return []")
-    with fg.attach(function, adds(1)):
+    with fg.attach(function, adds(1)) as attachment:
+        assert type(attachment) is fg.Attachment
         pytest.raises(ZeroDivisionError, fg.attach, function, lambda unit: 1 / 0)
         assert function() == [1]
         function.__code__ = reloaded = defined("def f(): return ['new']").__code__
