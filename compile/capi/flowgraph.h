@@ -406,8 +406,8 @@ typedef struct {
 } fg_operation;
 fg_error* fg_editor_operation_count(fg_editor* editor, size_t* count);
 fg_error* fg_editor_operation(fg_editor* editor, size_t index, fg_operation* out);
-/* Gives the number of operations that are the first two to a value, or the last to a load of a
- * local, and up to `room` of them. */
+/* Finds the producers or the uses of the value `of`, or the stores that reach the operation `of`.
+ * Writes up to `room` of them, and sets `count` to how many there are. */
 enum { FG_PRODUCERS, FG_USES, FG_STORES };
 fg_error* fg_editor_related(fg_editor* editor, int relation, int32_t of, int32_t* operations,
                             size_t room, size_t* count);

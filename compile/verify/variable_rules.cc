@@ -35,14 +35,15 @@ void CheckLoad(const Site& site) {
   });
 }
 
-// CPython's own code puts a plain value into the slot of a cell there. We take that, unless super()
-// may come to read it.
+// CPython's own code puts a plain value into the slot of a cell there, if the comprehension makes
+// no cell of its own. We take that, unless super() may come to read it.
 bool IsOfComprehension(const Site& site, int32_t local) {
   if (local == 0 && std::ranges::count(site.unit.names, "super") > 0) return false;
   return std::ranges::any_of(site.frame.stack(), [&](const StackValue& saved) {
     return saved.May(kind::kCleared) && saved.origin >= 0 &&
            site.unit.sequence[saved.origin].opcode == Opcode::kLoadFastAndClear &&
-           site.unit.sequence[saved.origin].arg == local;
+           site.unit.sequence[saved.origin].arg == local &&
+           site.code.OpcodeAt(saved.origin + 1) != Opcode::kMakeCell;
   });
 }
 
