@@ -2,7 +2,7 @@
 
 #include <fcntl.h>
 
-#if defined(__linux__) || defined(__APPLE__)
+#if __has_include(<sys/xattr.h>)
 #include <sys/xattr.h>
 #endif
 #ifdef __APPLE__
@@ -26,7 +26,7 @@ std::filesystem::path OwnPath() {
 #endif
 }
 
-#if defined(__linux__) || defined(__APPLE__)
+#if __has_include(<sys/xattr.h>)
 #ifdef __APPLE__
 #define FLOWGRAPH_LIST_OPTIONS , 0
 #define FLOWGRAPH_GET_OPTIONS , 0, 0
