@@ -136,7 +136,7 @@ class BlockFiller {
   }
 
   // For a block that control has not reached, at least so far.
-  [[gnu::noinline]] void Fill(Block& block) {
+  void Fill(Block& block) {
     graph_.summary().may_have_dead_code = true;
     BlockCopier copier = StartCopying(block, kNoBlock);
     const Instruction* const end = copier.in + block.size;
@@ -150,7 +150,7 @@ class BlockFiller {
     ForEachWayOut(block, [this](BlockId id, bool exists) { graph_[id].is_entered |= exists; });
   }
 
-  [[gnu::noinline]] bool Trace(Block& block, BlockId id) {
+  bool Trace(Block& block, BlockId id) {
     BlockCopier copier = StartCopying(block, outer_handlers_[id]);
     const Instruction* const end = copier.in + block.size;
     if (copier.handler != kNoBlock) copier.traits = kIsProtected;
@@ -181,8 +181,7 @@ class BlockFiller {
     return Leave(block, copier.depth, copier.handler);
   }
 
-  [[gnu::noinline]] bool TraceSpecial(Block& block, Instruction& instruction, int32_t depth,
-                                      BlockId& handler) {
+  bool TraceSpecial(Block& block, Instruction& instruction, int32_t depth, BlockId& handler) {
     if (Is(instruction.opcode, kSetsUp | kPopsBlock)) {
       return OpenOrCloseRegion(block, instruction, depth, handler);
     }

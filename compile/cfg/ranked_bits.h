@@ -76,7 +76,7 @@ class RankedBits {
   };
   static constexpr size_t kFewWords = 8;
 
-  [[gnu::noinline]] void ClearFrom(size_t first_word) {
+  void ClearFrom(size_t first_word) {
     if (words_.size() < word_count_) words_.resize(word_count_);
     std::fill(words_.data() + first_word, words_.data() + word_count_, Word{});
   }

@@ -21,7 +21,7 @@ class Scratch {
   friend class ScratchArray;
 
   // What is lent out cannot move, so until all is back a large request gets memory of its own.
-  [[gnu::noinline]] std::byte* MakeRoom(size_t size, std::unique_ptr<std::byte[]>& own) {
+  std::byte* MakeRoom(size_t size, std::unique_ptr<std::byte[]>& own) {
     wanted_ = std::max(wanted_, used_ + size);
     if (used_ != 0) return (own = std::make_unique_for_overwrite<std::byte[]>(size)).get();
     capacity_ = 0;

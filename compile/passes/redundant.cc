@@ -21,8 +21,8 @@ int32_t LineAfter(Graph& graph, const Block& block) {
 }
 
 // Also where the next instruction has no line, and takes the NOP's.
-[[gnu::noinline]] bool SharesItsLine(Graph& graph, const Block& block, const Instruction* previous,
-                                     const Instruction* nop) {
+bool SharesItsLine(Graph& graph, const Block& block, const Instruction* previous,
+                   const Instruction* nop) {
   const int32_t line = graph.Line(*nop);
   if (previous >= block.code && graph.Line(*previous) == line) return true;
   if (nop == &block.last()) return LineAfter(graph, block) == line;
@@ -33,8 +33,8 @@ int32_t LineAfter(Graph& graph, const Block& block) {
 }
 
 // Whether the NOP is there to give its handler to a call that follows; see UsesPreviousHandler().
-[[gnu::noinline]] bool GivesHandlerToCall(Graph& graph, const Block& block,
-                                          const Instruction* previous, const Instruction* nop) {
+bool GivesHandlerToCall(Graph& graph, const Block& block, const Instruction* previous,
+                        const Instruction* nop) {
   const BlockId after = nop == &block.last() ? graph.FirstNonEmpty(block.next) : graph.IdOf(block);
   if (after == kNoBlock) return false;
   const Instruction& next = nop == &block.last() ? graph[after].code[0] : nop[1];
@@ -111,7 +111,7 @@ bool RemoveRedundantJumps(Graph& graph) {
 }
 
 // Out of line, so that the check in front of it costs no more than a test.
-[[gnu::noinline]] bool RemoveLooseNops(Graph& graph) {
+bool RemoveLooseNops(Graph& graph) {
   return graph.DropNopsIf(
       [&graph](const Block& block, const Instruction* previous, const Instruction* nop) {
         return IsRedundantNop(graph, block, previous, nop);
