@@ -110,7 +110,6 @@ bool RemoveRedundantJumps(Graph& graph) {
   return changed;
 }
 
-// Out of line, so that the check in front of it costs no more than a test.
 bool RemoveLooseNops(Graph& graph) {
   return graph.DropNopsIf(
       [&graph](const Block& block, const Instruction* previous, const Instruction* nop) {
