@@ -57,7 +57,8 @@ def _parse(text: str) -> Any:
     except SyntaxError as error:
         error.lineno = error.lineno and error.lineno - 1
         raise
-    for fields in map(vars, _nodes(tree.body)):
+    for node in _nodes(tree.body):
+        fields = node.__dict__
         fields.update({key: fields[key] - 1 for key in ("lineno", "end_lineno") if key in fields})
     block, *rest = tree.body
     if stray := block.orelse + rest:
