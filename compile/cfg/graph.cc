@@ -27,10 +27,8 @@ void Graph::Reset(const CodeUnit& unit) {
 
 Location Graph::LocationOf(const Instruction& instruction) const {
   const int32_t id = instruction.location_id;
-  if (id == kNoLocationId) return kNoLocation;
-  const auto index = static_cast<size_t>(id >= 0 ? id : -2 - id);
-  return index < locations_.size() ? SequenceAccess::Locations(unit_->sequence)[index]
-                                   : Location::Line(unit_->first_line);
+  return id < std::ssize(locations_) ? SequenceAccess::Locations(unit_->sequence).WithId(id)
+                                     : Location::Line(unit_->first_line);
 }
 
 int32_t Graph::FirstLineLocationId() {

@@ -1,4 +1,5 @@
 // The rules for locals, cells and borrowed references.
+#include "flowgraph/compile/operations/values.h"
 #include "flowgraph/compile/verify/site.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/repr.h"
@@ -43,7 +44,7 @@ bool IsOfComprehension(const Site& site, int32_t local) {
     return saved.May(kind::kCleared) && saved.origin >= 0 &&
            site.unit.sequence[saved.origin].opcode == Opcode::kLoadFastAndClear &&
            site.unit.sequence[saved.origin].arg == local &&
-           site.code.OpcodeAt(saved.origin + 1) != Opcode::kMakeCell;
+           !MakesCellAfter(site.unit, saved.origin);
   });
 }
 
