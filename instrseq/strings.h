@@ -9,6 +9,7 @@
 #include <type_traits>
 
 #include <absl/status/status.h>
+#include <absl/strings/ascii.h>
 #include <absl/strings/str_cat.h>
 
 // Only a macro can return from its caller.
@@ -69,6 +70,8 @@ char32_t NextCodePointOrEscape(std::string_view text, size_t& position);
 
 // Empty if the bytes are malformed.
 std::optional<size_t> CountCodePoints(std::string_view text);
+
+inline bool IsAsciiWordCharacter(char c) { return absl::ascii_isalnum(c) || c == '_'; }
 
 inline bool IsAscii(std::string_view text) {
   uint64_t bits = 0;

@@ -36,9 +36,8 @@ class UnitPrinter {
   }
 
   std::string Name(const std::string& name) const {
-    const auto is_word_char = [](char c) { return absl::ascii_isalnum(c) || c == '_'; };
-    const bool plain =
-        !name.empty() && !absl::ascii_isdigit(name[0]) && std::ranges::all_of(name, is_word_char);
+    const bool plain = !name.empty() && !absl::ascii_isdigit(name[0]) &&
+                       std::ranges::all_of(name, IsAsciiWordCharacter);
     return plain ? name : Quote(name, unit_.python);
   }
 

@@ -127,7 +127,14 @@ bool Scanner::Take(std::string_view punctuation) {
 std::string_view Scanner::Word() {
   static constexpr LazyRE2 kWord = {R"([\pL\p{Nl}_][\pL\pN\pM_]*)"};
   const Place start = Here();
-  position_ += MatchLength(Rest(), *kWord);
+  // Nearly every word is ASCII, which is far quicker to scan without the pattern.
+  const std::string_view rest = Rest();
+  const auto end = std::ranges::find_if_not(rest, IsAsciiWordCharacter);
+  if (end != rest.end() && !absl::ascii_isascii(*end)) {
+    position_ += MatchLength(rest, *kWord);
+  } else if (!absl::ascii_isdigit(Peek())) {
+    position_ += end - rest.begin();
+  }
   return text_.substr(start, position_ - start);
 }
 

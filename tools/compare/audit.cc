@@ -89,19 +89,17 @@ std::string CheckVerifiesButForKinds(const CodeUnit& unit) {
 
 std::string CheckTextRoundTrip(const CodeUnit& unit) {
   std::string first;
-  std::string second;
   const absl::StatusOr<CodeUnit> parsed = ThroughText(unit, first);
   if (!parsed.ok()) return Failure(parsed.status());
-  if (const absl::Status status = ThroughText(*parsed, second).status(); !status.ok()) {
-    return Failure(status);
-  }
+  const absl::StatusOr<std::string> second = PrintText({&*parsed, 1});
+  if (!second.ok()) return Failure(second.status());
   const auto header = [](const CodeUnit& u) {
     return std::tie(u.python, u.name, u.QualifiedName(), u.filename, u.first_line, u.flags,
                     u.arg_count, u.posonly_arg_count, u.kwonly_arg_count, u.names, u.varnames,
                     u.cellvars, u.freevars, u.hidden, u.lowered);
   };
   if (header(unit) != header(*parsed)) return "the header changed on the way through text\n";
-  return DiffUnits(unit, *parsed) + DiffLines(first, second);
+  return DiffUnits(unit, *parsed) + DiffLines(first, *second);
 }
 
 std::string CheckBytecodeRoundTrip(const CodeUnit& lowered) {
