@@ -64,6 +64,7 @@ std::string CheckBlock(Graph& graph, const Block& block) {
 // Counts them afresh, and puts the old counts back, on which the passes' results depend.
 std::vector<int32_t> TruePredecessors(Graph& graph) {
   const GraphInternals internals(graph);
+  // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): counting changes the original
   const std::vector<Block> blocks = internals.blocks();
   const auto summary = internals.summary();
   internals.CountPredecessors();

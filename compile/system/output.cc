@@ -90,8 +90,7 @@ bool Output::CopyInPlace() const {
   const File target(fdopen(open(target_.c_str(), O_WRONLY), "wb"));
   if (!target) return false;
   const int descriptor = fileno(target.get());
-  if (!ReserveRoom(descriptor, size)) return false;
-  std::rewind(file_.get());
+  if (!Rewind(file_.get()) || !ReserveRoom(descriptor, size)) return false;
   char buffer[1 << 14];
   while (const size_t count = std::fread(buffer, 1, sizeof buffer, file_.get())) {
     if (std::fwrite(buffer, 1, count, target.get()) != count) return false;

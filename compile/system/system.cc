@@ -75,10 +75,9 @@ absl::StatusOr<ProgramResult> RunProgram(std::vector<std::string> argv, std::str
   const File in(std::tmpfile());
   const File out(std::tmpfile());
   const File errors(std::tmpfile());
-  if (!out || !errors || !WriteAll(in.get(), input)) {
+  if (!out || !errors || !WriteAll(in.get(), input) || !Rewind(in.get())) {
     return SystemError("a temporary file", "write it");
   }
-  std::rewind(in.get());
   std::vector<char*> pointers(argv.size() + 1);
   for (size_t i = 0; i < argv.size(); ++i) pointers[i] = argv[i].data();
   posix_spawn_file_actions_t actions;
@@ -98,8 +97,8 @@ absl::StatusOr<ProgramResult> RunProgram(std::vector<std::string> argv, std::str
     return absl::DeadlineExceededError(
         internal::Cat(argv[0], " took more than ", limit->count(), " seconds"));
   }
-  std::rewind(errors.get());
-  std::rewind(out.get());
+  if (!Rewind(errors.get()) || !Rewind(out.get()))
+    return SystemError("a temporary file", "read it");
   absl::StatusOr<std::string> output =
       ReadAll(out.get(), internal::Cat("the output of ", argv[0]), 4 * kMaxFileBytes);
   if (!output.ok()) return output.status();

@@ -18,6 +18,9 @@ struct CloseFile {
 };
 using File = std::unique_ptr<FILE, CloseFile>;
 
+// Unlike std::rewind, this tells whether it has worked.
+inline bool Rewind(FILE* file) { return std::fseek(file, 0, SEEK_SET) == 0; }
+
 // "NAME: cannot ACTION: " and what errno says.
 absl::Status SystemError(std::string_view name, std::string_view action);
 

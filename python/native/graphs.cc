@@ -31,11 +31,11 @@ class CollectorPause {
 
 // Blocks mostly know the same, and then share one tuple.
 template <typename Key, typename Maker>
-nb::object Shared(absl::flat_hash_map<Key, nb::object>& known, Key key, Maker make) {
+nb::object Shared(absl::flat_hash_map<Key, nb::object>& known, const Key& key, Maker make) {
   const auto found = known.find(key);
   if (found != known.end()) return found->second;
   nb::object made = make(key);
-  known.emplace(std::move(key), made);
+  known.emplace(key, made);
   return made;
 }
 

@@ -22,8 +22,8 @@ std::string CompileAll(const std::vector<CodeUnit>& shared) {
 }
 
 TEST(Threads, EachWithItsOwnOptimizerGetsTheSameResults) {
-  std::vector<CodeUnit> shared;
-  for (uint32_t seed = 0; seed < 40; ++seed) shared.push_back(RandomUnit(seed));
+  std::vector<CodeUnit> shared(40);
+  for (uint32_t seed = 0; seed < shared.size(); ++seed) shared[seed] = RandomUnit(seed);
   std::vector<std::string> results(4);
   {
     std::vector<std::jthread> threads(results.size());

@@ -51,6 +51,7 @@ absl::Status Deliver(const absl::StatusOr<std::string>& result, const Input& inp
 
 std::vector<CodeUnit> TakeSelected(Input& input) {
   std::vector<CodeUnit> units;
+  units.reserve(input.selected.size());
   for (const size_t index : input.selected) units.push_back(std::move(input.units[index]));
   return units;
 }

@@ -93,7 +93,7 @@ class Reporter {
                         : Plural(problems_, "problem") + " in " + Plural(bad_files_, "file"))
                 << (warnings_ == 0 ? "" : ", " + Plural(warnings_, "warning"));
     }
-    std::cout << std::endl;
+    std::cout << '\n' << std::flush;
     return problems_ == 0 && std::cout.good();
   }
 
