@@ -70,4 +70,9 @@ class UnitCode {
   std::vector<bool> is_bad_;  // by instruction; empty if none is
 };
 
+// Whether that LOAD_FAST_AND_CLEAR is for a variable that is a cell.
+inline bool MakesCellAfter(const CodeUnit& unit, size_t clear) {
+  return clear + 1 < unit.sequence.size() && unit.sequence[clear + 1].opcode == Opcode::kMakeCell;
+}
+
 }  // namespace flowgraph::internal

@@ -1,5 +1,6 @@
 // Makes operations of instructions, in one pass. An instruction that ends a longer step takes in
 // those right in front of it, unless a jump leads between them.
+#include "flowgraph/compile/flow/unit_code.h"
 #include "flowgraph/compile/operations/tables.h"
 #include "flowgraph/compile/rewrite/draft.h"
 #include "flowgraph/instrseq/frame_layout.h"

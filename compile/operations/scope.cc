@@ -1,5 +1,7 @@
 #include "flowgraph/compile/operations/scope.h"
 
+#include "flowgraph/compile/flow/unit_code.h"
+
 namespace flowgraph::internal {
 
 Scope::Scope(Draft& draft) : draft_(draft) {

@@ -74,9 +74,4 @@ struct ValueFlow {
   std::vector<std::pair<ValueId, ValueId>> joined;  // a join's value and one that it may be; sorted
 };
 
-// Whether that LOAD_FAST_AND_CLEAR is for a variable that is a cell.
-inline bool MakesCellAfter(const CodeUnit& unit, size_t clear) {
-  return clear + 1 < unit.sequence.size() && unit.sequence[clear + 1].opcode == Opcode::kMakeCell;
-}
-
 }  // namespace flowgraph::internal

@@ -1,5 +1,4 @@
 // The rules for locals, cells and borrowed references.
-#include "flowgraph/compile/operations/values.h"
 #include "flowgraph/compile/verify/site.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/repr.h"
