@@ -1,5 +1,7 @@
 """Runs clang-tidy so that it sees each source file named on standard input once.
 
+    tidy.py BUILD_FOLDER CLANG_TIDY
+
 Most files are compiled in groups, and checking a group at once is several times faster.
 """
 
@@ -7,6 +9,7 @@ import concurrent.futures
 import json
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -18,16 +21,20 @@ def sources_in(unit: Path) -> set[Path]:
     return {Path(name).resolve() for name in re.findall(r'#include "(.*)"', unit.read_text())}
 
 
-def choose_units(builds: list[Path], wanted: set[Path]) -> list[tuple[Path, Path]]:
-    """Returns pairs of a build folder and a translation unit, and empties `wanted` of them."""
-    chosen = []
+def choose_units(builds: list[Path], wanted: set[Path]) -> dict[Path, list[str]]:
+    """Returns translation units with the compiler's flags, and empties `wanted` of them.
+
+    Of a unit that is compiled in several ways, as for each Python, it takes the first.
+    """
+    chosen = {}
     for build in builds:
         database = build / "compile_commands.json"
         for entry in json.loads(database.read_text()) if database.exists() else []:
             unit = Path(entry["file"])
             if unit.exists() and sources_in(unit.resolve()) & wanted:
                 wanted -= sources_in(unit.resolve())
-                chosen.append((build, unit))
+                chosen[unit] = [flag for flag in shlex.split(entry["command"])[1:]
+                                if flag != entry["file"]]
     return chosen
 
 
@@ -41,15 +48,11 @@ def check(command: list[str]) -> bool:
 def main() -> int:
     build = Path(sys.argv[1])
     wanted = {Path(name).resolve() for name in sys.stdin.read().splitlines()}
-    tidy = ["clang-tidy", "--quiet", "--config-file=.clang-tidy", *sys.argv[2:]]
-    builds = [build, build / "fuzz"]
-    commands = [
-        [*tidy, "-p", str(folder), str(unit)]
-        for folder, unit in choose_units(builds, wanted)
-    ]
+    tidy = [sys.argv[2], "--quiet", "--config-file=.clang-tidy"]
+    units = choose_units([build, build / "fuzz"], wanted)
     # What no build here compiles, such as an example that is built against an installation.
-    flags = ["-std=c++20", f"-I{build}/include"]
-    commands += [[*tidy, str(source), "--", *flags] for source in sorted(wanted)]
+    units |= {source: ["-std=c++20", f"-I{build}/include"] for source in sorted(wanted)}
+    commands = [[*tidy, str(unit), "--", *flags] for unit, flags in units.items()]
     with concurrent.futures.ThreadPoolExecutor(os.cpu_count()) as pool:
         return 0 if all(list(pool.map(check, commands))) else 1
 
