@@ -10,6 +10,7 @@ option(FLOWGRAPH_BUILD_PYTHON "Build the module of the Python package; pyproject
 option(FLOWGRAPH_BUILD_TESTS "Build the tests and benchmarks" OFF)
 set(FLOWGRAPH_REFERENCE_DIR "" CACHE PATH "Where tools/fetch-reference has put CPython, if anywhere")
 set(FLOWGRAPH_PYTHONS "" CACHE STRING "For the tests: pairs such as 3.14=INCLUDE_DIR, each of which gets a module")
+option(FLOWGRAPH_UNITY_BUILD "Compile related files together" ON)
 option(FLOWGRAPH_WERROR "Make warnings errors" OFF)
 set(FLOWGRAPH_PROFILE "" CACHE STRING "For profile feedback: write, and after some work use; see docs/performance.md")
 set(FLOWGRAPH_PROFILE_DIR ${CMAKE_BINARY_DIR}/profile CACHE PATH "Where the profile is")
