@@ -60,7 +60,7 @@ find_package(Python3 REQUIRED COMPONENTS Interpreter)
 function(flowgraph_add_script_test set seconds name)
   add_test(NAME ${name} COMMAND ${ARGN} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
   set_tests_properties(${name} PROPERTIES LABELS ${set} COST ${seconds} SKIP_RETURN_CODE 77 ENVIRONMENT
-    "FLOWGRAPH_BUILD=${PROJECT_BINARY_DIR};PYTHONPATH=${PROJECT_SOURCE_DIR}/tools/cpython/scripts;PYTHONDONTWRITEBYTECODE=1")
+    "FLOWGRAPH_BUILD=${PROJECT_BINARY_DIR};PYTHONPATH=${PROJECT_SOURCE_DIR}/tools/cpython/scripts;PYTHONPYCACHEPREFIX=${PROJECT_BINARY_DIR}/pycache")
 endfunction()
 
 function(flowgraph_add_checks set version)
@@ -82,6 +82,8 @@ if(FLOWGRAPH_REFERENCE_VERSIONS)
   foreach(way checkout archive git)
     flowgraph_add_script_test(slow 90 python.${way} tests/python/run 3.11 ${way})
   endforeach()
+  # It compiles what the wheel does, and the second of them takes that from the cache.
+  set_tests_properties(python.checkout PROPERTIES RESOURCE_LOCK wheel)
 endif()
 # These need the optimiser.
 foreach(version IN LISTS FLOWGRAPH_REFERENCE_VERSIONS)
