@@ -150,8 +150,8 @@ struct Row {
   bool inlines_calls = false;
   // That code may get hold of an input which then stays on the stack.
   bool lets_staying_input_escape = false;
-  bool takes_only_objects = true;
 
+  Kinds accepted_by_all = kind::kAny;  // of its inputs
   int8_t input_count = 0;
   int8_t repeated = -1;      // the input that stands for as many values as the argument makes it
   int8_t moved_output = -1;  // the output that may be the very reference that was on top

@@ -14,7 +14,8 @@ class PlumbingFinder {
     const auto [opcode, arg, location, handler] = unit_.sequence[index];
     const ValueFlow::Stacks& stacks = flow_.stacks[index];
     const Row& row = rows_.Of(opcode, arg);
-    if (stacks.before == ValueFlow::kUnreached || row.takes_only_objects) return;
+    const bool takes_any_objects = (row.accepted_by_all & kind::kObject) == kind::kObject;
+    if (stacks.before == ValueFlow::kUnreached || takes_any_objects) return;
     const int64_t count = row.repeated < 0 ? row.Needed(arg) : 0;
     const ValueFlow::Values inputs = flow_.Read(stacks.before, count);
     for (int64_t i = 0; i < count; ++i) {

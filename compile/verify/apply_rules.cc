@@ -46,13 +46,11 @@ class RuleRunner : public Observer {
 
   [[gnu::always_inline]] void Before(const KindFrame& frame, const Step& step) {
     const Check check = checks_.Of(step.opcode);
-    if (check != nullptr || !step.row.takes_only_objects ||
-        (frame.state().progress & kHidden) != 0) {
-      return LookCloser(frame, step, check);
+    if (step.is_bad || (frame.state().progress & kHidden) != 0 || !InputsPlainlySuit(frame, step)) {
+      LookCloser(frame, step, check);
+    } else if (check != nullptr) {
+      check({subject_, frame, step});
     }
-    Kinds all = 0;
-    for (int64_t i = step.row.Needed(step.arg); i-- > 0;) all |= frame.Peek(i).kinds;
-    if ((all & kind::kAny & ~kind::kObject) != 0) LookCloser(frame, step, check);
   }
 
   void OnRaise(const KindFrame& frame, const Step& step, const Catcher& catcher) const {
@@ -80,6 +78,14 @@ class RuleRunner : public Observer {
   }
 
  private:
+  // If so, CheckInputs() would find nothing. That holds for most steps.
+  [[gnu::always_inline]] static bool InputsPlainlySuit(const KindFrame& frame, const Step& step) {
+    const int64_t count = step.row.Needed(step.arg);
+    Kinds all = 0;
+    for (int64_t i = 0; i < count; ++i) all |= frame.Peek(i).kinds;
+    return (all & kind::kAny & ~step.row.accepted_by_all) == 0 && count >= step.row.input_count - 1;
+  }
+
   // A unit that has no RESUME at all gets one finding for that, and none for its return.
   bool NeedsVisibleFrame(const Site& site) const {
     if (site.step.row.may_raise || Is(site.step.opcode, kJumps)) return true;

@@ -15,7 +15,7 @@ Op& Op::Takes(std::initializer_list<InputUse> inputs) {
     row_.inputs[row_.input_count++] = input;
     row_.needed.base = static_cast<int8_t>(row_.needed.base + count.base);
     row_.needed.per_arg = static_cast<int8_t>(row_.needed.per_arg + count.per_arg);
-    row_.takes_only_objects &= input->accepted == kind::kObject;
+    row_.accepted_by_all &= input->accepted;
   }
   row_.taken = row_.lost_on_raise = row_.needed;
   return *this;
