@@ -55,6 +55,23 @@ TEST(Graph, ItsMutatorsKeepItTrueForTheLaterPasses) {
   }
 }
 
+TEST(Graph, NoCountIsTooLowOnceLoweredInputHasHadItsHandlersChanged) {
+  for (const char* body :
+       {// The second half of the pair leaves its handler, which then has two runs.
+        "LOAD_NAME g; LOAD_NAME g; .handler h depth 1; POP_TOP; STORE_FAST_LOAD_FAST 0; "
+        "RETURN_VALUE; .handler none; h: RERAISE 0",
+        // Two runs go to the block that is made for the other lasti setting.
+        "LOAD_NAME g; .handler h depth 0 lasti; NOP; .handler h depth 1; NOP; "
+        ".handler h depth 0 lasti; NOP; .handler h depth 1; RETURN_VALUE; .handler none; "
+        "h: RERAISE 0"}) {
+    const CodeUnit unit =
+        Unit(std::string(".lowered; .stack depth 2; .names g; .varnames a; ") + body);
+    Graph graph;
+    ASSERT_TRUE(BuildGraph(unit, true, graph).ok()) << body;
+    EXPECT_EQ(FindBrokenInvariant(graph), "") << body;
+  }
+}
+
 TEST(Graph, AWrongClaimIsFound) {
   const CodeUnit unit = Unit("NOP; NOP; NOP; RAISE_VARARGS 0");
   Graph graph;
