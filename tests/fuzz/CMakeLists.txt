@@ -17,4 +17,6 @@ foreach(version IN LISTS FLOWGRAPH_REFERENCE_VERSIONS)
     FLOWGRAPH_PYTHON_PATH="${CMAKE_CURRENT_SOURCE_DIR}:${PROJECT_SOURCE_DIR}/tests/parity")
   target_link_options(fuzz_programs${version} PRIVATE -fsanitize=fuzzer)
   flowgraph_link_recording_interpreter(fuzz_programs${version} ${version})
+  # Little of a run is spent in these, and they compile three times as fast this way.
+  target_compile_options(python${version}-glue PUBLIC -O0)
 endforeach()
