@@ -97,8 +97,9 @@ absl::StatusOr<ProgramResult> RunProgram(std::vector<std::string> argv, std::str
     return absl::DeadlineExceededError(
         internal::Cat(argv[0], " took more than ", limit->count(), " seconds"));
   }
-  if (!Rewind(errors.get()) || !Rewind(out.get()))
+  if (!Rewind(errors.get()) || !Rewind(out.get())) {
     return SystemError("a temporary file", "read it");
+  }
   absl::StatusOr<std::string> output =
       ReadAll(out.get(), internal::Cat("the output of ", argv[0]), 4 * kMaxFileBytes);
   if (!output.ok()) return output.status();
