@@ -11,6 +11,13 @@ TEST(Text, FormatVersion1StaysReadable) {
   EXPECT_EQ(Reprinted(text), text);
 }
 
+TEST(Text, AWordMayMixAsciiWithOtherLetters) {
+  EXPECT_THAT(Unit(".names a1 café éa _\u00a0b; NOP").names,
+              ElementsAre("a1", "café", "éa", "_", "b"));
+  EXPECT_FALSE(ParseText(".unit f\n.names 1a").ok());
+  EXPECT_FALSE(ParseText(".unit f\n.names 1é").ok());
+}
+
 TEST(Text, KeepsEveryBitOfAConstant) {
   const CodeUnit unit = Unit(
       ".const (nan@5, -nan, nan(0x1)); .const nan@5; .const complex(-0.0, inf); .const -1j; .const "
