@@ -76,7 +76,7 @@ void Graph::InlineTarget(const Block& block) {
     return;
   }
   NoteNewEdges();
-  summary_.has_uncounted_edges = true;
+  NoteUncountedEdges();
 }
 
 BlockId Graph::CopyForJump(BlockId from, BlockId target) {
@@ -86,8 +86,7 @@ BlockId Graph::CopyForJump(BlockId from, BlockId target) {
   copy.is_target = true;
   // Like CPython, this leaves the copy's own edges out of the counts.
   if (blocks_[from].target != target || copy.Holds(kHasTarget) || input_.handlers_are_given) {
-    summary_.predecessors_are_exact = false;
-    summary_.has_uncounted_edges = true;
+    NoteUncountedEdges();
   }
   blocks_[from].target = Open(blocks_[from].last()).arg = id;
   --blocks_[target].predecessors;

@@ -318,6 +318,10 @@ class Graph {
     Note(block, added);
   }
   void NoteNewEdges() { summary_.predecessors_are_exact = summary_.jumps_are_reviewed = false; }
+  void NoteUncountedEdges() {
+    summary_.predecessors_are_exact = false;
+    summary_.has_uncounted_edges = true;
+  }
   void NoteNewEnding(Block& block);
 
   void Reset(const CodeUnit& unit);

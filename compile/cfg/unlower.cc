@@ -44,12 +44,6 @@ class Unlowerer {
     block.origin += count;
   }
 
-  // Each run of instructions with one handler is an edge.
-  void NoteNewRuns() {
-    graph_.summary().predecessors_are_exact = false;
-    graph_.summary().has_uncounted_edges = true;
-  }
-
   // A handler that was optimised away leaves its label on the next one, whose lasti setting may
   // differ. A block has one setting, so the other gets its empty block back.
   void SplitMixedHandlers() {
@@ -70,7 +64,7 @@ class Unlowerer {
         instruction.handler_id = twins[handler];
       }
     }
-    NoteNewRuns();
+    graph_.NoteUncountedEdges();
   }
 
   // Lowering puts the usual prefix back. Any other stays where it is, as ordinary code.
@@ -136,7 +130,7 @@ class Unlowerer {
         if (!fits(staged->handler_id, between)) {
           const BlockId next = &instruction != &block.last() ? staged[1].handler_id : kNoBlock;
           staged->handler_id = fits(next, between) ? next : kNoBlock;
-          NoteNewRuns();
+          graph_.NoteUncountedEdges();  // each run of instructions with one handler is an edge
         }
       }
       ++staged;
