@@ -9,10 +9,6 @@ if(FLOWGRAPH_PYTHON_HEADERS)
 endif()
 nanobind_add_module(_native NB_STATIC NB_SUPPRESS_WARNINGS NOMINSIZE NB_DOMAIN flowgraph_bytecode)
 flowgraph_fill_module(_native)
-# nanobind's files, too, compile several times faster as one.
-get_target_property(libraries _native LINK_LIBRARIES)
-list(FILTER libraries INCLUDE REGEX "^nanobind")
-set_target_properties(${libraries} PROPERTIES UNITY_BUILD ${FLOWGRAPH_UNITY_BUILD} UNITY_BUILD_BATCH_SIZE 0)
 # Zig's Clang brings no library that writes a profile, so tools/wheel names one.
 if(FLOWGRAPH_PROFILE STREQUAL write AND FLOWGRAPH_PROFILE_LIBRARY)
   target_link_libraries(_native PRIVATE -Wl,--whole-archive ${FLOWGRAPH_PROFILE_LIBRARY} -Wl,--no-whole-archive)

@@ -78,12 +78,10 @@ flowgraph_add_script_test(slow 60 thread_sanitizer tests/threads/run)
 
 if(FLOWGRAPH_REFERENCE_VERSIONS)
   flowgraph_add_script_test(quick 1 generated_tables tools/generate-tables --check)
-  # The packaging is the same for all versions.
-  foreach(way checkout archive git)
-    flowgraph_add_script_test(slow 90 python.${way} tests/python/run 3.11 ${way})
-  endforeach()
-  # It compiles what the wheel does, and the second of them takes that from the cache.
-  set_tests_properties(python.checkout PROPERTIES RESOURCE_LOCK wheel)
+  # The packaging is the same for all versions. tools/release has the other ways of installing.
+  flowgraph_add_script_test(slow 150 python.checkout tests/python/run 3.11 checkout)
+  flowgraph_add_script_test(slow 10 mutants.3.11.debug tools/mutants --python=3.11 --debug --batch=100 3000)
+  flowgraph_add_script_test(slow 10 mutants.3.13.0 tools/with-python 3.13.0 tools/mutants --python=3.13 --batch=100 3000)
 endif()
 # These need the optimiser.
 foreach(version IN LISTS FLOWGRAPH_REFERENCE_VERSIONS)
@@ -101,7 +99,9 @@ foreach(version IN LISTS all_versions)
   flowgraph_add_script_test(medium 20 python.${version}.table tests/python/run ${version} table)
   flowgraph_add_script_test(slow 50 python.${version}.everywhere tests/python/run ${version} everywhere)
   flowgraph_add_script_test(slow 20 python.${version}.clients tests/python/run ${version} clients)
-  flowgraph_add_script_test(slow 150 python.${version}.wheel tests/python/run ${version} wheel)
-  # They share a build folder.
-  set_tests_properties(python.${version}.wheel PROPERTIES RESOURCE_LOCK wheel)
+  # The same on the newest patch release, with its JIT if it has one.
+  set(on_newest tools/with-python ${version})
+  flowgraph_add_script_test(slow 40 newest.${version}.built ${on_newest} tests/python/run ${version} built)
+  flowgraph_add_script_test(slow 20 newest.${version}.table ${on_newest} tests/python/run ${version} table)
+  flowgraph_add_script_test(slow 20 newest.${version}.mutants ${on_newest} tests/parity/run ${version} mutants)
 endforeach()

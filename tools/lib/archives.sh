@@ -36,7 +36,7 @@ local_archives() {
   locked "$folder.lock" fetch_archives "$folder" && echo "$folder"
 }
 
-# zig_toolchain TARGET [FLAG…]: prints a folder with cc, c++, ar and ranlib for it. Fails without PyPI.
+# zig_toolchain TARGET: prints a folder with cc, c++, ar and ranlib for it. Fails without PyPI.
 zig_toolchain() {
   local zig tool flags folder=$build/toolchains/$1
   zig=$(pypi_packages 3.14 zig ziglang==0.15.2)/ziglang/zig && [[ -x $zig ]] || return
@@ -44,7 +44,7 @@ zig_toolchain() {
   for tool in cc c++ ar ranlib; do
     flags=""
     # Zig adds debugging information and sanitizer checks unless it is told not to.
-    if [[ $tool == c* ]]; then flags="-target $1 -g0 -fno-sanitize=undefined ${*:2}"; fi
+    if [[ $tool == c* ]]; then flags="-target $1 -g0 -fno-sanitize=undefined"; fi
     printf '#!/bin/sh\nZIG_GLOBAL_CACHE_DIR="%s" exec "%s" %s %s "$@"\n' "$reference_home/zig-cache" "$zig" "$tool" "$flags" \
       >"$folder/$tool.$$"
     chmod +x "$folder/$tool.$$"
@@ -52,12 +52,6 @@ zig_toolchain() {
   done
   echo "$folder"
 }
-
-wheel_glibc=2.28
-
-# Zig builds its C++ runtime once for each way of linking, so CMake's probes get -O2 -s as the module
-# does. The macro spares a third of the time that the standard headers take.
-wheel_toolchain() { zig_toolchain "x86_64-linux-gnu.$wheel_glibc" -O2 -s -D_LIBCPP_REMOVE_TRANSITIVE_INCLUDES; }
 
 # toolchain_options FOLDER: prints what tells CMake to use it, one option on each line.
 toolchain_options() {

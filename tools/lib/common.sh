@@ -13,7 +13,8 @@ say() { echo "flowgraph: $*" >&2; }
 die() { say "$@"; exit 1; }
 have() { command -v "$1" >/dev/null; }
 
-# Says that a step cannot be done here. In .ci/run, which sets FLOWGRAPH_COMPLETE, that is a failure.
+# Says that a step cannot be done here. .ci/run and tools/release set
+# FLOWGRAPH_COMPLETE, which makes that a failure.
 leave_out() {
   say "left out: $*"
   [[ -z ${FLOWGRAPH_COMPLETE:-} ]] || exit 1
@@ -87,7 +88,9 @@ available_versions() {
 
 # python_of VERSION: prints the path of an interpreter of that version.
 python_of() {
-  if is_reference "$1"; then
+  if [[ ${FLOWGRAPH_INTERPRETER:-} == */python$1 ]]; then
+    echo "$FLOWGRAPH_INTERPRETER"  # chosen by tools/with-python
+  elif is_reference "$1"; then
     standalone_python "$1"
   elif [[ -d /usr/lib/python$1/test/test_asyncio ]]; then
     # Debian's own, with its tests.

@@ -70,6 +70,6 @@ configure_packages() {
 # build_package VERSION: makes build/packages/VERSION, a folder for that Python's path.
 build_package() {
   install_packages "${library_packages[@]}" patchelf
-  [[ -d $build/packages/$1 ]] || configure_packages "$1"
+  grep -qs "^FLOWGRAPH_PYTHONS:.*[=;]$1=" "$build/CMakeCache.txt" || configure_packages "$1"
   build_targets "$build" "module$1"
 }
