@@ -10,26 +10,30 @@ import random
 import resource
 import signal
 import sys
-import traceback
 from collections import Counter
 from pathlib import Path
 
+import layout_slips
 import random_programs
 import slips
 import sources
+from exercise import USES_JIT, Exercise
 
 PROGRAMS = sources.snippets(Path(__file__).parents[2] / "testdata/mutants")
 BATCH = 500
 PER_CHILD = 40
-BRANCH_EVENTS = ["BRANCH_LEFT", "BRANCH_RIGHT"] if sys.version_info >= (3, 14) else ["BRANCH"]
+COMPILED = "ran, with a loop compiled"
+# docs/verifier.md says on what.
+CRASH_ON_THEIR_OWN_CODE = [(3, 13, 0)]
 LIBRARY = ctypes.CDLL(str(Path(os.environ["FLOWGRAPH_BUILD"]).resolve() / "libflowgraph_c.so"))
 LIBRARY.fg_read_pyc.restype = LIBRARY.fg_module_problems.restype = ctypes.c_void_p
 # The debug build is slower, and its assertions count as crashes.
 SECONDS = 1.0 if hasattr(sys, "gettotalrefcount") else 0.25
 
 
-def verdict(pyc):
+def verdict(code):
     """It has "passed", has only findings that are "tolerated" after an edit, or is "refused"."""
+    pyc = importlib.util.MAGIC_NUMBER + bytes(12) + marshal.dumps(code)
     module, problems = ctypes.c_void_p(), ctypes.c_void_p()
     error = LIBRARY.fg_read_pyc(pyc, ctypes.c_size_t(len(pyc)), ctypes.byref(module))
     error = error or LIBRARY.fg_module_problems(module, 1, ctypes.byref(problems))
@@ -41,76 +45,26 @@ def verdict(pyc):
     return "refused" if error or any(dangers) else "tolerated" if dangers else "passed"
 
 
-def tracer(frame, event, value):
-    frame.f_trace_opcodes = True
-    if event != "opcode":
-        dict(frame.f_locals)
-    return tracer
-
-
-def run_once(module, is_random):
-    try:
-        if is_random:
-            return random_programs.behaviour(module)
-        names = {"__name__": "program"}
-        exec(module, names)
-        for _ in range(3):
-            repr(names["main"]())
-    except BaseException as error:
-        list(traceback.walk_tb(error.__traceback__))
-        repr((error, error.__context__, sys.exception()))
-
-
-def exercise(module, is_random):
-    """Cold, specialised, traced, monitored, and plain again."""
-    for _ in range(2 if is_random else 4):
-        run_once(module, is_random)
-    sys.settrace(lambda frame, *rest: frame.f_code.co_filename == "program"
-                 and tracer(frame, *rest) or None)
-    run_once(module, is_random)
-    sys.settrace(None)
-    if hasattr(sys, "monitoring"):
-        run_monitored(module, is_random)
-    run_once(module, is_random)
-    gc.collect()
-
-
-def run_monitored(module, is_random):
-    monitoring = sys.monitoring
-    monitoring.use_tool_id(1, "mutants")
-    local = [getattr(monitoring.events, name) for name in (
-        "PY_START", "PY_RESUME", "PY_RETURN", "PY_YIELD", "CALL", "LINE", "JUMP", "STOP_ITERATION",
-        *BRANCH_EVENTS)]
-    for event in local:
-        monitoring.register_callback(1, event, lambda *args: None)
-    for _, code in slips.nested(module):
-        monitoring.set_local_events(1, code, sum(local))
-    run_once(module, is_random)
-    for _, code in slips.nested(module):
-        monitoring.set_local_events(1, code, 0)
-    monitoring.free_tool_id(1)
-
-
-def outcomes_of(files, is_random):
+def outcomes_of(exercises):
     """A child takes one after the other until it dies, and the next child goes on from there."""
     outcomes = []
-    while len(outcomes) < len(files):
+    while len(outcomes) < len(exercises):
         reader, writer = os.pipe()
         if (child := os.fork()) == 0:
             try:
-                run_in_child(files[len(outcomes):][:PER_CHILD], is_random, writer)
+                run_in_child(exercises[len(outcomes):][:PER_CHILD], writer)
             finally:
                 os._exit(0)
         os.close(writer)
         status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-        outcomes += ["ran"] * len(os.read(reader, PER_CHILD))
+        outcomes += [COMPILED if is_compiled else "ran" for is_compiled in os.read(reader, PER_CHILD)]
         os.close(reader)
         if status != -signal.SIGUSR1:
             outcomes.append("ran out of time" if status == -signal.SIGPROF else "crashed")
     return outcomes
 
 
-def run_in_child(files, is_random, progress):
+def run_in_child(exercises, progress):
     # A child with a broken frame may return into the pool's loop, and must not take its messages.
     os.closerange(3, progress)
     os.closerange(progress + 1, 1024)
@@ -120,14 +74,32 @@ def run_in_child(files, is_random, progress):
     sys.stdout = sys.stderr = open(os.devnull, "w")
     if not os.environ.get("FLOWGRAPH_SHOW_CRASHES"):
         os.dup2(sys.stdout.fileno(), 2)
-    for pyc in files:
+    while exercises:
         signal.setitimer(signal.ITIMER_PROF, SECONDS)
         signal.alarm(60)
-        exercise(marshal.loads(pyc[16:]), is_random)
-        os.write(progress, b".")
+        is_compiled = exercises.pop(0).run_all()
+        gc.collect()
+        os.write(progress, bytes([is_compiled]))
     # No other end counts as a good one.
     signal.setitimer(signal.ITIMER_PROF, 0)
     signal.raise_signal(signal.SIGUSR1)
+
+
+def mutate(args, rng, body, donor):
+    """Gives the name of the family of slips, the code, and what was done.
+
+    The code is None for an edit that was refused.
+    """
+    if args.edits:
+        families = {"edits": lambda: importlib.import_module("random_edits").edited(body, rng),
+                    "values": lambda: importlib.import_module("unusual_values").assign(body, rng)}
+        weights = [3, 1]
+    else:
+        families = {"instructions": lambda: body.slips(rng, donor)} | {
+            each.__name__: functools.partial(each, body, rng) for each in layout_slips.ALL}
+        weights = [30] + [1] * len(layout_slips.ALL)
+    name = args.only or rng.choices(list(families), weights)[0]
+    return name, *families[name]()
 
 
 def run_batch(args, number):
@@ -141,32 +113,36 @@ def run_batch(args, number):
         path = PROGRAMS[(number - number // 4) % len(PROGRAMS)]
         name, source = path.name, path.read_text()
     module = compile(source, "program", "exec")
-    header = importlib.util.MAGIC_NUMBER + bytes(12)
-    if verdict(header + marshal.dumps(module)) != "passed":
+    if verdict(module) != "passed":
         # docs/verifier.md has the rare faults of CPython's own code.
         assert is_random, name
-        return Counter(), []
-    if args.interpreter and outcomes_of([header + marshal.dumps(module)], is_random) == ["crashed"]:
-        # An old patch release has faults of its own, and then no mutant is to blame.
+        return Counter({"of a program that is refused unchanged": args.batch}), []
+    gc.freeze()
+    if outcomes_of([Exercise(module, (), is_random)]) == ["crashed"]:
+        # Then no mutant is to blame. Only a release that is known for such faults may get here.
+        assert sys.version_info[:3] in CRASH_ON_THEIR_OWN_CODE, f"{name} crashes:\n{source}"
         return Counter({"of a program that crashes unchanged": args.batch}), []
     bodies = [(path, slips.Body(code)) for path, code in slips.nested(module)]
+    weights = [len(body.rows) for _, body in bodies]
     chosen, seen = {}, set()
-    make = importlib.import_module("random_edits").edited if args.edits else slips.Body.slips
-    gc.freeze()
-    while len(seen) < args.batch:
-        (path, body), = rng.choices(bodies, [len(body.rows) for _, body in bodies])
+    # One family alone may have fewer mutants of a program than a batch.
+    for _ in range(20 * args.batch):
+        (path, body), = rng.choices(bodies, weights)
         try:
-            donor = rng.choice([body, rng.choice(bodies)[1]])
-            code, what = make(body, rng, donor)
+            family, code, what = mutate(args, rng, body, rng.choice([body, rng.choice(bodies)[1]]))
         except (ValueError, SystemError, OverflowError):
             continue
-        if (path, what) in seen:
+        if (path, family, what) in seen:
             continue
-        seen.add((path, what))
-        pyc = header + marshal.dumps(slips.with_replaced(module, path, code or body.code))
-        if code is not None and (args.edits or verdict(pyc) == args.run):
-            chosen[f"batch {number}, {name}, {body.code.co_qualname} {path}: {what}"] = pyc
-    outcomes = outcomes_of(list(chosen.values()), is_random)
+        seen.add((path, family, what))
+        mutant = code and slips.with_replaced(module, path, code)
+        if mutant and (args.edits or verdict(mutant) == args.run):
+            label = f"batch {number}, {name}, {body.code.co_qualname} {path}, {family}: {what}"
+            chosen[label] = Exercise(mutant, path, is_random)
+        if len(seen) == args.batch:
+            break
+    gc.freeze()
+    outcomes = outcomes_of(list(chosen.values()))
     counts = Counter(outcomes) + Counter({"not run": len(seen) - len(chosen)})
     return counts, [each for each, outcome in zip(chosen, outcomes) if outcome == "crashed"]
 
@@ -179,6 +155,9 @@ def main():
     parser.add_argument("--seed", default="1")
     parser.add_argument("--batch", type=int, default=BATCH, help="mutants of one program in a row")
     parser.add_argument("--interpreter", help="run on this one, such as an older patch release")
+    parser.add_argument("--only", metavar="FAMILY", help="make only one family of mutants",
+                        choices=["instructions", *(each.__name__ for each in layout_slips.ALL),
+                                 "edits", "values"])
     parser.add_argument("--refused", dest="run", action="store_const", const="refused",
                         default="passed", help="run the refused ones instead, and expect crashes")
     parser.add_argument("--tolerated", dest="run", action="store_const", const="tolerated",
@@ -186,6 +165,8 @@ def main():
     parser.add_argument("--edits", action="store_true",
                         help="make random edits, and run what the default to_code() accepts")
     args = parser.parse_args()
+    if args.only and args.edits != (args.only in ("edits", "values")):
+        parser.error("the families edits and values, and only they, go with --edits")
     counts, crashes = Counter(), []
     batches = range(-(-args.count // args.batch))
     for more_counts, more in sources.in_parallel(functools.partial(run_batch, args), batches):
@@ -194,7 +175,13 @@ def main():
     if args.run != "refused":
         print(*crashes[:200], sep="\n")
     print(f"{counts.total()} mutants: {dict(counts)}")
-    return 0 if counts["ran"] and bool(crashes) == (args.run == "refused") else 1
+    if args.run == "refused":
+        return 0 if crashes else "none of them crashed"
+    if 2 * sum(count for outcome, count in counts.items() if "unchanged" in outcome) > args.count:
+        return "most programs could not be used"
+    if USES_JIT and not counts[COMPILED]:
+        return "PYTHON_JIT is set, but no loop was compiled"
+    return 0 if counts["ran"] + counts[COMPILED] and not crashes else 1
 
 
 if __name__ == "__main__":

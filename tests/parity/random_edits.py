@@ -51,7 +51,7 @@ def edit_once(rng, unit, old, middle):
     return f"{way} {place} {code}"
 
 
-def edited(body, rng, _):
+def edited(body, rng):
     """The code, or None if it is refused, and what was done."""
     unit = fg.Unit(body.code)
     old, done = list(unit), []

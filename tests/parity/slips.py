@@ -1,5 +1,6 @@
-"""Slips in a code object, such as those that a bytecode tool makes."""
+"""Slips in the instructions of a code object, such as those that a bytecode tool makes."""
 import dis
+import functools
 import opcode
 from types import CodeType
 
@@ -10,8 +11,10 @@ STORED = [name for name, number in dis.opmap.items()
 CONSTANTS = [None, True, 0, -1, 1.5, "s", b"b", (), (1,), ("a",), ("a", "a"), ("a", "b", "c"),
              ("s", None, 1), frozenset({1}), ..., [1], {"a": 1}, {1}]
 FLAGS = [0x1, 0x2, 0x4, 0x8, 0x10, 0x20, 0x80, 0x100, 0x200, 0x4000000, 0x8000000]
+JUMPS = {name for name, number in dis.opmap.items() if number in dis.hasjrel}
 
 
+@functools.cache
 def caches(name):
     entries = opcode._inline_cache_entries
     if hasattr(entries, "get"):
@@ -34,6 +37,12 @@ def varint(value):
     return digits
 
 
+def low_first(value):
+    """A number as the line table has it."""
+    digits = [digit | 64 for digit in varint(value)[::-1]]
+    return bytes(digits[:-1] + [digits[-1] & 63])
+
+
 class Body:
     """Rows of [name, argument, line]. A jump's argument, like a handler's places, is an index."""
 
@@ -47,32 +56,39 @@ class Body:
                                   each.positions.lineno])
         index_at[len(code.co_code)] = len(self.rows)
         for row in self.rows:
-            if dis.opmap[row[0]] in dis.hasjrel:
+            if row[0] in JUMPS:
                 row[1] = index_at[row[1]]
         self.handlers = [[index_at[each.start], index_at[each.end], index_at[each.target],
                           each.depth, each.lasti] for each in dis._parse_exception_table(code)]
 
-    def encode(self, rows, handlers):
-        """A row that is None has been dropped. Raises ValueError for what has no encoding."""
-        wide = [False] * len(rows)
+    def encode(self, rows, handlers, padding=()):
+        """Raises ValueError for what has no encoding.
+
+        A row that is None has been dropped. A row gets an EXTENDED_ARG for each time that its
+        index is in `padding`, needed or not.
+        """
+        wide = [0] * len(rows)
+        for index in padding:
+            wide[index] += 1
         while True:
             offsets = [0]
-            for row, is_wide in zip(rows, wide):
-                offsets.append(offsets[-1] + (1 + is_wide + caches(row[0]) if row else 0))
+            for row, prefixes in zip(rows, wide):
+                offsets.append(offsets[-1] + (1 + prefixes + caches(row[0]) if row else 0))
             args = [row and self.argument(row, offsets, i) for i, row in enumerate(rows)]
-            wider = [was or (arg or 0) > 255 for was, arg in zip(wide, args)]
+            wider = [was or int((arg or 0) > 255) for was, arg in zip(wide, args)]
             if wider == wide:
                 break
             wide = wider
         code, lines, line = bytearray(), bytearray(), self.code.co_firstlineno
-        for row, arg, is_wide in zip(rows, args, wide):
+        for row, arg, prefixes in zip(rows, args, wide):
             if row:
-                code += bytes([dis.EXTENDED_ARG, arg >> 8] * is_wide
-                              + [dis.opmap[row[0]], arg & 255])
-                code += bytes(2 * caches(row[0]))
-                for _ in range(1 + is_wide + caches(row[0])):
-                    lines += self.line_entry(row[2], line)
-                    line = line if row[2] is None else row[2]
+                name, _, own_line = row
+                if prefixes:
+                    code += bytes([dis.EXTENDED_ARG, 0] * prefixes)[:-1] + bytes([arg >> 8])
+                code += bytes((dis.opmap[name], arg & 255)) + bytes(2 * caches(name))
+                lines += self.line_entry(own_line, line)
+                line = line if own_line is None else own_line
+                lines += self.line_entry(own_line, line) * (prefixes + caches(name))
         table = bytearray()
         for start, end, target, depth, lasti in handlers:
             if end > start:
@@ -87,7 +103,7 @@ class Body:
     @staticmethod
     def argument(row, offsets, index):
         arg = row[1]
-        if dis.opmap[row[0]] in dis.hasjrel:
+        if row[0] in JUMPS:
             distance = offsets[min(arg, len(offsets) - 1)] - offsets[index + 1]
             arg = -distance if goes_back(row[0]) else distance
         if arg < 0:
@@ -95,11 +111,21 @@ class Body:
         return arg
 
     @staticmethod
+    @functools.cache
     def line_entry(line, previous):
+        """For one code unit."""
         if line is None:
             return b"\xf8"
-        change = 2 * abs(line - previous) + (line < previous)
-        return bytes([0xe8, change & 63 | 64, change >> 6])
+        return b"\xe8" + low_first(2 * abs(line - previous) + (line < previous))
+
+    def with_inserted(self, at, added):
+        """The rows and handlers, with `added` in front of row `at`. Its jumps name old rows."""
+        def moved(place):
+            return place + len(added) * (place > at)
+
+        rows = [[name, moved(arg) if name in JUMPS else arg, line]
+                for name, arg, line in self.rows[:at] + added + self.rows[at:]]
+        return rows, [[*map(moved, each[:3]), *each[3:]] for each in self.handlers]
 
     def slip(self, rng, near=None):
         """Returns a changed code object, and what was done to it."""
@@ -110,7 +136,7 @@ class Body:
                            "insert", "constant", "field", "handler"])
         if kind in ("constant", "field"):
             change = self.other_constant(rng) if kind == "constant" else self.other_field(rng)
-            return self.code.replace(**change), repr(change)
+            return self.code.replace(**change), f"{kind} {change}"
         if kind == "swap":
             rows[i:i + 2] = rows[i:i + 2][::-1]
         elif kind == "drop":
@@ -125,10 +151,7 @@ class Body:
             self.change_handler(rng, handlers)
         else:
             added = rows[i] if kind == "repeat" else [rng.choice(STORED), rng.randrange(3), line]
-            rows.insert(i, added)
-            rows = [[row[0], row[1] + (row[1] > i), row[2]]
-                    if dis.opmap[row[0]] in dis.hasjrel else row for row in rows]
-            handlers = [[place + (place > i) for place in each[:3]] + each[3:] for each in handlers]
+            rows, handlers = self.with_inserted(i, [added])
         if (rows, handlers) == (self.rows, self.handlers):
             raise ValueError("nothing has changed")
         what = handlers if kind == "handler" else f"{i} {self.rows[i]}: {rows[i:i + 2]}"
@@ -144,7 +167,7 @@ class Body:
             return place if place <= at else max(place - dropped, at) + len(run)
 
         def adjusted(rows, change):
-            return [[name, change(arg) if dis.opmap[name] in dis.hasjrel else arg, line]
+            return [[name, change(arg) if name in JUMPS else arg, line]
                     for name, arg, line in rows]
 
         rows = adjusted(self.rows, moved)
@@ -164,8 +187,6 @@ class Body:
             except (LookupError, TypeError, AssertionError):
                 raise ValueError("`dis` cannot read it") from None
             what += f", then {more}"
-            if "co_linetable" in more:  # a debug build aborts when `dis` reads a cut table
-                break
         return code, what
 
     def other_constant(self, rng):
@@ -178,7 +199,7 @@ class Body:
     def other_field(self, rng):
         code = self.code
         return rng.choice([{"co_flags": code.co_flags ^ rng.choice(FLAGS)}] * 6 + [
-            {"co_stacksize": code.co_stacksize - 1}, {"co_linetable": code.co_linetable[:-2]},
+            {"co_stacksize": code.co_stacksize - 1},
             {"co_argcount": code.co_argcount + rng.choice([-1, 1])},
             {"co_kwonlyargcount": code.co_kwonlyargcount + 1}, {"co_consts": ()},
             {"co_freevars": code.co_freevars[1:]}, {"co_freevars": code.co_freevars + ("more",)},
