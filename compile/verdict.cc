@@ -17,7 +17,12 @@ absl::StatusOr<CodeObject> AsItWouldRun(const CodeUnit& unit) {
 
 }  // namespace
 
+Judge::Judge(std::span<const CodeObject> module, Root root) : module_(module), root_(root) {
+  verifier_.BeginModule();
+}
+
 Judge::Judge(std::span<const CodeUnit> units, Root root) : units_(units), root_(root) {
+  verifier_.BeginModule();
   for (const CodeUnit& unit : units) {
     absl::StatusOr<CodeObject> code = AsItWouldRun(unit);
     all_are_assembled_ &= code.ok();

@@ -14,8 +14,7 @@ class Judge {
   enum class Root : uint8_t { kModule, kAnyCode };
 
   // The lists must outlive the judge.
-  explicit Judge(std::span<const CodeObject> module, Root root = Root::kModule)
-      : module_(module), root_(root) {}
+  explicit Judge(std::span<const CodeObject> module, Root root = Root::kModule);
   // Units are judged as they stand, and then as they would run: optimised if need be, and
   // assembled.
   explicit Judge(std::span<const CodeUnit> units, Root root = Root::kModule);

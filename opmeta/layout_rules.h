@@ -69,10 +69,23 @@ constexpr bool IsPrefixOpcode(Opcode opcode) {
          opcode == Opcode::kReturnGenerator;
 }
 
+// See Version::jit_raises_early. Running out of memory does not count. Of the opcodes that are part
+// of no operation, such as RESUME and END_ASYNC_FOR, only TO_BOOL raises in compiled code.
+constexpr bool RaisesEarlyInJit(const Version& version, Opcode opcode, const Row& row) {
+  using enum OperationKind;
+  if (!version.jit_raises_early || !row.may_raise || !row.falls_through) return false;
+  return row.runs_foreign_code ? row.operation != kNone || opcode == Opcode::kToBool
+                               : row.operation == kLoadLocal || row.operation == kDeleteLocal ||
+                                     opcode == Opcode::kBuildString;
+}
+
+// Whether an exception from the instruction may go to the handler of the code unit in front of it.
 // See Version::inlined_calls_raise_early.
-inline bool UsesPreviousHandler(PythonVersion version, Opcode opcode, int32_t arg) {
-  return RowsOf(version).Of(opcode, arg).inlines_calls &&
-         VersionOf(version).inlined_calls_raise_early;
+inline bool UsesPreviousHandler(PythonVersion python, Opcode opcode, int32_t arg) {
+  const Version& version = VersionOf(python);
+  const Row& row = RowsOf(python).Of(opcode, arg);
+  return (row.inlines_calls && version.inlined_calls_raise_early) ||
+         RaisesEarlyInJit(version, opcode, row);
 }
 
 // Whether `code` starts with the handler around a whole generator, as the frontend makes it, and

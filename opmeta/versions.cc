@@ -26,6 +26,7 @@ constexpr Behaviour Python315() {
   it.iterators_have_index = true;
   it.generator_handler_outlasts_stack = true;
   it.resume_outermost_flag = 8;
+  it.jit_infers_extended_arg = false;
   return it;
 }
 
@@ -43,6 +44,7 @@ constexpr Behaviour Python313() {
   it.null_is_a_reference = false;
   it.tags_integers = false;
   it.locals_trusts_cells = true;
+  it.jit_raises_early = true;
   return it;
 }
 
@@ -58,6 +60,10 @@ constexpr Behaviour Python312() {
   it.end_for_pops_iterator = true;
   it.locals_trusts_cells = false;
   it.inlined_calls_raise_early = false;
+  it.jit_infers_extended_arg = false;
+  it.jit_raises_early = false;
+  it.copies_locals_by_name = true;
+  it.functions_share_version = true;
   return it;
 }
 
@@ -67,6 +73,8 @@ constexpr Behaviour Python311() {
   it.merges_locations = false;
   it.throw_finishes_send = true;
   it.dis_shows_keyword_names = false;
+  it.functions_share_version = false;
+  it.exit_needs_traceback = true;
   return it;
 }
 

@@ -77,6 +77,20 @@ struct Behaviour {
   // When a delegate ends in throw(), that does the work of the SEND right before the yield. It goes
   // to the SEND's target, or raises in front of that. It reads one byte of the argument.
   bool throw_finishes_send = false;
+  // The JIT works out where a loop ends from the size of FOR_ITER's argument, so a needless
+  // EXTENDED_ARG misleads it.
+  bool jit_infers_extended_arg = true;
+  // In code that the JIT has compiled, every exception goes to the handler of the code unit in
+  // front of the instruction.
+  bool jit_raises_early = false;
+  // frame.f_locals is a dict, filled by name from the slots. Once a tracer has read it, the
+  // interpreter copies it back, so slots that share a name get each other's values.
+  bool copies_locals_by_name = false;
+  // The functions that are made of one code object share a version. A call that was specialised for
+  // one with defaults takes it that all have some.
+  bool functions_share_version = false;
+  // WITH_EXCEPT_START passes NULL to __exit__ for an exception that has no traceback.
+  bool exit_needs_traceback = false;
 };
 
 struct Version : Behaviour {

@@ -272,6 +272,11 @@ class SequenceDecoder {
       notes_.bad_encodings.emplace_back(
           index, "it skips two code units at its target, and the second is an EXTENDED_ARG");
     }
+    const int32_t prefixes = jump.offset - jump.start;
+    if (jump.opcode == Opcode::kForIter && prefixes > 0 &&
+        (prefixes > 3 || jump.arg >> 8 * prefixes == 0)) {
+      notes_.padded_loops.push_back(static_cast<int32_t>(index));
+    }
     if (jump.opcode == Opcode::kEndAsyncFor) {
       const std::optional<size_t> named = IndexAt(jump.Target());
       const Opcode there = named ? instructions_[*named].opcode : Opcode::kNop;
@@ -337,8 +342,9 @@ class SequenceDecoder {
     lines.Seek(instructions_.back().offset);
     FLOWGRAPH_RETURN_IF_ERROR(lines.status());
     sequence.UseHandler(std::nullopt);
-    // It may end within the caches of the last instruction.
-    lines.Seek(instructions_.back().end - 1);
+    // The table may end within the caches of the last instruction, or go on behind them.
+    lines.Seek(instructions_.back().end);
+    notes_.has_malformed_lines = !lines.status().ok();
     notes_.bytes_with_lines = 2 * static_cast<size_t>(lines.covered());
     for (const size_t index : labelled_) sequence.BindAt(facts_[index].label, index);
     return absl::OkStatus();

@@ -10,13 +10,18 @@
 namespace flowgraph::internal {
 
 struct DecodeNotes {
+  // The line table is read only one entry past the code, so a longer one covers at least this.
   size_t bytes_with_lines = 0;
+  // Behind the start of the last instruction. In front of that it is an error.
+  bool has_malformed_lines = false;
   // A jump or a handler that cannot run has no target, or the last instruction is cut short.
   bool has_wild_junk = false;
   // Each END_ASYNC_FOR that does not point at the end of a SEND loop.
   std::vector<int32_t> stray_loop_ends;
   // Instructions whose exceptions can be looked up at a code unit that has another handler.
   std::vector<int32_t> split_by_handlers;
+  // Each FOR_ITER that has more EXTENDED_ARGs than its argument needs.
+  std::vector<int32_t> padded_loops;
   // Instructions that are sound, but not as these bytes spell them.
   std::vector<std::pair<int32_t, const char*>> bad_encodings;
 };

@@ -28,6 +28,7 @@
 #include "flowgraph/compile/flow/faults.h"
 #include "flowgraph/compile/flow/joins.h"
 #include "flowgraph/instrseq/limits.h"
+#include "flowgraph/opmeta/layout_rules.h"
 #include "flowgraph/opmeta/traits.h"
 
 namespace flowgraph::internal {
@@ -267,11 +268,18 @@ class Engine {
     const int32_t key =
         code_.has_given_handlers() ? code_.HandlerKey(index_, frame_.depth_, lost) : frame_.region_;
     if (key >= 0) FollowOwnHandler(step, key, lost);
-    // An EXTENDED_ARG in front has the instruction's own handler.
-    if (kHasValues && step.row.inlines_calls && version_.inlined_calls_raise_early &&
-        code_.is_lowered() && (step.row.jumps || step.arg <= 0xff) && index_ > 0 &&
-        code_[index_ - 1].handler_id != code_[index_].handler_id) {
+    if (!kHasValues || !code_.is_lowered() || index_ == 0 ||
+        code_[index_ - 1].handler_id == code_[index_].handler_id) {
+      return;
+    }
+    // For the interpreter, an EXTENDED_ARG in front has the instruction's own handler.
+    if (step.row.inlines_calls && version_.inlined_calls_raise_early &&
+        (step.row.jumps || step.arg <= 0xff)) {
       FollowEarlierHandler(step, index_ - 1, lost);
+    } else if (RaisesEarlyInJit(version_, step.opcode, step.row) &&
+               FallsThrough(code_[index_ - 1].opcode)) {
+      // Only the depth is checked, and not behind a jump. CPython's own code passes no more.
+      CheckedEarlierHandler(index_ - 1, frame_.depth_ - lost);
     }
   }
 
@@ -310,15 +318,20 @@ class Engine {
     });
   }
 
+  // The handler of the instruction `earlier`. It is a fault if that keeps more than `left` values.
+  std::optional<Catcher> CheckedEarlierHandler(int32_t earlier, int64_t left) {
+    if (earlier < 0 || code_[earlier].handler_id < 0) return std::nullopt;
+    const std::optional<Catcher> catcher = code_.CatcherOf(code_[earlier].handler_id);
+    if (!catcher || catcher->kept <= left || NeverReadsStack(*catcher)) return catcher;
+    observer_.OnFault({kEarlierHandlerKeepsTooMuch, index_, catcher->kept, left, earlier});
+    return std::nullopt;
+  }
+
   // The interpreter looks some exceptions up at the instruction `earlier`.
   void FollowEarlierHandler(const Step& step, int32_t earlier, int64_t lost) {
-    if (earlier < 0 || code_[earlier].handler_id < 0) return;
-    const std::optional<Catcher> catcher = code_.CatcherOf(code_[earlier].handler_id);
-    if (!catcher) return;
     const int64_t left = frame_.depth_ - lost;
-    if (catcher->kept > left && !NeverReadsStack(*catcher)) {
-      return observer_.OnFault({kEarlierHandlerKeepsTooMuch, index_, catcher->kept, left, earlier});
-    }
+    const std::optional<Catcher> catcher = CheckedEarlierHandler(earlier, left);
+    if (!catcher) return;
     observer_.OnRaise(frame_, step, *catcher);
     Throw(*catcher, left);
   }

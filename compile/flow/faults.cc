@@ -38,7 +38,7 @@ std::string DescribeFault(const Fault& fault, const std::function<std::string(in
       break;
   }
   return Cat(
-      "an exception from Python code that it runs goes to the handler of ",
+      "an exception from it may go to the handler of ",
       fault.first_source + 1 == fault.index ? "the instruction before" : name(fault.first_source),
       ", which keeps more than the stack holds; put a NOP between them");
 }

@@ -21,6 +21,12 @@ KindsDomain::State KindsDomain::Reset(const UnitCode& code, const CalleeFinder& 
   for (int32_t cell = 0; cell < std::ssize(cell_slots_); ++cell) {
     cell_of_slot_[cell_slots_[cell]] = cell;
   }
+  FindSlotsChangedByTracers();
+  follows_unraised_ = version_->exit_needs_traceback &&
+                      std::ranges::any_of(unit_->consts, [](const Constant& constant) {
+                        return constant.kind() == Constant::Kind::kOpaque &&
+                               TypeOf(constant, kNoDetail).May(kind::kNeverRaised);
+                      });
   if (!callees_.empty()) callees_.clear();
   if (!large_tuples_.empty()) large_tuples_.clear();
   borrows_.Reset();
@@ -124,6 +130,18 @@ void KindsDomain::Expose(KindFrame& frame, const Step& step) const {
     const Type shared = Shared(frame.Peek(distance));
     if (shared != frame.Peek(distance)) Retype(frame, distance, shared);
   }
+}
+
+// These lose track of which exception they were given, and none of them adds a traceback.
+void KindsDomain::NoteUnraised(KindFrame& frame, const Step& step) {
+  using enum Opcode;
+  const bool passes_on = step.opcode == kPushExcInfo || step.opcode == kReraise ||
+                         step.opcode == kListAppend || EndsAsyncLoop(step.opcode);
+  if (!passes_on && step.opcode != kCheckEgMatch) return;
+  const Type exception = frame.Peek(passes_on ? 0 : 1);
+  if (!exception.May(kind::kException) || !exception.May(kind::kNeverRaised)) return;
+  const State state = frame.state();
+  frame.SetState({state.locals, static_cast<uint8_t>(state.progress | kHandlesUnraised)});
 }
 
 void KindsDomain::Push(KindFrame& frame, const StackValue& value) {

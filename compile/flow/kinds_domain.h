@@ -18,12 +18,15 @@
 
 namespace flowgraph::internal {
 
-// How far the frame's set-up may have come. Where paths join, the bits are united.
+// What may have happened in the frame so far. Where paths join, the bits are united.
 enum Progress : uint8_t {
   kBeforeGenerator = 1,  // RETURN_GENERATOR has not run
   kAfterGenerator = 2,
   kHidden = 4,   // no RESUME has run
   kStarted = 8,  // that of the body has
+  // An exception that was never raised has been passed on as if it had been caught. From here on,
+  // any handler may get it.
+  kHandlesUnraised = 16,
 };
 
 // Gives what is known of the code constant with this id.
@@ -49,6 +52,10 @@ class KindsDomain {
   // Those of the cells, and then of the free variables.
   std::span<const int32_t> cell_slots() const { return cell_slots_; }
   bool IsCellSlot(int32_t slot) const { return cell_of_slot_[slot] >= 0; }
+  // Whether a tracer that only reads f_locals can change what the slot holds.
+  bool IsChangedByTracers(int32_t slot) const {
+    return !changed_by_tracers_.empty() && changed_by_tracers_[slot];
+  }
   // The slot that an instruction on a local or a cell names.
   int32_t SlotOf(const Step& step) const {
     return unit_->lowered || !Is(step.opcode, kIndexesCells) ? step.arg : cell_slots_[step.arg];
@@ -82,6 +89,7 @@ class KindsDomain {
   }
   void Begin(KindFrame& frame, const Step& step) {
     if (step.row.lets_staying_input_escape || step.opcode == Opcode::kResume) Expose(frame, step);
+    if (follows_unraised_) NoteUnraised(frame, step);
   }
   void Apply(KindFrame& frame, const Step& step, Way way);
   void Freeze() { locals_.Freeze(); }
@@ -117,6 +125,7 @@ class KindsDomain {
   // kinds_domain.cc
   State EntryState();
   void Expose(KindFrame& frame, const Step& step) const;
+  static void NoteUnraised(KindFrame& frame, const Step& step);
   void Push(KindFrame& frame, const StackValue& value);
   void Produce(KindFrame& frame, const Step& step, Way way);
   void Retype(KindFrame& frame, int32_t distance, Type type) const {
@@ -132,6 +141,7 @@ class KindsDomain {
   void CallFunction(KindFrame& frame, const Step& step);
 
   // kinds_of_variables.cc
+  void FindSlotsChangedByTracers();
   void SetLocal(KindFrame& frame, int32_t slot, Type type);
   void Load(KindFrame& frame, const Step& step);
   void Store(KindFrame& frame, const Step& step);
@@ -148,6 +158,8 @@ class KindsDomain {
   Budget* budget_ = nullptr;
   std::vector<int32_t> cell_slots_;
   std::vector<int32_t> cell_of_slot_;
+  std::vector<bool> changed_by_tracers_;  // by slot; empty if none is
+  bool follows_unraised_ = false;
   LocalTypes locals_;
   BorrowSets borrows_;
   Tested tested_;

@@ -21,6 +21,21 @@ const std::string& KindsDomain::SlotName(int32_t slot) const {
                                        : unit_->freevars[cell - unit_->cellvars.size()];
 }
 
+// See Version::copies_locals_by_name. A hidden local is left out of the dict, and some patch
+// releases copy a None back into it.
+void KindsDomain::FindSlotsChangedByTracers() {
+  changed_by_tracers_.clear();
+  if (!version_->copies_locals_by_name) return;
+  absl::flat_hash_map<std::string_view, int32_t> holders;
+  holders.reserve(slot_count());
+  for (const std::string& name : unit_->hidden) ++holders[name];
+  for (int32_t slot = 0; slot < slot_count(); ++slot) ++holders[SlotName(slot)];
+  if (unit_->hidden.empty() && std::ssize(holders) == slot_count()) return;
+  for (int32_t slot = 0; slot < slot_count(); ++slot) {
+    changed_by_tracers_.push_back(holders[SlotName(slot)] > 1);
+  }
+}
+
 int32_t KindsDomain::LenderOf(int32_t borrow) const {
   const Instruction& load = (*code_)[borrow / 2];
   return IsSuperinstruction(load.opcode) ? HalvesOf(load.opcode, load.arg)[borrow % 2].local
@@ -38,6 +53,9 @@ void KindsDomain::SetLocal(KindFrame& frame, int32_t slot, Type type) {
 void KindsDomain::Load(KindFrame& frame, const Step& step) {
   const int32_t slot = SlotOf(step);
   Type type = Local(frame.state(), slot);
+  // In the slot of a cell, a tracer changes only what the cell holds.
+  const bool is_unsure = IsChangedByTracers(slot) && !(IsCellSlot(slot) && type.Is(kind::kAnyCell));
+  if (is_unsure) type = {kind::kUnknown | (type.kinds & kind::kAny & ~kind::kObject)};
   if (step.opcode == Opcode::kLoadFastAndClear) {
     frame.Push({{type.kinds | kind::kCleared, type.detail}, step.index});
     return SetLocal(frame, slot, {kind::kNull});
@@ -49,7 +67,7 @@ void KindsDomain::Load(KindFrame& frame, const Step& step) {
   }
   const bool borrows = step.opcode == Opcode::kLoadFastBorrow && unit_->lowered;
   Push(frame, {AsLoaded(type), step.index, borrows ? 2 * step.index + step.half : kOwned});
-  tested_ = {step.index + 1, slot};
+  tested_ = {step.index + 1, is_unsure ? -1 : slot};
 }
 
 void KindsDomain::Store(KindFrame& frame, const Step& step) {
@@ -75,7 +93,7 @@ void KindsDomain::UseCell(KindFrame& frame, const Step& step) {
   Produce(frame, step, Way::kFallThrough);
   const bool loads =
       step.opcode == Opcode::kLoadDeref || step.opcode == Opcode::kLoadFromDictOrDeref;
-  if (!loads || !type.Is(kind::kTrustedCell)) return;
+  if (!loads || !type.Is(kind::kTrustedCell) || IsChangedByTracers(slot)) return;
   if (const Input* const content = TrustedContentOf(*version_, SlotName(slot))) {
     Retype(frame, 0, {KindsThatSuit(*content)});
   }

@@ -103,6 +103,7 @@ Type TupleType(const Items& items, KindsOfItem kinds_of) {
 Type TypeOf(const Constant& constant, int32_t index) {
   const Kinds kinds = KindOf(constant);
   if (kinds == kind::kTuple) return TupleType(constant.items(), KindOf);
+  if (kinds == kind::kException) return {kinds | kind::kNeverRaised};
   return {kinds, kinds == kind::kCode ? index : kNoDetail};
 }
 

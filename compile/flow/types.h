@@ -38,7 +38,12 @@ struct Type {
 };
 
 inline Type Join(Type a, Type b) {
-  const Kinds kinds = ((a.kinds | b.kinds) & ~kind::kCopy) | (a.kinds & b.kinds);
+  Kinds kinds = ((a.kinds | b.kinds) & ~kind::kCopy) | (a.kinds & b.kinds);
+  // Without this, "a trusted cell or a tuple" would read as "a tuple that holds a trusted cell".
+  if (a.May(kind::kTuple) != b.May(kind::kTuple) &&
+      (a.May(kind::kTuple) ? b : a).May(kind::kTrustedCell)) {
+    kinds |= kind::kCell;
+  }
   if (!a.May(kHasDetail)) return {kinds, b.May(kHasDetail) ? b.detail : a.detail};
   if (((a.kinds | b.kinds) & kHasDetail) == kind::kList && b.May(kind::kList)) {
     return {kinds, std::min(a.detail, b.detail)};

@@ -32,9 +32,9 @@ bool SharesItsLine(Graph& graph, const Block& block, const Instruction* previous
   return true;
 }
 
-// Whether the NOP is there to give its handler to a call that follows; see UsesPreviousHandler().
-bool GivesHandlerToCall(Graph& graph, const Block& block, const Instruction* previous,
-                        const Instruction* nop) {
+// Whether the NOP is there to give its handler to what follows; see UsesPreviousHandler().
+bool LendsItsHandler(Graph& graph, const Block& block, const Instruction* previous,
+                     const Instruction* nop) {
   const BlockId after = nop == &block.last() ? graph.FirstNonEmpty(block.next) : graph.IdOf(block);
   if (after == kNoBlock) return false;
   const Instruction& next = nop == &block.last() ? graph[after].code[0] : nop[1];
@@ -47,7 +47,7 @@ bool GivesHandlerToCall(Graph& graph, const Block& block, const Instruction* pre
 // A NOP stays only as the sole instruction of its line. `previous` is the last instruction kept.
 bool IsRedundantNop(Graph& graph, const Block& block, const Instruction* previous,
                     const Instruction* nop) {
-  if (graph.input().handlers_are_given && GivesHandlerToCall(graph, block, previous, nop))
+  if (graph.input().handlers_are_given && LendsItsHandler(graph, block, previous, nop))
       [[unlikely]] {
     return false;
   }

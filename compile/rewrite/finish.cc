@@ -56,10 +56,10 @@ void ReachCarriedValues(const Draft& draft, FlatCode& flat) {
 // Whether an edit has put an instruction behind one of another handler, which the interpreter would
 // take for its own. A NOP with the right handler then goes between them.
 bool NeedsNopInFront(const Draft& draft, const FlatCode& flat, size_t index) {
-  const FlatCode::Instruction& call = flat.code[index];
-  if (index == 0 || !UsesPreviousHandler(draft.unit.python, call.opcode, call.arg)) return false;
+  const FlatCode::Instruction& next = flat.code[index];
+  if (index == 0 || !UsesPreviousHandler(draft.unit.python, next.opcode, next.arg)) return false;
   const FlatCode::Instruction& previous = flat.code[index - 1];
-  return call.is_changed || previous.is_changed || call.node != previous.node + 1;
+  return next.is_changed || previous.is_changed || next.node != previous.node + 1;
 }
 
 // Returns the index in `flat` of each instruction.

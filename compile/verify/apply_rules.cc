@@ -51,9 +51,13 @@ class RuleRunner : public Observer {
     } else if (check != nullptr) {
       check({subject_, frame, step});
     }
+    if (has_split_calls_ && step.row.jumps && !step.is_bad) {
+      CheckWayIntoCall({subject_, frame, step}, subject_.code.TargetOf(step.index));
+    }
   }
 
   void OnRaise(const KindFrame& frame, const Step& step, const Catcher& catcher) const {
+    if (has_split_calls_) CheckWayIntoCall({subject_, frame, step}, catcher.target);
     if (subject_.code[catcher.target].opcode == Opcode::kCleanupThrow &&
         step.opcode != Opcode::kYieldValue) {
       Site{subject_, frame, step}.Report(
@@ -108,17 +112,19 @@ class RuleRunner : public Observer {
 
   const Subject subject_;
   const Checks& checks_ = AllChecks();
+  const bool has_split_calls_ = subject_.version.Has(Opcode::kKwNames);
   bool has_reported_hidden_ = false;  // in this run
 };
 
 }  // namespace
 
-bool ApplyRules(const UnitCode& code, const CalleeFinder& find_callee, KindsWalk& walk,
+bool ApplyRules(const UnitCode& code, const CalleeFinder& find_callee, VerifierState& state,
                 Findings& findings) {
   const CodeUnit& unit = code.unit();
+  KindsWalk& walk = state.walk;
   Reporter reporter{findings};
-  RuleRunner runner(
-      {code, unit, VersionOf(unit.python), walk.domain, walk.joins, walk.joins.budget, reporter});
+  RuleRunner runner({code, unit, VersionOf(unit.python), walk.domain, walk.joins, walk.joins.budget,
+                     reporter, state.has_defaults});
   if (!walk.Run(code, find_callee, runner)) return false;
   reporter.is_wording = true;
   walk.Replay(code, runner, /*only_marked=*/true);

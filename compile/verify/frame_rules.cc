@@ -37,6 +37,11 @@ void CheckGeneratorStart(const Site& site) {
                 "it comes after RESUME, where a tracer may hold the frame that it moves");
   } else if (site.frame.depth() > 0 && lowering_adds_it) {
     site.Report(rule::kPrefix, "the stack should be empty here");
+  } else if (site.version.copies_locals_by_name && !site.unit.freevars.empty() &&
+             site.Local(site.kinds.slot_count() - 1).May(kind::kNull)) {
+    site.Report(
+        rule::kPrefix,
+        "COPY_FREE_VARS must come first: f_locals of an unstarted generator reads the cells");
   }
 }
 
@@ -170,6 +175,17 @@ void CheckRaise(const Site& site) {
   }
 }
 
+// See Version::exit_needs_traceback.
+void CheckExitOnError(const Site& site) {
+  if (!site.version.exit_needs_traceback ||
+      (!site.MayBe(kHandlesUnraised) && !site.Peek(0).May(kind::kNeverRaised))) {
+    return;
+  }
+  site.Report(rule::kOddKind,
+              "the exception may be a constant that was never raised, and __exit__ would get NULL "
+              "for its traceback; raise it, and do not assign it");
+}
+
 }  // namespace
 
 void AddFrameRules(Checks& checks) {
@@ -180,6 +196,7 @@ void AddFrameRules(Checks& checks) {
   checks.Add({kAsyncGenWrap}, CheckWrappedYield);
   checks.Add({kReturnValue, kReturnConst}, CheckReturn);
   checks.Add({kRaiseVarargs, kReraise}, CheckRaise);
+  checks.Add({kWithExceptStart}, CheckExitOnError);
 }
 
 }  // namespace flowgraph::internal

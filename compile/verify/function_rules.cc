@@ -54,11 +54,25 @@ void CheckGivenAttribute(const Site& site, int32_t attribute, const StackValue& 
   }
 }
 
+// See Version::functions_share_version.
+void CheckSameDefaults(const Site& site, const Constant& code) {
+  const bool has_defaults = (site.step.arg & kFunctionDefaults) != 0;
+  if (site.has_defaults.try_emplace(code.id(), has_defaults).first->second == has_defaults) return;
+  site.Report(rule::kOddOperand, [&] {
+    return Cat("it gives ", has_defaults ? "defaults" : "no defaults",
+               " to code of which another function is made ", has_defaults ? "without" : "with",
+               " them, and a specialised call takes one for the other; use a copy of the code");
+  });
+}
+
 void CheckMakeFunction(const Site& site) {
   const StackValue& code = site.Peek(0);
   if (code.Is(kind::kCode) && code.detail == kNoDetail) {
     site.Report(rule::kUnprovedKind,
                 "the code differs between paths, so its closure cannot be checked");
+  }
+  if (site.version.functions_share_version && code.Is(kind::kCode) && code.detail != kNoDetail) {
+    CheckSameDefaults(site, site.unit.consts[code.detail]);
   }
   const std::optional<Callee> callee =
       site.kinds.CalleeOfCode(code.Is(kind::kCode) ? code.detail : kNoDetail);
@@ -149,6 +163,14 @@ void CheckCall(const Site& site) {
 }
 
 }  // namespace
+
+// A call that is specialised while it has no keyword names leaves them to the next call.
+void CheckWayIntoCall(const Site& site, int32_t target) {
+  for (int32_t at = target; AreOneStep(site.code.OpcodeAt(at - 1), site.code.OpcodeAt(at)); --at) {
+    if (site.code.OpcodeAt(at - 1) != Opcode::kKwNames) continue;
+    return site.Report(rule::kBadTarget, "it leads into a call, past the KW_NAMES of that call");
+  }
+}
 
 void AddFunctionRules(Checks& checks) {
   using enum Opcode;

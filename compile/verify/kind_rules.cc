@@ -73,8 +73,15 @@ const char* AdviceFor(const Input& input, const Version& version) {
 std::string DescribeOrigin(const Site& site, const StackValue& value) {
   if (value.origin == kFromHandler) return "pushed on entry to a handler";
   const int32_t line = site.unit.sequence.location(value.origin).line;
-  return Cat("pushed by ", OpcodeName(site.code[value.origin].opcode),
-             line >= 0 ? Cat(" on line ", line) : Cat(" at instruction ", value.origin));
+  const Instruction& origin = site.code[value.origin];
+  const bool may_have_changed = origin.opcode == Opcode::kLoadFast &&
+                                !site.code.IsBad(value.origin) &&
+                                site.kinds.IsChangedByTracers(origin.arg);
+  return Cat("pushed by ", OpcodeName(origin.opcode),
+             line >= 0 ? Cat(" on line ", line) : Cat(" at instruction ", value.origin),
+             may_have_changed ? " from a local that a tracer may overwrite, as it is hidden or "
+                                "shares its name"
+                              : "");
 }
 
 void ReportKind(const Site& site, const StackValue& value, const Input& input) {

@@ -1,5 +1,5 @@
 // What a rule of the verifier gets: an instruction, the frame in front of it, and a way to report.
-// A rule changes nothing, so adding one cannot change what the editor or the optimiser makes.
+// A rule cannot change the frame, and so not what the editor or the optimiser knows of it.
 #pragma once
 
 #include <string>
@@ -24,6 +24,16 @@ struct Reporter {
   bool has_findings = false;
 };
 
+// What a Verifier keeps between units.
+struct VerifierState {
+  size_t BytesHeld() const { return walk.BytesHeld() + 16 * has_defaults.capacity(); }
+
+  KindsWalk walk;
+  // By the id of a code object: whether the first function that was made of it got defaults.
+  absl::flat_hash_map<uint64_t, bool> has_defaults;
+  bool is_in_module = false;  // if not, `has_defaults` starts anew with each unit
+};
+
 struct Subject {
   const UnitCode& code;
   const CodeUnit& unit;
@@ -32,6 +42,7 @@ struct Subject {
   const Joins<KindsDomain>& joins;
   Budget& budget;
   Reporter& reporter;
+  absl::flat_hash_map<uint64_t, bool>& has_defaults;  // see VerifierState
 };
 
 struct Site : Subject {
@@ -69,6 +80,11 @@ void RequireItems(const Site& site, const StackValue& tuple, Kinds wrong, const 
 // "pushed by CALL on line 3"
 std::string DescribeOrigin(const Site& site, const StackValue& value);
 
+// function_rules.cc
+
+// For a jump or an exception that leads to the instruction at `target`.
+void CheckWayIntoCall(const Site& site, int32_t target);
+
 // What a row cannot say, by opcode. Each file of rules adds its own.
 using Check = void (*)(const Site& site);
 class Checks {
@@ -89,7 +105,7 @@ void AddLoopRules(Checks& checks);
 void AddFrameRules(Checks& checks);
 
 // Runs all rules on a unit whose operands have been checked. False if that is too much work.
-bool ApplyRules(const UnitCode& code, const CalleeFinder& find_callee, KindsWalk& walk,
+bool ApplyRules(const UnitCode& code, const CalleeFinder& find_callee, VerifierState& state,
                 Findings& findings);
 
 }  // namespace flowgraph::internal

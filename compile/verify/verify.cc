@@ -4,8 +4,8 @@
 #include <bit>
 
 #include "flowgraph/compile/bytecode/decode.h"
-#include "flowgraph/compile/bytecode/loadable.h"
 #include "flowgraph/compile/flow/depths.h"
+#include "flowgraph/compile/verify/byte_rules.h"
 #include "flowgraph/compile/verify/operand_rules.h"
 #include "flowgraph/compile/verify/site.h"
 #include "flowgraph/instrseq/checks.h"
@@ -65,36 +65,8 @@ void CheckDepthsAlone(const UnitCode& code, Findings& findings) {
   }
 }
 
-void CheckBytes(const CodeObject& code, const DecodeNotes& notes, Findings& findings) {
-  if (const std::string_view cause = WhyNotLoadable(code); !cause.empty()) {
-    findings.Add(rule::kMalformed, kWholeUnit, std::string(cause));
-  }
-  if (notes.bytes_with_lines < code.bytecode.code.size()) {
-    findings.Add(rule::kLineTable, kWholeUnit,
-                 Cat("its line table covers ", notes.bytes_with_lines, " of the ",
-                     code.bytecode.code.size(), " bytes of code, which breaks tracebacks"));
-  }
-  if (notes.has_wild_junk) {
-    findings.Add(rule::kDeadJunk, kWholeUnit,
-                 "code that cannot run is cut short or points nowhere, and loading or tracing "
-                 "looks at it all the same");
-  }
-  for (const auto& [index, cause] : notes.bad_encodings) {
-    findings.Add(rule::kBadTarget, index, cause);
-  }
-  for (const int32_t index : notes.split_by_handlers) {
-    findings.Add(rule::kAdjacency, index,
-                 "an entry of the exception table starts or ends within it, so some of its "
-                 "exceptions go to another handler");
-  }
-  for (const int32_t index : notes.stray_loop_ends) {
-    findings.Add(rule::kAdjacency, index,
-                 "it should point at the END_SEND of its loop, where sys.monitoring looks");
-  }
-}
-
 template <typename Code>
-std::vector<Problem> VerifyAmong(KindsWalk& walk, const CodeUnit& unit,
+std::vector<Problem> VerifyAmong(VerifierState& state, const CodeUnit& unit,
                                  const VerifyOptions& options, std::span<const Code> module,
                                  Findings findings) {
   if (const absl::Status header = CheckHeader(unit); !header.ok()) {
@@ -106,13 +78,14 @@ std::vector<Problem> VerifyAmong(KindsWalk& walk, const CodeUnit& unit,
   const CalleeFinder find_callee = [&module](uint64_t id) {
     return id < module.size() ? std::optional(CalleeOf(module[id])) : std::nullopt;
   };
+  if (!state.is_in_module) state.has_defaults.clear();
   UnitCode code(unit);
   CheckEachOperand(code, findings);
-  if (!ApplyRules(code, find_callee, walk, findings)) CheckDepthsAlone(code, findings);
+  if (!ApplyRules(code, find_callee, state, findings)) CheckDepthsAlone(code, findings);
   return findings.Take();
 }
 
-std::vector<Problem> VerifyBytes(KindsWalk& walk, const CodeObject& code,
+std::vector<Problem> VerifyBytes(VerifierState& state, const CodeObject& code,
                                  const VerifyOptions& options, std::span<const CodeObject> module,
                                  bool skips_locations) {
   CodeUnit unit;
@@ -125,35 +98,42 @@ std::vector<Problem> VerifyBytes(KindsWalk& walk, const CodeObject& code,
     return findings.Take();
   }
   CheckBytes(code, notes, findings);
-  return VerifyAmong(walk, unit, options, module, std::move(findings));
+  return VerifyAmong(state, unit, options, module, std::move(findings));
 }
 
 }  // namespace
 
 }  // namespace internal
 
-Verifier::Verifier() : walk_(internal::Spare<internal::KindsWalk>::Take()) {}
+Verifier::Verifier() : state_(internal::Spare<internal::VerifierState>::Take()) {
+  state_->is_in_module = false;
+}
 Verifier::Verifier(Verifier&& other) noexcept = default;
 Verifier& Verifier::operator=(Verifier&& other) noexcept = default;
-Verifier::~Verifier() { internal::Spare<internal::KindsWalk>::Give(std::move(walk_)); }
+Verifier::~Verifier() { internal::Spare<internal::VerifierState>::Give(std::move(state_)); }
+
+void Verifier::BeginModule() {
+  state_->is_in_module = true;
+  state_->has_defaults.clear();
+}
 
 std::vector<Problem> Verifier::VerifyUnit(const CodeUnit& unit, const VerifyOptions& options,
                                           std::span<const CodeUnit> module) {
-  return internal::VerifyAmong(*walk_, unit, options, module, {unit, options.strict});
+  return internal::VerifyAmong(*state_, unit, options, module, {unit, options.strict});
 }
 
 std::vector<Problem> Verifier::VerifyUnitAmong(const CodeUnit& unit, const VerifyOptions& options,
                                                std::span<const CodeObject> module) {
-  return internal::VerifyAmong(*walk_, unit, options, module, {unit, options.strict});
+  return internal::VerifyAmong(*state_, unit, options, module, {unit, options.strict});
 }
 
 std::vector<Problem> Verifier::VerifyCode(const CodeObject& code, const VerifyOptions& options,
                                           std::span<const CodeObject> module) {
   // Only the words of a finding need locations, and most code has none.
   std::vector<Problem> problems =
-      internal::VerifyBytes(*walk_, code, options, module, /*skips_locations=*/true);
+      internal::VerifyBytes(*state_, code, options, module, /*skips_locations=*/true);
   if (problems.empty()) return problems;
-  return internal::VerifyBytes(*walk_, code, options, module, /*skips_locations=*/false);
+  return internal::VerifyBytes(*state_, code, options, module, /*skips_locations=*/false);
 }
 
 std::vector<Problem> Verify(const CodeUnit& unit) { return Verifier().VerifyUnit(unit); }

@@ -15,7 +15,7 @@
 namespace flowgraph {
 
 namespace internal {
-struct KindsWalk;
+struct VerifierState;
 }
 
 enum class Severity : uint8_t {
@@ -56,6 +56,11 @@ class Verifier {
   Verifier& operator=(Verifier&& other) noexcept;
   ~Verifier();
 
+  // Says that the units to come are all of one module, until this is called again. The verifier
+  // then also finds two units that make functions of one code object in ways that do not go
+  // together.
+  void BeginModule();
+
   // Takes a unit before or after optimisation.
   std::vector<Problem> VerifyUnit(const CodeUnit& unit, const VerifyOptions& options = {},
                                   std::span<const CodeUnit> module = {});
@@ -67,7 +72,7 @@ class Verifier {
                                   std::span<const CodeObject> module = {});
 
  private:
-  std::unique_ptr<internal::KindsWalk> walk_;
+  std::unique_ptr<internal::VerifierState> state_;
 };
 
 // The errors: the same as Verifier().VerifyUnit(unit).
