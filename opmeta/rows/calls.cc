@@ -52,8 +52,11 @@ void WriteLoads(RowWriter& table) {
     return load.Gives({null_first ? kMaybe : kind::kUnknown, null_first ? kind::kUnknown : kMaybe})
         .MovesTopTo(1);
   };
-  table.GiveForms(kLoadAttr, 0, version.ops[kLoadAttr].shift,
-                  [=](int is_method) { return load_attribute(1, is_method != 0).InlinesCalls(); });
+  // An inlined property leaves its result on top, so it serves a method only if NULL goes under it.
+  table.GiveForms(kLoadAttr, 0, version.ops[kLoadAttr].shift, [&](int is_method) {
+    return load_attribute(1, is_method != 0)
+        .InlinesCalls(table.inlines_widely() && (is_method == 0 || null_first));
+  });
   table.GiveForms(kLoadSuperAttr, 0, 1,
                   [=](int is_method) { return load_attribute(3, is_method != 0); });
   table.Give({kLoadMethod, kLoadSpecial}, load_attribute(1, true));
@@ -78,12 +81,12 @@ void WriteCalls(RowWriter& table) {
 
   // Where it has an argument, that says whether there are keywords.
   const bool has_argument = version.ops[kCallFunctionEx].operand != Operand::kNone;
-  table.GiveForms(kCallFunctionEx, 0, has_argument ? 1 : 0, [=](int has_keywords) {
+  table.GiveForms(kCallFunctionEx, 0, has_argument ? 1 : 0, [&](int has_keywords) {
     Op unpacking = null_first ? Op(K::kCall).Takes({kNoMethod, kPlainCallable, kArgument})
                               : Op(K::kCall).Takes({kPlainCallable, kNoSelf, kArgument});
     if (!has_argument) unpacking.Takes({kKeywordsOrNull});
     if (has_keywords != 0) unpacking.Takes({kKeywords});
-    return unpacking.GivesObject().InlinesCalls();
+    return unpacking.GivesObject().InlinesCalls(table.inlines_widely());
   });
   // It names the callable in its errors.
   Op merge = Op(K::kExtend).Takes({kPlainCallable, kPassedOver});

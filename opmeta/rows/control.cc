@@ -19,6 +19,7 @@ constexpr Kinds kDroppable =
 constexpr Input kDroppedObject = {Role::kDropped, kDroppable, kind::kSavedState};
 constexpr Input kDropped = {Role::kDropped, kDroppable, kind::kSavedState | kind::kNull};
 constexpr Input kDroppedOrNull = {Role::kDropped, kDroppable | kind::kNull, kind::kSavedState};
+constexpr Input kLeftOver = AnObject(Role::kDropped);  // of an await or an `async for`
 constexpr Input kDroppedIndex = {Role::kIndex, kind::kIndex | kind::kNull,
                                  kDroppable | kind::kSavedState};
 
@@ -84,14 +85,14 @@ void WriteLoops(RowWriter& table) {
   });
   Op next =
       has_index ? Op(K::kNext).Takes({kIterated, kAnIndex}) : Op(K::kNext).Takes({kAnIterator});
-  next.LeavesAllBut(0).GivesObject().InlinesCalls();
+  next.LeavesAllBut(0).GivesObject().InlinesCalls(table.inlines_widely());
   // An exhausted loop skips its END_FOR, which comes to the same as pushing a value for that to
   // pop.
   table.Give({kForIter}, version.Has(kEndFor) ? next.Jumps(0, 1) : next.Jumps(1, 0));
 
   table.Give({kGetAiter}, Op(iterate).GivesObject());
   table.Give({kGetAnext}, Op(K::kNext).TakesObjects(1).LeavesAllBut(0).GivesObject());
-  table.Give({kEndAsyncFor, kEndAsyncForNoLabel}, Op().Takes({kAnOperand, kAnException}));
+  table.Give({kEndAsyncFor, kEndAsyncForNoLabel}, Op().Takes({kLeftOver, kAnException}));
 }
 
 void WriteGenerators(RowWriter& table) {
@@ -104,13 +105,15 @@ void WriteGenerators(RowWriter& table) {
   table.Give({kGetAwaitable}, Op(K::kAwait).TakesObjects(1).GivesObject());
   table.Give({kGetYieldFromIter}, Op(K::kYieldFrom).TakesObjects(1).GivesObject().MovesTopTo(0));
 
-  const auto on_receiver = [has_index](const Input& index) {
-    return has_index ? Op().Takes({kAnOperand, index, kAnOperand}) : Op().TakesObjects(2);
+  const auto takes = [has_index](const Input& receiver, const Input& index, const Input& value) {
+    return has_index ? Op().Takes({receiver, index, value}) : Op().Takes({receiver, value});
   };
-  Op send = on_receiver(kAnIndex).LeavesAllBut(1).GivesObject().InlinesCalls();
+  Op send = takes(kAnOperand, kAnIndex, kAnOperand).LeavesAllBut(1).GivesObject();
+  send.InlinesCalls(table.inlines_widely());
   table.Give({kSend}, version.Has(kEndSend) ? send.Jumps(1, 1) : send.Jumps(2, 1));
-  table.Give({kEndSend}, on_receiver(kDroppedIndex).GivesObject().MovesTopTo(0).CannotRaise());
-  Op cleanup = on_receiver(kDroppedIndex).Takes({kAnException}).LosesOnRaise(0);
+  table.Give({kEndSend},
+             takes(kLeftOver, kDroppedIndex, kAnOperand).GivesObject().MovesTopTo(0).CannotRaise());
+  Op cleanup = takes(kLeftOver, kDroppedIndex, kLeftOver).Takes({kAnException}).LosesOnRaise(0);
   table.Give({kCleanupThrow}, has_index ? cleanup.Gives({kind::kNone, kind::kNull, kind::kUnknown})
                                         : cleanup.Gives({kind::kNone, kind::kUnknown}));
 }

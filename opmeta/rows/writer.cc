@@ -78,8 +78,8 @@ Op& Op::Suspends(int8_t taken, int8_t given) {
   return *this;
 }
 
-Op& Op::InlinesCalls() {
-  row_.inlines_calls = true;
+Op& Op::InlinesCalls(bool is_so) {
+  row_.inlines_calls = is_so;
   return *this;
 }
 

@@ -47,7 +47,7 @@ class Op {
   Op& LosesOnRaise(int8_t count);
   Op& LosesInputsOnRaise();
   Op& Suspends(int8_t taken, int8_t given);
-  Op& InlinesCalls();
+  Op& InlinesCalls(bool is_so = true);
   // It may raise, as when memory runs out, but runs no foreign code.
   Op& RunsNoCode();
   Op& CannotRaise(bool is_so = true);
@@ -63,6 +63,9 @@ class RowWriter {
   explicit RowWriter(const Version& version) : version_(version) {}
 
   const Version& version() const { return version_; }
+  // Otherwise only CALL and a subscript run Python code inline. Where a generator never runs in its
+  // caller's loop, throw() has to finish the SEND.
+  bool inlines_widely() const { return !version_.throw_finishes_send; }
 
   // An opcode that the version lacks is passed over.
   void Give(std::initializer_list<Opcode> opcodes, const Op& op) {

@@ -4,33 +4,14 @@ Each instruction gets a line of its own, so that a tracer stops there. And each 
 keeps more than the stack can hold, so that CPython pops nothing. That handler is a RERAISE, under
 the instruction's real handler.
 """
-import ctypes
 import dis
-import subprocess
 import sys
-import sysconfig
-import tempfile
-from functools import cache
-from pathlib import Path
 from types import CodeType
 
 import slips
+from frames import KEEPS_ALL, slots_of
 
-NULL, TAGGED = type("NULL", (), {})(), type("TAGGED", (), {})()
 FILENAME = "observed"
-KEEPS_ALL = 1000
-
-
-@cache
-def frame_reader():
-    headers = sysconfig.get_path("include")
-    with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["cc", "-shared", "-fPIC", "-O1", "-DNDEBUG", f"-I{headers}",
-                        "-idirafter", f"{headers}/..", Path(__file__).parent / "read_frame.c",
-                        "-o", f"{folder}/reader.so"], check=True)
-        reader = ctypes.PyDLL(f"{folder}/reader.so").read_frame
-    reader.argtypes, reader.restype = [ctypes.py_object] * 3, ctypes.py_object
-    return reader
 
 
 class Observed:
@@ -82,7 +63,7 @@ class Observer:
         def on_event(frame, event, value):
             nonlocal previous
             if event == "line":
-                slots = frame_reader()(frame, NULL, TAGGED)
+                slots = slots_of(frame)
                 now = frame.f_lineno - 1, slots[observed.slot_count:], slots[:observed.slot_count]
                 self.on_step(observed, previous, now)
                 previous = now
@@ -92,7 +73,6 @@ class Observer:
         return on_event
 
     def run(self, work):
-        frame_reader()
         before = sys.gettrace()
         sys.settrace(self.on_call)
         try:

@@ -1,5 +1,5 @@
-/* Reads the locals and the stack of a frame that has stopped for a line event. The tests compile it
-   for the Python that runs them. */
+/* Reads what Python does not show of a frame. The tests compile it for the Python that runs them.
+ */
 #define Py_BUILD_CORE_MODULE 1
 #include <Python.h>
 
@@ -9,7 +9,8 @@
 #include <internal/pycore_stackref.h>
 #endif
 
-/* `null` stands in for NULL, and `tagged` for an integer that is no object. */
+/* The locals and the stack of a frame that has yielded, or has stopped for a line event. `null`
+   stands in for NULL, and `tagged` for an integer that is no object. */
 __attribute__((visibility("default"))) PyObject* read_frame(PyFrameObject* object, PyObject* null,
                                                             PyObject* tagged) {
   _PyInterpreterFrame* frame = object->f_frame;
@@ -32,4 +33,15 @@ __attribute__((visibility("default"))) PyObject* read_frame(PyFrameObject* objec
     PyList_SET_ITEM(slots, i, Py_NewRef(value));
   }
   return slots;
+}
+
+/* Whether the frame runs in the same call of the interpreter's loop as its caller. */
+__attribute__((visibility("default"))) int is_inlined(PyFrameObject* object) {
+#if PY_VERSION_HEX >= 0x030E0000
+  return object->f_frame->previous->owner != FRAME_OWNED_BY_INTERPRETER;
+#elif PY_VERSION_HEX >= 0x030C0000
+  return object->f_frame->previous->owner != FRAME_OWNED_BY_CSTACK;
+#else
+  return !object->f_frame->is_entry;
+#endif
 }

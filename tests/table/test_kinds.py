@@ -8,7 +8,8 @@ import pytest
 import flowgraph_bytecode as fg
 import programs
 import random_programs
-from observing import NULL, TAGGED, Observer
+from frames import NULL, TAGGED
+from observing import Observer
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 NAMES = {type(None): "None", bool: "bool", int: "int", str: "str", list: "list", set: "set",

@@ -1,7 +1,4 @@
 """Holds the table of opcodes against what the running interpreter does to its frames."""
-import json
-import os
-import subprocess
 import sys
 import types
 from collections import defaultdict
@@ -10,14 +7,17 @@ from typing import NamedTuple
 import pytest
 
 import programs
-from observing import NULL, TAGGED, Observer
+from frames import NULL, TAGGED
+from observing import Observer
+from table import KINDS, inputs_of, load_table
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 # The bits of opmeta/kinds.h, from 1 on.
 TYPES = [type(None), bool, int, str, list, set, dict, tuple, types.CodeType, types.FunctionType,
          types.CellType]
-UNKNOWN, ITERATOR, ITERABLE, EXCEPTION, OTHER, SAVED, IS_NULL, INDEX = (
-    1 << bit for bit in (0, 12, 13, 14, 16, 17, 21, 22))
+UNKNOWN, ITERATOR, ITERABLE, EXCEPTION, INTERPOLATION, OTHER, SAVED, IS_NULL, INDEX, LASTI = (
+    1 << KINDS.index(name) for name in
+    "unknown iterator iterable exception interpolation other saved_state null index lasti".split())
 # No tracer stops in front of these, in some version or place.
 UNSEEN = {"RESUME", "END_FOR", "END_SEND", "END_ASYNC_FOR", "POP_ITER", "POP_TOP", "NOT_TAKEN",
           "MAKE_CELL", "COPY_FREE_VARS", "RETURN_GENERATOR", "NOP"}
@@ -35,19 +35,15 @@ class Made(NamedTuple):
 
 
 def kinds_of(value):
-    if value is NULL or value is TAGGED:
-        return INDEX | (IS_NULL if value is NULL else 0)
+    if value is NULL:
+        return IS_NULL | INDEX * (sys.version_info >= (3, 15))
+    if value is TAGGED:
+        return INDEX | LASTI
     kind = type(value)
     found = UNKNOWN | ITERABLE | (2 << TYPES.index(kind) if kind in TYPES else OTHER)
     found |= ITERATOR * hasattr(kind, "__next__") | SAVED * (value is None)
-    found |= (1 << 15) * (kind.__name__ == "Interpolation")
+    found |= INTERPOLATION * (kind.__name__ == "Interpolation") | LASTI * (kind is int)
     return found | (EXCEPTION | SAVED) * issubclass(kind, BaseException)
-
-
-def load_table():
-    printed = subprocess.check_output([os.environ["FLOWGRAPH_BUILD"] + "/flowgraph_rows",
-                                       "%d.%d" % sys.version_info[:2]])
-    return {(row["name"], row["arg"]): row for row in map(json.loads, printed.splitlines())}
 
 
 class Checker:
@@ -55,6 +51,7 @@ class Checker:
         self.table = table
         self.seen = defaultdict(set)
         self.faults = set()
+        self.refused = set()  # inputs that CPython's own code passes, and the row does not accept
 
     def row(self, observed, index):
         name, argument = observed.rows[index]
@@ -114,6 +111,7 @@ class Checker:
         index, stack, _ = previous or (0, [], [])
         if now[0] is None:
             row = self.row(observed, index)
+            self.check_inputs(row, stack)
             self.judge([(row, "return")], len(stack) == row["needed"] and not row["ways"]
                        and all(value is now[1][0] for value in stack))
             return
@@ -124,14 +122,24 @@ class Checker:
         steps = []
         # Without a line event, a jump to the next instruction looks like falling through.
         for path in sorted(self.paths(observed, index, now[0], is_first), key=len):
-            expected, way, steps = stack, None, []
+            expected, way, steps, stacks = stack, None, [], []
             for each, way in path:
                 steps.append((row := self.row(observed, each), way))
+                stacks.append(expected)
                 expected = expected if expected is None else self.apply(row, way, expected)
             if self.fits(expected, now[1][:-1] if way in ("raise", "throw") else now[1], way):
+                for (row, _), before in zip(steps, stacks):
+                    self.check_inputs(row, before)
                 return self.judge(steps, True)
         self.judge(steps or [(self.row(observed, index), "an unknown way")],
                    self.finishes_send(observed, index, stack, now))
+
+    def check_inputs(self, row, stack):
+        for position, (wanted, value) in enumerate(
+                zip(inputs_of(row), stack[len(stack) - row["needed"]:])):
+            kinds = value.kinds if type(value) is Made else kinds_of(value)
+            if not kinds & wanted["accepted"]:
+                self.refused.add((row["name"], position, type(value).__name__))
 
     @staticmethod
     def finishes_send(observed, index, stack, now):
@@ -186,6 +194,10 @@ def test_each_row_says_what_the_interpreter_does(checked):
     assert sorted(checked.faults) == []
 
 
+def test_each_row_accepts_what_cpythons_own_code_passes(checked):
+    assert sorted(checked.refused) == []
+
+
 def test_each_form_of_each_opcode_has_been_run_in_each_way(table, checked):
     seen, missing = checked.seen, set()
     raising = {name for (name, _), ways in seen.items() if "raise" in ways}
@@ -208,6 +220,12 @@ def changed(row, change):
     return row | change | {"ways": {way: effect for way, effect in ways.items() if effect}}
 
 
+def check_changed(table, steps, name, change):
+    wrong = {key: changed(row, change) if key[0] == name else row for key, row in table.items()}
+    return check(wrong, [(observed, previous, now) for observed, previous, now in steps
+                         if previous and observed.rows[previous[0]][0] == name])
+
+
 @pytest.mark.parametrize("name, change", [
     ("UNPACK_EX", {"ways": {"raise": [0, 0]}}),
     ("BINARY_OP", {"ways": {"raise": None}}),
@@ -216,7 +234,14 @@ def changed(row, change):
     ("FOR_ITER", {"ways": {"jump": [0, 0]}}),
     ("YIELD_VALUE", {"ways": {"throw": [0, 0]}})])
 def test_a_wrong_row_shows(table, steps, name, change):
-    wrong = {key: changed(row, change) if key[0] == name else row for key, row in table.items()}
-    its_steps = [(observed, previous, now) for observed, previous, now in steps
-                 if previous and observed.rows[previous[0]][0] == name]
-    assert any(name in fault for fault in check(wrong, its_steps).faults)
+    assert any(name in fault for fault in check_changed(table, steps, name, change).faults)
+
+
+@pytest.mark.parametrize("name, position, accepted", [
+    ("LIST_APPEND", 0, "set"), ("CALL", 0, "function"), ("POP_EXCEPT", 0, "exception"),
+    ("WITH_EXCEPT_START", -3, "null"), ("RETURN_VALUE", 0, "none")])
+def test_a_row_that_accepts_too_little_shows(table, steps, name, position, accepted):
+    inputs = list(table[name, 1 if name == "LIST_APPEND" else 0]["inputs"])
+    inputs[position] = inputs[position] | {"accepted": 1 << KINDS.index(accepted)}
+    assert name in {each[0] for each in
+                    check_changed(table, steps, name, {"inputs": inputs}).refused}
