@@ -6,6 +6,7 @@ import pty
 import resource
 import shutil
 import subprocess
+import sys
 import tempfile
 import unittest
 from pathlib import Path
@@ -35,6 +36,11 @@ class Case(unittest.TestCase):
             **options)
         self.assertEqual(result.returncode, status, result.stderr)
         return result
+
+    def leave_out(self, what):
+        """tools/test shows such lines."""
+        print(f"\nflowgraph: left out: {what}", file=sys.stderr)
+        self.skipTest(what)
 
     def assemble(self, name="hello.pyc"):
         path = self.folder / name
@@ -145,8 +151,9 @@ class Output(Case):
         self.call("optimize", HELLO, "-o", path)
         self.assertEqual(other.read_text(), self.call("optimize", HELLO).stdout)
 
-    @unittest.skipUnless(os.geteuid() == 0, "only root can give a file away")
     def test_a_file_keeps_its_owner(self):
+        if os.geteuid() != 0:
+            self.leave_out("keeping a file's owner, as only root can give a file away")
         path = self.assemble()
         os.chown(path, 12, 34)
         self.assertEqual(self.assemble().stat()[4:6], (12, 34))
@@ -207,6 +214,43 @@ class Compiled(Case):
         os.close(terminal)
 
 
+class Extensions(Case):
+    def test_a_source_file_in_capitals_goes_to_the_frontend(self):
+        for name in ("X.PY", "x.Py"):
+            (self.folder / name).write_text("x = 1")
+            for command in ("record", "optimize", "dis", "verify"):
+                result = self.call(command, self.folder / name, status=1, env={
+                    "FLOWGRAPH_RECORDER_DIR": str(self.folder), "PATH": str(self.folder)})
+                self.assertIn("a .py file needs", result.stderr)
+
+    def test_compiled_files_in_capitals(self):
+        good = self.assemble("other/hello.pyc").read_bytes()
+        path = self.folder / "capitals" / "X.PYC"
+        path.parent.mkdir()
+        self.call("optimize", HELLO, "-o", path)
+        self.assertEqual(path.read_bytes(), good)
+        self.assertEqual(self.call("verify", path.parent).stdout, "1 file, 2 units: no problems\n")
+
+    def test_an_extension_in_capitals_counts_for_more_than_the_content(self):
+        for extension, content in (("pyc", Path(HELLO).read_bytes()),
+                                   ("fg", self.assemble().read_bytes())):
+            errors = []
+            for path in self.folder / f"x.{extension}", self.folder / f"X.{extension.upper()}":
+                path.write_bytes(content)
+                errors.append(self.call("dis", path, status=1).stderr.replace(str(path), ""))
+            self.assertEqual(*errors)
+
+    def test_the_output_chooses_the_format_of_a_picture(self):
+        for name, flags, form in (("x.json", [], "json"), ("X.DOT", [], "dot"),
+                                  ("x.txt", [], "text"), ("json", [], "text"),
+                                  ("x.svg", ["--format=text"], "text")):
+            self.call("cfg", HELLO, "-o", self.folder / name, *flags)
+            self.assertEqual((self.folder / name).read_text(),
+                             self.call("cfg", HELLO, "--format", form).stdout, name)
+        self.assertIn("graphviz", self.call("cfg", HELLO, "-o", self.folder / "x.Svg", status=1,
+                                            env={"PATH": str(self.folder)}).stderr)
+
+
 class Pictures(Case):
     NASTY = (r""".unit '</b>"\\N&\n\ud800'""" + "\n"
              + r""".names '<i>]]>\x00\x1b"\\G'""" + "\nLOAD_NAME 0\nRETURN_VALUE")
@@ -233,9 +277,12 @@ class Pictures(Case):
         unit, = json.loads(self.call("cfg", "-", "--format=json", input=self.NASTY).stdout)["units"]
         self.assertEqual(unit["name"], r'</b>"\N&\n\ud800')
 
-    @unittest.skipUnless(shutil.which("dot"), "needs Graphviz")
     def test_svg(self):
+        if not shutil.which("dot") and not os.environ.get("FLOWGRAPH_COMPLETE"):
+            self.leave_out("SVG from the command line, which needs Graphviz")
         svg = self.call("cfg", "-", "--format=svg", input=self.NASTY).stdout
+        self.call("cfg", "-", "-o", self.folder / "x.svg", input=self.NASTY)
+        self.assertEqual((self.folder / "x.svg").read_text(), svg)
         text = "".join(ElementTree.fromstring(svg).itertext())
         self.assertIn(r'</b>"\N&\n\ud800', text)
         self.assertIn(r'<i>]]>\x00\x1b"\G', text)

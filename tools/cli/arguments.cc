@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <string_view>
 
+#include <absl/strings/match.h>
 #include <absl/strings/str_format.h>
 #include <absl/strings/str_split.h>
 
@@ -57,7 +58,8 @@ constexpr Flag kFlags[] = {
      &Arguments::no_verify},
     {"strict", nullptr, "optimize assemble verify", "let the verifier's warnings fail too",
      &Arguments::strict},
-    {"format", "FORMAT", "cfg verify", "text (default) or json; for cfg also dot or svg"},
+    {"format", "FORMAT", "cfg verify",
+     "text or json; for cfg also dot or svg (default: the extension of -o, or text)"},
     {"kinds", nullptr, "cfg", "show the kinds of the values at the entry of each block",
      &Arguments::kinds},
     {"before", nullptr, "cfg", "draw the unit before optimisation", &Arguments::before},
@@ -67,6 +69,15 @@ constexpr Flag kFlags[] = {
     {"version", nullptr, "", "print the version", &Arguments::version},
     {"help", nullptr, "", "print this; also -h", &Arguments::help},
 };
+
+constexpr std::string_view kFormats[] = {"text", "json", "dot", "svg"};
+
+std::string_view FormatOfFile(const std::string& path) {
+  for (const std::string_view format : kFormats) {
+    if (HasExtension(path, format)) return format;
+  }
+  return "text";
+}
 
 std::vector<std::string> SplitList(const std::string& list) {
   return absl::StrSplit(list, absl::ByAnyChar(", "), absl::SkipEmpty());
@@ -81,7 +92,7 @@ absl::Status SetValue(std::string_view flag, const std::string& value, Arguments
   }
   if (flag == "format") {
     arguments.format = value;
-    if (value != "text" && value != "json" && value != "dot" && value != "svg") {
+    if (std::ranges::count(kFormats, value) == 0) {
       return Invalid("--format is text, json, dot or svg, not '", value, "'");
     }
   }
@@ -155,7 +166,7 @@ absl::Status CheckCommand(const Arguments& arguments, std::span<const Flag* cons
     return Invalid("verify's --format is text or json");
   }
   if (command == "assemble" && !arguments.output) return Invalid("assemble needs -o FILE");
-  if (command == "record" && !arguments.files[0].ends_with(".py")) {
+  if (command == "record" && !HasExtension(arguments.files[0], "py")) {
     return Invalid("record takes a .py file");
   }
   return CheckPasses(arguments);
@@ -199,6 +210,7 @@ absl::StatusOr<Arguments> ParseArguments(std::span<char*> argv) {
     arguments.command = words[0];
     arguments.files.assign(words.begin() + 1, words.end());
   }
+  if (arguments.format.empty()) arguments.format = FormatOfFile(arguments.output.value_or(""));
   if (!arguments.help && !arguments.version && !arguments.list_passes) {
     FLOWGRAPH_RETURN_IF_ERROR(CheckCommand(arguments, given));
   }
@@ -220,6 +232,10 @@ std::string HelpText() {
                           flag.summary, is_particular ? Cat(" [", flag.commands, "]") : "");
   }
   return text + "\nExit status: 0 done, 1 bad input, 2 bad usage.\n";
+}
+
+bool HasExtension(const std::string& path, std::string_view extension) {
+  return absl::EndsWithIgnoreCase(path, Cat(".", extension));
 }
 
 }  // namespace flowgraph::cli

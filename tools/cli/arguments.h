@@ -4,6 +4,7 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include <absl/status/statusor.h>
@@ -20,7 +21,7 @@ struct Arguments {
   std::optional<PythonVersion> python;
   std::optional<std::vector<std::string>> passes;
   std::vector<std::string> print_after;
-  std::string format = "text";
+  std::string format;  // if it is not given, ParseArguments() chooses one
   bool fixpoint = false;
   bool time_passes = false;
   bool before = false;
@@ -37,5 +38,8 @@ struct Arguments {
 absl::StatusOr<Arguments> ParseArguments(std::span<char*> argv);
 
 std::string HelpText();
+
+// Letter case does not matter: "X.PY" has the extension "py".
+bool HasExtension(const std::string& path, std::string_view extension);
 
 }  // namespace flowgraph::cli

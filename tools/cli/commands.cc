@@ -135,7 +135,7 @@ absl::Status OptimizeIfNeeded(Input& input, size_t unit, Optimizer& optimizer, b
 absl::Status OptimizeCommand(const Arguments& arguments, Input& input, os::Output& out) {
   const absl::StatusOr<std::vector<Info>> infos = OptimizeSelected(arguments, input);
   if (!infos.ok()) return infos.status();
-  if (arguments.output && arguments.output->ends_with(".pyc")) {
+  if (arguments.output && HasExtension(*arguments.output, "pyc")) {
     FLOWGRAPH_RETURN_IF_ERROR(OptimizeAllIfNeeded(input, /*fixpoint=*/false));
     return WriteVerifiedPyc(arguments, input, out);
   }

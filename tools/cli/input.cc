@@ -120,14 +120,14 @@ absl::StatusOr<Info> Input::Optimize(size_t unit, Optimizer& optimizer, const Op
 
 absl::StatusOr<Input> LoadInput(const std::string& path, const Arguments& arguments) {
   Input input{.name = path == "-" ? "<stdin>" : path};
-  const bool is_source = path.ends_with(".py");
+  const bool is_source = HasExtension(path, "py");
   // Taken first, so that a change from now on makes the result stale.
   if (is_source) input.stamp = StampOf(path);
   absl::StatusOr<std::string> bytes = os::ReadFile(path);
   if (bytes.ok() && is_source) bytes = TranslateSource(path, *bytes, arguments);
   if (!bytes.ok()) return bytes.status();
   absl::Status status;
-  if (path.ends_with(".pyc") || (!path.ends_with(".fg") && LooksLikePyc(*bytes))) {
+  if (HasExtension(path, "pyc") || (!HasExtension(path, "fg") && LooksLikePyc(*bytes))) {
     status = DecodeModule(*bytes, input);
     if (status.ok() && !is_source) input.stamp = input.pyc->stamp;
   } else {

@@ -30,7 +30,7 @@ void FindPycFiles(const fs::path& top, std::vector<std::string>& files, Verdict&
          entry.increment(error)) {
       if (entry->is_directory(ignored)) {
         if (!entry->is_symlink(ignored)) folders.push_back(entry->path());
-      } else if (entry->path().extension() == ".pyc" && !entry->is_other(ignored)) {
+      } else if (HasExtension(entry->path().string(), "pyc") && !entry->is_other(ignored)) {
         files.push_back(entry->path());
       }
     }
