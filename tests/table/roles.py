@@ -91,7 +91,7 @@ class Evidence:
             and event.arguments[1] == "__qualname__" for event in run.events)
 
     def in_function(self):
-        if type(self.top) is types.FunctionType:
+        if issubclass(type(self.top), types.FunctionType):
             if self.top is self.value:
                 return "function"
             return next((role for role, name in ATTRIBUTES.items()
