@@ -21,16 +21,21 @@ install(FILES cmake/flowgraph-config.cmake ${PROJECT_BINARY_DIR}/flowgraph-confi
   DESTINATION ${package_dir})
 
 # Paths are relative to the .pc file, so the prefix can be chosen at install time.
-function(flowgraph_install_pkg_config name library requires)
+function(flowgraph_install_pkg_config name library requires runtime)
   file(RELATIVE_PATH to_includes ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_FULL_INCLUDEDIR})
   configure_file(cmake/flowgraph.pc.in ${name}.pc @ONLY)
   install(FILES ${PROJECT_BINARY_DIR}/${name}.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 endfunction()
 list(TRANSFORM FLOWGRAPH_ABSEIL_PARTS PREPEND absl_ OUTPUT_VARIABLE abseil_packages)
 list(JOIN abseil_packages " " abseil_packages)
-flowgraph_install_pkg_config(flowgraph flowgraph "${abseil_packages} re2")
+# A C compiler does not link the C++ runtime, which the static library needs with or without --static.
+set(cxx_runtime ${CMAKE_CXX_IMPLICIT_LINK_LIBRARIES})
+list(FILTER cxx_runtime INCLUDE REGEX "^(stdc\\+\\+|c\\+\\+|c\\+\\+abi|m)$")
+list(TRANSFORM cxx_runtime PREPEND -l)
+list(JOIN cxx_runtime " " cxx_runtime)
+flowgraph_install_pkg_config(flowgraph flowgraph "${abseil_packages} re2" "${cxx_runtime}")
 if(FLOWGRAPH_BUILD_SHARED)
-  flowgraph_install_pkg_config(flowgraph-c flowgraph_c "")
+  flowgraph_install_pkg_config(flowgraph-c flowgraph_c "" "")
 endif()
 
 set(CPACK_GENERATOR DEB)
