@@ -4,6 +4,7 @@
     rewriting.py programs COUNT          random programs behave as before
     rewriting.py tests WORDS -- ARGS…    runs CPython's test suite, rewriting all that it imports
 """
+import dis
 import importlib.machinery
 import importlib.util
 import marshal
@@ -12,6 +13,7 @@ import random
 import runpy
 import subprocess
 import sys
+from collections import Counter
 from itertools import groupby
 from pathlib import Path
 
@@ -83,19 +85,91 @@ def monitored_lines(code):
     return lines
 
 
+# The numbers of the probes; see rewriter.cc.
+BEFORE, FALL, JUMP, TAKEN, NOT_TAKEN, EXHAUSTED, EXCEPTION, RETURN, RAISE = range(9)
+EVERY_EDGE = """
+def f(x):
+    return 1 if x else 2
+for i in range(3):
+    try:
+        raise KeyError(f(i))
+    except KeyError:
+        pass
+"""
+
+
+def traced_edges(code):
+    """How often the unchanged code jumps, branches and returns, by the interpreter's account."""
+    counts, names = Counter(), {}
+
+    def names_in(code):
+        """Before 3.12 a tracer stops at an EXTENDED_ARG, and not at its instruction."""
+        found, name = {}, None
+        for each in reversed(list(dis.get_instructions(code))):
+            if each.opname != "EXTENDED_ARG" or sys.version_info >= (3, 12):
+                name = each.opname
+            found[each.offset] = name
+        return found
+
+    def on_call(frame, event, _):
+        if frame.f_code.co_filename != "program":
+            return None
+        if id(frame.f_code) not in names:
+            names[id(frame.f_code)] = names_in(frame.f_code)
+        name_at = names[id(frame.f_code)]
+
+        def on_event(frame, event, _):
+            name = name_at.get(frame.f_lasti, "")
+            if event == "opcode" and "JUMP_" in name:
+                counts["branches" if "_IF_" in name else "jumps"] += 1
+            if event == "opcode" and name in ("RETURN_VALUE", "RETURN_CONST"):
+                counts["returns"] += 1
+            return on_event
+
+        frame.f_trace, frame.f_trace_opcodes = on_event, True
+        return on_event
+
+    sys._getframe().f_trace_opcodes = True  # 3.12 gives no such events unless some frame asks first
+    sys.settrace(on_call)
+    random_programs.behaviour(code)
+    sys.settrace(None)
+    return counts
+
+
+def probed_edges(calls):
+    return Counter(jumps=calls.count(JUMP), branches=calls.count(TAKEN) + calls.count(NOT_TAKEN),
+                   returns=calls.count(RETURN))
+
+
+def check_every_edge():
+    calls = []
+    exec(rewritten(compile(EVERY_EDGE, "program", "exec"), "hook", "probes"),
+         {"hook": calls.append})
+    counts = Counter(calls)
+    # Each turn of the loop branches in f() and at the `except`, and f(0) alone takes its branch.
+    assert [counts[each] for each in (TAKEN, NOT_TAKEN, EXHAUSTED, EXCEPTION, RETURN, RAISE)] == [
+        1, 5, 1, 3, 4, 3], counts
+    assert counts[BEFORE] > counts[FALL] > counts[JUMP] > 0, counts
+
+
 def check_program(seed):
     source = random_programs.make_program(random.Random(f"rewriting {seed}"), finite=True)
     code = compile(source, "program", "exec")
     expected = random_programs.behaviour(code)
+    edges = traced_edges(compile(source, "program", "exec"))
     try:
         for words in WAYS:
             actual, calls = behaviour_and_hooks(rewritten(code, "hook", *words))
             assert actual == expected and calls, words
+            if words[0] == "probes":
+                assert probed_edges(calls) == edges, (words, probed_edges(calls), edges)
         actual, probed = behaviour_and_hooks(rewritten(code, "hook", "lines"))
         lines = monitored_lines(code) if hasattr(sys, "monitoring") else traced_lines(code)
         rest = iter(probed)
-        assert actual == expected and all(line in rest for line, _ in groupby(lines)), "lines"
-        assert behaviour_and_hooks(rewritten(code, "hook", "branches"))[0] == expected, "branches"
+        assert actual == expected and lines, "lines"
+        assert all(line in rest for line, _ in groupby(lines)), "lines"
+        actual, calls = behaviour_and_hooks(rewritten(code, "hook", "branches"))
+        assert actual == expected and (calls or not edges["branches"]), "branches"
     except (AssertionError, ValueError) as error:
         return f"program {seed}: {error}\n{source}"
     if not hasattr(sys, "monitoring"):
@@ -117,6 +191,7 @@ def run_tests(change, arguments):
         runpy.run_module("test", run_name="__main__")
     finally:
         print(f"{count} modules were rewritten")
+        assert count > 0
 
 
 def report(check, cases):
@@ -136,6 +211,7 @@ def main():
         return run_tests(lambda code: rewritten(code, *words), sys.argv[split + 1:])
     if sys.argv[1] == "library":
         return report(check_file, sources.python_files([sources.standard_library()]))
+    check_every_edge()
     return report(check_program, range(int(sys.argv[2])))
 
 

@@ -4,11 +4,13 @@
 //
 // A probe calls tuple() or, with `hook`, the global hook(number). The result must verify, and
 // unless `lenient` without a warning. With `lineless`, a probe has no line where its place has
-// none.
+// none. With `probes`, the number is 0 before an instruction, and on an edge 1 plus its EdgeKind.
 #include <algorithm>
 #include <iostream>
 #include <iterator>
 #include <set>
+
+#include <absl/strings/match.h>
 
 #include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/compile/optimize.h"
@@ -17,9 +19,12 @@
 #include "flowgraph/compile/verify/verify.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/opmeta.h"
+#include "flowgraph/opmeta/rows.h"
 
 namespace flowgraph::testing {
 namespace {
+
+using internal::Cat;
 
 class Rewriter {
  public:
@@ -54,24 +59,57 @@ class Rewriter {
     return probe.Drop();
   }
 
-  absl::Status ProbeEverywhere(Editor& editor) const {
+  // The editor must take `expected` of the edges, and refuse the others as edges that are not
+  // there.
+  absl::Status ProbeEdges(Editor& editor, Position position, std::initializer_list<EdgeKind> edges,
+                          int expected) {
+    const Opcode opcode = editor.At(position)->opcode;
+    int refused = 0;
+    for (const EdgeKind edge : edges) {
+      const absl::Status status =
+          editor.InsertOnEdge(position, edge, Probe(1 + static_cast<int>(edge)));
+      if (status.ok()) continue;
+      if (!absl::EndsWith(status.message(), Cat("it has no ", EdgeKindName(edge), " edge"))) {
+        return status;
+      }
+      ++refused;
+    }
+    const int64_t taken = std::ssize(edges) - refused;
+    placed_ += taken;
+    if (taken == expected) return absl::OkStatus();
+    return absl::InternalError(Cat(OpcodeName(opcode), " has ", taken, " edges like '",
+                                   EdgeKindName(*edges.begin()), "'; expected ", expected));
+  }
+
+  // The table of opcodes says which edges there are. The editor does not ask it.
+  absl::Status ProbeEverywhere(Editor& editor) {
     using enum EdgeKind;
     std::set<Position> handlers;
     for (const Position position : editor.Positions()) {
+      const EditedInstruction instruction = *editor.At(position);
+      const internal::Row& row = internal::RowsOf(python_).Of(instruction.opcode, instruction.arg);
       FLOWGRAPH_RETURN_IF_ERROR(editor.InsertBefore(position, Probe(0)));
-      // An instruction has only some of these.
-      for (const EdgeKind edge : {kFallThrough, kJump, kBranchTaken, kExhausted}) {
-        editor.InsertOnEdge(position, edge, Probe(1)).IgnoreError();
-      }
-      if (const auto handler = editor.HandlerOf(position);
-          handler && handlers.insert(*handler).second) {
-        FLOWGRAPH_RETURN_IF_ERROR(editor.InsertOnEdge(position, kException, Probe(2)));
+      ++placed_;
+      const auto probe = [&](std::initializer_list<EdgeKind> edges, bool has_one) {
+        return ProbeEdges(editor, position, edges, has_one ? 1 : 0);
+      };
+      FLOWGRAPH_RETURN_IF_ERROR(probe({kFallThrough}, row.falls_through));
+      FLOWGRAPH_RETURN_IF_ERROR(probe({kJump, kBranchTaken, kExhausted}, row.jumps));
+      FLOWGRAPH_RETURN_IF_ERROR(probe({kBranchNotTaken}, row.operation == OperationKind::kBranch));
+      FLOWGRAPH_RETURN_IF_ERROR(probe({kReturn, kRaise}, !row.falls_through && !row.jumps));
+      const std::optional<Position> handler = editor.HandlerOf(position);
+      if (!handler || handlers.insert(*handler).second) {
+        FLOWGRAPH_RETURN_IF_ERROR(probe({kException}, handler.has_value()));
       }
     }
     return absl::OkStatus();
   }
 
-  absl::Status Edit(Editor& editor) const {
+  static int64_t CallsIn(const CodeUnit& unit) {
+    return std::ranges::count(unit.sequence.instructions(), Opcode::kCall, &Instruction::opcode);
+  }
+
+  absl::Status Edit(Editor& editor) {
     if (words_.contains("probes")) return ProbeEverywhere(editor);
     if (words_.contains("wrap")) return WrapBody(editor, {Probe(1), Probe(-1), Probe(-1)});
     if (words_.contains("lines")) {
@@ -84,13 +122,19 @@ class Rewriter {
   }
 
   // Not by EditCode(), which would pass code without edits through untouched.
-  absl::Status Rewrite(CodeObject& code) const {
+  absl::Status Rewrite(CodeObject& code) {
     absl::StatusOr<CodeUnit> unit = Decode(code);
     absl::StatusOr<Editor> editor = unit.ok() ? Editor::Open(*unit) : unit.status();
     if (!editor.ok()) return editor.status();
     internal::EditorAccess::DraftOf(*editor).gives_lines = !words_.contains("lineless");
+    const int64_t own_calls = CallsIn(*unit);
+    placed_ = 0;
     FLOWGRAPH_RETURN_IF_ERROR(Edit(*editor));
     FLOWGRAPH_RETURN_IF_ERROR(editor->Finish());
+    if (const int64_t found = CallsIn(*unit) - own_calls;
+        words_.contains("probes") && found != placed_) {
+      return absl::InternalError(Cat(unit->qualname, " has ", found, " of ", placed_, " probes"));
+    }
     if (words_.contains("optimize")) FLOWGRAPH_RETURN_IF_ERROR(Optimize(*unit).status());
     absl::StatusOr<CodeObject> result = Assemble(*unit);
     if (!result.ok()) return result.status();
@@ -100,6 +144,7 @@ class Rewriter {
 
   std::set<std::string> words_;
   PythonVersion python_ = kDefaultPythonVersion;
+  int64_t placed_ = 0;  // probes that ProbeEverywhere() has put into the unit
 };
 
 }  // namespace
