@@ -136,7 +136,10 @@ BENCHMARK_CAPTURE(OnOptimized, assemble, [](const Subject& s) {
 })->Apply(Sizes);
 BENCHMARK_CAPTURE(OnOptimized, verify, [](const Subject& s) {
   static Verifier verifier;
-  return verifier.VerifyUnit(s.unit);
+  // A verifier that gives up early would seem fast.
+  const std::vector<Problem> problems = verifier.VerifyUnit(s.unit);
+  if (!problems.empty()) std::abort();
+  return problems.size();
 })->Apply(Sizes);
 BENCHMARK_CAPTURE(OnOptimized, edit_everywhere, EditEverywhere)->Apply(Sizes);
 BENCHMARK_CAPTURE(OnOptimized, flow_graph, [](const Subject& s) {

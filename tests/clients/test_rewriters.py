@@ -1,6 +1,5 @@
 """What real rewriters make of the standard library is listed as by `dis`, and verifies."""
 
-import contextlib
 import dis
 import io
 import re
@@ -83,12 +82,18 @@ def test_pynguin(metric):
     def instrumented(path):
         transformer = build_transformer(SubjectProperties(), {CoverageMetric[metric]},
                                         ToCoverConfiguration())
-        # On 3.13 it cannot work out the stack size of some of its own results.
-        with contextlib.suppress(RuntimeError):
-            return transformer.instrument_code(fg.load(path))
+        return transformer.instrument_code(fg.load(path))
 
-    codes = list(filter(None, map(instrumented, FILES)))
-    assert len(codes) >= 4 and findings(codes) == expected(f"pynguin {metric}")
+    codes, failures = [], []
+    for path in FILES:
+        try:
+            codes.append(instrumented(path))
+        except RuntimeError as error:
+            failures.append(str(error))
+    # On 3.13 it cannot work out the stack size of one of its own results.
+    assert len(failures) <= (sys.version_info[:2] == (3, 13)), failures
+    assert all("stacksize" in each for each in failures), failures
+    assert findings(codes) == expected(f"pynguin {metric}")
 
 
 def rewritten(change):

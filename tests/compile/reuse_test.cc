@@ -24,10 +24,13 @@ TEST(Reuse, ANewOptimizerKnowsNothingOfTheLast) {
 }
 
 TEST(Reuse, TheFreeOptimizeMayBeCalledFromWithinItself) {
-  const Options options = {.after_pass = [](std::string_view, const Optimizer&) {
+  int calls = 0;
+  const Options options = {.after_pass = [&calls](std::string_view, const Optimizer&) {
+    ++calls;
     EXPECT_EQ(Listing(Optimized(Unit("NOP; RAISE_VARARGS 0"))), "RAISE_VARARGS 0");
   }};
   EXPECT_EQ(Listing(Optimized(Unit(kFoldsToFive), options)), "LOAD_SMALL_INT 5; RETURN_VALUE");
+  EXPECT_GT(calls, 0);
 }
 
 #ifdef __GLIBC__

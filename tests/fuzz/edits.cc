@@ -1,12 +1,12 @@
 #include <algorithm>
 
-#include <absl/strings/match.h>
-
 #include "flowgraph/compile/optimize.h"
 #include "flowgraph/compile/rewrite/editor.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/instrseq/text.h"
 #include "flowgraph/opmeta/opmeta.h"
+#include "flowgraph/opmeta/rows.h"
+#include "flowgraph/opmeta/traits.h"
 #include "flowgraph/tests/fuzz/properties.h"
 #include "flowgraph/tests/support/random_unit.h"
 #include "flowgraph/tools/compare/audit.h"
@@ -21,20 +21,18 @@ class RandomEditor {
   RandomEditor(Editor& editor, Choices& choices, bool is_wild)
       : editor_(editor), choices_(choices), is_wild_(is_wild) {}
 
-  // Returns why a sound edit was refused.
+  // Returns why a sound edit was refused, or that an impossible one was not.
   std::string Edit() {
     positions_ = editor_.Positions();
     if (positions_.empty()) return "";
     const Position position = AnyPosition();
     const int kind = choices_.Below(is_wild_ ? 14 : 10);
+    is_impossible_ = false;
     const absl::Status status =
         kind < 10 ? EditSoundly(kind, position) : EditWildly(kind, position);
-    // The place is random, so it may lack the edge or the halves.
-    const bool asks_the_impossible =
-        ((kind == 3 || kind == 4) && absl::EndsWith(status.message(), " edge")) ||
-        (kind == 6 && absl::EndsWith(status.message(), "it is no superinstruction"));
-    return status.ok() || is_wild_ || asks_the_impossible ? ""
-                                                          : internal::Cat(status.message(), "\n");
+    if (is_wild_ || status.ok() != is_impossible_) return "";
+    return status.ok() ? "an impossible edit was accepted\n"
+                       : internal::Cat(status.message(), "\n");
   }
 
  private:
@@ -76,6 +74,22 @@ class RandomEditor {
     }
   }
 
+  // By the table of opcodes, which the editor does not ask.
+  bool HasEdge(Position position, EdgeKind edge) const {
+    using enum EdgeKind;
+    const EditedInstruction instruction = *editor_.At(position);
+    const internal::Row& row =
+        internal::RowsOf(editor_.unit().python).Of(instruction.opcode, instruction.arg);
+    const bool branches = row.operation == OperationKind::kBranch;
+    const bool returns = row.operation == OperationKind::kReturn;
+    if (edge == kFallThrough) return row.falls_through;
+    if (edge == kJump) return row.jumps && !row.falls_through;
+    if (edge == kBranchTaken || edge == kBranchNotTaken) return branches;
+    if (edge == kExhausted) return row.jumps && row.falls_through && !branches;
+    if (edge == kException) return editor_.HandlerOf(position).has_value();
+    return edge == kReturn ? returns : !returns && !row.jumps && !row.falls_through;
+  }
+
   absl::Status EditSoundly(int kind, Position position) {
     switch (kind) {
       case 0:
@@ -84,11 +98,15 @@ class RandomEditor {
       case 2:
         return editor_.InsertAfter(position, Code());
       case 3:
-      case 4:
-        return editor_.InsertOnEdge(position, static_cast<EdgeKind>(choices_.Below(8)), Code());
+      case 4: {
+        const auto edge = static_cast<EdgeKind>(choices_.Below(8));
+        is_impossible_ = !is_wild_ && !HasEdge(position, edge);
+        return editor_.InsertOnEdge(position, edge, Code());
+      }
       case 5:
         return editor_.InsertAtEntry(Code());
       case 6:
+        is_impossible_ = !is_wild_ && !internal::IsSuperinstruction(editor_.At(position)->opcode);
         return editor_.Split(position).status();
       case 7:
         return editor_.ProtectBody(Code().Add(Opcode::kReraise, 1), {.lasti = true});
@@ -113,6 +131,7 @@ class RandomEditor {
   Editor& editor_;
   Choices& choices_;
   bool is_wild_;
+  bool is_impossible_ = false;  // the place is random, so it may lack the edge or the halves
   std::vector<Position> positions_;
 };
 
@@ -128,7 +147,7 @@ std::string CheckEdits(std::span<const uint8_t> bytes) {
   Choices choices(bytes.subspan(std::min(bytes.size(), kEditBytes)));
   CodeUnit unit = RandomUnit(choices);
   if (!Optimize(unit).ok()) return "a valid unit was refused\n";
-  const std::string before = Printed(unit);
+  const std::string before = PrintText({&unit, 1}).value();
   absl::StatusOr<Editor> editor = Editor::Open(unit);
   if (!editor.ok()) return internal::Cat(editor.status().message(), "\n");
   const bool is_wild = edits.OneIn(3);

@@ -1,5 +1,6 @@
 #include "flowgraph/tests/fuzz/properties.h"
 
+#include <algorithm>
 #include <memory>
 
 #include <re2/re2.h>
@@ -237,7 +238,8 @@ std::string CheckPyc(std::span<const uint8_t> bytes) {
   if (absl::IsResourceExhausted(written.status())) return report;
   const absl::StatusOr<PycFile> again = written.ok() ? ReadPyc(*written) : written.status();
   if (!again.ok()) return Cat(report, again.status().message(), "\n");
-  return again->module[0].bytecode == file->module[0].bytecode
+  return std::ranges::equal(again->module, file->module, {}, &CodeObject::bytecode,
+                            &CodeObject::bytecode)
              ? report
              : report + "writing changed the code\n";
 }

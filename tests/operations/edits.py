@@ -59,15 +59,24 @@ def replace_all(unit, hook=IGNORE):
                                        **dict(zip("r", op.outputs))))
 
 
+# Where docs/operations.md says that new code cannot return.
+NO_RETURN = ("cannot leave the `async with`", "cannot stand where a `with` is handling",
+             "would skip the `finally`")
+
+
 def return_nowhere(unit, hook=IGNORE):
     if not unit.code.co_flags & 1:
         return
-    for place in unit.operations() + unit.line_starts():
+    places, refused = unit.operations() + unit.line_starts(), 0
+    for place in places:
         try:
             unit.insert_before(place, fg.Source("if hook(): return", hook=hook))
         except fg.BytecodeError as error:
-            if "`return`" not in str(error):
+            if not any(cause in str(error) for cause in NO_RETURN):
                 raise
+            refused += 1
+    # Each of those blocks has a handler, and a function starts outside of them.
+    assert refused == 0 or unit.code.co_exceptiontable and refused < len(places), unit.code
 
 
 def wrap_twice(unit, hook=IGNORE):

@@ -40,7 +40,9 @@ def check_file(path):
     code = sources.compiler(path)()
     try:
         for edit in [edits.read_all] + edits.ALL[1:] * sources.is_sampled(path, 11):
-            problems = fg.verify(fg.rewrite(code, edit), strict=True)
+            edited = fg.rewrite(code, edit)
+            assert edited != code or edit is not edits.read_all, "nothing was put in"
+            problems = fg.verify(edited, strict=True)
             assert not problems, problems[0]
         for each in fg.walk(code) * sources.is_sampled(path, 11):
             check_shapes(each)
@@ -51,15 +53,18 @@ def check_file(path):
 
 def check_program(seed):
     source = random_programs.make_program(random.Random(f"everywhere {seed}"), finite=True)
+    source += "len.__name__\n"  # so that even the shortest program runs an operation to replace
     code = compile(source, "program", "exec")
     expected = random_programs.behaviour(code)
     if fg.verify(code, strict=True):
         return rewriting.FAULT_OF_CPYTHON
     try:
         for edit in edits.ALL:
-            edited = fg.rewrite(code, edit)
+            calls = []
+            edited = fg.rewrite(code, functools.partial(edit, hook=lambda *_: calls.append(0)))
             assert fg.verify(edited, strict=True) == [], fg.verify(edited, strict=True)
             assert random_programs.behaviour(edited) == expected, "it behaves differently"
+            assert calls, "none of the new code has run"
         # What one tool has made, the next must cope with.
         edit = edits.ALL[seed % 5]
         twice = fg.rewrite(fg.rewrite(code, edits.ALL[seed // 5 % 5]), edit)

@@ -62,7 +62,8 @@ def test_cpythons_test_modules(name, monkeypatch):
                  for case in vars(module).values()
                  if isinstance(case, type) and issubclass(case, unittest.TestCase)
                  and case.__name__ not in SEE_THE_HOOKS]
-        unittest.TextTestRunner(io.StringIO()).run(unittest.TestSuite(suite))
+        result = unittest.TextTestRunner(io.StringIO()).run(unittest.TestSuite(suite))
+        assert [str(case) for case, _ in result.failures + result.errors] == []
         traces.append(trace.events)
     assert len(traces[0]) > 100
     assert_same(*traces, name)

@@ -26,7 +26,10 @@ def main():
     changes = dict(co_name="x", co_qualname="x", co_filename="x", co_firstlineno=1, co_argcount=1,
                    co_flags=code.co_flags ^ 16, co_posonlyargcount=0, co_kwonlyargcount=0,
                    co_stacksize=99, co_linetable=b"", co_exceptiontable=b"\x80\1\1\0",
-                   co_names=("x",), co_varnames=("a", "c", "b"), co_consts=())
+                   co_names=("x",), co_varnames=("a", "c", "b"), co_consts=(),
+                   co_code=code.co_code + code.co_code[-2:], co_cellvars=("a", "b"),
+                   co_freevars=("x",))
+    assert {*changes} >= {*FIELDS} - {"co_nlocals"}  # that goes with co_varnames
     assert fields(code.replace()) == fields(code)
     for name, value in changes.items():
         assert fields(code.replace(**{name: value})) != fields(code), name

@@ -18,6 +18,7 @@ FLOWGRAPH = Path(os.environ["FLOWGRAPH_BUILD"]) / "flowgraph"
 HEADER = importlib.util.MAGIC_NUMBER + bytes(12)
 # Without LOAD_SMALL_INT, each function gets these as its constants.
 SMALL_INTS = {} if "LOAD_SMALL_INT" in dis.opmap else {"co_consts": tuple(range(9))}
+OPCODES = dis.opmap | {"NO_SUCH_OPCODE": 127}
 NULL_INDEX = "PUSH_NULL;" * (sys.version_info >= (3, 15))
 
 
@@ -33,7 +34,7 @@ def with_body(source, rows, handlers=(), **fields):
     for name, arg, *_ in (row for row in rows if not row[0].endswith(":")):
         end = len(code) // 2 + 1 + slips.caches(name)
         number = abs(at[arg + ":"] - end) if arg + ":" in at else int(arg)
-        code += bytes([dis.opmap.get(name, 127), number]) + bytes(2 * slips.caches(name))
+        code += bytes([OPCODES[name], number]) + bytes(2 * slips.caches(name))
     table = b""
     for entry in handlers:
         start, end, target, depth = (at.get(f"{each}:", each) for each in entry)

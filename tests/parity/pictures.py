@@ -20,7 +20,8 @@ VERSION = f"--python={sys.version_info.major}.{sys.version_info.minor}"
 
 
 def looping_functions(code):
-    if any(each.opname == "JUMP_BACKWARD" for each in dis.get_instructions(code)):
+    if any(each.opname == "JUMP_BACKWARD" or each.opname.startswith("POP_JUMP_BACKWARD")
+           for each in dis.get_instructions(code)):
         yield code.co_qualname
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -30,8 +31,9 @@ def looping_functions(code):
 def draw(recorded, *options):
     result = subprocess.run([FLOWGRAPH, "cfg", "-", "--format=svg", *options], input=recorded,
                             capture_output=True)
-    if result.returncode == 0:
-        assert ElementTree.fromstring(result.stdout).tag.endswith("svg")
+    if result.returncode != 0:
+        return f"status {result.returncode}: {result.stderr.decode()}"
+    assert ElementTree.fromstring(result.stdout).tag.endswith("svg")
     return result.stderr.decode()
 
 

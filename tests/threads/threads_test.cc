@@ -16,7 +16,7 @@ std::string CompileAll(const std::vector<CodeUnit>& shared) {
     Must(optimizer.Optimize(unit));
     results += Must(Assemble(Must(ParseText(TextOf(unit)))[0])).bytecode.code +
                std::to_string(Verify(unit).size());
-    results += CheckDamagedSequence(SeededBytes(static_cast<uint32_t>(results.size())));
+    EXPECT_EQ(CheckDamagedSequence(SeededBytes(static_cast<uint32_t>(results.size()))), "");
   }
   return results;
 }

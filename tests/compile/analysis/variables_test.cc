@@ -111,17 +111,22 @@ bool WritesSlot(const FlowGraph& graph, int32_t index, int32_t slot) {
 }
 
 // Handlers get phi nodes to be safe, so only without them must every phi be needed.
-void ExpectPhisAtMeetings(const FlowGraph& graph, const std::set<NodeId>& phis,
-                          const std::set<NodeId>& meetings) {
+// Returns how many were held to that.
+size_t ExpectPhisAtMeetings(const FlowGraph& graph, const std::set<NodeId>& phis,
+                            const std::set<NodeId>& meetings) {
   EXPECT_THAT(meetings, ::testing::IsSubsetOf(phis));
   if (std::ranges::none_of(graph.edges(),
                            [&](const Edge& edge) { return graph[edge.to].is_handler; })) {
     EXPECT_EQ(phis, meetings);
+    return phis.size();
   }
+  return 0;
 }
 
 TEST(PhiNodes, StandWhereDifferentValuesMeet) {
-  ForRandomUnits([](const FlowGraph& graph, const Liveness& liveness) {
+  size_t needed_for_locals = 0;
+  size_t needed_for_slots = 0;
+  ForRandomUnits([&](const FlowGraph& graph, const Liveness& liveness) {
     const std::vector<PhiNodes> phis = Must(PlacePhiNodes(graph, liveness));
     const internal::LocalAccesses accesses(graph.unit());
     for (int32_t variable = 0; variable < 4; ++variable) {
@@ -134,18 +139,20 @@ TEST(PhiNodes, StandWhereDifferentValuesMeet) {
         return found;
       };
       const std::set<NodeId> of_local = NodesWithPhi(phis, &PhiNodes::locals, variable);
-      ExpectPhisAtMeetings(graph, of_local,
-                           NaiveMeetings(graph, of_local, writes_local, [&](NodeId node) {
-                             return liveness.IsLiveIn(node, variable);
-                           }));
+      needed_for_locals += ExpectPhisAtMeetings(
+          graph, of_local, NaiveMeetings(graph, of_local, writes_local, [&](NodeId node) {
+            return liveness.IsLiveIn(node, variable);
+          }));
       const std::set<NodeId> of_slot = NodesWithPhi(phis, &PhiNodes::stack_slots, variable);
-      ExpectPhisAtMeetings(
+      needed_for_slots += ExpectPhisAtMeetings(
           graph, of_slot,
           NaiveMeetings(
               graph, of_slot, [&](int32_t index) { return WritesSlot(graph, index, variable); },
               [&](NodeId node) { return variable < graph[node].entry_depth; }, variable));
     }
   });
+  EXPECT_GT(needed_for_locals, 0);
+  EXPECT_GT(needed_for_slots, 0);
 }
 
 TEST(PhiNodes, MergeLastiWithTheValueThatAnotherExceptionKeeps) {

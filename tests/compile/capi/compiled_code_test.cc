@@ -39,8 +39,8 @@ TEST_F(CompiledCode, IsEditedVerifiedAndListed) {
   fg_editor* editor = nullptr;
   ASSERT_EQ(Outcome(fg_editor_new(unit, &editor)), "");
   fg_snippet* const code = fg_snippet_new();
-  Outcome(fg_snippet_add(code, fg_opcode("PUSH_NULL"), 0));
-  Outcome(fg_snippet_named(code, fg_opcode("STORE_GLOBAL"), "taken", 0));
+  ASSERT_EQ(Outcome(fg_snippet_add(code, fg_opcode("PUSH_NULL"), 0)), "");
+  ASSERT_EQ(Outcome(fg_snippet_named(code, fg_opcode("STORE_GLOBAL"), "taken", 0)), "");
   EXPECT_THAT(Outcome(fg_editor_insert(editor, FG_AFTER, 99, code)),
               HasSubstr("no instruction 99"));
   EXPECT_EQ(Outcome(fg_editor_insert_on_edge(editor, 2, FG_EDGE_TAKEN, code)), "");
@@ -49,7 +49,7 @@ TEST_F(CompiledCode, IsEditedVerifiedAndListed) {
   ASSERT_EQ(Outcome(fg_editor_finish(editor, &edited)), "");
   EXPECT_EQ(Outcome(fg_module_set_unit(module, 0, edited)), "");
   fg_buffer* listing = nullptr;
-  Outcome(fg_module_dis(module, 0, &listing));
+  ASSERT_EQ(Outcome(fg_module_dis(module, 0, &listing)), "");
   EXPECT_THAT(Contents(listing), HasSubstr("1 (taken)"));
   fg_problems* problems = nullptr;
   fg_problem problem;
@@ -81,14 +81,16 @@ TEST_F(CompiledCode, IsDecodedFromItsFields) {
   fg_code* code = nullptr;
   fg_unit* decoded = nullptr;
   ASSERT_EQ(Outcome(fg_assemble(unit, &code)) + Outcome(fg_unit_new("f", nullptr, &decoded)), "");
-  Outcome(fg_unit_add_name(decoded, FG_NAMES, fg_unit_name(unit, FG_NAMES, 0).data, nullptr));
+  ASSERT_EQ(
+      Outcome(fg_unit_add_name(decoded, FG_NAMES, fg_unit_name(unit, FG_NAMES, 0).data, nullptr)),
+      "");
   const fg_bytecode fields = {.code = fg_code_field(code, FG_CO_CODE),
                               .linetable = fg_code_field(code, FG_CO_LINETABLE),
                               .stacksize = 1};
   EXPECT_EQ(Outcome(fg_unit_decode(decoded, &fields)), "");
   fg_buffer* texts[2] = {};
-  Outcome(fg_unit_text(unit, &texts[0]));
-  Outcome(fg_unit_text(decoded, &texts[1]));
+  ASSERT_EQ(Outcome(fg_unit_text(unit, &texts[0])), "");
+  ASSERT_EQ(Outcome(fg_unit_text(decoded, &texts[1])), "");
   EXPECT_EQ(Contents(texts[0]), Contents(texts[1]));
   fg_unit_free(decoded);
   fg_code_free(code);

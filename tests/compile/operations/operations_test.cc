@@ -93,7 +93,7 @@ TEST(Operations, InC) {
   std::array<fg_unit*, 3> units{};
   fg_editor* editor = nullptr;
   ASSERT_EQ(Outcome(fg_read_text(text.data(), text.size(), nullptr, &module)), "");
-  for (const size_t i : {0, 1}) Outcome(fg_module_unit(module, i, &units[i]));
+  for (const size_t i : {0, 1}) ASSERT_EQ(Outcome(fg_module_unit(module, i, &units[i])), "");
   ASSERT_EQ(Outcome(fg_editor_new(units[0], &editor)), "");
   EXPECT_EQ(Outcome(fg_editor_use_module(editor, module)), "");
   fg_operation call;

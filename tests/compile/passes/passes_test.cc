@@ -37,7 +37,11 @@ std::string DumpAfter(const std::string& passes, const std::string& text, Python
 bool HasAllOpcodes(PythonVersion version, const std::string& text) {
   CodeUnit unit = Must(ParseText(".unit f\n" + text))[0];
   unit.python = version;
-  return internal::CheckOperands(unit).ok();
+  const absl::Status status = internal::CheckOperands(unit);
+  if (!status.ok()) {
+    EXPECT_THAT(MessageOf(status), HasSubstr("has no such opcode"));
+  }
+  return status.ok();
 }
 
 std::string WithFreshDumps(const std::string& test_case) {
@@ -68,6 +72,7 @@ TEST_P(Passes, GiveTheExpectedDumps) {
     actual += (actual.empty() ? "=== " : "\n=== ") + WithFreshDumps(test_case);
   }
   if (std::getenv("FLOWGRAPH_UPDATE") != nullptr) std::ofstream(path) << actual;
+  EXPECT_NE(actual, "");
   EXPECT_EQ(tools::DiffLines(expected, actual), "");
 }
 
