@@ -83,8 +83,8 @@ def test_a_hidden_escape_shows(findings, name, change, fault):
 
 def test_a_row_that_accepts_too_much_crashes():
     rows = {row["name"]: row for row in row_for_each_form(load_table())}
-    slips = [("LIST_APPEND", "accepted", "null"), ("MAKE_FUNCTION", "accepted", "null"),
-             ("UNARY_NEGATIVE", "harmless", "null")]
+    # Unlike an object of the wrong type, these crash for certain.
+    slips = [("LIST_APPEND", "accepted", "null"), ("GET_ITER", "harmless", "null")]
     wrong = [with_input(rows[name], 0, **{
         column: rows[name]["inputs"][0][column] | 1 << KINDS.index(kind)})
         for name, column, kind in slips]
