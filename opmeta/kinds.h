@@ -53,8 +53,8 @@ inline constexpr Kinds kItemNotInterpolation = 1U << 28;
 inline constexpr Kinds kItemsNoAlias = 1U << 29;  // not the name, parameters and value of `type X`
 inline constexpr Kinds kAnyTuple = kTuple | kItemUnknown | kItemsNoAlias;
 
-// Of an exception: it may have no traceback. Nothing takes both a tuple and an exception, so this
-// shares a bit with the above.
+// Of an exception: it may not have come from a handler, and so lack a traceback. No opcode accepts
+// both a tuple and an exception in one place, so this can share a bit with those of tuples.
 inline constexpr Kinds kNeverRaised = kItemNotInterpolation;
 
 inline constexpr Kinds kCleared = 1U << 30;  // LOAD_FAST_AND_CLEAR may have pushed it

@@ -75,6 +75,7 @@ constexpr Behaviour Python311() {
   it.dis_shows_keyword_names = false;
   it.functions_share_version = false;
   it.exit_needs_traceback = true;
+  it.inlines_more_than_calls = false;
   return it;
 }
 

@@ -71,6 +71,9 @@ struct Behaviour {
   bool tags_integers = true;
   // locals() takes whatever the slot of a cell holds for a cell, in some patch releases.
   bool locals_trusts_cells = false;
+  // Properties, generators and calls with * can run inline, without leaving the interpreter's loop.
+  // Otherwise only plain calls and subscripts can.
+  bool inlines_more_than_calls = true;
   // An exception from Python code that the interpreter runs inline, without leaving its loop, goes
   // to the handler of the code unit in front of the instruction.
   bool inlined_calls_raise_early = true;
@@ -89,7 +92,8 @@ struct Behaviour {
   // The functions that are made of one code object share a version. A call that was specialised for
   // one with defaults takes it that all have some.
   bool functions_share_version = false;
-  // WITH_EXCEPT_START passes NULL to __exit__ for an exception that has no traceback.
+  // WITH_EXCEPT_START passes NULL to __exit__ as the traceback of an exception that was never
+  // raised.
   bool exit_needs_traceback = false;
 };
 

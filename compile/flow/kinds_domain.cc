@@ -22,11 +22,6 @@ KindsDomain::State KindsDomain::Reset(const UnitCode& code, const CalleeFinder& 
     cell_of_slot_[cell_slots_[cell]] = cell;
   }
   FindSlotsChangedByTracers();
-  follows_unraised_ = version_->exit_needs_traceback &&
-                      std::ranges::any_of(unit_->consts, [](const Constant& constant) {
-                        return constant.kind() == Constant::Kind::kOpaque &&
-                               TypeOf(constant, kNoDetail).May(kind::kNeverRaised);
-                      });
   if (!callees_.empty()) callees_.clear();
   if (!large_tuples_.empty()) large_tuples_.clear();
   borrows_.Reset();
@@ -132,18 +127,6 @@ void KindsDomain::Expose(KindFrame& frame, const Step& step) const {
   }
 }
 
-// These lose track of which exception they were given, and none of them adds a traceback.
-void KindsDomain::NoteUnraised(KindFrame& frame, const Step& step) {
-  using enum Opcode;
-  const bool passes_on = step.opcode == kPushExcInfo || step.opcode == kReraise ||
-                         step.opcode == kListAppend || EndsAsyncLoop(step.opcode);
-  if (!passes_on && step.opcode != kCheckEgMatch) return;
-  const Type exception = frame.Peek(passes_on ? 0 : 1);
-  if (!exception.May(kind::kException) || !exception.May(kind::kNeverRaised)) return;
-  const State state = frame.state();
-  frame.SetState({state.locals, static_cast<uint8_t>(state.progress | kHandlesUnraised)});
-}
-
 void KindsDomain::Push(KindFrame& frame, const StackValue& value) {
   if (value.borrows != kOwned) lowest_borrow_ = std::min(lowest_borrow_, frame.depth());
   frame.Push(value);
@@ -173,7 +156,8 @@ void KindsDomain::Copy(KindFrame& frame, const Step& step) {
   copy.detail = type.detail;
   // The duty to restore an exception passes to the copy.
   if (type.May(kind::kSavedState)) {
-    type.kinds = (type.kinds & ~kind::kSavedState) | kind::kException | kind::kNone;
+    type.kinds &= ~kind::kSavedState;
+    type.kinds |= kind::kException | kind::kNeverRaised | kind::kNone;
   }
   if (type != frame.Peek(distance)) Retype(frame, distance, type);
   Push(frame, copy);
@@ -324,6 +308,11 @@ void KindsDomain::Apply(KindFrame& frame, const Step& step, Way way) {
     case kCheckEgMatch:
       CountErrors(frame, step);
       break;
+    case kPushExcInfo: {
+      const Kinds never_raised = frame.Peek(0).kinds & kind::kNeverRaised;
+      Produce(frame, step, way);
+      return Retype(frame, 0, {kind::kException | never_raised});
+    }
     case kGetIter:
       return StartLoop(frame, step);
     case kMakeFunction:

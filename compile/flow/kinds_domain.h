@@ -18,15 +18,12 @@
 
 namespace flowgraph::internal {
 
-// What may have happened in the frame so far. Where paths join, the bits are united.
+// How far the frame's set-up may have come. Where paths join, the bits are united.
 enum Progress : uint8_t {
   kBeforeGenerator = 1,  // RETURN_GENERATOR has not run
   kAfterGenerator = 2,
   kHidden = 4,   // no RESUME has run
   kStarted = 8,  // that of the body has
-  // An exception that was never raised has been passed on as if it had been caught. From here on,
-  // any handler may get it.
-  kHandlesUnraised = 16,
 };
 
 // Gives what is known of the code constant with this id.
@@ -89,7 +86,6 @@ class KindsDomain {
   }
   void Begin(KindFrame& frame, const Step& step) {
     if (step.row.lets_staying_input_escape || step.opcode == Opcode::kResume) Expose(frame, step);
-    if (follows_unraised_) NoteUnraised(frame, step);
   }
   void Apply(KindFrame& frame, const Step& step, Way way);
   void Freeze() { locals_.Freeze(); }
@@ -125,7 +121,6 @@ class KindsDomain {
   // kinds_domain.cc
   State EntryState();
   void Expose(KindFrame& frame, const Step& step) const;
-  static void NoteUnraised(KindFrame& frame, const Step& step);
   void Push(KindFrame& frame, const StackValue& value);
   void Produce(KindFrame& frame, const Step& step, Way way);
   void Retype(KindFrame& frame, int32_t distance, Type type) const {
@@ -159,7 +154,6 @@ class KindsDomain {
   std::vector<int32_t> cell_slots_;
   std::vector<int32_t> cell_of_slot_;
   std::vector<bool> changed_by_tracers_;  // by slot; empty if none is
-  bool follows_unraised_ = false;
   LocalTypes locals_;
   BorrowSets borrows_;
   Tested tested_;

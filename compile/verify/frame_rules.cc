@@ -177,13 +177,13 @@ void CheckRaise(const Site& site) {
 
 // See Version::exit_needs_traceback.
 void CheckExitOnError(const Site& site) {
-  if (!site.version.exit_needs_traceback ||
-      (!site.MayBe(kHandlesUnraised) && !site.Peek(0).May(kind::kNeverRaised))) {
-    return;
-  }
-  site.Report(rule::kOddKind,
-              "the exception may be a constant that was never raised, and __exit__ would get NULL "
-              "for its traceback; raise it, and do not assign it");
+  const StackValue& exception = site.Peek(0);
+  if (!site.version.exit_needs_traceback || !exception.May(kind::kNeverRaised)) return;
+  const auto words = [&] {
+    return Cat("the exception, ", DescribeOrigin(site, exception),
+               ", may never have been raised, and __exit__ would get NULL for its traceback");
+  };
+  site.Report(rule::kOddKind, words, exception.origin);
 }
 
 }  // namespace

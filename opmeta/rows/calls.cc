@@ -55,7 +55,7 @@ void WriteLoads(RowWriter& table) {
   // An inlined property leaves its result on top, so it serves a method only if NULL goes under it.
   table.GiveForms(kLoadAttr, 0, version.ops[kLoadAttr].shift, [&](int is_method) {
     return load_attribute(1, is_method != 0)
-        .InlinesCalls(table.inlines_widely() && (is_method == 0 || null_first));
+        .InlinesCalls(version.inlines_more_than_calls && (is_method == 0 || null_first));
   });
   table.GiveForms(kLoadSuperAttr, 0, 1,
                   [=](int is_method) { return load_attribute(3, is_method != 0); });
@@ -86,7 +86,7 @@ void WriteCalls(RowWriter& table) {
                               : Op(K::kCall).Takes({kPlainCallable, kNoSelf, kArgument});
     if (!has_argument) unpacking.Takes({kKeywordsOrNull});
     if (has_keywords != 0) unpacking.Takes({kKeywords});
-    return unpacking.GivesObject().InlinesCalls(table.inlines_widely());
+    return unpacking.GivesObject().InlinesCalls(version.inlines_more_than_calls);
   });
   // It names the callable in its errors.
   Op merge = Op(K::kExtend).Takes({kPlainCallable, kPassedOver});

@@ -85,7 +85,7 @@ void WriteLoops(RowWriter& table) {
   });
   Op next =
       has_index ? Op(K::kNext).Takes({kIterated, kAnIndex}) : Op(K::kNext).Takes({kAnIterator});
-  next.LeavesAllBut(0).GivesObject().InlinesCalls(table.inlines_widely());
+  next.LeavesAllBut(0).GivesObject().InlinesCalls(version.inlines_more_than_calls);
   // An exhausted loop skips its END_FOR, which comes to the same as pushing a value for that to
   // pop.
   table.Give({kForIter}, version.Has(kEndFor) ? next.Jumps(0, 1) : next.Jumps(1, 0));
@@ -109,7 +109,7 @@ void WriteGenerators(RowWriter& table) {
     return has_index ? Op().Takes({receiver, index, value}) : Op().Takes({receiver, value});
   };
   Op send = takes(kAnOperand, kAnIndex, kAnOperand).LeavesAllBut(1).GivesObject();
-  send.InlinesCalls(table.inlines_widely());
+  send.InlinesCalls(version.inlines_more_than_calls);
   table.Give({kSend}, version.Has(kEndSend) ? send.Jumps(1, 1) : send.Jumps(2, 1));
   table.Give({kEndSend},
              takes(kLeftOver, kDroppedIndex, kAnOperand).GivesObject().MovesTopTo(0).CannotRaise());
@@ -128,9 +128,9 @@ void WriteExceptions(RowWriter& table) {
   table.Give(
       {kCheckExcMatch},
       Op(K::kCatch).Takes({kTestedException, kAnOperand}).LeavesAllBut(1).Gives({kind::kBool}));
-  table.Give(
-      {kCheckEgMatch},
-      Op(K::kCatch).Takes({kGroupOrNone, kAnOperand}).Gives({kExceptionOrNone, kExceptionOrNone}));
+  constexpr Kinds kNewGroup = kExceptionOrNone | kind::kNeverRaised;
+  table.Give({kCheckEgMatch},
+             Op(K::kCatch).Takes({kGroupOrNone, kAnOperand}).Gives({kNewGroup, kNewGroup}));
   table.Give({kRaiseVarargs}, Op(K::kRaise).Takes({Many(kAnOperand)}).Stops());
   // With an argument, the lowest of the values that it passes over is the raising offset.
   table.Give({kReraise},

@@ -188,7 +188,9 @@ Op BinaryIntrinsic(int number) {
   Op helper(K::kIntrinsic);
   switch (number) {
     case kIntrinsicPrepReraiseStar:
-      return Op().Takes({kAnException, kErrors}).Gives({kind::kException | kind::kNone});
+      return Op()
+          .Takes({kAnException, kErrors})
+          .Gives({kind::kException | kind::kNeverRaised | kind::kNone});
     case kIntrinsicTypeVarWithBound:
     case kIntrinsicTypeVarWithConstraints:
       return helper.Takes({kAName, kAnOperand}).Gives({kind::kOther});

@@ -63,9 +63,6 @@ class RowWriter {
   explicit RowWriter(const Version& version) : version_(version) {}
 
   const Version& version() const { return version_; }
-  // Otherwise only CALL and a subscript run Python code inline. Where a generator never runs in its
-  // caller's loop, throw() has to finish the SEND.
-  bool inlines_widely() const { return !version_.throw_finishes_send; }
 
   // An opcode that the version lacks is passed over.
   void Give(std::initializer_list<Opcode> opcodes, const Op& op) {

@@ -8,7 +8,7 @@
 namespace flowgraph::testing {
 
 // The message of `error`, which is freed. Empty on success.
-inline std::string Outcome(fg_error* error) {
+[[nodiscard]] inline std::string Outcome(fg_error* error) {
   std::string message = fg_error_message(error);
   fg_error_free(error);
   return message;

@@ -6,7 +6,7 @@
 #include <optional>
 #include <random>
 
-#include "flowgraph/opmeta/layout_rules.h"
+#include "flowgraph/opmeta/rows.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph::testing {
@@ -188,7 +188,7 @@ class UnitWriter {
   void Apply(Opcode opcode, int32_t arg = 0) {
     while (Free() < internal::VersionOf(unit_.python).ops[opcode].Pops(arg)) Push();
     // As in compiled code, the instruction in front has the same handler.
-    if (internal::UsesPreviousHandler(unit_.python, opcode, arg)) Add(Opcode::kGetAiter);
+    if (internal::RowsOf(unit_.python).Of(opcode, arg).inlines_calls) Add(Opcode::kGetAiter);
     Add(opcode, arg);
     // The kinds are otherwise random, but a NULL in a local would unbind it.
     if (opcode == Opcode::kPushNull || opcode == Opcode::kLoadSpecial ||

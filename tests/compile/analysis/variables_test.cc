@@ -168,6 +168,14 @@ TEST(PhiNodes, MergeLastiWithTheValueThatAnotherExceptionKeeps) {
               ElementsAre(0));
 }
 
+TEST(PhiNodes, SeeAHandlerThatAJumpReachesAndNothingRaisesTo) {
+  const CodeUnit unit = Unit(
+      ".names g; LOAD_NAME g; LOAD_NAME g; POP_JUMP_IF_NONE h; .handler h depth 0; NOP; "
+      ".handler none; RETURN_VALUE; h: RETURN_VALUE");
+  const FlowGraph graph = Must(FlowGraph::Build(unit));
+  EXPECT_TRUE(graph[*graph.BlockOf(5)].is_handler);
+}
+
 TEST(Liveness, SaysWhatToSaveAtEachSuspension) {
   const CodeUnit unit = Unit(
       ".flags COROUTINE; .argcount 3; .varnames a b c; LOAD_FAST a; LOAD_FAST a; SETUP_FINALLY h; "

@@ -62,11 +62,39 @@ TEST(Kinds, TheBytesAreCheckedToo) {
   CodeObject bad = good;
   bad.bytecode.linetable.clear();
   EXPECT_EQ(code_of(bad), "line-table");
+  for (const std::string tail : {"\xf8", "\xe8", "\x01"}) {
+    bad.bytecode.linetable = good.bytecode.linetable + tail;
+    EXPECT_EQ(code_of(bad), "line-table");
+  }
+  bad = good;
+  bad.bytecode.localsplus_names = {"x"};
+  bad.bytecode.localsplus_kinds = {static_cast<char>(kSlotFree | 1)};
+  EXPECT_EQ(code_of(bad), "odd-flags");
   bad = good;
   bad.bytecode.exceptiontable = EncodeExceptionTable({{{20, 22, 500}}});
   EXPECT_EQ(code_of(bad), "dead-junk");
   bad.bytecode.code[0] = '\xc8';
   EXPECT_EQ(code_of(bad), "malformed");
+}
+
+TEST(Kinds, TheUnitsOfAModuleMustAgreeOnDefaults) {
+  const std::vector<CodeUnit> module = Must(ParseText(absl::StrReplaceAll(
+      ".unit with; .python 3.12; .lowered; .stack depth 2; RESUME 0; LOAD_CONST (1,); "
+      "LOAD_CONST code(2); MAKE_FUNCTION 1; RETURN_VALUE;"
+      ".unit without; .python 3.12; .lowered; .stack depth 1; RESUME 0; LOAD_CONST code(2); "
+      "MAKE_FUNCTION 0; RETURN_VALUE;"
+      ".unit f; .python 3.12; .lowered; .argcount 1; .varnames a; RESUME 0; RAISE_VARARGS 0",
+      {{";", "\n"}})));
+  Verifier verifier;
+  const auto problems_in_both = [&] {
+    return verifier.VerifyUnit(module[0], {.strict = true}, module).size() +
+           verifier.VerifyUnit(module[1], {.strict = true}, module).size();
+  };
+  EXPECT_EQ(problems_in_both(), 0);
+  verifier.BeginModule();
+  EXPECT_EQ(problems_in_both(), 1);
+  verifier.BeginModule();
+  EXPECT_THAT(verifier.VerifyUnit(module[1], {.strict = true}, module), IsEmpty());
 }
 
 void ExpectRowFitsHeaders(const internal::Row& row, const internal::OpInfo& info, int32_t arg) {
