@@ -1,7 +1,6 @@
 #include "flowgraph/python/native/code_objects.h"
 
 #include "flowgraph/python/conversions/constants.h"
-#include "flowgraph/python/native/live_bytes.h"
 
 namespace flowgraph::python {
 namespace {
@@ -67,7 +66,7 @@ nb::list InnerCode(nb::handle code) {
   return inner;
 }
 
-CodeObject ReadFields(nb::handle code) {
+CodeObject ReadFields(nb::handle code, Age age) {
   PyCodeObject& live = AsCode(code);
   return {.python = cpython::kVersion,
           .name = TextOf(live.co_name),
@@ -79,7 +78,7 @@ CodeObject ReadFields(nb::handle code) {
           .posonly_arg_count = live.co_posonlyargcount,
           .kwonly_arg_count = live.co_kwonlyargcount,
           .names = TextsOf(live.co_names),
-          .bytecode = {.code = BytesAsCompiled(live),
+          .bytecode = {.code = BytesAsCompiled(live, age),
                        .linetable = BytesOf(live.co_linetable),
                        .exceptiontable = BytesOf(live.co_exceptiontable),
                        .localsplus_names = TextsOf(live.co_localsplusnames),

@@ -8,6 +8,7 @@
 
 #include "flowgraph/compile/bytecode/assemble.h"
 #include "flowgraph/python/native/errors.h"
+#include "flowgraph/python/native/live_bytes.h"
 
 namespace flowgraph::python {
 
@@ -19,7 +20,7 @@ std::string TextOf(nb::handle text);
 nb::list InnerCode(nb::handle code);
 
 // All but the constants, as the compiler made them, however the code has run since.
-CodeObject ReadFields(nb::handle code);
+CodeObject ReadFields(nb::handle code, Age age = Age::kAny);
 // As much of that as the verifier asks of a function that other code makes.
 CodeObject ReadAsCallee(nb::handle code);
 

@@ -19,26 +19,36 @@ bool HasSideTables([[maybe_unused]] const PyCodeObject& code) {
 #endif
 }
 
-// Whether a specialised opcode with these caches cannot be the interpreter's work.
-bool IsForged([[maybe_unused]] const PyCodeObject& code, [[maybe_unused]] std::string_view caches,
-              [[maybe_unused]] bool has_run) {
+enum class Author : uint8_t { kInterpreter, kForger, kEither };
+
+// Who has written a specialised form of `plain` that has these caches.
+Author AuthorOf([[maybe_unused]] const PyCodeObject& code, [[maybe_unused]] uint8_t plain,
+                [[maybe_unused]] std::string_view caches) {
 #if PY_VERSION_HEX >= 0x030E0000
-  // A new code object keeps the caches of such an opcode as they were given.
-  return !has_run && !caches.empty() && caches.find_first_not_of('\0') == std::string_view::npos;
+  // A new code object keeps the caches of such an opcode as they were given, which is mostly empty.
+  if (caches.empty() || caches.find_first_not_of('\0') != std::string_view::npos) {
+    return Author::kInterpreter;
+  }
+  // Misses run the counter down to zero too. But the forms of these three always cache a version.
+  const internal::OpTable& ops = internal::VersionOf(cpython::kVersion).ops;
+  for (const Opcode opcode : {Opcode::kLoadAttr, Opcode::kStoreAttr, Opcode::kLoadGlobal}) {
+    if (ops[opcode].number == plain) return Author::kForger;
+  }
+  return Author::kEither;
 #elif PY_VERSION_HEX >= 0x030C0000
   // A new code object sets each counter to this, and specialising sets it to something else.
   constexpr uint16_t kNewCounter = 17;
   uint16_t counter = 0;
   if (caches.size() >= sizeof counter) std::memcpy(&counter, caches.data(), sizeof counter);
-  return counter == kNewCounter;
+  return counter == kNewCounter ? Author::kForger : Author::kInterpreter;
 #else
-  return code.co_warmup != 0;
+  return code.co_warmup != 0 ? Author::kForger : Author::kInterpreter;
 #endif
 }
 
 }  // namespace
 
-std::string BytesAsCompiled(PyCodeObject& code) {
+std::string BytesAsCompiled(PyCodeObject& code, Age age) {
   if (HasSideTables(code)) {
     const nb::object bytes = Own(PyCode_GetCode(&code));
     return {PyBytes_AS_STRING(bytes.ptr()), static_cast<size_t>(PyBytes_GET_SIZE(bytes.ptr()))};
@@ -54,17 +64,19 @@ std::string BytesAsCompiled(PyCodeObject& code) {
     }
     return sizes;
   }();
-  const std::string_view live(static_cast<const char*>(code.co_code_adaptive), 2 * Py_SIZE(&code));
+  char* const live_bytes = code.co_code_adaptive;
+  const std::string_view live(live_bytes, 2 * Py_SIZE(&code));
   std::string bytes(live.size(), 0);
-  bool has_run = false;  // running specialises the first RESUME
   for (size_t at = 0; at < live.size();) {
     const auto number = static_cast<uint8_t>(live[at]);
-    uint8_t plain = version.facts.unspecialized[number];
-    if (plain != number) {
-      has_run |= plain == version.ops[Opcode::kResume].number;
-      if (IsForged(code, live.substr(at + 2, kCacheBytes[number]), has_run)) plain = number;
-    }
-    bytes[at] = static_cast<char>(plain);
+    const uint8_t plain = version.facts.unspecialized[number];
+    Author author = plain == number
+                        ? Author::kInterpreter
+                        : AuthorOf(code, plain, live.substr(at + 2, kCacheBytes[number]));
+    if (author == Author::kEither && age == Age::kNew) author = Author::kForger;
+    // The plain opcode is right whoever wrote the other, and the interpreter specialises it again.
+    if (author == Author::kEither) live_bytes[at] = static_cast<char>(plain);
+    bytes[at] = static_cast<char>(author == Author::kForger ? number : plain);
     bytes[at + 1] = live[at + 1];
     at += 2 + kCacheBytes[number];
   }

@@ -44,7 +44,9 @@ NB_MODULE(_inner, module) {  // NOLINT(performance-unnecessary-value-param)
   // A unit that is still alive at exit is no fault of its user.
   nb::set_leak_warnings(false);
   nb::register_exception_translator(Translate);
-  module.def("problems", Problems);
+  module.def("problems", [](nb::handle code, bool strict, bool nested) {
+    return Problems(code, strict, nested);
+  });
   module.def("inner_code", InnerCode);
   BindClasses(module);
   BindOpcodes(module);

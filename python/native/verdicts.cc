@@ -122,12 +122,12 @@ void AddProblems(const Code& code, std::span<const Problem> problems, nb::list& 
 
 }  // namespace
 
-nb::list Problems(nb::handle code, bool strict, bool nested) {
+nb::list Problems(nb::handle code, bool strict, bool nested, Age age) {
   CodeList codes;
   codes.IndexOf(code);
   nb::list problems;
   for (size_t i = 0; i < (nested ? codes.size() : 1); ++i) {
-    CodeObject fields = ReadFields(codes[i]);
+    CodeObject fields = ReadFields(codes[i], age);
     PyObject* const consts = AsCode(codes[i]).co_consts;
     AddProblems(fields, VerifyAlone(fields, consts, strict), problems);
     for (const nb::handle constant : nb::borrow<nb::tuple>(consts)) {

@@ -11,7 +11,7 @@
 namespace flowgraph::python {
 
 // Tuples for flowgraph_bytecode.Problem.
-nb::list Problems(nb::handle code, bool strict, bool nested);
+nb::list Problems(nb::handle code, bool strict, bool nested, Age age = Age::kAny);
 
 // What new code was made from.
 struct Origin {

@@ -27,7 +27,7 @@ void RaiseLater() {
 nb::object Report(nb::handle code) {
   for (const nb::handle pair : Own(PyList_AsTuple(listeners))) {
     // The code inside it was seen when that was made.
-    const nb::list problems = Problems(code, pair[0].ptr() == Py_True, /*nested=*/false);
+    const nb::list problems = Problems(code, pair[0].ptr() == Py_True, /*nested=*/false, Age::kNew);
     if (nb::len(problems) == 0) continue;
     if (PyErr_CheckSignals() < 0) RaiseLater();
     pair[1](code, problems);
