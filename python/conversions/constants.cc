@@ -52,8 +52,9 @@ Ref MakeInt(const Constant& constant) {
   return size && constant.is_negative() ? Ref(PyNumber_Negative(size.get())) : std::move(size);
 }
 
-// None for any other type.
-std::optional<Constant::Kind> MutableKindOf(PyObject* object) {
+// Of the containers that marshal holds, but that no compiler makes. None for any other type.
+std::optional<Constant::Kind> ForeignKindOf(PyObject* object) {
+  if (IsFrozenDict(object)) return Constant::Kind::kFrozenDict;
   if (PyList_CheckExact(object)) return Constant::Kind::kList;
   if (PySet_CheckExact(object)) return Constant::Kind::kSet;
   return PyDict_CheckExact(object) ? std::optional(Constant::Kind::kDict) : std::nullopt;
@@ -61,7 +62,11 @@ std::optional<Constant::Kind> MutableKindOf(PyObject* object) {
 
 // Those of a dict are its keys and values in turn.
 Ref ItemsOf(PyObject* container) {
-  if (!PyDict_CheckExact(container)) return OrOutOfMemory(PySequence_Tuple(container));
+  // On 3.11 making the tuple can run a finaliser, which could shrink the container.
+  const CollectorPause pause;
+  if (!PyDict_CheckExact(container) && !IsFrozenDict(container)) {
+    return OrOutOfMemory(PySequence_Tuple(container));
+  }
   Ref items = OrOutOfMemory(PyTuple_New(2 * PyDict_GET_SIZE(container)));
   std::array<PyObject*, 2> pair{};
   for (Py_ssize_t position = 0, i = 0;
@@ -111,7 +116,7 @@ absl::StatusOr<Constant> ConstantConverter::FromContainer(PyObject* object, size
     for (size_t i = 0; i < items.size(); ++i) {
       items[i] = FromPython(PyTuple_GET_ITEM(tuple.get(), i), depth);
     }
-    if (const auto kind = MutableKindOf(object)) return Constant::Container(*kind, items);
+    if (const auto kind = ForeignKindOf(object)) return Constant::Container(*kind, items);
     result = PyTuple_CheckExact(object) ? Constant::Tuple(items) : Constant::FrozenSet(items);
   }
   return result;
@@ -138,7 +143,7 @@ Constant ConstantConverter::FromPython(PyObject* object, size_t depth) {
   if (PyFloat_CheckExact(object) || PyComplex_CheckExact(object)) return FromNumber(object);
   if (copies_mutable_ && object == PyExc_StopIteration) return Constant::StopIteration();
   if (PyTuple_CheckExact(object) || PyFrozenSet_CheckExact(object) || PySlice_Check(object) ||
-      (copies_mutable_ && MutableKindOf(object))) {
+      (copies_mutable_ && ForeignKindOf(object))) {
     // Parts may be shared, so going on past a limit could take exponential time.
     if (depth > 0 && !passed_limit_.ok()) return OpaqueObject(object);
     return OrOpaque(

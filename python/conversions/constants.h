@@ -25,7 +25,7 @@ class ConstantConverter {
 
   void Reset();
 
-  // Makes lists, sets and dicts convert by their present contents, for writing them to a file.
+  // Makes lists, sets, dicts and frozendicts convert by their contents, for writing them to a file.
   void CopyMutableConstants() { copies_mutable_ = true; }
 
   // Makes `code` convert to Constant::Code(index).

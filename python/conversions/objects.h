@@ -21,4 +21,27 @@ using Ref = std::unique_ptr<PyObject, DecRef>;
 
 inline Ref NewRef(PyObject* object) { return Ref(Py_XNewRef(object)); }
 
+// While this lives, the garbage collector does not run.
+class CollectorPause {
+ public:
+  CollectorPause() = default;
+  CollectorPause(const CollectorPause&) = delete;
+  CollectorPause& operator=(const CollectorPause&) = delete;
+  ~CollectorPause() {
+    if (was_enabled_ != 0) PyGC_Enable();
+  }
+
+ private:
+  int was_enabled_ = PyGC_Disable();
+};
+
+// Not of a subclass.
+inline bool IsFrozenDict([[maybe_unused]] PyObject* object) {
+#ifdef PyFrozenDict_CheckExact
+  return PyFrozenDict_CheckExact(object);
+#else
+  return false;
+#endif
+}
+
 }  // namespace flowgraph::cpython

@@ -8,7 +8,7 @@ from types import CodeType
 
 from . import (BytecodeError, Graph, Unit, VerifyError, _native, disassemble, load, to_text, verify,
                walk)
-from .files import write_whole
+from .files import code_in, read_whole, write_whole
 
 _FAILURES = (OSError, SyntaxError, ValueError, RecursionError, MemoryError)
 
@@ -25,9 +25,10 @@ def _complain(path: str, error: BaseException) -> None:
 
 def _verify(path: str, strict: bool) -> bool:
     try:
+        data = read_whole(path)
         if path.endswith(".fg"):  # as a module, like the `flowgraph` command
-            _native.text_to_marshal(Path(path).read_bytes(), path, strict, True)
-        problems = verify(load(path, strict=strict), strict)
+            _native.text_to_marshal(data, path, strict, True)
+        problems = verify(code_in(data, path, strict), strict)
     except VerifyError as error:
         problems = error.problems
     except _FAILURES as error:
@@ -55,7 +56,7 @@ def _select(path: str, function: str | None) -> CodeType:
 
 def _show(options: argparse.Namespace) -> str:
     if options.command == "dis" and options.file.endswith(".pyc") and options.function is None:
-        return _native.list_pyc(Path(options.file).read_bytes())  # also if it is not sound
+        return _native.list_pyc(read_whole(options.file))  # also if it is not sound
     code = _select(options.file, options.function)
     if options.command == "operations":
         return "\n".join(f"unit {each.co_qualname}\n{Unit(each).operations()}\n"

@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING
 from . import _native
 from .codes import code_of, require_sound
 from .errors import BytecodeError, VerifyError
+from .unboxing import shared_mutable, unboxed
 
 if TYPE_CHECKING:
     from .codes import CodeOrFunction
 
 _PYC_HEADER_SIZE = 16
+_CHUNK_SIZE = 1 << 16
 
 
 def _unmarshal(data: bytes) -> CodeType:
@@ -29,7 +31,8 @@ def disassemble(code: CodeOrFunction) -> str:
 
 def to_text(code: CodeOrFunction) -> str:
     """The `.fg` text of the code and of that inside it. A live object shows as `opaque(…)`."""
-    return _native.to_text(code_of(code))
+    code = code_of(code)
+    return _native.to_text(unboxed(code) if shared_mutable(code) is None else code)
 
 
 def from_text(text: str | bytes, filename: str = "<text>", *, strict: bool = False) -> CodeType:
@@ -53,7 +56,7 @@ def to_pyc(code: CodeOrFunction, *, source: str | os.PathLike[str] | None = None
     """
     from importlib.util import MAGIC_NUMBER
 
-    code = code_of(code)
+    code = unboxed(code_of(code))
     require_sound(code, strict=False)
     try:
         data = MAGIC_NUMBER + _stamp(source) + marshal.dumps(code)
@@ -71,11 +74,34 @@ def from_pyc(data: bytes, *, strict: bool = False) -> CodeType:
     return _unmarshal(data[_PYC_HEADER_SIZE:])
 
 
+def _check_size(name: str, size: int) -> None:
+    if size > _native.MAX_FILE_BYTES:
+        raise BytecodeError(f"{name}: it is longer than the limit of {_native.MAX_FILE_BYTES} "
+                            f"bytes ({_native.MAX_FILE_BYTES >> 20} MiB)")
+
+
+def read_whole(name: str) -> bytes:
+    """A pipe or a device has no size, so it is refused once it has given too much."""
+    data = bytearray()
+    with open(name, "rb", buffering=0) as file:
+        _check_size(name, os.fstat(file.fileno()).st_size)
+        while chunk := file.read(_CHUNK_SIZE):
+            _check_size(name, len(data) + len(chunk))
+            data += chunk
+    return bytes(data)
+
+
 def load(path: str | os.PathLike[str], *, strict: bool = False) -> CodeType:
-    """The code of a `.pyc` or `.fg` file. Any other file is compiled as Python source."""
+    """The code of a `.pyc` or `.fg` file. Any other file is compiled as Python source.
+
+    A file of more than 64 MiB is refused.
+    """
     name = os.fsdecode(path)
-    with open(name, "rb") as file:
-        data = file.read()
+    return code_in(read_whole(name), name, strict)
+
+
+def code_in(data: bytes, name: str, strict: bool) -> CodeType:
+    """As `load`, for a file that has been read."""
     try:
         if name.endswith(".pyc"):
             return from_pyc(data, strict=strict)
@@ -99,6 +125,9 @@ def write_whole(path: str, data: bytes) -> None:
 
 
 def _loadable_text(code: CodeOrFunction, name: str) -> bytes:
+    if (shared := shared_mutable(code_of(code))) is not None:
+        raise BytecodeError(f"{name}: a bound {type(shared).__name__} is shared, and text would "
+                            "make two of it: save a .pyc file")
     text = to_text(code).encode()
     try:
         from_text(text, name)
@@ -116,4 +145,6 @@ def save(code: CodeOrFunction, path: str | os.PathLike[str], *,
     if not name.endswith((".pyc", ".fg")):
         raise BytecodeError(f"{name}: the name must end in .pyc or .fg")
     is_pyc = name.endswith(".pyc")
-    write_whole(name, to_pyc(code, source=source) if is_pyc else _loadable_text(code, name))
+    data = to_pyc(code, source=source) if is_pyc else _loadable_text(code, name)
+    _check_size(name, len(data))
+    write_whole(name, data)

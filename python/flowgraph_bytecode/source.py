@@ -42,7 +42,7 @@ class Source:
 class Import:
     """Binds a name to "module" or "module:attribute", which is imported each time that it is read.
 
-    Code that is bound only to these and to plain constants can be saved in a file.
+    Code that is bound only to these and to what marshal holds can be saved in a file.
     """
 
     __slots__ = ("_path", "_module", "_attributes")

@@ -91,11 +91,7 @@ void BindReading(nb::class_<OpenCode>& type) {
            [](Self self) {
              return AllOf(self, Class::kLineStart, OpenCodeOf(self).rewriter.line_starts().size());
            })
-      .def("stand_in",
-           [](OpenCode& open, nb::handle old, nb::handle newer) {
-             AsCode(newer);
-             open.StandIn(old, newer);
-           })
+      .def("stand_in", &OpenCode::StandIn)
       .def("to_code", &OpenCode::ToCode, nb::arg().none());
 }
 

@@ -2,6 +2,7 @@
 #include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/compile/optimize.h"
 #include "flowgraph/compile/system/output.h"
+#include "flowgraph/instrseq/limits.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/instrseq/text.h"
 #include "flowgraph/python/native/bindings.h"
@@ -60,6 +61,7 @@ std::vector<CodeObject> ModuleIn(const nb::bytes& pyc) {
 }  // namespace
 
 void BindFiles(nb::module_& module) {
+  module.attr("MAX_FILE_BYTES") = kMaxFileBytes;
   module.def("text_to_marshal", TextToMarshal);
   module.def("to_text", ToText);
   module.def("write_whole", WriteWhole);

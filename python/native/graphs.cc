@@ -15,20 +15,6 @@
 namespace flowgraph::python {
 namespace {
 
-// Many new tuples would set the collector off again and again, and none of them is garbage.
-class CollectorPause {
- public:
-  CollectorPause() = default;
-  CollectorPause(const CollectorPause&) = delete;
-  CollectorPause& operator=(const CollectorPause&) = delete;
-  ~CollectorPause() {
-    if (was_enabled_ != 0) PyGC_Enable();
-  }
-
- private:
-  int was_enabled_ = PyGC_Disable();
-};
-
 // Blocks mostly know the same, and then share one tuple.
 template <typename Key, typename Maker>
 nb::object Shared(absl::flat_hash_map<Key, nb::object>& known, const Key& key, Maker make) {
@@ -79,7 +65,8 @@ class OpenGraph {
     absl::flat_hash_map<std::vector<std::string>, nb::object> stacks;
     absl::flat_hash_map<std::vector<uint64_t>, nb::object> locals;
     std::vector<int32_t> indices;
-    const CollectorPause pause;
+    // Many new tuples would set the collector off again and again, and none of them is garbage.
+    const cpython::CollectorPause pause;
     return ForEachNode([&](NodeId node) {
       const BasicBlock& block = graph()[node];
       indices.clear();

@@ -44,6 +44,20 @@ bool HashesSafely(PyObject* object, int& items_left) {
     return std::ranges::all_of(
         items, [&items_left](PyObject* item) { return HashesSafely(item, items_left); });
   }
+  // Slices can be hashed from 3.12 on.
+  if (PySlice_Check(object) && PySlice_Type.tp_hash != PyObject_HashNotImplemented) {
+    const auto* slice = reinterpret_cast<PySliceObject*>(object);
+    return HashesSafely(slice->start, items_left) && HashesSafely(slice->stop, items_left) &&
+           HashesSafely(slice->step, items_left);
+  }
+  if (cpython::IsFrozenDict(object)) {
+    PyObject* key = nullptr;
+    PyObject* value = nullptr;
+    for (Py_ssize_t position = 0; PyDict_Next(object, &position, &key, &value) != 0;) {
+      if (!HashesSafely(key, items_left) || !HashesSafely(value, items_left)) return false;
+    }
+    return true;
+  }
   return PyLong_CheckExact(object) || PyUnicode_CheckExact(object) ||
          Py_TYPE(object)->tp_hash == PyBaseObject_Type.tp_hash || object == Py_None ||
          PyBool_Check(object) || PyFloat_CheckExact(object) || PyComplex_CheckExact(object) ||
@@ -86,8 +100,7 @@ nb::object OpenCode::ObjectOf(const Constant& constant) const {
   if (constant.kind() != Constant::Kind::kOpaque) {
     return Own(cpython::ConstantConverter().ToPython(constant).release());
   }
-  const auto newer =
-      PyCode_Check(AddressOf(constant)) ? stand_ins_.find(AddressOf(constant)) : stand_ins_.end();
+  const auto newer = stand_ins_.find(AddressOf(constant));
   return newer != stand_ins_.end() ? newer->second : nb::borrow(AddressOf(constant));
 }
 

@@ -34,7 +34,7 @@ class OpenCode {
   // The same, in a box if the object would make the code unhashable.
   Binding KeepHashably(nb::handle object);
   nb::object ObjectOf(const Constant& constant) const;
-  // The result gets `newer` in place of a code object among the constants.
+  // The result gets `newer` in place of one of the constants.
   void StandIn(nb::handle old, nb::handle newer) { stand_ins_[old.ptr()] = nb::borrow(newer); }
 
   // Instructions
