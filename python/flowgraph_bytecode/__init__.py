@@ -6,6 +6,8 @@
                 unit.insert_before(op, Source("print(result)", result=op.inputs[0]))
 
     function.__code__ = rewrite(function, edit)
+
+PYTEST_DONT_REWRITE: without this word, pytest warns if the package was imported before it started.
 """
 
 import sys

@@ -82,3 +82,51 @@ def test_rewriting_imports_nothing_so_that_an_import_hook_is_not_entered_again()
         fg.rewrite(code, edit), fg.hook_lines(code, hook), fg.hook_branches(code, hook)
         fg.wrap(code, hook, hook, hook), fg.verify(code.replace(co_stacksize=0))"""
     python("-c", script)
+
+
+# Each way leaves a thread in Python code under native frames. They wake while the interpreter ends.
+DAEMONS = """
+import os, sys, threading, time, flowgraph_bytecode as fg
+arrived = threading.Semaphore(0)
+def stay(*_):
+    arrived.release()
+    while True: time.sleep(0.001)
+def f(x): return x + x
+def staying(method): return type("Staying", (), {method: stay})()
+def holding(value):
+    unit = fg.Unit(f)
+    unit.insert_at_entry([fg.Instr("LOAD_CONST", value), fg.Instr("POP_TOP")])
+    return unit
+def watching():
+    with fg.watch(on_report=stay): f.__code__.replace(co_stacksize=1)
+def writing():
+    reader, writer = os.pipe()
+    os.symlink(f"/dev/fd/{writer}", "pipe.fg")
+    def drain():
+        os.read(reader, 1)
+        Last.pipe = reader
+        stay()
+    threading.Thread(target=drain, daemon=True).start()
+    fg.save(compile(repr("x" * 100_000), "", "eval"), "pipe.fg")
+class Last:
+    pipe = None
+    def __del__(self, sleep=time.sleep, read=os.read):
+        if self.pipe: read(self.pipe, 1 << 20)
+        sleep(0.1)
+way = eval("lambda: " + sys.argv[1])
+threading.Thread(target=way, daemon=True).start()
+assert arrived.acquire(timeout=60)
+sys.modules["last"] = Last()"""
+
+
+@pytest.mark.parametrize("way", [
+    "fg.Unit(f).append(staying('__iter__'))",
+    "fg.Unit(f).append([fg.Label(staying('__str__'))])",
+    "str(fg.Unit(holding(staying('__repr__')).to_code()).operations())",
+    "fg.Instr('LOAD_CONST', 1, flags=staying('__ne__'))",
+    "holding(staying('__del__'))",
+    "fg.Graph(f)._graph.svg(False, stay)",
+    "writing()",
+    pytest.param("watching()", marks=needs_watch)])
+def test_a_daemon_thread_inside_the_module_does_not_crash_the_exit(way, tmp_path):
+    assert python("-c", DAEMONS, way, cwd=tmp_path, timeout=100).stderr == ""
