@@ -3,12 +3,11 @@
 import argparse
 import os
 import sys
-from pathlib import Path
 from types import CodeType
 
 from . import (BytecodeError, Graph, Unit, VerifyError, _native, disassemble, load, to_text, verify,
                walk)
-from .files import code_in, read_whole, write_whole
+from .files import code_in, extension_of, read_whole, write_whole
 
 _FAILURES = (OSError, SyntaxError, ValueError, RecursionError, MemoryError)
 
@@ -26,7 +25,7 @@ def _complain(path: str, error: BaseException) -> None:
 def _verify(path: str, strict: bool) -> bool:
     try:
         data = read_whole(path)
-        if path.endswith(".fg"):  # as a module, like the `flowgraph` command
+        if extension_of(path) == "fg":  # as a module, like the `flowgraph` command
             _native.text_to_marshal(data, path, strict, True)
         problems = verify(code_in(data, path, strict), strict)
     except VerifyError as error:
@@ -55,7 +54,7 @@ def _select(path: str, function: str | None) -> CodeType:
 
 
 def _show(options: argparse.Namespace) -> str:
-    if options.command == "dis" and options.file.endswith(".pyc") and options.function is None:
+    if options.command == "dis" and extension_of(options.file) == "pyc" and options.function is None:
         return _native.list_pyc(read_whole(options.file))  # also if it is not sound
     code = _select(options.file, options.function)
     if options.command == "operations":
@@ -64,7 +63,7 @@ def _show(options: argparse.Namespace) -> str:
     if options.command != "cfg":
         return disassemble(code) if options.command == "dis" else to_text(code)
     graph = Graph(code, merge_chains=options.merge_chains, kinds=options.kinds)
-    suffix = Path(options.output or "").suffix[1:]
+    suffix = extension_of(options.output or "")
     forms = {"text": graph.to_text, "json": graph.to_json, "dot": graph.to_dot, "svg": graph.to_svg}
     return forms.get(options.format or suffix, graph.to_text)()
 

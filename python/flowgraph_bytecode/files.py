@@ -74,6 +74,11 @@ def from_pyc(data: bytes, *, strict: bool = False) -> CodeType:
     return _unmarshal(data[_PYC_HEADER_SIZE:])
 
 
+def extension_of(name: str) -> str:
+    """In lower case, and without its dot."""
+    return name.rpartition(".")[2].lower() if "." in name else ""
+
+
 def _check_size(name: str, size: int) -> None:
     if size > _native.MAX_FILE_BYTES:
         raise BytecodeError(f"{name}: it is longer than the limit of {_native.MAX_FILE_BYTES} "
@@ -103,9 +108,9 @@ def load(path: str | os.PathLike[str], *, strict: bool = False) -> CodeType:
 def code_in(data: bytes, name: str, strict: bool) -> CodeType:
     """As `load`, for a file that has been read."""
     try:
-        if name.endswith(".pyc"):
+        if extension_of(name) == "pyc":
             return from_pyc(data, strict=strict)
-        if name.endswith(".fg"):
+        if extension_of(name) == "fg":
             return from_text(data, name, strict=strict)
     except BytecodeError as error:
         if isinstance(error, VerifyError) or not str(error).startswith(name):
@@ -142,9 +147,9 @@ def save(code: CodeOrFunction, path: str | os.PathLike[str], *,
          source: str | os.PathLike[str] | None = None) -> None:
     """Writes a `.pyc` or `.fg` file that `load` can open, or nothing. `source` is for `to_pyc`."""
     name = os.fsdecode(path)
-    if not name.endswith((".pyc", ".fg")):
+    if extension_of(name) not in ("pyc", "fg"):
         raise BytecodeError(f"{name}: the name must end in .pyc or .fg")
-    is_pyc = name.endswith(".pyc")
+    is_pyc = extension_of(name) == "pyc"
     data = to_pyc(code, source=source) if is_pyc else _loadable_text(code, name)
     _check_size(name, len(data))
     write_whole(name, data)

@@ -59,14 +59,27 @@ std::vector<Constant> StandIns(PyObject* consts, CodeList& codes) {
 
 bool IsError(const Problem& problem) { return problem.severity == Severity::kError; }
 
-std::vector<Problem> VerifyAlone(CodeObject& code, PyObject* consts, bool strict) {
-  CodeList codes;
-  code.consts = StandIns(consts, codes);
-  std::vector<CodeObject> callees;
-  callees.reserve(codes.size());
-  while (callees.size() < codes.size()) callees.push_back(ReadAsCallee(codes[callees.size()]));
-  return Verifier().VerifyCode(code, {.strict = strict}, callees);
-}
+// Verifies live code objects as the units of one module.
+class LiveModule {
+ public:
+  LiveModule() { verifier_.BeginModule(); }
+
+  // Those among the constants of all that has been verified, and any that the caller has added.
+  CodeList& codes() { return codes_; }
+
+  std::vector<Problem> Verify(CodeObject& code, PyObject* consts, bool strict) {
+    code.consts = StandIns(consts, codes_);
+    while (callees_.size() < codes_.size()) {
+      callees_.push_back(ReadAsCallee(codes_[callees_.size()]));
+    }
+    return verifier_.VerifyCode(code, {.strict = strict}, callees_);
+  }
+
+ private:
+  CodeList codes_;
+  std::vector<CodeObject> callees_;  // by index in codes_
+  Verifier verifier_;
+};
 
 // Leaves the errors or, if there are none, the new warnings that can crash.
 void KeepNewDangers(std::vector<Problem>& problems, const Origin& origin) {
@@ -86,7 +99,7 @@ void KeepNewDangers(std::vector<Problem>& problems, const Origin& origin) {
   };
   CodeObject before = ReadFields(origin.code);
   absl::flat_hash_set<Key> old;
-  for (const Problem& problem : VerifyAlone(before, AsCode(origin.code).co_consts, true)) {
+  for (const Problem& problem : LiveModule().Verify(before, AsCode(origin.code).co_consts, true)) {
     old.insert(key_of(problem, false));
   }
   std::erase_if(problems,
@@ -123,23 +136,20 @@ void AddProblems(const Code& code, std::span<const Problem> problems, nb::list& 
 }  // namespace
 
 nb::list Problems(nb::handle code, bool strict, bool nested, Age age) {
-  CodeList codes;
+  LiveModule module;
+  CodeList& codes = module.codes();
   codes.IndexOf(code);
   nb::list problems;
   for (size_t i = 0; i < (nested ? codes.size() : 1); ++i) {
     CodeObject fields = ReadFields(codes[i], age);
-    PyObject* const consts = AsCode(codes[i]).co_consts;
-    AddProblems(fields, VerifyAlone(fields, consts, strict), problems);
-    for (const nb::handle constant : nb::borrow<nb::tuple>(consts)) {
-      if (PyCode_Check(constant.ptr())) codes.IndexOf(constant);
-    }
+    AddProblems(fields, module.Verify(fields, AsCode(codes[i]).co_consts, strict), problems);
   }
   return problems;
 }
 
 nb::object MakeVerifiedCode(CodeObject fields, nb::handle consts, std::optional<bool> strict,
                             const Origin& origin) {
-  std::vector<Problem> found = VerifyAlone(fields, consts.ptr(), strict.value_or(true));
+  std::vector<Problem> found = LiveModule().Verify(fields, consts.ptr(), strict.value_or(true));
   if (!strict) KeepNewDangers(found, origin);
   if (found.empty()) return MakeCode(fields, consts, origin.code);
   Blame(found, origin);

@@ -42,7 +42,7 @@ def first(unit, name):
 
 def python(*arguments, status=0, **options):
     result = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
-    assert result.returncode == status, result.stdout + result.stderr
+    assert status in (None, result.returncode), result.stdout + result.stderr
     return result
 
 

@@ -84,3 +84,12 @@ def test_an_unsupported_python_is_told_so():
     result = python("-c", "import sys; sys.version_info = (3, 9); import flowgraph_bytecode",
                     status=1)
     assert "supports CPython 3.11 to 3.15, and this is cpython 3.9" in result.stderr
+
+
+def test_the_letter_case_of_an_extension_does_not_matter(tmp_path):
+    for name in ("A.PYC", "B.Fg"):
+        fg.save(compile("x = 6", "x", "exec"), tmp_path / name)
+        exec(fg.load(tmp_path / name), names := {})
+        assert names["x"] == 6
+    python("-m", "flowgraph_bytecode", "cfg", tmp_path / "A.PYC", "-o", tmp_path / "out.DOT")
+    assert (tmp_path / "out.DOT").read_text().startswith("digraph")
