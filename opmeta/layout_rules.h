@@ -69,8 +69,10 @@ constexpr bool IsPrefixOpcode(Opcode opcode) {
          opcode == Opcode::kReturnGenerator;
 }
 
-// See Version::jit_raises_early. Running out of memory does not count. Of the opcodes that are part
-// of no operation, such as RESUME and END_ASYNC_FOR, only TO_BOOL raises in compiled code.
+// Whether the JIT may send the instruction's exception to the handler of the one before; see
+// Version::jit_raises_early. MemoryError is ignored, so an opcode that runs no foreign code counts
+// only if it can find a variable unbound, or a value that is no str. Opcodes that belong to no
+// operation, such as RESUME, do not raise in the JIT's code, except TO_BOOL.
 constexpr bool RaisesEarlyInJit(const Version& version, Opcode opcode, const Row& row) {
   using enum OperationKind;
   if (!version.jit_raises_early || !row.may_raise || !row.falls_through) return false;

@@ -106,7 +106,7 @@ foreach(version IN LISTS all_versions)
   flowgraph_add_script_test(medium 20 python.${version}.table tests/python/run ${version} table)
   flowgraph_add_script_test(slow 50 python.${version}.everywhere tests/python/run ${version} everywhere)
   flowgraph_add_script_test(slow 20 python.${version}.clients tests/python/run ${version} clients)
-  # The same on the newest patch release, with its JIT if it has one.
+  # The same on conda-forge's newest release, with its JIT if it has one.
   set(on_newest tools/with-python ${version})
   flowgraph_add_script_test(slow 40 newest.${version}.built ${on_newest} tests/python/run ${version} built)
   flowgraph_add_script_test(slow 20 newest.${version}.table ${on_newest} tests/python/run ${version} table)

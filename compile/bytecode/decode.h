@@ -10,9 +10,11 @@
 namespace flowgraph::internal {
 
 struct DecodeNotes {
-  // The line table is read only one entry past the code, so a longer one covers at least this.
+  // Bytes of code that the line table covers. Reading stops one entry past the code, so for a table
+  // that is too long this is a lower bound.
   size_t bytes_with_lines = 0;
-  // Behind the start of the last instruction. In front of that it is an error.
+  // The line table has a malformed entry after that of the last instruction's opcode. An earlier
+  // one makes decoding fail.
   bool has_malformed_lines = false;
   // A jump or a handler that cannot run has no target, or the last instruction is cut short.
   bool has_wild_junk = false;

@@ -11,7 +11,8 @@ struct TraceWriter : Observer {
     trace.depths[step.index] = frame.depth();
     const std::optional<Catcher> given = code.CatcherOf(code[step.index].handler_id);
     trace.handlers[step.index] = given ? given->target : frame.region();
-    // The engine does not enter a handler that a jump has reached, if nothing under it raises.
+    // The engine does not call OnHandler() if a jump has reached the handler first, and nothing
+    // that the handler covers can raise.
     if (given) OnHandler(*given);
   }
 

@@ -272,13 +272,15 @@ class Engine {
         code_[index_ - 1].handler_id == code_[index_].handler_id) {
       return;
     }
-    // For the interpreter, an EXTENDED_ARG in front has the instruction's own handler.
+    // With a large argument, the code unit in front is the instruction's own EXTENDED_ARG, and so
+    // has the right handler. The size of a jump's argument is not known here.
     if (step.row.inlines_calls && version_.inlined_calls_raise_early &&
         (step.row.jumps || step.arg <= 0xff)) {
       FollowEarlierHandler(step, index_ - 1, lost);
     } else if (RaisesEarlyInJit(version_, step.opcode, step.row) &&
                FallsThrough(code_[index_ - 1].opcode)) {
-      // Only the depth is checked, and not behind a jump. CPython's own code passes no more.
+      // This checks only that handler's depth, and only if the instruction before falls through.
+      // A stricter check would reject code that CPython compiles.
       CheckedEarlierHandler(index_ - 1, frame_.depth_ - lost);
     }
   }

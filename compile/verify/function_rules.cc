@@ -164,7 +164,8 @@ void CheckCall(const Site& site) {
 
 }  // namespace
 
-// A call that is specialised while it has no keyword names leaves them to the next call.
+// If a call is specialised on a path that skips its KW_NAMES, it ignores the names on the other
+// path, and the next call gets them.
 void CheckWayIntoCall(const Site& site, int32_t target) {
   for (int32_t at = target; AreOneStep(site.code.OpcodeAt(at - 1), site.code.OpcodeAt(at)); --at) {
     if (site.code.OpcodeAt(at - 1) != Opcode::kKwNames) continue;

@@ -1,5 +1,5 @@
 // What a rule of the verifier gets: an instruction, the frame in front of it, and a way to report.
-// A rule cannot change the frame, and so not what the editor or the optimiser knows of it.
+// Rules only read the frame, so adding one cannot change the analysis that the editor uses.
 #pragma once
 
 #include <string>

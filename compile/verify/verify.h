@@ -56,9 +56,8 @@ class Verifier {
   Verifier& operator=(Verifier&& other) noexcept;
   ~Verifier();
 
-  // Says that the units to come are all of one module, until this is called again. The verifier
-  // then also finds two units that make functions of one code object in ways that do not go
-  // together.
+  // Starts a new module. The units that follow are also checked against each other: on Python 3.12,
+  // one code object must not become both a function with defaults and one without.
   void BeginModule();
 
   // Takes a unit before or after optimisation.

@@ -54,7 +54,8 @@ def _select(path: str, function: str | None) -> CodeType:
 
 
 def _show(options: argparse.Namespace) -> str:
-    if options.command == "dis" and extension_of(options.file) == "pyc" and options.function is None:
+    is_whole_pyc = extension_of(options.file) == "pyc" and options.function is None
+    if options.command == "dis" and is_whole_pyc:
         return _native.list_pyc(read_whole(options.file))  # also if it is not sound
     code = _select(options.file, options.function)
     if options.command == "operations":

@@ -25,11 +25,12 @@ enum class Author : uint8_t { kInterpreter, kForger, kEither };
 Author AuthorOf([[maybe_unused]] const PyCodeObject& code, [[maybe_unused]] uint8_t plain,
                 [[maybe_unused]] std::string_view caches) {
 #if PY_VERSION_HEX >= 0x030E0000
-  // A new code object keeps the caches of such an opcode as they were given, which is mostly empty.
+  // A new code object keeps a forged opcode's caches as they were given, which is usually all zero.
   if (caches.empty() || caches.find_first_not_of('\0') != std::string_view::npos) {
     return Author::kInterpreter;
   }
-  // Misses run the counter down to zero too. But the forms of these three always cache a version.
+  // A real one's caches can be all zero too, once misses have run its counter down. But real forms
+  // of these three opcodes also cache a version, which is never zero.
   const internal::OpTable& ops = internal::VersionOf(cpython::kVersion).ops;
   for (const Opcode opcode : {Opcode::kLoadAttr, Opcode::kStoreAttr, Opcode::kLoadGlobal}) {
     if (ops[opcode].number == plain) return Author::kForger;

@@ -8,12 +8,14 @@
 
 namespace flowgraph::python {
 
-// New code is still being created, so it cannot have run.
+// kNew is for a code object that is still being created. The interpreter cannot have specialised
+// it.
 enum class Age : uint8_t { kAny, kNew };
 
 // An opcode that only the interpreter may write, but that somebody else has, stays as it is. So the
-// decoder reports it. CPython's own co_code would hide it, or crash on it. Where the two cannot be
-// told apart, the live code gets its plain opcode back, so that what runs is what has been read.
+// decoder reports it. CPython's own co_code would hide it, or crash on it. If we cannot tell who
+// wrote a specialised opcode, it is replaced in `code` by the plain one, so that what runs is what
+// was read.
 std::string BytesAsCompiled(PyCodeObject& code, Age age);
 
 }  // namespace flowgraph::python

@@ -64,7 +64,7 @@ class LiveModule {
  public:
   LiveModule() { verifier_.BeginModule(); }
 
-  // Those among the constants of all that has been verified, and any that the caller has added.
+  // The code objects found in the constants of verified code, and any that the caller has added.
   CodeList& codes() { return codes_; }
 
   std::vector<Problem> Verify(CodeObject& code, PyObject* consts, bool strict) {

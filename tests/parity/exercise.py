@@ -1,4 +1,4 @@
-"""Runs a program in each of the ways in which the interpreter takes its code on trust."""
+"""Runs a program cold, specialised, under the JIT, traced and monitored."""
 import builtins
 import ctypes
 import dis
@@ -19,7 +19,7 @@ PREFIXES = {types.GeneratorType: ("gi", "yieldfrom"), types.CoroutineType: ("cr"
 LOCAL_EVENTS = ["PY_START", "PY_RESUME", "PY_RETURN", "PY_YIELD", "CALL", "LINE", "JUMP",
                 "STOP_ITERATION",
                 *(["BRANCH_LEFT", "BRANCH_RIGHT"] if sys.version_info >= (3, 14) else ["BRANCH"])]
-# The JIT of 3.13 compiles a loop after 16 turns. Later ones are brought down to that.
+# 3.13's JIT compiles a loop after 16 turns, and warm_up_loops() makes later versions do the same.
 HOT_TURNS = 24
 HOT_LOOP = compile("for _ in turns: main()", "hot loop", "exec")
 
@@ -107,7 +107,7 @@ class Exercise:
             for _ in range(times):
                 repr(main())
 
-        # One run of a random program is four calls.
+        # One run of a random program calls it four times, so it gets half as many runs.
         for left in range(calls, 0, -6 if self.is_random else -3):
             self.attempt(lambda: random_programs.behaviour(self.module) if self.is_random
                          else call_main(min(left, 3)))

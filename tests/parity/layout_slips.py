@@ -27,7 +27,7 @@ def some_row(body, rng, names=None):
 
 
 def jump_on_detour(body, is_set, target, line):
-    """Rows that test the builtin `detour`, which exercise.py clears once the code is specialised."""
+    """Rows that test the builtin `detour`, which exercise.py clears after specialisation."""
     test = f"IF_{str(is_set).upper()}"
     jump = f"POP_JUMP_{test}" if f"POP_JUMP_{test}" in dis.opmap else f"POP_JUMP_FORWARD_{test}"
     to_bool = [["TO_BOOL", 0, line]] if "TO_BOOL" in dis.opmap else []
@@ -124,7 +124,7 @@ def jump_into_group(body, rng):
 
 
 def second_function(body, rng):
-    """At times puts another function of the same code, with other defaults, in a function's place."""
+    """Depending on `detour`, replaces a new function by one of that code with other defaults."""
     made = some_row(body, rng, ["MAKE_FUNCTION"])
     at = made + 1
     while body.rows[at][0] == "SET_FUNCTION_ATTRIBUTE":
@@ -135,7 +135,7 @@ def second_function(body, rng):
     other = [["POP_TOP", 0, line], *[["LOAD_CONST", len(body.code.co_consts), line]] * has_defaults,
              body.rows[made - 1], ["MAKE_FUNCTION", int(has_defaults and takes_flags), line],
              *[["SET_FUNCTION_ATTRIBUTE", 1, line]] * (has_defaults and not takes_flags)]
-    # Jumps to `at` itself lead to the added rows, so this one goes by way of a NOP behind them.
+    # with_inserted() sends jumps to `at` into the new rows, so this one aims at a NOP after them.
     test = jump_on_detour(body, is_set, at, line)
     rows, handlers = body.with_inserted(at, test + other + [["NOP", 0, line]])
     rows[at + len(test) - 1][1] = at + len(test) + len(other)

@@ -28,7 +28,8 @@ CRASH_ON_THEIR_OWN_CODE = [(3, 13, 0)]
 LIBRARY = ctypes.CDLL(str(Path(os.environ["FLOWGRAPH_BUILD"]).resolve() / "libflowgraph_c.so"))
 LIBRARY.fg_read_pyc.restype = LIBRARY.fg_module_problems.restype = ctypes.c_void_p
 # The debug build is slower, and its assertions count as crashes.
-SECONDS = 1.0 if hasattr(sys, "gettotalrefcount") else 0.25
+IS_DEBUG = hasattr(sys, "gettotalrefcount")
+SECONDS = 1.0 if IS_DEBUG else 0.25
 
 
 def verdict(code):
@@ -57,7 +58,7 @@ def outcomes_of(exercises):
                 os._exit(0)
         os.close(writer)
         status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-        outcomes += [COMPILED if is_compiled else "ran" for is_compiled in os.read(reader, PER_CHILD)]
+        outcomes += [COMPILED if byte else "ran" for byte in os.read(reader, PER_CHILD)]
         os.close(reader)
         if status != -signal.SIGUSR1:
             outcomes.append("ran out of time" if status == -signal.SIGPROF else "crashed")
@@ -97,7 +98,9 @@ def mutate(args, rng, body, donor):
     else:
         families = {"instructions": lambda: body.slips(rng, donor)} | {
             each.__name__: functools.partial(each, body, rng) for each in layout_slips.ALL}
-        weights = [30] + [1] * len(layout_slips.ALL)
+        # The debug build asserts that there is no EXTENDED_ARG 0.
+        weights = [30] + [not (IS_DEBUG and each is layout_slips.padding)
+                          for each in layout_slips.ALL]
     name = args.only or rng.choices(list(families), weights)[0]
     return name, *families[name]()
 

@@ -40,7 +40,8 @@ OTHERS = ["()", "(1,)", "('a', 'a')", "('a', 1)", "tuple(range(300))", "((), [])
           "subclass_of(tuple, 'ab')", "subclass_of(str, 'a')", "subclass_of(list)",
           "subclass_of(dict)", "subclass_of(set)", "subclass_of(int)"]
 # What these make has a kind that the verifier knows. That of a bound list or dict it does not.
-DISPLAYS = ["[]", "[a]", "[a, a]", "{a}", "{1: a}", "{}", "(a,)", "(a, a)", "a is None", "f'{a!r}{1}'"]
+DISPLAYS = ["[]", "[a]", "[a, a]", "{a}", "{1: a}", "{}", "(a,)", "(a, a)",
+            "a is None", "f'{a!r}{1}'"]
 
 
 @functools.cache

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import types
@@ -11,6 +12,9 @@ PROJECT = Path(__file__).parent.parent.parent
 LIBRARY = Path(types.__file__).parent
 HAS_OPTIMIZER = sys.version_info >= (3, 13)
 needs_optimizer = pytest.mark.skipif(not HAS_OPTIMIZER, reason="there is none for this version")
+# tools/with-python has chosen an interpreter from conda-forge.
+IS_FROM_CONDA = sys.executable == os.environ.get("FLOWGRAPH_INTERPRETER")
+needs_test_suite = pytest.mark.skipif(IS_FROM_CONDA, reason="it comes without CPython's tests")
 needs_watch = pytest.mark.skipif(sys.version_info < (3, 12), reason="3.11 has no code watchers")
 
 

@@ -12,7 +12,7 @@ import enaml
 import pytest
 
 import flowgraph_bytecode as fg
-from support import HAS_OPTIMIZER, LIBRARY, needs_optimizer
+from support import HAS_OPTIMIZER, IS_FROM_CONDA, LIBRARY, needs_optimizer, needs_test_suite
 
 CHANGES = [pytest.param(lambda code: code, id="plain"),
            pytest.param(fg.optimize, id="optimised", marks=needs_optimizer)]
@@ -38,6 +38,7 @@ def test_what_bytecode_emits_verifies():
         assert fg.verify(through_bytecode(fg.load(path))) == []
 
 
+@needs_test_suite
 @pytest.mark.parametrize("change", CHANGES)
 @pytest.mark.parametrize("name", ["test_with", "test_exception_variations", "test_except_star",
                                   "test_scope", "test_contextlib_async"])
@@ -50,14 +51,19 @@ def test_what_bytecode_emits_behaves(name, change, monkeypatch):
     assert result.testsRun > 10 and result.failures + result.errors == []
 
 
+def needs_debians_enaml(*minors):
+    return pytest.mark.skipif(IS_FROM_CONDA or sys.version_info.minor not in minors,
+                              reason="Debian's enaml is not built for this interpreter")
+
+
 def compile_enaml(source, name):
-    pytest.importorskip("atom.catom", reason="Debian's atom is not built for this version")
     from enaml.core.enaml_compiler import EnamlCompiler
     from enaml.core.parser import parse
 
     return EnamlCompiler.compile(parse(source, name), name)
 
 
+@needs_debians_enaml(14, 15)
 def test_what_enaml_emits_verifies():
     paths = list(Path(enaml.__file__).parent.rglob("*.enaml"))
     assert len(paths) > 5
@@ -91,9 +97,9 @@ enamldef Main(Declarative): main:
 """
 
 
+@needs_debians_enaml(14)
 @pytest.mark.parametrize("change", CHANGES)
 def test_what_enaml_emits_behaves(change):
-    pytest.importorskip("enaml.core.alias", reason="Debian's enaml is not built for this version")
     with fg.watch():
         main = module_of(change(compile_enaml(ENAML, "main.enaml")), "main").Main()
         main.initialize()

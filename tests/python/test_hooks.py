@@ -4,7 +4,7 @@ import sys
 import pytest
 
 import flowgraph_bytecode as fg
-from support import LIBRARY, PROJECT, python
+from support import LIBRARY, PROJECT, needs_test_suite, python
 
 SOURCE = """
 def numbers(count):
@@ -90,6 +90,7 @@ finally:
 """
 
 
+@needs_test_suite
 @pytest.mark.parametrize("package, tests", [
     ("email", "test.test_email.test_headerregistry"), ("configparser", "test.test_configparser")])
 def test_the_coverage_example_agrees_with_sys_monitoring(package, tests):

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import flowgraph_bytecode as fg
-from support import LIBRARY
+from support import IS_FROM_CONDA, LIBRARY
 
 FIELDS = ("co_name co_qualname co_filename co_firstlineno co_flags co_argcount co_posonlyargcount "
           "co_kwonlyargcount co_nlocals co_stacksize co_code co_linetable co_exceptiontable "
@@ -52,7 +52,7 @@ def test_the_standard_library_comes_back_identical():
         for code in fg.walk(module):
             check_round_trip(code)
             count += 1
-    assert count > 70_000
+    assert count > (15_000 if IS_FROM_CONDA else 70_000)
 
 
 def test_the_kinds_of_slots_survive():
