@@ -35,10 +35,20 @@ void CheckLoad(const Site& site) {
   });
 }
 
+// An attribute of that name does not count.
+bool LoadsSuper(const Site& site) {
+  site.budget.Spend(site.code.size());
+  return std::ranges::any_of(site.unit.sequence.instructions(), [&site](const Instruction& each) {
+    if (each.opcode != Opcode::kLoadGlobal && each.opcode != Opcode::kLoadName) return false;
+    const auto name = static_cast<size_t>(each.arg >> site.version.ops[each.opcode].shift);
+    return name < site.unit.names.size() && site.unit.names[name] == "super";
+  });
+}
+
 // CPython's own code puts a plain value into the slot of a cell there, if the comprehension makes
 // no cell of its own. We take that, unless super() may come to read it.
 bool IsOfComprehension(const Site& site, int32_t local) {
-  if (local == 0 && std::ranges::count(site.unit.names, "super") > 0) return false;
+  if (local == 0 && LoadsSuper(site)) return false;
   return std::ranges::any_of(site.frame.stack(), [&](const StackValue& saved) {
     return saved.May(kind::kCleared) && saved.origin >= 0 &&
            site.unit.sequence[saved.origin].opcode == Opcode::kLoadFastAndClear &&

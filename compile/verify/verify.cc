@@ -32,6 +32,13 @@ void CheckWholeUnit(const CodeUnit& unit, const VerifyOptions& options, Findings
     findings.Add(rule::kOddFlags, kWholeUnit,
                  "its flags make it more than one of generator, coroutine and async generator");
   }
+  // CPython: CO_NO_MONITORING_EVENTS
+  constexpr uint32_t kInterpretersOwnCode = 0x2000000;
+  if ((unit.flags & kInterpretersOwnCode) != 0) {
+    findings.Add(rule::kOddFlags, kWholeUnit,
+                 "flag 0x2000000 marks the interpreter's own code, and tracing other code that has "
+                 "it may hang");
+  }
   if (options.is_module && !unit.freevars.empty()) {
     findings.Add(rule::kClosure, kWholeUnit, "a module gets no closure, but it has free variables");
   }

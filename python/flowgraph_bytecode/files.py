@@ -139,7 +139,8 @@ def _loadable_text(code: CodeOrFunction, name: str) -> bytes:
     except VerifyError:
         raise
     except BytecodeError as error:
-        raise BytecodeError(f"{name}: it could not be loaded again: {error}") from None
+        raise BytecodeError(f"{name}: it could not be loaded again: {error}. If text cannot hold "
+                            "a bound object, bind it with Import, or try a .pyc file") from None
     return text
 
 

@@ -81,33 +81,51 @@ class LiveModule {
   Verifier verifier_;
 };
 
+// The problems that the code had before it was edited.
+class OldProblems {
+ public:
+  explicit OldProblems(const Origin& origin) : origin_(origin) {}
+
+  // `problem` is one of the edited code.
+  bool Contains(const Problem& problem) {
+    if (origin_.code.is_none()) return false;
+    if (!keys_) Find();
+    return keys_->contains(
+        Key(problem.code, OldIndex(problem.instruction), OldIndex(problem.origin)));
+  }
+
+ private:
+  using Key = std::tuple<std::string, int64_t, int64_t>;  // its code, instruction and origin
+
+  int64_t OldIndex(std::optional<size_t> index) const {
+    return index && *index < origin_.nodes.size() ? origin_.nodes[*index] : IndexOrNone(index);
+  }
+  static int64_t IndexOrNone(std::optional<size_t> index) {
+    return index ? static_cast<int64_t>(*index) : -1;
+  }
+
+  void Find() {
+    keys_.emplace();
+    CodeObject before = ReadFields(origin_.code);
+    for (const Problem& old : LiveModule().Verify(before, AsCode(origin_.code).co_consts, true)) {
+      keys_->emplace(old.code, IndexOrNone(old.instruction), IndexOrNone(old.origin));
+    }
+  }
+
+  const Origin& origin_;
+  std::optional<absl::flat_hash_set<Key>> keys_;  // found on first use, as most edits need none
+};
+
 // Leaves the errors or, if there are none, the new warnings that can crash.
-void KeepNewDangers(std::vector<Problem>& problems, const Origin& origin) {
+void KeepNewDangers(std::vector<Problem>& problems, OldProblems& old) {
   const bool has_errors = std::ranges::any_of(problems, IsError);
   std::erase_if(problems, [&](const Problem& problem) {
-    return has_errors ? !IsError(problem) : !problem.can_crash;
+    return has_errors ? !IsError(problem) : !problem.can_crash || old.Contains(problem);
   });
-  if (has_errors || problems.empty() || origin.code.is_none()) return;
-  using Key = std::tuple<std::string, int64_t, int64_t>;
-  const auto key_of = [&origin](const Problem& problem, bool is_new) {
-    const auto node = [&](std::optional<size_t> index) -> int64_t {
-      return !index                                   ? -1
-             : is_new && *index < origin.nodes.size() ? origin.nodes[*index]
-                                                      : static_cast<int64_t>(*index);
-    };
-    return Key(problem.code, node(problem.instruction), node(problem.origin));
-  };
-  CodeObject before = ReadFields(origin.code);
-  absl::flat_hash_set<Key> old;
-  for (const Problem& problem : LiveModule().Verify(before, AsCode(origin.code).co_consts, true)) {
-    old.insert(key_of(problem, false));
-  }
-  std::erase_if(problems,
-                [&](const Problem& problem) { return old.contains(key_of(problem, true)); });
 }
 
 // Names instructions as the caller knows them, and the edit to blame.
-void Blame(std::vector<Problem>& problems, const Origin& origin) {
+void Blame(std::vector<Problem>& problems, const Origin& origin, OldProblems& old) {
   // Each takes a walk over the code.
   constexpr size_t kMaxBlamed = 10;
   const auto node = [&origin](std::optional<size_t> index) {
@@ -115,6 +133,10 @@ void Blame(std::vector<Problem>& problems, const Origin& origin) {
   };
   for (Problem& problem : std::span(problems).first(std::min(problems.size(), kMaxBlamed))) {
     if (node(problem.instruction) < 0) continue;
+    if (old.Contains(problem)) {
+      problem.message += "; the code had this problem before any edit";
+      continue;
+    }
     problem.message = std::string(
         BlamedError(*origin.draft, node(problem.instruction), problem.cause, node(problem.origin))
             .message());
@@ -150,9 +172,10 @@ nb::list Problems(nb::handle code, bool strict, bool nested, Age age) {
 nb::object MakeVerifiedCode(CodeObject fields, nb::handle consts, std::optional<bool> strict,
                             const Origin& origin) {
   std::vector<Problem> found = LiveModule().Verify(fields, consts.ptr(), strict.value_or(true));
-  if (!strict) KeepNewDangers(found, origin);
+  OldProblems old(origin);
+  if (!strict) KeepNewDangers(found, old);
   if (found.empty()) return MakeCode(fields, consts, origin.code);
-  Blame(found, origin);
+  Blame(found, origin, old);
   nb::list problems;
   AddProblems(fields, found, problems);
   throw Rejection{problems, !strict && !IsError(found.front())};

@@ -10,7 +10,7 @@ STORED = [name for name, number in dis.opmap.items()
                            "EXIT_INIT_CHECK", "ENTER_EXECUTOR", "TRACE_RECORD")]
 CONSTANTS = [None, True, 0, -1, 1.5, "s", b"b", (), (1,), ("a",), ("a", "a"), ("a", "b", "c"),
              ("s", None, 1), frozenset({1}), ..., [1], {"a": 1}, {1}]
-FLAGS = [0x1, 0x2, 0x4, 0x8, 0x10, 0x20, 0x80, 0x100, 0x200, 0x4000000, 0x8000000]
+FLAGS = [0x1, 0x2, 0x4, 0x8, 0x10, 0x20, 0x80, 0x100, 0x200, 0x2000000, 0x4000000, 0x8000000]
 JUMPS = {name for name, number in dis.opmap.items() if number in dis.hasjrel}
 
 

@@ -167,3 +167,23 @@ def test_a_new_handler_gets_its_exceptions_in_compiled_loops():
     assert function([1] * 20_000 + [None]) == "caught"
     if USES_JIT:
         assert dis.opmap["ENTER_EXECUTOR"] in function.__code__._co_code_adaptive[::2]
+
+
+def test_the_flag_that_makes_traced_code_hang():
+    code = (lambda: 1).__code__
+    assert codes_of(code.replace(co_flags=code.co_flags | 0x2000000)) == {"odd-flags"}
+
+
+@pytest.mark.parametrize("item, is_reported", [("node.super", False), ("super()", True)])
+def test_a_comprehension_that_hides_the_cell_of_the_first_parameter(item, is_reported):
+    code = defined(f"def f(node, all):\n lambda: node\n return [{item} for node in all]")
+    assert codes_of(code) == ({"odd-kind"} if is_reported and VERSION > (3, 11) else set())
+
+
+@on(13)
+def test_an_edit_is_not_blamed_for_a_fault_of_the_compiler():
+    function = defined("def f(x):\n class C:\n  y = [lambda: x for x in (1, 2)]\n  z = x")
+    assert codes_of(function) == {"no-cell"}
+    with pytest.raises(fg.VerifyError, match="before any edit"):
+        fg.hook_lines(function, print)
+    assert_crashes(function.__code__, "f(7)")

@@ -53,7 +53,7 @@ def test_a_bound_code_object_is_saved():
 @pytest.mark.parametrize("value", [bytearray(b"a"), [bytearray()], [print], slice(print),
                                    type("Mine", (list,), {})()], ids=repr)
 def test_a_bound_value_that_would_not_come_back_is_refused(value, name, tmp_path):
-    with pytest.raises(fg.BytecodeError, match="no file can hold|could not be loaded again"):
+    with pytest.raises(fg.BytecodeError, match="(no file can|text cannot) hold.*Import"):
         fg.save(returning(value), tmp_path / name)
 
 
