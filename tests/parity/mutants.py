@@ -23,6 +23,7 @@ PROGRAMS = sources.snippets(Path(__file__).parents[2] / "testdata/mutants")
 BATCH = 500
 PER_CHILD = 40
 COMPILED = "ran, with a loop compiled"
+TRIES = "tries that had no encoding, or that the editor refused at the call"
 # docs/verifier.md says on what.
 CRASH_ON_THEIR_OWN_CODE = [(3, 13, 0)]
 LIBRARY = ctypes.CDLL(str(Path(os.environ["FLOWGRAPH_BUILD"]).resolve() / "libflowgraph_c.so"))
@@ -127,13 +128,14 @@ def run_batch(args, number):
         return Counter({"of a program that crashes unchanged": args.batch}), []
     bodies = [(path, slips.Body(code)) for path, code in slips.nested(module)]
     weights = [len(body.rows) for _, body in bodies]
-    chosen, seen = {}, set()
+    chosen, seen, failed_tries = {}, set(), 0
     # One family alone may have fewer mutants of a program than a batch.
     for _ in range(20 * args.batch):
         (path, body), = rng.choices(bodies, weights)
         try:
             family, code, what = mutate(args, rng, body, rng.choice([body, rng.choice(bodies)[1]]))
         except (ValueError, SystemError, OverflowError):
+            failed_tries += 1
             continue
         if (path, family, what) in seen:
             continue
@@ -146,7 +148,7 @@ def run_batch(args, number):
             break
     gc.freeze()
     outcomes = outcomes_of(list(chosen.values()))
-    counts = Counter(outcomes) + Counter({"not run": len(seen) - len(chosen)})
+    counts = Counter(outcomes) + Counter({"not run": len(seen) - len(chosen), TRIES: failed_tries})
     return counts, [each for each, outcome in zip(chosen, outcomes) if outcome == "crashed"]
 
 
@@ -177,7 +179,8 @@ def main():
         crashes += more
     if args.run != "refused":
         print(*crashes[:200], sep="\n")
-    print(f"{counts.total()} mutants: {dict(counts)}")
+    failed_tries = counts.pop(TRIES, 0)
+    print(f"{counts.total()} mutants: {dict(counts)}, and {failed_tries} {TRIES}")
     if args.run == "refused":
         return 0 if crashes else "none of them crashed"
     if 2 * sum(count for outcome, count in counts.items() if "unchanged" in outcome) > args.count:

@@ -129,6 +129,8 @@ class Body:
 
     def slip(self, rng, near=None):
         """Returns a changed code object, and what was done to it."""
+        if not self.rows:
+            raise ValueError("an earlier slip has dropped the last instruction")
         rows, handlers = list(self.rows), [list(each) for each in self.handlers]
         i = rng.randrange(len(rows)) if near is None else (near + rng.randint(-2, 2)) % len(rows)
         name, arg, line = rows[i]
