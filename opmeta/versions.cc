@@ -27,6 +27,7 @@ constexpr Behaviour Python315() {
   it.generator_handler_outlasts_stack = true;
   it.resume_outermost_flag = 8;
   it.jit_infers_extended_arg = false;
+  it.jit_needs_real_swap = true;
   return it;
 }
 

@@ -86,6 +86,8 @@ struct Behaviour {
   // In code that the JIT has compiled, every exception goes to the handler of the code unit in
   // front of the instruction.
   bool jit_raises_early = false;
+  // The JIT takes it that SWAP exchanges two different slots, and crashes on SWAP 1.
+  bool jit_needs_real_swap = false;
   // frame.f_locals is a dict, filled by name from the slots. Once a tracer has read it, the
   // interpreter copies it back, so slots that share a name get each other's values.
   bool copies_locals_by_name = false;

@@ -18,7 +18,9 @@ void CheckCopy(const Site& site) {
 void CheckSwap(const Site& site) {
   const StackValue& other = site.Peek(site.step.arg - 1);
   if (other.May(kind::kMissing)) Require(site, other, kAnOperand);
-  if (site.step.arg == 1) site.Report(Harmless(rule::kOddOperand), "it swaps the top with itself");
+  if (site.step.arg != 1) return;
+  site.Report(site.version.jit_needs_real_swap ? rule::kOddOperand : Harmless(rule::kOddOperand),
+              "it swaps the top with itself");
 }
 
 void CheckDrop(const Site& site) {

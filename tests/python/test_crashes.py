@@ -169,6 +169,18 @@ def test_a_new_handler_gets_its_exceptions_in_compiled_loops():
         assert dis.opmap["ENTER_EXECUTOR"] in function.__code__._co_code_adaptive[::2]
 
 
+def test_a_swap_of_the_top_with_itself():
+    unit = Unit(defined("def f(items):\n for item in items: [repr(item), 1]"))
+    unit.insert_before(first(unit, "BUILD_LIST"), [Instr("SWAP", 1)])
+    if VERSION != (3, 15):
+        assert codes_of(unit.to_code()) == {"odd-operand"}
+        return
+    with pytest.raises(fg.VerifyError, match="swaps the top with itself"):
+        unit.to_code()
+    if USES_JIT:
+        assert_crashes(unit.to_code(strict=False), "f([n / 2 for n in range(20_000)])")
+
+
 def test_the_flag_that_makes_traced_code_hang():
     code = (lambda: 1).__code__
     assert codes_of(code.replace(co_flags=code.co_flags | 0x2000000)) == {"odd-flags"}
