@@ -27,8 +27,8 @@ FAULTS = {
                      **dict.fromkeys(range(12, 16), "adjacency exception-state resume")},
     "ddtrace line hooks": {11: "exception-state", 12: "exception-state", 13: "exception-state",
                            14: "exception-state resume"},
-    "ddtrace wrappers": {11: "exception-state leftovers unequal-depths", 14: "odd-operand",
-                         12: "exception-state leftovers unequal-depths",
+    "ddtrace wrappers": {11: "exception-state leftovers prefix unequal-depths",
+                         12: "exception-state leftovers prefix unequal-depths", 14: "odd-operand",
                          15: "exception-state handler-depth leftovers odd-operand unequal-depths"},
     "ddtrace contexts": {11: "resume", 12: "leftovers resume", 13: "leftovers resume",
                          14: "resume"}}

@@ -1,5 +1,8 @@
 """Checks what must hold for every unit: no false alarm from the verifier, exact round trips, and
-an idempotent fixpoint mode. Takes files and folders; by default the standard library."""
+an idempotent fixpoint mode.
+
+    audit.py ONE_IN [PATH…]    one file in so many, of these paths or of the standard library
+"""
 
 import sys
 from collections import Counter
@@ -17,7 +20,8 @@ def audit(path):
 
 
 def main():
-    files = sources.python_files([Path(p) for p in sys.argv[1:]] or [sources.standard_library()])
+    files = sources.python_files([Path(p) for p in sys.argv[2:]] or [sources.standard_library()])
+    files = [path for path in files if sources.is_sampled(path, int(sys.argv[1]))]
     rounds = Counter()
     failures = []
     for file_rounds, report in sources.in_parallel(audit, files):
