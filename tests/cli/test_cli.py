@@ -1,5 +1,6 @@
 """The command line as a user meets it. Nothing here needs CPython."""
 
+import contextlib
 import json
 import os
 import pty
@@ -209,9 +210,14 @@ class Compiled(Case):
         reader, terminal = pty.openpty()
         subprocess.run([FLOWGRAPH, "verify", self.folder], stdout=terminal, stderr=terminal,
                        check=True)
-        self.assertIn(b"verified 1 of 2 files", os.read(reader, 1000))
-        os.close(reader)
         os.close(terminal)
+        shown = b""
+        # A terminal gives its output in pieces, and then an error in place of an end of file.
+        with contextlib.suppress(OSError):
+            while piece := os.read(reader, 1000):
+                shown += piece
+        os.close(reader)
+        self.assertIn(b"verified 1 of 2 files", shown)
 
 
 class Extensions(Case):
