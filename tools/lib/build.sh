@@ -25,6 +25,14 @@ install_packages() {
   } </dev/null >&2 || die "could not install them; as root, run: apt-get install ${missing[*]}"
 }
 
+install_test_packages() {
+  install_packages "${library_packages[@]}" libgtest-dev libgmock-dev libbenchmark-dev python3 git \
+    clang libclang-rt-dev graphviz dpkg-dev file patchelf
+  # Debian 12 has this version itself.
+  if [[ -x /usr/bin/python3.11 ]]; then install_packages python3.11-{dev,venv,dbg} libpython3.11-testsuite; fi
+  have go || install_packages golang-go
+}
+
 # Shows a command's output only if it fails. Standard output stays free for results.
 quietly() {
   local log
