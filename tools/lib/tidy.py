@@ -29,7 +29,7 @@ def choose_units(builds: list[Path], wanted: set[Path]) -> dict[Path, list[str]]
     chosen = {}
     for build in builds:
         database = build / "compile_commands.json"
-        for entry in json.loads(database.read_text()) if database.exists() else []:
+        for entry in json.loads(database.read_text()):
             unit = Path(entry["file"])
             if unit.exists() and sources_in(unit.resolve()) & wanted:
                 wanted -= sources_in(unit.resolve())
