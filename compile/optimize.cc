@@ -26,11 +26,7 @@ class Optimizer::Impl {
 
   absl::Status Build(const CodeUnit& unit, bool check_stack = true) {
     lowering_done_ = 0;
-    if (!HasOptimizer(unit.python)) [[unlikely]] {
-      has_graph_ = false;
-      return internal::UnitError(unit, internal::WhyNoOptimizer(unit.python));
-    }
-    absl::Status status = internal::BuildGraph(unit, check_stack, graph_);
+    absl::Status status = internal::BuildGraph(unit, author_, check_stack, graph_);
     has_graph_ = status.ok();
     return status;
   }
@@ -128,7 +124,11 @@ class Optimizer::Impl {
                                ": the pipeline does not settle within the limit of rounds");
   }
 
-  void Abandon() { has_graph_ = false; }
+  void SetAuthor(internal::Author author) { author_ = author; }
+  void Abandon() {
+    has_graph_ = false;
+    author_ = internal::Author::kFrontend;
+  }
   void Forget() {
     Abandon();
     graph_.DropConstants();
@@ -155,7 +155,7 @@ class Optimizer::Impl {
 #pragma GCC unroll 16
 #endif
     for (const Pass& pass : passes) {
-      if (pass.needs != Opcode::kNop && !graph_.version().Has(pass.needs)) continue;
+      if (!pass.Serves(graph_.version())) continue;
       pass.run(graph_);
 #ifndef NDEBUG
       if (const std::string broken = internal::FindBrokenInvariant(graph_); !broken.empty()) {
@@ -173,6 +173,7 @@ class Optimizer::Impl {
 
   internal::Graph graph_;
   internal::CodeLayout layout_;
+  internal::Author author_ = internal::Author::kFrontend;
   bool has_graph_ = false;
   size_t lowering_done_ = 0;  // how far along the lowering passes the graph is
 };
@@ -191,6 +192,12 @@ absl::StatusOr<Info> Optimizer::Optimize(CodeUnit& unit, const Options& options)
       options.fixpoint ? impl_->RunToFixpoint(unit, observer) : impl_->RunOnce(unit, observer);
   impl_->Abandon();
   return info;
+}
+
+absl::Status internal::OptimizerAccess::OptimizeEmitted(CodeUnit& unit) {
+  Optimizer optimizer;
+  optimizer.impl_->SetAuthor(Author::kEmitter);
+  return optimizer.Optimize(unit).status();
 }
 
 absl::Status Optimizer::FromSequence(const CodeUnit& unit) { return impl_->Build(unit); }

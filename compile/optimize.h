@@ -19,6 +19,9 @@
 namespace flowgraph {
 
 class Optimizer;
+namespace internal {
+struct OptimizerAccess;
+}
 
 struct Options {
   // Repeats the pipeline until nothing changes. The result is then no longer CPython's.
@@ -86,6 +89,7 @@ class Optimizer {
   std::span<const Constant> folded_constants() const;
 
  private:
+  friend struct internal::OptimizerAccess;
   class Impl;
   std::unique_ptr<Impl> impl_;
 };

@@ -15,13 +15,18 @@ constexpr Pass kOptimizing[] = {
     {"constant-returns", FuseConstantReturns, "fuse a constant's load with its return",
      Opcode::kReturnConst},
     {"peephole", RunPeephole, "fold constants, merge pairs, thread jumps, reduce swaps"},
+    {"null-loads", FuseNullLoads, "fuse PUSH_NULL with the LOAD_GLOBAL after it", Opcode::kNop,
+     &Behaviour::null_under_callable},
     {"nops-and-pairs", RemoveNopsAndPairs, "drop NOPs, and pushes that are popped at once"},
     {"unreachable", RemoveUnreachable, "again, now that branches are decided"},
     {"nops-and-jumps", RemoveNopsAndJumps, "drop NOPs, and jumps to the next block"},
     {"unused-constants", RemoveUnusedConstants, "trim the table of constants"},
-    {"unbound-locals", CheckUnboundLocals, "check the loads of locals that may be unbound"},
-    {"superinstructions", InsertSuperinstructions, "fuse pairs of accesses to locals"},
-    {"cold-blocks", MoveColdBlocksToEnd, "move exception handling to the end"},
+    {"unbound-locals", CheckUnboundLocals, "check the loads of locals that may be unbound",
+     Opcode::kLoadFastCheck},
+    {"superinstructions", InsertSuperinstructions, "fuse pairs of accesses to locals",
+     Opcode::kLoadFastLoadFast},
+    {"cold-blocks", MoveColdBlocksToEnd, "move exception handling to the end", Opcode::kNop,
+     &Behaviour::moves_cold_blocks},
     {"line-numbers", ResolveLineNumbers, "again, for the jumps that moving added"},
 };
 
@@ -51,7 +56,7 @@ std::vector<PassInfo> PipelineFor(PythonVersion version) {
   if (!HasOptimizer(version)) return passes;
   for (const bool lowers : {false, true}) {
     for (const auto& pass : lowers ? internal::LoweringPasses() : internal::OptimizingPasses()) {
-      if (internal::VersionOf(version).Has(pass.needs)) {
+      if (pass.Serves(internal::VersionOf(version))) {
         passes.push_back({pass.name, pass.summary, lowers});
       }
     }

@@ -13,6 +13,18 @@ struct Pass {
   std::string_view summary;
   // The opcode that it makes or replaces. A version without that one does not run the pass.
   Opcode needs = Opcode::kNop;
+  // Nor does a version that lacks this behaviour.
+  bool Behaviour::*needs_behaviour = nullptr;
+
+  constexpr bool Serves(const Version& version) const {
+    return (needs == Opcode::kNop || version.Has(needs)) &&
+           (needs_behaviour == nullptr || version.*needs_behaviour);
+  }
+};
+
+struct OptimizerAccess {
+  // Optimize() for a unit that compile/emit has written. See Author::kEmitter.
+  static absl::Status OptimizeEmitted(CodeUnit& unit);
 };
 
 std::span<const Pass> OptimizingPasses();

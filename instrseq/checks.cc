@@ -18,24 +18,13 @@ std::string DescribeUnit(const CodeUnit& unit) {
   return Cat("unit ", Quote(unit.QualifiedName(), unit.python));
 }
 
-static std::string ListVersions(std::span<const PythonVersion> versions,
-                                std::string_view conjunction) {
+std::string ListSupportedVersions(std::string_view conjunction) {
+  const std::span<const PythonVersion> versions = SupportedPythonVersions();
   std::string list;
   for (const PythonVersion version : versions.first(versions.size() - 1)) {
     Append(list, list.empty() ? "" : ", ", PythonVersionName(version));
   }
   return Cat(list, " ", conjunction, " ", PythonVersionName(versions.back()));
-}
-
-std::string ListSupportedVersions(std::string_view conjunction) {
-  return ListVersions(SupportedPythonVersions(), conjunction);
-}
-
-std::string WhyNoOptimizer(PythonVersion version) {
-  std::vector<PythonVersion> served;
-  std::ranges::copy_if(SupportedPythonVersions(), std::back_inserter(served), HasOptimizer);
-  return Cat("the optimiser does not serve Python ", PythonVersionName(version), ", only ",
-             ListVersions(served, "and"));
 }
 
 std::string DescribeMissingOpcode(Opcode opcode, PythonVersion version) {

@@ -17,8 +17,6 @@ namespace flowgraph::internal {
 std::string DescribeUnit(const CodeUnit& unit);
 // "3.13, 3.14 or 3.15", with `conjunction` for the "or".
 std::string ListSupportedVersions(std::string_view conjunction);
-// For a version that has none: says so, and names those that have.
-std::string WhyNoOptimizer(PythonVersion version);
 // Why a unit of this version cannot hold an opcode that the version lacks.
 std::string DescribeMissingOpcode(Opcode opcode, PythonVersion version);
 // "instruction 3 (POP_TOP, line 7)"

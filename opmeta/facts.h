@@ -37,11 +37,16 @@ struct OpcodeFacts {
   Operand operand = Operand::kInvalid;
   uint8_t shift = 0;  // low bits of the argument that are not part of the table index
   uint8_t caches = 0;
-  // The rest is as CPython's headers have it, for the optimiser. A version without one has zeros.
+  // The rest is for the optimiser. It is as CPython's headers have it, or zero where those say
+  // nothing; OptimizerVersionOf() then fills it in.
   StackCount pops;
   StackCount pushes;
   bool checks_interrupts = false;
   bool may_raise = false;
+  uint8_t flags_that_pop = 0;  // each of these bits that is set in the argument pops one more value
+  // The depth at its target, less the depth at the next instruction. The target of a SETUP_*
+  // instruction is its handler.
+  int8_t more_on_jump = 0;
 
   constexpr bool IsPseudo() const { return number > 255; }
 };

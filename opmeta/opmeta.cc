@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "flowgraph/opmeta/generated/opcode_names.h"
+#include "flowgraph/opmeta/optimizer_version.h"
 #include "flowgraph/opmeta/rows.h"
 #include "flowgraph/opmeta/traits.h"
 #include "flowgraph/opmeta/versions.h"
@@ -68,13 +69,8 @@ int CacheEntries(Opcode opcode, PythonVersion version) {
 
 // CPython: get_stack_effects
 int64_t StackEffect(Opcode opcode, int32_t arg, bool jump, PythonVersion version) {
-  const internal::OpInfo& info = internal::VersionOf(version).ops[opcode];
-  if (HasOptimizer(version) || IsSetup(opcode)) {
-    return info.Effect(arg) + (jump ? info.handler_pushes : 0);
-  }
-  const internal::Row& row = internal::RowsOf(version).Of(opcode, arg);
-  return row.On(jump && row.jumps ? internal::Way::kJump : internal::Way::kFallThrough, arg)
-      .change();
+  const internal::OpInfo& info = internal::OptimizerVersionOf(version).ops[opcode];
+  return info.Effect(arg) + (jump ? info.more_on_jump : 0);
 }
 
 bool CanReachHandlerIn(Opcode opcode, PythonVersion version) {

@@ -19,10 +19,14 @@ std::span<const PythonVersion> SupportedPythonVersions();
 std::string_view PythonVersionName(PythonVersion version);
 std::optional<PythonVersion> PythonVersionFromName(std::string_view name);
 
-// Optimize() serves 3.13 and later. All else serves every version.
+// True for every supported version.
 bool HasOptimizer(PythonVersion version);
 
-// The CPython patch release whose results we reproduce, such as "3.14.10".
+// Whether Optimize() gives the very result of that version's own optimiser, as it does from 3.13
+// on. For older versions the result behaves the same, but its instructions may differ.
+bool MatchesCPython(PythonVersion version);
+
+// The CPython patch release that we are tested against, such as "3.14.10".
 std::string_view MatchedRelease(PythonVersion version);
 
 }  // namespace flowgraph

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <array>
+#include <bit>
 #include <cstdint>
 
 #include "flowgraph/opmeta/arguments.h"
@@ -49,20 +50,26 @@ struct alignas(64) OpInfo : OpcodeFacts {
   LinearCount consumed;
 
   Retention retention = Retention::kNothing;
-  // What a SETUP_* instruction's handler finds on top of the stack that the instruction saw.
-  int8_t handler_pushes = 0;
+  bool is_nonlinear = false;  // `needed` and `effect` alone do not count its values
   bool pushes_new_values = false;  // as opposed to inputs, or values borrowed from locals
 
   constexpr int64_t Count(LinearCount count, int32_t arg) const {
     return count.base + int64_t{count.per_unit} * (arg & count_mask);
   }
-  constexpr int64_t Pops(int32_t arg) const { return Count(needed, arg); }
-  // On the way to the next instruction. Only UNPACK_EX, with its two counts, is not linear.
+  constexpr int64_t Pops(int32_t arg) const {
+    return Count(needed, arg) + (is_nonlinear ? PoppedByFlags(arg) : 0);
+  }
+  // On the way to the next instruction.
   constexpr int64_t Effect(int32_t arg) const {
-    if (opcode == Opcode::kUnpackEx) [[unlikely]] {
-      return (arg & 0xff) + (arg >> 8);
+    if (is_nonlinear) [[unlikely]] {
+      // UNPACK_EX has two counts in its argument.
+      return opcode == Opcode::kUnpackEx ? (arg & 0xff) + (arg >> 8)
+                                         : Count(effect, arg) - PoppedByFlags(arg);
     }
     return Count(effect, arg);
+  }
+  constexpr int PoppedByFlags(int32_t arg) const {
+    return std::popcount(static_cast<uint32_t>(arg & flags_that_pop));
   }
   constexpr int64_t Pushes(int32_t arg) const { return Pops(arg) + Effect(arg); }
   // At least this many values on top are ones that the instruction has made itself.
@@ -149,7 +156,6 @@ class OpTable {
     switch (info.opcode) {
       case kCache:
       case kExtendedArg:
-      case kAnnotationsPlaceholder:
         info.operand = Operand::kInvalid;
         break;
       case kLoadDeref:
@@ -171,7 +177,7 @@ class OpTable {
       case kSetupCleanup:
       case kSetupWith:
         info.operand = Operand::kLabel;
-        info.handler_pushes = info.pushes.base;
+        info.more_on_jump = info.pushes.base;
         info.pushes = {};
         break;
       default:
@@ -186,6 +192,7 @@ class OpTable {
     info.effect = {info.pushes.base - info.needed.base,
                    info.pushes.per_arg + info.pushes.per_low_bit - info.needed.per_unit};
     if (info.opcode == Opcode::kUnpackEx) info.effect = {};
+    info.is_nonlinear = info.opcode == Opcode::kUnpackEx || info.flags_that_pop != 0;
     switch (info.retention) {
       case Retention::kAllInputs:
       case Retention::kMaybeAllInputs:
@@ -213,7 +220,10 @@ class OpTable {
     columns_.min_arg[row] = info.min_arg;
     columns_.width[row] = 1 + info.caches;
     columns_.count_mask[row] = info.count_mask;
-    columns_.use_base[row] = pack(info.needed.base, info.effect.base);
+    // These columns cannot count flags. Asking for more than any stack holds makes their reader
+    // suspect an underflow, and count again with Pops() and Effect().
+    columns_.use_base[row] =
+        pack(info.flags_that_pop != 0 ? kMaxArg : info.needed.base, info.effect.base);
     columns_.use_per_unit[row] = pack(info.needed.per_unit, info.effect.per_unit);
     uint8_t& choices = columns_.choices[row];
     choices =

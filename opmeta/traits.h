@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "flowgraph/opmeta/arguments.h"
+#include "flowgraph/opmeta/branches.h"
 #include "flowgraph/opmeta/opmeta.h"
 
 namespace flowgraph::internal {
@@ -82,11 +83,13 @@ constexpr std::array<Traits, 256> MakeTraitTable() {
   give(kUnbindsLocal, {kDeleteFast, kLoadFastAndClear, kStoreFastMaybeNull});
   give(kIndexesCells, {kMakeCell, kLoadClosure, kLoadDeref, kStoreDeref, kDeleteDeref,
                        kLoadFromDictOrDeref, kLoadClassderef});
-  give(kIsPseudoAlias, {kLoadClosure, kStoreFastMaybeNull});
+  give(kIsPseudoAlias, {kLoadClosure, kStoreFastMaybeNull, kAnnotationsPlaceholder});
   give(kIsPseudoBranch, {kJumpIfFalse, kJumpIfTrue});
   give(kIsLowered,
        {kLoadFastBorrow, kLoadFastLoadFast, kLoadFastBorrowLoadFastBorrow, kStoreFastLoadFast,
         kStoreFastStoreFast, kJumpForward, kJumpBackward, kJumpBackwardNoInterrupt, kNotTaken});
+  for (const Opcode opcode : kForwardPopJumps) give(kIsLowered, {opcode});
+  for (const Opcode opcode : kBackwardPopJumps) give(kIsLowered, {opcode});
   give(kMayRewrite, {kBuildTuple, kBuildList, kBuildSet, kListAppend, kSetAdd, kStoreFast, kSwap,
                      kLoadGlobal, kCompareOp, kContainsOp, kIsOp, kToBool, kUnaryNot, kUnaryInvert,
                      kUnaryNegative, kCallIntrinsic1, kBinaryOp});

@@ -22,6 +22,7 @@ constexpr Behaviour Python315() {
   it.jump_line_crosses_empty_blocks = true;
   it.borrows_stop_at_empty_block = false;
   it.borrows_blame_first_instruction = false;
+  it.comprehension_gets_iterable = true;
   it.has_frozendict = true;
   it.iterators_have_index = true;
   it.generator_handler_outlasts_stack = true;
@@ -34,9 +35,12 @@ constexpr Behaviour Python315() {
 constexpr Behaviour Python313() {
   Behaviour it;
   it.folds_operators = false;
+  it.folds_complex = false;
   it.inverts_tests = false;
   it.borrows_stop_at_empty_block = false;
   it.borrows_blame_first_instruction = false;
+  it.slices_are_constants = false;
+  it.flags_methods = false;
   it.marshals_slices = false;
   it.marks_parameter_slots = false;
   it.dis_names_tests = false;
@@ -51,7 +55,12 @@ constexpr Behaviour Python313() {
 
 constexpr Behaviour Python312() {
   Behaviour it = Python313();
-  it.has_optimizer = false;
+  it.matches_cpython = false;
+  it.folds_operators = true;
+  it.inverts_tests = true;
+  it.added_jumps_inherit_handler = true;
+  it.describes_classes = false;
+  it.dedents_docstrings = false;
   it.least_stack_size = 0;
   it.jumps_start_wide = false;
   it.resume_outermost_flag = 0;
@@ -70,6 +79,8 @@ constexpr Behaviour Python312() {
 
 constexpr Behaviour Python311() {
   Behaviour it = Python312();
+  it.moves_cold_blocks = false;
+  it.generators_have_handler = false;
   it.yield_counts_handlers = false;
   it.merges_locations = false;
   it.throw_finishes_send = true;
@@ -125,7 +136,9 @@ std::optional<PythonVersion> PythonVersionFromName(std::string_view name) {
   return std::nullopt;
 }
 
-bool HasOptimizer(PythonVersion version) { return internal::VersionOf(version).has_optimizer; }
+bool HasOptimizer(PythonVersion version) { return internal::IsSupported(version); }
+
+bool MatchesCPython(PythonVersion version) { return internal::VersionOf(version).matches_cpython; }
 
 std::string_view MatchedRelease(PythonVersion version) {
   return internal::VersionOf(version).matched_release;

@@ -10,13 +10,20 @@ namespace flowgraph::internal {
 
 // The defaults are those of 3.14.
 struct Behaviour {
-  // We have its optimiser. The fields down to the next blank line matter only to that.
-  bool has_optimizer = true;
+  // Our optimiser gives the very result of CPython's, and CPython's headers count the values that
+  // each opcode pops and pushes. The fields down to the next blank line are for the optimiser.
+  bool matches_cpython = true;
   // The optimiser folds operators and displays, and looks past NOPs for their operands. Otherwise
   // the frontend has done that, and left only tuples of constants that stand side by side.
   bool folds_operators = true;
+  // Arithmetic on complex numbers is that of compile/fold. Otherwise it is not folded: older
+  // versions make a real operand complex first, which changes signs of zero and infinities.
+  bool folds_complex = true;
   // UNARY_NOT merges with the IS_OP or CONTAINS_OP in front of it.
   bool inverts_tests = true;
+  // Code that only an exception reaches goes to the end. Otherwise it stays in place, since tracers
+  // would report a line again for the jump back from there.
+  bool moves_cold_blocks = true;
   // RETURN_GENERATOR and POP_TOP come from lowering, not from the frontend.
   bool lowering_adds_generator_prefix = true;
   // None, '', True, False and -1 load by LOAD_COMMON_CONSTANT.
@@ -31,6 +38,25 @@ struct Behaviour {
   // The borrow analysis credits the result of IMPORT_FROM and its kind to the block's first
   // instruction.
   bool borrows_blame_first_instruction = true;
+  // A value that stays on the stack for a handler is not borrowed, as the handler may rebind the
+  // local. No version of CPython takes that care.
+  bool borrows_mind_handlers = false;
+
+  // These are for the emitter.
+  // A handler around a generator's body turns StopIteration into RuntimeError. Otherwise the
+  // interpreter does that.
+  bool generators_have_handler = true;
+  // A comprehension's function gets the outermost iterable, and makes the iterator itself.
+  // Otherwise its caller passes the iterator.
+  bool comprehension_gets_iterable = false;
+  // A slice whose bounds are literals is one constant.
+  bool slices_are_constants = true;
+  // A class body sets __firstlineno__ and __static_attributes__.
+  bool describes_classes = true;
+  // The compiler takes the common indentation off a docstring.
+  bool dedents_docstrings = true;
+  // Code that is defined directly in a class has the flag CO_METHOD.
+  bool flags_methods = true;
 
   bool has_frozendict = false;
   bool marshals_slices = true;

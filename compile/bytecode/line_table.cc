@@ -111,11 +111,12 @@ void EncodeLineTable(const CodeUnit& unit, const CodeLayout& layout, std::string
   const bool merges = VersionOf(unit.python).merges_locations;
   Location current = kNoLocation;
   int32_t start = 0;
-  for (size_t i = 0, next = 0; i < code.size(); i = next) {
+  std::pair<Location, size_t> borrowed = {kNoLocation, 0};
+  for (size_t i = 0; i < code.size(); ++i) {
     Location location = sequence.location(i);
-    next = i + 1;
     if (code[i].location_id < -1 && location == kNextLocation) [[unlikely]] {
-      std::tie(location, next) = ResolveNext(sequence, i);
+      if (i >= borrowed.second) borrowed = ResolveNext(sequence, i);
+      location = borrowed.first;
     }
     if (location == current && merges) continue;
     writer.Write(current, layout.offset(i) - start);

@@ -168,10 +168,10 @@ absl::Status RejectMixedHandlers(const CodeUnit& unit) {
 
 }  // namespace
 
-absl::Status BuildGraph(const CodeUnit& unit, bool check_stack, Graph& result) {
+absl::Status BuildGraph(const CodeUnit& unit, Author author, bool check_stack, Graph& result) {
   const GraphInternals graph(result);
   FLOWGRAPH_RETURN_IF_ERROR(CheckHeader(unit));
-  graph.Reset(unit);
+  graph.Reset(unit, OptimizerVersionOf(unit.python, author));
   graph.input().slot_count = AssignCellSlots(unit, graph.input().cell_slots);
   graph.input().handlers_are_given =
       unit.lowered || !SequenceAccess::Handlers(unit.sequence).empty();

@@ -3,12 +3,13 @@
 #include <absl/status/status.h>
 
 #include "flowgraph/compile/cfg/graph_internals.h"
+#include "flowgraph/opmeta/optimizer_version.h"
 
 namespace flowgraph::internal {
 
 // Builds the graph of `unit`, gives each instruction its handler, and checks all that the passes
 // rely on. If the unit was lowered before, that is undone.
-absl::Status BuildGraph(const CodeUnit& unit, bool check_stack, Graph& result);
+absl::Status BuildGraph(const CodeUnit& unit, Author author, bool check_stack, Graph& result);
 
 // The steps of BuildGraph after the blocks are cut.
 

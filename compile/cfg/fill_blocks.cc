@@ -201,12 +201,23 @@ class BlockFiller {
     if (instruction.opcode == Opcode::kYieldValue) {
       const bool is_outermost = handler != kNoBlock && outer_handlers_[handler] == kNoBlock;
       stops_ = is_outermost ? kSpecial | kResumes : kSpecial;
+      if (graph_.version().yield_counts_handlers) instruction.arg = CountHandlers(handler);
     } else if (instruction.opcode == Opcode::kReturnGenerator) {
       instruction.handler_id = kNoBlock;
     } else if (instruction.opcode == Opcode::kResume && (instruction.arg & kResumeAfterMask) != 0) {
       instruction.arg |= graph_.version().resume_outermost_flag;
       stops_ = kSpecial;
     }
+  }
+
+  // The interpreter only asks whether there is exactly one, so counting may stop early.
+  int32_t CountHandlers(BlockId innermost) const {
+    constexpr int32_t kEnough = 32;
+    int32_t count = 0;
+    for (BlockId id = innermost; id != kNoBlock && count < kEnough; id = outer_handlers_[id]) {
+      ++count;
+    }
+    return count;
   }
 
   bool OpenOrCloseRegion(Block& block, Instruction& instruction, int64_t depth, BlockId& handler) {
@@ -222,7 +233,7 @@ class BlockFiller {
     graph_.Note(block, kIsProtected);
     // SETUP_WITH protects the value below the result of __enter__.
     if (instruction.opcode == Opcode::kSetupWith && depth == 0) return FailDepth(index, 0, 1);
-    return ReachHandler(instruction.arg, depth + ops_[instruction.opcode].handler_pushes,
+    return ReachHandler(instruction.arg, depth + ops_[instruction.opcode].more_on_jump,
                         instruction.opcode != Opcode::kSetupFinally,
                         std::exchange(handler, instruction.arg), index);
   }
@@ -257,7 +268,7 @@ class BlockFiller {
         // Control never takes this edge, but CPython counts it.
         ++graph_[block.target].predecessors;
         saw_end_async_for_ = true;
-      } else if (!Reach(block.target, depth, handler, from)) {
+      } else if (!Reach(block.target, depth + ops_[last.opcode].more_on_jump, handler, from)) {
         return false;
       }
     }

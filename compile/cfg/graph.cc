@@ -7,9 +7,9 @@
 
 namespace flowgraph::internal {
 
-void Graph::Reset(const CodeUnit& unit) {
+void Graph::Reset(const CodeUnit& unit, const Version& version) {
   unit_ = &unit;
-  version_ = &VersionOf(unit.python);
+  version_ = &version;
   locations_ = SequenceAccess::Locations(unit.sequence).entries();
   const auto size = static_cast<int64_t>(unit.sequence.size());
   steps_left_ = (int64_t{1} << 28) + 64 * size;

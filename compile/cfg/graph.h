@@ -324,7 +324,7 @@ class Graph {
   }
   void NoteNewEnding(Block& block);
 
-  void Reset(const CodeUnit& unit);
+  void Reset(const CodeUnit& unit, const Version& version);
   void Grow(Block& block, int32_t extra);
   void InsertSlots(Block& block, int32_t position, std::span<const Instruction> added);
   void AppendCopy(Block& block, const Block& source);

@@ -29,7 +29,7 @@ class GraphInternals {
   }
 
   // Forgets the last unit but keeps its memory. `unit` must outlive the work on the graph.
-  void Reset(const CodeUnit& unit) const { graph_.Reset(unit); }
+  void Reset(const CodeUnit& unit, const Version& version) const { graph_.Reset(unit, version); }
   void Note(Block& block, Traits added) const { graph_.Note(block, added); }
   void NoteUncountedEdges() const { graph_.NoteUncountedEdges(); }
   void CountPredecessors() const { graph_.CountPredecessors(); }

@@ -152,6 +152,9 @@ class Unlowerer {
       }
       return true;
     }
+    if (Is(instruction.opcode, kBranches) && !KeepsValueOnJump(instruction.opcode)) {
+      return emit(PopJumpIf(TestOf(instruction.opcode)), arg);
+    }
     switch (instruction.opcode) {
       case kLoadFast:
       case kLoadFastBorrow:

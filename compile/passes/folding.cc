@@ -78,8 +78,9 @@ class OperandWalk {
   bool ReplaceBy(Folded result) {
     if (!result) return false;
     Erase();
-    Load load =
-        LoadAsCommonConstant(graph_, *result, LoadAsSmallInt(*result, {Opcode::kLoadConst, 0}));
+    Load load = {Opcode::kLoadConst, 0};
+    if (graph_.version().Has(Opcode::kLoadSmallInt)) load = LoadAsSmallInt(*result, load);
+    load = LoadAsCommonConstant(graph_, *result, load);
     if (load.opcode == Opcode::kLoadConst) load.arg = Intern(*std::move(result));
     graph_.Rewrite(block_, block_.code[end_], load.opcode, load.arg, Depths::kNoDeeper);
     return true;
@@ -133,6 +134,7 @@ void FoldBinaryOp(Graph& graph, const Block& block, int32_t index) {
   const Constant& right = walk.operand(0);
   if (!graph.SpendOnFolding(FoldingCost(op, left, right))) return;
   Folded result = FoldBinary(op, left, right);
+  if (result && result->kind() == Constant::Kind::kComplex && !graph.version().folds_complex) return;
   // A repetition is larger than its operands.
   if (result && op == BinaryOperator::kMultiply &&
       !graph.SpendOnFolding(FoldingCost(op, *result, Constant()))) {

@@ -28,6 +28,14 @@ bool KeepsLoweredBranchIntact(const Graph& graph, const Instruction& branch,
   return graph.Line(branch) == graph.Line(hop) && !graph.IsVisited(graph[hop.arg]);
 }
 
+// Without TO_BOOL a branch tests any object and can raise, so it has to keep its own location.
+// Threading it is then right only if the jump that it skips has no line of its own to report.
+// A branch that keeps its value cannot go backward, and gains nothing from being threaded.
+bool MayThreadTestingBranch(const Graph& graph, const Instruction& branch, const Instruction& hop) {
+  return !KeepsValueOnJump(branch.opcode) &&
+         (hop.location_id < 0 || graph.Line(branch) == graph.Line(hop));
+}
+
 // CPython: jump_thread
 bool TakeOneHop(Graph& graph, const Block& block) {
   const Instruction jump = block.last();
@@ -42,14 +50,16 @@ bool TakeOneHop(Graph& graph, const Block& block) {
   }
   const std::optional<Opcode> combined = CombinedJump(jump.opcode, hop.opcode);
   const bool is_branch = !Is(jump.opcode, kAlwaysJumps);
+  const bool tests_object = is_branch && !graph.version().Has(Opcode::kToBool);
   if (!combined || hop.arg == jump.arg ||
+      (tests_object && !MayThreadTestingBranch(graph, jump, hop)) ||
       (is_branch && graph.unit().lowered && !KeepsLoweredBranchIntact(graph, jump, hop)) ||
       !graph.SpendOnCopies(1)) {
     return false;
   }
   graph.Absorb(block.last());
-  const Instruction& threaded =
-      graph.Append(block, *combined, jump.arg, hop.location_id, Depths::kSame);
+  const Instruction& threaded = graph.Append(
+      block, *combined, jump.arg, (tests_object ? jump : hop).location_id, Depths::kSame);
   if (graph.input().handlers_are_given) {
     graph.SetHandler(block, threaded,
                      !is_branch && hop.opcode == Opcode::kJump ? hop.handler_id : jump.handler_id);

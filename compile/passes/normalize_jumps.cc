@@ -13,10 +13,28 @@
 namespace flowgraph::internal {
 namespace {
 
+// These opcodes only jump forward, and have no opposite.
+//
+//                                          COPY 1
+//   JUMP_IF_TRUE_OR_POP earlier     =>     POP_JUMP_IF_TRUE earlier
+//                                          POP_TOP
+void SplitKeepingBranch(Graph& graph, BlockId id) {
+  const Instruction branch = graph[id].last();
+  const Instruction copy = {Opcode::kCopy, 1, branch.location_id, branch.handler_id};
+  graph.Rewrite(graph[id], graph[id].last(), PopJumpIf(TestOf(branch.opcode)), branch.arg);
+  graph.Insert(graph[id], graph[id].size - 1, {&copy, 1});
+  const Block& pop = graph[graph.AddBlock(id, graph[branch.arg].start_depth)];
+  graph.SetHandler(pop, graph.Append(pop, Opcode::kPopTop, 0, branch.location_id),
+                   branch.handler_id);
+}
+
 // CPython: normalize_jumps_in_block
 void NormalizeBranch(Graph& graph, BlockId id) {
   const Instruction branch = graph[id].last();
   const bool is_backward = graph.IsVisited(graph[branch.arg]);
+  if (is_backward && KeepsValueOnJump(branch.opcode)) return SplitKeepingBranch(graph, id);
+  // The assembler picks the opcode for the direction.
+  if (graph.version().Has(Opcode::kPopJumpBackwardIfTrue)) return;
   const bool inherits =
       graph.input().handlers_are_given || graph.version().added_jumps_inherit_handler;
   const bool bare = graph[id].not_taken_lacks_handler;

@@ -14,6 +14,7 @@ void ResolveLineNumbers(Graph& graph);
 void OptimizeConstantLoads(Graph& graph);
 void FuseConstantReturns(Graph& graph);
 void RunPeephole(Graph& graph);
+void FuseNullLoads(Graph& graph);
 void RemoveNopsAndPairs(Graph& graph);
 void RemoveNopsAndJumps(Graph& graph);
 void RemoveUnusedConstants(Graph& graph);

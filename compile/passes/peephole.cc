@@ -122,7 +122,10 @@ class Window {
 
   void OptimizeNot() {
     if (Precedes(Opcode::kToBool)) return MergeInto(Opcode::kUnaryNot, 0);
-    if (Precedes(Opcode::kUnaryNot)) return MergeInto(Opcode::kNop, 0);
+    // Without TO_BOOL, the operand need not be a bool, and `not not` makes it one.
+    if (Precedes(Opcode::kUnaryNot) && graph_.version().Has(Opcode::kToBool)) {
+      return MergeInto(Opcode::kNop, 0);
+    }
     IfFolding<&Window::FoldUnary<UnaryOperator::kNot>>();
   }
 
@@ -207,7 +210,10 @@ bool MayMatch(const Instruction* first) {
 //   LOAD_GLOBAL f; PUSH_NULL    =>    LOAD_GLOBAL f + NULL
 // This is by far the most common rule, and needs no block.
 void AbsorbPushNull(Graph& graph, const Instruction& load, const Instruction& push) {
-  if ((load.arg & 1) != 0 || load.handler_id != push.handler_id) return;
+  if ((load.arg & 1) != 0 || load.handler_id != push.handler_id ||
+      graph.version().null_under_callable) {
+    return;
+  }
   graph.Respell(load, load.opcode, load.arg | 1);
   graph.Absorb(push);
 }
@@ -226,6 +232,21 @@ void OptimizeSlots(Graph& graph, int32_t begin, int32_t end) {
 }
 
 }  // namespace
+
+//   PUSH_NULL; LOAD_GLOBAL f    =>    LOAD_GLOBAL NULL + f
+void FuseNullLoads(Graph& graph) {
+  for (const Instruction& load : graph.Find<kMayRewrite>()) {
+    const Instruction& push = (&load)[-1];
+    if (load.opcode != Opcode::kLoadGlobal || (load.arg & 1) != 0 ||
+        push.opcode != Opcode::kPushNull || push.handler_id != load.handler_id) {
+      continue;
+    }
+    const Block& block = graph.BlockOf(load);
+    if (&load == block.code) continue;
+    graph.Respell(load, load.opcode, load.arg | 1);
+    graph.MakeNop(block, push);
+  }
+}
 
 // CPython: optimize_basic_block
 void RunPeephole(Graph& graph) {

@@ -25,16 +25,19 @@ void LowerPseudoOps(Graph& graph) {
   constexpr Traits kPseudo = kSetsUp | kPopsBlock | kIsPseudoAlias;
   if (graph.Holds(kPseudo)) {
     for (const Instruction& instruction : graph.Find<kNeedsLowering>()) {
-      if (Is(instruction.opcode, kSetsUp | kPopsBlock)) {
+      if (Is(instruction.opcode, kSetsUp | kPopsBlock) ||
+          instruction.opcode == Opcode::kAnnotationsPlaceholder) {
         graph.Absorb(instruction);
-      } else if (Is(instruction.opcode, kIsPseudoAlias)) {
+      } else if (Is(instruction.opcode, kIsPseudoAlias) &&
+                 graph.version().ops[instruction.opcode].IsPseudo()) {
         graph.Rewrite(
             graph.BlockOf(instruction), instruction,
             instruction.opcode == Opcode::kLoadClosure ? Opcode::kLoadFast : Opcode::kStoreFast,
             instruction.arg, Depths::kSame);
       }
     }
-    graph.Settle(kPseudo);
+    graph.Settle(graph.version().ops[Opcode::kLoadClosure].IsPseudo() ? kPseudo
+ : kSetsUp | kPopsBlock);
     graph.NoteLostEdges();
   }
   RemoveNopsAndJumps(graph);

@@ -74,6 +74,7 @@ std::string InstructionProblem(Draft& draft, const Snippet& code, const Snippet:
   const OpInfo& info = version.ops[*item.opcode];
   if (info.number < 0) return DescribeMissingOpcode(*item.opcode, draft.unit.python);
   if (info.operand == Operand::kInvalid) return "this opcode may not appear in a sequence";
+  if (info.opcode == Opcode::kAnnotationsPlaceholder) return "compiled code has no place for it";
   if (Is(info.opcode, kSetsUp | kPopsBlock)) {
     return "compiled code gets its handlers by protecting a range";
   }

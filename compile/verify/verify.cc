@@ -16,10 +16,6 @@ namespace internal {
 namespace {
 
 void CheckWholeUnit(const CodeUnit& unit, const VerifyOptions& options, Findings& findings) {
-  if (!unit.lowered && !HasOptimizer(unit.python)) {
-    findings.Add(rule::kMalformed, kWholeUnit,
-                 Cat("it is not lowered, and ", WhyNoOptimizer(unit.python)));
-  }
   if (unit.lowered && !unit.stack_depth) {
     findings.Add(rule::kStackSize, 0, "a lowered unit must declare its stack depth");
   }

@@ -35,7 +35,7 @@ Kinds KindOfCommonConstant(int arg) {
 }
 
 void WriteConstants(RowWriter& table) {
-  table.Give({kNop, kNotTaken, kCopyFreeVars}, Op().CannotRaise());
+  table.Give({kNop, kNotTaken, kCopyFreeVars, kAnnotationsPlaceholder}, Op().CannotRaise());
   table.Give({kLoadConst}, Op(K::kLoadConst).GivesObject().CannotRaise());
   table.Give({kLoadSmallInt}, Op(K::kLoadConst).Gives({kind::kInt}).CannotRaise());
   table.Give({kLoadAssertionError}, Op(K::kLoadConst).Gives({kind::kOther}).CannotRaise());

@@ -103,7 +103,6 @@ def build(code: Iterable[Instr | Label | Try], name: str = "<built>", *,
     that of the code that runs before it. A cell is any that is used and is not in `freevars`.
     `strict` is as for Unit.to_code().
     """
-    _native.require_optimizer()
     if kind not in _FLAGS:
         raise BytecodeError(f"{kind!r} is no kind of code: choose from {', '.join(_FLAGS)}")
     if not isinstance(doc, str | None):

@@ -86,5 +86,4 @@ def optimize(code: CodeOrFunction, fixpoint: bool = False) -> CodeType:
         consts = tuple([done.get(id(constant), constant) for constant in old.co_consts])
         return _native.optimize(old, consts, bool(fixpoint))
 
-    _native.require_optimizer()
     return transform(code_of(code), change)

@@ -96,11 +96,6 @@ nb::object Build(nb::handle header, const nb::list& items, int32_t labels, bool 
 }  // namespace
 
 void BindOptimizer(nb::module_& module) {
-  module.def("require_optimizer", [] {
-    if (!HasOptimizer(cpython::kVersion)) {
-      throw Refusal{internal::WhyNoOptimizer(cpython::kVersion)};
-    }
-  });
   module.def("optimize", OptimizeCode);
   module.def("build", Build, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
 }

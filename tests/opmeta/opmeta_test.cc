@@ -40,8 +40,8 @@ TEST(Opmeta, OurValuesNeverChange) {
 TEST(Opmeta, TargetsAgreeWithTheGeneratedTables) {
   for (const PythonVersion version : SupportedPythonVersions()) {
     for (const internal::OpcodeFacts& row : internal::VersionOf(version).facts.opcodes) {
-      // 3.11 has these only within its compiler, and no table of it says what they take.
-      if (IsSetup(row.opcode) && !HasOptimizer(version)) continue;
+      // The tables of 3.12 do not say what these take.
+      if (IsSetup(row.opcode) && !MatchesCPython(version)) continue;
       EXPECT_EQ(HasTarget(row.opcode), row.operand == internal::Operand::kLabel)
           << OpcodeName(row.opcode);
     }

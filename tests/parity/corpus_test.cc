@@ -25,7 +25,7 @@ bool NeedsNewerPython(const std::string& snippet, PythonVersion version) {
 TEST(Corpus, OurResultsAreCPythons) {
   const std::vector<std::string> snippets = FilesIn("parity_corpus", ".py");
   ASSERT_GE(snippets.size(), 120);
-  for (const PythonVersion version : OptimizedVersions()) {
+  for (const PythonVersion version : MatchedVersions()) {
     for (const std::string& snippet : snippets) {
       if (NeedsNewerPython(snippet, version)) continue;
       const std::vector<CodeUnit> inputs = Recorded(version, snippet, ".in.fg");

@@ -10,8 +10,8 @@ from flowgraph_bytecode import Instr
 
 PROJECT = Path(__file__).parent.parent.parent
 LIBRARY = Path(types.__file__).parent
-HAS_OPTIMIZER = sys.version_info >= (3, 13)
-needs_optimizer = pytest.mark.skipif(not HAS_OPTIMIZER, reason="there is none for this version")
+# From 3.13 there are TO_BOOL and superinstructions, and the NULL of a call lies above the callable.
+FROM_313 = sys.version_info >= (3, 13)
 # tools/with-python has chosen an interpreter from conda-forge.
 IS_FROM_CONDA = sys.executable == os.environ.get("FLOWGRAPH_INTERPRETER")
 needs_test_suite = pytest.mark.skipif(IS_FROM_CONDA, reason="it comes without CPython's tests")
@@ -33,7 +33,7 @@ def find(unit, kind, value=None):
 
 def callable_pair(hook):
     """With the NULL on its side."""
-    return [Instr("LOAD_CONST", hook), Instr("PUSH_NULL")][::1 if HAS_OPTIMIZER else -1]
+    return [Instr("LOAD_CONST", hook), Instr("PUSH_NULL")][::1 if FROM_313 else -1]
 
 
 def call(hook):

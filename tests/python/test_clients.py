@@ -12,10 +12,10 @@ import enaml
 import pytest
 
 import flowgraph_bytecode as fg
-from support import HAS_OPTIMIZER, IS_FROM_CONDA, LIBRARY, needs_optimizer, needs_test_suite
+from support import IS_FROM_CONDA, LIBRARY, needs_test_suite
 
 CHANGES = [pytest.param(lambda code: code, id="plain"),
-           pytest.param(fg.optimize, id="optimised", marks=needs_optimizer)]
+           pytest.param(fg.optimize, id="optimised")]
 
 
 def through_bytecode(code):
@@ -69,7 +69,7 @@ def test_what_enaml_emits_verifies():
     assert len(paths) > 5
     for path in paths:
         code = compile_enaml(path.read_text(), str(path))
-        assert fg.verify(code) == [] and not (HAS_OPTIMIZER and fg.verify(fg.optimize(code)))
+        assert fg.verify(code) == [] and fg.verify(fg.optimize(code)) == []
 
 
 ENAML = """

@@ -4,7 +4,7 @@ import importlib.util
 import pytest
 
 import flowgraph_bytecode as fg
-from support import HAS_OPTIMIZER, needs_watch, python
+from support import needs_watch, python
 
 
 def test_a_second_import_works_with_the_first():
@@ -37,14 +37,10 @@ print(len(fg.Unit(lambda: 1)) > 0)""")
     assert result.stdout == "True\n"
 
 
-@pytest.mark.skipif(HAS_OPTIMIZER, reason="this version has all of them")
+@pytest.mark.skipif(not needs_watch.args[0], reason="this version has code watchers")
 def test_what_an_older_python_lacks_says_so():
-    for use in lambda: fg.optimize(python), lambda: fg.build([]):
-        with pytest.raises(fg.BytecodeError, match="3.13, 3.14"):
-            use()
-    if needs_watch.args[0]:
-        with pytest.raises(NotImplementedError, match="3.12 or later"), fg.watch():
-            pass
+    with pytest.raises(NotImplementedError, match="3.12 or later"), fg.watch():
+        pass
 
 
 def test_importing_it_brings_little_else():

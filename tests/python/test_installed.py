@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from support import HAS_OPTIMIZER, PROJECT, python
+from support import PROJECT, python
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/operations.md",
@@ -12,7 +12,5 @@ def test_examples_print_what_the_page_says(page, tmp_path):
     examples = re.findall(r"```python\n(.*?)```\n\n```text\n(.*?)```", text, re.DOTALL)
     assert len(examples) == text.count("```python") > 0
     for source, output in examples:
-        if source.startswith("# Needs Python 3.13.") and not HAS_OPTIMIZER:
-            continue
         (tmp_path / "example.py").write_text(source)
         assert python("example.py", cwd=tmp_path).stdout == output

@@ -10,10 +10,9 @@ import pytest
 
 import flowgraph_bytecode as fg
 from flowgraph_bytecode import Instr, Label, Unit
-from support import HAS_OPTIMIZER, call, callable_pair, first, function, with_null_for_callable
+from support import FROM_313, call, callable_pair, first, function, with_null_for_callable
 
 # Before 3.13 there is none, and this leaves the code as it is.
-optimize = fg.optimize if HAS_OPTIMIZER else lambda code, **_: code
 
 
 def halve(number):
@@ -41,7 +40,7 @@ def test_constants_keep_their_identity(constant):
     unit.insert_on_edge(unit[-1], "return", [Instr("POP_TOP"), Instr("LOAD_CONST", constant)])
     assert unit[-2].value is constant
     assert function(unit.to_code())() is constant
-    assert function(optimize(unit.to_code(), fixpoint=True))() is constant or constant == 10**30
+    assert function(fg.optimize(unit.to_code(), fixpoint=True))() is constant or constant == 10**30
 
 
 def test_a_copy_of_any_instruction_can_replace_it():
@@ -60,7 +59,7 @@ def test_a_copy_of_any_instruction_can_replace_it():
 def test_labels_may_be_used_again():
     skip, seen = Label(), []
     guarded = [Instr("LOAD_FAST", "number"), Instr("COPY", 1),
-               *([Instr("TO_BOOL")] if HAS_OPTIMIZER else []),
+               *([Instr("TO_BOOL")] if FROM_313 else []),
                Instr("POP_JUMP_IF_FALSE", skip), *call(lambda: seen.append(1)),
                skip, Instr("POP_TOP")]
     unit = Unit.from_code(lambda number: number)
@@ -84,7 +83,7 @@ def test_replace_protect_and_append():
 def test_edges_variables_and_superinstructions():
     unit = Unit.from_code(lambda a, b: a - b if a else None)
     pairs = [unit.split(each) for each in unit if isinstance(each.value, tuple)]
-    assert [half.value for pair in pairs for half in pair] == ["a", "b"] * HAS_OPTIMIZER
+    assert [half.value for pair in pairs for half in pair] == ["a", "b"] * FROM_313
     unit.add_free_variable("outer")
     unit.add_cell("b")
     unit.insert_on_edge(first(unit, "POP_JUMP"), "not-taken",
@@ -94,7 +93,7 @@ def test_edges_variables_and_superinstructions():
 
 @pytest.mark.parametrize("code, cause", [
     ([*callable_pair(print)[::-1], Instr("CALL", 0), Instr("POP_TOP")], "NULL"),
-    ([Instr("LOAD_CONST", print), Instr("MAKE_FUNCTION", None if HAS_OPTIMIZER else 0),
+    ([Instr("LOAD_CONST", print), Instr("MAKE_FUNCTION", None if FROM_313 else 0),
       Instr("POP_TOP")], "code object"),
     ([Instr("POP_TOP")], "underflow"),
     ([Instr("JUMP", Label())], "label"),
@@ -198,7 +197,7 @@ def test_nothing_leaks():
     def work():
         unit = Unit.from_code(halve)
         unit.insert_at_entry(call(hook))
-        fg.verify(optimize(fg.hook_lines(unit.to_code(), hook)))
+        fg.verify(fg.optimize(fg.hook_lines(unit.to_code(), hook)))
         unit.insert_at_entry([Instr("PUSH_NULL"), Instr("RETURN_VALUE")])
         with pytest.raises(fg.VerifyError):
             unit.to_code()

@@ -6,8 +6,8 @@
 #include <optional>
 #include <random>
 
+#include "flowgraph/opmeta/optimizer_version.h"
 #include "flowgraph/opmeta/rows.h"
-#include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph::testing {
 namespace {
@@ -60,7 +60,7 @@ class UnitWriter {
   };
 
   void WriteHeader() {
-    unit_.python = OptimizedVersions()[choices_.Below(OptimizedVersions().size())];
+    unit_.python = SupportedPythonVersions()[choices_.Below(internal::kVersionCount)];
     unit_.name = "random";
     unit_.flags = choices_.OneIn(4) ? kCoGenerator | kCoOptimized : kCoOptimized;
     unit_.names = {"f", "g"};
@@ -186,14 +186,19 @@ class UnitWriter {
 
   // Pushes what the instruction needs first.
   void Apply(Opcode opcode, int32_t arg = 0) {
-    while (Free() < internal::VersionOf(unit_.python).ops[opcode].Pops(arg)) Push();
+    while (Free() < internal::OptimizerVersionOf(unit_.python).ops[opcode].Pops(arg)) Push();
     // As in compiled code, the instruction in front has the same handler.
     if (internal::RowsOf(unit_.python).Of(opcode, arg).inlines_calls) Add(Opcode::kGetAiter);
+    if (opcode == Opcode::kCall && Has(Opcode::kPrecall)) Add(Opcode::kPrecall, arg);
     Add(opcode, arg);
     // The kinds are otherwise random, but a NULL in a local would unbind it.
-    if (opcode == Opcode::kPushNull || opcode == Opcode::kLoadSpecial ||
-        (opcode == Opcode::kLoadAttr && arg == 1)) {
+    const bool loads_method = opcode == Opcode::kLoadSpecial ||
+                              (opcode == Opcode::kLoadAttr && arg == 1 && Has(Opcode::kEndFor));
+    if (opcode == Opcode::kPushNull || loads_method) {
       if (choices_.OneIn(2)) Add(Opcode::kDeleteFast, Local());
+      if (loads_method && internal::VersionOf(unit_.python).null_under_callable) {
+        Add(Opcode::kSwap, 2);
+      }
       Add(Opcode::kGetAiter);
     }
   }
@@ -208,8 +213,11 @@ class UnitWriter {
       case 2:
         return Push();
       case 3:
-        return Apply(choices_.From({kPopTop, kToBool, kUnaryNot, kUnaryNegative, kUnaryInvert,
-                                    kPushNull, kGetIter, kGetLen, kFormatSimple}));
+        if (Has(kFormatValue) && choices_.OneIn(8)) return Apply(kFormatValue, choices_.Below(8));
+        return Apply(IfThereElse(choices_.From({kPopTop, kToBool, kUnaryNot, kUnaryNegative,
+                                                kUnaryInvert, kPushNull, kGetIter, kGetLen,
+                                                kFormatSimple}),
+                                 kUnaryNot));
       case 4:
         return Apply(
             kBinaryOp,
@@ -231,6 +239,7 @@ class UnitWriter {
                                     IfThereElse(kLoadSpecial, kLoadAttr)}),
                      choices_.Below(2));
       case 11:
+        if (!Has(kCallIntrinsic1)) return Apply(choices_.From({kUnaryPositive, kListToTuple}));
         return Apply(kCallIntrinsic1, 5 + choices_.Below(2));
       case 12:
         if (cells > 0) {
@@ -238,7 +247,7 @@ class UnitWriter {
         }
         return;
       case 13:
-        return WriteSavedLocal();
+        return Has(kLoadFastAndClear) ? WriteSavedLocal() : Push();
       case 14:
         if (!unit_.IsGenerator()) return;
         Apply(kYieldValue);
@@ -268,12 +277,15 @@ class UnitWriter {
     if (Free() > 0 && Has(kJumpIfTrue) && choices_.OneIn(2)) {
       return Add(choices_.From({kJumpIfFalse, kJumpIfTrue}), target.label.id);
     }
+    if (Free() > 0 && Has(kJumpIfTrueOrPop) && choices_.OneIn(2)) {
+      return Add(choices_.From({kJumpIfFalseOrPop, kJumpIfTrueOrPop}), target.label.id);
+    }
     Push();
     if (choices_.OneIn(4)) {
       Add(kLoadConst, 1);
       Add(kIsOp, choices_.Below(2));
     }
-    if (choices_.OneIn(2)) Add(kToBool);
+    if (choices_.OneIn(2) && Has(kToBool)) Add(kToBool);
     Add(choices_.From({kPopJumpIfFalse, kPopJumpIfTrue, kPopJumpIfNone, kPopJumpIfNotNone}),
         target.label.id);
   }
@@ -285,7 +297,13 @@ class UnitWriter {
     JumpTo(body);
     unit_.sequence.Bind(exhausted);
     state_ = at_end;
+    if (!Has(Opcode::kEndFor)) {
+      // The jump has popped the iterator, and pushed no item.
+      state_.depth -= 2;
+      return Add(Opcode::kNop);
+    }
     Add(Opcode::kEndFor);
+    if (internal::VersionOf(unit_.python).end_for_pops_iterator) return;
     Add(IfThereElse(Opcode::kPopIter, Opcode::kPopTop));
   }
 
@@ -317,9 +335,9 @@ class UnitWriter {
 
 }  // namespace
 
-std::vector<PythonVersion> OptimizedVersions() {
+std::vector<PythonVersion> MatchedVersions() {
   std::vector<PythonVersion> versions;
-  std::ranges::copy_if(SupportedPythonVersions(), std::back_inserter(versions), HasOptimizer);
+  std::ranges::copy_if(SupportedPythonVersions(), std::back_inserter(versions), MatchesCPython);
   return versions;
 }
 

@@ -32,8 +32,8 @@ class Choices {
   size_t position_ = 0;
 };
 
-// Those that have an optimiser.
-std::vector<PythonVersion> OptimizedVersions();
+// Those whose own optimiser we match.
+std::vector<PythonVersion> MatchedVersions();
 
 std::vector<uint8_t> SeededBytes(uint32_t seed, size_t count = 1500);
 

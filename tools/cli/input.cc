@@ -17,10 +17,13 @@ namespace {
 absl::StatusOr<std::string> TranslateSource(const std::string& path, std::string_view source,
                                             const Arguments& arguments) {
   const PythonVersion version = arguments.python.value_or(kDefaultPythonVersion);
-  const bool needs_frontend =
-      arguments.before || arguments.command == "record" || arguments.command == "optimize";
-  if (!HasOptimizer(version)) {
-    if (needs_frontend) return internal::Invalid(path, ": ", internal::WhyNoOptimizer(version));
+  const bool needs_raw_units = arguments.before || arguments.command == "record";
+  const bool needs_frontend = needs_raw_units || arguments.command == "optimize";
+  if (!MatchesCPython(version)) {
+    if (needs_raw_units) {
+      return internal::Invalid(path, ": Python ", PythonVersionName(version),
+                               " does not show its code before it has optimised it");
+    }
     absl::StatusOr<std::string> compiled = CompileSource(path, source, version);
     if (!absl::IsNotFound(compiled.status())) return compiled;
     return internal::Invalid(path, ": a .py file needs python", PythonVersionName(version),

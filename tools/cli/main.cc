@@ -28,7 +28,7 @@ std::string VersionText() {
   for (const PythonVersion version : SupportedPythonVersions()) {
     internal::Append(
         text, "Python ", PythonVersionName(version),
-        HasOptimizer(version) ? ": matches CPython " : ": no optimiser; tested with CPython ",
+        MatchesCPython(version) ? ": matches CPython " : ": tested with CPython ",
         MatchedRelease(version), "\n");
   }
   return text;

@@ -27,14 +27,17 @@ FRONTEND_ONLY = re.compile("LOAD_(SUPER_|ZERO_SUPER_)?METHOD|LOAD_ZERO_SUPER_ATT
 
 
 # What older versions lack, or keep in another form.
-HAS_OPTIMIZER = sys.version_info >= (3, 13)
+HAS_METADATA = sys.version_info >= (3, 13)
 HAS_ARGUMENT = getattr(OPCODE, "hasarg", range(dis.HAVE_ARGUMENT, 256))
-CACHES = (OPCODE._inline_cache_entries if HAS_OPTIMIZER
+CACHES = (OPCODE._inline_cache_entries if HAS_METADATA
           else dict(zip(dis.opname, OPCODE._inline_cache_entries)))
 # New code can use these on every version. The compiler of 3.11 has them, but keeps them private.
 JUMPS = ["JUMP", "JUMP_NO_INTERRUPT", "POP_JUMP_IF_FALSE", "POP_JUMP_IF_TRUE", "POP_JUMP_IF_NONE",
          "POP_JUMP_IF_NOT_NONE"]
-NUMBERS = {name: 256 + index for index, name in enumerate(JUMPS)} | dis.opmap
+# With the number of values that the handler finds on top of the stack.
+SETUPS = {"SETUP_FINALLY": 1, "SETUP_CLEANUP": 2, "SETUP_WITH": 1}
+NUMBERS = {name: 256 + index
+           for index, name in enumerate([*JUMPS, *SETUPS, "POP_BLOCK"])} | dis.opmap
 
 
 def opcode_names() -> list[str]:
@@ -52,7 +55,7 @@ def enumerator(name: str) -> str:
 
 
 def metadata_header() -> str:
-    if not HAS_OPTIMIZER:
+    if not HAS_METADATA:
         return ""
     usr = Path(dis.__file__).parents[2]
     return (usr / f"include/python{VERSION}/internal/pycore_opcode_metadata.h").read_text()
@@ -60,8 +63,10 @@ def metadata_header() -> str:
 
 def pseudo_counts(name: str) -> tuple[int, int]:
     """The values popped and pushed, by an opcode that does not do both."""
-    is_pseudo = dis.opmap.get(name, 0) > 255 and (HAS_OPTIMIZER or name.startswith("SETUP_"))
-    arg = 0 if HAS_OPTIMIZER or dis.opmap.get(name) in HAS_ARGUMENT else None
+    if name not in dis.opmap:
+        return 0, SETUPS.get(name, 0)
+    is_pseudo = dis.opmap[name] > 255 and (HAS_METADATA or name.startswith("SETUP_"))
+    arg = 0 if HAS_METADATA or dis.opmap.get(name) in HAS_ARGUMENT else None
     effect = dis.stack_effect(dis.opmap[name], arg, jump=True) if is_pseudo else 0
     return max(-effect, 0), max(effect, 0)
 
@@ -110,9 +115,12 @@ def unspecialized() -> Iterable[str]:
     return (str(bases.get(number, number)) for number in range(256))
 
 
-def operand(number: int) -> tuple[str, int]:
+def operand(name: str) -> tuple[str, int]:
+    if name not in dis.opmap:
+        return "kNone" if name == "POP_BLOCK" else "kLabel", 0
+    number = dis.opmap[name]
     sets_up = number in getattr(OPCODE, "hasexc", ()) and number in HAS_ARGUMENT
-    if number in dis.hasjrel or sets_up or number not in dis.opmap.values():
+    if number in dis.hasjrel or sets_up:
         return "kLabel", 0
     if number in dis.hasname:
         return "kName", name_shift(number)
@@ -131,7 +139,7 @@ def opcode_rows() -> Iterable[str]:
         number = NUMBERS[name]
         is_stored = not (RUNTIME_ONLY.fullmatch(name)
                          or number > 255 and FRONTEND_ONLY.fullmatch(name))
-        kind, shift = operand(number) if is_stored else ("kInvalid", 0)
+        kind, shift = operand(name) if is_stored else ("kInvalid", 0)
         checks_interrupts = "HAS_EVAL_BREAK_FLAG" in flags.get(name, "")
         may_raise = "HAS_ERROR_FLAG" in flags.get(name, "") or checks_interrupts
         yield (f"    {{Opcode::{enumerator(our_name(name))}, {number}, Operand::{kind}, "
@@ -178,7 +186,7 @@ def version_header() -> str:
         strings("kCommonConstants", common),
         strings("kSpecialMethods", getattr(OPCODE, "_special_method_names", ())),
         strings("kFunctionAttributes",
-                DIS.FUNCTION_ATTR_FLAGS if HAS_OPTIMIZER else DIS.MAKE_FUNCTION_FLAGS),
+                DIS.FUNCTION_ATTR_FLAGS if HAS_METADATA else DIS.MAKE_FUNCTION_FLAGS),
         array("uint8_t", "kUnspecialized", unspecialized()),
         array("char32_t", "kPrintableEdges", printable_edges()),
         "inline constexpr VersionFacts kFacts = {",

@@ -41,7 +41,7 @@ TEST(Graph, ItsMutatorsKeepItTrueForTheLaterPasses) {
   Graph graph;
   for (uint32_t seed = 0; seed < 500; ++seed) {
     CodeUnit unit = RandomUnit(seed);
-    ASSERT_TRUE(BuildGraph(unit, true, graph).ok());
+    ASSERT_TRUE(BuildGraph(unit, internal::Author::kFrontend, true, graph).ok());
     graph.MaxDepth();
     CarelessPass(graph);
     for (const auto passes : {internal::OptimizingPasses(), internal::LoweringPasses()}) {
@@ -67,7 +67,7 @@ TEST(Graph, NoCountIsTooLowOnceLoweredInputHasHadItsHandlersChanged) {
     const CodeUnit unit =
         Unit(std::string(".lowered; .stack depth 2; .names g; .varnames a; ") + body);
     Graph graph;
-    ASSERT_TRUE(BuildGraph(unit, true, graph).ok()) << body;
+    ASSERT_TRUE(BuildGraph(unit, internal::Author::kFrontend, true, graph).ok()) << body;
     EXPECT_EQ(FindBrokenInvariant(graph), "") << body;
   }
 }
@@ -75,7 +75,7 @@ TEST(Graph, NoCountIsTooLowOnceLoweredInputHasHadItsHandlersChanged) {
 TEST(Graph, AWrongClaimIsFound) {
   const CodeUnit unit = Unit("NOP; NOP; NOP; RAISE_VARARGS 0");
   Graph graph;
-  ASSERT_TRUE(BuildGraph(unit, true, graph).ok());
+  ASSERT_TRUE(BuildGraph(unit, internal::Author::kFrontend, true, graph).ok());
   graph.Rewrite(graph[0], graph[0].code[0], Opcode::kPushNull, 0, internal::Depths::kSame);
   EXPECT_EQ(FindBrokenInvariant(graph), "block 0: its stack profile is wrong");
 }
@@ -84,7 +84,7 @@ TEST(Graph, EachWrongSummaryIsFound) {
   const CodeUnit unit = Unit("LOAD_LOCALS; LOAD_LOCALS; POP_JUMP_IF_NONE x; NOP; x: RETURN_VALUE");
   const auto found_after = [&unit](auto damage) {
     Graph graph;
-    EXPECT_TRUE(BuildGraph(unit, true, graph).ok());
+    EXPECT_TRUE(BuildGraph(unit, internal::Author::kFrontend, true, graph).ok());
     graph.EmptyUnreachable();
     graph.MaxDepth();
     damage(internal::GraphInternals(graph));

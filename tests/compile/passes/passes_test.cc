@@ -48,7 +48,7 @@ std::string WithFreshDumps(const std::string& test_case) {
   const std::string head = test_case.substr(0, test_case.find("--- "));
   const std::vector<std::string> parts = absl::StrSplit(head, absl::MaxSplits('\n', 2));
   std::string result = head;
-  std::vector versions = OptimizedVersions();
+  std::vector versions = MatchedVersions();
   std::ranges::sort(versions);
   std::string usual;
   for (const PythonVersion version : versions) {

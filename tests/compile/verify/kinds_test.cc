@@ -6,6 +6,7 @@
 
 #include "flowgraph/compile/verify/frame_kinds.h"
 #include "flowgraph/compile/verify/verify.h"
+#include "flowgraph/opmeta/optimizer_version.h"
 #include "flowgraph/opmeta/rows.h"
 #include "flowgraph/tests/support/helpers.h"
 
@@ -105,14 +106,13 @@ void ExpectRowFitsHeaders(const internal::Row& row, const internal::OpInfo& info
 // The optimiser goes by CPython's headers, and everything else by the rows.
 TEST(Kinds, EveryOpcodeHasARowThatAgreesWithTheHeaders) {
   for (const PythonVersion python : SupportedPythonVersions()) {
-    const internal::Version& version = internal::VersionOf(python);
+    const internal::Version& version = internal::OptimizerVersionOf(python);
     for (const internal::OpcodeFacts& facts : version.facts.opcodes) {
       if (version.ops[facts.opcode].operand == internal::Operand::kInvalid) continue;
       SCOPED_TRACE(OpcodeName(facts.opcode));
       EXPECT_TRUE(internal::RowsOf(python).Has(facts.opcode));
       const internal::OpInfo& info = version.ops[facts.opcode];
-      for (int32_t arg = info.min_arg; arg <= std::min(info.max_arg, 3) && version.has_optimizer;
-           ++arg) {
+      for (int32_t arg = info.min_arg; arg <= std::min(info.max_arg, 15); ++arg) {
         ExpectRowFitsHeaders(internal::RowsOf(python).Of(facts.opcode, arg), info, arg);
       }
     }
