@@ -10,6 +10,7 @@ flowgraph_add_sources(flowgraph analysis compile/analysis/*.cc)
 flowgraph_add_sources(flowgraph verify compile/flow/*.cc compile/verify/*.cc)
 flowgraph_add_sources(flowgraph rewrite compile/rewrite/*.cc)
 flowgraph_add_sources(flowgraph operations compile/operations/*.cc)
+flowgraph_add_sources(flowgraph builder compile/emit/*.cc compile/builder/*.cc)
 flowgraph_add_sources(flowgraph capi compile/capi/*.cc)
 
 set(FLOWGRAPH_ABSEIL_PARTS status statusor strings str_format hash flat_hash_map flat_hash_set inlined_vector)
@@ -33,9 +34,10 @@ set(FLOWGRAPH_PUBLIC_HEADERS
   opmeta/opcode.h opmeta/operation_kind.h opmeta/opmeta.h opmeta/python_version.h
   instrseq/code_unit.h instrseq/constant.h instrseq/limits.h instrseq/location.h
   instrseq/location_table.h instrseq/sequence.h instrseq/text.h
-  compile/optimize.h
+  compile/module.h compile/optimize.h
   compile/analysis/dataflow.h compile/analysis/digraph.h compile/analysis/flow_graph.h
   compile/analysis/variables.h
+  compile/builder/builder.h
   compile/bytecode/assemble.h compile/bytecode/exception_table.h compile/bytecode/pyc.h
   compile/capi/flowgraph.h
   compile/operations/operations.h compile/operations/rewriter.h compile/operations/source.h

@@ -6,16 +6,30 @@
 #include "flowgraph/instrseq/strings.h"
 
 namespace flowgraph::internal {
-namespace {
 
-absl::StatusOr<CodeObject> AsItWouldRun(const CodeUnit& unit) {
-  if (unit.lowered) return Assemble(unit);
+absl::StatusOr<CodeObject> AsItWouldRun(const CodeUnit& unit, bool fixpoint) {
+  if (unit.lowered && !fixpoint) return Assemble(unit);
   CodeUnit optimized = unit;
-  FLOWGRAPH_RETURN_IF_ERROR(Optimize(optimized).status());
+  FLOWGRAPH_RETURN_IF_ERROR(Optimize(optimized, {.fixpoint = fixpoint}).status());
   return Assemble(optimized);
 }
 
-}  // namespace
+std::vector<Problem> AsWritten(std::vector<Problem> found, const CodeUnit& unit,
+                               std::span<const Problem> own) {
+  if (unit.lowered) return found;
+  std::vector<Problem> worded;
+  for (const Problem& problem : own) {
+    if (std::ranges::count(found, problem.code, &Problem::code) > 0) worded.push_back(problem);
+  }
+  for (Problem& problem : found) {
+    if (std::ranges::count(own, problem.code, &Problem::code) > 0) continue;
+    // Its numbers count in the optimised code, which the caller has not got.
+    if (problem.instruction) problem.message += " (once it is optimised)";
+    problem.instruction = problem.origin = std::nullopt;
+    worded.push_back(std::move(problem));
+  }
+  return worded;
+}
 
 Judge::Judge(std::span<const CodeObject> module, Root root) : module_(module), root_(root) {
   verifier_.BeginModule();
@@ -49,14 +63,7 @@ std::vector<Problem> Judge::ProblemsOf(size_t index, bool strict) {
   std::erase_if(later, [&problems](const Problem& problem) {
     return std::ranges::find(problems, problem.code, &Problem::code) != problems.end();
   });
-  for (Problem& problem : later) {
-    // Its numbers count in the optimised code, which the caller has not got.
-    if (!units_[index].lowered) {
-      problem.instruction = problem.origin = std::nullopt;
-      problem.message += " (once it is optimised)";
-    }
-    problems.push_back(std::move(problem));
-  }
+  std::ranges::move(AsWritten(std::move(later), units_[index], {}), std::back_inserter(problems));
   return problems;
 }
 

@@ -8,6 +8,14 @@
 
 namespace flowgraph::internal {
 
+// Optimises a copy of the unit unless it is lowered, and assembles it.
+absl::StatusOr<CodeObject> AsItWouldRun(const CodeUnit& unit, bool fixpoint = false);
+
+// Words the problems `found` in the optimised code of `unit` in terms of the unit itself, as far as
+// it shows them too. `own` are the problems of the unit as it stands.
+std::vector<Problem> AsWritten(std::vector<Problem> found, const CodeUnit& unit,
+                               std::span<const Problem> own);
+
 class Judge {
  public:
   // The first unit of a file is run as a module. That of a tree may also be a function's code.

@@ -15,6 +15,9 @@ inline constexpr int32_t kMaxStackDepth = 1 << 24;
 inline constexpr size_t kMaxConstantDepth = 400;
 // In a .pyc file, of code objects and containers together. It bounds recursion.
 inline constexpr size_t kMaxMarshalDepth = 500;
+// In a Builder: `for`, `with` and `try` within each other, and functions within each other.
+inline constexpr int32_t kMaxBlockDepth = 100;
+inline constexpr int32_t kMaxFunctionDepth = 200;
 inline constexpr size_t kMaxIntegerBits = size_t{1} << 20;
 // Decimal conversion is quadratic, so like Python we bound it.
 inline constexpr size_t kMaxDecimalDigits = 4300;

@@ -27,6 +27,7 @@ enum class BinaryOperator : int32_t {
 inline constexpr int32_t kInPlaceOffset = 13;
 
 // CALL_INTRINSIC_1.
+inline constexpr int32_t kIntrinsicPrint = 1;
 inline constexpr int32_t kIntrinsicImportStar = 2;
 inline constexpr int32_t kIntrinsicStopIterationError = 3;
 inline constexpr int32_t kIntrinsicAsyncGenWrap = 4;
@@ -78,6 +79,17 @@ inline constexpr int32_t kCompareToBool = 16;
 // true.
 inline constexpr int32_t kComparisonOutcomes[] = {2, 10, 8, 7, 4, 12};
 
+// FORMAT_VALUE has this flag above its conversion.
+inline constexpr int32_t kFormatHasSpecification = 4;
+
+// LOAD_SPECIAL. The method that leaves the block has the next number.
+inline constexpr int32_t kSpecialEnter = 0;
+inline constexpr int32_t kSpecialAsyncEnter = 2;
+
+// Two of the builtins of LOAD_COMMON_CONSTANT.
+inline constexpr int32_t kCommonAssertionError = 0;
+inline constexpr int32_t kCommonAll = 3;
+
 // LOAD_COMMON_CONSTANT's literals, in versions that have them. Lower values are builtins.
 enum CommonLiteral : int32_t {
   kCommonNone = 7,
@@ -90,9 +102,14 @@ enum CommonLiteral : int32_t {
 // The bits of RESUME that are nonzero after a yield, yield from or await.
 inline constexpr int32_t kResumeAfterMask = 3;
 inline constexpr int32_t kResumeAfterYield = 1;
+inline constexpr int32_t kResumeAfterYieldFrom = 2;
+inline constexpr int32_t kResumeAfterAwait = 3;
+// Where a generator expression makes its own iterator, it does so after a RESUME with this argument.
+inline constexpr int32_t kResumeBeforeGenerator = 4;
 
 // GET_ITER, in versions where it has an argument, for `yield from`: whether a coroutine may be the
-// operand.
+// operand. The assembler turns the first into one of the other two.
+inline constexpr int32_t kYieldFromEither = 1;
 inline constexpr int32_t kYieldFromAllowsCoroutine = 2;
 inline constexpr int32_t kYieldFromRejectsCoroutine = 3;
 

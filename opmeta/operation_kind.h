@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string_view>
 
 namespace flowgraph {
@@ -56,7 +57,8 @@ enum class OperationKind : uint8_t {
   kIntrinsic,  // a helper that only the compiler can name, such as that which makes a TypeVar
 };
 
-// "load_const" and so on.
+// "load_const" and so on, and back.
 std::string_view OperationKindName(OperationKind kind);
+std::optional<OperationKind> OperationKindFromName(std::string_view name);
 
 }  // namespace flowgraph

@@ -20,6 +20,7 @@ class FlowGraphBuilder {
         trace_(trace) {
     graph_.unit_ = &unit;
     graph_.depths_ = trace.depths;
+    for (const auto& [index, cause] : trace.problems) graph_.faults_.push_back({index, cause});
   }
 
   FlowGraph Build(const FlowGraphOptions& options) {
@@ -249,7 +250,7 @@ std::string_view ConditionName(Condition condition) {
 absl::StatusOr<FlowGraph> FlowGraph::Build(const CodeUnit& unit, const FlowGraphOptions& options) {
   FLOWGRAPH_RETURN_IF_ERROR(internal::CheckOperands(unit));
   const internal::FlowTrace trace{internal::UnitCode(unit)};
-  if (!trace.problems.empty()) {
+  if (!trace.problems.empty() && !options.allow_faults) {
     return internal::InstructionError(unit, trace.problems[0].index, trace.problems[0].cause);
   }
   FlowGraph graph = internal::FlowGraphBuilder(unit, trace).Build(options);

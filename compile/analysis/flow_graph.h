@@ -88,6 +88,14 @@ struct BasicBlock {
 struct FlowGraphOptions {
   // Joins a block to its only successor, if it is that one's only predecessor and has its handler.
   bool merge_chains = false;
+  // Builds the graph even if stack depths or handlers do not add up, and lists why in faults(). The
+  // depths behind a fault are guesses.
+  bool allow_faults = false;
+};
+
+struct FlowFault {
+  int32_t instruction;
+  std::string cause;
 };
 
 // Node 0 is a virtual entry and the last node a virtual exit. The blocks lie between, in the order
@@ -127,6 +135,9 @@ class FlowGraph {
   // The depth of the stack before an instruction; -1 if control never gets there.
   int32_t DepthBefore(size_t instruction) const { return depths_[instruction]; }
 
+  // Empty unless FlowGraphOptions::allow_faults was set.
+  std::span<const FlowFault> faults() const { return faults_; }
+
   DominatorTree Dominators() const { return {digraph_, entry()}; }
   // Blocks that cannot reach the exit are not in this tree.
   DominatorTree PostDominators() const { return {digraph_.Reversed(), exit()}; }
@@ -145,6 +156,7 @@ class FlowGraph {
   std::vector<NodeId> block_of_;  // by instruction
   std::vector<int32_t> depths_;
   std::vector<int32_t> offsets_;
+  std::vector<FlowFault> faults_;
 };
 
 }  // namespace flowgraph

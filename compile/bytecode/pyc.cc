@@ -43,6 +43,15 @@ absl::StatusOr<PythonVersion> VersionOfMagic(int magic) {
 
 }  // namespace
 
+PycSourceStamp StampOfSource(int64_t modified, int64_t size) {
+  PycSourceStamp stamp{};
+  for (size_t i = 0; i < 4; ++i) {
+    stamp[4 + i] = static_cast<uint8_t>(modified >> (8 * i));
+    stamp[8 + i] = static_cast<uint8_t>(size >> (8 * i));
+  }
+  return stamp;
+}
+
 bool LooksLikePyc(std::string_view bytes) {
   return bytes.size() >= kMagicBytes && bytes.substr(2, 2) == "\r\n" &&
          !PythonOfMagic(MagicOf(bytes)).empty();

@@ -26,6 +26,10 @@ absl::StatusOr<std::vector<CodeObject>> Unmarshal(std::string_view bytes, Python
 // its hash. Zeros suit a file that has no source.
 using PycSourceStamp = std::array<uint8_t, 12>;
 
+// The stamp that makes `import` take a file for the source of this size, in bytes, and this time of
+// its last change, in seconds since 1970.
+PycSourceStamp StampOfSource(int64_t modified, int64_t size);
+
 struct PycFile {
   PycSourceStamp stamp{};
   std::vector<CodeObject> module;

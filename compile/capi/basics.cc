@@ -1,6 +1,8 @@
 // The C API: errors, buffers and opcodes.
 #include "flowgraph/compile/capi/handles.h"
+#include "flowgraph/instrseq/checks.h"
 #include "flowgraph/opmeta/opmeta.h"
+#include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph::internal {
 
@@ -16,6 +18,13 @@ fg_error* NewError(int code, const char* message) noexcept {
   } catch (const std::bad_alloc&) {
     return OutOfMemoryError();
   }
+}
+
+absl::StatusOr<PythonVersion> VersionNamed(const char* function, const char* python) {
+  if (python == nullptr) return kDefaultPythonVersion;
+  if (const std::optional<PythonVersion> version = PythonVersionFromName(python)) return *version;
+  return Invalid(function, ": Python ", python, " is not supported: choose ",
+                 ListSupportedVersions("or"));
 }
 
 }  // namespace flowgraph::internal
@@ -45,6 +54,44 @@ int fg_opcode_in(const char* name, const char* python) {
   const auto version = flowgraph::PythonVersionFromName(python);
   const auto opcode = version ? flowgraph::OpcodeNamed(name, *version) : std::nullopt;
   return opcode ? static_cast<int>(*opcode) : -1;
+}
+
+namespace {
+
+std::optional<flowgraph::PythonVersion> VersionOrNone(const char* python) {
+  return python != nullptr ? flowgraph::PythonVersionFromName(python)
+                           : flowgraph::kDefaultPythonVersion;
+}
+
+}  // namespace
+
+int fg_opcode_from_number(int number, const char* python) {
+  const auto version = VersionOrNone(python);
+  const auto opcode = version ? flowgraph::OpcodeFromNumber(number, *version) : std::nullopt;
+  return opcode ? static_cast<int>(*opcode) : -1;
+}
+
+int fg_opcode_number(int opcode, const char* python) {
+  const auto version = VersionOrNone(python);
+  if (!version || opcode < 0 || opcode > UINT8_MAX) return -1;
+  return flowgraph::OpcodeNumber(static_cast<flowgraph::Opcode>(opcode), *version).value_or(-1);
+}
+
+fg_error* fg_stack_effect(int opcode, int32_t arg, int jump, const char* python, int64_t* effect) {
+  namespace internal = flowgraph::internal;
+  return internal::Guard(__func__, {effect}, [&] {
+    const auto version = internal::VersionNamed("fg_stack_effect", python);
+    if (!version.ok()) return version.status();
+    const auto ours = static_cast<flowgraph::Opcode>(opcode);
+    if (fg_opcode_number(opcode, python) < 0 ||
+        internal::VersionOf(*version).ops[ours].operand == internal::Operand::kInvalid) {
+      return internal::Invalid("fg_stack_effect: a unit of Python ", PythonVersionName(*version),
+                               " cannot hold opcode ", opcode);
+    }
+    if (arg < 0) return internal::Invalid("fg_stack_effect: the argument is negative");
+    *effect = StackEffect(ours, arg, jump != 0, *version);
+    return absl::OkStatus();
+  });
 }
 
 const char* fg_opcode_name(int opcode) {

@@ -1,4 +1,5 @@
-/* The C interface of flowgraph. docs/frontend-guide.md states what a unit must hold.
+/* The C interface of flowgraph. docs/building.md is the guide to the builder, and
+ * docs/frontend-guide.md states what a unit of raw instructions must hold.
  *
  * A function that can fail returns an fg_error, which the caller frees, or NULL on success. A NULL
  * handle is an error where there is a way to say so, and otherwise reads as empty. No function
@@ -30,6 +31,7 @@ typedef struct fg_snippet fg_snippet;
 typedef struct fg_editor fg_editor;
 typedef struct fg_source fg_source;
 typedef struct fg_problems fg_problems;
+typedef struct fg_builder fg_builder;
 
 /* Bytes that belong to the handle they came from. */
 typedef struct {
@@ -57,6 +59,14 @@ int fg_opcode(const char* name);        /* -1 if there is none */
 const char* fg_opcode_name(int opcode); /* "" if there is none */
 /* As fg_opcode(), but for END_ASYNC_FOR, which in 3.13 is another opcode and has no label. */
 int fg_opcode_in(const char* name, const char* python);
+
+/* From CPython's number for an opcode in that version to ours, and back. Each gives -1 if there is
+ * none. Here and below, a `python` is "3.11" to "3.15", or NULL for the default, 3.14. */
+int fg_opcode_from_number(int number, const char* python);
+int fg_opcode_number(int opcode, const char* python);
+/* The change in stack depth on the way to the instruction's target if `jump` is not 0, and
+ * otherwise to the next instruction. */
+fg_error* fg_stack_effect(int opcode, int32_t arg, int jump, const char* python, int64_t* effect);
 
 /* Constants. A constructor returns NULL if memory runs out. */
 
@@ -112,7 +122,7 @@ size_t fg_constant_item_count(const fg_constant* constant);
 /* A new handle; NULL if there is no such item. */
 fg_constant* fg_constant_item(const fg_constant* constant, size_t index);
 
-/* Building a unit */
+/* Writing a unit of raw instructions */
 
 /* Lines count from 1 and columns from 0; -1 means unknown. A NULL location means none. */
 typedef struct {
@@ -125,7 +135,6 @@ typedef struct {
 enum { FG_NAME, FG_QUALNAME, FG_FILENAME };
 enum { FG_NAMES, FG_VARNAMES, FG_CELLVARS, FG_FREEVARS, FG_HIDDEN };
 
-/* `python` is "3.13", "3.14" or "3.15", or NULL for the default, 3.14. */
 fg_error* fg_unit_new(const char* name, const char* python, fg_unit** out);
 void fg_unit_free(fg_unit* unit);
 /* `field` is FG_NAME, FG_QUALNAME or FG_FILENAME. */
@@ -272,8 +281,125 @@ void fg_code_free(fg_code* code);
 fg_bytes fg_code_field(const fg_code* code, int field);
 /* There is one name for each byte of FG_CO_LOCALSPLUSKINDS. */
 fg_bytes fg_code_localsplus_name(const fg_code* code, size_t index);
-/* The bytes of a .pyc file. The first unit is the module. */
+/* The bytes of a .pyc file. The first unit is the module. It verifies nothing, so prefer
+ * fg_compile_module(). */
 fg_error* fg_write_pyc(const fg_unit* const* units, size_t count, fg_buffer** out);
+
+/* The one safe call */
+
+/* With this, `import` takes a .pyc file for the source file that has this time and size. */
+typedef struct {
+  int64_t modified; /* in seconds since 1970 */
+  int64_t size;     /* in bytes */
+} fg_source_stamp;
+/* Optimises copies of the units, verifies them together, and gives the bytes of a .pyc file. The
+ * first unit is the module. Any warning of the verifier is an error, unless `flags` has
+ * FG_ALLOW_HARMLESS and the warning cannot crash. `flags` may have FG_FIXPOINT too. `stamp` may be
+ * NULL. */
+enum { FG_ALLOW_HARMLESS = 2 };
+fg_error* fg_compile_module(const fg_unit* const* units, size_t count, uint32_t flags,
+                            const fg_source_stamp* stamp, fg_buffer** out);
+
+/* Building code from operations and blocks, for any Python version
+ *
+ * Each function does what the method of that name in compile/builder/builder.h does. A call that
+ * fails adds nothing, and the builder can go on. An `out` for values may be NULL. Names end in a zero byte.
+ */
+
+/* Numbers that mean something only to the builder that gave them. 0 is none. */
+typedef uint64_t fg_built_value;
+typedef uint64_t fg_built_label;
+
+typedef struct {
+  const char* const* names;
+  size_t count;
+} fg_names;
+enum { FG_FUNCTION, FG_GENERATOR, FG_COROUTINE, FG_ASYNC_GENERATOR, FG_MODULE, FG_CLASS };
+/* A field that is zero or NULL has its default. */
+typedef struct {
+  int32_t kind;
+  const char* python;
+  const char* filename;
+  const char* qualname;
+  int32_t first_line;
+  const char* doc;
+  fg_names posonly;
+  fg_names args;
+  const char* varargs;
+  fg_names kwonly;
+  const char* varkw;
+} fg_builder_options;
+/* `options` may be NULL. */
+fg_error* fg_builder_new(const char* name, const fg_builder_options* options, fg_builder** out);
+void fg_builder_free(fg_builder* builder);
+/* For the calls that follow. With NULL, their code has no line of its own. */
+fg_error* fg_builder_at(fg_builder* builder, const fg_location* location);
+/* FG_FUNCTION and so on, as the calls so far have made it. */
+int fg_builder_kind(const fg_builder* builder);
+
+/* `kind` is such as "binary", and `symbol` such as "+", or a name, or NULL. */
+fg_error* fg_builder_add(fg_builder* builder, const char* kind, const char* symbol,
+                         const fg_built_value* inputs, size_t count, fg_built_value* out);
+fg_error* fg_builder_load_const(fg_builder* builder, const fg_constant* constant,
+                                fg_built_value* out);
+fg_error* fg_builder_pass(fg_builder* builder);
+/* The first input is the callable. `keywords`, which may be NULL, name the last. */
+fg_error* fg_builder_call(fg_builder* builder, const fg_built_value* inputs, size_t count,
+                          const fg_names* keywords, fg_built_value* out);
+/* `out` has room for `count` values. `star` is -1 if no target is starred. */
+fg_error* fg_builder_unpack(fg_builder* builder, int32_t count, fg_built_value iterable,
+                            int32_t star, fg_built_value* out);
+fg_error* fg_builder_match_class(fg_builder* builder, int32_t count, fg_built_value subject,
+                                 fg_built_value type, fg_built_value names, fg_built_value* out);
+/* `out` has room for two values: the rest, and the match. */
+fg_error* fg_builder_catch_star(fg_builder* builder, fg_built_value exception, fg_built_value type,
+                                fg_built_value* out);
+/* Each of the three parts may be 0. The caller still frees `body`, and may do so at once. */
+fg_error* fg_builder_make_function(fg_builder* builder, fg_builder* body, fg_built_value defaults,
+                                   fg_built_value kw_defaults, fg_built_value annotations,
+                                   fg_built_value* out);
+fg_error* fg_builder_make_class(fg_builder* builder, fg_builder* body, const fg_built_value* bases,
+                                size_t count, const fg_names* keywords, fg_built_value* out);
+enum { FG_LOCAL, FG_GLOBAL, FG_NONLOCAL };
+fg_error* fg_builder_declare(fg_builder* builder, int scope, const char* name);
+
+enum {
+  FG_BLOCK_IF,
+  FG_BLOCK_ELSE,
+  FG_BLOCK_LOOP,
+  FG_BLOCK_FOR,
+  FG_BLOCK_ASYNC_FOR,
+  FG_BLOCK_WITH,
+  FG_BLOCK_ASYNC_WITH,
+  FG_BLOCK_TRY,
+  FG_BLOCK_EXCEPT,
+  FG_BLOCK_EXCEPT_STAR,
+  FG_BLOCK_FINALLY
+};
+/* Opens a block. `value` is its condition, iterable, manager or exception type, or else 0. A `for`
+ * with 0 is the outermost loop of a comprehension. `name` is that of `except … as name`, or NULL.
+ * `out` gets the item, what __enter__ gives, or the exception. */
+fg_error* fg_builder_begin(fg_builder* builder, int block, fg_built_value value, const char* name,
+                           fg_built_value* out);
+fg_error* fg_builder_end(fg_builder* builder);
+fg_error* fg_builder_break(fg_builder* builder);
+fg_error* fg_builder_continue(fg_builder* builder);
+
+/* `name` is for messages, and may be NULL. */
+fg_error* fg_builder_new_label(fg_builder* builder, const char* name, fg_built_label* out);
+fg_error* fg_builder_jump(fg_builder* builder, fg_built_label target,
+                          const fg_built_value* arguments, size_t count);
+fg_error* fg_builder_branch(fg_builder* builder, const char* test, fg_built_value value,
+                            fg_built_label target, const fg_built_value* arguments, size_t count);
+fg_error* fg_builder_next(fg_builder* builder, fg_built_value iterator, fg_built_label exhausted,
+                          fg_built_value* out);
+/* Writes up to `room` of the values that arrive at the label. */
+fg_error* fg_builder_bind(fg_builder* builder, fg_built_label label,
+                          const fg_built_value* arguments, size_t count, fg_built_value* out,
+                          size_t room);
+
+/* The bytes of a .pyc file, optimised and verified. `stamp` may be NULL. */
+fg_error* fg_builder_pyc(const fg_builder* builder, const fg_source_stamp* stamp, fg_buffer** out);
 
 /* Reading compiled code */
 

@@ -78,6 +78,13 @@ inline Location LocationFrom(const fg_location& location) {
   return {location.line, location.end_line, location.column, location.end_column};
 }
 
+inline PycSourceStamp StampFrom(const fg_source_stamp* stamp) {
+  return stamp != nullptr ? StampOfSource(stamp->modified, stamp->size) : PycSourceStamp{};
+}
+
+// NULL is the default version.
+absl::StatusOr<PythonVersion> VersionNamed(const char* function, const char* python);
+
 // Needs no memory, and is never freed.
 fg_error* OutOfMemoryError();
 fg_error* NewError(int code, const char* message) noexcept;

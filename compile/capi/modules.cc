@@ -1,10 +1,12 @@
 // The C API: files, and compiled code.
 #include "flowgraph/compile/bytecode/slot_kinds.h"
 #include "flowgraph/compile/capi/handles.h"
+#include "flowgraph/compile/verdict.h"
 #include "flowgraph/instrseq/text.h"
 
 using flowgraph::CodeObject;
 using flowgraph::CodeUnit;
+using flowgraph::internal::AsItWouldRun;
 using flowgraph::internal::CheckIndex;
 using flowgraph::internal::Deliver;
 using flowgraph::internal::Guard;
@@ -12,15 +14,10 @@ using flowgraph::internal::Invalid;
 
 namespace {
 
-absl::StatusOr<CodeObject> Compile(CodeUnit unit) {
-  if (!unit.lowered) FLOWGRAPH_RETURN_IF_ERROR(flowgraph::Optimize(unit).status());
-  return flowgraph::Assemble(unit);
-}
-
 absl::StatusOr<flowgraph::PycFile> CompiledFile(const fg_module& module) {
   flowgraph::PycFile file = module.file;
   for (const CodeUnit& unit : module.units) {
-    absl::StatusOr<CodeObject> code = Compile(unit);
+    absl::StatusOr<CodeObject> code = AsItWouldRun(unit);
     if (!code.ok()) return code.status();
     file.module.push_back(*std::move(code));
   }
@@ -95,7 +92,7 @@ fg_error* fg_module_set_unit(fg_module* module, size_t index, const fg_unit* uni
       module->units[index] = CodeUnit(unit->unit);
       return absl::OkStatus();
     }
-    absl::StatusOr<CodeObject> code = Compile(unit->unit);
+    absl::StatusOr<CodeObject> code = AsItWouldRun(unit->unit);
     if (!code.ok()) return code.status();
     module->file.module[index] = *std::move(code);
     return absl::OkStatus();

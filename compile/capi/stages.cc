@@ -3,6 +3,7 @@
 
 #include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/compile/capi/handles.h"
+#include "flowgraph/compile/module.h"
 #include "flowgraph/compile/verify/verify.h"
 
 namespace {
@@ -11,6 +12,16 @@ using flowgraph::internal::BytesOf;
 using flowgraph::internal::Deliver;
 using flowgraph::internal::Guard;
 using flowgraph::internal::Invalid;
+
+absl::StatusOr<std::vector<flowgraph::CodeUnit>> CopyUnits(const char* function,
+                                                           std::span<const fg_unit* const> units) {
+  std::vector<flowgraph::CodeUnit> module;
+  for (const fg_unit* unit : units) {
+    if (unit == nullptr) return Invalid(function, ": unit ", module.size(), " is NULL");
+    module.push_back(unit->unit);
+  }
+  return module;
+}
 
 }  // namespace
 
@@ -68,11 +79,22 @@ fg_bytes fg_code_localsplus_name(const fg_code* code, size_t index) {
 
 fg_error* fg_write_pyc(const fg_unit* const* units, size_t count, fg_buffer** out) {
   return Guard(__func__, {units, out}, [&] {
-    std::vector<flowgraph::CodeUnit> module;
-    for (const fg_unit* unit : std::span(units, count)) {
-      if (unit == nullptr) return Invalid("fg_write_pyc: unit ", module.size(), " is NULL");
-      module.push_back(unit->unit);
+    const auto module = CopyUnits("fg_write_pyc", {units, count});
+    return module.ok() ? Deliver(flowgraph::WritePyc(*module), out) : module.status();
+  });
+}
+
+fg_error* fg_compile_module(const fg_unit* const* units, size_t count, uint32_t flags,
+                            const fg_source_stamp* stamp, fg_buffer** out) {
+  return Guard(__func__, {units, out}, [&] {
+    if ((flags & ~(uint32_t{FG_FIXPOINT} | FG_ALLOW_HARMLESS)) != 0) {
+      return Invalid("fg_compile_module: unknown flags ", flags);
     }
-    return Deliver(flowgraph::WritePyc(module), out);
+    const auto module = CopyUnits("fg_compile_module", {units, count});
+    if (!module.ok()) return module.status();
+    return Deliver(flowgraph::CompileModule(*module, {.stamp = flowgraph::internal::StampFrom(stamp),
+                                                      .fixpoint = (flags & FG_FIXPOINT) != 0,
+                                                      .strict = (flags & FG_ALLOW_HARMLESS) == 0}),
+                   out);
   });
 }

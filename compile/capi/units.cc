@@ -59,9 +59,8 @@ fg_instruction InstructionAt(const flowgraph::Sequence& sequence, size_t index) 
 
 fg_error* fg_unit_new(const char* name, const char* python, fg_unit** out) {
   return Guard(__func__, {name, out}, [&] {
-    const auto version = python != nullptr ? flowgraph::PythonVersionFromName(python)
-                                           : flowgraph::kDefaultPythonVersion;
-    if (!version) return Invalid("fg_unit_new: Python ", python, " is not supported");
+    const auto version = flowgraph::internal::VersionNamed("fg_unit_new", python);
+    if (!version.ok()) return version.status();
     *out = new fg_unit{{.python = *version, .name = name}, {}};
     return absl::OkStatus();
   });

@@ -88,15 +88,19 @@ class DotWriter {
         R"( [label=<<table border="1" cellborder="0" cellspacing="0" cellpadding="2" bgcolor=")",
         block.is_cold ? "#ddf4ff" : "white",
         block.IsReachable() ? "\">" : R"(" style="dashed" color="gray">)",
-        R"(<tr><td colspan="2" align="left" bgcolor=")", heading, "\">", graph_.Name(node), ": ",
+        R"(<tr><td colspan="3" align="left" bgcolor=")", heading, "\">", graph_.Name(node), ": ",
         picture_.Caption(node), "</td></tr>\n");
     for (const std::string& line : picture_.KindLines(node)) {
-      Put(R"(<tr><td colspan="2" align="left"><font color="#8250df">)",
+      Put(R"(<tr><td colspan="3" align="left"><font color="#8250df">)",
           Html(internal::ShortenInTheMiddle(line)), "</font></td></tr>\n");
     }
     picture_.ForEachRow(node, [this](const Picture::Row& row) {
       Put(R"(<tr><td align="right"><font color="#6e7781">)", row.line < 0 ? "--" : Cat(row.line),
+          R"(</font></td><td align="right"><font color="#6e7781">#)", row.index,
           R"(</font></td><td align="left">)", Html(row.Text()), "</td></tr>\n");
+      if (row.fault.empty()) return;
+      Put(R"(<tr><td colspan="3" align="left" bgcolor="#ffebe9"><font color="#cf222e">)",
+          Html(row.fault), "</font></td></tr>\n");
     });
     Put("</table>>];\n");
   }

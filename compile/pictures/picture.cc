@@ -20,7 +20,12 @@ Picture::Picture(FlowGraph flow_graph)
       dominators(graph.Dominators()),
       loops(graph.digraph(), dominators),
       title(internal::EscapeUnprintable(graph.unit().QualifiedName(), graph.unit().python)),
-      describer(graph.unit(), graph.unit().lowered) {}
+      describer(graph.unit(), graph.unit().lowered) {
+  for (const FlowFault& fault : graph.faults()) {
+    std::string& text = faults[fault.instruction];
+    internal::Append(text, text.empty() ? "" : "; ", fault.cause);
+  }
+}
 
 Picture::Row Picture::RowAt(int32_t index) const {
   const CodeUnit& unit = graph.unit();
@@ -29,8 +34,9 @@ Picture::Row Picture::RowAt(int32_t index) const {
   if (const auto target = unit.sequence.target(index)) {
     operand = graph.Name(graph.BlockOf(*target).value_or(graph.exit()));
   }
+  const auto fault = faults.find(index);
   return {index, unit.sequence.location(index).line, std::string(OpcodeName(instruction.opcode)),
-          operand, describer.Brief(instruction.opcode, instruction.arg)};
+          operand, describer.Brief(instruction.opcode, instruction.arg), fault != faults.end() ? fault->second : ""};
 }
 
 std::string Picture::Row::Text() const {
@@ -85,7 +91,9 @@ void DrawText(std::span<const Picture> pictures, const Sink& out) {
       out(Cat("\n", graph.Name(node), ": ", picture.Caption(node), "\n"));
       for (const std::string& line : picture.KindLines(node)) out(Cat("  # ", line, "\n"));
       picture.ForEachRow(node, [&out](const Picture::Row& row) {
-        out(absl::StrFormat("  %5s  %s\n", row.line < 0 ? "--" : Cat(row.line), row.Text()));
+        out(absl::StrFormat("  %5s  %-5s %s\n", row.line < 0 ? "--" : Cat(row.line),
+                            Cat("#", row.index), row.Text()));
+        if (!row.fault.empty()) out(Cat("  !! ", row.fault, "\n"));
       });
       for (const Edge& edge : graph.OutEdges(node)) {
         out(Cat("  -> ", graph.Name(edge.to), " (", Picture::Caption(edge), ")\n"));

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <span>
 #include <string>
 #include <vector>
@@ -23,6 +24,7 @@ struct Picture {
     std::string opcode;
     std::string operand;  // a number, or the name of a block
     std::string meaning;
+    std::string fault;  // why the depths or handlers do not add up here; mostly empty
 
     std::string Text() const;
   };
@@ -46,6 +48,7 @@ struct Picture {
   LoopForest loops;
   std::string title;
   internal::ArgumentDescriber describer;
+  std::map<int32_t, std::string> faults;  // by instruction
   std::optional<FrameKinds> kinds;  // shown if they are there
 };
 

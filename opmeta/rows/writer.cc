@@ -148,4 +148,12 @@ std::string_view OperationKindName(OperationKind kind) {
   return kind <= OperationKind::kIntrinsic ? kNames[static_cast<size_t>(kind)] : "";
 }
 
+std::optional<OperationKind> OperationKindFromName(std::string_view name) {
+  for (int value = 1; value <= static_cast<int>(OperationKind::kIntrinsic); ++value) {
+    const auto kind = static_cast<OperationKind>(value);
+    if (OperationKindName(kind) == name) return kind;
+  }
+  return std::nullopt;
+}
+
 }  // namespace flowgraph

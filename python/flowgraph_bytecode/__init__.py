@@ -1,4 +1,4 @@
-"""Verify, rewrite, optimise and draw CPython bytecode.
+"""Build, verify, rewrite, optimise and draw CPython bytecode.
 
     def edit(unit):
         for op in unit.operations():
@@ -32,13 +32,14 @@ from .unit import Unit
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .attaching import Attachment, attach
+    from .builder import Builder, BuiltValue
     from .building import Try, build
     from .files import disassemble, from_pyc, from_text, load, save, to_pyc, to_text
     from .graph import Block, Edge, Graph, Loop
     from .watching import Report, watch
 else:
-    _LATE = {"attaching": "Attachment attach", "building": "Try build",
-             "graph": "Block Edge Graph Loop",
+    _LATE = {"attaching": "Attachment attach", "builder": "Builder BuiltValue",
+             "building": "Try build", "graph": "Block Edge Graph Loop",
              "files": "disassemble from_pyc from_text load save to_pyc to_text",
              "watching": "Report watch"}
 
@@ -53,9 +54,9 @@ else:
         return sorted({*globals(), *__all__})
 
 __all__ = [
-    "Attachment", "Block", "Branch", "BytecodeError", "Edge", "Graph", "Import", "Instr",
-    "Instruction", "Label", "LineStart", "Loop", "Operation", "Positions", "Problem", "Report",
-    "Source", "Try", "Unit", "Value", "VerifyError", "Wrapped", "attach", "build", "disassemble",
-    "from_pyc", "from_text", "hook_branches", "hook_lines", "load", "optimize", "rewrite", "save",
-    "to_pyc", "to_text", "verify", "walk", "watch", "wrap",
+    "Attachment", "Block", "Branch", "Builder", "BuiltValue", "BytecodeError", "Edge", "Graph",
+    "Import", "Instr", "Instruction", "Label", "LineStart", "Loop", "Operation", "Positions",
+    "Problem", "Report", "Source", "Try", "Unit", "Value", "VerifyError", "Wrapped", "attach",
+    "build", "disassemble", "from_pyc", "from_text", "hook_branches", "hook_lines", "load",
+    "optimize", "rewrite", "save", "to_pyc", "to_text", "verify", "walk", "watch", "wrap",
 ]

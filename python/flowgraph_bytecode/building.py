@@ -1,13 +1,14 @@
-"""Builds a code object from nothing, as CPython's frontend would."""
+"""Builds a code object from raw instructions, as CPython's frontend writes them."""
 
+import re
 from collections.abc import Iterable, Iterator
 from types import CodeType, SimpleNamespace
 from typing import Literal
 
 from . import _native
 from .codes import require_sound
-from .errors import BytecodeError
-from .instr import OPCODES, Instr, Label, checked_number
+from .errors import BytecodeError, VerifyError
+from .instr import OPCODES, Instr, Label, checked_names, checked_number
 
 _FUNCTION, _VARARGS, _VARKEYWORDS = 0x3, 0x4, 0x8
 _HAS_DOCSTRING = 0x4000000 if _native.FLAGS_DOCSTRING else 0
@@ -23,35 +24,69 @@ class Try:
 
     def __init__(self, body: "Iterable[Instr | Label | Try]", handler: Label, *,
                  lasti: bool = False) -> None:
-        self._items = [Instr("SETUP_CLEANUP" if lasti else "SETUP_FINALLY", handler),
-                       *_flatten(body), Instr("POP_BLOCK")]
+        setup = Instr("SETUP_CLEANUP" if lasti else "SETUP_FINALLY", handler)
+        self._items: list[_Placed] = [((), setup), *_flatten(body), ((), Instr("POP_BLOCK"))]
 
     def __repr__(self) -> str:
-        return f"Try({self._items[1:-1]!r}, ...)"
+        return f"Try({[item for _, item in self._items[1:-1]]!r}, ...)"
+
+
+# An item with its index in the caller's list, and then those in the bodies of nested Try items.
+_Placed = tuple[tuple[int, ...], Instr | Label]
 
 
 def _kind(instr: Instr) -> str:
     return OPCODES[instr.name][2]
 
 
-def _flatten(code: Iterable[Instr | Label | Try]) -> Iterator[Instr | Label]:
-    for item in code:
+def _flatten(code: Iterable[Instr | Label | Try]) -> Iterator[_Placed]:
+    for index, item in enumerate(code):
         if isinstance(item, Try):
-            yield from item._items
+            yield from (((index, *path), inner) for path, inner in item._items)
         elif isinstance(item, Instr) and _kind(item) == "pair":
             for name, variable in zip(_native.halves(OPCODES[item.name][1]), item.value):
-                yield Instr(name, variable, positions=item.positions)
+                yield (index,), Instr(name, variable, positions=item.positions)
         elif isinstance(item, (Instr, Label)):
-            yield item
+            yield (index,), item
         else:
             raise TypeError(f"new code is made of Instr, Label and Try, not {item!r}")
 
 
-def _names(names: Iterable[str], what: str) -> list[str]:
-    listed = list(names)
-    if isinstance(names, str) or not all(isinstance(name, str) for name in listed):
-        raise TypeError(f"{what} must be a list of names")
-    return listed
+def _place(path: tuple[int, ...]) -> str:
+    return ".".join(map(str, path))
+
+
+def _check_labels(name: str, items: list[_Placed]) -> None:
+    bound: dict[Label, tuple[int, ...]] = {}
+    for path, item in items:
+        if isinstance(item, Label) and bound.setdefault(item, path) is not path:
+            raise BytecodeError(f"unit {name!r}: {item!r} is bound twice, as items "
+                                f"{_place(bound[item])} and {_place(path)}")
+    for path, item in items:
+        if isinstance(item, Instr) and _kind(item) == "label" and item.value not in bound:
+            raise BytecodeError(f"unit {name!r}, instruction {_place(path)} ({item.name}): "
+                                f"{item.value!r} is not bound")
+
+
+def _in_callers_terms(error: BytecodeError, paths: list[tuple[int, ...] | None]) -> None:
+    """Renumbers the instructions that the error cites. `paths` has None for those that we added."""
+    def renumbered(text: str) -> str:
+        def place(cited: re.Match[str]) -> str:
+            path = paths[int(cited[1])] if int(cited[1]) < len(paths) else None
+            return "an added instruction" if path is None else f"instruction {_place(path)}"
+
+        return "\n".join(line.replace(", instruction ", ", optimised instruction ")
+                         if "(once it is optimised)" in line
+                         else re.sub(r"\binstruction (\d+)", place, line)
+                         for line in text.split("\n"))
+
+    error.args = (renumbered(str(error)),)
+    if isinstance(error, VerifyError):
+        for index, problem in enumerate(error.problems):
+            path = None if problem.instruction is None else paths[problem.instruction]
+            error.problems[index] = problem._replace(
+                message=renumbered(problem.message), instruction=path and path[0],
+                cause=problem.cause if path is None else renumbered(problem.cause))
 
 
 class _Tables:
@@ -96,31 +131,39 @@ def build(code: Iterable[Instr | Label | Try], name: str = "<built>", *,
           kind: Literal["function", "generator", "coroutine", "async generator",
                         "module"] = "function",
           doc: str | None = None, qualname: str | None = None, filename: str = "<built>",
-          first_line: int = 1, fixpoint: bool = False, strict: bool | None = None) -> CodeType:
-    """Optimises, assembles and verifies new code, which may use pseudo-ops such as JUMP.
+          first_line: int = 1, fixpoint: bool = False, strict: bool | None = None,
+          hidden: Iterable[str] = ()) -> CodeType:
+    """Optimises, assembles and verifies raw instructions, which may use pseudo-ops such as JUMP.
 
-    Without a RESUME 0, it gets the start that its kind needs. An instruction without a line takes
-    that of the code that runs before it. A cell is any that is used and is not in `freevars`.
-    `strict` is as for Unit.to_code().
+    Builder does the same without opcodes, for every version.
+
+    Without a RESUME 0, it gets the start that its kind needs. A branch or a UNARY_NOT that needs a
+    bool gets the TO_BOOL that it lacks. An instruction without a line takes that of the code that
+    runs before it. A cell is any that is used and is not in `freevars`. `hidden` names the locals
+    that only an inlined comprehension binds. `strict` is as for Unit.to_code().
+
+    An error cites an item by its index in `code`; "2.5" is item 5 of the Try at index 2.
     """
     if kind not in _FLAGS:
         raise BytecodeError(f"{kind!r} is no kind of code: choose from {', '.join(_FLAGS)}")
     if not isinstance(doc, str | None):
         raise TypeError(f"doc must be a str, not {type(doc).__name__}")
-    items = list(_flatten(code))
-    if not any(isinstance(item, Instr) and (item.name, item.value) == ("RESUME", 0)
-               for item in items):
-        items = _with_start(items, _FLAGS[kind] > _FUNCTION, first_line)
-    positional = _names(posonly, "posonly")
+    placed = list(_flatten(code))
+    items = [item for _, item in placed]
+    positional = checked_names(posonly, "posonly")
     posonly_count = len(positional)
-    positional += _names(args, "args")
-    keywords, free = _names(kwonly, "kwonly"), _names(freevars, "freevars")
-    starred = _names([star for star in (varargs, varkw) if star is not None], "varargs and varkw")
+    positional += checked_names(args, "args")
+    keywords, free = checked_names(kwonly, "kwonly"), checked_names(freevars, "freevars")
+    starred = checked_names([star for star in (varargs, varkw) if star is not None], "varargs and varkw")
     cells = sorted({item.value for item in items
                     if isinstance(item, Instr) and _kind(item) == "cell"} - set(free))
     tables = _Tables(positional + keywords + starred, cells + free, doc)
     encoded = [(item, tables.label(item) if isinstance(item, Label) else tables.argument(item))
                for item in items]
+    _check_labels(name, placed)
+    hidden = checked_names(hidden, "hidden")
+    if unknown := [local for local in hidden if local not in tables.locals]:
+        raise BytecodeError(f"unit {name!r}: {unknown[0]!r} is to be hidden, but is no local")
     for constant in tables.consts:
         if type(constant) is CodeType:
             require_sound(constant, bool(strict))
@@ -131,19 +174,12 @@ def build(code: Iterable[Instr | Label | Try], name: str = "<built>", *,
                   | _VARKEYWORDS * (varkw is not None) | _HAS_DOCSTRING * (doc is not None)),
         co_argcount=len(positional), co_posonlyargcount=posonly_count,
         co_kwonlyargcount=len(keywords), co_consts=tuple(tables.consts), co_names=tables.names,
-        co_varnames=tables.locals, co_cellvars=cells, co_freevars=free)
-    return _native.build(header, encoded, len(tables.labels), bool(fixpoint),
-                         None if strict is None else bool(strict))
-
-
-def _with_start(body: list[Instr | Label], is_generator: bool, line: int) -> list[Instr | Label]:
-    resume = Instr("RESUME", 0, line=line)
-    if not is_generator:
-        return [resume, *body]
-    prefix = ([] if _native.LOWERING_ADDS_GENERATOR_PREFIX
-              else [Instr("RETURN_GENERATOR", line=line), Instr("POP_TOP", line=line)])
-    # As in compiled code, a StopIteration that leaves the body becomes a RuntimeError.
-    handler = Label()
-    return [*prefix, Instr("SETUP_CLEANUP", handler), resume, *body,
-            Instr("LOAD_CONST", None), Instr("RETURN_VALUE"), handler,
-            Instr("CALL_INTRINSIC_1", "INTRINSIC_STOPITERATION_ERROR"), Instr("RERAISE", 1)]
+        co_varnames=tables.locals, co_cellvars=cells, co_freevars=free, hidden=hidden)
+    origins: list[int] = []
+    try:
+        return _native.build(header, encoded, len(tables.labels), bool(fixpoint),
+                             None if strict is None else bool(strict), origins)
+    except BytecodeError as error:
+        paths = [path for path, item in placed if isinstance(item, Instr)]
+        _in_callers_terms(error, [None if origin < 0 else paths[origin] for origin in origins])
+        raise

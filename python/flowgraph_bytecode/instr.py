@@ -8,6 +8,7 @@ from .records import Positions
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable
     from typing import Any
 
 MAX_NUMBER = 2**31 - 1
@@ -16,7 +17,7 @@ _MISSING: Any = object()
 
 @_native.share
 class Label:
-    """A place in new code. Put it in the list, and give it to jumps as their value."""
+    """A place in new code. Put it in the list, or `bind` it in a Builder, and give it to jumps."""
 
     __slots__ = ("name",)
 
@@ -45,6 +46,13 @@ def checked_number(value: object, what: str) -> int:
     if not 0 <= number <= MAX_NUMBER:
         raise BytecodeError(f"{what} must be from 0 to {MAX_NUMBER}")
     return number
+
+
+def checked_names(names: Iterable[str], what: str) -> list[str]:
+    listed = list(names)
+    if isinstance(names, str) or not all(isinstance(name, str) for name in listed):
+        raise TypeError(f"{what} must be a list of names")
+    return listed
 
 
 def _location(name: str, line: int | None, positions: Any) -> tuple[int, ...]:

@@ -11,6 +11,7 @@ void BindInstr(nb::module_& module);
 void BindHandles(nb::module_& module);
 void BindEditor(nb::module_& module);
 void BindOptimizer(nb::module_& module);
+void BindBuilder(nb::module_& module);
 void BindFiles(nb::module_& module);
 void BindGraphs(nb::module_& module);
 void BindWatcher(nb::module_& module);

@@ -52,10 +52,16 @@ PyCodeObject& AsCode(nb::handle object) {
 }
 
 std::string TextOf(nb::handle text) {
-  if (!PyUnicode_Check(text.ptr())) throw nb::type_error("a name must be a str");
+  if (!PyUnicode_Check(text.ptr())) ThrowTypeError("a name must be a str, not " + TypeNameOf(text));
   std::string result;
   cpython::ReadText(text.ptr(), result);
   return result;
+}
+
+std::vector<std::string> TextsIn(nb::handle iterable) {
+  std::vector<std::string> texts;
+  for (const nb::handle text : iterable) texts.push_back(TextOf(text));
+  return texts;
 }
 
 nb::list InnerCode(nb::handle code) {

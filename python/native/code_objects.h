@@ -15,6 +15,7 @@ namespace flowgraph::python {
 // Each raises TypeError for another type.
 PyCodeObject& AsCode(nb::handle object);
 std::string TextOf(nb::handle text);
+std::vector<std::string> TextsIn(nb::handle iterable);
 
 // The code objects among its constants.
 nb::list InnerCode(nb::handle code);

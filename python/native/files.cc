@@ -1,6 +1,5 @@
 // The text format and .pyc files. Code comes in as marshal data, once it has been verified.
 #include "flowgraph/compile/bytecode/pyc.h"
-#include "flowgraph/compile/optimize.h"
 #include "flowgraph/compile/system/output.h"
 #include "flowgraph/instrseq/limits.h"
 #include "flowgraph/instrseq/strings.h"
@@ -27,10 +26,8 @@ nb::object TextToMarshal(const nb::bytes& text, nb::handle filename, bool strict
   RequireSoundFile(units, must_be_module || units[0].name == "<module>" ? kModule : kAnyCode,
                    strict);
   std::vector<CodeObject> module;
-  for (CodeUnit& unit : units) {
-    if (!unit.lowered) Check(Optimize(unit).status());
-    module.push_back(Take(Assemble(unit)));
-  }
+  module.reserve(units.size());
+  for (const CodeUnit& unit : units) module.push_back(Take(internal::AsItWouldRun(unit)));
   return Bytes(Take(Marshal(module)));
 }
 

@@ -54,6 +54,7 @@ NB_MODULE(_inner, module) {  // NOLINT(performance-unnecessary-value-param)
   BindHandles(module);
   BindEditor(module);
   BindOptimizer(module);
+  BindBuilder(module);
   BindFiles(module);
   BindGraphs(module);
   BindWatcher(module);

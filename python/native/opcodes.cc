@@ -49,8 +49,6 @@ nb::tuple DescribeOpcode(nb::handle name) {
 }  // namespace
 
 void BindOpcodes(nb::module_& module) {
-  module.attr("LOWERING_ADDS_GENERATOR_PREFIX") =
-      internal::VersionOf(cpython::kVersion).lowering_adds_generator_prefix;
   module.attr("FLAGS_DOCSTRING") = internal::VersionOf(cpython::kVersion).flags_docstring;
   module.def("describe_opcode", DescribeOpcode);
   module.def("halves", [](uint8_t pair) {

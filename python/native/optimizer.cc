@@ -1,6 +1,6 @@
 // Optimises live code, and code that is built from nothing.
+#include "flowgraph/compile/emit/raw_code.h"
 #include "flowgraph/compile/optimize.h"
-#include "flowgraph/instrseq/checks.h"
 #include "flowgraph/python/conversions/constants.h"
 #include "flowgraph/python/native/bindings.h"
 #include "flowgraph/python/native/classes.h"
@@ -37,31 +37,21 @@ class LiveConstants {
   absl::flat_hash_map<Constant, nb::handle> objects_;
 };
 
-nb::object Finish(CodeUnit& unit, LiveConstants& constants, bool fixpoint,
-                  std::optional<bool> strict) {
-  Check(Optimize(unit, {.fixpoint = fixpoint}).status());
-  return MakeVerifiedCode(Take(Assemble(unit)), constants.Write(unit.consts), strict, {});
-}
-
 // `consts` stand in for those of `code`.
 nb::object OptimizeCode(nb::handle code, const nb::tuple& consts, bool fixpoint) {
   LiveConstants constants;
   CodeObject fields = ReadFields(code);
   fields.consts = constants.Read(consts);
   CodeUnit unit = Take(Decode(fields));
-  return Finish(unit, constants, fixpoint, /*strict=*/false);
-}
-
-std::vector<std::string> NamesIn(nb::handle names) {
-  std::vector<std::string> texts;
-  for (const nb::handle name : names) texts.push_back(TextOf(name));
-  return texts;
+  Check(Optimize(unit, {.fixpoint = fixpoint}).status());
+  return MakeVerifiedCode(Take(Assemble(unit)), constants.Write(unit.consts), /*strict=*/false, {});
 }
 
 // `header` has attributes named as those of a code object. Each item is an Instr or a Label,
-// and its number in those tables.
+// and its number in those tables. Errors count instructions once the start and any TO_BOOL have been
+// added, and `origins` gets what CompleteRawCode() says of those.
 nb::object Build(nb::handle header, const nb::list& items, int32_t labels, bool fixpoint,
-                 std::optional<bool> strict) {
+                 std::optional<bool> strict, nb::list origins) {
   const auto number = [header](const char* name) { return nb::cast<int32_t>(header.attr(name)); };
   const auto objects = nb::cast<nb::tuple>(header.attr("co_consts"));
   LiveConstants constants;
@@ -75,10 +65,11 @@ nb::object Build(nb::handle header, const nb::list& items, int32_t labels, bool 
                    .posonly_arg_count = number("co_posonlyargcount"),
                    .kwonly_arg_count = number("co_kwonlyargcount"),
                    .consts = constants.Read(objects),
-                   .names = NamesIn(header.attr("co_names")),
-                   .varnames = NamesIn(header.attr("co_varnames")),
-                   .cellvars = NamesIn(header.attr("co_cellvars")),
-                   .freevars = NamesIn(header.attr("co_freevars"))};
+                   .names = TextsIn(header.attr("co_names")),
+                   .varnames = TextsIn(header.attr("co_varnames")),
+                   .cellvars = TextsIn(header.attr("co_cellvars")),
+                   .freevars = TextsIn(header.attr("co_freevars")),
+                   .hidden = TextsIn(header.attr("hidden"))};
   for (int32_t label = 0; label < labels; ++label) unit.sequence.NewLabel();
   for (const nb::handle pair : items) {
     const nb::object item = pair[0];
@@ -90,14 +81,19 @@ nb::object Build(nb::handle header, const nb::list& items, int32_t labels, bool 
       unit.sequence.Bind(Label{arg});
     }
   }
-  return Finish(unit, constants, fixpoint, strict);
+  for (const int32_t origin : internal::CompleteRawCode(unit)) origins.append(origin);
+  const CodeUnit written = unit;
+  Check(Optimize(unit, {.fixpoint = fixpoint}).status());
+  const nb::object written_constants = constants.Write(written.consts);
+  return MakeVerifiedCode(Take(Assemble(unit)), constants.Write(unit.consts), strict,
+                          {.written = &written, .written_constants = written_constants});
 }
 
 }  // namespace
 
 void BindOptimizer(nb::module_& module) {
   module.def("optimize", OptimizeCode);
-  module.def("build", Build, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
+  module.def("build", Build, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg());
 }
 
 }  // namespace flowgraph::python

@@ -68,14 +68,23 @@ class LiveModule {
   CodeList& codes() { return codes_; }
 
   std::vector<Problem> Verify(CodeObject& code, PyObject* consts, bool strict) {
-    code.consts = StandIns(consts, codes_);
-    while (callees_.size() < codes_.size()) {
-      callees_.push_back(ReadAsCallee(codes_[callees_.size()]));
-    }
+    code.consts = Read(consts);
     return verifier_.VerifyCode(code, {.strict = strict}, callees_);
+  }
+  std::vector<Problem> VerifyStrictly(CodeUnit unit, PyObject* consts) {
+    unit.consts = Read(consts);
+    return verifier_.VerifyUnitAmong(unit, {.strict = true}, callees_);
   }
 
  private:
+  std::vector<Constant> Read(PyObject* consts) {
+    std::vector<Constant> stand_ins = StandIns(consts, codes_);
+    while (callees_.size() < codes_.size()) {
+      callees_.push_back(ReadAsCallee(codes_[callees_.size()]));
+    }
+    return stand_ins;
+  }
+
   CodeList codes_;
   std::vector<CodeObject> callees_;  // by index in codes_
   Verifier verifier_;
@@ -175,10 +184,16 @@ nb::object MakeVerifiedCode(CodeObject fields, nb::handle consts, std::optional<
   OldProblems old(origin);
   if (!strict) KeepNewDangers(found, old);
   if (found.empty()) return MakeCode(fields, consts, origin.code);
+  const bool has_only_warnings = !strict && !IsError(found.front());
+  if (origin.written != nullptr) {
+    found = internal::AsWritten(
+        std::move(found), *origin.written,
+        LiveModule().VerifyStrictly(*origin.written, origin.written_constants.ptr()));
+  }
   Blame(found, origin, old);
   nb::list problems;
   AddProblems(fields, found, problems);
-  throw Rejection{problems, !strict && !IsError(found.front())};
+  throw Rejection{problems, has_only_warnings};
 }
 
 void RequireSoundCode(nb::handle code, bool strict) {

@@ -18,6 +18,9 @@ struct Origin {
   nb::handle code = Py_None;
   const internal::Draft* draft = nullptr;  // if it has been edited
   std::vector<int32_t> nodes;              // of that, by instruction of the new code
+  // If it has been built: the unit before it was optimised, and a tuple of that unit's constants.
+  const CodeUnit* written = nullptr;
+  nb::handle written_constants = Py_None;
 };
 
 // These throw a Rejection.

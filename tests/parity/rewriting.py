@@ -27,8 +27,7 @@ INEXACT = "the probes of lines differ a little from sys.monitoring"
 FAULT_OF_CPYTHON = "CPython's own code does not verify: see docs/verifier.md"
 # Of so many cases, one may end that way.
 TOLERATED = {INEXACT: 10, FAULT_OF_CPYTHON: 50}
-HAS_OPTIMIZER = sys.version_info >= (3, 13)
-WAYS = [["probes"], ["wrap"]] + [["probes", "optimize"], ["wrap", "optimize"]] * HAS_OPTIMIZER
+WAYS = [["probes"], ["wrap"], ["probes", "optimize"], ["wrap", "optimize"]]
 
 
 def rewritten(code, *words):

@@ -12,8 +12,6 @@ import flowgraph_bytecode as fg
 from flowgraph_bytecode import Instr, Label, Unit
 from support import FROM_313, call, callable_pair, first, function, with_null_for_callable
 
-# Before 3.13 there is none, and this leaves the code as it is.
-
 
 def halve(number):
     if number % 2:

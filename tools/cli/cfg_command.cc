@@ -1,4 +1,7 @@
+#include <iostream>
+
 #include "flowgraph/compile/pictures/picture.h"
+#include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/tools/cli/commands.h"
 
@@ -33,8 +36,13 @@ absl::Status CfgCommand(const Arguments& arguments, Input& input, os::Output& ou
       FLOWGRAPH_RETURN_IF_ERROR(OptimizeIfNeeded(input, unit, optimizer, arguments.fixpoint));
     }
     absl::StatusOr<FlowGraph> graph =
-        FlowGraph::Build(input.units[unit], {.merge_chains = arguments.merge_chains});
+        FlowGraph::Build(input.units[unit], {.merge_chains = arguments.merge_chains, .allow_faults = arguments.before});
     if (!graph.ok()) return input.Located(unit, graph.status());
+    for (const FlowFault& fault : graph->faults()) {
+      const absl::Status error =
+          internal::InstructionError(input.units[unit], fault.instruction, fault.cause);
+      std::cerr << "flowgraph: warning: " << input.Located(unit, error).message() << "\n";
+    }
     Picture& picture = drawn.emplace_back(*std::move(graph));
     if (!arguments.kinds) continue;
     absl::StatusOr<FrameKinds> kinds = FrameKinds::Compute(picture.graph);

@@ -58,14 +58,9 @@ absl::StatusOr<std::string> CompileSource(const std::string& path, std::string_v
 }
 
 PycSourceStamp StampOf(const std::string& path) {
-  PycSourceStamp stamp{};
   struct stat source = {};
-  if (stat(path.c_str(), &source) != 0) return stamp;
-  for (size_t i = 0; i < 4; ++i) {
-    stamp[4 + i] = static_cast<uint8_t>(source.st_mtime >> (8 * i));
-    stamp[8 + i] = static_cast<uint8_t>(source.st_size >> (8 * i));
-  }
-  return stamp;
+  if (stat(path.c_str(), &source) != 0) return {};
+  return StampOfSource(source.st_mtime, source.st_size);
 }
 
 }  // namespace flowgraph::cli

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "flowgraph/compile/builder/placement.h"
+
+namespace flowgraph::internal {
+
+// Picks the values that take both slots of their call from the start: `x.f` as a method with its
+// `self`, and others with a NULL. The rest of the placement must be done. A callable that is not
+// picked is called with its first argument in the second slot, or gets its NULL at the call.
+void PlaceCallables(const UnitScope& scope, const Version& version, Placement& plan);
+
+}  // namespace flowgraph::internal

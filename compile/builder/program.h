@@ -1,0 +1,172 @@
+// What a Builder has been told, as a list of steps in the order of the calls. It is the same for
+// every Python version.
+//
+// `if`, `else`, `loop`, `break` and `continue` are recorded as labels and jumps. The other blocks
+// need clean-up, and so stay blocks: a *region* runs from its opening step to a kEnd.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string>
+#include <vector>
+
+#include <absl/container/flat_hash_map.h>
+
+#include "flowgraph/compile/builder/builder.h"
+#include "flowgraph/compile/builder/paths.h"
+
+namespace flowgraph::internal {
+
+// Indices into the lists of a Program.
+using StepId = int32_t;
+using ResultId = int32_t;
+using LabelId = int32_t;
+using NameId = int32_t;
+inline constexpr int32_t kNoId = -1;
+
+struct ProgramStep {
+  enum class Kind : uint8_t {
+    kOperation,
+    kPass,
+    kBind,
+    // These open a region.
+    kFor,
+    kWith,
+    kTry,
+    kExcept,
+    kTryElse,
+    kFinally,
+    kEnd,
+  };
+
+  bool Is(OperationKind wanted) const { return kind == Kind::kOperation && operation == wanted; }
+  // For an operation whose variants are those of an enum; see SymbolsOf().
+  template <typename Variant>
+  bool Is(OperationKind wanted, Variant variant) const {
+    return Is(wanted) && symbol == static_cast<int32_t>(variant);
+  }
+  // Its outputs in the order in which they lie on the stack. `unpack` has its first one on top.
+  ResultId OutputFromBottom(int32_t index) const {
+    return first_output + (Is(OperationKind::kUnpack) ? output_count - 1 - index : index);
+  }
+  bool Jumps() const { return kind == Kind::kOperation && label != kNoId; }
+
+  Kind kind = Kind::kOperation;
+  OperationKind operation = OperationKind::kNone;
+  // The index of its variant, name, constant or nested code. Of kFor and kWith: 1 if it is async.
+  // Of kExcept: the name that it binds, or kNoId.
+  int32_t symbol = 0;
+  // call: the constant that holds its keywords. unpack: the starred target. A class pattern: the
+  // number of positional parts. make_function: bits of FunctionAttribute. A part of a `try`
+  // statement: the statement's index.
+  int32_t detail = kNoId;
+  LabelId label = kNoId;   // that it binds or may jump to. Of kFor: where `continue` goes
+  StepId partner = kNoId;  // of a step that opens a region: its kEnd, once it has one. And back
+  SegmentId segment = 0;   // in which its inputs are read
+  int32_t first_input = 0;
+  int32_t input_count = 0;
+  ResultId first_output = 0;
+  int32_t output_count = 0;
+  Location location;
+};
+
+// A value that a step gives.
+struct StepResult {
+  StepId producer;
+  SegmentId segment;
+  bool has_been_used = false;
+};
+
+struct ProgramLabel {
+  std::string name;
+  bool is_public = false;  // the caller has made it, and not a block
+  StepId position = kNoId;  // the kBind, or the kFor that it continues
+  // The opening step of the innermost region around it, or kNoId. For a label within the type of an
+  // `except` clause, the kEnd in front of that type.
+  StepId region = kNoId;
+  StepId first_jump = kNoId;
+  int32_t argument_count = -1;  // until a jump or its kBind says
+  SegmentId segment = kNoId;
+  Segments sources;            // of the forward jumps
+  StepId star_clause = kNoId;  // the latest except* clause that holds one of those
+};
+
+struct TryStatement {
+  StepId body = kNoId;
+  std::vector<StepId> clauses;
+  StepId else_part = kNoId;
+  StepId finally_part = kNoId;
+  StepId end = kNoId;  // the kEnd of its last part
+  bool is_star = false;
+};
+
+// What the unit does with a name as that of a variable.
+struct NameUse {
+  std::string text;
+  bool is_bound = false;  // a parameter, stored, deleted, or declared local
+  bool is_read = false;  // by any operation, load_global too
+  bool is_read_as_local = false;
+  bool is_read_as_name = false;
+  bool is_imported = false;
+  bool is_own = false;  // a parameter, or declared local
+  bool is_global = false;
+  bool is_nonlocal = false;
+  Location declared;
+};
+
+struct Program {
+  std::span<const ResultId> InputsOf(const ProgramStep& step) const {
+    return std::span(inputs).subspan(step.first_input, step.input_count);
+  }
+  const ProgramStep& ProducerOf(ResultId value) const { return steps[results[value].producer]; }
+  // Null unless the value comes straight from a load_const.
+  const Constant* ConstantOf(ResultId value) const {
+    const ProgramStep& producer = ProducerOf(value);
+    return producer.Is(OperationKind::kLoadConst) ? &constants[producer.symbol] : nullptr;
+  }
+  // Null unless the value comes straight from a make_function.
+  const Program* CodeOf(ResultId value) const {
+    const ProgramStep& producer = ProducerOf(value);
+    return producer.Is(OperationKind::kMakeFunction) ? children[producer.symbol].get() : nullptr;
+  }
+  const NameUse* FindName(std::string_view text) const;
+  // In the order of their slots in the frame.
+  std::vector<std::string_view> Parameters() const;
+  // The last step of the statement that starts at `step`.
+  StepId EndOf(StepId step) const;
+
+  bool IsFunction() const { return kind != CodeKind::kModule && kind != CodeKind::kClass; }
+  bool IsComprehension() const { return outermost_loop != kNoId; }
+  // "unit 'f', line 3, column 5: " and the cause.
+  absl::Status ErrorAt(const Location& location, std::string_view cause) const;
+
+  std::string name;
+  BuilderOptions options;
+  CodeKind kind = CodeKind::kFunction;  // options.kind, with the yields and awaits so far
+  StepId outermost_loop = kNoId;
+
+  std::vector<ProgramStep> steps;
+  std::vector<ResultId> inputs;
+  std::vector<StepResult> results;
+  std::vector<ProgramLabel> labels;
+  std::vector<TryStatement> tries;
+  std::vector<Constant> constants;
+  std::vector<NameUse> names;
+  absl::flat_hash_map<std::string, NameId> name_ids;
+  std::vector<NameId> attributes_of_self;  // that it stores
+  Paths paths;
+
+  std::vector<std::shared_ptr<const Program>> children;
+  int32_t height = 1;      // of the tree of nested code
+  int64_t unit_count = 1;  // in that tree
+};
+
+// A name as messages show it.
+std::string Quoted(std::string_view name);
+// The same error, with the code for a limit.
+absl::Status AsLimit(const absl::Status& error);
+// Whether the constant is of this kind, or has such a part.
+bool HoldsKind(const Constant& constant, Constant::Kind kind);
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,258 @@
+// Writes the steps of the language as one Python version's instructions, as CPython's code
+// generator would. The result has pseudo-ops, and is input for the optimiser.
+//
+// Each method takes its inputs from the top of the stack, and leaves its outputs there. Comments
+// show that as `inputs -> outputs`, bottom first. The emitter keeps no track of the stack or of the
+// open blocks. Its caller does, so it can write new code for a place within existing code too.
+//
+//   for x in items: pass        emit.Load(items);
+//                               const Construct loop = emit.BeginFor(false);
+//                               emit.Store(x);
+//                               emit.EndFor(loop);
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include <absl/container/flat_hash_map.h>
+
+#include "flowgraph/compile/emit/symbols.h"
+#include "flowgraph/compile/fold/fold.h"
+#include "flowgraph/instrseq/code_unit.h"
+#include "flowgraph/opmeta/branches.h"
+#include "flowgraph/opmeta/versions.h"
+
+namespace flowgraph::internal {
+
+// Where a variable lives.
+enum class Storage : uint8_t {
+  kLocal,
+  kCell,  // a local that nested code uses
+  kFree,  // a cell of the code around
+  kGlobal,
+  kNamespace,        // of a module or a class body
+  kNamespaceOrFree,  // a class body reads its namespace first, and then a cell of the code around
+};
+
+struct NamedVariable {
+  Storage storage;
+  std::string_view name;
+};
+
+// A block of the language that is open, with what it takes to end it or to leave it early.
+struct Construct {
+  enum class Kind : uint8_t {
+    kFor,
+    kWith,
+    kTry,      // the body, of try/except or of try/finally
+    kExcept,   // the body of a clause
+    kFinally,  // the copy of the body that runs while an exception is on its way
+  };
+
+  Kind kind;
+  bool is_async = false;
+  bool is_star = false;  // its clauses are except*
+  Location location;
+  std::optional<NamedVariable> name;  // of `except … as name`
+  Label start;                        // of a loop: where `continue` goes
+  Label handler;                      // where an exception goes, or an exhausted loop
+  Label cleanup;                      // where an exception in that handler goes
+  Label next;                         // the test of the next clause, or the SEND of an `async for`
+  Label end;
+};
+
+class Emitter {
+ public:
+  // Appends to the unit, which must outlive the emitter. The unit needs its flags, parameters,
+  // cells and free variables beforehand. Constants, names and other locals are added as they come.
+  explicit Emitter(CodeUnit& unit);
+
+  const Version& version() const { return version_; }
+  // For the instructions that follow. Some clean-up has no location, whatever this is.
+  Emitter& At(const Location& location) {
+    location_ = location;
+    return *this;
+  }
+
+  // The stack. A `distance` of 1 is the top.
+
+  void Copy(int32_t distance) { Add(Opcode::kCopy, distance); }
+  void Swap(int32_t distance) { Add(Opcode::kSwap, distance); }
+  void Drop() { Add(Opcode::kPopTop); }
+  // Does nothing, but tracers report its line.
+  void Pass() { Add(Opcode::kNop); }
+
+  // Values
+
+  void LoadConst(const Constant& constant);
+  void Load(const NamedVariable& variable);
+  void Store(const NamedVariable& variable);
+  void Delete(const NamedVariable& variable);
+  // object -> attribute, or for a method the two slots of a callable
+  void LoadAttr(std::string_view name, bool as_method = false);
+  // super, class, instance -> the same. Only where there is LOAD_SUPER_ATTR.
+  void LoadSuperAttr(std::string_view name, bool as_method, bool has_arguments);
+  void StoreAttr(std::string_view name);  // value, object ->
+  void DeleteAttr(std::string_view name);
+  void LoadItem();
+  void StoreItem() { Add(Opcode::kStoreSubscr); }  // value, object, key ->
+  void DeleteItem() { Add(Opcode::kDeleteSubscr); }
+  void LoadSlice();
+  void StoreSlice();  // value, object, start, stop ->
+  void Unary(UnaryOperator op);
+  void Binary(BinaryOperator op) { Add(Opcode::kBinaryOp, static_cast<int32_t>(op)); }
+  void Compare(Relation relation);
+  void Format(Conversion conversion, bool has_specification);
+  void Build(Collection collection, int32_t input_count);
+  // values -> dict. Only where there is BUILD_CONST_KEY_MAP.
+  void BuildWithKeys(const Constant& keys);
+  // These pop what is added. The collection is then at `distance`.
+  void Append(Collection collection, int32_t distance);
+  void Extend(Collection collection, int32_t distance);
+  // iterable -> items, the first on top. A `star` is the index of the target that takes a list.
+  void Unpack(int32_t count, std::optional<int32_t> star);
+  // The inputs stay under the result, except for a class pattern. That has `count` positional parts.
+  void Match(Pattern pattern, int32_t count);
+  void Import(std::string_view module);    // level, names -> module
+  void ImportFrom(std::string_view name);  // module -> module, attribute
+  void ImportAll();                        // module ->
+  void CallIntrinsic(Intrinsic intrinsic);
+
+  // Calls and functions
+  //
+  // A callable takes two slots. It shares them with a NULL, whose side depends on the version, or
+  // it lies in the lower one and has its first argument in the upper.
+
+  void PushNull() { Add(Opcode::kPushNull); }
+  // `argument_count` is of those above the two slots. `keywords` is a tuple that names the last.
+  void Call(int32_t argument_count, const Constant* keywords = nullptr);
+  void CallUnpacking(bool has_keywords);  // two slots, iterable, perhaps a dict -> result
+  // Extend(kKeywords, 1) names the callable in its errors, and looks for it at this distance.
+  int32_t CallableDistanceInMerge() const { return version_.null_under_callable ? 4 : 5; }
+  // function, outermost iterable -> result. Getting the iterator has `iterable` as its location.
+  void CallComprehension(bool is_async, const Location& iterable);
+  // `attributes` has the bits of FunctionAttribute for the values on the stack, lowest bit first.
+  void MakeFunction(const Constant& code, int32_t attributes,
+                    std::span<const NamedVariable> closure);
+
+  // Jumps
+
+  Label NewLabel() { return unit_.sequence.NewLabel(); }
+  void Bind(Label label) { unit_.sequence.Bind(label); }
+  // A loop needs a jump that checks for signals.
+  void Jump(Label target, bool checks_signals);
+  void Branch(BranchTest test, Label target);
+  // For `and` and `or`: the value stays if it jumps, and is dropped if not.
+  void BranchKeeping(bool jumps_if, Label target);
+  void Return() { Add(Opcode::kReturnValue); }
+  void Raise(int32_t input_count) { Add(Opcode::kRaiseVarargs, input_count); }
+
+  // Iterators as ordinary objects, and generators
+
+  void Iterate(bool is_async);
+  // Takes an iterator. Jumps to `has_item` with the item, or goes on if there is none.
+  void Next(Label has_item);
+  void NextAwaitable() { Add(Opcode::kGetAnext); }  // iterator -> iterator, awaitable
+  void Yield();
+  void YieldFrom();
+  void Await() { AwaitFor(0); }
+
+  // Blocks. While one is open, SlotsOf() values of its own lie on the stack.
+
+  int32_t SlotsOf(const Construct& block) const;
+  // Leaves the block early, as for `break` or `return`. Its values must be on top, or under one
+  // that it `carries` past them. After a kTry, the caller writes the body of any `finally`.
+  void Leave(const Construct& block, bool carries);
+
+  Construct BeginFor(bool is_async);  // iterable -> its slots, item
+  // The same for the outermost loop of a comprehension, whose iterable is the function's parameter.
+  Construct BeginOutermostFor(bool is_async);
+  void EndFor(const Construct& loop);
+  Construct BeginWith(bool is_async);  // manager -> its slots, what __enter__ gives
+  void EndWith(const Construct& with);
+
+  // try/except is:   BeginTry, body, EndTry, else, BeginHandlers, clauses, EndHandlers
+  // a clause is:     perhaps a type and MatchClause; BeginClause, body, EndClause
+  // try/finally is:  BeginTry, body, EndTry, finally, BeginFinally, finally again, EndFinally
+  Construct BeginTry(bool is_star = false);
+  void EndTry() { AddBare(Opcode::kPopBlock); }
+  // Returns how many values lie on the stack while the clauses are tested.
+  int32_t BeginHandlers(Construct& statement);
+  // type -> . Goes on only if it matches, with the exception, or for except* the match, on top.
+  void MatchClause(Construct& statement);
+  // Takes that exception, and stores it in `name` if there is one. A clause that has no name and is
+  // no except* can leave it on the stack instead.
+  Construct BeginClause(const Construct& statement, std::optional<NamedVariable> name,
+                        bool leaves_exception);
+  void EndClause(Construct& statement, const Construct& clause);
+  void EndHandlers(const Construct& statement);
+  Construct BeginFinally(const Construct& statement);
+  void EndFinally(const Construct& finally);
+  // exception, type -> exception, whether it matches; or for except*: -> the rest, the match
+  void Catch(bool is_star) { Add(is_star ? Opcode::kCheckEgMatch : Opcode::kCheckExcMatch); }
+
+  // The start and the end of a unit
+
+  // The parameter through which a comprehension gets its outermost iterable or iterator.
+  static constexpr std::string_view kOutermostParameter = ".0";
+  struct Start {
+    Location location;  // of the RESUME that starts the body
+    // So many Nones are pushed before all else, as places for the caller's own use.
+    int32_t reserved_slots = 0;
+    // For a generator expression: where its outermost iterable is, and whether that loop is async.
+    std::optional<Location> outermost_loop;
+    bool is_async_loop = false;
+  };
+  // The docstring of a function, or that it has none. It comes before any other constant.
+  void DocumentFunction(const std::optional<std::string>& doc);
+  void BeginUnit(const Start& start);
+  void BeginClassBody();
+  // Sets __doc__. That counts as part of the line that follows.
+  void DocumentNamespace(std::string_view doc);
+  // -> what a class body returns. The tuple `attributes` names those that its methods set on `self`.
+  void EndClassBody(const Constant& attributes);
+  // Writes what lies behind the last return.
+  void EndUnit();
+
+ private:
+  using Indices = absl::flat_hash_map<std::string, int32_t>;
+
+  void Add(Opcode opcode, int32_t arg = 0) { unit_.sequence.Add(opcode, arg, location_); }
+  // Without a location, so that tracers report no line for it.
+  void AddBare(Opcode opcode, int32_t arg = 0) { unit_.sequence.Add(opcode, arg); }
+  // For what 3.11 has an opcode for, and later versions a number of CALL_INTRINSIC_1.
+  void AddIntrinsic(Opcode own_opcode, int32_t number);
+  void AddNamed(Opcode opcode, std::string_view name, int32_t flags = 0);
+  void Access(const NamedVariable& variable, std::span<const Opcode, 4> by_storage);
+  int32_t IndexOf(const Constant& constant);
+  int32_t CellIndexOf(const NamedVariable& variable) const;
+  Constant Docstring(std::string_view doc) const;
+
+  void LoadBuiltin(std::string_view name);
+  void MakeIterator(bool is_async) { Add(is_async ? Opcode::kGetAiter : Opcode::kGetIter); }
+  Construct BeginLoop(bool is_async);
+  void DropExhaustedIterator();
+  // `cause` is the argument of GET_AWAITABLE: 0, or 1 after __aenter__, or 2 after __aexit__.
+  Label AwaitFor(int32_t cause);
+  Label Delegate(bool is_await, bool has_index);
+  void CallExit(const Construct& with);
+  void Unbind(const NamedVariable& name);
+  void StartHandler(Construct& block);
+  void RestoreAndReraise(Label cleanup);
+
+  CodeUnit& unit_;
+  const Version& version_;
+  Location location_;
+  absl::flat_hash_map<Constant, int32_t> constants_;
+  Indices names_;
+  Indices locals_;
+  Indices cells_;
+  Indices free_variables_;
+  std::optional<Label> generator_handler_;
+  bool has_outermost_iterator_ = false;  // BeginUnit() has left it on the stack
+};
+
+}  // namespace flowgraph::internal

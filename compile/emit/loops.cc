@@ -1,0 +1,166 @@
+// How a version spells jumps, loops, `yield` and `await`.
+#include "flowgraph/compile/emit/emitter.h"
+
+namespace flowgraph::internal {
+
+void Emitter::Jump(Label target, bool checks_signals) {
+  Add(checks_signals ? Opcode::kJump : Opcode::kJumpNoInterrupt, target.id);
+}
+
+void Emitter::Branch(BranchTest test, Label target) {
+  const bool tests_truth = test == BranchTest::kTrue || test == BranchTest::kFalse;
+  if (tests_truth && version_.Has(Opcode::kToBool)) Add(Opcode::kToBool);
+  Add(PopJumpIf(test), target.id);
+}
+
+// CPython: codegen_boolop
+void Emitter::BranchKeeping(bool jumps_if, Label target) {
+  using enum Opcode;
+  if (version_.Has(kJumpIfTrueOrPop)) {
+    return Add(jumps_if ? kJumpIfTrueOrPop : kJumpIfFalseOrPop, target.id);
+  }
+  if (version_.Has(kJumpIfTrue)) {
+    Add(jumps_if ? kJumpIfTrue : kJumpIfFalse, target.id);
+  } else {
+    Copy(1);
+    Branch(jumps_if ? BranchTest::kTrue : BranchTest::kFalse, target);
+  }
+  Drop();
+}
+
+// Where an iterator has an index, GET_ITER and FOR_ITER work on a pair of slots that is no object.
+// There these two call the builtins iter() and next().
+
+void Emitter::Iterate(bool is_async) {
+  if (is_async || !version_.iterators_have_index) return MakeIterator(is_async);
+  LoadBuiltin("iter");
+  Swap(2);
+  Call(0);
+}
+
+void Emitter::Next(Label has_item) {
+  if (!version_.iterators_have_index) {
+    const Label exhausted = NewLabel();
+    Add(Opcode::kForIter, exhausted.id);
+    Swap(2);
+    Drop();
+    Jump(has_item, /*checks_signals=*/false);
+    Bind(exhausted);
+    return DropExhaustedIterator();
+  }
+  // A new list is the default that no iterator can give.
+  Build(Collection::kList, 0);
+  Swap(2);
+  LoadBuiltin("next");
+  Swap(2);
+  Copy(3);
+  Call(1);
+  Swap(2);
+  Copy(2);
+  Compare(Relation::kIsNot);
+  Branch(BranchTest::kTrue, has_item);
+  Drop();
+}
+
+void Emitter::DropExhaustedIterator() {
+  // Without END_FOR, the jump of FOR_ITER has popped it.
+  if (!version_.Has(Opcode::kEndFor)) return;
+  AddBare(Opcode::kEndFor);
+  if (version_.end_for_pops_iterator) return;
+  AddBare(version_.Has(Opcode::kPopIter) ? Opcode::kPopIter : Opcode::kPopTop);
+}
+
+Construct Emitter::BeginFor(bool is_async) {
+  MakeIterator(is_async);
+  const Construct loop = BeginLoop(is_async);
+  if (is_async && version_.Has(Opcode::kNotTaken)) Add(Opcode::kNotTaken);
+  return loop;
+}
+
+Construct Emitter::BeginOutermostFor(bool is_async) {
+  if (!has_outermost_iterator_) {
+    Load({Storage::kLocal, kOutermostParameter});
+    if (version_.comprehension_gets_iterable) MakeIterator(is_async);
+  }
+  return BeginLoop(is_async);
+}
+
+// CPython: codegen_for, codegen_async_for
+Construct Emitter::BeginLoop(bool is_async) {
+  Construct loop = {.kind = Construct::Kind::kFor,
+                    .is_async = is_async,
+                    .location = location_,
+                    .start = NewLabel(),
+                    .handler = NewLabel()};
+  Bind(loop.start);
+  if (!is_async) {
+    Add(Opcode::kForIter, loop.handler.id);
+    return loop;
+  }
+  Add(Opcode::kSetupFinally, loop.handler.id);
+  NextAwaitable();
+  loop.next = Delegate(/*is_await=*/true, /*has_index=*/false);
+  Add(Opcode::kPopBlock);
+  return loop;
+}
+
+void Emitter::EndFor(const Construct& loop) {
+  AddBare(Opcode::kJump, loop.start.id);
+  Bind(loop.handler);
+  if (!loop.is_async) return DropExhaustedIterator();
+  At(loop.location);
+  if (version_.Has(Opcode::kEndAsyncFor)) return Add(Opcode::kEndAsyncFor, loop.next.id);
+  Add(Opcode::kEndAsyncForNoLabel);
+}
+
+// CPython: codegen_addop_yield
+void Emitter::Yield() {
+  if ((unit_.flags & kCoAsyncGenerator) != 0) {
+    AddIntrinsic(Opcode::kAsyncGenWrap, kIntrinsicAsyncGenWrap);
+  }
+  Add(Opcode::kYieldValue);
+  Add(Opcode::kResume, kResumeAfterYield);
+}
+
+void Emitter::YieldFrom() {
+  if (version_.Has(Opcode::kGetYieldFromIter)) {
+    Add(Opcode::kGetYieldFromIter);
+  } else {
+    Add(Opcode::kGetIter, kYieldFromEither);
+  }
+  Delegate(/*is_await=*/false, /*has_index=*/true);
+}
+
+Label Emitter::AwaitFor(int32_t cause) {
+  Add(Opcode::kGetAwaitable, cause);
+  return Delegate(/*is_await=*/true, /*has_index=*/false);
+}
+
+// Passes values between the caller and the iterator on top, until that gives a result. Returns the
+// label of the SEND. `has_index` says that the iterator has its second slot, where it needs one.
+// CPython: codegen_add_yield_from
+Label Emitter::Delegate(bool is_await, bool has_index) {
+  using enum Opcode;
+  if (version_.iterators_have_index && !has_index) PushNull();
+  LoadConst(Constant::None());
+  const Label send = NewLabel();
+  const Label thrown = NewLabel();
+  const Label done = NewLabel();
+  const bool handles_throw = !version_.throw_finishes_send;
+  Bind(send);
+  Add(kSend, done.id);
+  if (handles_throw) Add(kSetupFinally, thrown.id);
+  Add(kYieldValue, version_.ops[kYieldValue].operand != Operand::kNone ? 1 : 0);
+  if (handles_throw) AddBare(kPopBlock);
+  Add(kResume, is_await ? kResumeAfterAwait : kResumeAfterYieldFrom);
+  Jump(send, /*checks_signals=*/false);
+  if (handles_throw) {
+    Bind(thrown);
+    Add(kCleanupThrow);
+  }
+  Bind(done);
+  if (handles_throw) Add(kEndSend);
+  return send;
+}
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,55 @@
+#include "flowgraph/compile/emit/symbols.h"
+
+#include "flowgraph/opmeta/versions.h"
+
+namespace flowgraph::internal {
+
+std::span<const std::string_view> SymbolsOf(OperationKind kind) {
+  static constexpr std::string_view kUnaries[] = {"-", "+", "~", "not"};
+  static constexpr std::string_view kRelations[] = {"<",  "<=", "==",     "!=", ">",
+                                                    ">=", "is", "is not", "in", "not in"};
+  static constexpr std::string_view kCollections[] = {"list",  "set", "dict",  "keywords",
+                                                      "tuple", "str", "slice", "tuple from list"};
+  static constexpr std::string_view kConversions[] = {"", "!s", "!r", "!a"};
+  static constexpr std::string_view kPatterns[] = {"len", "mapping", "sequence", "keys", "class"};
+  static constexpr std::string_view kIntrinsics[] = {"load_build_class", "AssertionError",
+                                                     "setup_annotations", "INTRINSIC_PRINT"};
+  static constexpr std::string_view kTests[] = {"false", "true", "is None", "is not None"};
+  static constexpr std::string_view kStarred[] = {"", "*"};
+  static constexpr std::string_view kAsync[] = {"", "async"};
+  using enum OperationKind;
+  switch (kind) {
+    case kUnary:
+      return kUnaries;
+    case kBinary:
+      return VersionOf(kDefaultPythonVersion)
+          .facts.binary_operators.first(static_cast<size_t>(BinaryOperator::kSubscript));
+    case kCompare:
+      return kRelations;
+    case kBuild:
+      return kCollections;
+    case kAppend:
+      return std::span(kCollections).first(static_cast<size_t>(Collection::kKeywords));
+    case kExtend:
+      return std::span(kCollections).first(static_cast<size_t>(Collection::kTuple));
+    case kFormat:
+      return kConversions;
+    case kMatch:
+      return kPatterns;
+    case kIntrinsic:
+      return kIntrinsics;
+    case kBranch:
+      return kTests;
+    case kCall:
+    case kCatch:
+      return kStarred;
+    case kIterate:
+    case kNext:
+    case kEnter:
+      return kAsync;
+    default:
+      return {};
+  }
+}
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,121 @@
+// How a version starts and ends a module, a class body and a function.
+#include <algorithm>
+
+#include <absl/strings/str_join.h>
+#include <absl/strings/str_split.h>
+
+#include "flowgraph/compile/emit/emitter.h"
+#include "flowgraph/instrseq/strings.h"
+
+namespace flowgraph::internal {
+namespace {
+
+// Python's str.expandtabs().
+std::string ExpandTabs(std::string_view text) {
+  constexpr size_t kTabSize = 8;
+  std::string expanded;
+  size_t column = 0;
+  for (const char byte : text) {
+    const size_t count = byte == '\t' ? kTabSize - column % kTabSize : 1;
+    expanded.append(count, byte == '\t' ? ' ' : byte);
+    const bool continues_character = (byte & 0xc0) == 0x80;
+    column = byte == '\n' || byte == '\r' ? 0 : column + (continues_character ? 0 : count);
+  }
+  return expanded;
+}
+
+// The first line loses all of its indentation, and the others what those that are not blank have
+// in common.
+// CPython: _PyCompile_CleanDoc
+std::string Dedent(std::string_view doc) {
+  std::vector<std::string> lines = absl::StrSplit(ExpandTabs(doc), '\n');
+  size_t margin = std::string::npos;
+  for (size_t i = 1; i < lines.size(); ++i) {
+    margin = std::min(margin, lines[i].find_first_not_of(' '));
+  }
+  if (margin == std::string::npos) margin = 0;
+  lines[0].erase(0, lines[0].find_first_not_of(' '));
+  for (size_t i = 1; i < lines.size(); ++i) lines[i].erase(0, margin);
+  return absl::StrJoin(lines, "\n");
+}
+
+NamedVariable InNamespace(std::string_view name) { return {Storage::kNamespace, name}; }
+
+}  // namespace
+
+Constant Emitter::Docstring(std::string_view doc) const {
+  return version_.dedents_docstrings ? Constant::Str(Dedent(doc)) : Constant::Str(doc);
+}
+
+void Emitter::DocumentFunction(const std::optional<std::string>& doc) {
+  if (doc) {
+    IndexOf(Docstring(*doc));
+    if (version_.flags_docstring) unit_.flags |= kCoHasDocstring;
+  } else if (!version_.flags_docstring) {
+    // Otherwise a str that came first would be taken for the docstring.
+    IndexOf(Constant::None());
+  }
+}
+
+void Emitter::DocumentNamespace(std::string_view doc) {
+  At(kNextLocation).LoadConst(Docstring(doc));
+  Store(InNamespace("__doc__"));
+}
+
+void Emitter::BeginUnit(const Start& start) {
+  using enum Opcode;
+  const auto reserve = [&] {
+    for (int32_t i = 0; i < start.reserved_slots; ++i) At(kNoLocation).LoadConst(Constant::None());
+  };
+  // An iterable that is none must raise where the generator expression is made.
+  has_outermost_iterator_ = start.outermost_loop && version_.comprehension_gets_iterable;
+  if (has_outermost_iterator_) {
+    AddBare(kResume, kResumeBeforeGenerator);
+    reserve();
+    At(*start.outermost_loop).Load({Storage::kLocal, kOutermostParameter});
+    MakeIterator(start.is_async_loop);
+  }
+  if (unit_.IsGenerator() && !version_.lowering_adds_generator_prefix) {
+    At(Location::Line(unit_.first_line)).Add(kReturnGenerator);
+    Drop();
+  }
+  if (unit_.IsGenerator() && version_.generators_have_handler) {
+    generator_handler_ = NewLabel();
+    AddBare(kSetupCleanup, generator_handler_->id);
+  }
+  At(start.location).Add(kResume);
+  if (!has_outermost_iterator_) reserve();
+}
+
+// CPython: codegen_wrap_in_stopiteration_handler
+void Emitter::EndUnit() {
+  if (!generator_handler_) return;
+  Bind(*generator_handler_);
+  AddBare(Opcode::kCallIntrinsic1, kIntrinsicStopIterationError);
+  AddBare(Opcode::kReraise, 1);
+}
+
+// CPython: codegen_class_body
+void Emitter::BeginClassBody() {
+  At({unit_.first_line, unit_.first_line, 0, 0}).Load(InNamespace("__name__"));
+  Store(InNamespace("__module__"));
+  LoadConst(Constant::Str(unit_.QualifiedName()));
+  Store(InNamespace("__qualname__"));
+  if (!version_.describes_classes) return;
+  LoadConst(Constant::Int(unit_.first_line));
+  Store(InNamespace("__firstlineno__"));
+}
+
+void Emitter::EndClassBody(const Constant& attributes) {
+  At(kNoLocation);
+  if (version_.describes_classes) {
+    LoadConst(attributes);
+    Store(InNamespace("__static_attributes__"));
+  }
+  if (!cells_.contains("__class__")) return LoadConst(Constant::None());
+  Add(Opcode::kLoadClosure, CellIndexOf({Storage::kCell, "__class__"}));
+  Copy(1);
+  Store(InNamespace("__classcell__"));
+}
+
+}  // namespace flowgraph::internal
