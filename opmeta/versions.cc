@@ -39,6 +39,7 @@ constexpr Behaviour Python313() {
   it.inverts_tests = false;
   it.borrows_stop_at_empty_block = false;
   it.borrows_blame_first_instruction = false;
+  it.generator_expression_iterates_twice = true;
   it.slices_are_constants = false;
   it.flags_methods = false;
   it.marshals_slices = false;
@@ -59,6 +60,7 @@ constexpr Behaviour Python312() {
   it.folds_operators = true;
   it.inverts_tests = true;
   it.added_jumps_inherit_handler = true;
+  it.generator_expression_iterates_twice = false;
   it.describes_classes = false;
   it.dedents_docstrings = false;
   it.least_stack_size = 0;

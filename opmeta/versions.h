@@ -49,6 +49,8 @@ struct Behaviour {
   // A comprehension's function gets the outermost iterable, and makes the iterator itself.
   // Otherwise its caller passes the iterator.
   bool comprehension_gets_iterable = false;
+  // A generator expression asks its iterator for an iterator again. A debugger may have replaced it.
+  bool generator_expression_iterates_twice = false;
   // A slice whose bounds are literals is one constant.
   bool slices_are_constants = true;
   // A class body sets __firstlineno__ and __static_attributes__.

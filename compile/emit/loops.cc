@@ -80,7 +80,9 @@ Construct Emitter::BeginFor(bool is_async) {
 Construct Emitter::BeginOutermostFor(bool is_async) {
   if (!has_outermost_iterator_) {
     Load({Storage::kLocal, kOutermostParameter});
-    if (version_.comprehension_gets_iterable) MakeIterator(is_async);
+    const bool repeats = version_.generator_expression_iterates_twice && !is_async &&
+                         (unit_.flags & (kCoGenerator | kCoAsyncGenerator)) != 0;
+    if (version_.comprehension_gets_iterable || repeats) MakeIterator(is_async);
   }
   return BeginLoop(is_async);
 }

@@ -42,7 +42,12 @@ def build_module(text: str | bytes, filename: str, python: str | None = None) ->
 
 def compile_source(text: str | bytes, filename: str) -> CodeType:
     """As `compile(text, filename, "exec")`."""
-    return build_module(text, filename).to_code()
+    builder = build_module(text, filename)
+    try:
+        return builder.to_code()
+    except BytecodeError as error:
+        # Scopes are settled last, so a `nonlocal` that has no variable shows only now.
+        raise SyntaxError(str(error)) from error
 
 
 def main(source: str, output: str | None = None, python: str | None = None) -> None:
