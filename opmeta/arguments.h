@@ -104,7 +104,8 @@ inline constexpr int32_t kResumeAfterMask = 3;
 inline constexpr int32_t kResumeAfterYield = 1;
 inline constexpr int32_t kResumeAfterYieldFrom = 2;
 inline constexpr int32_t kResumeAfterAwait = 3;
-// Where a generator expression makes its own iterator, it does so after a RESUME with this argument.
+// Where a generator expression makes its own iterator, it does so after a RESUME with this
+// argument.
 inline constexpr int32_t kResumeBeforeGenerator = 4;
 
 // GET_ITER, in versions where it has an argument, for `yield from`: whether a coroutine may be the

@@ -47,13 +47,14 @@ std::unique_ptr<OpTable> CountedOps(PythonVersion python) {
 
 Behaviour ForEmitter(Behaviour it) {
   it.folds_operators = it.inverts_tests = true;
-  it.added_jumps_inherit_handler = it.borrows_mind_handlers = true;
+  it.added_jumps_inherit_handler = it.minds_handlers = true;
   return it;
 }
 
 struct Variants {
   explicit Variants(PythonVersion python)
-      : plain(VersionOf(python)), counted_ops(plain.matches_cpython ? nullptr : CountedOps(python)) {}
+      : plain(VersionOf(python)),
+        counted_ops(plain.matches_cpython ? nullptr : CountedOps(python)) {}
 
   Version With(const Behaviour& behaviour) const {
     return {behaviour, plain.name, plain.matched_release, plain.facts,

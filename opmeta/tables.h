@@ -50,7 +50,7 @@ struct alignas(64) OpInfo : OpcodeFacts {
   LinearCount consumed;
 
   Retention retention = Retention::kNothing;
-  bool is_nonlinear = false;  // `needed` and `effect` alone do not count its values
+  bool is_nonlinear = false;       // `needed` and `effect` alone do not count its values
   bool pushes_new_values = false;  // as opposed to inputs, or values borrowed from locals
 
   constexpr int64_t Count(LinearCount count, int32_t arg) const {

@@ -61,6 +61,7 @@ constexpr Behaviour Python312() {
   it.inverts_tests = true;
   it.added_jumps_inherit_handler = true;
   it.generator_expression_iterates_twice = false;
+  it.minds_handlers = true;
   it.describes_classes = false;
   it.dedents_docstrings = false;
   it.least_stack_size = 0;

@@ -39,8 +39,8 @@ struct Behaviour {
   // instruction.
   bool borrows_blame_first_instruction = true;
   // A value that stays on the stack for a handler is not borrowed, as the handler may rebind the
-  // local. No version of CPython takes that care.
-  bool borrows_mind_handlers = false;
+  // local, and no instruction moves past one with another handler. CPython takes neither care.
+  bool minds_handlers = false;
 
   // These are for the emitter.
   // A handler around a generator's body turns StopIteration into RuntimeError. Otherwise the
@@ -49,7 +49,8 @@ struct Behaviour {
   // A comprehension's function gets the outermost iterable, and makes the iterator itself.
   // Otherwise its caller passes the iterator.
   bool comprehension_gets_iterable = false;
-  // A generator expression asks its iterator for an iterator again. A debugger may have replaced it.
+  // A generator expression asks its iterator for an iterator again. A debugger may have replaced
+  // it.
   bool generator_expression_iterates_twice = false;
   // A slice whose bounds are literals is one constant.
   bool slices_are_constants = true;

@@ -6,7 +6,8 @@ else()
 endif()
 
 add_library(flowgraph_test_support STATIC)
-flowgraph_add_sources(flowgraph_test_support support support/random_unit.cc fuzz/properties.cc fuzz/edits.cc)
+flowgraph_add_sources(flowgraph_test_support support support/random_unit.cc fuzz/properties.cc fuzz/edits.cc
+  fuzz/building.cc)
 target_link_libraries(flowgraph_test_support PUBLIC flowgraph_compare flowgraph_re2)
 
 function(flowgraph_add_test_program target)
@@ -31,7 +32,7 @@ flowgraph_add_sources(flowgraph_tests optimizer compile/*_test.cc compile/cfg/*_
   compile/passes/*_test.cc compile/fold/*_test.cc)
 flowgraph_add_sources(flowgraph_tests readers compile/bytecode/*_test.cc compile/analysis/*_test.cc compile/capi/*_test.cc)
 flowgraph_add_sources(flowgraph_tests editor compile/rewrite/*_test.cc compile/verify/*_test.cc
-  compile/operations/*_test.cc)
+  compile/operations/*_test.cc compile/builder/*_test.cc)
 include(GoogleTest)
 gtest_discover_tests(flowgraph_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES)
 if(FLOWGRAPH_SANITIZE OR CMAKE_CROSSCOMPILING)
@@ -72,7 +73,8 @@ endfunction()
 flowgraph_add_script_test(quick 5 cli ${Python3_EXECUTABLE} -m unittest discover -s tests/cli)
 flowgraph_add_script_test(quick 1 tools ${Python3_EXECUTABLE} -m unittest discover -s tests/tools)
 set_tests_properties(cli tools PROPERTIES FAIL_REGULAR_EXPRESSION "Ran 0 tests")
-flowgraph_add_script_test(medium 100 install tests/install/run ${FLOWGRAPH_REFERENCE_VERSIONS})
+list(TRANSFORM FLOWGRAPH_PYTHONS REPLACE "=.*" "" OUTPUT_VARIABLE all_versions)
+flowgraph_add_script_test(medium 100 install tests/install/run ${all_versions})
 flowgraph_add_script_test(slow 200 fuzz tools/fuzz --brief)
 flowgraph_add_script_test(slow 60 thread_sanitizer tests/threads/run)
 
@@ -83,14 +85,13 @@ if(FLOWGRAPH_REFERENCE_VERSIONS)
   flowgraph_add_script_test(slow 10 mutants.3.11.debug tools/mutants --python=3.11 --debug --batch=100 3000)
   flowgraph_add_script_test(slow 10 mutants.3.13.0 tools/with-python 3.13.0 tools/mutants --python=3.13 --batch=100 3000)
 endif()
-# These need the optimiser.
+# These compare with CPython's optimiser.
 foreach(version IN LISTS FLOWGRAPH_REFERENCE_VERSIONS)
   flowgraph_add_checks(quick ${version} opcodes stdlib corpus notices_a_difference command_line foreign_code)
   flowgraph_add_checks(medium ${version} constant_grid benchmark adapter_does_not_leak)
   flowgraph_add_checks(slow ${version} random_programs packages audit adapter_compiles_alike
     adapter_passes_cpython_tests adapter_fixpoint)
 endforeach()
-list(TRANSFORM FLOWGRAPH_PYTHONS REPLACE "=.*" "" OUTPUT_VARIABLE all_versions)
 # pytest 7 runs only up to 3.13, and the plugin from 3.12 on.
 if(3.13 IN_LIST all_versions)
   flowgraph_add_script_test(slow 30 python.plugin tests/plugin/run 3.13)

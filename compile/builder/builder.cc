@@ -38,7 +38,8 @@ Builder::Value Builder::LoadConst(const Constant& constant) {
   return Forward(*recorder_, &Recorder::LoadConst, constant);
 }
 void Builder::Pass() { Forward(*recorder_, &Recorder::Pass); }
-Builder::Value Builder::Call(Values callable_and_arguments, absl::Span<const std::string> keywords) {
+Builder::Value Builder::Call(Values callable_and_arguments,
+                             absl::Span<const std::string> keywords) {
   return Forward(*recorder_, &Recorder::Call, callable_and_arguments, keywords);
 }
 std::vector<Builder::Value> Builder::Unpack(int32_t count, Value iterable,

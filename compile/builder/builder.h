@@ -116,7 +116,9 @@ class Builder {
   Value LoadItem(std::array<Value, 2> object_and_key) {
     return Add(Op::kLoadItem, "", object_and_key);
   }
-  void StoreItem(std::array<Value, 3> object_key_value) { Add(Op::kStoreItem, "", object_key_value); }
+  void StoreItem(std::array<Value, 3> object_key_value) {
+    Add(Op::kStoreItem, "", object_key_value);
+  }
   void DeleteItem(std::array<Value, 2> object_and_key) { Add(Op::kDeleteItem, "", object_and_key); }
   Value Unary(std::string_view op, Value operand) { return Add(Op::kUnary, op, {operand}); }
   Value Binary(std::string_view op, std::array<Value, 2> operands) {
@@ -182,8 +184,8 @@ class Builder {
   Value OutermostFor(bool is_async = false);
   void Try();
   // Follows the End() of a Try() or of another Except(). The calls since then must be those that
-  // compute `type`; they run only when the clause is tried. Gives the exception. With a `name`, that
-  // variable holds it too, and is deleted when the block is left.
+  // compute `type`; they run only when the clause is tried. Gives the exception. With a `name`,
+  // that variable holds it too, and is deleted when the block is left.
   Value Except(std::optional<Value> type = {}, std::optional<std::string_view> name = {});
   Value ExceptStar(Value type, std::optional<std::string_view> name = {});
   void Finally();

@@ -55,7 +55,8 @@ class CallablePlacer {
         const StepId target = program_.labels[step.label].position;
         give_up_while([&](ResultId value) { return !plan_.IsKeptAt(program_, value, target); });
       }
-      if (step.output_count == 1 && IsPicked(step.first_output)) waiting.push_back(step.first_output);
+      if (step.output_count == 1 && IsPicked(step.first_output))
+        waiting.push_back(step.first_output);
     }
   }
 
@@ -94,7 +95,8 @@ class CallablePlacer {
     // CPython passes the only argument of these in the second slot, which spares the NULL.
     const bool has_one_argument = is_plain && inputs.size() == 2 && call.detail == kNoId;
     const bool decorates = has_one_argument && is_definition_[inputs[1]];
-    is_definition_[call.first_output] = decorates || producer.Is(kIntrinsic, Intrinsic::kBuildClass);
+    is_definition_[call.first_output] =
+        decorates || producer.Is(kIntrinsic, Intrinsic::kBuildClass);
     if (decorates || (code != nullptr && code->IsComprehension()) ||
         (has_one_argument && producer.Is(kIntrinsic, Intrinsic::kAssertionError))) {
       return;
@@ -115,8 +117,9 @@ class CallablePlacer {
     using enum OperationKind;
     const ProgramStep& call = program_.steps[id];
     const ProgramStep& callable = program_.ProducerOf(program_.InputsOf(call)[0]);
-    const bool is_global = callable.Is(kLoadGlobal) ||
-                           (callable.Is(kLoadName) && scope_.storage[callable.symbol] == Storage::kGlobal);
+    const bool is_global =
+        callable.Is(kLoadGlobal) ||
+        (callable.Is(kLoadName) && scope_.storage[callable.symbol] == Storage::kGlobal);
     if (!is_global || program_.names[callable.symbol].text != "super" || call.detail != kNoId ||
         plan_.values[call.first_output].last != During(id + 1) ||
         plan_.values[call.first_output].uses != 1) {

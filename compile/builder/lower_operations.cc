@@ -160,17 +160,16 @@ void Lowering::LowerAddition(StepId id) {
                                     : emit_.Extend(collection, distance);
     return Finish(id);
   }
-  // The instruction expects the stack of a call: the callable, the other arguments, the dict and the
-  // mapping. If the values do not lie like that already, copies stand in for them.
+  // The instruction expects the stack of a call: the callable, the other arguments, the dict and
+  // the mapping. If the values do not lie like that already, copies stand in for them.
   const int32_t callable_distance = emit_.CallableDistanceInMerge();
   const auto height_of = [this](ResultId value) {
     return stack_.HeightOf({Entry::Role::kValue, value});
   };
-  const bool lie_right = stack_.size() >= callable_distance &&
-                         plan_.values[inputs[1]].last == During(id) &&
-                         height_of(inputs[1]) == stack_.size() - 1 &&
-                         height_of(inputs[0]) == stack_.size() - 2 &&
-                         height_of(inputs[2]) == stack_.size() - callable_distance;
+  const bool lie_right =
+      stack_.size() >= callable_distance && plan_.values[inputs[1]].last == During(id) &&
+      height_of(inputs[1]) == stack_.size() - 1 && height_of(inputs[0]) == stack_.size() - 2 &&
+      height_of(inputs[2]) == stack_.size() - callable_distance;
   Entries wanted;
   if (!lie_right) {
     wanted.assign(callable_distance - 2, {Entry::Role::kValue, inputs[2]});
@@ -185,20 +184,24 @@ void Lowering::LowerAddition(StepId id) {
 Lowering::Entries Lowering::CallableEntries(ResultId callable) const {
   const bool has_partner = plan_.values[callable].callable != ValuePlace::Callable::kNo;
   const Entry own = {Entry::Role::kValue, callable};
-  const Entry other = has_partner ? Entry{Entry::Role::kPartner, callable} : Entry{Entry::Role::kNull};
+  const Entry other =
+      has_partner ? Entry{Entry::Role::kPartner, callable} : Entry{Entry::Role::kNull};
   return emit_.version().null_under_callable ? Entries{other, own} : Entries{own, other};
 }
 
 void Lowering::LowerCall(StepId id) {
   const Step& step = program_.steps[id];
   const std::span<const ResultId> inputs = program_.InputsOf(step);
-  const Constant* const keywords = step.detail != kNoId ? &program_.constants[step.detail] : nullptr;
+  const Constant* const keywords =
+      step.detail != kNoId ? &program_.constants[step.detail] : nullptr;
   const bool unpacks = step.symbol != 0;
   const bool has_positional = inputs.size() > 1 + (keywords != nullptr ? keywords->length() : 0);
   const bool passes_argument_as_self =
       plan_.values[inputs[0]].callable == ValuePlace::Callable::kNo && has_positional && !unpacks;
-  Entries wanted = passes_argument_as_self ? EntriesOf(inputs.first(1)) : CallableEntries(inputs[0]);
-  for (const ResultId argument : inputs.subspan(1)) wanted.push_back({Entry::Role::kValue, argument});
+  Entries wanted =
+      passes_argument_as_self ? EntriesOf(inputs.first(1)) : CallableEntries(inputs[0]);
+  for (const ResultId argument : inputs.subspan(1))
+    wanted.push_back({Entry::Role::kValue, argument});
   Take(id, wanted);
   const Program* const code = program_.CodeOf(inputs[0]);
   if (code != nullptr && code->IsComprehension()) {

@@ -20,7 +20,8 @@ uint32_t FlagsOf(const UnitScope& scope, const Version& version) {
   if (program.options.varargs) flags |= kCoVarArgs;
   if (program.options.varkw) flags |= kCoVarKeywords;
   if (scope.is_in_function) flags |= kCoNested;
-  const bool is_in_class = scope.parent != nullptr && scope.parent->program.kind == CodeKind::kClass;
+  const bool is_in_class =
+      scope.parent != nullptr && scope.parent->program.kind == CodeKind::kClass;
   return is_in_class && version.flags_methods ? flags | kCoMethod : flags;
 }
 

@@ -43,7 +43,8 @@ void Paths::FindDominator(SegmentId id) {
   if (!common) return;
   const Segment& parent = segments_[*common];
   const Segment& above = segments_[parent.shortcut];
-  const bool spans_match = parent.depth - above.depth == above.depth - segments_[above.shortcut].depth;
+  const bool spans_match =
+      parent.depth - above.depth == above.depth - segments_[above.shortcut].depth;
   segment.parent = *common;
   segment.shortcut = spans_match ? above.shortcut : *common;
   segment.depth = parent.depth + 1;

@@ -29,7 +29,8 @@ class Paths {
   SegmentId Start(Segments predecessors);
   // Takes the last Start() back.
   void DropLast() { segments_.pop_back(); }
-  // Gives a segment other predecessors, and returns the old ones. Takes time for each later segment.
+  // Gives a segment other predecessors, and returns the old ones. Takes time for each later
+  // segment.
   Segments Reattach(SegmentId segment, Segments predecessors);
   void AddBackwardJump(SegmentId from, SegmentId to);
   // Notes that the segments from `first` to `last` are the body of a `finally`, which every path to

@@ -78,10 +78,13 @@ class Placer {
     const std::span<const ResultId> inputs = program_.InputsOf(step);
     if (step.Is(kReturn)) {
       const Constant* const constant = inputs.empty() ? nullptr : program_.ConstantOf(inputs[0]);
-      return inputs.empty() ? Constant() : constant != nullptr ? std::optional(*constant) : std::nullopt;
+      return inputs.empty()        ? Constant()
+             : constant != nullptr ? std::optional(*constant)
+                                   : std::nullopt;
     }
     const bool builds_slice = step.Is(kBuild, Collection::kSlice);
-    if (version_.slices_are_constants && (builds_slice || step.Is(kLoadSlice) || step.Is(kStoreSlice))) {
+    if (version_.slices_are_constants &&
+        (builds_slice || step.Is(kLoadSlice) || step.Is(kStoreSlice))) {
       std::vector<Constant> bounds = Literals(builds_slice ? inputs : inputs.subspan(1, 2));
       if (bounds.empty()) return std::nullopt;
       bounds.resize(3);
@@ -142,9 +145,8 @@ class Placer {
   void Remove(Moment moment) {
     constexpr size_t kMaxMoved = 3;
     int32_t wanted = 0;
-    plan_.ForEachDying(moment, [&](ResultId id) {
-      wanted += plan_.values[id].home == Home::kStack ? 1 : 0;
-    });
+    plan_.ForEachDying(
+        moment, [&](ResultId id) { wanted += plan_.values[id].home == Home::kStack ? 1 : 0; });
     absl::InlinedVector<ResultId, kMaxMoved + 1> above;
     for (; wanted > 0 && above.size() <= kMaxMoved; stack_.pop_back()) {
       const ValuePlace& place = plan_.values[stack_.back()];
@@ -203,7 +205,8 @@ class Placer {
     };
     for (StepId id = 0; id < step_count(); ++id) {
       const ProgramStep& step = program_.steps[id];
-      for (ValuePlace& place : std::span(plan_.values).subspan(step.first_output, step.output_count)) {
+      for (ValuePlace& place :
+           std::span(plan_.values).subspan(step.first_output, step.output_count)) {
         if (place.home != Home::kSlot) continue;
         place.slot = free.empty() ? plan_.slot_count++ : free.back();
         if (!free.empty()) free.pop_back();

@@ -41,8 +41,8 @@ struct ValuePlace {
   bool has_early_null = false;  // that NULL is pushed before the code that computes the value
   int32_t uses = 0;
   int32_t slot = kNoId;
-  Moment last = 0;                  // until when it has to be kept
-  ResultId next_dying = kNoId;      // the next value with the same `last`
+  Moment last = 0;                   // until when it has to be kept
+  ResultId next_dying = kNoId;       // the next value with the same `last`
   ResultId next_early_null = kNoId;  // the next value whose NULL is pushed before the same step
 };
 
@@ -61,7 +61,8 @@ struct Placement {
   std::vector<ValuePlace> values;
   std::vector<ResultId> first_dying;       // by moment
   std::vector<ResultId> first_early_null;  // by step
-  // The steps that take some constant inputs as one constant, such as a slice or the keys of a dict.
+  // The steps that take some constant inputs as one constant, such as a slice or the keys of a
+  // dict.
   absl::flat_hash_map<StepId, Constant> folded_inputs;
   // The calls of `super` that one instruction does together with the load_attr after them.
   absl::flat_hash_set<StepId> super_calls;

@@ -35,12 +35,12 @@ StepId Program::EndOf(StepId step) const {
 }
 
 absl::Status Program::ErrorAt(const Location& location, std::string_view cause) const {
-  return Invalid("unit ", Quoted(name),
-                 options.filename.empty() ? "" : " of ",
-                 EscapeUnprintable(options.filename, options.python),
-                 location.line >= 0 ? Cat(", line ", location.line) : "",
-                 location.line >= 0 && location.column >= 0 ? Cat(", column ", location.column + 1) : "",
-                 ": ", cause);
+  return Invalid(
+      "unit ", Quoted(name), options.filename.empty() ? "" : " of ",
+      EscapeUnprintable(options.filename, options.python),
+      location.line >= 0 ? Cat(", line ", location.line) : "",
+      location.line >= 0 && location.column >= 0 ? Cat(", column ", location.column + 1) : "", ": ",
+      cause);
 }
 
 std::string Quoted(std::string_view name) { return Quote(name, kDefaultPythonVersion); }

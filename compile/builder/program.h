@@ -80,7 +80,7 @@ struct StepResult {
 
 struct ProgramLabel {
   std::string name;
-  bool is_public = false;  // the caller has made it, and not a block
+  bool is_public = false;   // the caller has made it, and not a block
   StepId position = kNoId;  // the kBind, or the kFor that it continues
   // The opening step of the innermost region around it, or kNoId. For a label within the type of an
   // `except` clause, the kEnd in front of that type.
@@ -105,7 +105,7 @@ struct TryStatement {
 struct NameUse {
   std::string text;
   bool is_bound = false;  // a parameter, stored, deleted, or declared local
-  bool is_read = false;  // by any operation, load_global too
+  bool is_read = false;   // by any operation, load_global too
   bool is_read_as_local = false;
   bool is_read_as_name = false;
   bool is_imported = false;

@@ -117,7 +117,8 @@ absl::StatusOr<Recorder::Value> Recorder::With(Value manager, bool is_async) {
   FLOWGRAPH_RETURN_IF_ERROR(CheckInputs({manager}));
   if (is_async) FLOWGRAPH_RETURN_IF_ERROR(NoteSuspension(OperationKind::kAwait));
   Open(Block::Kind::kWith, next_step());
-  const Value entered = Record({.kind = Step::Kind::kWith, .symbol = is_async ? 1 : 0}, {manager}, 1);
+  const Value entered =
+      Record({.kind = Step::Kind::kWith, .symbol = is_async ? 1 : 0}, {manager}, 1);
   // Not StartSegment(): what __enter__ has given is still there after an exception in the body.
   segment_ = program_->paths.Start({segment_});
   return entered;

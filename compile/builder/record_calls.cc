@@ -12,8 +12,8 @@ absl::StatusOr<std::optional<Constant>> Recorder::KeywordTuple(Keywords keywords
                                                                size_t arguments) const {
   if (keywords.empty()) return std::nullopt;
   if (keywords.size() > arguments) {
-    return Refuse(Cat("it has ", Plural(keywords.size(), "keyword"), " for ",
-                      Plural(arguments, "argument")));
+    return Refuse(
+        Cat("it has ", Plural(keywords.size(), "keyword"), " for ", Plural(arguments, "argument")));
   }
   absl::flat_hash_set<Constant> seen;
   std::vector<Constant> names;
@@ -52,9 +52,11 @@ Recorder::Value Recorder::RecordUnpackingCall(Values inputs) {
   const Step call = {.operation = OperationKind::kCall, .symbol = 1};
   if (inputs.size() == 2 || IsBuilt(inputs[2], Collection::kDict)) return Record(call, inputs, 1);
   const Value dict = Record(
-      {.operation = OperationKind::kBuild, .symbol = static_cast<int32_t>(Collection::kDict)}, {}, 1);
-  Record({.operation = OperationKind::kExtend, .symbol = static_cast<int32_t>(Collection::kKeywords)},
-         {dict, inputs[2], inputs[0]});
+      {.operation = OperationKind::kBuild, .symbol = static_cast<int32_t>(Collection::kDict)}, {},
+      1);
+  Record(
+      {.operation = OperationKind::kExtend, .symbol = static_cast<int32_t>(Collection::kKeywords)},
+      {dict, inputs[2], inputs[0]});
   return Record(call, {inputs[0], inputs[1], dict}, 1);
 }
 

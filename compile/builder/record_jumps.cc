@@ -28,7 +28,8 @@ std::string Recorder::DescribeLabel(LabelId label) const {
   return name.empty() ? "a label without a name" : Cat("the label ", Quoted(name));
 }
 
-absl::Status Recorder::CheckLabel(Builder::Label label, std::optional<size_t> argument_count) const {
+absl::Status Recorder::CheckLabel(Builder::Label label,
+                                  std::optional<size_t> argument_count) const {
   if (label.id >> 32 != serial_ || (label.id & UINT32_MAX) >= program_->labels.size() ||
       !program_->labels[IdOfLabel(label)].is_public) {
     return Refuse("the label is not one of this function");

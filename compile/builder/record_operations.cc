@@ -168,7 +168,8 @@ absl::Status Recorder::CheckOperands(const Step& step, Values inputs) const {
   using enum OperationKind;
   if (step.Is(kBuild, Collection::kKeywords)) return Refuse("keywords are built as a 'dict'");
   if (step.Is(kBuild, Collection::kDict) && inputs.size() % 2 != 0) {
-    return Refuse("a dict is built of keys and values in turn, so it needs an even number of inputs");
+    return Refuse(
+        "a dict is built of keys and values in turn, so it needs an even number of inputs");
   }
   if (step.Is(kBuild, Collection::kTupleFromList) && !IsBuilt(inputs[0], Collection::kList)) {
     return Refuse("'tuple from list' needs a list that comes straight from `build`");

@@ -100,9 +100,10 @@ absl::Status Recorder::CheckIrregularPaths() const {
     }
     for (const ResultId input : program_->InputsOf(step)) {
       if (paths.IsAvailable(program_->results[input].segment, step.segment)) continue;
-      return program_->ErrorAt(
-          step.location, Cat(Describe(input), " is not made on every path that leads here, since a "
-                                              "later jump goes back to a label"));
+      return program_->ErrorAt(step.location,
+                               Cat(Describe(input),
+                                   " is not made on every path that leads here, since a "
+                                   "later jump goes back to a label"));
     }
   }
   return absl::OkStatus();
@@ -125,10 +126,10 @@ absl::Status Recorder::At(Location location) {
 
 std::string Recorder::Describe(ResultId value) const {
   const Step& producer = program_->ProducerOf(value);
-  const std::string maker =
-      producer.kind == Step::Kind::kOperation ? Cat("`", OperationKindName(producer.operation), "`")
-      : producer.kind == Step::Kind::kBind    ? DescribeLabel(producer.label)
-                                              : "the block";
+  const std::string maker = producer.kind == Step::Kind::kOperation
+                                ? Cat("`", OperationKindName(producer.operation), "`")
+                            : producer.kind == Step::Kind::kBind ? DescribeLabel(producer.label)
+                                                                 : "the block";
   return Cat("the value from ", maker,
              producer.location.line >= 0 ? Cat(" on line ", producer.location.line) : "");
 }

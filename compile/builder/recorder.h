@@ -106,7 +106,7 @@ class Recorder {
 
     Kind kind;
     Location location;
-    StepId step = kNoId;   // that opens it, if it is a region
+    StepId step = kNoId;    // that opens it, if it is a region
     LabelId start = kNoId;  // of a loop
     LabelId exit = kNoId;   // bound at its end
     // The innermost of each kind, itself included.

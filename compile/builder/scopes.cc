@@ -14,7 +14,8 @@ bool IsClass(const UnitScope& scope) { return scope.program.kind == CodeKind::kC
 UnitScope* FindOwner(const UnitScope& scope, std::string_view name) {
   for (UnitScope* outer = scope.parent; outer != nullptr; outer = outer->parent) {
     if (IsClass(*outer) && name == kClassCell) return outer;
-    const NameUse* const use = outer->program.IsFunction() ? outer->program.FindName(name) : nullptr;
+    const NameUse* const use =
+        outer->program.IsFunction() ? outer->program.FindName(name) : nullptr;
     if (use == nullptr || use->is_nonlocal) continue;
     if (use->is_global) return nullptr;
     if (use->is_bound) return outer;
@@ -57,7 +58,8 @@ absl::StatusOr<Storage> StorageOf(UnitScope& scope, const NameUse& use) {
         use.declared, Cat(Quoted(use.text), " is nonlocal, but no function around it has it"));
   }
   if (!is_function) return Storage::kNamespace;
-  // The variables of a module are its globals. A local that nothing binds is one that stays unbound.
+  // The variables of a module are its globals. A local that nothing binds is one that stays
+  // unbound.
   const NameUse* const global = scope.InModule(use.text);
   const bool is_global = use.is_read_as_name || (global != nullptr && global->is_bound);
   return is_global ? Storage::kGlobal : Storage::kLocal;

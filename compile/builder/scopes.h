@@ -32,8 +32,8 @@ struct UnitScope {
   std::vector<Storage> storage;  // by NameId, for the names that are variables
   Names cells;
   Names free_variables;
-  Names attributes_of_self;  // of a class: those that its methods store
-  Names declared_global;     // of the root: by any code in it
+  Names attributes_of_self;                          // of a class: those that its methods store
+  Names declared_global;                             // of the root: by any code in it
   std::vector<std::unique_ptr<UnitScope>> children;  // as Program::children
 };
 

@@ -5,8 +5,8 @@ namespace flowgraph::internal {
 int32_t StackModel::HeightOf(const Entry& entry) const {
   if (!entry.HasValue()) return kNoId;
   const int32_t height = heights_[KeyOf(entry)];
-  const bool is_there = height != kNoId && height < size() &&
-                        entries_[height].role == entry.role && entries_[height].value == entry.value;
+  const bool is_there = height != kNoId && height < size() && entries_[height].role == entry.role &&
+                        entries_[height].value == entry.value;
   return is_there ? height : kNoId;
 }
 

@@ -76,7 +76,7 @@ class StackModel {
   Emitter& emit_;
   std::vector<Entry> entries_;
   std::vector<int32_t> heights_;  // by KeyOf(); stale once the entry has gone
-  std::vector<int32_t> goals_;    // in Reshape(): the height that each entry from `low` up is to get
+  std::vector<int32_t> goals_;  // in Reshape(): the height that each entry from `low` up is to get
   int64_t work_ = 0;
 };
 

@@ -86,7 +86,7 @@ fg_error* fg_stack_effect(int opcode, int32_t arg, int jump, const char* python,
     if (fg_opcode_number(opcode, python) < 0 ||
         internal::VersionOf(*version).ops[ours].operand == internal::Operand::kInvalid) {
       return internal::Invalid("fg_stack_effect: a unit of Python ", PythonVersionName(*version),
-                               " cannot hold opcode ", opcode);
+                               " cannot hold opcode ", opcode, " (", fg_opcode_name(opcode), ")");
     }
     if (arg < 0) return internal::Invalid("fg_stack_effect: the argument is negative");
     *effect = StackEffect(ours, arg, jump != 0, *version);

@@ -18,8 +18,8 @@ static_assert(FG_CLASS == static_cast<int>(flowgraph::CodeKind::kClass));
 
 // Makes one call of the builder, and turns its refusal into an error.
 template <typename Call>
-fg_error* Build(const char* function, fg_builder* handle, std::initializer_list<const void*> required,
-                Call call) {
+fg_error* Build(const char* function, fg_builder* handle,
+                std::initializer_list<const void*> required, Call call) {
   const bool is_complete = std::ranges::count(required, nullptr) == 0;
   return Guard(function, {is_complete ? handle : nullptr}, [&] {
     if constexpr (std::is_void_v<decltype(call(handle->builder))>) {
@@ -38,7 +38,8 @@ std::vector<Builder::Value> ValuesFrom(const fg_built_value* values, size_t coun
 }
 
 void Give(Builder::Values values, fg_built_value* out, size_t room = SIZE_MAX) {
-  for (size_t i = 0; out != nullptr && i < std::min(values.size(), room); ++i) out[i] = values[i].id;
+  for (size_t i = 0; out != nullptr && i < std::min(values.size(), room); ++i)
+    out[i] = values[i].id;
 }
 
 absl::Status CopyNames(const fg_names* from, std::vector<std::string>& to) {
@@ -124,7 +125,8 @@ void fg_builder_free(fg_builder* builder) { delete builder; }
 
 fg_error* fg_builder_at(fg_builder* builder, const fg_location* location) {
   return Build(__func__, builder, {}, [&](Builder& f) {
-    f.At(location != nullptr ? flowgraph::internal::LocationFrom(*location) : flowgraph::kNoLocation);
+    f.At(location != nullptr ? flowgraph::internal::LocationFrom(*location)
+                             : flowgraph::kNoLocation);
   });
 }
 
@@ -178,8 +180,9 @@ fg_error* fg_builder_match_class(fg_builder* builder, int32_t count, fg_built_va
 
 fg_error* fg_builder_catch_star(fg_builder* builder, fg_built_value exception, fg_built_value type,
                                 fg_built_value* out) {
-  return Build(__func__, builder, {},
-               [&](Builder& f) { Give(f.CatchStar({{{exception}, {type}}}), out); });
+  return Build(__func__, builder, {}, [&](Builder& f) {
+    Give(f.CatchStar({{{exception}, {type}}}), out);
+  });
 }
 
 fg_error* fg_builder_make_function(fg_builder* builder, fg_builder* body, fg_built_value defaults,
@@ -253,8 +256,9 @@ fg_error* fg_builder_jump(fg_builder* builder, fg_built_label target,
 
 fg_error* fg_builder_branch(fg_builder* builder, const char* test, fg_built_value value,
                             fg_built_label target, const fg_built_value* arguments, size_t count) {
-  return Build(__func__, builder, {test, Required(arguments, count)},
-               [&](Builder& f) { f.Branch(test, {value}, {target}, ValuesFrom(arguments, count)); });
+  return Build(__func__, builder, {test, Required(arguments, count)}, [&](Builder& f) {
+    f.Branch(test, {value}, {target}, ValuesFrom(arguments, count));
+  });
 }
 
 fg_error* fg_builder_next(fg_builder* builder, fg_built_value iterator, fg_built_label exhausted,

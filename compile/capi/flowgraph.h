@@ -303,7 +303,8 @@ fg_error* fg_compile_module(const fg_unit* const* units, size_t count, uint32_t 
 /* Building code from operations and blocks, for any Python version
  *
  * Each function does what the method of that name in compile/builder/builder.h does. A call that
- * fails adds nothing, and the builder can go on. An `out` for values may be NULL. Names end in a zero byte.
+ * fails adds nothing, and the builder can go on. An `out` for values may be NULL. Names end in a
+ * zero byte.
  */
 
 /* Numbers that mean something only to the builder that gave them. 0 is none. */

@@ -92,9 +92,10 @@ fg_error* fg_compile_module(const fg_unit* const* units, size_t count, uint32_t 
     }
     const auto module = CopyUnits("fg_compile_module", {units, count});
     if (!module.ok()) return module.status();
-    return Deliver(flowgraph::CompileModule(*module, {.stamp = flowgraph::internal::StampFrom(stamp),
-                                                      .fixpoint = (flags & FG_FIXPOINT) != 0,
-                                                      .strict = (flags & FG_ALLOW_HARMLESS) == 0}),
-                   out);
+    return Deliver(
+        flowgraph::CompileModule(*module, {.stamp = flowgraph::internal::StampFrom(stamp),
+                                           .fixpoint = (flags & FG_FIXPOINT) != 0,
+                                           .strict = (flags & FG_ALLOW_HARMLESS) == 0}),
+        out);
   });
 }

@@ -86,9 +86,11 @@ class Graph {
   bool HasNoLines(const Block& block) {
     return block.empty() || (block.code[0].location_id < 0 && LacksAllLines(block));
   }
-  // Given handlers have no SETUP_* between them to stop a rewrite, so their change has to.
-  bool DifferInGivenHandler(const Instruction& a, const Instruction& b) const {
-    return input_.handlers_are_given && a.handler_id != b.handler_id;
+  // Whether rewrites must keep the stack fit for each handler. CPython's do not look at handlers,
+  // which is all but safe for the code that it generates.
+  bool MindsHandlers() const { return input_.handlers_are_given || version().minds_handlers; }
+  bool HandlersPart(const Instruction& a, const Instruction& b) const {
+    return a.handler_id != b.handler_id && MindsHandlers();
   }
 
   // The instructions of a block, or in no useful order of all blocks, that have a trait. With two

@@ -114,7 +114,8 @@ class Emitter {
   void Extend(Collection collection, int32_t distance);
   // iterable -> items, the first on top. A `star` is the index of the target that takes a list.
   void Unpack(int32_t count, std::optional<int32_t> star);
-  // The inputs stay under the result, except for a class pattern. That has `count` positional parts.
+  // The inputs stay under the result, except for a class pattern. That has `count` positional
+  // parts.
   void Match(Pattern pattern, int32_t count);
   void Import(std::string_view module);    // level, names -> module
   void ImportFrom(std::string_view name);  // module -> module, attribute
@@ -212,7 +213,8 @@ class Emitter {
   void BeginClassBody();
   // Sets __doc__. That counts as part of the line that follows.
   void DocumentNamespace(std::string_view doc);
-  // -> what a class body returns. The tuple `attributes` names those that its methods set on `self`.
+  // -> what a class body returns. The tuple `attributes` names those that its methods set on
+  // `self`.
   void EndClassBody(const Constant& attributes);
   // Writes what lies behind the last return.
   void EndUnit();

@@ -49,7 +49,8 @@ void GuardHandlerBoundaries(CodeUnit& unit) {
   code = std::move(guarded);
   // Jumps land on the NOP, so that it is never dead code.
   for (int32_t& position : SequenceAccess::LabelPositions(unit.sequence)) {
-    position += static_cast<int32_t>(std::ranges::lower_bound(unguarded, position) - unguarded.begin());
+    position +=
+        static_cast<int32_t>(std::ranges::lower_bound(unguarded, position) - unguarded.begin());
   }
 }
 

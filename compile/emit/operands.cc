@@ -39,8 +39,7 @@ int32_t Emitter::IndexOf(const Constant& constant) {
 
 int32_t Emitter::CellIndexOf(const NamedVariable& variable) const {
   if (variable.storage == Storage::kCell) return cells_.at(ForAbseil(variable.name));
-  return static_cast<int32_t>(unit_.cellvars.size()) +
-         free_variables_.at(ForAbseil(variable.name));
+  return static_cast<int32_t>(unit_.cellvars.size()) + free_variables_.at(ForAbseil(variable.name));
 }
 
 void Emitter::AddNamed(Opcode opcode, std::string_view name, int32_t flags) {

@@ -9,7 +9,9 @@
 namespace flowgraph::internal {
 namespace {
 
-bool NeedsBool(const Row& row) { return row.input_count == 1 && row.inputs[0]->accepted == kind::kBool; }
+bool NeedsBool(const Row& row) {
+  return row.input_count == 1 && row.inputs[0]->accepted == kind::kBool;
+}
 bool GivesBool(const Row& row) {
   return row.output_count > 0 && row.OutputAt(row.output_count - 1) == kind::kBool;
 }

@@ -54,7 +54,8 @@ void KindsDomain::Load(KindFrame& frame, const Step& step) {
   const int32_t slot = SlotOf(step);
   Type type = Local(frame.state(), slot);
   // In the slot of a cell, a tracer changes only what the cell holds.
-  const bool is_unsure = IsChangedByTracers(slot) && !(IsCellSlot(slot) && type.Is(kind::kAnyCell));
+  const bool is_unsure =
+      IsChangedByTracers(slot) && (!IsCellSlot(slot) || type.May(kind::kAny & ~kind::kAnyCell));
   if (is_unsure) type = {kind::kUnknown | (type.kinds & kind::kAny & ~kind::kObject)};
   if (step.opcode == Opcode::kLoadFastAndClear) {
     frame.Push({{type.kinds | kind::kCleared, type.detail}, step.index});

@@ -59,8 +59,7 @@ class BorrowWalk {
   void Run(const Block& block) {
     const Instruction* const after_risky_write = BorrowAll(block);
     // Only handlers need true depths. Without them, what happens between loans can be skipped.
-    const bool protects_handlers =
-        graph_.input().handlers_are_given || graph_.version().borrows_mind_handlers;
+    const bool protects_handlers = graph_.MindsHandlers();
     const bool loans_may_remain = protects_handlers || MayLeaveLoans(block);
     const Instruction* const end = loans_may_remain ? block.code + block.size : after_risky_write;
     depth_ = block.start_depth;

@@ -30,7 +30,7 @@ class OperandWalk {
     } while (block_.code[position_].opcode == Opcode::kNop);
     if (start - position_ > 1 && !graph_.version().folds_operators) return nullptr;
     const Instruction& found = block_.code[position_];
-    if (graph_.DifferInGivenHandler(found, block_.code[end_])) return nullptr;
+    if (graph_.HandlersPart(found, block_.code[end_])) return nullptr;
     return graph_.Spend(start - position_) ? &found : nullptr;
   }
 
@@ -134,7 +134,8 @@ void FoldBinaryOp(Graph& graph, const Block& block, int32_t index) {
   const Constant& right = walk.operand(0);
   if (!graph.SpendOnFolding(FoldingCost(op, left, right))) return;
   Folded result = FoldBinary(op, left, right);
-  if (result && result->kind() == Constant::Kind::kComplex && !graph.version().folds_complex) return;
+  if (result && result->kind() == Constant::Kind::kComplex && !graph.version().folds_complex)
+    return;
   // A repetition is larger than its operands.
   if (result && op == BinaryOperator::kMultiply &&
       !graph.SpendOnFolding(FoldingCost(op, *result, Constant()))) {

@@ -37,7 +37,7 @@ void LowerPseudoOps(Graph& graph) {
       }
     }
     graph.Settle(graph.version().ops[Opcode::kLoadClosure].IsPseudo() ? kPseudo
- : kSetsUp | kPopsBlock);
+                                                                      : kSetsUp | kPopsBlock);
     graph.NoteLostEdges();
   }
   RemoveNopsAndJumps(graph);

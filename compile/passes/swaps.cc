@@ -89,7 +89,7 @@ bool ApplySwap(Graph& graph, const Block& block, int32_t index) {
     deep = NextReorderable(graph, block, deep, line);
   }
   if (deep < 0 || StoreToSameLocal(block.code[top], block.code[deep]) ||
-      graph.DifferInGivenHandler(block.code[top], block.code[deep])) {
+      graph.HandlersPart(block.code[top], block.code[deep])) {
     return false;
   }
   for (int32_t between = top + 1; between < deep; ++between) {
@@ -123,7 +123,7 @@ void OptimizeSwaps(Graph& graph, const Block& block) {
     int32_t end = i + 1;
     bool has_more_swaps = false;
     for (; end < block.size && Is(block.code[end].opcode, kSwaps | kDoesNothing); ++end) {
-      if (graph.DifferInGivenHandler(found, block.code[end])) break;
+      if (graph.HandlersPart(found, block.code[end])) break;
       has_more_swaps |= block.code[end].opcode == Opcode::kSwap;
     }
     if (has_more_swaps) {

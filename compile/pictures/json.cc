@@ -68,7 +68,8 @@ void WriteBlocks(const Picture& picture, const Sink& out) {
     picture.ForEachRow(node, [&rows](const Picture::Row& row) {
       rows.Add(R"({"index": )", row.index, R"(, "line": )", OrNull(row.line), R"(, "opcode": )",
                Text(row.opcode), R"(, "operand": )", Text(row.operand), R"(, "meaning": )",
-               Text(row.meaning), row.fault.empty() ? "" : Cat(R"(, "fault": )", Text(row.fault)), "}");
+               Text(row.meaning), row.fault.empty() ? "" : Cat(R"(, "fault": )", Text(row.fault)),
+               "}");
     });
     rows.Close();
     out("}");

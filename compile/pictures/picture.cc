@@ -35,8 +35,12 @@ Picture::Row Picture::RowAt(int32_t index) const {
     operand = graph.Name(graph.BlockOf(*target).value_or(graph.exit()));
   }
   const auto fault = faults.find(index);
-  return {index, unit.sequence.location(index).line, std::string(OpcodeName(instruction.opcode)),
-          operand, describer.Brief(instruction.opcode, instruction.arg), fault != faults.end() ? fault->second : ""};
+  return {index,
+          unit.sequence.location(index).line,
+          std::string(OpcodeName(instruction.opcode)),
+          operand,
+          describer.Brief(instruction.opcode, instruction.arg),
+          fault != faults.end() ? fault->second : ""};
 }
 
 std::string Picture::Row::Text() const {

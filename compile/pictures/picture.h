@@ -49,7 +49,7 @@ struct Picture {
   std::string title;
   internal::ArgumentDescriber describer;
   std::map<int32_t, std::string> faults;  // by instruction
-  std::optional<FrameKinds> kinds;  // shown if they are there
+  std::optional<FrameKinds> kinds;        // shown if they are there
 };
 
 // Takes a drawing piece by piece.

@@ -1,4 +1,12 @@
-// Builds the unit of `def f(x): return x + 6 * 7` through the C API, and prints it optimised.
+// Writes a .pyc file for any version of CPython, through the C API.
+//
+//	example OUT.pyc 3.N
+//
+// The module is:
+//
+//	def adder(x):
+//	    return lambda y: x + y
+//	print(adder(6 * 7)(1))
 package main
 
 /*
@@ -9,10 +17,14 @@ package main
 import "C"
 
 import (
-	"fmt"
 	"log"
+	"os"
 	"unsafe"
 )
+
+type value = C.fg_built_value
+
+type builder struct{ handle *C.fg_builder }
 
 func check(err *C.fg_error) {
 	if err != nil {
@@ -22,45 +34,73 @@ func check(err *C.fg_error) {
 	}
 }
 
-func withString(text string, use func(*C.char)) {
-	copied := C.CString(text)
-	defer C.free(unsafe.Pointer(copied))
-	use(copied)
+// The library copies what it needs, so a string may be freed as soon as the call returns.
+func free(text *C.char) { C.free(unsafe.Pointer(text)) }
+
+func newBuilder(name string, options C.fg_builder_options) (made builder) {
+	text := C.CString(name)
+	defer free(text)
+	check(C.fg_builder_new(text, &options, &made.handle))
+	return
+}
+
+func newFunction(name, parameter string) builder {
+	// cgo lets no Go pointer to a pointer into C, so the list of names is C's memory.
+	names := (**C.char)(C.malloc(C.size_t(unsafe.Sizeof(uintptr(0)))))
+	defer C.free(unsafe.Pointer(names))
+	*names = C.CString(parameter)
+	defer free(*names)
+	return newBuilder(name, C.fg_builder_options{args: C.fg_names{names: names, count: 1}})
+}
+
+func (b builder) add(kind, symbol string, inputs ...value) (result value) {
+	kindText, symbolText := C.CString(kind), C.CString(symbol)
+	defer free(kindText)
+	defer free(symbolText)
+	var first *value
+	if len(inputs) > 0 {
+		first = &inputs[0]
+	}
+	check(C.fg_builder_add(b.handle, kindText, symbolText, first, C.size_t(len(inputs)), &result))
+	return
+}
+
+func (b builder) number(n C.int64_t) (result value) {
+	constant := C.fg_constant_int(n)
+	defer C.fg_constant_free(constant)
+	check(C.fg_builder_load_const(b.handle, constant, &result))
+	return
+}
+
+func (b builder) function(body builder) (result value) {
+	defer C.fg_builder_free(body.handle)
+	check(C.fg_builder_make_function(b.handle, body.handle, 0, 0, 0, &result))
+	return
 }
 
 func main() {
-	var unit *C.fg_unit
-	withString("f", func(name *C.char) { check(C.fg_unit_new(name, nil, &unit)) })
-	defer C.fg_unit_free(unit)
-	withString("x", func(name *C.char) { check(C.fg_unit_add_name(unit, C.FG_VARNAMES, name, nil)) })
-	check(C.fg_unit_set_signature(unit, 1, 0, 0, 0x3))
+	if len(os.Args) != 3 {
+		log.Fatal("usage: example OUT.pyc 3.N")
+	}
+	inner := newFunction("<lambda>", "y")
+	inner.add("return", "", inner.add("binary", "+", inner.add("load_local", "x"), inner.add("load_local", "y")))
+	adder := newFunction("adder", "x")
+	adder.add("return", "", adder.function(inner))
 
-	location := C.fg_location{line: 1, end_line: 1, column: -1, end_column: -1}
-	add := func(opcode string, arg C.int32_t) {
-		withString(opcode, func(name *C.char) { check(C.fg_unit_add(unit, C.fg_opcode(name), arg, &location)) })
-	}
-	load := func(value C.int64_t) {
-		constant := C.fg_constant_int(value)
-		defer C.fg_constant_free(constant)
-		var index C.int32_t
-		check(C.fg_unit_add_constant(unit, constant, &index))
-		add("LOAD_CONST", index)
-	}
-	add("RESUME", 0)
-	add("LOAD_FAST", 0)
-	load(6)
-	load(7)
-	add("BINARY_OP", 5) // *
-	add("BINARY_OP", 0) // +
-	add("RETURN_VALUE", 0)
+	python := C.CString(os.Args[2])
+	defer free(python)
+	m := newBuilder("<module>", C.fg_builder_options{kind: C.FG_MODULE, python: python})
+	defer C.fg_builder_free(m.handle)
+	m.add("store_name", "adder", m.function(adder))
+	show := m.add("load_name", "print")
+	add42 := m.add("call", "", m.add("load_name", "adder"), m.add("binary", "*", m.number(6), m.number(7)))
+	m.add("call", "", show, m.add("call", "", add42, m.number(1)))
 
-	check(C.fg_optimize(nil, unit, 0))
-	for i := C.size_t(0); i < C.fg_unit_instruction_count(unit); i++ {
-		var instruction C.fg_instruction
-		check(C.fg_unit_instruction(unit, i, &instruction))
-		fmt.Println(C.GoString(C.fg_opcode_name(instruction.opcode)), instruction.arg)
+	var pyc *C.fg_buffer
+	check(C.fg_builder_pyc(m.handle, nil, &pyc))
+	defer C.fg_buffer_free(pyc)
+	bytes := C.fg_buffer_bytes(pyc)
+	if err := os.WriteFile(os.Args[1], C.GoBytes(unsafe.Pointer(bytes.data), C.int(bytes.size)), 0o666); err != nil {
+		log.Fatal(err)
 	}
-	var info C.fg_info
-	check(C.fg_unit_info(unit, &info))
-	fmt.Println("stack depth", info.max_stack_depth)
 }

@@ -1,124 +1,33 @@
-// A whole frontend: compiles a tiny language to a .pyc file that CPython runs.
+// A whole frontend: compiles a tiny language to a .pyc file, for any version of CPython.
 //
 //   tiny IN.tiny OUT.pyc [3.N]
 //
 //   statement:  set NAME value | print value | while value … end | try … except … end
 //   value:      NUMBER | NAME | + value value | - value value | * value value | / value value
-#include <algorithm>
 #include <cctype>
 #include <fstream>
 #include <iostream>
-#include <map>
 #include <sstream>
 #include <stdexcept>
 #include <string>
 
-#include "flowgraph/compile/bytecode/pyc.h"
-#include "flowgraph/compile/optimize.h"
+#include "flowgraph/compile/builder/builder.h"
 
 namespace {
 
-using flowgraph::Label;
-using flowgraph::Opcode;
+using flowgraph::Builder;
 
 class Compiler {
  public:
-  Compiler(std::istream& source, flowgraph::CodeUnit& unit)
-      : source_(source), unit_(unit), code_(unit.sequence) {}
-
-  void Module() {
-    Emit(Opcode::kResume);
-    Block("");
-    code_.Add(Opcode::kLoadConst, Add(unit_.consts, flowgraph::Constant::None()));
-    code_.Add(Opcode::kReturnValue);
-  }
-
- private:
-  // Empty at the end of the source.
-  std::string Word() {
-    std::string word;
-    for (std::string line; !(words_ >> word) && std::getline(source_, line); ++line_) {
-      words_ = std::istringstream(line);
-    }
-    return word;
-  }
-
-  void Emit(Opcode opcode, int32_t arg = 0) {
-    code_.Add(opcode, arg, flowgraph::Location::Line(line_));
-  }
-
-  template <typename T>
-  static int32_t Add(std::vector<T>& table, const T& entry) {
-    const auto index = std::find(table.begin(), table.end(), entry) - table.begin();
-    if (index == std::ssize(table)) table.push_back(entry);
-    return static_cast<int32_t>(index);
-  }
-
-  void Value() {
-    const std::map<std::string, int32_t> operators = {{"+", 0}, {"/", 2}, {"*", 5}, {"-", 10}};
-    const std::string word = Word();
-    if (word.empty()) throw std::runtime_error("a value is missing");
-    if (operators.contains(word)) {
-      Value();
-      Value();
-      Emit(Opcode::kBinaryOp, operators.at(word));
-    } else if (std::isalpha(static_cast<unsigned char>(word[0])) != 0) {
-      Emit(Opcode::kLoadName, Add(unit_.names, word));
-    } else {
-      Emit(Opcode::kLoadConst, Add(unit_.consts, flowgraph::Constant::Int(std::stoll(word))));
-    }
-  }
-
-  void While() {
-    const Label top = code_.NewLabel();
-    const Label done = code_.NewLabel();
-    code_.Bind(top);
-    Value();
-    Emit(Opcode::kToBool);
-    Emit(Opcode::kPopJumpIfFalse, done.id);
-    Block("end");
-    code_.AddJump(Opcode::kJump, top);
-    code_.Bind(done);
-  }
-
-  void Try() {
-    const Label handler = code_.NewLabel();
-    const Label cleanup = code_.NewLabel();
-    const Label done = code_.NewLabel();
-    Emit(Opcode::kSetupFinally, handler.id);
-    Block("except");
-    code_.Add(Opcode::kPopBlock);
-    code_.AddJump(Opcode::kJumpNoInterrupt, done);
-
-    code_.Bind(handler);
-    code_.AddJump(Opcode::kSetupCleanup, cleanup);
-    code_.Add(Opcode::kPushExcInfo);
-    Emit(Opcode::kPopTop);
-    Block("end");
-    code_.Add(Opcode::kPopBlock);
-    code_.Add(Opcode::kPopExcept);
-    code_.AddJump(Opcode::kJumpNoInterrupt, done);
-
-    // If the handler itself raises, restore the exception that was being handled before.
-    code_.Bind(cleanup);
-    code_.Add(Opcode::kCopy, 3);
-    code_.Add(Opcode::kPopExcept);
-    code_.Add(Opcode::kReraise, 1);
-    code_.Bind(done);
-  }
+  Compiler(std::istream& source, Builder& code) : source_(source), code_(code) {}
 
   void Block(const std::string& last_word) {
     for (std::string word; (word = Word()) != last_word;) {
       if (word == "set") {
-        const int32_t name = Add(unit_.names, Word());
-        Value();
-        Emit(Opcode::kStoreName, name);
+        const std::string name = Word();
+        code_.StoreName(name, Value());
       } else if (word == "print") {
-        Emit(Opcode::kLoadName, Add(unit_.names, word));
-        Emit(Opcode::kPushNull);
-        Value();
-        Emit(Opcode::kCall, 1);
-        Emit(Opcode::kPopTop);
+        code_.Call({code_.LoadName("print"), Value()});
       } else if (word == "while") {
         While();
       } else if (word == "try") {
@@ -129,18 +38,50 @@ class Compiler {
     }
   }
 
+ private:
+  // Empty at the end of the source.
+  std::string Word() {
+    std::string word;
+    for (std::string line; !(words_ >> word) && std::getline(source_, line);) {
+      words_ = std::istringstream(line);
+      code_.At(flowgraph::Location::Line(++line_));
+    }
+    return word;
+  }
+
+  Builder::Value Value() {
+    const std::string word = Word();
+    if (word.empty()) throw std::runtime_error("a value is missing");
+    if (word == "+" || word == "-" || word == "*" || word == "/") {
+      return code_.Binary(word == "/" ? "//" : word, {Value(), Value()});
+    }
+    if (std::isalpha(static_cast<unsigned char>(word[0])) != 0) return code_.LoadName(word);
+    return code_.LoadConst(flowgraph::Constant::Int(std::stoll(word)));
+  }
+
+  void While() {
+    code_.Loop();
+    code_.If(code_.Unary("not", Value()));
+    code_.Break();
+    code_.End();
+    Block("end");
+    code_.End();
+  }
+
+  void Try() {
+    code_.Try();
+    Block("except");
+    code_.End();
+    code_.Except();
+    Block("end");
+    code_.End();
+  }
+
   std::istream& source_;
   std::istringstream words_;
   int32_t line_ = 0;
-  flowgraph::CodeUnit& unit_;
-  flowgraph::Sequence& code_;
+  Builder& code_;
 };
-
-template <typename T>
-T OrThrow(absl::StatusOr<T> result) {
-  if (!result.ok()) throw std::runtime_error(std::string(result.status().message()));
-  return *std::move(result);
-}
 
 }  // namespace
 
@@ -148,11 +89,12 @@ int main(int argc, char** argv) try {
   std::ifstream source(argc >= 3 ? argv[1] : "");
   const auto python = flowgraph::PythonVersionFromName(argc > 3 ? argv[3] : "3.14");
   if (!source || !python) throw std::runtime_error("usage: tiny IN.tiny OUT.pyc [3.N]");
-  flowgraph::CodeUnit unit{.python = *python, .name = "<module>", .filename = argv[1]};
-  Compiler(source, unit).Module();
-  OrThrow(flowgraph::Optimize(unit));
-  const std::string pyc = OrThrow(flowgraph::WritePyc({&unit, 1}));
-  if (!(std::ofstream(argv[2], std::ios::binary) << pyc << std::flush)) {
+  Builder module("<module>",
+                 {.kind = flowgraph::CodeKind::kModule, .python = *python, .filename = argv[1]});
+  Compiler(source, module).Block("");
+  const absl::StatusOr<std::string> pyc = module.ToPyc();
+  if (!pyc.ok()) throw std::runtime_error(std::string(pyc.status().message()));
+  if (!(std::ofstream(argv[2], std::ios::binary) << *pyc << std::flush)) {
     throw std::runtime_error("cannot write the result");
   }
   return 0;

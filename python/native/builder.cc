@@ -43,7 +43,8 @@ int32_t PositionFrom(nb::handle part) {
   }
   int overflow = 0;
   const int64_t number = PyLong_AsLongLongAndOverflow(part.ptr(), &overflow);
-  return overflow != 0 || number < 0 || number > INT32_MAX ? INT32_MAX : static_cast<int32_t>(number);
+  return overflow != 0 || number < 0 || number > INT32_MAX ? INT32_MAX
+                                                           : static_cast<int32_t>(number);
 }
 
 BuilderOptions OptionsFrom(const nb::dict& given) {
@@ -88,38 +89,53 @@ struct OpenBuilder {
 };
 
 void BindOperations(nb::class_<OpenBuilder>& type) {
-  type.def("add", [](OpenBuilder& b, uint8_t kind, nb::handle symbol, const nb::tuple& inputs) {
-    return b.Done(b.f.Add(static_cast<OperationKind>(kind), TextOf(symbol), ValuesFrom(inputs)));
-  }, nb::arg(), nb::arg().none(), nb::arg());
-  type.def("load_const", [](OpenBuilder& b, nb::handle object) {
-    return b.Done(b.f.LoadConst(b.converter.FromPython(object.ptr())));
-  }, nb::arg().none());
+  type.def(
+      "add",
+      [](OpenBuilder& b, uint8_t kind, nb::handle symbol, const nb::tuple& inputs) {
+        return b.Done(
+            b.f.Add(static_cast<OperationKind>(kind), TextOf(symbol), ValuesFrom(inputs)));
+      },
+      nb::arg(), nb::arg().none(), nb::arg());
+  type.def(
+      "load_const",
+      [](OpenBuilder& b, nb::handle object) {
+        return b.Done(b.f.LoadConst(b.converter.FromPython(object.ptr())));
+      },
+      nb::arg().none());
   type.def("pass_", [](OpenBuilder& b) { b.f.Pass(), b.Done(); });
   type.def("call", [](OpenBuilder& b, const nb::tuple& inputs, nb::handle keywords) {
     return b.Done(b.f.Call(ValuesFrom(inputs), TextsIn(keywords)));
   });
   type.def("unpack", [](OpenBuilder& b, int32_t count, const nb::tuple& inputs, int32_t star) {
-    return b.Done(b.f.Unpack(count, ValueFrom(inputs[0]), star >= 0 ? std::optional(star) : std::nullopt));
+    return b.Done(
+        b.f.Unpack(count, ValueFrom(inputs[0]), star >= 0 ? std::optional(star) : std::nullopt));
   });
   type.def("match_class", [](OpenBuilder& b, int32_t count, const nb::tuple& inputs) {
-    return b.Done(b.f.MatchClass(count, {ValueFrom(inputs[0]), ValueFrom(inputs[1]), ValueFrom(inputs[2])}));
+    return b.Done(
+        b.f.MatchClass(count, {ValueFrom(inputs[0]), ValueFrom(inputs[1]), ValueFrom(inputs[2])}));
   });
   type.def("catch_star", [](OpenBuilder& b, const nb::tuple& inputs) {
     return b.Done(b.f.CatchStar({ValueFrom(inputs[0]), ValueFrom(inputs[1])}));
   });
   type.def("make_function", [](OpenBuilder& b, OpenBuilder& body, const nb::tuple& parts) {
-    const auto part = [&](size_t index) { return OptionalValueFrom(parts[index]).value_or(Value()); };
+    const auto part = [&](size_t index) {
+      return OptionalValueFrom(parts[index]).value_or(Value());
+    };
     return b.Done(b.f.MakeFunction(body.f, {part(0), part(1), part(2)}));
   });
-  type.def("make_class", [](OpenBuilder& b, OpenBuilder& body, const nb::tuple& bases, nb::handle keywords) {
-    return b.Done(b.f.MakeClass(body.f, ValuesFrom(bases), TextsIn(keywords)));
-  });
-  for (const auto& [name, declare] : {std::pair("local", &Builder::DeclareLocal),
-                                      std::pair("global_", &Builder::DeclareGlobal),
-                                      std::pair("nonlocal_", &Builder::DeclareNonlocal)}) {
-    type.def(name, [method = declare](OpenBuilder& b, nb::handle variable) {
-      (b.f.*method)(TextOf(variable)), b.Done();
-    }, nb::arg().none());
+  type.def("make_class",
+           [](OpenBuilder& b, OpenBuilder& body, const nb::tuple& bases, nb::handle keywords) {
+             return b.Done(b.f.MakeClass(body.f, ValuesFrom(bases), TextsIn(keywords)));
+           });
+  for (const auto& [name, declare] :
+       {std::pair("local", &Builder::DeclareLocal), std::pair("global_", &Builder::DeclareGlobal),
+        std::pair("nonlocal_", &Builder::DeclareNonlocal)}) {
+    type.def(
+        name,
+        [method = declare](OpenBuilder& b, nb::handle variable) {
+          (b.f.*method)(TextOf(variable)), b.Done();
+        },
+        nb::arg().none());
   }
 }
 
@@ -132,9 +148,11 @@ void BindControl(nb::class_<OpenBuilder>& type) {
         std::pair("continue_", &Builder::Continue)}) {
     type.def(name, [method = call](OpenBuilder& b) { (b.f.*method)(), b.Done(); });
   }
-  type.def("if_", [](OpenBuilder& b, const nb::tuple& inputs) { b.f.If(ValueFrom(inputs[0])), b.Done(); });
+  type.def("if_",
+           [](OpenBuilder& b, const nb::tuple& inputs) { b.f.If(ValueFrom(inputs[0])), b.Done(); });
   type.def("for_", [](OpenBuilder& b, const nb::tuple& inputs, bool is_async) {
-    return b.Done(inputs.size() == 0 ? b.f.OutermostFor(is_async) : b.f.For(ValueFrom(inputs[0]), is_async));
+    return b.Done(inputs.size() == 0 ? b.f.OutermostFor(is_async)
+                                     : b.f.For(ValueFrom(inputs[0]), is_async));
   });
   type.def("except_", [](OpenBuilder& b, const nb::tuple& type_and_name, bool is_star) {
     const std::optional<std::string> name = OptionalTextOf(type_and_name[1]);
@@ -148,8 +166,10 @@ void BindControl(nb::class_<OpenBuilder>& type) {
   type.def("jump", [](OpenBuilder& b, uint64_t label, const nb::tuple& arguments) {
     b.f.Jump({label}, ValuesFrom(arguments)), b.Done();
   });
-  type.def("branch", [](OpenBuilder& b, const nb::tuple& test_and_value, uint64_t label, const nb::tuple& arguments) {
-    b.f.Branch(TextOf(test_and_value[0]), ValueFrom(test_and_value[1]), {label}, ValuesFrom(arguments));
+  type.def("branch", [](OpenBuilder& b, const nb::tuple& test_and_value, uint64_t label,
+                        const nb::tuple& arguments) {
+    b.f.Branch(TextOf(test_and_value[0]), ValueFrom(test_and_value[1]), {label},
+               ValuesFrom(arguments));
     b.Done();
   });
   type.def("next", [](OpenBuilder& b, const nb::tuple& inputs, uint64_t label) {
@@ -165,16 +185,23 @@ void BindControl(nb::class_<OpenBuilder>& type) {
 void BindBuilder(nb::module_& module) {
   nb::class_<Value>(module, "BuiltValue",
                     "What an operation of a Builder gives. It can only be passed to that builder.")
-      .def("__repr__", [](Value value) { return Str(internal::Cat("<BuiltValue ", value.id & UINT32_MAX, ">")); });
+      .def("__repr__", [](Value value) {
+        return Str(internal::Cat("<BuiltValue ", value.id & UINT32_MAX, ">"));
+      });
   module.def("operation_kind", [](nb::handle name) {
     return static_cast<int>(OperationKindFromName(TextOf(name)).value_or(OperationKind::kNone));
   });
   nb::class_<OpenBuilder> type(module, "Builder");
   type.def(nb::init<nb::handle, const nb::dict&>(), nb::arg().none(), nb::arg());
-  type.def("at", [](OpenBuilder& b, nb::handle line, nb::handle end_line, nb::handle column, nb::handle end_column) {
-    b.f.At({PositionFrom(line), PositionFrom(end_line), PositionFrom(column), PositionFrom(end_column)});
-    b.Done();
-  }, nb::arg().none(), nb::arg().none(), nb::arg().none(), nb::arg().none());
+  type.def(
+      "at",
+      [](OpenBuilder& b, nb::handle line, nb::handle end_line, nb::handle column,
+         nb::handle end_column) {
+        b.f.At({PositionFrom(line), PositionFrom(end_line), PositionFrom(column),
+                PositionFrom(end_column)});
+        b.Done();
+      },
+      nb::arg().none(), nb::arg().none(), nb::arg().none(), nb::arg().none());
   type.def("kind", [](const OpenBuilder& b) { return static_cast<int>(b.f.kind()); });
   BindOperations(type);
   BindControl(type);

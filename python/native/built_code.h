@@ -7,8 +7,9 @@
 
 namespace flowgraph::python {
 
-// The live code object of what Builder::ToCode() has given. Equal literals become one object, across
-// all of its units. The id of an opaque constant is the address of an object that is still alive.
+// The live code object of what Builder::ToCode() has given. Equal literals become one object,
+// across all of its units. The id of an opaque constant is the address of an object that is still
+// alive.
 nb::object MakeBuiltCode(const std::vector<CodeObject>& module);
 
 }  // namespace flowgraph::python

@@ -48,8 +48,8 @@ nb::object OptimizeCode(nb::handle code, const nb::tuple& consts, bool fixpoint)
 }
 
 // `header` has attributes named as those of a code object. Each item is an Instr or a Label,
-// and its number in those tables. Errors count instructions once the start and any TO_BOOL have been
-// added, and `origins` gets what CompleteRawCode() says of those.
+// and its number in those tables. Errors count instructions once the start and any TO_BOOL have
+// been added, and `origins` gets what CompleteRawCode() says of those.
 nb::object Build(nb::handle header, const nb::list& items, int32_t labels, bool fixpoint,
                  std::optional<bool> strict, nb::list origins) {
   const auto number = [header](const char* name) { return nb::cast<int32_t>(header.attr(name)); };
@@ -93,7 +93,8 @@ nb::object Build(nb::handle header, const nb::list& items, int32_t labels, bool 
 
 void BindOptimizer(nb::module_& module) {
   module.def("optimize", OptimizeCode);
-  module.def("build", Build, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg());
+  module.def("build", Build, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(),
+             nb::arg());
 }
 
 }  // namespace flowgraph::python

@@ -271,6 +271,19 @@ class Pictures(Case):
         self.assertEqual([loop["header"] for loop in unit["loops"]], [2])
         self.assertEqual(unit["blocks"][2]["ranges"][0]["begin_offset"], 2)
 
+    def test_depths_that_do_not_add_up_are_drawn_and_marked(self):
+        unit = (".unit f\n.names x\nRESUME 0\nLOAD_NAME x\nPOP_JUMP_IF_NONE end\nLOAD_NAME x\n"
+                "end:\nLOAD_CONST None\nRETURN_VALUE")
+        self.assertIn("instruction 4 (LOAD_CONST", self.call("cfg", "-", input=unit, status=1).stderr)
+        drawn = self.call("cfg", "-", "--before", input=unit)
+        self.assertIn("warning: ", drawn.stderr)
+        self.assertRegex(drawn.stdout, r"#4 +LOAD_CONST.*\n  !! unequal stack depths")
+        self.assertRegex(self.call("cfg", "-", "--before", "--format=dot", input=unit).stdout,
+                         r"#4<.*LOAD_CONST.*\n.*unequal stack depths")
+        graph, = json.loads(self.call("cfg", "-", "--before", "--format=json", input=unit).stdout)["units"]
+        self.assertEqual([each["index"] for block in graph["blocks"]
+                          for each in block["instructions"] if "fault" in each], [4])
+
     def test_kinds(self):
         for form, part in (("text", "# stack: exception"), ("dot", "stack: exception"),
                            ("json", '"stack_kinds": ["exception"]')):

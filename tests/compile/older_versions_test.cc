@@ -19,7 +19,8 @@ TEST(OlderVersions, HaveAnOptimiserThatIsNotCPythons) {
 
 TEST(OlderVersions, MakeOnlyTheirOwnOpcodes) {
   const std::string body =
-      "LOAD_CONST 6.0; LOAD_CONST 7.0; BINARY_OP *; LOAD_FAST a; LOAD_FAST b; BUILD_TUPLE 3; POP_TOP; "
+      "LOAD_CONST 6.0; LOAD_CONST 7.0; BINARY_OP *; LOAD_FAST a; LOAD_FAST b; BUILD_TUPLE 3; "
+      "POP_TOP; "
       "LOAD_CONST 6.0; RETURN_VALUE";
   EXPECT_EQ(Listing(OptimizedFor("3.11", body)),
             "LOAD_CONST 1; LOAD_FAST 0; LOAD_FAST 1; BUILD_TUPLE 3; POP_TOP; LOAD_CONST 0; "
@@ -58,7 +59,8 @@ TEST(OlderVersions, ABranchThatCanRaiseKeepsItsLine) {
 
 TEST(OlderVersions, BranchesGoBackwardOnlyWhereTheyCan) {
   const std::string loop = "top: LOAD_FAST a; POP_JUMP_IF_TRUE top; RAISE_VARARGS 0";
-  EXPECT_EQ(Listing(OptimizedFor("3.11", loop)), "LOAD_FAST 0; POP_JUMP_IF_TRUE 0; RAISE_VARARGS 0");
+  EXPECT_EQ(Listing(OptimizedFor("3.11", loop)),
+            "LOAD_FAST 0; POP_JUMP_IF_TRUE 0; RAISE_VARARGS 0");
   EXPECT_EQ(Listing(OptimizedFor("3.12", loop)),
             "LOAD_FAST 0; POP_JUMP_IF_FALSE 3; JUMP 0; RAISE_VARARGS 0");
   const CodeUnit keeping =
@@ -69,8 +71,9 @@ TEST(OlderVersions, BranchesGoBackwardOnlyWhereTheyCan) {
 }
 
 TEST(OlderVersions, FlagsInAnArgumentCountTowardsTheDepth) {
-  EXPECT_EQ(OptimizedFor("3.11", "LOAD_FAST a; LOAD_FAST a; FORMAT_VALUE 4; RETURN_VALUE").stack_depth,
-            2);
+  EXPECT_EQ(
+      OptimizedFor("3.11", "LOAD_FAST a; LOAD_FAST a; FORMAT_VALUE 4; RETURN_VALUE").stack_depth,
+      2);
   CodeUnit lacking = Unit(".python 3.11; LOAD_CONST None; FORMAT_VALUE 4; RETURN_VALUE");
   EXPECT_THAT(MessageOf(Optimize(lacking).status()), HasSubstr("it needs 2 values"));
 }

@@ -1,6 +1,7 @@
 # The libFuzzer targets. tools/fuzz configures a build of its own for them, with Clang.
 
-foreach(pair valid=CheckValidSequence damaged=CheckDamagedSequence edits=CheckEdits text=CheckText pyc=CheckPyc)
+foreach(pair valid=CheckValidSequence damaged=CheckDamagedSequence edits=CheckEdits builder=CheckBuilder
+    text=CheckText pyc=CheckPyc)
   string(REPLACE "=" ";" pair ${pair})
   list(GET pair 0 name)
   list(GET pair 1 property)

@@ -5,6 +5,7 @@
 
 #include <re2/re2.h>
 
+#include "flowgraph/compile/analysis/flow_graph.h"
 #include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/compile/capi/flowgraph.h"
 #include "flowgraph/compile/optimize.h"
@@ -40,6 +41,10 @@ std::string CheckAnyUnit(const CodeUnit& unit, const Options& options) {
   std::string analyses = tools::CheckAnalyses(unit);
   if (verifies && !analyses.empty() && analyses.find("the limit of") == std::string::npos) {
     return analyses;
+  }
+  if (const auto drawn = FlowGraph::Build(unit, {.allow_faults = true}); drawn.ok()) {
+    if (drawn->faults().empty() != FlowGraph::Build(unit).ok()) return "a fault is not marked\n";
+    (void)drawn->Dominators();
   }
   if (Assemble(unit).ok() && verifies) {
     if (std::string report = tools::CheckBytecodeRoundTrip(unit); !report.empty()) {

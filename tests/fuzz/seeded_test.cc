@@ -18,6 +18,18 @@ TEST(Seeded, Edits) {
   }
 }
 
+TEST(Seeded, Builder) {
+  int built = 0;
+  for (uint32_t seed = 0; seed < 3000; ++seed) {
+    bool is_built = false;
+    ASSERT_EQ(CheckBuilder(SeededBytes(seed, 3000), &is_built), "") << "seed " << seed;
+    built += is_built ? 1 : 0;
+  }
+  EXPECT_GT(built, 2700);
+  // A class on 3.11 with two slots named __class__, one of which only an idle handler loads.
+  EXPECT_EQ(CheckBuilder(SeededBytes(114234, 3000)), "");
+}
+
 TEST(Seeded, DamagedSequences) {
   for (uint32_t seed = 0; seed < 3000; ++seed) {
     ASSERT_EQ(CheckDamagedSequence(SeededBytes(seed)), "") << "seed " << seed;

@@ -214,10 +214,10 @@ class UnitWriter {
         return Push();
       case 3:
         if (Has(kFormatValue) && choices_.OneIn(8)) return Apply(kFormatValue, choices_.Below(8));
-        return Apply(IfThereElse(choices_.From({kPopTop, kToBool, kUnaryNot, kUnaryNegative,
-                                                kUnaryInvert, kPushNull, kGetIter, kGetLen,
-                                                kFormatSimple}),
-                                 kUnaryNot));
+        return Apply(
+            IfThereElse(choices_.From({kPopTop, kToBool, kUnaryNot, kUnaryNegative, kUnaryInvert,
+                                       kPushNull, kGetIter, kGetLen, kFormatSimple}),
+                        kUnaryNot));
       case 4:
         return Apply(
             kBinaryOp,

@@ -35,8 +35,9 @@ absl::Status CfgCommand(const Arguments& arguments, Input& input, os::Output& ou
     if (Optimizer optimizer; !arguments.before) {
       FLOWGRAPH_RETURN_IF_ERROR(OptimizeIfNeeded(input, unit, optimizer, arguments.fixpoint));
     }
-    absl::StatusOr<FlowGraph> graph =
-        FlowGraph::Build(input.units[unit], {.merge_chains = arguments.merge_chains, .allow_faults = arguments.before});
+    absl::StatusOr<FlowGraph> graph = FlowGraph::Build(
+        input.units[unit],
+        {.merge_chains = arguments.merge_chains, .allow_faults = arguments.before});
     if (!graph.ok()) return input.Located(unit, graph.status());
     for (const FlowFault& fault : graph->faults()) {
       const absl::Status error =

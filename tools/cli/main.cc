@@ -26,10 +26,9 @@ std::string VersionText() {
   std::string text =
       internal::Cat("flowgraph ", FLOWGRAPH_VERSION, "\ntext format ", kTextFormatVersion, "\n");
   for (const PythonVersion version : SupportedPythonVersions()) {
-    internal::Append(
-        text, "Python ", PythonVersionName(version),
-        MatchesCPython(version) ? ": matches CPython " : ": tested with CPython ",
-        MatchedRelease(version), "\n");
+    internal::Append(text, "Python ", PythonVersionName(version),
+                     MatchesCPython(version) ? ": matches CPython " : ": tested with CPython ",
+                     MatchedRelease(version), "\n");
   }
   return text;
 }
