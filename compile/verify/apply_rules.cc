@@ -85,6 +85,9 @@ class RuleRunner : public Observer {
   // If so, CheckInputs() would find nothing. That holds for most steps.
   [[gnu::always_inline]] static bool InputsPlainlySuit(const KindFrame& frame, const Step& step) {
     const int64_t count = step.row.Needed(step.arg);
+    // CheckInputs() skips what a deep COPY or SWAP passes over, and so is not quadratic.
+    constexpr int64_t kMaxScanned = 64;
+    if (count > kMaxScanned) return false;
     Kinds all = 0;
     for (int64_t i = 0; i < count; ++i) all |= frame.Peek(i).kinds;
     return (all & kind::kAny & ~step.row.accepted_by_all) == 0 && count >= step.row.input_count - 1;

@@ -147,8 +147,10 @@ class Expressions(Scope):
         made = self.at(node).build(growing, *values)
         for item in items[at_once:]:
             value = self.value(item.value if isinstance(item, ast.Starred) else item)
-            add = self.at(node).extend if isinstance(item, ast.Starred) else self.at(node).append
-            add(growing, made, value)
+            if isinstance(item, ast.Starred):
+                self.at(node).extend(growing, made, value)
+            else:
+                self.at(node).append(growing, made, value)
         return self.f.build("tuple from list", made) if kind == "tuple" else made
 
     def Tuple(self, node: ast.Tuple) -> Value:
@@ -193,8 +195,10 @@ class Expressions(Scope):
             values = [*first, *map(self.value, arguments)]
             named = {name: self.value(keyword.value) for name, keyword in zip(names, keywords)}
             method = getattr(node, "func", None)
-            f = self.at_attribute(node, method) if isinstance(method, ast.Attribute) else self.at(node)
-            return f.call(function, *values, **named)
+            self.at(node)
+            if isinstance(method, ast.Attribute):
+                self.at_attribute(node, method)
+            return self.f.call(function, *values, **named)
         iterable = (self.value(starred[0]) if starred and len(arguments) + len(first) == 1
                     else self.display(node, "tuple", arguments, first))
         pairs = [(ast.copy_location(ast.Constant(keyword.arg), node) if keyword.arg else None,
@@ -251,7 +255,8 @@ class Expressions(Scope):
         with ExitStack() as loops:
             for clause in node.generators:
                 iterable = [] if clause is node.generators[0] else [inner.value(clause.iter)]
-                loop = inner.at(clause.iter).async_for if clause.is_async else inner.at(clause.iter).for_
+                loop = f.async_for if clause.is_async else f.for_
+                inner.at(clause.iter)
                 inner.assign(clause.target, loops.enter_context(loop(*iterable)))
                 skip = Label()
                 loops.callback(f.bind, skip)

@@ -100,7 +100,8 @@ class Patterns(Expressions):
 
     def MatchMapping(self, node: ast.MatchMapping, subject: Value, attempt: Attempt) -> None:
         f = self.at(node)
-        literals = [ast.literal_eval(key) for key in node.keys if not isinstance(key, ast.Attribute)]
+        literals = [ast.literal_eval(key) for key in node.keys
+                    if not isinstance(key, ast.Attribute)]
         self.require(len(set(literals)) == len(literals), node, "mapping pattern repeats a key")
         f.branch("false", f.match("mapping", subject), attempt.failed)
         if node.keys:

@@ -191,7 +191,8 @@ class Compiler(Patterns):
 
     def For(self, node: ast.For | ast.AsyncFor) -> None:
         iterable = self.value(node.iter)
-        loop = self.at(node.iter).for_ if isinstance(node, ast.For) else self.to_await(node).async_for
+        loop = (self.at(node.iter).for_ if isinstance(node, ast.For)
+                else self.to_await(node).async_for)
         with loop(iterable) as item:
             self.at(node.target).pass_()
             self.assign(node.target, item)
@@ -268,12 +269,14 @@ class Compiler(Patterns):
             defaults = [self.value(default) for default in signature.defaults]
             parts["defaults"] = self.at(node).build("tuple", *defaults)
         keyed = [(ast.copy_location(ast.Constant(self.mangled(parameter.arg)), node), default)
-                 for parameter, default in zip(signature.kwonlyargs, signature.kw_defaults) if default]
+                 for parameter, default in zip(signature.kwonlyargs, signature.kw_defaults)
+                 if default]
         if keyed:
             parts["kw_defaults"] = self.pairs(node, keyed)
         if not isinstance(node, ast.Lambda) and (annotations := list(self.annotations(node))):
             parts["annotations"] = self.at(node).build("tuple", *annotations)
-        lists = dict(posonly=signature.posonlyargs, args=signature.args, kwonly=signature.kwonlyargs)
+        lists = dict(posonly=signature.posonlyargs, args=signature.args,
+                     kwonly=signature.kwonlyargs)
         for option, parameters in lists.items():
             options[option] = [self.mangled(parameter.arg) for parameter in parameters]
         for option, starred in dict(varargs=signature.vararg, varkw=signature.kwarg).items():

@@ -48,7 +48,8 @@ class Builder(Operations):
         double = types.FunctionType(f.to_code(), {})
 
     Things happen in the order of the calls. A value may be used any number of times, wherever every
-    path has made it. A call that makes no sense raises BytecodeError, or TypeError, and adds nothing.
+    path has made it. A call that makes no sense raises BytecodeError or TypeError, and adds
+    nothing.
 
     `python`, such as "3.12", is the version to build for; by default it is the running one. Nested
     code is built for the version of the outermost builder, and by default has its `filename`.
@@ -60,7 +61,8 @@ class Builder(Operations):
                  qualname: str | None = None, filename: str | None = None,
                  first_line: int = 1) -> None:
         if kind not in _CODE_KINDS:
-            raise BytecodeError(f"{kind!r} is no kind of code: choose from {', '.join(_CODE_KINDS)}")
+            raise BytecodeError(f"{kind!r} is no kind of code: "
+                                f"choose from {', '.join(_CODE_KINDS)}")
         texts = dict(varargs=varargs, varkw=varkw, python=python, doc=doc, qualname=qualname,
                      filename=filename)
         for option, text in texts.items():
@@ -114,13 +116,16 @@ class Builder(Operations):
         `body` must be complete, and takes no more calls. `defaults` is a tuple and `kw_defaults` a
         dict, and `annotations` a tuple of names and values in turn, each straight from `build`.
         """
-        made = self._native.make_function(self._native_of(body), (defaults, kw_defaults, annotations))
+        parts = defaults, kw_defaults, annotations
+        made = self._native.make_function(self._native_of(body), parts)
         self._constants.append(body._constants)
         return made
 
-    def make_class(self, body: Builder, /, *bases: BuiltValue, **keywords: BuiltValue) -> BuiltValue:
+    def make_class(self, body: Builder, /, *bases: BuiltValue,
+                   **keywords: BuiltValue) -> BuiltValue:
         """Runs `body`, a complete builder of the kind "class", and gives the class."""
-        made = self._native.make_class(self._native_of(body), (*bases, *keywords.values()), keywords)
+        arguments = (*bases, *keywords.values())
+        made = self._native.make_class(self._native_of(body), arguments, keywords)
         self._constants.append(body._constants)
         return made
 
@@ -198,7 +203,7 @@ class Builder(Operations):
         return OpenBlock(self._native, self._native.finally_())
 
     def end(self) -> None:
-        """Closes the innermost block, for a caller that has opened it without a `with` statement."""
+        """Closes the innermost block, if it was opened without a `with` statement."""
         self._native.end()
 
     def break_(self) -> None:
@@ -251,9 +256,9 @@ class Builder(Operations):
     # The result
 
     def to_code(self) -> CodeType:
-        """The code object, optimised and verified strictly. Code that runs off its end returns None.
+        """The code object, optimised and verified strictly, for the running version of Python.
 
-        The builder stays as it is. It must be for the running version of Python.
+        Code that runs off its end returns None. The builder stays as it is.
         """
         return self._native.to_code()
 

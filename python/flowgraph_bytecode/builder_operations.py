@@ -202,8 +202,8 @@ class Operations:
 
     def raise_(self, exception: Value | None = None, cause: Value | None = None) -> None:
         """`raise exception from cause`. With neither, it raises again what is being handled."""
-        inputs = (exception, cause) if cause is not None else () if exception is None else (exception,)
-        self._native.add(KINDS["raise"], "", inputs)
+        count = 2 if cause is not None else int(exception is not None)
+        self._native.add(KINDS["raise"], "", (exception, cause)[:count])
 
     def return_(self, value: Value | None = None) -> None:
         """Leaves all open blocks, and returns. A module may return a value too, for `eval`."""

@@ -154,7 +154,8 @@ def build(code: Iterable[Instr | Label | Try], name: str = "<built>", *,
     posonly_count = len(positional)
     positional += checked_names(args, "args")
     keywords, free = checked_names(kwonly, "kwonly"), checked_names(freevars, "freevars")
-    starred = checked_names([star for star in (varargs, varkw) if star is not None], "varargs and varkw")
+    starred = checked_names([star for star in (varargs, varkw) if star is not None],
+                            "varargs and varkw")
     cells = sorted({item.value for item in items
                     if isinstance(item, Instr) and _kind(item) == "cell"} - set(free))
     tables = _Tables(positional + keywords + starred, cells + free, doc)

@@ -274,13 +274,15 @@ class Pictures(Case):
     def test_depths_that_do_not_add_up_are_drawn_and_marked(self):
         unit = (".unit f\n.names x\nRESUME 0\nLOAD_NAME x\nPOP_JUMP_IF_NONE end\nLOAD_NAME x\n"
                 "end:\nLOAD_CONST None\nRETURN_VALUE")
-        self.assertIn("instruction 4 (LOAD_CONST", self.call("cfg", "-", input=unit, status=1).stderr)
+        refused = self.call("cfg", "-", input=unit, status=1)
+        self.assertIn("instruction 4 (LOAD_CONST", refused.stderr)
         drawn = self.call("cfg", "-", "--before", input=unit)
         self.assertIn("warning: ", drawn.stderr)
         self.assertRegex(drawn.stdout, r"#4 +LOAD_CONST.*\n  !! unequal stack depths")
         self.assertRegex(self.call("cfg", "-", "--before", "--format=dot", input=unit).stdout,
                          r"#4<.*LOAD_CONST.*\n.*unequal stack depths")
-        graph, = json.loads(self.call("cfg", "-", "--before", "--format=json", input=unit).stdout)["units"]
+        as_json = self.call("cfg", "-", "--before", "--format=json", input=unit)
+        graph, = json.loads(as_json.stdout)["units"]
         self.assertEqual([each["index"] for block in graph["blocks"]
                           for each in block["instructions"] if "fault" in each], [4])
 

@@ -93,7 +93,8 @@ def check_file(path):
 
 def main(one_in="1"):
     library = sources.standard_library()
-    files = [path for path in sources.python_files([library]) if not sources.is_bad_on_purpose(path)]
+    files = [path for path in sources.python_files([library])
+             if not sources.is_bad_on_purpose(path)]
     is_test = {path: bool({"test", "tests", "idle_test"} & set(path.relative_to(library).parts))
                for path in files}
     files = [path for path in files if not is_test[path] or sources.is_sampled(path, int(one_in))]
@@ -103,8 +104,8 @@ def main(one_in="1"):
         failures += [failure] * bool(failure)
     for name, total in ("the library", totals[False]), ("its tests", totals[True]):
         print(f"{name}: {total['files']} files, and {total['newer']} in a newer language; "
-              f"{total['the same'] / total['functions']:.1%} of {total['functions']} functions have "
-              f"CPython's opcodes; {total['ours'] / total['theirs']:.1%} of its instructions")
+              f"{total['the same'] / total['functions']:.1%} of {total['functions']} functions "
+              f"have CPython's opcodes; {total['ours'] / total['theirs']:.1%} of its instructions")
     proper = totals[False]
     if sys.version_info[:2] == (3, 14) and proper["the same"] < 0.85 * proper["functions"]:
         failures.append("too few functions have CPython's opcodes")

@@ -49,7 +49,8 @@ class Twins:
 
     def fresh(self):
         mark = self.names
-        self.keep([self.f.call(self.f.load_global("new"), self.f.load_const(mark))], f"new({mark}),")
+        made = self.f.call(self.f.load_global("new"), self.f.load_const(mark))
+        self.keep([made], f"new({mark}),")
         return self.values[-1]
 
     def pick(self, count):
@@ -72,8 +73,8 @@ class Twins:
         for _ in range(self.rng.randint(1, 4)):
             self.budget -= 1
             is_simple = self.budget < 0 or self.depth > 6 or self.rng.random() < 0.6
-            choices = ([self.operation] * 6 + [self.leave] if is_simple
-                       else [self.if_, self.for_, self.with_, self.try_, self.forward, self.backward])
+            blocks = [self.if_, self.for_, self.with_, self.try_, self.forward, self.backward]
+            choices = [self.operation] * 6 + [self.leave] if is_simple else blocks
             try:
                 self.rng.choice(choices)()
             except fg.BytecodeError as error:
@@ -267,7 +268,8 @@ def main(count, first=0):
     totals = sum((counts for counts, _ in outcomes), Counter())
     failures = sorted((failure for _, failure in outcomes if failure), key=len)
     print(*failures[:2], f"{len(failures)} failures in {count} programs, with {totals['events']} "
-          f"events; {totals['refusals']} calls were refused for a value from another path", sep="\n")
+          f"events; {totals['refusals']} calls were refused for a value from another path",
+          sep="\n")
     return bool(failures)
 
 

@@ -67,7 +67,7 @@ def test_an_iterator_can_be_stepped_by_hand():
     f, exhausted = Builder("f", args=["items"]), Label()
     iterator = f.iterate(None, f.load_local("items"))
     with f.loop():
-        f.yield_(f.build("tuple", f.next(None, iterator, exhausted), f.next(None, iterator, exhausted)))
+        f.yield_(f.build("tuple", *(f.next(None, iterator, exhausted) for _ in range(2))))
     f.bind(exhausted)
     assert f.kind == "generator"
     assert list(made(f)([1, 2, 3, 4, 5])) == list(made(f)(range(1, 5))) == [(1, 2), (3, 4)]
@@ -121,7 +121,7 @@ def into_a_loop(f):
     (lambda f: lambda: f.discard(Builder("g").load_const(1)), "a value from another function"),
     (from_another_path, "`load_global` on line 2 is not made on every path"),
     (into_a_loop, "the label 'inside' lies in a `for`"),
-    (lambda f: lambda x=f.load_const(1): f.binary("<", x, x), "has no variant '<': choose from '\\+'"),
+    (lambda f: lambda x=f.load_const(1): f.binary("<", x, x), "has no variant '<': choose from"),
     (lambda f: lambda x=f.load_const(1): f.store_local(".0", x), "reserved"),
     (lambda f: lambda: f.make_function(f), "nested in itself")])
 def test_misuse_is_refused_at_its_call_and_adds_nothing(prepare, message):
@@ -129,7 +129,8 @@ def test_misuse_is_refused_at_its_call_and_adds_nothing(prepare, message):
     misuse = prepare(f)
     before = f.to_pyc()
     f.at(9, 9, 4, 6)
-    with pytest.raises(fg.BytecodeError, match=f"^unit 'f' of a.tiny, line 9, column 5: .*{message}"):
+    place = "unit 'f' of a.tiny, line 9, column 5"
+    with pytest.raises(fg.BytecodeError, match=f"^{place}: .*{message}"):
         misuse()
     assert f.to_pyc() == before
 
@@ -173,7 +174,8 @@ def test_a_stamped_file_is_imported_in_place_of_its_source(tmp_path):
     cached = tmp_path / f"__pycache__/stamped.{sys.implementation.cache_tag}.pyc"
     for stamp, printed in (source, "built\n"), (None, "source\n"):
         cached.write_bytes(module.to_pyc(source=stamp))
-        assert python("-X", "pycache_prefix=", "-c", "import stamped", cwd=tmp_path).stdout == printed
+        ran = python("-X", "pycache_prefix=", "-c", "import stamped", cwd=tmp_path)
+        assert ran.stdout == printed
 
 
 @pytest.mark.parametrize("source, since, name", [

@@ -16,7 +16,8 @@ def test_the_result_is_that_of_cpython():
     code = fg.build([
         Instr("LOAD_FAST", "x"), Instr("POP_JUMP_IF_FALSE", negative),
         Instr("LOAD_CONST", 300), Instr("LOAD_CONST", 4), Instr("BUILD_TUPLE", 2), RETURN,
-        negative, Instr("LOAD_FAST", "x"), Instr("UNARY_NEGATIVE"), RETURN], args=["x"], strict=True)
+        negative, Instr("LOAD_FAST", "x"), Instr("UNARY_NEGATIVE"), RETURN],
+        args=["x"], strict=True)
     expected = (lambda x: (300, 4) if x else -x).__code__
     assert (function(code)(1), function(code)(0)) == ((300, 4), 0)
     assert (300, 4) in code.co_consts

@@ -79,7 +79,7 @@ build_cli() {
 
 # build_recorder VERSION
 build_recorder() {
-  is_reference "$1" || die "there is no optimiser for Python $1: choose one of ${reference_versions[*]}"
+  is_reference "$1" || die "there is no recorder for Python $1: choose one of ${reference_versions[*]}"
   install_packages "${library_packages[@]}"
   "$project/tools/fetch-reference" "$1" >/dev/null
   [[ -e $build/python$1-recorder ]] || configure "$build" -DFLOWGRAPH_REFERENCE_DIR="$reference_home"
