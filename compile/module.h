@@ -22,7 +22,9 @@ struct ModuleOptions {
 
 // Optimises the units that are not lowered, assembles all, and verifies them together. The first
 // unit is the module, and Constant::Code(i) stands for the unit at index i. The units stay as they
-// are, and an error counts their instructions as the caller wrote them.
+// are, and an error counts their instructions as the caller wrote them. If only the optimised code
+// has the fault, the message says so, and counts those of that code. Nothing that a unit lacks is
+// added.
 absl::StatusOr<std::string> CompileModule(std::span<const CodeUnit> units,
                                           const ModuleOptions& options = {});
 

@@ -11,8 +11,9 @@ namespace flowgraph::internal {
 // Optimises a copy of the unit unless it is lowered, and assembles it.
 absl::StatusOr<CodeObject> AsItWouldRun(const CodeUnit& unit, bool fixpoint = false);
 
-// Words the problems `found` in the optimised code of `unit` in terms of the unit itself, as far as
-// it shows them too. `own` are the problems of the unit as it stands.
+// `found` are problems of the optimised code of `unit`, and `own` those of the unit as it was
+// written. A problem that is in both lists gets the message from `own`, which cites the caller's
+// instruction.
 std::vector<Problem> AsWritten(std::vector<Problem> found, const CodeUnit& unit,
                                std::span<const Problem> own);
 

@@ -7,10 +7,11 @@ namespace flowgraph::internal {
 
 // Who wrote the instructions that are optimised.
 enum class Author : uint8_t {
-  // Any frontend. Where we match CPython's optimiser, we match its accidents too.
+  // A frontend on the raw path. Where we match CPython's optimiser, we match its oversights too.
   kFrontend,
   // Our own emitter. It leaves all folding to the optimiser, and nobody compares its exception
-  // tables with CPython's, so the accidents that can make code misbehave are left out.
+  // tables with CPython's, so the passes keep each instruction's handler right where CPython's do
+  // not.
   kEmitter,
 };
 

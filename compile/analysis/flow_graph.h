@@ -89,7 +89,7 @@ struct FlowGraphOptions {
   // Joins a block to its only successor, if it is that one's only predecessor and has its handler.
   bool merge_chains = false;
   // Builds the graph even if stack depths or handlers do not add up, and lists why in faults(). The
-  // depths behind a fault are guesses.
+  // depths after a fault are guesses.
   bool allow_faults = false;
 };
 

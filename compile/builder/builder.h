@@ -6,7 +6,8 @@
 //   f.StoreLocal("sum", f.Binary("+", {f.LoadLocal("sum"), item}));   sum = sum + item
 //   f.End();
 //   f.Return(f.LoadLocal("sum"));                                 return sum
-//   const absl::StatusOr<std::string> pyc = f.ToPyc();
+//   module.StoreName("total", module.MakeFunction(f));        `module` is a builder of a kModule
+//   const absl::StatusOr<std::string> pyc = module.ToPyc();
 //
 // Things happen in the order of the calls. Several inputs go in braces, since C++ evaluates those
 // from left to right, and plain arguments in any order.
@@ -90,14 +91,14 @@ class Builder {
   // Gives the status and clears it, so that building can go on without the refused call.
   absl::Status TakeStatus();
 
-  // Operations. docs/operations.md has their symbols and inputs.
+  // Operations. docs/operations.md has their symbols and inputs, and docs/building.md what differs.
 
   // Any operation that needs no more than a symbol and inputs, and gives at most one value. The
   // symbol is its name or operator, or empty. The methods that call this are only shorthands.
   Value Add(OperationKind kind, std::string_view symbol, Values inputs = {});
 
   Value LoadConst(const Constant& constant);
-  // A local is a variable of this function or, if this one never stores it, of one around it.
+  // Finds a variable of this code, or else of the code around it, the module included.
   Value LoadLocal(std::string_view name) { return Add(Op::kLoadLocal, name); }
   void StoreLocal(std::string_view name, Value value) { Add(Op::kStoreLocal, name, {value}); }
   void DeleteLocal(std::string_view name) { Add(Op::kDeleteLocal, name); }
@@ -150,10 +151,10 @@ class Builder {
   // Splits the exception of an open Except() by a type, as `except*` does: the rest, and the match.
   std::array<Value, 2> CatchStar(std::array<Value, 2> exception_and_type);
 
-  // Nested code. The builder `body` must be complete, and takes no more calls afterwards.
+  // Nested code. The builder `body` must be complete, and nothing can be added to it afterwards.
 
   struct FunctionParts {
-    Value defaults;     // a tuple, from Build() or LoadConst()
+    Value defaults;     // a tuple: the very value that Build() or LoadConst() gave
     Value kw_defaults;  // a dict, from Build()
     Value annotations;  // a tuple, as for `defaults`, in which names and values take turns
   };
@@ -162,8 +163,8 @@ class Builder {
   // Runs the body of a class, and gives the class. `keywords` name the last of `bases`.
   Value MakeClass(Builder& body, Values bases = {}, absl::Span<const std::string> keywords = {});
 
-  // Each holds for the whole unit, wherever it is called. A local belongs to this unit even if only
-  // nested code stores it. The other two are as in Python.
+  // A declaration holds for all of this builder's code, also for the calls before it. A declared
+  // local belongs to this code even if it is only stored by nested code that declares it nonlocal.
   void DeclareLocal(std::string_view name);
   void DeclareGlobal(std::string_view name);
   void DeclareNonlocal(std::string_view name);

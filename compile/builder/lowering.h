@@ -1,5 +1,6 @@
-// Turns the steps of a program into instructions. It moves values and finds the blocks that a jump
-// leaves, and has the emitter spell everything else.
+// Turns the steps of a program into input for the optimiser, whose own last stage is also called
+// lowering. It moves values, finds the blocks that a jump leaves, and has the emitter spell the
+// rest.
 #pragma once
 
 #include <optional>
@@ -30,7 +31,7 @@ class Lowering {
   struct Block {
     static constexpr StepId kNoRegion = -2;
 
-    StepId region;   // as ProgramLabel::region, or kNoRegion if no label can lie right in it
+    StepId region;   // as ProgramLabel::region, or kNoRegion if it holds no label of its own
     int32_t height;  // of the stack where its code starts, its own values included
     std::optional<Construct> construct;  // none if leaving it takes no instructions
     StepId finally_part = kNoId;         // that has to run when it is left
@@ -48,7 +49,7 @@ class Lowering {
   const Constant* FoldedInputsOf(StepId id) const;
 
   Entries EntriesOf(std::span<const ResultId> values) const;
-  // Puts `wanted` on top of the stack for the step, as held entries.
+  // Puts `wanted` on top of the stack for the step. The model then has them as kHeld.
   void Arrange(StepId id, std::span<const Entry> wanted);
   // The same, where the next instruction pops them.
   void Take(StepId id, std::span<const Entry> wanted);
@@ -77,7 +78,8 @@ class Lowering {
   void LowerNext(StepId id);
   void LowerReturn(StepId id);
   void ReturnConstant(const Constant& constant);
-  // Jumps with `carried` held entries on top, which the stack loses on the way that goes on.
+  // Jumps with the top `carried` entries as arguments. Afterwards the model has the stack as it was
+  // before the jump's clean-up, less those entries.
   void Travel(StepId id, int32_t carried);
   bool IsLeftBehind(const Entry& entry, const ProgramLabel& label) const;
   bool NeedsCleanUp(const ProgramLabel& label, int32_t carried);

@@ -7,7 +7,8 @@
 //
 //   - its last use finds it under more than a few values that are still needed;
 //   - it is made in a region, and used after that region's end;
-//   - a jump from before it was made lands between that step and its last use.
+//   - a jump from before it was made lands between that step and its last use. That path never
+//     uses the value, but needs the same stack as the others.
 #pragma once
 
 #include <cstdint>
@@ -20,7 +21,7 @@
 
 namespace flowgraph::internal {
 
-// Steps are told apart from the gaps behind them: a step takes its inputs at one moment, and at the
+// Steps are told apart from the gaps after them: a step takes its inputs at one moment, and at the
 // next, what is no longer needed is dropped.
 using Moment = int32_t;
 constexpr Moment During(StepId step) { return 2 * step; }
@@ -33,7 +34,8 @@ struct ValuePlace {
     kSlot,
     kConstant,  // its step writes nothing, and each use loads it
   };
-  // A value whose only use is to be called can take both slots of that call from the start.
+  // A value whose only use is to be called can take both stack entries of a callable from the
+  // start.
   enum class Callable : uint8_t { kNo, kWithNull, kMethod };
 
   Home home = Home::kNone;
@@ -68,7 +70,7 @@ struct Placement {
   absl::flat_hash_set<StepId> super_calls;
   int32_t slot_count = 0;
   // Whether a slot lets go of its value after the last use. With irregular paths, the last use in
-  // the order of the steps need not be the last to run.
+  // the order of the steps need not be the last to run, so slots keep their values.
   bool clears_slots = true;
 };
 

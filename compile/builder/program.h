@@ -62,7 +62,7 @@ struct ProgramStep {
   // statement: the statement's index.
   int32_t detail = kNoId;
   LabelId label = kNoId;   // that it binds or may jump to. Of kFor: where `continue` goes
-  StepId partner = kNoId;  // of a step that opens a region: its kEnd, once it has one. And back
+  StepId partner = kNoId;  // a region's opening step and its kEnd name each other
   SegmentId segment = 0;   // in which its inputs are read
   int32_t first_input = 0;
   int32_t input_count = 0;
@@ -89,7 +89,7 @@ struct ProgramLabel {
   int32_t argument_count = -1;  // until a jump or its kBind says
   SegmentId segment = kNoId;
   Segments sources;            // of the forward jumps
-  StepId star_clause = kNoId;  // the latest except* clause that holds one of those
+  StepId star_clause = kNoId;  // the latest except* clause that a forward jump starts in
 };
 
 struct TryStatement {
@@ -101,7 +101,7 @@ struct TryStatement {
   bool is_star = false;
 };
 
-// What the unit does with a name as that of a variable.
+// How the unit uses a variable of this name. Attributes do not count.
 struct NameUse {
   std::string text;
   bool is_bound = false;  // a parameter, stored, deleted, or declared local
@@ -154,7 +154,7 @@ struct Program {
   std::vector<Constant> constants;
   std::vector<NameUse> names;
   absl::flat_hash_map<std::string, NameId> name_ids;
-  std::vector<NameId> attributes_of_self;  // that it stores
+  std::vector<NameId> attributes_of_self;  // each x of a `self.x = …`
   Paths paths;
 
   std::vector<std::shared_ptr<const Program>> children;

@@ -55,7 +55,8 @@ class StackModel {
   // These write instructions too.
 
   // The entries from `low` up that are `leaving` go, and the others close up in their order. Then
-  // `wanted` lies on top. A leaving entry that is wanted is moved there, and any other is copied.
+  // `wanted` lies on top. A leaving entry that is wanted is moved there, and any other wanted one
+  // is copied.
   void Reshape(int32_t low, Test leaving, std::span<const Entry> wanted = {});
   // Puts the value at `height` into its slot. The slot's old content takes its place, as spent.
   void MoveToSlot(int32_t height);

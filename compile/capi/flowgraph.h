@@ -302,9 +302,9 @@ fg_error* fg_compile_module(const fg_unit* const* units, size_t count, uint32_t 
 
 /* Building code from operations and blocks, for any Python version
  *
- * Each function does what the method of that name in compile/builder/builder.h does. A call that
- * fails adds nothing, and the builder can go on. An `out` for values may be NULL. Names end in a
- * zero byte.
+ * The methods in compile/builder/builder.h, of the same or a like name, say what these do. A call
+ * that fails adds nothing, and the builder can go on. An `out` for values may be NULL. Names end in
+ * a zero byte.
  */
 
 /* Numbers that mean something only to the builder that gave them. 0 is none. */
@@ -344,7 +344,7 @@ fg_error* fg_builder_add(fg_builder* builder, const char* kind, const char* symb
 fg_error* fg_builder_load_const(fg_builder* builder, const fg_constant* constant,
                                 fg_built_value* out);
 fg_error* fg_builder_pass(fg_builder* builder);
-/* The first input is the callable. `keywords`, which may be NULL, name the last. */
+/* The first input is the callable. `keywords`, which may be NULL, name the last inputs. */
 fg_error* fg_builder_call(fg_builder* builder, const fg_built_value* inputs, size_t count,
                           const fg_names* keywords, fg_built_value* out);
 /* `out` has room for `count` values. `star` is -1 if no target is starred. */
@@ -394,7 +394,7 @@ fg_error* fg_builder_branch(fg_builder* builder, const char* test, fg_built_valu
                             fg_built_label target, const fg_built_value* arguments, size_t count);
 fg_error* fg_builder_next(fg_builder* builder, fg_built_value iterator, fg_built_label exhausted,
                           fg_built_value* out);
-/* Writes up to `room` of the values that arrive at the label. */
+/* As many values arrive as each jump to the label passes. `out` gets up to `room` of them. */
 fg_error* fg_builder_bind(fg_builder* builder, fg_built_label label,
                           const fg_built_value* arguments, size_t count, fg_built_value* out,
                           size_t room);

@@ -3,7 +3,8 @@
 //
 // Each method takes its inputs from the top of the stack, and leaves its outputs there. Comments
 // show that as `inputs -> outputs`, bottom first. The emitter keeps no track of the stack or of the
-// open blocks. Its caller does, so it can write new code for a place within existing code too.
+// open blocks. Its caller does, so it can be used to write new code for a place within existing
+// code too.
 //
 //   for x in items: pass        emit.Load(items);
 //                               const Construct loop = emit.BeginFor(false);
@@ -93,7 +94,8 @@ class Emitter {
   void Delete(const NamedVariable& variable);
   // object -> attribute, or for a method the two slots of a callable
   void LoadAttr(std::string_view name, bool as_method = false);
-  // super, class, instance -> the same. Only where there is LOAD_SUPER_ATTR.
+  // super, class, instance -> as LoadAttr(). Only where there is LOAD_SUPER_ATTR. `has_arguments`
+  // is false for a plain `super()`.
   void LoadSuperAttr(std::string_view name, bool as_method, bool has_arguments);
   void StoreAttr(std::string_view name);  // value, object ->
   void DeleteAttr(std::string_view name);
@@ -201,7 +203,7 @@ class Emitter {
   static constexpr std::string_view kOutermostParameter = ".0";
   struct Start {
     Location location;  // of the RESUME that starts the body
-    // So many Nones are pushed before all else, as places for the caller's own use.
+    // This many Nones are pushed before all else, as places for the caller's own use.
     int32_t reserved_slots = 0;
     // For a generator expression: where its outermost iterable is, and whether that loop is async.
     std::optional<Location> outermost_loop;
@@ -211,12 +213,12 @@ class Emitter {
   void DocumentFunction(const std::optional<std::string>& doc);
   void BeginUnit(const Start& start);
   void BeginClassBody();
-  // Sets __doc__. That counts as part of the line that follows.
+  // Sets __doc__. The store takes the location of the instruction after it.
   void DocumentNamespace(std::string_view doc);
   // -> what a class body returns. The tuple `attributes` names those that its methods set on
   // `self`.
   void EndClassBody(const Constant& attributes);
-  // Writes what lies behind the last return.
+  // Writes a generator's handler for StopIteration, where the version has one.
   void EndUnit();
 
  private:

@@ -10,8 +10,8 @@ namespace flowgraph::internal {
 
 // Puts TO_BOOL in front of each branch and `not` that needs a bool and may get another object. If
 // there is no RESUME 0, adds the start that the unit's flags call for, and a generator's ending.
-// Returns, for each instruction of the result, the old index of the one that it is or serves, or -1
-// for the start and the ending.
+// Returns, for each instruction of the result, its old index. An added TO_BOOL has that of the
+// instruction after it, and the start and the ending have -1.
 std::vector<int32_t> CompleteRawCode(CodeUnit& unit);
 
 }  // namespace flowgraph::internal

@@ -1,5 +1,5 @@
 // The variants of each kind of operation, such as the operators of `compare`. They are the same in
-// every Python version. docs/operations.md spells them as the source does.
+// every Python version. Their symbols are those of docs/operations.md and docs/building.md.
 #pragma once
 
 #include <cstdint>

@@ -97,15 +97,15 @@ class Builder(Operations):
     # Variables and nested code
 
     def local(self, name: str) -> None:
-        """Makes it a variable of this code, even if only nested code stores it."""
+        """Makes it a variable of this code, which nested code can declare `nonlocal_` and store."""
         self._native.local(name)
 
     def global_(self, name: str) -> None:
-        """As Python's `global`. It holds for all of this code, wherever it is called."""
+        """As Python's `global`. It holds for all of this code, also for earlier calls."""
         self._native.global_(name)
 
     def nonlocal_(self, name: str) -> None:
-        """As Python's `nonlocal`. It holds for all of this code, wherever it is called."""
+        """As Python's `nonlocal`. It holds for all of this code, also for earlier calls."""
         self._native.nonlocal_(name)
 
     def make_function(self, body: Builder, defaults: BuiltValue | None = None,
@@ -113,8 +113,9 @@ class Builder(Operations):
                       annotations: BuiltValue | None = None) -> BuiltValue:
         """A function of `body`, which sees the variables around this place.
 
-        `body` must be complete, and takes no more calls. `defaults` is a tuple and `kw_defaults` a
-        dict, and `annotations` a tuple of names and values in turn, each straight from `build`.
+        `body` must be complete, and nothing can be added to it afterwards. `defaults` is a tuple,
+        `kw_defaults` a dict, and `annotations` a tuple of names and values in turn. Each must be
+        the very value that `build` gave; a tuple may also come from `load_const`.
         """
         parts = defaults, kw_defaults, annotations
         made = self._native.make_function(self._native_of(body), parts)
@@ -256,7 +257,7 @@ class Builder(Operations):
     # The result
 
     def to_code(self) -> CodeType:
-        """The code object, optimised and verified strictly, for the running version of Python.
+        """The code object, optimised and verified strictly. It must be for the running Python.
 
         Code that runs off its end returns None. The builder stays as it is.
         """

@@ -26,7 +26,7 @@ def symbol(value: str | None) -> str:
 
 
 class Operations:
-    """Each takes what reading gives as `op.value`, if its kind has one, and then `op.inputs`."""
+    """Each takes the name or operator of its kind, if that has one, and then the inputs."""
 
     _native: _native.Builder
     _constants: list[object]  # the library knows them only by their addresses
@@ -42,7 +42,7 @@ class Operations:
         return self._native.load_const(value)
 
     def load_local(self, name: str) -> Value:
-        """A variable of this code or, if this code never stores it, of the code around it."""
+        """A variable of this code, or else of the code around it, the module included."""
         return self._native.add(KINDS["load_local"], name, ())
 
     def store_local(self, name: str, value: Value) -> None:
@@ -126,15 +126,15 @@ class Operations:
         return self._native.call((function, *arguments, *keywords.values()), keywords)
 
     def call_star(self, function: Value, iterable: Value, mapping: Value | None = None) -> Value:
-        """`function(*iterable, **mapping)`. Reading shows this as a `call` with "*"."""
+        """`function(*iterable, **mapping)`."""
         inputs = (function, iterable) if mapping is None else (function, iterable, mapping)
         return self._native.add(KINDS["call"], "*", inputs)
 
     def build(self, collection: str, *items: Value) -> Value:
         """A new "tuple", "list", "set", "slice", "dict" or "str", or a "tuple from list".
 
-        A dict takes keys and values in turn, and a str joins strings. The last takes one list,
-        which must come straight from `build`.
+        A dict takes keys and values in turn, and a str joins strings. "tuple from list" takes the
+        very value that `build("list")` gave, which may have been added to since.
         """
         return self._native.add(KINDS["build"], collection, items)
 
@@ -164,12 +164,12 @@ class Operations:
         return self._native.add(KINDS["format"], symbol(conversion), inputs)
 
     def import_(self, module: str, level: Value | None = None, names: Value | None = None) -> Value:
-        """What `__import__` gives. Without a level and names, that is the top package of `a.b`."""
+        """As `__import__`. Give both `level` and `names`, or neither for a plain `import a.b`."""
         inputs = tuple(part for part in (level, names) if part is not None)
         return self._native.add(KINDS["import"], module, inputs)
 
     def import_from(self, name: str, module: Value) -> Value:
-        """An attribute or a submodule. With "*", in a module, it binds all names and gives None."""
+        """An attribute or a submodule. With "*", in a module, it binds all, and has no value."""
         return self._native.add(KINDS["import_from"], name, (module,))
 
     def iterate(self, form: Literal["async"] | None, iterable: Value) -> Value:
@@ -230,7 +230,7 @@ class Operations:
 
         "load_build_class" gives `__build_class__`. "setup_annotations" makes the `__annotations__`
         of a module or class, and "INTRINSIC_PRINT" shows its input as the prompt does. Those two
-        give None.
+        have no value.
         """
         return self._native.add(KINDS["intrinsic"], name, inputs)
 
