@@ -65,6 +65,10 @@ class Optimizer::Impl {
     // Code that has kept its prefix would get a second one if it came out as not lowered.
     if (graph_.input().keeps_own_prefix && !graph_.has_prefix()) internal::LayOutLocalsPlus(graph_);
     internal::Flatten(graph_, unit);
+    return InfoOf(unit);
+  }
+
+  absl::StatusOr<Info> InfoOf(const CodeUnit& unit) {
     absl::StatusOr<Info> info = Info();
     info->max_stack_depth = *unit.stack_depth;
     info->nlocalsplus = graph_.input().slot_count;
@@ -84,6 +88,10 @@ class Optimizer::Impl {
     const Observer* const watching = options.after_pass ? &observer : nullptr;
     FLOWGRAPH_RETURN_IF_ERROR(Build(unit, options.check_stack));
     if (watching != nullptr) options.after_pass("build", observer.optimizer);
+    if (HasEditedSendLoop(unit)) [[unlikely]] {
+      unit.stack_depth = std::max(unit.stack_depth.value_or(0), graph_.MaxDepth());
+      return InfoOf(unit);
+    }
     if (options.passes) {
       for (const std::string& name : *options.passes) {
         FLOWGRAPH_RETURN_IF_ERROR(RunNamed(name, watching));
@@ -122,6 +130,19 @@ class Optimizer::Impl {
     }
     return internal::OverLimit(internal::DescribeUnit(unit),
                                ": the pipeline does not settle within the limit of rounds");
+  }
+
+  // See Version::throw_finishes_send. Once a SEND loop holds other code, throw() depends on the
+  // very layout that the editor gave it, with a SEND that never runs. No pass would keep that.
+  bool HasEditedSendLoop(const CodeUnit& unit) const {
+    if (!graph_.version().throw_finishes_send || !unit.lowered) return false;
+    const Sequence& code = unit.sequence;
+    for (size_t i = 0; i < code.size(); ++i) {
+      if (code[i].opcode != Opcode::kSend) continue;
+      // As compiled, it is SEND, YIELD_VALUE, RESUME, and a jump back.
+      if (i + 4 > code.size() || code.target(i) != i + 4 || code.target(i + 3) != i) return true;
+    }
+    return false;
   }
 
   void SetAuthor(internal::Author author) { author_ = author; }
@@ -200,7 +221,14 @@ absl::Status internal::OptimizerAccess::OptimizeEmitted(CodeUnit& unit) {
   return optimizer.Optimize(unit).status();
 }
 
-absl::Status Optimizer::FromSequence(const CodeUnit& unit) { return impl_->Build(unit); }
+absl::Status Optimizer::FromSequence(const CodeUnit& unit) {
+  FLOWGRAPH_RETURN_IF_ERROR(impl_->Build(unit));
+  if (!impl_->HasEditedSendLoop(unit)) return absl::OkStatus();
+  impl_->Abandon();
+  return internal::UnitError(
+      unit, "it has new code in a SEND loop, so on this version no pass may change it");
+}
+
 absl::Status Optimizer::OptimizeGraph() {
   return impl_->RunOptimizing(internal::OptimizingPasses());
 }

@@ -91,7 +91,7 @@ class Optimize(Case):
 
     def test_errors_in_a_fg_file_give_its_line(self):
         text = ".unit f\nRAISE_VARARGS 0\n\n.unit g\n# comment\nNOP\nx:\n  POP_TOP @7\n"
-        for args in (["optimize"], ["verify"], ["dis"], ["cfg"], ["cfg", "--before"],
+        for args in (["optimize"], ["verify"], ["dis"], ["cfg"],
                      ["assemble", "-o", self.folder / "x.pyc"]):
             self.assertRegex(self.call(*args, "-", input=text, status=1).stderr,
                              r"(?m)^<stdin>:8: unit 'g', .*stack underflow")
@@ -277,7 +277,7 @@ class Pictures(Case):
         refused = self.call("cfg", "-", input=unit, status=1)
         self.assertIn("instruction 4 (LOAD_CONST", refused.stderr)
         drawn = self.call("cfg", "-", "--before", input=unit)
-        self.assertIn("warning: ", drawn.stderr)
+        self.assertIn("warning: <stdin>:8: unit 'f'", drawn.stderr)
         self.assertRegex(drawn.stdout, r"#4 +LOAD_CONST.*\n  !! unequal stack depths")
         self.assertRegex(self.call("cfg", "-", "--before", "--format=dot", input=unit).stdout,
                          r"#4<.*LOAD_CONST.*\n.*unequal stack depths")

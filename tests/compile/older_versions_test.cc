@@ -88,5 +88,18 @@ TEST(OlderVersions, AYieldCountsItsHandlers) {
               HasSubstr("YIELD_VALUE 2"));
 }
 
+TEST(OlderVersions, AnEditedSendLoopOf311StaysAsItIs) {
+  CodeUnit unit = Optimized(
+      Unit(".python 3.11; .flags OPTIMIZED NEWLOCALS GENERATOR; RESUME 0 @1; LOAD_CONST (); "
+           "GET_YIELD_FROM_ITER; LOAD_CONST None; send:; SEND done; YIELD_VALUE; RESUME 2; "
+           "JUMP_NO_INTERRUPT send; done:; RETURN_VALUE"));
+  const size_t resume = unit.sequence.size() - 3;
+  ASSERT_EQ(unit.sequence[resume].opcode, Opcode::kResume);
+  EXPECT_TRUE(Optimizer().FromSequence(unit).ok());
+  unit.sequence.Insert(resume + 1, Opcode::kNop, 0, Location::Line(1));
+  EXPECT_EQ(Listing(Optimized(unit)), Listing(unit));
+  EXPECT_THAT(MessageOf(Optimizer().FromSequence(unit)), HasSubstr("new code in a SEND loop"));
+}
+
 }  // namespace
 }  // namespace flowgraph::testing

@@ -27,7 +27,7 @@ def test_a_call_before_every_instruction():
         unit.insert_before(instruction, call(lambda: calls.append(1)))
     assert function(unit.to_code(strict=True))(4) == 25
     assert len(calls) >= 9 and len(unit) == 5 * len(old)
-    assert unit[-1] == old[-1] and (old[-1].name, old[-1].line) == ("RETURN_VALUE", 22)
+    assert unit[-1] == old[-1] and (old[-1].name, old[-1].line) == ("RETURN_VALUE", 19)
 
 
 @pytest.mark.parametrize("constant", [

@@ -97,6 +97,8 @@ def test_each_yield_and_each_resumption_is_seen():
     for number in 1, 2:
         f.__code__ = fg.wrap(f, on_yield=lambda _, value: log.append(f"out {value}"),
                              on_resume=lambda _, value: log.append(f"in {value}"))
+        if number == 2:
+            f.__code__ = fg.optimize(f.__code__, fixpoint=True)
         log.clear()
         running = f()
         assert [next(running), running.send(2), running.throw(KeyError()),
