@@ -91,6 +91,8 @@ Builder::Value Builder::ExceptStar(Value type, std::optional<std::string_view> n
 }
 void Builder::Finally() { Forward(*recorder_, &Recorder::Finally); }
 void Builder::End() { Forward(*recorder_, &Recorder::End); }
+size_t Builder::depth() const { return recorder_->depth(); }
+void Builder::EndAt(size_t depth) { Forward(*recorder_, &Recorder::EndAt, depth); }
 void Builder::Break() { Forward(*recorder_, &Recorder::LeaveLoop, /*breaks=*/true); }
 void Builder::Continue() { Forward(*recorder_, &Recorder::LeaveLoop, /*breaks=*/false); }
 

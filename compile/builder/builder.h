@@ -57,6 +57,9 @@ struct BuilderOptions {
   std::optional<std::string> varargs;
   std::vector<std::string> kwonly;
   std::optional<std::string> varkw;
+  // The `compiler_flag`s of features in __future__. They change nothing here, but exec() and
+  // compile() inherit them from the code that calls them. Nested code gets them too.
+  uint32_t future_flags = 0;
 };
 
 // A call that makes no sense is refused: it adds nothing, and gives an empty Value. status() keeps
@@ -184,13 +187,17 @@ class Builder {
   // empty collection that the function returns.
   Value OutermostFor(bool is_async = false);
   void Try();
-  // Follows the End() of a Try() or of another Except(). The calls since then must be those that
-  // compute `type`; they run only when the clause is tried. Gives the exception. With a `name`,
-  // that variable holds it too, and is deleted when the block is left.
+  // Follows the End() of a Try() or of another Except(). The calls since then must be one
+  // expression that gives `type`, with labels but no blocks; they run only when the clause is
+  // tried. Gives the exception. With a `name`, that variable holds it too, and is deleted when the
+  // block is left.
   Value Except(std::optional<Value> type = {}, std::optional<std::string_view> name = {});
   Value ExceptStar(Value type, std::optional<std::string_view> name = {});
   void Finally();
   void End();
+  // How many blocks are open. Note that after you open one, and EndAt() refuses to close any other.
+  size_t depth() const;
+  void EndAt(size_t depth);
   void Break();
   void Continue();
 
@@ -204,7 +211,8 @@ class Builder {
   void Branch(std::string_view test, Value value, Label target, Values arguments = {});
   // The next item of an iterator that Add(kIterate) has given. If there is none, it jumps.
   Value Next(Value iterator, Label exhausted);
-  // `arguments` are those of the code in front, if that runs on into the label.
+  // `arguments` are those of the code in front, if that runs on into the label. If it does not, and
+  // no jump has named the label yet, pass any values to say how many later jumps will bring.
   std::vector<Value> Bind(Label label, Values arguments = {});
 
   // The result, optimised and verified strictly. Code that runs off its end returns None. The

@@ -53,9 +53,10 @@ absl::Status BlameConstant(const Program& root, const absl::Status& cause) {
   for (const ProgramStep& step : root.steps) {
     if (step.Is(OperationKind::kLoadConst) &&
         HoldsKind(root.constants[step.symbol], Constant::Kind::kOpaque)) {
-      return root.ErrorAt(step.location,
-                          "this constant is a live object, which no file can hold: import it, or "
-                          "build it from literals");
+      return root.ErrorAt(
+          step.location,
+          "this constant is a live object or past a limit, so no file can hold it: import it, or "
+          "build it from literals");
     }
   }
   for (const std::shared_ptr<const Program>& child : root.children) {

@@ -16,6 +16,9 @@ uint32_t FlagsOf(const UnitScope& scope, const Version& version) {
                                   0};
   const Program& program = scope.program;
   uint32_t flags = kByKind[static_cast<size_t>(program.kind)];
+  for (const UnitScope* each = &scope; each != nullptr; each = each->parent) {
+    flags |= each->program.options.future_flags;
+  }
   if (!program.IsFunction()) return flags;
   if (program.options.varargs) flags |= kCoVarArgs;
   if (program.options.varkw) flags |= kCoVarKeywords;

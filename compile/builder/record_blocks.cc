@@ -124,6 +124,11 @@ absl::StatusOr<Recorder::Value> Recorder::With(Value manager, bool is_async) {
   return entered;
 }
 
+absl::Status Recorder::EndAt(size_t depth) {
+  if (open_.size() < depth) return Refuse("the block has been closed already");
+  return open_.size() > depth ? StillOpen() : End();
+}
+
 absl::Status Recorder::End() {
   using enum Block::Kind;
   if (open_.empty()) return Refuse("there is no open block to end");

@@ -28,7 +28,27 @@ absl::StatusOr<std::optional<Constant>> Recorder::KeywordTuple(Keywords keywords
   return *std::move(tuple);
 }
 
+Recorder::Value Recorder::RecordBuild(Collection collection, Values items) {
+  return Record({.operation = OperationKind::kBuild, .symbol = static_cast<int32_t>(collection)},
+                items, 1);
+}
+
+Recorder::Value Recorder::RecordLongCall(Values inputs, const std::optional<Constant>& keywords) {
+  const size_t first_named = inputs.size() - (keywords ? keywords->length() : 0);
+  std::vector<Value> pairs;
+  for (size_t i = first_named; keywords && i < inputs.size(); ++i) {
+    pairs.insert(pairs.end(), {RecordConstant(keywords->items()[i - first_named]), inputs[i]});
+  }
+  const Value named = keywords ? RecordBuild(Collection::kDict, pairs) : Value{};
+  const Value positional = RecordBuild(Collection::kTuple, inputs.subspan(1, first_named - 1));
+  return named ? RecordUnpackingCall({inputs[0], positional, named})
+               : RecordUnpackingCall({inputs[0], positional});
+}
+
 Recorder::Value Recorder::RecordCall(Values inputs, const std::optional<Constant>& keywords) {
+  // On 3.11 a CALL cannot have an EXTENDED_ARG.
+  constexpr size_t kMaxInputs = 255;
+  if (inputs.size() > kMaxInputs) return RecordLongCall(inputs, keywords);
   Step step = {.operation = OperationKind::kCall};
   if (keywords) {
     step.detail = static_cast<int32_t>(program_->constants.size());
@@ -51,9 +71,7 @@ absl::StatusOr<Recorder::Value> Recorder::Call(Values inputs, Keywords keywords)
 Recorder::Value Recorder::RecordUnpackingCall(Values inputs) {
   const Step call = {.operation = OperationKind::kCall, .symbol = 1};
   if (inputs.size() == 2 || IsBuilt(inputs[2], Collection::kDict)) return Record(call, inputs, 1);
-  const Value dict = Record(
-      {.operation = OperationKind::kBuild, .symbol = static_cast<int32_t>(Collection::kDict)}, {},
-      1);
+  const Value dict = RecordBuild(Collection::kDict, {});
   Record(
       {.operation = OperationKind::kExtend, .symbol = static_cast<int32_t>(Collection::kKeywords)},
       {dict, inputs[2], inputs[0]});

@@ -39,7 +39,7 @@ absl::Status Recorder::CheckLabel(Builder::Label label,
     return absl::OkStatus();
   }
   return Refuse(Cat(DescribeLabel(IdOfLabel(label)), " gets ", Plural(expected, "argument"),
-                    " on another way, but ", *argument_count, " here"));
+                    " where it is bound or at another jump, but ", *argument_count, " here"));
 }
 
 absl::Status Recorder::CheckJump(Builder::Label target, Values arguments) const {

@@ -104,19 +104,6 @@ std::optional<Shape> ShapeOf(const ProgramStep& step, std::string_view symbol) {
   return std::nullopt;
 }
 
-bool NamesVariable(OperationKind kind) {
-  using enum OperationKind;
-  return kind == kLoadLocal || kind == kLoadGlobal || kind == kLoadName || kind == kStoreLocal ||
-         kind == kStoreGlobal || kind == kStoreName || kind == kDeleteLocal ||
-         kind == kDeleteGlobal || kind == kDeleteName;
-}
-
-bool TakesName(OperationKind kind) {
-  using enum OperationKind;
-  return NamesVariable(kind) || kind == kLoadAttr || kind == kStoreAttr || kind == kDeleteAttr ||
-         kind == kImport || kind == kImportFrom;
-}
-
 std::string DescribeCount(const Shape& shape) {
   if (shape.most_inputs == kAnyNumber) return Cat("at least ", Plural(shape.least_inputs, "input"));
   if (shape.least_inputs == shape.most_inputs) return Plural(shape.least_inputs, "input");

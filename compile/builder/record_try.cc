@@ -16,7 +16,8 @@ namespace flowgraph::internal {
 absl::Status Recorder::CheckTryIsContinued() const {
   if (!closed_ || closed_->block.kind != Block::Kind::kTry) return absl::OkStatus();
   return program_->ErrorAt(closed_->block.location,
-                           "the `try` block that starts here needs an `except` or a `finally`");
+                           "the `try` block that starts here needs an `except` or a `finally`, "
+                           "before any other block or way out");
 }
 
 absl::Status Recorder::Try() {
@@ -35,7 +36,9 @@ int32_t Recorder::ClosedStatement() const { return program_->steps[closed_->bloc
 absl::Status Recorder::CheckClauseOrder(bool has_type, bool is_star) const {
   using enum Block::Kind;
   if (!closed_ || (closed_->block.kind != kTry && closed_->block.kind != kExcept)) {
-    return Refuse("`except` must follow a `try` block or another `except` block");
+    return Refuse(
+        "`except` must follow a `try` block or another `except` block, with no other block between "
+        "them");
   }
   const TryStatement& statement = program_->tries[ClosedStatement()];
   if (is_star && !has_type) return Refuse("`except*` needs a type");
@@ -80,7 +83,9 @@ absl::Status Recorder::MoveIntoHandler(std::optional<Value> type) {
       program_->paths.Reattach(closed_->next_segment, {try_flows_[ClosedStatement()].last_test});
   absl::Status outcome = type ? CheckInputs({*type}) : absl::OkStatus();
   if (outcome.ok() && !OnlyComputes(type, first)) {
-    outcome = Refuse("only the calls that compute its type may stand in front of an `except`");
+    outcome = Refuse(
+        "only one expression, which gives its type, may stand in front of an `except`; a value "
+        "cannot pass through a variable there");
   }
   for (const Step& step : std::span(program_->steps).subspan(first)) {
     for (const ResultId input : program_->InputsOf(step)) {

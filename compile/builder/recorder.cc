@@ -12,6 +12,7 @@ namespace {
 
 // The line table holds differences of twice this size.
 constexpr int32_t kMaxPosition = (1 << 30) - 1;
+constexpr uint32_t kFutureFlags = 0x1fe0000;
 
 uint32_t NextSerial() {
   static std::atomic<uint32_t> last = 0;
@@ -38,6 +39,9 @@ absl::Status Recorder::CheckOptions() {
   if (options.kind > CodeKind::kClass) return Refuse("its kind is unknown");
   if (options.first_line < 0 || options.first_line > kMaxPosition) {
     return Refuse(Cat("its first line must be from 0 to ", kMaxPosition));
+  }
+  if ((options.future_flags & ~kFutureFlags) != 0) {
+    return Refuse("its future flags must be those of the features in `__future__`");
   }
   for (const std::string_view parameter : program_->Parameters()) {
     if (!program_->IsFunction()) return Refuse("a module or a class body has no parameters");
@@ -71,14 +75,16 @@ absl::Status Recorder::CheckCanFinish() const {
   return CheckComplete();
 }
 
-absl::Status Recorder::CheckComplete() const {
+absl::Status Recorder::StillOpen() const {
   constexpr const char* kBlockNames[] = {"if",  "else",   "loop", "for",    "with",
                                          "try", "except", "else", "finally"};
-  if (!open_.empty()) {
-    return program_->ErrorAt(open_.back().location,
-                             Cat("the `", kBlockNames[static_cast<size_t>(open_.back().kind)],
-                                 "` block that starts here is still open"));
-  }
+  return program_->ErrorAt(open_.back().location,
+                           Cat("the `", kBlockNames[static_cast<size_t>(open_.back().kind)],
+                               "` block that starts here is still open"));
+}
+
+absl::Status Recorder::CheckComplete() const {
+  if (!open_.empty()) return StillOpen();
   FLOWGRAPH_RETURN_IF_ERROR(CheckTryIsContinued());
   for (LabelId id = 0; id < std::ssize(program_->labels); ++id) {
     const ProgramLabel& label = program_->labels[id];

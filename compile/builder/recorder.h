@@ -79,6 +79,8 @@ class Recorder {
   absl::StatusOr<Value> For(std::optional<Value> iterable, bool is_async);
   absl::StatusOr<Value> With(Value manager, bool is_async);
   absl::Status End();
+  absl::Status EndAt(size_t depth);
+  size_t depth() const { return open_.size(); }
 
   // record_try.cc
 
@@ -125,6 +127,7 @@ class Recorder {
   absl::Status Refuse(std::string_view cause) const { return program_->ErrorAt(location_, cause); }
   absl::Status CheckUsable() const;
   absl::Status CheckOptions();
+  absl::Status StillOpen() const;
   absl::Status CheckComplete() const;
   absl::Status CheckIrregularPaths() const;
   absl::Status CheckInputs(Values inputs) const;
@@ -158,6 +161,8 @@ class Recorder {
 
   absl::StatusOr<std::optional<Constant>> KeywordTuple(Keywords keywords, size_t arguments) const;
   Value RecordCall(Values inputs, const std::optional<Constant>& keywords);
+  Value RecordBuild(Collection collection, Values items);
+  Value RecordLongCall(Values inputs, const std::optional<Constant>& keywords);
   Value RecordUnpackingCall(Values inputs);
   absl::Status CheckNestable(const Recorder& body) const;
   absl::Status CheckParts(const Program& body, const Builder::FunctionParts& parts) const;

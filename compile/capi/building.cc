@@ -1,6 +1,7 @@
 // The C API: the builder.
 #include "flowgraph/compile/builder/builder.h"
 #include "flowgraph/compile/capi/handles.h"
+#include "flowgraph/compile/emit/symbols.h"
 
 using flowgraph::Builder;
 using flowgraph::internal::Deliver;
@@ -69,7 +70,8 @@ absl::StatusOr<flowgraph::BuilderOptions> OptionsFrom(const fg_builder_options& 
                                        .first_line = given.first_line != 0 ? given.first_line : 1,
                                        .doc = TextOrNone(given.doc),
                                        .varargs = TextOrNone(given.varargs),
-                                       .varkw = TextOrNone(given.varkw)};
+                                       .varkw = TextOrNone(given.varkw),
+                                       .future_flags = given.future_flags};
   FLOWGRAPH_RETURN_IF_ERROR(CopyNames(&given.posonly, options.posonly));
   FLOWGRAPH_RETURN_IF_ERROR(CopyNames(&given.args, options.args));
   FLOWGRAPH_RETURN_IF_ERROR(CopyNames(&given.kwonly, options.kwonly));
@@ -139,6 +141,9 @@ fg_error* fg_builder_add(fg_builder* builder, const char* kind, const char* symb
   return Build(__func__, builder, {kind, Required(inputs, count)}, [&](Builder& f) {
     const std::optional<flowgraph::OperationKind> known = flowgraph::OperationKindFromName(kind);
     if (!known) return Invalid("fg_builder_add: no kind of operation is named '", kind, "'");
+    if (symbol == nullptr && flowgraph::internal::TakesName(*known)) {
+      return Invalid("fg_builder_add: `", kind, "` needs a name");
+    }
     Give({f.Add(*known, symbol != nullptr ? symbol : "", ValuesFrom(inputs, count))}, out);
     return absl::OkStatus();
   });

@@ -329,6 +329,7 @@ typedef struct {
   const char* varargs;
   fg_names kwonly;
   const char* varkw;
+  uint32_t future_flags;
 } fg_builder_options;
 /* `options` may be NULL. */
 fg_error* fg_builder_new(const char* name, const fg_builder_options* options, fg_builder** out);

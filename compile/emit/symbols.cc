@@ -4,6 +4,19 @@
 
 namespace flowgraph::internal {
 
+bool NamesVariable(OperationKind kind) {
+  using enum OperationKind;
+  return kind == kLoadLocal || kind == kLoadGlobal || kind == kLoadName || kind == kStoreLocal ||
+         kind == kStoreGlobal || kind == kStoreName || kind == kDeleteLocal ||
+         kind == kDeleteGlobal || kind == kDeleteName;
+}
+
+bool TakesName(OperationKind kind) {
+  using enum OperationKind;
+  return NamesVariable(kind) || kind == kLoadAttr || kind == kStoreAttr || kind == kDeleteAttr ||
+         kind == kImport || kind == kImportFrom;
+}
+
 std::span<const std::string_view> SymbolsOf(OperationKind kind) {
   static constexpr std::string_view kUnaries[] = {"-", "+", "~", "not"};
   static constexpr std::string_view kRelations[] = {"<",  "<=", "==",     "!=", ">",

@@ -38,6 +38,10 @@ enum class Conversion : uint8_t { kNone, kStr, kRepr, kAscii };
 enum class Pattern : uint8_t { kLength, kMapping, kSequence, kKeys, kClass };
 enum class Intrinsic : uint8_t { kBuildClass, kAssertionError, kSetUpAnnotations, kPrint };
 
+// Whether its symbol is a name, and whether that is the name of a variable.
+bool TakesName(OperationKind kind);
+bool NamesVariable(OperationKind kind);
+
 // The symbols of a kind, in the order of its enum: one of the above, UnaryOperator, BinaryOperator
 // or BranchTest. A kind with two variants has "" and then "*" or "async". Empty for a kind whose
 // symbol is a name, or that has none.

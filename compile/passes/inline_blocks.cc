@@ -28,6 +28,15 @@ void DropSurplusNops(Graph& graph, const Block& block) {
   if (surplus > 0) graph.DropNops(block, run_start + kKept, surplus);
 }
 
+// A loop may go round through the handler of its first block: `try: return box.value` until that
+// works. The jump back is then its only check for signals and for other threads.
+bool ClosesRetryLoop(const Graph& graph, const Block& block, const Block& target) {
+  return graph.MindsHandlers() && block.last().opcode == Opcode::kJump &&
+         graph.IdOf(target) <= graph.IdOf(block) &&
+         std::ranges::any_of(target.instructions(),
+                             [](const Instruction& each) { return each.handler_id != kNoBlock; });
+}
+
 // CPython: basicblock_inline_small_or_no_lineno_blocks
 bool InlineTarget(Graph& graph, const Block& block) {
   const Instruction jump = block.last();
@@ -37,7 +46,7 @@ bool InlineTarget(Graph& graph, const Block& block) {
       (target.FallsThrough() || !graph.HasNoLines(target) || IsOnLinelessRing(graph, jump.arg))) {
     return false;
   }
-  if (!graph.Spend(target.size) ||
+  if (!graph.Spend(target.size) || ClosesRetryLoop(graph, block, target) ||
       !graph.SpendOnCopies(std::max(block.size + target.size - block.capacity, 0))) {
     return false;
   }

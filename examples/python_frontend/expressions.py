@@ -177,10 +177,11 @@ class Expressions(Scope):
         """A pair without a key is `**value`. With a `function`, these are its keywords."""
         runs = [list(run) for _, run in groupby(pairs, lambda pair: pair[0] is None)]
         made = self.pairs(node, runs.pop(0) if runs and runs[0][0][0] is not None else [])
+        kind = "dict" if function is None else "keywords"
         for run in runs:
             for _, value in run if run[0][0] is None else run[:1]:
                 more = self.value(value) if run[0][0] is None else self.pairs(node, run)
-                self.at(node).extend("keywords" if function else "dict", made, more, function)
+                self.at(node).extend(kind, made, more, function)
         return made
 
     def Dict(self, node: ast.Dict) -> Value:
@@ -263,11 +264,11 @@ class Expressions(Scope):
                 for condition in clause.ifs:
                     inner.jump_if(condition, False, skip)
             values = [inner.value(part) for part in parts]
-            if kind and result:
+            if kind and result is not None:
                 inner.at(parts[0]).append(kind, result, *values)
             else:
                 inner.at(parts[0]).yield_(*values)
-        if result:
+        if result is not None:
             inner.at(node).return_(result)
         function = self.at(node).make_function(f)
         outermost = self.value(node.generators[0].iter)

@@ -7,6 +7,7 @@ It walks the syntax tree and calls Builder, which knows the instructions and wor
 Annotations are evaluated at once, and comprehensions are functions, as they are in 3.11.
 """
 
+import __future__
 import ast
 import sys
 from pathlib import Path
@@ -19,6 +20,7 @@ from statements import Compiler
 
 # A chain of `elif` or `+` is a deep tree, and each level takes a few calls.
 RECURSION_LIMIT = 50_000
+OPTIONAL_FUTURES = {"annotations", "barry_as_FLUFL"}
 
 
 def build_module(text: str | bytes, filename: str, python: str | None = None) -> Builder:
@@ -27,8 +29,9 @@ def build_module(text: str | bytes, filename: str, python: str | None = None) ->
     futures = {alias.name for node in tree.body if isinstance(node, ast.ImportFrom)
                and node.module == "__future__" and not node.level for alias in node.names}
     module = Module(filename, quotes_annotations="annotations" in futures)
+    flags = sum(getattr(__future__, name).compiler_flag for name in futures & OPTIONAL_FUTURES)
     builder = Builder("<module>", kind="module", filename=filename, python=python,
-                      doc=ast.get_docstring(tree, clean=False))
+                      future_flags=flags, doc=ast.get_docstring(tree, clean=False))
     limit = sys.getrecursionlimit()
     sys.setrecursionlimit(max(limit, RECURSION_LIMIT))
     try:

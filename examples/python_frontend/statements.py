@@ -215,10 +215,10 @@ class Compiler(Patterns):
         with self.at(node).try_():
             self.block(node.body)
         for handler in node.handlers:
-            kind = self.value(handler.type) if handler.type else None
+            kind: Any = self.value(handler.type) if handler.type else None
             f, name = self.at(handler), handler.name and self.mangled(handler.name)
             is_star = isinstance(node, ast.TryStar)
-            with f.except_star(kind, name) if kind and is_star else f.except_(kind, name):
+            with f.except_star(kind, name) if is_star else f.except_(kind, name):
                 self.block(handler.body)
         if node.orelse:
             with self.f.else_():

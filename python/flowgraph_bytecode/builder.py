@@ -22,10 +22,10 @@ _Given = TypeVar("_Given")
 class OpenBlock(Generic[_Given]):
     """A block that has been opened. Use it in a `with` statement, which closes it."""
 
-    __slots__ = ("_builder", "_given")
+    __slots__ = ("_builder", "_given", "_depth")
 
     def __init__(self, builder: _native.Builder, given: _Given) -> None:
-        self._builder, self._given = builder, given
+        self._builder, self._given, self._depth = builder, given, builder.depth()
 
     def __enter__(self) -> _Given:
         return self._given
@@ -33,7 +33,7 @@ class OpenBlock(Generic[_Given]):
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None,
                  traceback: TracebackType | None) -> None:
         try:
-            self._builder.end()
+            self._builder.end_at(self._depth)
         except BytecodeError:
             # The error that is on its way has left the block unfinished, and says more.
             if error is None:
@@ -53,13 +53,14 @@ class Builder(Operations):
 
     `python`, such as "3.12", is the version to build for; by default it is the running one. Nested
     code is built for the version of the outermost builder, and by default has its `filename`.
+    `future_flags`, such as `__future__.annotations.compiler_flag`, are for `exec` to inherit.
     """
 
     def __init__(self, name: str, *, args: Iterable[str] = (), posonly: Iterable[str] = (),
                  kwonly: Iterable[str] = (), varargs: str | None = None, varkw: str | None = None,
                  kind: Kind = "function", python: str | None = None, doc: str | None = None,
                  qualname: str | None = None, filename: str | None = None,
-                 first_line: int = 1) -> None:
+                 first_line: int = 1, future_flags: int = 0) -> None:
         if kind not in _CODE_KINDS:
             raise BytecodeError(f"{kind!r} is no kind of code: "
                                 f"choose from {', '.join(_CODE_KINDS)}")
@@ -71,7 +72,8 @@ class Builder(Operations):
         self._native = _native.Builder(name, dict(
             texts, args=checked_names(args, "args"), posonly=checked_names(posonly, "posonly"),
             kwonly=checked_names(kwonly, "kwonly"), kind=_CODE_KINDS.index(kind),
-            first_line=checked_number(first_line, "first_line")))
+            first_line=checked_number(first_line, "first_line"),
+            future_flags=checked_number(future_flags, "future_flags")))
         self._name = name
         self._constants = []
         self._labels: dict[Label, int] = {}
@@ -190,8 +192,9 @@ class Builder(Operations):
                 name: str | None = None) -> OpenBlock[BuiltValue]:
         """A clause for `type`, or for any exception. Its `with` statement gives the exception.
 
-        The calls since the end of the block in front must be those that compute `type`. They run
-        only when the clause is tried. `name` is bound and deleted as by `except … as name`.
+        The calls since the end of the block in front must be one expression that gives `type`,
+        with labels but no blocks. They run only when the clause is tried. `name` is
+        bound and deleted as by `except … as name`.
         """
         return OpenBlock(self._native, self._native.except_((type, name), False))
 
@@ -250,7 +253,8 @@ class Builder(Operations):
     def bind(self, label: Label, *arguments: BuiltValue) -> tuple[BuiltValue, ...]:
         """Puts the label here, and gives the arguments of whichever way leads to it.
 
-        `arguments` are those of the code in front, if that runs on into the label.
+        `arguments` are those of the code in front, if that runs on into the label. If it does not,
+        and no jump has named the label yet, pass any values to say how many later jumps will bring.
         """
         return self._native.bind(self._label(label), arguments)
 

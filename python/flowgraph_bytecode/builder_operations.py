@@ -159,7 +159,10 @@ class Operations:
 
     def format(self, conversion: str | None, value: Value,
                specification: Value | None = None) -> Value:
-        """A field of an f-string. `conversion` is "!r", "!s", "!a" or None."""
+        """A field of an f-string. `conversion` is "!r", "!s", "!a" or None.
+
+        The specification must turn out to be a str.
+        """
         inputs = (value,) if specification is None else (value, specification)
         return self._native.add(KINDS["format"], symbol(conversion), inputs)
 
@@ -228,9 +231,9 @@ class Operations:
     def intrinsic(self, name: str, *inputs: Value) -> Value:
         """A step that no source can name.
 
-        "load_build_class" gives `__build_class__`. "setup_annotations" makes the `__annotations__`
-        of a module or class, and "INTRINSIC_PRINT" shows its input as the prompt does. Those two
-        have no value.
+        "load_build_class" gives `__build_class__`, and "AssertionError" that class.
+        "setup_annotations" makes the `__annotations__` of a module or class, and "INTRINSIC_PRINT"
+        shows its input as the prompt does. Those two have no value.
         """
         return self._native.add(KINDS["intrinsic"], name, inputs)
 

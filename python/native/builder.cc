@@ -17,8 +17,14 @@ using Values = absl::InlinedVector<Value, 4>;
 
 Value ValueFrom(nb::handle object) {
   if (nb::isinstance<Value>(object) && nb::inst_ready(object)) return *nb::inst_ptr<Value>(object);
-  ThrowTypeError("an input must be a value that a Builder has given, not " + TypeNameOf(object) +
-                 ": load_const() gives one for any object");
+  const std::string type = TypeNameOf(object);
+  ThrowTypeError(
+      "an input must be a value that a Builder has given, not " + type +
+      (type == "OpenBlock" ? ": a block gives its value in a `with` statement"
+       : type == "tuple"
+           ? ": bind() and unpack() give a tuple of values, and load_const() loads a tuple"
+       : type == "str" ? ": a name or an operator goes first, and load_const() loads a str"
+                       : ": load_const() gives one for any object"));
 }
 
 std::optional<Value> OptionalValueFrom(nb::handle object) {
@@ -65,7 +71,8 @@ BuilderOptions OptionsFrom(const nb::dict& given) {
           .args = TextsIn(given["args"]),
           .varargs = OptionalTextOf(given["varargs"]),
           .kwonly = TextsIn(given["kwonly"]),
-          .varkw = OptionalTextOf(given["varkw"])};
+          .varkw = OptionalTextOf(given["varkw"]),
+          .future_flags = static_cast<uint32_t>(nb::cast<int32_t>(given["future_flags"]))};
 }
 
 struct OpenBuilder {
@@ -99,7 +106,10 @@ void BindOperations(nb::class_<OpenBuilder>& type) {
   type.def(
       "load_const",
       [](OpenBuilder& b, nb::handle object) {
-        return b.Done(b.f.LoadConst(b.converter.FromPython(object.ptr())));
+        const Constant constant = b.converter.FromPython(object.ptr());
+        // A tuple that holds a live object keeps its own identity too.
+        const auto address = reinterpret_cast<uintptr_t>(object.ptr());
+        return b.Done(b.f.LoadConst(constant.IsLiteral() ? constant : Constant::Opaque(address)));
       },
       nb::arg().none());
   type.def("pass_", [](OpenBuilder& b) { b.f.Pass(), b.Done(); });
@@ -148,6 +158,8 @@ void BindControl(nb::class_<OpenBuilder>& type) {
         std::pair("continue_", &Builder::Continue)}) {
     type.def(name, [method = call](OpenBuilder& b) { (b.f.*method)(), b.Done(); });
   }
+  type.def("depth", [](const OpenBuilder& b) { return b.f.depth(); });
+  type.def("end_at", [](OpenBuilder& b, size_t depth) { b.f.EndAt(depth), b.Done(); });
   type.def("if_",
            [](OpenBuilder& b, const nb::tuple& inputs) { b.f.If(ValueFrom(inputs[0])), b.Done(); });
   type.def("for_", [](OpenBuilder& b, const nb::tuple& inputs, bool is_async) {
@@ -185,6 +197,11 @@ void BindControl(nb::class_<OpenBuilder>& type) {
 void BindBuilder(nb::module_& module) {
   nb::class_<Value>(module, "BuiltValue",
                     "What an operation of a Builder gives. It can only be passed to that builder.")
+      .def("__bool__",
+           [](Value /*value*/) -> bool {
+             ThrowTypeError(
+                 "a built value has no truth until the code runs: use `with builder.if_(value):`");
+           })
       .def("__repr__", [](Value value) {
         return Str(internal::Cat("<BuiltValue ", value.id & UINT32_MAX, ">"));
       });

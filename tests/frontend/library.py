@@ -17,7 +17,6 @@ import frontend
 import sources
 
 COMPREHENSIONS = {"<listcomp>", "<setcomp>", "<dictcomp>"}
-FUTURE_FLAGS = 0x1fe0000
 
 
 def opcodes(code):
@@ -44,7 +43,7 @@ def has_comprehension(code):
 def outside(code):
     """What shows without running it."""
     documented = type(outside)(code, {}, closure=tuple(type(CELL)() for _ in code.co_freevars))
-    return (code.co_flags & ~FUTURE_FLAGS, code.co_argcount, code.co_posonlyargcount,
+    return (code.co_flags, code.co_argcount, code.co_posonlyargcount,
             code.co_kwonlyargcount, code.co_varnames[:code.co_argcount + code.co_kwonlyargcount],
             documented.__doc__, code.co_qualname)
 

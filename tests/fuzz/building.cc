@@ -6,7 +6,9 @@
 
 #include "flowgraph/compile/builder/builder.h"
 #include "flowgraph/compile/emit/symbols.h"
+#include "flowgraph/compile/optimize.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/opmeta.h"
 #include "flowgraph/tests/fuzz/properties.h"
 #include "flowgraph/tests/support/random_unit.h"
 
@@ -242,6 +244,42 @@ class Writer {
   std::vector<Builder::Label> labels_;
 };
 
+// Whether control can go round for ever without a check for signals.
+bool HasUncheckedLoop(const CodeUnit& unit) {
+  const Sequence& code = unit.sequence;
+  std::vector<std::vector<size_t>> successors(code.size());
+  std::vector<int> entries(code.size());
+  for (size_t i = 0; i < code.size(); ++i) {
+    const std::string_view name = OpcodeName(code[i].opcode);
+    const std::optional<size_t> target = code.target(i);
+    const bool checks = target && *target <= i && !name.ends_with("NO_INTERRUPT");
+    if (target && !checks) successors[i].push_back(*target);
+    if (const auto handler = code.handler(i))
+      successors[i].push_back(*code.position(handler->target));
+    if (FallsThrough(code[i].opcode) && name != "YIELD_VALUE") successors[i].push_back(i + 1);
+    for (const size_t next : successors[i]) ++entries[next];
+  }
+  std::vector<size_t> sorted;
+  for (size_t i = 0; i < code.size(); ++i) {
+    if (entries[i] == 0) sorted.push_back(i);
+  }
+  for (size_t i = 0; i < sorted.size(); ++i) {
+    for (const size_t next : successors[sorted[i]]) {
+      if (--entries[next] == 0) sorted.push_back(next);
+    }
+  }
+  return sorted.size() < code.size();
+}
+
+std::string CheckLoops(const CodeObject& code) {
+  absl::StatusOr<CodeUnit> unit = Decode(code);
+  if (!unit.ok()) return Cat(unit.status().message(), "\n");
+  if (HasUncheckedLoop(*unit)) return "a loop does not check for signals\n";
+  if (const absl::Status status = Optimize(*unit).status(); !status.ok())
+    return Cat(status.message(), "\n");
+  return HasUncheckedLoop(*unit) ? "a second optimisation drops a check for signals\n" : "";
+}
+
 absl::StatusOr<std::string> Build(Session& session) {
   using enum CodeKind;
   const std::span<const PythonVersion> versions = SupportedPythonVersions();
@@ -268,7 +306,10 @@ std::string CheckBuilder(std::span<const uint8_t> bytes, bool* is_built) {
   const absl::StatusOr<std::string> same = Build(sound);
   if (!sound.refused.empty() || same != pyc) return "a refused call has left a trace\n";
   const absl::StatusOr<PycFile> file = ReadPyc(*pyc);
-  return file.ok() ? "" : Cat(file.status().message(), "\n");
+  if (!file.ok()) return Cat(file.status().message(), "\n");
+  std::string report;
+  for (const CodeObject& code : file->module) report += CheckLoops(code);
+  return report;
 }
 
 }  // namespace flowgraph::testing

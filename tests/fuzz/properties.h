@@ -13,8 +13,8 @@ std::string CheckValidSequence(std::span<const uint8_t> bytes);
 std::string CheckDamagedSequence(std::span<const uint8_t> bytes);
 // Sound edits give a unit that verifies; others an error and an untouched unit, or right depths.
 std::string CheckEdits(std::span<const uint8_t> bytes);
-// Calls of a Builder give code that passes `strict`, or an error at a place in the source. The
-// calls that are refused leave no trace.
+// Calls of a Builder give code that passes `strict` and whose loops check for signals, or an error
+// at a place in the source. The calls that are refused leave no trace.
 std::string CheckBuilder(std::span<const uint8_t> bytes, bool* is_built = nullptr);
 
 // Text gives an error with a position, or an exact round trip.

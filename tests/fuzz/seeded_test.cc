@@ -28,6 +28,8 @@ TEST(Seeded, Builder) {
   EXPECT_GT(built, 2700);
   // A class on 3.11 with two slots named __class__, one of which only an idle handler loads.
   EXPECT_EQ(CheckBuilder(SeededBytes(114234, 3000)), "");
+  // A loop that goes round through the handler of a block without lines.
+  EXPECT_EQ(CheckBuilder(SeededBytes(172008, 3000)), "");
 }
 
 TEST(Seeded, DamagedSequences) {

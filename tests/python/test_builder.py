@@ -23,11 +23,11 @@ def made(builder):
 
 def test_equal_literals_are_merged_and_others_keep_their_identity():
     live, f = [], Builder("f")
-    values = [1000, int("1000"), 1000.0, 0.0, -0.0, (1000, "a"), (1000, "a"), live, []]
+    values = [1000, int("1000"), 1000.0, 0.0, -0.0, (1000, "a"), (1000, "a"), live, [], (live,)]
     f.return_(f.build("list", f.load_global("len"), *map(f.load_const, values)))
     result = made(f)()[1:]
     assert repr(result) == repr(values) and result[7] is live and result[8] is not live
-    assert result[0] is result[1] and result[5] is result[6]
+    assert result[0] is result[1] and result[5] is result[6] and result[9] is values[9]
     with pytest.raises(fg.BytecodeError, match="line 1: this constant is a live object"):
         f.to_pyc()
 
@@ -99,6 +99,53 @@ def test_a_traceback_shows_the_position_of_the_call():
     last = traceback.extract_tb(caught.tb)[-1]
     assert (last.filename, last.lineno, last.end_lineno, last.colno, last.end_colno) == (
         "sums.tiny", 7, 8, 2, 5)
+
+
+def test_a_loop_that_goes_round_through_a_handler_checks_for_signals(tmp_path):
+    (tmp_path / "spin.py").write_text("""
+import signal, types, flowgraph_bytecode as fg
+def compiled(box):
+    while True:
+        try:
+            return box.value
+        except AttributeError:
+            pass
+f = fg.Builder("built", args=["box"])
+with f.loop():
+    with f.try_():
+        f.return_(f.load_attr("value", f.load_local("box")))
+    with f.except_():
+        pass
+for code in f.to_code(), fg.optimize(compiled.__code__):
+    box = types.SimpleNamespace()
+    signal.signal(signal.SIGALRM, lambda *_: setattr(box, "value", 42))
+    signal.setitimer(signal.ITIMER_REAL, 0.01)
+    print(types.FunctionType(code, {})(box))
+""")
+    assert python(tmp_path / "spin.py", timeout=60).stdout == "42\n42\n"
+
+
+@pytest.mark.parametrize("positional, named", [(254, 0), (255, 0), (256, 0), (0, 300), (200, 200)])
+def test_a_call_may_have_any_number_of_arguments(positional, named):
+    f = Builder("f", args=["box"])
+    f.return_(f.call(f.load_attr("get", f.load_local("box")), *map(f.load_const, range(positional)),
+                     **{f"k{i}": f.unary("-", f.load_const(i)) for i in range(named)}))
+    box = types.SimpleNamespace(get=lambda *given, **keywords: (given, list(keywords.items())))
+    assert made(f)(box) == (tuple(range(positional)), [(f"k{i}", -i) for i in range(named)])
+
+
+def test_python_slips_are_caught():
+    f = Builder("f")
+    value = f.load_const(1)
+    with pytest.raises(TypeError, match="if_"):
+        bool(value)
+    with pytest.raises(TypeError, match="a tuple of values"):
+        f.return_(f.bind(Label(), value))
+    with pytest.raises(fg.BytecodeError, match="line 7: the `loop` block .* is still open"):
+        with f.if_(value):
+            f.at(7).loop()
+    with pytest.raises(fg.BytecodeError, match="future flags"):
+        Builder("f", future_flags=0x20)
 
 
 def from_another_path(f):

@@ -124,6 +124,8 @@ TEST(CBuilder, RefusesMisuseAndGoesOn) {
   EXPECT_THAT(Outcome(fg_builder_begin(f.get(), 99, 0, nullptr, nullptr)),
               HasSubstr("no block 99"));
   EXPECT_THAT(Outcome(fg_builder_call(f.get(), nullptr, 1, nullptr, nullptr)), HasSubstr("NULL"));
+  EXPECT_THAT(Outcome(fg_builder_add(f.get(), "load_name", nullptr, nullptr, 0, nullptr)),
+              HasSubstr("needs a name"));
   EXPECT_THAT(Outcome(fg_builder_end(nullptr)), HasSubstr("NULL"));
   fg_buffer* pyc = nullptr;
   Check(fg_builder_pyc(f.get(), nullptr, &pyc));
