@@ -55,8 +55,9 @@ class CallablePlacer {
         const StepId target = program_.labels[step.label].position;
         give_up_while([&](ResultId value) { return !plan_.IsKeptAt(program_, value, target); });
       }
-      if (step.output_count == 1 && IsPicked(step.first_output))
+      if (step.output_count == 1 && IsPicked(step.first_output)) {
         waiting.push_back(step.first_output);
+      }
     }
   }
 

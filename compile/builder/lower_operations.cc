@@ -200,8 +200,9 @@ void Lowering::LowerCall(StepId id) {
       plan_.values[inputs[0]].callable == ValuePlace::Callable::kNo && has_positional && !unpacks;
   Entries wanted =
       passes_argument_as_self ? EntriesOf(inputs.first(1)) : CallableEntries(inputs[0]);
-  for (const ResultId argument : inputs.subspan(1))
+  for (const ResultId argument : inputs.subspan(1)) {
     wanted.push_back({Entry::Role::kValue, argument});
+  }
   Take(id, wanted);
   const Program* const code = program_.CodeOf(inputs[0]);
   if (code != nullptr && code->IsComprehension()) {

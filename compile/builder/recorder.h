@@ -67,7 +67,7 @@ class Recorder {
   absl::Status Jump(Builder::Label target, Values arguments);
   absl::Status Branch(std::string_view test, Value value, Builder::Label target, Values arguments);
   absl::StatusOr<Value> Next(Value iterator, Builder::Label exhausted);
-  absl::StatusOr<Outputs> Bind(Builder::Label label, Values arguments);
+  absl::StatusOr<Outputs> Bind(Builder::Label target, Values arguments);
   absl::Status LeaveLoop(bool breaks);
 
   // record_blocks.cc
@@ -174,7 +174,7 @@ class Recorder {
   absl::Status CheckJump(Builder::Label target, Values arguments) const;
   Value RecordJump(Step step, Values inputs, size_t argument_count);
   void RecordBareJump(LabelId target);
-  void RecordBind(LabelId label, Values arguments = {});
+  void RecordBind(LabelId id, Values arguments = {});
 
   // The innermost open block, or one that stands for the unit itself.
   const Block& innermost() const;

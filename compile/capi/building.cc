@@ -39,8 +39,9 @@ std::vector<Builder::Value> ValuesFrom(const fg_built_value* values, size_t coun
 }
 
 void Give(Builder::Values values, fg_built_value* out, size_t room = SIZE_MAX) {
-  for (size_t i = 0; out != nullptr && i < std::min(values.size(), room); ++i)
+  for (size_t i = 0; out != nullptr && i < std::min(values.size(), room); ++i) {
     out[i] = values[i].id;
+  }
 }
 
 absl::Status CopyNames(const fg_names* from, std::vector<std::string>& to) {

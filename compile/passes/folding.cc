@@ -134,8 +134,9 @@ void FoldBinaryOp(Graph& graph, const Block& block, int32_t index) {
   const Constant& right = walk.operand(0);
   if (!graph.SpendOnFolding(FoldingCost(op, left, right))) return;
   Folded result = FoldBinary(op, left, right);
-  if (result && result->kind() == Constant::Kind::kComplex && !graph.version().folds_complex)
+  if (result && result->kind() == Constant::Kind::kComplex && !graph.version().folds_complex) {
     return;
+  }
   // A repetition is larger than its operands.
   if (result && op == BinaryOperator::kMultiply &&
       !graph.SpendOnFolding(FoldingCost(op, *result, Constant()))) {

@@ -163,8 +163,8 @@ void BindControl(nb::class_<OpenBuilder>& type) {
   type.def("if_",
            [](OpenBuilder& b, const nb::tuple& inputs) { b.f.If(ValueFrom(inputs[0])), b.Done(); });
   type.def("for_", [](OpenBuilder& b, const nb::tuple& inputs, bool is_async) {
-    return b.Done(inputs.size() == 0 ? b.f.OutermostFor(is_async)
-                                     : b.f.For(ValueFrom(inputs[0]), is_async));
+    return b.Done(inputs.empty() ? b.f.OutermostFor(is_async)
+                                 : b.f.For(ValueFrom(inputs[0]), is_async));
   });
   type.def("except_", [](OpenBuilder& b, const nb::tuple& type_and_name, bool is_star) {
     const std::optional<std::string> name = OptionalTextOf(type_and_name[1]);

@@ -254,8 +254,9 @@ bool HasUncheckedLoop(const CodeUnit& unit) {
     const std::optional<size_t> target = code.target(i);
     const bool checks = target && *target <= i && !name.ends_with("NO_INTERRUPT");
     if (target && !checks) successors[i].push_back(*target);
-    if (const auto handler = code.handler(i))
+    if (const auto handler = code.handler(i)) {
       successors[i].push_back(*code.position(handler->target));
+    }
     if (FallsThrough(code[i].opcode) && name != "YIELD_VALUE") successors[i].push_back(i + 1);
     for (const size_t next : successors[i]) ++entries[next];
   }
@@ -275,8 +276,9 @@ std::string CheckLoops(const CodeObject& code) {
   absl::StatusOr<CodeUnit> unit = Decode(code);
   if (!unit.ok()) return Cat(unit.status().message(), "\n");
   if (HasUncheckedLoop(*unit)) return "a loop does not check for signals\n";
-  if (const absl::Status status = Optimize(*unit).status(); !status.ok())
+  if (const absl::Status status = Optimize(*unit).status(); !status.ok()) {
     return Cat(status.message(), "\n");
+  }
   return HasUncheckedLoop(*unit) ? "a second optimisation drops a check for signals\n" : "";
 }
 

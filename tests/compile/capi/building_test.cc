@@ -154,8 +154,9 @@ TEST(CApiModule, TheSafeCallRefusesAMissingClosureThatWritingLetsPass) {
 TEST(CApiModule, TheSafeCallStampsItsFile) {
   fg_unit* unit = nullptr;
   Check(fg_unit_new("<module>", "3.11", &unit));
-  for (const char* name : {"RESUME", "RAISE_VARARGS"})
+  for (const char* name : {"RESUME", "RAISE_VARARGS"}) {
     Check(fg_unit_add(unit, fg_opcode(name), 0, nullptr));
+  }
   const fg_source_stamp stamp = {5, 6};
   fg_buffer* pyc = nullptr;
   Check(fg_compile_module(&unit, 1, FG_FIXPOINT, &stamp, &pyc));
