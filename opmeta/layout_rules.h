@@ -72,11 +72,11 @@ constexpr bool IsPrefixOpcode(Opcode opcode) {
 // Whether the JIT may send the instruction's exception to the handler of the one before; see
 // Version::jit_raises_early. MemoryError is ignored, so an opcode that runs no foreign code counts
 // only if it can find a variable unbound, or a value that is no str. Opcodes that belong to no
-// operation, such as RESUME, do not raise in the JIT's code, except TO_BOOL.
+// operation, such as RESUME, do not raise in the JIT's code.
 constexpr bool RaisesEarlyInJit(const Version& version, Opcode opcode, const Row& row) {
   using enum OperationKind;
   if (!version.jit_raises_early || !row.may_raise || !row.falls_through) return false;
-  return row.runs_foreign_code ? row.operation != kNone || opcode == Opcode::kToBool
+  return row.runs_foreign_code ? row.operation != kNone
                                : row.operation == kLoadLocal || row.operation == kDeleteLocal ||
                                      opcode == Opcode::kBuildString;
 }

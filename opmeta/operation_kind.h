@@ -55,6 +55,13 @@ enum class OperationKind : uint8_t {
   kAwait,
   kDiscard,
   kIntrinsic,  // a helper that only the compiler can name, such as that which makes a TypeVar
+  kReraise,
+  kBeginHandling,  // an exception becomes the one that sys.exception() gives
+  kEndHandling,
+  kSaveLocal,  // an inlined comprehension sets a variable of the code around it aside
+  kRestoreLocal,
+  kMakeHelper,  // makes a function that only the compiler's code calls, as for a generator
+                // expression
 };
 
 // "load_const" and so on, and back.

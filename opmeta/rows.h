@@ -54,6 +54,26 @@ enum class Role : uint8_t {
   kRunAnnotations,
 };
 
+// What a value that an instruction gives is to the program.
+enum class ValueRole : uint8_t {
+  kObject,  // the value of an expression
+  // Operations pass these to each other, but no other code may touch them.
+  kSavedState,    // the exception that was being handled before
+  kClearedLocal,  // what a variable of a comprehension held before
+  kExitMethod,
+  kHelper,  // the function of a generator expression, or a similar one
+  kErrors,  // the list of what the clauses of except* have raised
+  // These only serve the interpreter, and operations do not show them.
+  kPlumbing,  // POP_TOP can drop it
+  kNull,      // or the other half of a method
+  kEnterMethod,
+  kDelegate,  // of a SEND loop
+};
+
+constexpr bool IsHidden(ValueRole role) {
+  return role > ValueRole::kObject && role < ValueRole::kPlumbing;
+}
+
 // The interpreter takes the kind for granted. What it checks itself is just an object.
 struct Input {
   Role role;
@@ -124,6 +144,10 @@ struct Row {
   constexpr Kinds OutputAt(int64_t position) const {
     return outputs[position < kMaxOutputs ? position : kMaxOutputs - 1];
   }
+  constexpr ValueRole RoleOfOutput(Way way, int64_t position) const {
+    if (way != Way::kFallThrough) return way == Way::kJump ? role_on_jump : ValueRole::kPlumbing;
+    return output_roles[position < kMaxOutputs ? position : kMaxOutputs - 1];
+  }
 
   OperationKind operation = OperationKind::kNone;
   Count needed;
@@ -156,6 +180,8 @@ struct Row {
   int8_t repeated = -1;      // the input that stands for as many values as the argument makes it
   int8_t moved_output = -1;  // the output that may be the very reference that was on top
   int8_t output_count = 0;   // as listed; the last one repeats
+  ValueRole role_on_jump = ValueRole::kPlumbing;
+  std::array<ValueRole, kMaxOutputs> output_roles{};
   std::array<Kinds, kMaxOutputs> outputs{};       // bottom first, without the inputs that stay
   std::array<const Input*, kMaxInputs> inputs{};  // bottom first
 };

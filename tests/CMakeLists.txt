@@ -107,6 +107,7 @@ foreach(version IN LISTS all_versions)
   flowgraph_add_script_test(medium 20 python.${version}.table tests/python/run ${version} table)
   flowgraph_add_script_test(slow 50 python.${version}.everywhere tests/python/run ${version} everywhere)
   flowgraph_add_script_test(slow 30 python.${version}.frontend tests/python/run ${version} frontend)
+  flowgraph_add_script_test(slow 10 python.${version}.jit tests/python/run ${version} jit)
   flowgraph_add_script_test(slow 20 python.${version}.clients tests/python/run ${version} clients)
   # The same on conda-forge's newest release, with its JIT if it has one.
   set(on_newest tools/with-python ${version})

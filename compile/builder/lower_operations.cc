@@ -126,6 +126,12 @@ void Lowering::LowerPlain(const Step& step, const Constant* folded) {
     case kIntrinsic:
       return emit_.CallIntrinsic(static_cast<Intrinsic>(step.symbol));
     // LowerOperation() has dealt with these, or they are recorded as blocks.
+    case kReraise:
+    case kBeginHandling:
+    case kEndHandling:
+    case kSaveLocal:
+    case kRestoreLocal:
+    case kMakeHelper:
     case kNone:
     case kCall:
     case kAppend:

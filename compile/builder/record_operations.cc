@@ -93,6 +93,12 @@ std::optional<Shape> ShapeOf(const ProgramStep& step, std::string_view symbol) {
     case kNext:
       if (symbol.empty()) break;
       return exactly(1, true);
+    case kReraise:
+    case kBeginHandling:
+    case kEndHandling:
+    case kSaveLocal:
+    case kRestoreLocal:
+    case kMakeHelper:
     case kNone:
     case kLoadConst:
     case kUnpack:

@@ -540,6 +540,49 @@ enum { FG_PRODUCERS, FG_USES, FG_STORES };
 fg_error* fg_editor_related(fg_editor* editor, int relation, int32_t of, int32_t* operations,
                             size_t room, size_t* count);
 
+/* The rest of what there is to know of an operation. The arrays last until the next such call. */
+typedef struct {
+  fg_bytes variant;
+  int32_t number;   /* or -1 */
+  int32_t receiver; /* a value, or -1 */
+  int32_t block;
+  int is_synthetic;
+  const int32_t* hidden_inputs;
+  size_t hidden_input_count;
+  const int32_t* hidden_outputs;
+  size_t hidden_output_count;
+  const fg_bytes* captures;
+  size_t capture_count;
+  const fg_bytes* attributes;
+  size_t attribute_count;
+} fg_operation_details;
+fg_error* fg_editor_operation_details(fg_editor* editor, size_t index, fg_operation_details* out);
+
+/* Blocks of operations. The arrays belong to the editor, and last as long as it does. */
+typedef struct {
+  int kind; /* one of FG_EDGE_… */
+  int32_t target;
+  const int32_t* arguments; /* one for each parameter of the target */
+  size_t argument_count;
+} fg_block_edge;
+typedef struct {
+  const int32_t* operations;
+  size_t operation_count;
+  const int32_t* parameters;
+  size_t parameter_count;
+  fg_block_edge edges[2];
+  size_t edge_count;
+  fg_block_edge handler; /* its target is -1 if there is none */
+} fg_operation_block;
+fg_error* fg_editor_block_count(fg_editor* editor, size_t* count);
+fg_error* fg_editor_block(fg_editor* editor, size_t index, fg_operation_block* out);
+/* "module", "class", "function" and so on. The text is never freed. */
+fg_error* fg_editor_role(fg_editor* editor, fg_bytes* out);
+
+/* These change which way a branch operation goes. */
+fg_error* fg_editor_invert_branch(fg_editor* editor, size_t branch);
+fg_error* fg_editor_decide_branch(fg_editor* editor, size_t branch, int jumps);
+
 /* New code of snippets and of the bodies of compiled functions, in a row. */
 fg_source* fg_source_new(void);
 void fg_source_free(fg_source* source);

@@ -46,6 +46,7 @@ struct fg_editor {
   std::vector<std::string> code_names;
   fg_constant shown_constant;  // of the latest fg_operation
   fg_constant shown_keywords;
+  std::vector<fg_bytes> shown_names;  // of the latest fg_operation_details
 };
 
 // It has code objects if it was read from a .pyc file, and otherwise units.

@@ -5,6 +5,8 @@
 
 using flowgraph::Binding;
 using flowgraph::Operations;
+using flowgraph::internal::BytesOf;
+using flowgraph::internal::CheckIndex;
 using flowgraph::internal::Guard;
 using flowgraph::internal::Invalid;
 
@@ -16,6 +18,15 @@ fg_error* WithOperations(const char* function, fg_editor* editor, const void* ou
     const absl::StatusOr<const Operations*> operations = editor->rewriter->operations();
     return operations.ok() ? work(**operations) : operations.status();
   });
+}
+
+fg_block_edge EdgeFrom(const flowgraph::BlockEdge& edge) {
+  return {static_cast<int>(edge.kind), static_cast<int32_t>(edge.target), edge.arguments.data(),
+          edge.arguments.size()};
+}
+
+flowgraph::OperationId IdFrom(size_t index) {
+  return static_cast<flowgraph::OperationId>(std::min<size_t>(index, INT32_MAX));
 }
 
 // `other` is one more pointer that must not be null.
@@ -50,10 +61,8 @@ fg_error* fg_editor_operation_count(fg_editor* editor, size_t* count) {
 }
 
 fg_error* fg_editor_operation(fg_editor* editor, size_t index, fg_operation* out) {
-  using flowgraph::internal::BytesOf;
   return WithOperations(__func__, editor, out, [&](const Operations& operations) {
-    FLOWGRAPH_RETURN_IF_ERROR(
-        flowgraph::internal::CheckIndex("fg_editor_operation", index, operations.all().size()));
+    FLOWGRAPH_RETURN_IF_ERROR(CheckIndex("fg_editor_operation", index, operations.all().size()));
     const flowgraph::Operation& found = operations.all()[index];
     editor->shown_constant = {found.constant.value_or(flowgraph::Constant())};
     editor->shown_keywords = {found.keywords.value_or(flowgraph::Constant())};
@@ -86,6 +95,71 @@ fg_error* fg_editor_related(fg_editor* editor, int relation, int32_t of, int32_t
     *count = found.size();
     return absl::OkStatus();
   });
+}
+
+fg_error* fg_editor_operation_details(fg_editor* editor, size_t index, fg_operation_details* out) {
+  return WithOperations(__func__, editor, out, [&](const Operations& operations) {
+    FLOWGRAPH_RETURN_IF_ERROR(
+        CheckIndex("fg_editor_operation_details", index, operations.all().size()));
+    const flowgraph::Operation& found = operations.all()[index];
+    std::vector<fg_bytes>& names = editor->shown_names;
+    names.clear();
+    std::ranges::transform(found.captures, std::back_inserter(names), BytesOf);
+    std::ranges::transform(found.attributes, std::back_inserter(names), BytesOf);
+    *out = {BytesOf(found.variant),
+            found.number.value_or(-1),
+            found.receiver.value_or(-1),
+            static_cast<int32_t>(operations.BlockOf(static_cast<int32_t>(index))),
+            found.is_synthetic ? 1 : 0,
+            found.hidden_inputs.data(),
+            found.hidden_inputs.size(),
+            found.hidden_outputs.data(),
+            found.hidden_outputs.size(),
+            names.data(),
+            found.captures.size(),
+            names.data() + found.captures.size(),
+            found.attributes.size()};
+    return absl::OkStatus();
+  });
+}
+
+fg_error* fg_editor_block_count(fg_editor* editor, size_t* count) {
+  return WithOperations(__func__, editor, count, [count](const Operations& operations) {
+    *count = operations.blocks().size();
+    return absl::OkStatus();
+  });
+}
+
+fg_error* fg_editor_block(fg_editor* editor, size_t index, fg_operation_block* out) {
+  return WithOperations(__func__, editor, out, [&](const Operations& operations) {
+    FLOWGRAPH_RETURN_IF_ERROR(CheckIndex("fg_editor_block", index, operations.blocks().size()));
+    const flowgraph::OperationBlock& block = operations.blocks()[index];
+    *out = {block.operations.data(),
+            block.operations.size(),
+            block.parameters.data(),
+            block.parameters.size(),
+            {},
+            block.edges.size(),
+            block.handler ? EdgeFrom(*block.handler) : fg_block_edge{FG_EDGE_EXCEPTION, -1}};
+    std::ranges::transform(block.edges, out->edges, EdgeFrom);
+    return absl::OkStatus();
+  });
+}
+
+fg_error* fg_editor_role(fg_editor* editor, fg_bytes* out) {
+  return WithOperations(__func__, editor, out, [out](const Operations& operations) {
+    *out = BytesOf(operations.role());
+    return absl::OkStatus();
+  });
+}
+
+fg_error* fg_editor_invert_branch(fg_editor* editor, size_t branch) {
+  return Guard(__func__, {editor}, [&] { return editor->rewriter->InvertBranch(IdFrom(branch)); });
+}
+
+fg_error* fg_editor_decide_branch(fg_editor* editor, size_t branch, int jumps) {
+  return Guard(__func__, {editor},
+               [&] { return editor->rewriter->DecideBranch(IdFrom(branch), jumps != 0); });
 }
 
 fg_source* fg_source_new() { return flowgraph::internal::NewOrNull<fg_source>(); }

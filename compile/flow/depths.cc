@@ -33,14 +33,25 @@ struct TraceWriter : Observer {
 
 }  // namespace
 
-FlowTrace::FlowTrace(const UnitCode& code) : depths(code.size(), -1), handlers(code.size(), -1) {
+FlowTrace::FlowTrace(const UnitCode& code, std::span<const Catcher> more_handlers)
+    : depths(code.size(), -1), handlers(code.size(), -1) {
   Joins<DepthDomain> joins;
   joins.Reset(code.size(), std::numeric_limits<int64_t>::max());
   for (const int32_t index : code.labels()) joins.Add(index);
+  for (const Catcher& handler : more_handlers) joins.Add(handler.target);
   DepthDomain domain;
   TraceWriter writer{{}, code, *this};
-  Engine(code, domain, writer, joins).Follow(0, {});
+  Engine engine(code, domain, writer, joins);
+  engine.Follow(0, {});
   max_depth = joins.max_depth;
+  if (more_handlers.empty()) return;
+  is_dead.resize(code.size() + 1);
+  for (int32_t i = 0; i < code.size(); ++i) is_dead[i] = depths[i] < 0;
+  for (const Catcher& handler : more_handlers) {
+    if (is_dead[handler.target] && depths[handler.target] < 0) {
+      engine.Follow(handler.target, {}, handler.depth());
+    }
+  }
 }
 
 int32_t FlowTrace::HandlerDepth(const Sequence& sequence, size_t index) const {

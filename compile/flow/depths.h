@@ -26,7 +26,8 @@ struct DepthDomain {
 
 // The depth of the stack and the handler at each instruction of a unit.
 struct FlowTrace {
-  explicit FlowTrace(const UnitCode& code);
+  // It goes on through the code of `more_handlers`, even if nothing leads there.
+  explicit FlowTrace(const UnitCode& code, std::span<const Catcher> more_handlers = {});
 
   struct Problem {
     int32_t index;
@@ -39,6 +40,7 @@ struct FlowTrace {
   // By instruction:
   std::vector<int32_t> depths;    // -1 if control never gets there
   std::vector<int32_t> handlers;  // the index of the handler's first instruction, or -1
+  std::vector<bool> is_dead;  // only `more_handlers` lead there, if anything; empty without them
 
   // By handler: whether any exception that goes there does. Given handlers need not agree.
   absl::flat_hash_map<int32_t, bool> handler_pushes_lasti;

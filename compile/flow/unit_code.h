@@ -70,6 +70,14 @@ class UnitCode {
   std::vector<bool> is_bad_;  // by instruction; empty if none is
 };
 
+// The RESUME that starts the body or, without one, the last of the prefix. -1 if there is neither.
+int32_t FindEntry(const CodeUnit& unit);
+
+// How many values on top of the stack the instruction takes or moves, when it leaves that way.
+inline int64_t TouchedBy(const Instruction& instruction, const Row& row, Way way) {
+  return instruction.opcode == Opcode::kSwap ? instruction.arg : row.On(way, instruction.arg).taken;
+}
+
 // Whether that LOAD_FAST_AND_CLEAR is for a variable that is a cell.
 inline bool MakesCellAfter(const CodeUnit& unit, size_t clear) {
   return clear + 1 < unit.sequence.size() && unit.sequence[clear + 1].opcode == Opcode::kMakeCell;

@@ -1,5 +1,7 @@
 // Gives each name of a Source its meaning at one place, and writes the code for it.
-#include "flowgraph/compile/operations/setting.h"
+#include "flowgraph/compile/flow/types.h"
+#include "flowgraph/compile/operations/rewriter_state.h"
+#include "flowgraph/compile/rewrite/snippet_access.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/limits.h"
 #include "flowgraph/instrseq/repr.h"
@@ -18,10 +20,11 @@ const Binding* BindingOf(const BoundSource& code, const std::string& name) {
 class Binder {
  public:
   // `added` values lie on top of the place's own.
-  Binder(Draft& draft, const std::function<Scope&()>& scope, const BoundSource& code,
-         const Setting& setting, int32_t added, Snippet& out, BoundValues& bound)
-      : draft_(draft),
-        version_(VersionOf(draft.unit.python)),
+  Binder(RewriterState& state, const BoundSource& code, const Setting& setting, int32_t added,
+         Snippet& out, BoundValues& bound)
+      : state_(state),
+        unit_(state.steps.unit()),
+        speller_(state.steps.speller()),
         source_(code.source.steps()),
         setting_(setting),
         added_(added),
@@ -32,8 +35,8 @@ class Binder {
       Use& use = uses_.emplace_back(Use{name.is_used ? BindingOf(code, name.text) : nullptr});
       if (!name.is_used || use.binding != nullptr) continue;
       use.meaning =
-          scope().LookUp(name.text, name.is_written, setting.tables, setting.opened_stack);
-      if (use.meaning.kind == Meaning::kTemporary) {
+          state.scope().LookUp(name.text, name.is_written, setting.tables, setting.opened_stack);
+      if (use.meaning.IsTemporary()) {
         temporaries_.push_back(TemporaryNamed(name.text));
       }
     }
@@ -54,7 +57,7 @@ class Binder {
           own ? std::optional(Handler{LabelOf(own->target.id), own->depth + added_, own->lasti})
               : cleanup);
       if (const std::string problem = Write(step); !problem.empty()) {
-        return At(DescribeUnit(draft_.unit), SourceError(step.location, problem));
+        return At(DescribeUnit(unit_), SourceError(step.location, problem));
       }
     }
     out_.Under(std::nullopt);
@@ -98,19 +101,24 @@ class Binder {
       AccessVariable(step.kind, use.meaning, name);
       return "";
     }
-    const char* const problem = step.kind == Step::kDelete ? "is bound, so it cannot be deleted"
-                                                           : AccessBinding(step, *use.binding);
-    return problem != nullptr ? Cat(Quote(name, draft_.unit.python), " ", problem) : "";
+    const char* const misuse = step.kind == Step::kDelete ? "is bound, so it cannot be deleted"
+                                                          : AccessBinding(step, *use.binding);
+    std::string problem = misuse != nullptr ? misuse : "";
+    if (misuse == nullptr && step.kind == Step::kStore &&
+        use.binding->kind == Binding::Kind::kValue) {
+      problem = WhyNotAssigned(step, use.binding->value);
+    }
+    return problem.empty() ? "" : Cat(Quote(name, unit_.python), " ", problem);
   }
 
   std::string Return(const Step& step) {
-    if ((draft_.unit.flags & kCoOptimized) == 0) {
+    if ((unit_.flags & kCoOptimized) == 0) {
       return "`return` cannot stand in a module or a class body";
     }
     if (setting_.on_return == Setting::Return::kRefused) {
       return "`return` cannot stand at a yield or a resumption";
     }
-    if ((draft_.unit.flags & kCoAsyncGenerator) != 0 && !step.returns_none) {
+    if ((unit_.flags & kCoAsyncGenerator) != 0 && !step.returns_none) {
       return "an async generator cannot return a value";
     }
     if (setting_.on_return == Setting::Return::kReplacesTop) {
@@ -120,37 +128,46 @@ class Binder {
     }
     out_.Under(std::nullopt);
     ClearTemporaries();
-    const char* const problem = WriteReturn(draft_, setting_, out_);
+    const char* const problem = WriteReturn(state_.steps, setting_, out_);
     return problem != nullptr ? problem : "";
   }
 
   void AccessVariable(Step::Kind access, const Meaning& meaning, const std::string& name) {
-    const auto pick = [access](Opcode load, Opcode store, Opcode remove) {
-      return access == Step::kLoad ? load : access == Step::kStore ? store : remove;
-    };
-    switch (meaning.kind) {
-      case Meaning::kLocal:
-        out_.Add(pick(kLoadFast, kStoreFast, kDeleteFast), meaning.slot);
-        break;
-      case Meaning::kTemporary:
-        out_.Named(pick(kLoadFast, kStoreFast, kDeleteFast), TemporaryNamed(name));
-        break;
-      case Meaning::kCell:
-        out_.Add(pick(kLoadDeref, kStoreDeref, kDeleteDeref), meaning.slot);
-        break;
-      case Meaning::kNameOrCell:
-        if (access == Step::kLoad && version_.Has(kLoadLocals)) out_.Add(kLoadLocals);
-        out_.Add(pick(version_.Has(kLoadLocals) ? kLoadFromDictOrDeref : kLoadClassderef,
-                      kStoreDeref, kDeleteDeref),
-                 meaning.slot);
-        break;
-      case Meaning::kGlobal:
-        out_.Named(pick(kLoadGlobal, kStoreGlobal, kDeleteGlobal), name);
-        break;
-      case Meaning::kName:
-        out_.Named(pick(kLoadName, kStoreName, kDeleteName), name);
-        break;
+    const std::string temporary = meaning.IsTemporary() ? TemporaryNamed(name) : "";
+    const NamedVariable variable = {meaning.storage, meaning.slot >= 0   ? Speller::kInSlot
+                                                     : temporary.empty() ? std::string_view(name)
+                                                                         : temporary};
+    Emitter& emit = speller_.emit();
+    access == Step::kLoad    ? emit.Load(variable)
+    : access == Step::kStore ? emit.Store(variable)
+                             : emit.Delete(variable);
+    speller_.MoveTo(out_, meaning.slot);
+  }
+
+  // Says why the step, a store, must not put its value in the place of `value`. Empty if it may.
+  std::string WhyNotAssigned(const Step& step, ValueId value) const {
+    const TrustedValues& trusted = setting_.tables->trusted();
+    const auto trust = trusted.find(value);
+    if (trust == trusted.end() || &step == source_.steps.data()) return "";
+    const Step& maker = (&step)[-1];
+    const Binding* const read = maker.kind == Step::kLoad ? uses_[maker.name].binding : nullptr;
+    if (read != nullptr && read->kind == Binding::Kind::kValue && read->value == value) return "";
+    const Constant* constant = maker.item.constant ? &*maker.item.constant : nullptr;
+    if (read != nullptr && read->kind == Binding::Kind::kConstant && read->attributes.empty()) {
+      constant = &read->constant;
     }
+    Kinds kinds = kind::kUnknown;
+    if (constant != nullptr && maker.kind != Step::kStore) {
+      kinds = TypeOf(state_.stand_in_for ? state_.stand_in_for(*constant) : *constant, 0).kinds;
+    } else if (maker.kind == Step::kItem && maker.item.opcode) {
+      const Row& row = RowsOf(unit_.python).Of(*maker.item.opcode, maker.item.arg);
+      // A long display is built empty, and then filled.
+      if (row.output_count == 1) kinds = row.outputs[0];
+      if (row.input_count > 0 && row.inputs[0]->role == Role::kCollection)
+        kinds = row.inputs[0]->accepted;
+    }
+    if ((kinds & kind::kAny & ~trust->second.accepted) == 0) return "";
+    return Cat("cannot be assigned that: ", DescribeTrust(*setting_.tables, trust->second));
   }
 
   const char* AccessBinding(const Step& step, const Binding& binding) {
@@ -189,8 +206,8 @@ class Binder {
       // With names to import, IMPORT_NAME gives the innermost module of the path.
       const Constant name = Constant::Str("__name__");
       out_.Load(Constant::Int(0)).Load(*Constant::Tuple({&name, 1}));
-      out_.Named(kImportName, binding.module,
-                 version_.ops[kImportName].shift > 0 ? kImportAtOnce : 0);
+      speller_.emit().Import(binding.module);
+      speller_.MoveTo(out_);
     } else {
       out_.Load(binding.constant);
     }
@@ -200,7 +217,7 @@ class Binder {
 
   // In the order of the signature, where *args comes before the keyword-only ones.
   void LoadArguments() {
-    const CodeUnit& unit = draft_.unit;
+    const CodeUnit& unit = unit_;
     std::vector<std::string> names(unit.varnames.begin(),
                                    unit.varnames.begin() + unit.ParameterCount());
     const auto keywords = names.begin() + unit.arg_count;
@@ -209,9 +226,8 @@ class Binder {
     }
     std::erase_if(names, [](const std::string& name) { return name.starts_with('.'); });
     for (const std::string& name : names) {
-      const int32_t slot = draft_.tables.FindVariable(name, /*prefers_cell=*/false);
-      out_.Load(Constant::Str(name))
-          .Add(draft_.tables.variables()[slot].HoldsCell() ? kLoadDeref : kLoadFast, slot);
+      out_.Load(Constant::Str(name));
+      AccessVariable(Step::kLoad, state_.scope().LookUpParameter(name), name);
     }
     out_.Add(kBuildMap, static_cast<int32_t>(names.size()));
   }
@@ -231,6 +247,10 @@ class Binder {
                  TemporaryForResult(result - setting_.results.begin()));
       return nullptr;
     }
+    if (value >= 0 && value < std::ssize(setting_.tables->flow.values) &&
+        IsHidden(setting_.tables->flow.RoleOf(value))) {
+      return "is a hidden value, which only the compiler's own code may touch";
+    }
     if (!setting_.stack) {
       return "is a value, and the stack is known only at the code that was opened";
     }
@@ -242,7 +262,7 @@ class Binder {
         distances.push_back(step.depth + distance);
       }
     }
-    if (distances.empty() || value == kPlumbing) {
+    if (distances.empty() || value == kPlumbing || setting_.tables != &state_.tables()) {
       return "is a value that is not on the stack here: an input is there before its operation, "
              "and an output after it";
     }
@@ -252,8 +272,9 @@ class Binder {
     return nullptr;
   }
 
-  Draft& draft_;
-  const Version& version_;
+  RewriterState& state_;
+  const CodeUnit& unit_;
+  Speller& speller_;
   const SourceSteps& source_;
   const Setting& setting_;
   int32_t added_;
@@ -292,8 +313,8 @@ class DepthCounter {
 
 }  // namespace
 
-bool NeedsStack(const NewCode& code, const std::function<Scope&()>& scope) {
-  return std::ranges::any_of(code, [&scope](const auto& piece) {
+bool NeedsStack(RewriterState& state, const NewCode& code) {
+  return std::ranges::any_of(code, [&state](const auto& piece) {
     const BoundSource* const text = std::get_if<BoundSource>(&piece);
     if (text == nullptr) return false;
     const SourceSteps& source = text->source.steps();
@@ -302,29 +323,29 @@ bool NeedsStack(const NewCode& code, const std::function<Scope&()>& scope) {
              if (!name.is_used) return false;
              const Binding* const binding = BindingOf(*text, name.text);
              return binding != nullptr ? binding->kind == Binding::Kind::kValue
-                                       : scope().has_comprehensions();
+                                       : state.scope().has_comprehensions();
            });
   });
 }
 
-absl::Status BindCode(Draft& draft, const std::function<Scope&()>& scope, const NewCode& code,
-                      Setting setting, Snippet& out, BoundValues& bound) {
+absl::Status BindCode(RewriterState& state, const NewCode& code, Setting setting, Snippet& out,
+                      BoundValues& bound) {
   DepthCounter counter;
   for (const auto& piece : code) {
     const Snippet* const raw = std::get_if<Snippet>(&piece);
     const int32_t added = counter.depth();
     if (raw == nullptr) {
       FLOWGRAPH_RETURN_IF_ERROR(
-          Binder(draft, scope, std::get<BoundSource>(piece), setting, added, out, bound).Run());
+          Binder(state, std::get<BoundSource>(piece), setting, added, out, bound).Run());
       continue;
     }
     out.Then(*raw, added);
     if (!raw->is_protected()) out.Unprotected();
-    counter.Pass(*raw, draft.unit.python);
+    counter.Pass(*raw, state.steps.unit().python);
     if (setting.stack) {
       setting.stack->resize(
           std::max<int64_t>(std::ssize(*setting.stack) + counter.depth() - added, 0),
-          {kPlumbing, ValueRole::kHidden});
+          {kPlumbing, ValueRole::kPlumbing});
     }
   }
   return absl::OkStatus();

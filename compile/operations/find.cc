@@ -1,8 +1,9 @@
 // Makes operations of instructions, in one pass. An instruction that ends a longer step takes in
 // those right in front of it, unless a jump leads between them.
+#include <absl/container/flat_hash_set.h>
+
 #include "flowgraph/compile/flow/unit_code.h"
 #include "flowgraph/compile/operations/tables.h"
-#include "flowgraph/compile/rewrite/draft.h"
 #include "flowgraph/instrseq/frame_layout.h"
 #include "flowgraph/instrseq/sequence_access.h"
 #include "flowgraph/opmeta/rows.h"
@@ -29,8 +30,10 @@ class OperationFinder {
 
   void Run() {
     found_.reserve(code_.size());
-    for (index_ = FindEntry(unit_) + 1; index_ < std::ssize(code_); ++index_) {
-      if (flow_.stacks[index_].before != ValueFlow::kUnreached) {
+    const int32_t entry = FindEntry(unit_);
+    AddEarlyIteration(entry);
+    for (index_ = entry + 1; index_ < std::ssize(code_); ++index_) {
+      if (flow_.stacks[index_].before != ValueFlow::kUnreached && !taken_in_.contains(index_)) {
         Visit(code_[index_].opcode, code_[index_].arg);
       }
     }
@@ -59,13 +62,30 @@ class OperationFinder {
   }
 
   bool IsObject(ValueId value) const { return flow_.RoleOf(value) == ValueRole::kObject; }
-  Opcode OpcodeAt(int32_t index) const { return index >= 0 ? code_[index].opcode : kNop; }
+  Opcode OpcodeAt(int32_t index) const {
+    return static_cast<size_t>(index) < code_.size() ? code_[index].opcode : kNop;
+  }
 
   void Keep(Operation operation) {
-    for (const ValueId output : operation.outputs) {
-      flow_.values[output].producer = static_cast<OperationId>(found_.size());
-    }
+    const auto id = static_cast<OperationId>(found_.size());
+    for (const ValueId output : operation.outputs) flow_.values[output].producer = id;
+    for (const ValueId output : operation.hidden_outputs) flow_.values[output].producer = id;
     found_.push_back(std::move(operation));
+  }
+
+  // From 3.15 a generator expression makes its iterator when it is called, in front of its entry.
+  void AddEarlyIteration(int32_t entry) {
+    for (int32_t i = 1; i < entry; ++i) {
+      const bool iterates = rows_.Of(code_[i].opcode, code_[i].arg).operation == K::kIterate;
+      if (!iterates || flow_.stacks[i].before == ValueFlow::kUnreached) continue;
+      const int64_t given = rows_.Of(code_[i].opcode, code_[i].arg).output_count;
+      Keep({.kind = K::kIntrinsic,
+            .symbol = "iterate_argument",
+            .location = code_.location(i),
+            .instructions = {i - 1, i},
+            .outputs = {flow_.Read(flow_.stacks[i].after, given)[0]},
+            .variant = code_[i].opcode == kGetAiter ? "async" : ""});
+    }
   }
 
   void AddSuperCall(int32_t arg, Stack before, Stack after) {
@@ -82,31 +102,27 @@ class OperationFinder {
   void Add(Opcode opcode, int32_t arg, Stack before, Stack after, int8_t half) {
     const Row& row = rows_.Of(opcode, arg);
     Operation operation = {.kind = row.operation, .half = half};
-    if (LoadsCell(opcode, arg, before)) operation.kind = K::kIntrinsic;
+    const bool loads_cell = LoadsCell(opcode, arg, before);
+    // With nothing in front of it, END_ASYNC_FOR is an edge of the loop's `next`.
+    if (loads_cell || (EndsAsyncLoop(opcode) && FallsThrough(OpcodeAt(index_ - 1)))) {
+      operation.kind = K::kIntrinsic;
+    }
     if (operation.kind == K::kNone || EndsLoop(opcode) ||
-        !ReadInputs(row, arg, before, operation)) {
+        !ReadInputs(row, arg, before, operation) || !ReadOutputs(row, arg, after, operation)) {
       return;
     }
-    ValueId delegate = -1;
-    const int64_t given = row.falls_through ? row.On(Way::kFallThrough, arg).given : 0;
-    for (const ValueId output : flow_.Read(after, given)) {
-      if (IsObject(output)) operation.outputs.push_back(output);
-      if (flow_.RoleOf(output) == ValueRole::kDelegate) delegate = output;
-    }
-    if (given > 0 && operation.outputs.empty() && delegate < 0 &&
-        operation.kind != K::kImportFrom) {
-      return;
-    }
-    if (operation.kind == K::kUnpack) std::ranges::reverse(operation.outputs);
     operation.location = code_.location(index_);
     operation.instructions.push_back(index_);
     NameOperation(unit_, slots_, opcode, arg, operation);
-    if (operation.kind == K::kIntrinsic && row.operation != K::kIntrinsic) {
-      operation.symbol = opcode == kCall ? "call" : "cell";
-    }
-    if (half < 0) TakeInWhatLeadsUp(opcode, operation);
-    if (delegate >= 0) flow_.values[delegate].producer = static_cast<OperationId>(found_.size());
+    if (loads_cell) operation.captures = {std::exchange(operation.symbol, "cell")};
+    if (half < 0) TakeInNeighbours(opcode, operation);
+    if (operation.kind == K::kCall) FindReceiver(operation);
     Keep(std::move(operation));
+  }
+
+  void FindReceiver(Operation& call) const {
+    const OperationId load = call.inputs.empty() ? -1 : flow_.values[call.inputs[0]].producer;
+    if (load >= 0 && found_[load].kind == K::kLoadAttr) call.receiver = found_[load].inputs[0];
   }
 
   // The cell itself, and not what it holds.
@@ -123,35 +139,90 @@ class OperationFinder {
                              : IsUnconditionalJump(opcode) && previous == kCleanupThrow;
   }
 
-  // False if the instruction works on plumbing.
+  // These two return false if the instruction only works on plumbing.
+
   bool ReadInputs(const Row& row, int32_t arg, Stack before, Operation& operation) const {
     const int64_t count = row.Needed(arg);
     const ValueFlow::Values values = flow_.Read(before, count);
     bool is_stored_first = false;
     for (int64_t i = 0; i < count; ++i) {
       const Role role = row.InputAt(i, count).role;
-      if (role == Role::kPassedOver || role == Role::kIndex ||
+      if (role == Role::kPassedOver || role == Role::kIndex || role == Role::kRaisingOffset ||
           (role == Role::kCallable && row.operation == K::kExtend)) {
         continue;
       }
-      is_stored_first |= role == Role::kStored;
-      const ValueRole found = flow_.RoleOf(values[i]);
-      if (found == ValueRole::kObject) {
-        operation.inputs.push_back(values[i]);
-      } else if (row.operation == K::kCall) {
-        if (found == ValueRole::kNull || operation.kind != K::kCall) continue;
-        operation.kind = found == ValueRole::kEnterMethod  ? K::kEnter
-                         : found == ValueRole::kExitMethod ? K::kExit
-                                                           : K::kIntrinsic;
-      } else if (row.operation != K::kMakeFunction && row.operation != K::kExit &&
-                 row.operation != K::kLoadName) {
-        return false;
+      if (!IsObject(values[i])) {
+        if (!ReadOtherInput(role, values[i], operation)) return false;
+        continue;
       }
+      is_stored_first |= role == Role::kStored;
+      operation.inputs.push_back(values[i]);
+      if (row.operation == K::kMakeFunction) operation.attributes.push_back(AttributeFor(role));
     }
     if (is_stored_first) {
       std::rotate(operation.inputs.begin(), operation.inputs.begin() + 1, operation.inputs.end());
     }
     return true;
+  }
+
+  bool ReadOtherInput(Role role, ValueId value, Operation& operation) const {
+    const ValueRole found = flow_.RoleOf(value);
+    if (IsHidden(found)) operation.hidden_inputs.push_back(value);
+    if (role == Role::kClosure) {
+      for (const ValueId cell : flow_.CellsOf(unit_, value))
+        operation.captures.push_back(VariableOf(cell));
+    }
+    // To store NULL unbinds, which is how a Source ends its temporaries.
+    if (operation.kind == K::kStoreLocal &&
+        (found == ValueRole::kClearedLocal || found == ValueRole::kNull)) {
+      operation.kind = K::kRestoreLocal;
+    }
+    if (operation.kind == K::kCall && found == ValueRole::kEnterMethod) operation.kind = K::kEnter;
+    if (operation.kind == K::kCall && found == ValueRole::kExitMethod) operation.kind = K::kExit;
+    constexpr K kTakeOthers[] = {K::kCall,         K::kEnter,        K::kExit,
+                                 K::kMakeFunction, K::kRestoreLocal, K::kEndHandling};
+    return std::ranges::count(kTakeOthers, operation.kind) > 0;
+  }
+
+  bool ReadOutputs(const Row& row, int32_t arg, Stack after, Operation& operation) {
+    const int64_t given = row.falls_through ? row.On(Way::kFallThrough, arg).given : 0;
+    bool starts_send_loop = false;
+    for (const ValueId output : flow_.Read(after, given)) {
+      ValueFlow::Value& value = flow_.values[output];
+      if (value.instruction != index_) continue;
+      if (value.role == ValueRole::kObject) operation.outputs.push_back(output);
+      // Where __exit__ is looked up by an instruction of its own, the call of __enter__ gives it.
+      if (IsHidden(value.role) && operation.kind != K::kLoadAttr)
+        operation.hidden_outputs.push_back(output);
+      if (value.role != ValueRole::kDelegate) continue;
+      value.producer = static_cast<OperationId>(found_.size());
+      starts_send_loop = true;
+    }
+    if (operation.kind == K::kUnpack) std::ranges::reverse(operation.outputs);
+    return given == 0 || starts_send_loop || operation.kind == K::kImportFrom ||
+           !operation.outputs.empty() || !operation.hidden_outputs.empty();
+  }
+
+  // The variable whose cell has been loaded as that value.
+  std::string_view VariableOf(ValueId cell) const {
+    const int32_t load = flow_.values[cell].instruction;
+    const auto [opcode, arg, location, handler] = code_[load];
+    if (!IsSuperinstruction(opcode)) return slots_[arg];
+    return slots_[flow_.TopOf(flow_.stacks[load].after) == cell ? SecondLocal(arg)
+                                                                : FirstLocal(arg)];
+  }
+
+  static std::string_view AttributeFor(Role role) {
+    constexpr std::pair<Role, std::string_view> kAttributes[] = {
+        {Role::kCode, "__code__"},
+        {Role::kDefaults, "__defaults__"},
+        {Role::kKeywordDefaults, "__kwdefaults__"},
+        {Role::kAnnotations, "__annotations__"},
+        {Role::kAnnotate, "__annotate__"},
+        {Role::kClosure, "__closure__"}};
+    const auto* const found =
+        std::ranges::find(kAttributes, role, &std::pair<Role, std::string_view>::first);
+    return found != std::end(kAttributes) ? found->second : "function";
   }
 
   // Adds the instruction in front to the operation, if `is_wanted`. Where that was an operation of
@@ -168,7 +239,14 @@ class OperationFinder {
     if (place == operation.inputs.end()) return std::nullopt;
     Operation earlier = std::move(found_.back());
     found_.pop_back();
-    flow_.values[earlier.outputs[0]] = {ValueRole::kHidden, previous};
+    flow_.values[earlier.outputs[0]] = {ValueRole::kPlumbing, previous};
+    if (!operation.attributes.empty()) {
+      operation.attributes.insert(operation.attributes.erase(operation.attributes.begin() +
+                                                             (place - operation.inputs.begin())),
+                                  earlier.attributes.begin(), earlier.attributes.end());
+    }
+    operation.captures.insert(operation.captures.end(), earlier.captures.begin(),
+                              earlier.captures.end());
     operation.inputs.insert(operation.inputs.erase(place), earlier.inputs.begin(),
                             earlier.inputs.end());
     operation.instructions.insert(operation.instructions.begin(), earlier.instructions.begin(),
@@ -185,7 +263,7 @@ class OperationFinder {
     return rows_.Of(InFrontOf(operation).opcode, InFrontOf(operation).arg).operation == kind;
   }
 
-  void TakeInWhatLeadsUp(Opcode opcode, Operation& operation) {
+  void TakeInNeighbours(Opcode opcode, Operation& operation) {
     const Instruction previous = InFrontOf(operation);
     switch (opcode) {
       case kCall:
@@ -211,17 +289,60 @@ class OperationFinder {
         return;
       case kLoadFromDictOrDeref:
       case kLoadFromDictOrGlobals:
-        TakeIn(operation, previous.opcode == kLoadLocals || previous.opcode == kLoadDeref);
+        if (const auto earlier =
+                TakeIn(operation, previous.opcode == kLoadLocals || previous.opcode == kLoadDeref);
+            earlier && earlier->kind == K::kLoadLocal) {
+          operation.captures = {earlier->symbol};
+        }
         return operation.inputs.clear();
+      case kLoadFastAndClear:
+        if (MakesCellAfter(unit_, index_)) operation.instructions.push_back(index_ + 1);
+        return;
+      case kReraise:
+        if (TakeIn(operation, StartsGeneratorHandler(previous.opcode, previous.arg))) {
+          operation.variant = "generator";
+        }
+        return;
+      case kCompareOp:
+        // A condition would ask for the truth of the result anyway.
+        if (IsBranch(OpcodeAt(index_ + 1)) || OpcodeAt(index_ + 1) == kUnaryNot)
+          operation.variant = "";
+        return;
+      case kWithExceptStart:
+        return NameExit(operation);
       case kYieldValue:
         TakeIn(operation, WrapsYieldedValue(previous.opcode, previous.arg));
-        if (index_ + 1 < std::ssize(code_) && OpcodeAt(index_ + 1) == kResume) {
-          operation.instructions.push_back(index_ + 1);
-        }
+        if (OpcodeAt(index_ + 1) == kResume) operation.instructions.push_back(index_ + 1);
         return;
       default:
         if (operation.kind == K::kBranch || opcode == kUnaryNot) TakeIn(operation, kToBool);
+        if (operation.kind == K::kIntrinsic && operation.symbol == kMergeErrors)
+          TakeInRaise(operation);
     }
+  }
+
+  // What except* has left is raised on a path of its own, which does just what the handler around
+  // this place does:
+  //
+  //   <merge>; COPY 1; POP_JUMP_IF_NOT_NONE r; POP_TOP; …     r: SWAP 2; POP_EXCEPT; RERAISE 0
+  void TakeInRaise(Operation& merge) {
+    const int32_t branch = index_ + 2;
+    const int32_t drop = branch + (OpcodeAt(branch + 1) == kNotTaken ? 2 : 1);
+    if (OpcodeAt(index_ + 1) != kCopy || !IsBranch(OpcodeAt(branch)) ||
+        TestOf(OpcodeAt(branch)) != BranchTest::kNotNone || OpcodeAt(drop) != kPopTop) {
+      return;
+    }
+    const auto raise = static_cast<int32_t>(*code_.target(branch));
+    if (OpcodeAt(raise) != kSwap || OpcodeAt(raise + 1) != kPopExcept ||
+        OpcodeAt(raise + 2) != kReraise ||
+        std::count(is_target_.begin() + index_ + 1, is_target_.begin() + drop + 1, true) > 0) {
+      return;
+    }
+    merge.symbol = kRaiseRemaining;
+    flow_.values[merge.outputs[0]].role = ValueRole::kPlumbing;
+    merge.outputs.clear();
+    for (int32_t i = index_ + 1; i <= drop; ++i) merge.instructions.push_back(i);
+    taken_in_.insert(raise + 1);
   }
 
   void TakeInCall(Opcode opcode, Operation& call) {
@@ -237,27 +358,42 @@ class OperationFinder {
     }
     if (call.kind == K::kExit) {
       for (int none = 0; none < 3; ++none) TakeIn(call, FollowsKind(call, K::kLoadConst));
+      // A result that is being returned goes under __exit__, and so ends the reach of its handler.
+      for (int swap = 0; swap < 2; ++swap) TakeIn(call, kSwap);
       call.inputs.clear();
+      NameExit(call);
     } else if (call.kind == K::kEnter) {
       for (const Opcode part : {kLoadSpecial, kSwap, kSwap, kLoadSpecial, kCopy}) {
         TakeIn(call, part);
       }
       const ValueId manager = flow_.TopOf(flow_.stacks[call.instructions.front()].before);
       if (IsObject(manager)) call.inputs.push_back(manager);
+      const ValueId exit = flow_.Read(flow_.stacks[index_].after, 3)[0];
+      if (flow_.RoleOf(exit) != ValueRole::kExitMethod) return;
+      call.hidden_outputs = {exit};
+      const int32_t load = flow_.values[exit].instruction;
+      if (load >= 0 && code_[load].arg > kSpecialAsyncEnter) call.variant = "async";
     }
+  }
+
+  void NameExit(Operation& exit) const {
+    const OperationId enter =
+        exit.hidden_inputs.empty() ? -1 : flow_.values[exit.hidden_inputs[0]].producer;
+    if (enter >= 0) exit.variant = found_[enter].variant;
   }
 
   // An await is one operation, from its GET_AWAITABLE to the end of its loop. The instructions of
   // that loop are those that find its delegate near the top of the stack.
   bool JoinsSendLoop(Opcode opcode, Stack stack) {
-    const bool loads_none = rows_.Of(opcode, 0).operation == K::kLoadConst &&
-                            index_ + 1 < std::ssize(code_) && OpcodeAt(index_ + 1) == kSend;
-    if (!loads_none && opcode != kSend && opcode != kYieldValue && opcode != kResume &&
-        opcode != kEndSend && !IsUnconditionalJump(opcode)) {
+    const bool loads_none =
+        rows_.Of(opcode, 0).operation == K::kLoadConst && OpcodeAt(index_ + 1) == kSend;
+    const bool has_index = VersionOf(unit_.python).iterators_have_index;
+    const bool adds_index = has_index && opcode == kPushNull && OpcodeAt(index_ + 2) == kSend;
+    if (!loads_none && !adds_index && opcode != kSend && opcode != kYieldValue &&
+        opcode != kResume && opcode != kEndSend && !IsUnconditionalJump(opcode)) {
       return false;
     }
-    const int32_t distance =
-        (VersionOf(unit_.python).iterators_have_index ? 2 : 1) - (loads_none ? 1 : 0);
+    const int32_t distance = adds_index ? 0 : (has_index ? 2 : 1) - (loads_none ? 1 : 0);
     // Where CLEANUP_THROW joins, only the SEND tells whose loop ends.
     const auto ended = opcode == kEndSend ? loop_ends_.find(index_) : loop_ends_.end();
     const ValueFlow::Value& delegate = flow_.values[flow_.Read(stack, distance + 1)[0]];
@@ -272,7 +408,7 @@ class OperationFinder {
     }
     const ValueFlow::Stacks& stacks = flow_.stacks[index_];
     const ValueId given = flow_.TopOf(opcode == kSend ? stacks.jumped : stacks.after);
-    if (loads_none || opcode == kYieldValue) flow_.values[given].role = ValueRole::kHidden;
+    if (loads_none || opcode == kYieldValue) flow_.values[given].role = ValueRole::kPlumbing;
     if ((opcode == kSend || opcode == kEndSend) && IsObject(given) && operation.outputs.empty()) {
       operation.outputs.push_back(given);
       flow_.values[given].producer = id;
@@ -289,6 +425,7 @@ class OperationFinder {
   std::vector<int32_t> cells_;
   std::vector<bool> is_target_;
   absl::flat_hash_map<int32_t, OperationId> loop_ends_;  // by the target of a SEND
+  absl::flat_hash_set<int32_t> taken_in_;                // by an operation that lies elsewhere
   int32_t index_ = 0;
 };
 

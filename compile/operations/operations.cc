@@ -50,6 +50,10 @@ int32_t OperationTables::SlotOf(const Operation& operation) const {
                             : HalvesOf(instruction.opcode, instruction.arg)[operation.half].local;
 }
 
+const TrustedValues& OperationTables::trusted() {
+  return trusted_values ? *trusted_values : trusted_values.emplace(FindTrustedValues(*this));
+}
+
 int32_t OperationTables::SendOf(const Operation& operation) const {
   const auto* const send =
       std::ranges::find(operation.instructions, Opcode::kSend,
@@ -70,14 +74,28 @@ absl::StatusOr<Operations> Operations::Find(const CodeUnit& unit, const CodeName
   if (!unit.lowered) return internal::UnitError(unit, "it is not lowered: optimise it first");
   absl::StatusOr<internal::ValueFlow> flow = internal::ValueFlow::Follow(unit);
   if (!flow.ok()) return flow.status();
-  HidePlumbing(unit, name_of, *flow);
+  HideClosures(unit, *flow);
   auto tables = std::make_unique<internal::OperationTables>(
       internal::OperationTables{unit, *std::move(flow)});
   FindOperations(*tables);
+  HideHelpersAndErrors(*tables, name_of);
+  MarkSynthetic(*tables);
   return Operations(std::move(tables));
 }
 
 std::span<const Operation> Operations::all() const { return tables_->operations; }
+
+std::span<const OperationBlock> Operations::blocks() const {
+  if (!tables_->blocks) tables_->blocks = FindBlocks(*tables_);
+  return tables_->blocks->blocks;
+}
+
+BlockId Operations::BlockOf(OperationId id) const {
+  blocks();
+  return tables_->blocks->block_of[id];
+}
+
+std::string_view Operations::role() const { return internal::RoleOfUnit(tables_->unit); }
 
 std::vector<OperationId> Operations::Producers(ValueId value) const {
   const internal::ValueFlow& flow = tables_->flow;
@@ -95,7 +113,9 @@ std::vector<OperationId> Operations::Uses(ValueId value) const {
     internal::Pairs uses;
     for (OperationId id = 0; id < std::ssize(all()); ++id) {
       for (const ValueId input : all()[id].inputs) uses.emplace_back(input, id);
+      for (const ValueId input : all()[id].hidden_inputs) uses.emplace_back(input, id);
     }
+    tables.feeds.clear();
     for (const auto& [join, joined] : tables.flow.joined) tables.feeds.emplace_back(joined, join);
     std::ranges::sort(uses);
     std::ranges::sort(tables.feeds);
@@ -113,13 +133,9 @@ std::vector<OperationId> Operations::StoresReaching(OperationId load) const {
   if (load < 0 || load >= std::ssize(all()) || all()[load].kind != OperationKind::kLoadLocal) {
     return {};
   }
-  if (!tables_->stores) {
-    // Find() has passed all that this could fail on.
-    absl::StatusOr<FlowGraph> graph = FlowGraph::Build(tables_->unit);
-    if (!graph.ok()) return {};
-    tables_->stores.emplace(*tables_, *std::move(graph));
-  }
-  return tables_->stores->Of(all()[load]);
+  blocks();
+  if (!tables_->stores) tables_->stores.emplace(*tables_);
+  return tables_->stores->Of(load);
 }
 
 std::vector<ValueId> Operations::StackBefore(size_t instruction) const {

@@ -17,6 +17,7 @@
 #include <absl/container/inlined_vector.h>
 #include <absl/status/statusor.h>
 
+#include "flowgraph/compile/analysis/flow_graph.h"
 #include "flowgraph/instrseq/code_unit.h"
 #include "flowgraph/opmeta/operation_kind.h"
 
@@ -42,6 +43,37 @@ struct Operation {
   // In the order of the source. What is stored comes last.
   absl::InlinedVector<ValueId, 4> inputs;
   absl::InlinedVector<ValueId, 4> outputs;
+
+  // Values that only the compiler's own code may touch, such as a saved exception state.
+  std::vector<ValueId> hidden_inputs;
+  std::vector<ValueId> hidden_outputs;
+  // These tell it from others with the same kind and symbol. docs/operations.md lists them by kind.
+  std::string_view variant;
+  std::optional<int32_t> number;
+  std::vector<std::string_view> captures;    // the variables whose cells it takes
+  std::vector<std::string_view> attributes;  // for each input of a new function, what it becomes
+  std::optional<ValueId> receiver;           // for `x.f()`, the value of `x`
+  bool is_synthetic = false;  // the compiler has added it, and nothing in the source stands for it
+};
+
+// An index into Operations::blocks().
+enum class BlockId : int32_t {};
+
+struct BlockEdge {
+  EdgeKind kind;  // kBranchTaken, kBranchNotTaken, kJump, kFallThrough or kException
+  BlockId target;
+  // One for each parameter of the target. For the exception that a handler gets, no value exists
+  // beforehand, so there the argument is that parameter itself.
+  std::vector<ValueId> arguments;
+};
+
+// Operations that run in a row, and have one handler. A value may be used in any block that its own
+// dominates.
+struct OperationBlock {
+  std::vector<OperationId> operations;
+  std::vector<ValueId> parameters;  // the values that differ by the way in; an exception comes last
+  std::vector<BlockEdge> edges;  // none after a return or a raise, and two after a branch or a next
+  std::optional<BlockEdge> handler;
 };
 
 // Gives the name of a constant that is a code object. It tells the compiler's own functions, such
@@ -73,6 +105,14 @@ class Operations {
   std::span<const Operation> all() const;
   const Operation& operator[](OperationId id) const { return all()[id]; }
 
+  // The entry comes first. Each operation is in exactly one block. They are found at the first
+  // call.
+  std::span<const OperationBlock> blocks() const;
+  BlockId BlockOf(OperationId id) const;
+
+  // "module", "class", "function", "comprehension", "annotations" or "type_parameters".
+  std::string_view role() const;
+
   // These lists are ascending, and empty for a number that is no value or no such operation.
 
   // There are several where paths join, and none for an exception that a handler has got.
@@ -86,6 +126,9 @@ class Operations {
 
   // One line for each. `describe` stands in for Constant::Repr().
   std::string ToString(const std::function<std::string(const Constant&)>& describe = {}) const;
+  // The same by blocks, with their parameters and edges.
+  std::string BlocksToString(
+      const std::function<std::string(const Constant&)>& describe = {}) const;
 
   // Private to the library.
   internal::OperationTables& tables() const { return *tables_; }

@@ -2,7 +2,7 @@
 //
 //   <the source>; drop what the operation would take; push what it would leave
 #include "flowgraph/compile/operations/rewriter_state.h"
-#include "flowgraph/compile/rewrite/blame.h"
+#include "flowgraph/compile/rewrite/snippet_access.h"
 #include "flowgraph/instrseq/strings.h"
 
 namespace flowgraph::internal {
@@ -27,16 +27,13 @@ class Replacement {
 
   absl::Status Make(const NewCode& code, Prepared& prepared) {
     const ValueFlow::Stack before = state_.tables().StackBefore(operation_);
-    const int32_t node = operation_.instructions.back();
     Snippet& out = prepared.made;
-    const Setting setting = {.handler = state_.draft.nodes[node].handler_of_place,
-                             .results = operation_.outputs};
-    FLOWGRAPH_RETURN_IF_ERROR(state_.Prepare(
-        code, setting, [before] { return before; }, prepared));
+    FLOWGRAPH_RETURN_IF_ERROR(state_.Prepare(code, state_.steps.Before(ExtentOf(operation_)),
+                                             {.results = operation_.outputs}, prepared));
     for (const ValueId output : operation_.outputs) {
       if (std::ranges::count(prepared.values.assigned, output) > 0) continue;
-      return NodeError(state_.draft, node,
-                       "the code that replaces this operation must assign each of its outputs");
+      return state_.Error(operation_,
+                          "the code that replaces this operation must assign each of its outputs");
     }
     const ValueFlow::Values old = flow_.ReadAll(before);
     const ValueFlow::Values left = flow_.ReadAll(state_.tables().StackAfter(operation_));
@@ -72,42 +69,17 @@ class Replacement {
 
 absl::Status ReplaceOperation(RewriterState& state, const Operation& operation,
                               const NewCode& code) {
-  Draft& draft = state.draft;
   if (!CanBeReplaced(operation)) {
-    return NodeError(draft, operation.instructions.back(),
-                     Cat("an operation of the kind '", OperationKindName(operation.kind),
-                         "' cannot be replaced: assign its input or its output"));
-  }
-  const auto split = draft.halves.find(operation.instructions.front());
-  if (operation.half >= 0 && split != draft.halves.end()) {
-    FLOWGRAPH_RETURN_IF_ERROR(
-        CheckPosition(draft, operation.half == 0 ? split->second.first : split->second.second,
-                      /*may_be_erased=*/false));
-  } else {
-    for (const int32_t node : operation.instructions) {
-      FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(draft, node, /*may_be_erased=*/false));
-    }
+    return state.Error(operation, Cat("an operation of the kind '",
+                                      OperationKindName(operation.kind), "' cannot be replaced: ",
+                                      operation.kind == OperationKind::kBranch
+                                          ? "invert or decide it"
+                                          : "assign its input or its output"));
   }
   Prepared prepared;
   FLOWGRAPH_RETURN_IF_ERROR(HasSource(code) ? Replacement(state, operation).Make(code, prepared)
                                             : state.Prepare(code, {}, {}, prepared));
-  FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(draft, prepared.snippet()));
-
-  // Asked in this order, a shared instruction is split before either answer is used.
-  state.FirstNodeOf(operation);
-  const int32_t last = state.LastNodeOf(operation);
-  const int32_t first = state.FirstNodeOf(operation);
-  for (int32_t node = first; node <= last; ++node) {
-    draft.nodes[node].role = DraftNode::Role::kErased;
-  }
-  // Behind the erased instructions, so that code which is later put before them still comes first.
-  draft.NameEdit(DraftEdit::kReplaceOperation, last);
-  const DraftNode at = draft.nodes[last];
-  const int32_t tail = draft.Splice(
-      {last, at.handler_of_place, at.location, draft.nodes[first].anchor}, prepared.snippet());
-  if (at.tail == last) draft.nodes[last].tail = tail;
-  draft.only_has_probes = false;
-  draft.has_erased = true;
+  FLOWGRAPH_RETURN_IF_ERROR(state.steps.Replace(ExtentOf(operation), prepared.snippet()));
   state.Unfuse(prepared.values);
   return absl::OkStatus();
 }

@@ -2,106 +2,89 @@
 
 #include "flowgraph/compile/operations/rewriter_state.h"
 #include "flowgraph/compile/rewrite/async_loops.h"
-#include "flowgraph/compile/rewrite/blame.h"
-#include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/rows.h"
 
 namespace flowgraph {
-namespace internal {
-namespace placing {
-
-using MaybeStack = RewriterState::MaybeStack;
+namespace internal::placing {
 
 // Binds the code, and has `edit` make the edit with the snippet.
 template <typename Edit>
-absl::Status EditWith(RewriterState& state, const NewCode& code, const Setting& setting,
-                      const std::function<MaybeStack()>& stack, Edit edit) {
-  Prepared prepared;
-  FLOWGRAPH_RETURN_IF_ERROR(state.Prepare(code, setting, stack, prepared));
-  FLOWGRAPH_RETURN_IF_ERROR(edit(prepared.snippet()));
-  state.Unfuse(prepared.values);
-  return absl::OkStatus();
+absl::Status EditWith(RewriterState& state, const NewCode& code, const Spot& spot,
+                      const Setting& setting, Edit edit) {
+  return state.steps.Change([&] {
+    Prepared prepared;
+    FLOWGRAPH_RETURN_IF_ERROR(state.Prepare(code, spot, setting, prepared));
+    // To split an instruction is an edit too, so the snippet is checked before `edit` does that.
+    FLOWGRAPH_RETURN_IF_ERROR(state.steps.Check(prepared.snippet()));
+    FLOWGRAPH_RETURN_IF_ERROR(edit(prepared.snippet()));
+    state.Unfuse(prepared.values);
+    return absl::OkStatus();
+  });
 }
 
-Setting SettingAt(const Draft& draft, size_t node) {
-  return {.handler = draft.nodes[node].handler_of_place};
-}
-
-// A split is an edit too, so it waits until the snippet is known to be good.
-absl::Status CheckBeforeSplit(Draft& draft, const Operation& operation, const Snippet& code) {
-  return operation.half >= 0 ? CheckSnippet(draft, code) : absl::OkStatus();
-}
-
-// On the way out of an `async for`, or else of the instruction that decides for the operation.
-absl::Status InsertOnEdgeOf(Rewriter& rewriter, RewriterState& state, Place place, EdgeKind edge,
-                            const NewCode& code) {
+// The edges of an operation are those of the instruction that decides for it.
+absl::Status InsertOnEdgeOf(Rewriter& rewriter, Place place, EdgeKind edge, const NewCode& code) {
+  RewriterState& state = rewriter.state();
   const Operation& operation = *state.OperationAt(place);
+  const Sequence& opened = state.steps.unit().sequence;
   const bool is_next = operation.kind == OperationKind::kNext;
-  if (edge == EdgeKind::kFallThrough || (is_next && edge == EdgeKind::kBranchNotTaken)) {
-    if (FallsThrough(state.draft.nodes[operation.instructions.back()].opcode) ||
-        operation.half == 0 || state.tables().SendOf(operation) >= 0) {
-      return rewriter.InsertAfter(place, code);
-    }
+  const bool suspends = state.tables().SendOf(operation) >= 0;
+  if ((edge == EdgeKind::kFallThrough || (is_next && edge == EdgeKind::kBranchNotTaken)) &&
+      (FallsThrough(opened[operation.instructions.back()].opcode) || operation.half == 0 ||
+       suspends)) {
+    return rewriter.InsertAfter(place, code);
   }
   if (is_next && edge == EdgeKind::kBranchTaken) edge = EdgeKind::kExhausted;
-  if (is_next && edge == EdgeKind::kExhausted && state.tables().SendOf(operation) >= 0) {
-    const std::optional<AsyncLoop> loop =
-        AsyncLoopAt(state.draft.unit.sequence, operation.instructions.front());
+  if (is_next && edge == EdgeKind::kExhausted && suspends) {
+    const std::optional<AsyncLoop> loop = AsyncLoopAt(opened, operation.instructions.front());
     if (loop) return rewriter.InsertAfter(Place::OfInstruction(loop->end), code);
   }
-  return rewriter.InsertOnEdge(
-      Place::OfInstruction(state.tables().SendOf(operation) >= 0 ? operation.instructions.front()
-                                                                 : operation.instructions.back()),
-      edge, code);
+  const Position decider =
+      suspends ? operation.instructions.front() : operation.instructions.back();
+  if (edge <= EdgeKind::kRaise && !state.steps.HasEdge(decider, edge)) {
+    return state.Error(operation, Cat("it has no ", EdgeKindName(edge), " edge"));
+  }
+  return rewriter.InsertOnEdge(Place::OfInstruction(decider), edge, code);
 }
 
-// The part of the stack that an exception anywhere in the range leaves.
-MaybeStack StackKeptBy(const RewriterState& state, size_t first, size_t last,
-                       std::optional<int32_t> depth) {
+// How much of the stack an exception anywhere in the range leaves.
+int32_t KeptBy(const RewriterState& state, size_t first, size_t last) {
   const ValueFlow& flow = state.tables().flow;
-  if (first >= flow.stacks.size() || last >= flow.stacks.size()) return std::nullopt;
-  int64_t kept = depth.value_or(flow.DepthOf(flow.stacks[first].before));
-  for (size_t i = first; i <= last && !depth; ++i) {
-    const auto [opcode, arg, location, handler] = state.draft.unit.sequence[i];
+  int64_t kept = INT32_MAX;
+  for (size_t i = first; i <= last; ++i) {
+    const auto [opcode, arg, location, handler] = state.steps.unit().sequence[i];
     if (flow.stacks[i].before == ValueFlow::kUnreached) continue;
-    kept = std::min(kept,
-                    flow.DepthOf(flow.stacks[i].before) -
-                        RowsOf(state.draft.unit.python).Of(opcode, arg).On(Way::kRaise, arg).taken);
+    kept = std::min(
+        kept, flow.DepthOf(flow.stacks[i].before) -
+                  RowsOf(state.steps.unit().python).Of(opcode, arg).On(Way::kRaise, arg).taken);
   }
-  ValueFlow::Stack stack = flow.stacks[first].before;
-  while (stack >= 0 && flow.DepthOf(stack) > kept) stack = flow.cells[stack].below;
-  return stack;
+  return static_cast<int32_t>(kept);
 }
 
 // The raising offset, the saved state and the exception.
-constexpr ValueRole kInExceptClause[] = {ValueRole::kHidden, ValueRole::kSavedState,
-                                         ValueRole::kHidden};
+constexpr ValueRole kInExceptClause[] = {ValueRole::kPlumbing, ValueRole::kSavedState,
+                                         ValueRole::kPlumbing};
+constexpr ValueRole kOnlyPlumbing[] = {ValueRole::kPlumbing, ValueRole::kPlumbing};
 
 template <typename Edit>
 absl::Status ProtectWith(RewriterState& state, const NewCode& handler, ProtectOptions options,
-                         Setting setting, const std::function<MaybeStack()>& stack, Edit edit) {
-  constexpr ValueRole kAtRawHandler[] = {ValueRole::kHidden, ValueRole::kHidden};
+                         const Spot& spot, Setting setting, Edit edit) {
   const bool is_clause = handler.size() == 1 && HasSource(handler);
-  Prepared prepared;
   setting.has_wrapped = true;
-  FLOWGRAPH_RETURN_IF_ERROR(
-      state.Prepare(handler, setting, stack, prepared,
-                    is_clause ? std::span<const ValueRole>(kInExceptClause)
-                              : std::span(kAtRawHandler).first(options.lasti ? 2 : 1)));
+  setting.extra = is_clause ? std::span<const ValueRole>(kInExceptClause)
+                            : std::span(kOnlyPlumbing).first(options.lasti ? 2 : 1);
   options.lasti |= is_clause;
-  FLOWGRAPH_RETURN_IF_ERROR(
-      edit(is_clause ? ExceptClause(prepared.snippet()) : prepared.snippet(), options));
-  state.Unfuse(prepared.values);
-  return absl::OkStatus();
+  return EditWith(state, handler, spot, setting, [&](const Snippet& snippet) {
+    return edit(is_clause ? ExceptClause(snippet) : snippet, options);
+  });
 }
 
-MaybeStack EmptyStack() { return ValueFlow::kEmpty; }
+}  // namespace internal::placing
 
-}  // namespace placing
-}  // namespace internal
-
+using internal::ExtentOf;
 using internal::Setting;
+using internal::Spot;
 using namespace internal::placing;
 
 Rewriter::Rewriter(Editor& editor, CodeNamer name_of)
@@ -121,25 +104,21 @@ absl::Status Rewriter::InsertBefore(Place place, const NewCode& code, Jumps jump
   internal::RewriterState& state = *state_;
   FLOWGRAPH_RETURN_IF_ERROR(state.Check(place, /*takes_line_start=*/true));
   if (const Operation* const operation = state.OperationAt(place)) {
-    return EditWith(
-        state, code, SettingAt(state.draft, operation->instructions.front()),
-        [&] { return state.tables().StackBefore(*operation); },
-        [&](const Snippet& snippet) {
-          FLOWGRAPH_RETURN_IF_ERROR(CheckBeforeSplit(state.draft, *operation, snippet));
-          return state.editor.InsertBefore(state.FirstNodeOf(*operation), snippet, jumps);
-        });
+    const internal::Extent step = ExtentOf(*operation);
+    return EditWith(state, code, state.steps.Before(step), {}, [&](const Snippet& snippet) {
+      return state.editor.InsertBefore(state.steps.FirstOf(step), snippet, jumps);
+    });
   }
-  const LineStart* const start =
-      place.kind == Place::Kind::kLineStart ? &state.LineStarts()[place.number] : nullptr;
-  const auto node = static_cast<int32_t>(start != nullptr ? start->position : place.number);
-  const auto stack = [&] {
-    return start != nullptr && state.draft.halves.contains(node)
-               ? state.tables().flow.stacks[node].before
-               : state.StackBefore(node);
-  };
-  return EditWith(state, code, SettingAt(state.draft, node), stack, [&](const Snippet& snippet) {
-    return start != nullptr ? InsertAtLineStart(state.editor, *start, snippet)
-                            : state.editor.InsertBefore(node, snippet, jumps);
+  if (place.kind == Place::Kind::kInstruction) {
+    return EditWith(state, code, state.steps.Before(place.number), {}, [&](const Snippet& snippet) {
+      return state.editor.InsertBefore(place.number, snippet, jumps);
+    });
+  }
+  const LineStart& start = state.LineStarts()[place.number];
+  Spot spot = state.steps.Before(start.position);
+  if (spot.moment == Spot::Moment::kBetweenHalves) spot.moment = Spot::Moment::kBefore;
+  return EditWith(state, code, spot, {}, [&](const Snippet& snippet) {
+    return InsertAtLineStart(state.editor, start, snippet);
   });
 }
 
@@ -148,50 +127,38 @@ absl::Status Rewriter::InsertAfter(Place place, const NewCode& code) {
   FLOWGRAPH_RETURN_IF_ERROR(state.Check(place));
   const Operation* const operation = state.OperationAt(place);
   if (operation == nullptr) {
-    return EditWith(
-        state, code, SettingAt(state.draft, place.number),
-        [&] { return state.StackAfter(static_cast<int32_t>(place.number)); },
-        [&](const Snippet& snippet) { return state.editor.InsertAfter(place.number, snippet); });
+    return EditWith(state, code, state.steps.After(place.number), {}, [&](const Snippet& snippet) {
+      return state.editor.InsertAfter(place.number, snippet);
+    });
   }
   if (const int32_t send = state.tables().SendOf(*operation); send >= 0) {
     return InsertOnEdge(Place::OfInstruction(send), EdgeKind::kExhausted, code);
   }
-  return EditWith(
-      state, code, SettingAt(state.draft, operation->instructions.back()),
-      [&] { return state.tables().StackAfter(*operation); },
-      [&](const Snippet& snippet) {
-        FLOWGRAPH_RETURN_IF_ERROR(CheckBeforeSplit(state.draft, *operation, snippet));
-        return state.editor.InsertAfter(state.LastNodeOf(*operation), snippet);
-      });
+  const internal::Extent step = ExtentOf(*operation);
+  return EditWith(state, code, state.steps.After(step), {}, [&](const Snippet& snippet) {
+    return state.editor.InsertAfter(state.steps.LastOf(step), snippet);
+  });
 }
 
 absl::Status Rewriter::InsertOnEdge(Place place, EdgeKind edge, const NewCode& code) {
   internal::RewriterState& state = *state_;
   FLOWGRAPH_RETURN_IF_ERROR(state.Check(place));
-  if (place.kind == Place::Kind::kOperation) return InsertOnEdgeOf(*this, state, place, edge, code);
-  Setting setting = SettingAt(state.draft, place.number);
+  if (place.kind == Place::Kind::kOperation) return InsertOnEdgeOf(*this, place, edge, code);
+  Setting setting = {.has_wrapped = edge == EdgeKind::kReturn || edge == EdgeKind::kException};
   if (edge == EdgeKind::kReturn) setting.on_return = Setting::Return::kReplacesTop;
-  if (edge == EdgeKind::kException && setting.handler >= 0) {
-    setting = SettingAt(state.draft, state.draft.handlers[setting.handler].target);
-  }
-  setting.has_wrapped = edge == EdgeKind::kReturn || edge == EdgeKind::kException;
-  return EditWith(
-      state, code, setting,
-      [&] { return state.StackOnEdge(static_cast<int32_t>(place.number), edge); },
-      [&](const Snippet& snippet) {
-        return state.editor.InsertOnEdge(place.number, edge, snippet);
-      });
+  return EditWith(state, code, state.steps.OnEdge(place.number, edge), setting,
+                  [&](const Snippet& snippet) {
+                    return state.editor.InsertOnEdge(place.number, edge, snippet);
+                  });
 }
 
 absl::Status Rewriter::InsertAtEntry(const NewCode& code) {
-  internal::RewriterState& state = *state_;
-  return EditWith(
-      state, code, {.is_entry = true}, [&] { return state.StackAfter(state.draft.entry); },
-      [&](const Snippet& snippet) { return state.editor.InsertAtEntry(snippet); });
+  return EditWith(*state_, code, state_->steps.AtEntry(), {.is_entry = true},
+                  [this](const Snippet& snippet) { return state_->editor.InsertAtEntry(snippet); });
 }
 
 absl::Status Rewriter::Append(const NewCode& code) {
-  return EditWith(*state_, code, {}, EmptyStack,
+  return EditWith(*state_, code, {}, {},
                   [this](const Snippet& snippet) { return state_->editor.Append(snippet); });
 }
 
@@ -199,13 +166,43 @@ absl::Status Rewriter::Replace(Place place, const NewCode& code) {
   internal::RewriterState& state = *state_;
   FLOWGRAPH_RETURN_IF_ERROR(state.Check(place));
   if (const Operation* const operation = state.OperationAt(place)) {
-    return ReplaceOperation(state, *operation, code);
+    return state.steps.Change([&] { return ReplaceOperation(state, *operation, code); });
   }
   // Whatever the instruction would take stays on the stack.
-  return EditWith(
-      state, code, SettingAt(state.draft, place.number),
-      [&] { return state.StackBefore(static_cast<int32_t>(place.number)); },
-      [&](const Snippet& snippet) { return state.editor.Replace(place.number, snippet); });
+  return EditWith(state, code, state.steps.Before(place.number), {}, [&](const Snippet& snippet) {
+    return state.editor.Replace(place.number, snippet);
+  });
+}
+
+absl::Status Rewriter::InvertBranch(OperationId branch) {
+  Snippet code;
+  state_->steps.speller().emit().Unary(internal::UnaryOperator::kNot);
+  return DecideBranchBy(branch, {state_->steps.speller().MoveTo(code)});
+}
+
+absl::Status Rewriter::DecideBranch(OperationId branch, bool jumps) {
+  return DecideBranchBy(branch, {Snippet().Drop().Load(Constant::Bool(jumps))});
+}
+
+absl::Status Rewriter::DecideBranchBy(OperationId branch, const NewCode& code) {
+  internal::RewriterState& state = *state_;
+  FLOWGRAPH_RETURN_IF_ERROR(state.Check(Place::OfOperation(branch)));
+  const Operation& operation = (*state.operations)[branch];
+  if (operation.kind != OperationKind::kBranch) {
+    return state.Error(operation, "only a `branch` can be inverted or decided");
+  }
+  const internal::ValueFlow& flow = state.tables().flow;
+  const OperationId producer = flow.values[operation.inputs[0]].producer;
+  if (producer >= 0 && (*state.operations)[producer].kind == OperationKind::kIntrinsic &&
+      (*state.operations)[producer].symbol == internal::kMergeErrors) {
+    return state.Error(operation, "it ends an `except*`, and the other way would raise None");
+  }
+  const int32_t jump = operation.instructions.back();
+  const Setting setting = {.kept = [&] { return flow.DepthOf(flow.stacks[jump].jumped); },
+                           .extra = std::span(kOnlyPlumbing).first(1),
+                           .has_wrapped = true};
+  return EditWith(state, code, state.steps.Before(jump), setting,
+                  [&](const Snippet& snippet) { return state.steps.Decide(jump, snippet); });
 }
 
 absl::Status Rewriter::Protect(Place first, Place last, const NewCode& handler,
@@ -218,24 +215,26 @@ absl::Status Rewriter::Protect(Place first, Place last, const NewCode& handler,
   const size_t begin = from != nullptr ? from->instructions.front() : first.number;
   const size_t end = to != nullptr ? to->instructions.back() : last.number;
   if (from != nullptr && to != nullptr && from > to) {
-    return NodeError(state.draft, from->instructions.front(), "the range ends before it");
+    return state.Error(*from, "the range ends before it");
   }
+  const bool is_opened = std::max(begin, end) < state.steps.unit().sequence.size();
+  const Spot spot = {is_opened ? Spot::Moment::kBefore : Spot::Moment::kInNewCode,
+                     static_cast<int32_t>(begin), state.steps.Before(begin).region};
+  const auto kept = [&] { return options.depth ? *options.depth : KeptBy(state, begin, end); };
   return ProtectWith(
-      state, handler, options, SettingAt(state.draft, begin),
-      [&] { return StackKeptBy(state, begin, end, options.depth); },
+      state, handler, options, spot, {.kept = kept},
       [&](const Snippet& snippet, const ProtectOptions& settled) {
-        FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(state.draft, snippet));
         // A split for one end may move the other.
-        if (from != nullptr) state.FirstNodeOf(*from);
-        const Position last_node = to != nullptr ? state.LastNodeOf(*to) : end;
-        return state.editor.Protect(from != nullptr ? state.FirstNodeOf(*from) : begin, last_node,
-                                    snippet, settled);
+        if (from != nullptr) state.steps.FirstOf(ExtentOf(*from));
+        const Position last_node = to != nullptr ? state.steps.LastOf(ExtentOf(*to)) : end;
+        return state.editor.Protect(from != nullptr ? state.steps.FirstOf(ExtentOf(*from)) : begin,
+                                    last_node, snippet, settled);
       });
 }
 
 absl::Status Rewriter::ProtectBody(const NewCode& handler, const ProtectOptions& options) {
-  return ProtectWith(*state_, handler, options, {.on_return = Setting::Return::kLeavesUnseen},
-                     EmptyStack, [this](const Snippet& snippet, const ProtectOptions& settled) {
+  return ProtectWith(*state_, handler, options, {}, {.on_return = Setting::Return::kLeavesUnseen},
+                     [this](const Snippet& snippet, const ProtectOptions& settled) {
                        return state_->editor.ProtectBody(snippet, settled);
                      });
 }
@@ -243,34 +242,31 @@ absl::Status Rewriter::ProtectBody(const NewCode& handler, const ProtectOptions&
 absl::Status Rewriter::Wrap(const Wrapper& wrapper) {
   using enum Setting::Return;
   internal::RewriterState& state = *state_;
-  const int32_t slot = state.draft.carried_count;
   bool uses_state = false;
   const auto prepare = [&](const NewCode& code, Setting::Return on_return, Snippet& probe) {
     const bool is_entry = &code == &wrapper.on_entry;
     internal::Prepared prepared;
     absl::Status status = state.Prepare(
-        code,
-        {.on_return = on_return, .is_entry = is_entry, .state = slot, .has_wrapped = !is_entry},
-        [&] { return is_entry ? state.StackAfter(state.draft.entry) : EmptyStack(); }, prepared,
-        std::span(kInExceptClause).first(&code == &wrapper.on_exception ? 3 : 0));
+        code, is_entry ? state.steps.AtEntry() : Spot(),
+        {.extra = std::span(kInExceptClause).first(&code == &wrapper.on_exception ? 3 : 0),
+         .on_return = on_return,
+         .is_entry = is_entry,
+         .state = state.steps.next_state(),
+         .has_wrapped = !is_entry},
+        prepared);
     uses_state |= prepared.values.uses_state;
     probe = prepared.snippet();
     return status;
   };
-  BodyProbes probes;
-  FLOWGRAPH_RETURN_IF_ERROR(prepare(wrapper.on_entry, kLeaves, probes.on_entry));
-  FLOWGRAPH_RETURN_IF_ERROR(prepare(wrapper.on_return, kReplacesTop, probes.on_return));
-  FLOWGRAPH_RETURN_IF_ERROR(prepare(wrapper.on_exception, kLeavesUnseen, probes.on_exception));
-  FLOWGRAPH_RETURN_IF_ERROR(prepare(wrapper.on_yield, kRefused, probes.on_yield));
-  FLOWGRAPH_RETURN_IF_ERROR(prepare(wrapper.on_resume, kRefused, probes.on_resume));
-  if (uses_state && slot == internal::kMaxCarriedValues) {
-    return internal::UnitError(
-        state.draft.unit, internal::Cat("no more than ", slot, " of its wrappers can have state"));
-  }
-  FLOWGRAPH_RETURN_IF_ERROR(WrapBody(state.editor, std::move(probes)));
-  state.draft.carried_count += uses_state ? 1 : 0;
-  state.draft.only_has_probes &= !uses_state;
-  return absl::OkStatus();
+  return state.steps.Change([&] {
+    BodyProbes probes;
+    FLOWGRAPH_RETURN_IF_ERROR(prepare(wrapper.on_entry, kLeaves, probes.on_entry));
+    FLOWGRAPH_RETURN_IF_ERROR(prepare(wrapper.on_return, kReplacesTop, probes.on_return));
+    FLOWGRAPH_RETURN_IF_ERROR(prepare(wrapper.on_exception, kLeavesUnseen, probes.on_exception));
+    FLOWGRAPH_RETURN_IF_ERROR(prepare(wrapper.on_yield, kRefused, probes.on_yield));
+    FLOWGRAPH_RETURN_IF_ERROR(prepare(wrapper.on_resume, kRefused, probes.on_resume));
+    return state.steps.Wrap(std::move(probes), uses_state);
+  });
 }
 
 }  // namespace flowgraph

@@ -60,11 +60,20 @@ class Rewriter {
   // Where there is a Source in the code, it reads the inputs and assigns the outputs. Operations
   // that jump, suspend or open a block cannot be replaced.
   absl::Status Replace(Place place, const NewCode& code);
+  // These change which way a `branch` goes. It still tests its value, and `a and b` still gives `a`
+  // or `b` itself. In `code`, Binding::Kind::kWrapped is a bool that says whether the branch is
+  // about to jump, and the code may assign to it.
+  absl::Status InvertBranch(OperationId branch);
+  absl::Status DecideBranch(OperationId branch, bool jumps);
+  absl::Status DecideBranchBy(OperationId branch, const NewCode& code);
   // A handler that is one Source runs as an `except:` clause that ends in `raise`.
   absl::Status Protect(Place first, Place last, const NewCode& handler,
                        const ProtectOptions& options = {});
   absl::Status ProtectBody(const NewCode& handler, const ProtectOptions& options = {});
   absl::Status Wrap(const Wrapper& wrapper);
+
+  // Private to the library.
+  internal::RewriterState& state() const { return *state_; }
 
  private:
   std::unique_ptr<internal::RewriterState> state_;

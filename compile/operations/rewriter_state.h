@@ -1,4 +1,4 @@
-// What a Rewriter knows of its unit, and how its places map to the nodes of the draft.
+// What a Rewriter knows of its unit, and how it makes new code into a snippet for one place.
 #pragma once
 
 #include <optional>
@@ -17,14 +17,19 @@ struct Prepared {
   BoundValues values;
 };
 
+inline Extent ExtentOf(const Operation& operation) {
+  return {operation.instructions.front(), operation.instructions.back(), operation.half};
+}
+
 class RewriterState {
  public:
   RewriterState(Editor& edited, CodeNamer name_of)
-      : editor(edited), draft(EditorAccess::DraftOf(edited)), name_of_(std::move(name_of)) {}
+      : editor(edited), steps(edited), name_of_(std::move(name_of)) {}
 
   absl::Status FindOperations();
-  const OperationTables& tables() const { return operations->tables(); }
+  OperationTables& tables() const { return operations->tables(); }
   std::span<const LineStart> LineStarts();
+  Scope& scope() { return scope_ ? *scope_ : scope_.emplace(steps); }
 
   absl::Status Check(Place place, bool takes_line_start = false);
   // Null for another kind of place. It has been checked.
@@ -33,45 +38,40 @@ class RewriterState {
                ? &(*operations)[static_cast<OperationId>(place.number)]
                : nullptr;
   }
+  // Names the unit and the operation in front of the cause.
+  absl::Status Error(const Operation& operation, std::string_view cause) const;
 
-  // What code there would find, or nothing at new code. The operations have been found.
-  using MaybeStack = std::optional<ValueFlow::Stack>;
-  MaybeStack StackBefore(int32_t node) const;
-  MaybeStack StackAfter(int32_t node) const;
-  MaybeStack StackOnEdge(int32_t node, EdgeKind edge) const;
-
-  // `stack()` is called only if the code needs it. The `extra` slots lie on top of that.
-  absl::Status Prepare(const NewCode& code, Setting setting,
-                       const std::function<MaybeStack()>& stack, Prepared& prepared,
-                       std::span<const ValueRole> extra = {});
-
-  // The nodes that an operation starts and ends with. These split an instruction that it shares.
-  int32_t FirstNodeOf(const Operation& operation);
-  int32_t LastNodeOf(const Operation& operation);
+  // Fills in what `setting` says of the stack and the blocks at the spot, and binds the code.
+  absl::Status Prepare(const NewCode& code, const Spot& spot, Setting setting, Prepared& prepared);
 
   // Once the edit is made: makes the values that it has bound real on the stack, and lets what uses
   // them take any object.
   void Unfuse(const BoundValues& values);
 
   Editor& editor;
-  Draft& draft;
+  StepEditor steps;
   std::optional<Operations> operations;
+  // Gives a constant of the same type as an opaque one. It may be empty.
+  std::function<Constant(const Constant&)> stand_in_for;
 
  private:
-  const DraftHalves& Split(int32_t node);
-  void UnfuseTest(int32_t node);
+  OperationTables& TablesFor(const Spot& spot);
+  void UnfuseTest(int32_t instruction);
 
   CodeNamer name_of_;
   std::optional<std::vector<LineStart>> line_starts_;
   std::optional<Scope> scope_;
+  // The unit with the handlers that the exception table leaves out, and its operations.
+  std::optional<CodeUnit> revived_unit_;
+  std::optional<Operations> revived_;
 };
 
 absl::Status ReplaceOperation(RewriterState& state, const Operation& operation,
                               const NewCode& code);
 
-inline bool HasSource(const NewCode& code) {
-  return std::ranges::any_of(
-      code, [](const auto& piece) { return std::holds_alternative<BoundSource>(piece); });
+inline bool IsSource(const NewCode::value_type& piece) {
+  return std::holds_alternative<BoundSource>(piece);
 }
+inline bool HasSource(const NewCode& code) { return std::ranges::any_of(code, IsSource); }
 
 }  // namespace flowgraph::internal

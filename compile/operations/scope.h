@@ -8,20 +8,20 @@
 #include <absl/container/flat_hash_set.h>
 
 #include "flowgraph/compile/operations/tables.h"
-#include "flowgraph/compile/rewrite/draft.h"
+#include "flowgraph/compile/rewrite/step_editor.h"
 
 namespace flowgraph::internal {
 
 struct Meaning {
-  enum Kind : uint8_t { kLocal, kCell, kGlobal, kName, kNameOrCell, kTemporary };
+  Storage storage;
+  int32_t slot = -1;  // of a local or a cell. A local without one is a temporary
 
-  Kind kind;
-  int32_t slot = -1;
+  bool IsTemporary() const { return storage == Storage::kLocal && slot < 0; }
 };
 
 class Scope {
  public:
-  explicit Scope(Draft& draft);
+  explicit Scope(const StepEditor& editor);
 
   // Since 3.12 a comprehension has its variables in the frame around it. Only the stack tells
   // whether a place is within one.
@@ -30,11 +30,13 @@ class Scope {
   // `tables` may be null unless there are comprehensions.
   Meaning LookUp(const std::string& name, bool is_written, const OperationTables* tables,
                  ValueFlow::Stack stack);
+  Meaning LookUpParameter(const std::string& name);
 
  private:
   bool IsOnlyOfComprehensions(int32_t slot, const OperationTables& tables);
 
-  Draft& draft_;
+  const CodeUnit& unit_;
+  EditedTables& variables_;
   bool has_comprehensions_ = false;
   // The names that the code itself assigns or deletes.
   absl::flat_hash_set<std::string> globals_;

@@ -23,13 +23,17 @@ struct Setting {
   };
 
   // These are known only for code that needs them; see NeedsStack().
-  const OperationTables* tables = nullptr;
+  OperationTables* tables = nullptr;
   ValueFlow::Stack opened_stack = ValueFlow::kEmpty;
   std::optional<std::vector<Slot>> stack;  // bottom first; none at new code
 
-  int32_t handler = kNoHandler;
+  int32_t region = kNoHandler;
+  // The code finds no more than `kept` values of its spot, and then the `extra` ones.
+  std::function<int32_t()> kept;
+  std::span<const ValueRole> extra;
   Return on_return = Return::kLeaves;
   bool is_entry = false;
+  bool ends_generator = false;  // see Nesting::EndsGenerator()
   // For a wrapper.
   int32_t state = -1;        // the number of its carried value
   bool has_wrapped = false;  // on top of the stack
@@ -44,15 +48,22 @@ struct BoundValues {
   bool uses_state = false;
 };
 
-bool NeedsStack(const NewCode& code, const std::function<Scope&()>& scope);
+class RewriterState;
+
+bool NeedsStack(RewriterState& state, const NewCode& code);
 
 // Adds the code to `out`. It changes nothing else.
-absl::Status BindCode(Draft& draft, const std::function<Scope&()>& scope, const NewCode& code,
-                      Setting setting, Snippet& out, BoundValues& bound);
+absl::Status BindCode(RewriterState& state, const NewCode& code, Setting setting, Snippet& out,
+                      BoundValues& bound);
 
 // Returns the value on top of the stack from the edited function, as a `return` at the place would:
 // it restores exceptions and variables, and leaves `with` blocks. Gives the cause if it cannot.
-const char* WriteReturn(const Draft& draft, const Setting& setting, Snippet& out);
+const char* WriteReturn(StepEditor& editor, const Setting& setting, Snippet& out);
+
+// `code` under a handler that puts back the exception states and variables which the slots from
+// `start` up to `end` have saved.
+Snippet RestoringOnRaise(StepEditor& editor, const Setting& setting, int32_t start, int32_t end,
+                         const Snippet& code);
 
 // Temporaries are locals under names that no source can spell.
 inline std::string TemporaryNamed(std::string_view name) { return "<" + std::string(name) + ">"; }

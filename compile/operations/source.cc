@@ -2,7 +2,6 @@
 
 #include "flowgraph/compile/flow/depths.h"
 #include "flowgraph/compile/operations/source_steps.h"
-#include "flowgraph/compile/rewrite/draft.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/traits.h"

@@ -4,120 +4,170 @@
 
 #include "flowgraph/compile/operations/tables.h"
 #include "flowgraph/opmeta/rows.h"
-#include "flowgraph/opmeta/traits.h"
 
 namespace flowgraph::internal {
 namespace {
 
-int32_t MomentOf(const Operation& operation) {
-  return 2 * operation.instructions.front() + (operation.half == 1 ? 1 : 0);
+bool Writes(const Operation& operation) {
+  using enum OperationKind;
+  return operation.kind == kStoreLocal || operation.kind == kDeleteLocal ||
+         operation.kind == kSaveLocal || operation.kind == kRestoreLocal;
+}
+
+bool MayRaise(const CodeUnit& unit, const Operation& operation) {
+  return std::ranges::any_of(operation.instructions, [&unit](int32_t index) {
+    const Row& row = RowsOf(unit.python).Of(unit.sequence[index].opcode, unit.sequence[index].arg);
+    return row.may_raise || row.suspends;
+  });
+}
+
+template <typename Ranges>
+auto RangeAfter(const Ranges& ranges, int32_t rank) {
+  return std::ranges::upper_bound(ranges, rank, {}, [](const auto& range) { return range.start; });
 }
 
 }  // namespace
 
-class ReachingStores::Search {
- public:
-  Search(ReachingStores& stores, int32_t slot)
-      : stores_(stores), graph_(stores.graph_), slot_(slot) {}
-
-  // Null if nothing writes the local between the start of the block and that moment.
-  const Write* WriteBefore(int32_t moment, NodeId block) const {
-    const auto next = std::ranges::lower_bound(
-        stores_.writes_, std::pair(slot_, moment), {},
-        [](const Write& write) { return std::pair(write.slot, write.moment); });
-    if (next == stores_.writes_.begin()) return nullptr;
-    return next[-1].slot == slot_ && next[-1].moment >= 2 * graph_[block].ranges[0].begin
-               ? &next[-1]
-               : nullptr;
+ReachingStores::ReachingStores(const OperationTables& tables)
+    : tables_(tables), piece_of_(tables.operations.size()) {
+  const std::vector<std::pair<NodeId, NodeId>> edges = CutIntoPieces();
+  const Digraph graph(static_cast<int32_t>(start_.size()), edges);
+  const DominatorTree dominators(graph, 0);
+  RankPieces(dominators);
+  frontiers_ = DominanceFrontiers(graph, dominators);
+  incoming_.resize(graph.size());
+  for (const auto& [from, to] : edges) {
+    if (start_[from] >= 0) incoming_[to].push_back(start_[from] + 1);
   }
-
-  std::vector<OperationId> From(int32_t moment, NodeId block) {
-    for (pending_ = {{moment, block}}; !pending_.empty();) {
-      std::tie(moment, block) = pending_.back();
-      pending_.pop_back();
-      const Write* const write = WriteBefore(moment, block);
-      if (write == nullptr) {
-        Enter(block);
-      } else if (write->store >= 0) {
-        found_.push_back(write->store);
-      } else if (write->restores >= 0 && seen_restores_.insert(write->moment).second) {
-        pending_.emplace_back(write->restores, *graph_.BlockOf(write->restores / 2));
-      }
-    }
-    std::ranges::sort(found_);
-    found_.erase(std::unique(found_.begin(), found_.end()), found_.end());
-    return std::move(found_);
-  }
-
- private:
-  void Enter(NodeId block) {
-    if (!seen_blocks_.insert(block).second) return;
-    if (const auto known = stores_.at_block_start_.find({block, slot_});
-        known != stores_.at_block_start_.end()) {
-      found_.insert(found_.end(), known->second.begin(), known->second.end());
-      return;
-    }
-    const CodeUnit& unit = graph_.unit();
-    for (const Edge& edge : graph_.InEdges(block)) {
-      if (edge.from == FlowGraph::entry() || !graph_[edge.from].IsReachable()) continue;
-      const InstructionRange& range = graph_[edge.from].ranges[0];
-      if (edge.kind != EdgeKind::kException) pending_.emplace_back(2 * range.end, edge.from);
-      for (int32_t index = range.begin; index < range.end && edge.kind == EdgeKind::kException;
-           ++index) {
-        const Row& row =
-            RowsOf(unit.python).Of(unit.sequence[index].opcode, unit.sequence[index].arg);
-        if (row.may_raise || row.suspends) pending_.emplace_back(2 * index, edge.from);
-      }
-    }
-  }
-
-  ReachingStores& stores_;
-  const FlowGraph& graph_;
-  int32_t slot_;
-  std::vector<std::pair<int32_t, NodeId>> pending_;
-  absl::flat_hash_set<NodeId> seen_blocks_;
-  absl::flat_hash_set<int32_t> seen_restores_;
-  std::vector<OperationId> found_;
-};
-
-ReachingStores::ReachingStores(const OperationTables& tables, FlowGraph graph)
-    : tables_(tables), graph_(std::move(graph)) {
-  for (OperationId id = 0; id < std::ssize(tables.operations); ++id) {
-    const Operation& operation = tables.operations[id];
-    if (operation.kind == OperationKind::kStoreLocal) {
-      writes_.push_back({tables.SlotOf(operation), MomentOf(operation), id});
-    }
-    if (operation.kind == OperationKind::kDeleteLocal) {
-      writes_.push_back({tables.SlotOf(operation), MomentOf(operation)});
-    }
-  }
-  const ValueFlow& flow = tables.flow;
-  const auto note_restore = [&](LocalAccess access, ValueFlow::Stack stack, int32_t moment) {
-    const ValueFlow::Value& stored = flow.values[flow.TopOf(stack)];
-    if (access.opcode != Opcode::kStoreFast || stored.role == ValueRole::kObject) return;
-    writes_.push_back({access.local, moment, -1,
-                       stored.role == ValueRole::kClearedLocal ? 2 * stored.instruction : -1});
-  };
-  for (int32_t index = 0; index < std::ssize(flow.stacks); ++index) {
-    const auto [opcode, arg, location, handler] = tables.unit.sequence[index];
-    if (opcode == Opcode::kLoadFastAndClear) writes_.push_back({arg, 2 * index});
-    const auto [first, second] = HalvesOf(opcode, arg);
-    note_restore(IsSuperinstruction(opcode) ? first : LocalAccess{opcode, arg},
-                 flow.stacks[index].before, 2 * index);
-    if (IsSuperinstruction(opcode)) note_restore(second, flow.stacks[index].middle, 2 * index + 1);
-  }
-  std::ranges::sort(writes_, {},
-                    [](const Write& write) { return std::pair(write.slot, write.moment); });
+  for (std::vector<Rank>& ranks : incoming_) std::ranges::sort(ranks);
 }
 
-std::vector<OperationId> ReachingStores::Of(const Operation& load) {
-  const int32_t slot = tables_.SlotOf(load);
-  const NodeId block = *graph_.BlockOf(load.instructions.front());
-  Search search(*this, slot);
-  const bool starts_at_block = search.WriteBefore(MomentOf(load), block) == nullptr;
-  std::vector<OperationId> stores = search.From(MomentOf(load), block);
-  if (starts_at_block) at_block_start_.try_emplace({block, slot}, stores);
-  return stores;
+// Piece 0 is the entry, and piece b + 1 starts block b. A write has a piece to itself, since an
+// exception leaves in front of it.
+std::vector<std::pair<NodeId, NodeId>> ReachingStores::CutIntoPieces() {
+  const std::vector<OperationBlock>& blocks = tables_.blocks->blocks;
+  const auto start_of = [](const BlockEdge& edge) { return static_cast<NodeId>(edge.target) + 1; };
+  std::vector<std::pair<NodeId, NodeId>> edges = {{0, 1}};
+  auto count = static_cast<NodeId>(blocks.size() + 1);
+  for (NodeId first = 1; const OperationBlock& block : blocks) {
+    NodeId piece = first++;
+    for (const OperationId id : block.operations) {
+      const Operation& operation = tables_.operations[id];
+      if (block.handler && MayRaise(tables_.unit, operation) &&
+          edges.back() != std::pair(piece, start_of(*block.handler))) {
+        edges.emplace_back(piece, start_of(*block.handler));
+      }
+      if (Writes(operation)) {
+        edges.emplace_back(piece, count);
+        piece = count++;
+        variables_[tables_.SlotOf(operation)].writes.push_back(id);
+      }
+      piece_of_[id] = piece;
+    }
+    for (const BlockEdge& edge : block.edges) edges.emplace_back(piece, start_of(edge));
+  }
+  start_.assign(count, -1);
+  return edges;
+}
+
+void ReachingStores::RankPieces(const DominatorTree& dominators) {
+  past_dominated_.resize(start_.size());
+  Rank next = 0;
+  for (std::vector<NodeId> pending = {0}; !pending.empty();) {
+    const NodeId piece = pending.back();
+    if (start_[piece] >= 0) {
+      past_dominated_[piece] = next;
+      pending.pop_back();
+      continue;
+    }
+    start_[piece] = std::exchange(next, next + 2);
+    std::ranges::copy(dominators.children(piece), std::back_inserter(pending));
+  }
+}
+
+void ReachingStores::FindRanges(Variable& variable) const {
+  struct Scope {
+    Rank start;
+    Rank end;
+    Definition definition;
+  };
+  std::vector<Scope> scopes;
+  std::vector<NodeId> pending;
+  for (const OperationId write : variable.writes) {
+    const NodeId piece = piece_of_[write];
+    if (start_[piece] < 0) continue;
+    scopes.push_back({start_[piece] + 1, past_dominated_[piece], {write}});
+    pending.push_back(piece);
+  }
+  for (absl::flat_hash_set<NodeId> joins; !pending.empty();) {
+    const NodeId piece = pending.back();
+    pending.pop_back();
+    for (const NodeId join : frontiers_[piece]) {
+      if (!joins.insert(join).second) continue;
+      scopes.push_back({start_[join], past_dominated_[join], {.join = join}});
+      pending.push_back(join);
+    }
+  }
+  std::ranges::sort(scopes, {}, &Scope::start);
+  scopes.push_back({INT32_MAX - 1, INT32_MAX});
+  std::vector<Scope> open = {{0, INT32_MAX}};
+  variable.ranges.push_back({-1});
+  for (const Scope& scope : scopes) {
+    for (; open.back().end <= scope.start; open.pop_back()) {
+      variable.ranges.push_back({open.back().end, open.end()[-2].definition});
+    }
+    open.push_back(scope);
+    variable.ranges.push_back({scope.start, scope.definition});
+  }
+}
+
+// A handler may have very many ways in, so this skips those that bring the same definition.
+void ReachingStores::AddIncoming(const Variable& variable, NodeId join,
+                                 std::vector<Definition>& out) const {
+  const std::vector<Rank>& ranks = incoming_[join];
+  for (auto rank = ranks.begin(); rank != ranks.end();) {
+    const auto next = RangeAfter(variable.ranges, *rank);
+    out.push_back(next[-1].definition);
+    rank = std::lower_bound(rank, ranks.end(), next->start);
+  }
+}
+
+ReachingStores::Definition ReachingStores::SeenBy(const Variable& variable,
+                                                  OperationId operation) const {
+  const Rank start = start_[piece_of_[operation]];
+  const bool is_behind_write = start >= 0 && !Writes(tables_.operations[operation]);
+  return RangeAfter(variable.ranges, start + (is_behind_write ? 1 : 0))[-1].definition;
+}
+
+std::vector<OperationId> ReachingStores::Of(OperationId load) {
+  Variable& variable = variables_[tables_.SlotOf(tables_.operations[load])];
+  if (variable.ranges.empty()) FindRanges(variable);
+  const Definition first = SeenBy(variable, load);
+  std::vector<OperationId> found;
+  absl::flat_hash_set<std::pair<OperationId, NodeId>> seen;
+  for (std::vector<Definition> pending = {first}; !pending.empty();) {
+    const auto [write, join] = pending.back();
+    pending.pop_back();
+    if (!seen.emplace(write, join).second) continue;
+    if (const auto known = variable.found_at_join.find(join);
+        known != variable.found_at_join.end()) {
+      found.insert(found.end(), known->second.begin(), known->second.end());
+    } else if (join != kNoNode) {
+      AddIncoming(variable, join, pending);
+    } else if (write >= 0 && tables_.operations[write].kind == OperationKind::kStoreLocal) {
+      found.push_back(write);
+    } else if (write >= 0) {
+      // The end of a comprehension brings back what the variable held at its start.
+      for (const ValueId saved : tables_.operations[write].hidden_inputs) {
+        const OperationId save = tables_.flow.values[saved].producer;
+        if (save >= 0) pending.push_back(SeenBy(variable, save));
+      }
+    }
+  }
+  std::ranges::sort(found);
+  found.erase(std::unique(found.begin(), found.end()), found.end());
+  if (first.join != kNoNode) variable.found_at_join.try_emplace(first.join, found);
+  return found;
 }
 
 }  // namespace flowgraph::internal

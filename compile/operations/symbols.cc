@@ -7,6 +7,8 @@
 namespace flowgraph::internal {
 namespace {
 
+constexpr std::string_view kConversions[] = {"", "!s", "!r", "!a"};
+
 // Of the opcodes that have one whatever their argument.
 constexpr std::array<std::string_view, 256> kFixedSymbols = [] {
   using enum Opcode;
@@ -40,6 +42,10 @@ constexpr std::array<std::string_view, 256> kFixedSymbols = [] {
   give("load_build_class", {kLoadBuildClass});
   give("setup_annotations", {kSetupAnnotations});
   give("INTRINSIC_PRINT", {kPrintExpr});
+  give("namespace", {kLoadLocals});
+  give("bool", {kToBool});
+  give("end_async_for", {kEndAsyncFor, kEndAsyncForNoLabel});
+  give(kMergeErrors, {kPrepReraiseStar});
   return table;
 }();
 
@@ -60,7 +66,6 @@ void NameCommonConstant(const VersionFacts& facts, int32_t arg, Operation& opera
 std::string_view SymbolOfNumber(const VersionFacts& facts, Opcode opcode, int32_t arg) {
   using enum Opcode;
   constexpr std::string_view kComparisons[] = {"<", "<=", "==", "!=", ">", ">="};
-  constexpr std::string_view kConversions[] = {"", "!s", "!r", "!a"};
   switch (opcode) {
     case kBinaryOp:
       return arg == static_cast<int32_t>(BinaryOperator::kSubscript) ? ""
@@ -79,9 +84,34 @@ std::string_view SymbolOfNumber(const VersionFacts& facts, Opcode opcode, int32_
       if (arg == kIntrinsicUnaryPositive) return "+";
       return arg == kIntrinsicListToTuple ? "tuple from list" : facts.unary_intrinsics[arg];
     case kCallIntrinsic2:
-      return facts.binary_intrinsics[arg];
+      return arg == kIntrinsicPrepReraiseStar ? kMergeErrors : facts.binary_intrinsics[arg];
     default:
       return kFixedSymbols[static_cast<uint8_t>(opcode)];
+  }
+}
+
+std::string_view VariantOf(const Version& version, Opcode opcode, int32_t arg) {
+  using enum Opcode;
+  constexpr std::string_view kAwaited[] = {"", "enter", "exit", ""};
+  constexpr std::string_view kImports[] = {"", "lazy", "eager", "lazy"};
+  switch (opcode) {
+    case kDictMerge:
+      return "keywords";
+    case kBeforeAsyncWith:
+      return "async";
+    case kGetAwaitable:
+      return kAwaited[arg & 3];
+    case kImportName:
+      return kImports[version.ops[opcode].shift > 0 ? arg & 3 : 0];
+    case kBuildInterpolation:
+      return kConversions[arg >> 2 & 3];
+    case kCompareOp:
+      return version.Has(kToBool) && (arg & kCompareToBool) != 0 ? "bool" : "";
+    case kLoadClassderef:
+    case kLoadFromDictOrDeref:
+      return "free";
+    default:
+      return "";
   }
 }
 
@@ -93,6 +123,9 @@ void NameOperation(const CodeUnit& unit, std::span<const std::string_view> slots
                                        Condition::kNotNone};
   const Version& version = VersionOf(unit.python);
   const OpInfo& info = version.ops[opcode];
+  operation.variant = VariantOf(version, opcode, arg);
+  if (opcode == Opcode::kUnpackEx) operation.number = arg & 0xff;
+  if (opcode == Opcode::kMatchClass) operation.number = arg;
   if (opcode == Opcode::kLoadCommonConstant) {
     NameCommonConstant(version.facts, arg, operation);
   } else if (opcode == Opcode::kLoadSmallInt || opcode == Opcode::kLoadConst) {

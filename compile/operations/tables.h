@@ -5,9 +5,20 @@
 #include <vector>
 
 #include "flowgraph/compile/operations/stores.h"
+#include "flowgraph/compile/operations/trust.h"
 #include "flowgraph/compile/operations/values.h"
 
 namespace flowgraph::internal {
+
+// The intrinsic that ends except*. It gives what is still to be raised, or None.
+inline constexpr std::string_view kMergeErrors = "merge_errors";
+// The same together with the raise, where no other tool has put code between the two.
+inline constexpr std::string_view kRaiseRemaining = "raise_remaining";
+
+struct BlockTables {
+  std::vector<OperationBlock> blocks;
+  std::vector<BlockId> block_of;  // by operation
+};
 
 struct OperationTables {
   ValueFlow::Stack StackBefore(const Operation& operation) const {
@@ -23,6 +34,7 @@ struct OperationTables {
   int32_t SlotOf(const Operation& operation) const;
   // The index of its SEND, or -1.
   int32_t SendOf(const Operation& operation) const;
+  const TrustedValues& trusted();
 
   const CodeUnit& unit;
   ValueFlow flow;
@@ -31,15 +43,21 @@ struct OperationTables {
   // Each is made when it is first needed. The pairs are sorted.
   std::optional<std::vector<std::pair<ValueId, OperationId>>> uses;
   std::vector<std::pair<ValueId, ValueId>> feeds;  // ValueFlow::joined, turned around
+  std::optional<BlockTables> blocks;
   std::optional<ReachingStores> stores;
+  std::optional<TrustedValues> trusted_values;
 };
 
-// Marks the values that look like objects, but that only the compiler's own code may touch.
-void HidePlumbing(const CodeUnit& unit, const CodeNamer& name_of, ValueFlow& flow);
-
+// The steps of Operations::Find(), in their order.
+void HideClosures(const CodeUnit& unit, ValueFlow& flow);
 void FindOperations(OperationTables& tables);
+void HideHelpersAndErrors(OperationTables& tables, const CodeNamer& name_of);
+void MarkSynthetic(OperationTables& tables);
 
-// Sets the symbol or the constant that the instruction alone gives an operation.
+BlockTables FindBlocks(const OperationTables& tables);
+std::string_view RoleOfUnit(const CodeUnit& unit);
+
+// Sets the symbol, constant, variant and number that the instruction alone gives an operation.
 void NameOperation(const CodeUnit& unit, std::span<const std::string_view> slots, Opcode opcode,
                    int32_t arg, Operation& operation);
 

@@ -8,41 +8,14 @@
 namespace flowgraph::internal {
 namespace {
 
-ValueRole RoleOfOutput(const Step& step, Way way, int64_t position) {
-  using enum Opcode;
-  const Kinds kinds = step.row.OutputAt(position);
-  if ((kinds & kind::kNull) != 0) return ValueRole::kNull;
-  if ((kinds & kind::kIndex) != 0 || way == Way::kThrownInto) return ValueRole::kHidden;
-  switch (step.opcode) {
-    case kBeforeWith:
-    case kBeforeAsyncWith:
-      return position == 0 ? ValueRole::kExitMethod : ValueRole::kObject;
-    case kLoadSpecial:
-      return step.arg % 2 == 0 ? ValueRole::kEnterMethod : ValueRole::kExitMethod;
-    case kLoadFastAndClear:
-      return ValueRole::kClearedLocal;
-    case kGetAnext:
-      return ValueRole::kDelegate;
-    case kEndSend:
-    case kLoadClosure:
-      return ValueRole::kObject;
-    case kSend:
-      return way == Way::kJump && step.row.taken_on_jump == 2 ? ValueRole::kObject
-                                                              : ValueRole::kHidden;
-    case kForIter:
-      return way == Way::kJump ? ValueRole::kHidden : ValueRole::kObject;
-    case kCallIntrinsic1:
-      if (step.arg == kIntrinsicImportStar) return ValueRole::kHidden;
-      break;
-    default:
-      break;
+// NOT_TAKEN may have any handler at all, even one that nothing else leads to.
+struct CodeWithRealHandlers : UnitCode {
+  using UnitCode::UnitCode;
+
+  int32_t HandlerKey(int32_t index, int32_t /*depth*/, int64_t /*lost*/) const {
+    return OpcodeAt(index) == Opcode::kNotTaken ? -1 : (*this)[index].handler_id;
   }
-  const OperationKind kind = step.row.operation;
-  if (kind == OperationKind::kAwait || kind == OperationKind::kYieldFrom) {
-    return ValueRole::kDelegate;
-  }
-  return kind == OperationKind::kNone ? ValueRole::kHidden : ValueRole::kObject;
-}
+};
 
 // To the engine it is the observer too. No frame ever changes, so each run is taken once.
 class ProducerDomain : public Observer {
@@ -64,11 +37,16 @@ class ProducerDomain : public Observer {
     }
     frame.Pop(depth);
     for (int32_t slot = 0; slot < depth; ++slot) Push(frame, ValueOfSlot(first_slot + slot));
+    starts_run_ = true;
   }
 
   void Before(const ProducerFrame& frame, const Step& step) {
     ValueFlow::Stacks& stacks = flow_.stacks[step.index];
     (step.half == 0 ? stacks.before : stacks.middle) = StackOf(frame);
+    if (!std::exchange(starts_run_, false)) return;
+    for (int32_t slot = 0; slot < frame.depth(); ++slot) {
+      flow_.parameters.push_back({step.index, slot, flow_.TopOf(frame.stack()[slot].cell)});
+    }
   }
 
   // These two have a value between their halves that the real stack never holds.
@@ -83,18 +61,20 @@ class ProducerDomain : public Observer {
     const auto [taken, given] = step.row.On(way, step.arg);
     if (step.opcode == Opcode::kCopy) {
       Push(frame, flow_.TopOf(frame.Peek(step.arg - 1).cell));
-    } else if (step.opcode == Opcode::kSwap || step.opcode == Opcode::kPushExcInfo) {
-      if (step.opcode == Opcode::kPushExcInfo) {
-        Push(frame, NewValue(ValueRole::kSavedState, step.index));
-      }
-      Swap(frame, step.opcode == Opcode::kSwap ? step.arg : 2);
-    } else if (step.opcode != Opcode::kToBool && !WrapsYieldedValue(step.opcode, step.arg)) {
+    } else if (step.opcode == Opcode::kSwap) {
+      Swap(frame, step.arg);
+    } else if (step.row.operation == OperationKind::kBeginHandling) {
+      Push(frame, NewValue(step.row.output_roles[0], step.index));
+      Swap(frame, 2);
+    } else if (step.row.operation == OperationKind::kEndHandling) {
+      EndHandling(frame, step);
+    } else if (!PreparesNext(step)) {
       // throw() can take the jump of a SEND a second time.
       const bool is_repeated = way == Way::kJump && stacks.jumped != ValueFlow::kUnreached;
       frame.Pop(taken);
       for (int64_t i = 0; i < given; ++i) {
         Push(frame, is_repeated ? flow_.TopOf(stacks.jumped)
-                                : NewValue(RoleOfOutput(step, way, i), step.index));
+                                : NewValue(step.row.RoleOfOutput(way, i), step.index));
       }
       budget_.Spend(given);
     }
@@ -106,7 +86,8 @@ class ProducerDomain : public Observer {
   bool Merge(Value& /*stored*/, const Value& incoming, int32_t slot) {
     const ValueId value = ValueOfSlot(slot);
     if (incoming.cell <= kCaught) {
-      flow_.values[value].role = incoming.cell == kCaught ? ValueRole::kObject : ValueRole::kHidden;
+      flow_.values[value].role =
+          incoming.cell == kCaught ? ValueRole::kObject : ValueRole::kPlumbing;
       caught.push_back(value);
     } else if (incoming.cell >= 0) {
       flow_.joined.emplace_back(value, flow_.TopOf(incoming.cell));
@@ -119,9 +100,10 @@ class ProducerDomain : public Observer {
   static Value Caught(bool is_offset) { return {is_offset ? kCaught - 1 : kCaught}; }
   static Value Missing(int32_t /*index*/, bool /*is_unread*/) { return {}; }
 
-  // New code may raise where the old cannot. NOT_TAKEN may have any handler at all.
+  // New code may raise where the old cannot. But the handler of PUSH_EXC_INFO keeps a value which
+  // is not there yet.
   static bool ExpectsRaise(const ProducerFrame& /*frame*/, const Step& step) {
-    return step.opcode != Opcode::kNotTaken;
+    return step.row.operation != OperationKind::kBeginHandling;
   }
 
   void OnFault(const Fault& fault) {
@@ -137,6 +119,13 @@ class ProducerDomain : public Observer {
 
  private:
   static constexpr ValueFlow::Stack kCaught = -3;
+
+  // Whether the step is the first part of the next operation, which takes the value from before it.
+  bool PreparesNext(const Step& step) const {
+    if (step.opcode != Opcode::kToBool) return WrapsYieldedValue(step.opcode, step.arg);
+    const Opcode next = UnitCode(unit_).OpcodeAt(step.index + 1);
+    return next == Opcode::kUnaryNot || (IsBranch(next) && TestOf(next) <= BranchTest::kTrue);
+  }
 
   static ValueFlow::Stack StackOf(const ProducerFrame& frame, int64_t under = 0) {
     return frame.depth() > under ? frame.Peek(under).cell : ValueFlow::kEmpty;
@@ -159,6 +148,17 @@ class ProducerDomain : public Observer {
     budget_.Spend(count);
   }
 
+  // The clean-up of a handler restores a copy of the state, which lies under the offset and the
+  // exception. What stays there has then served its purpose.
+  void EndHandling(ProducerFrame& frame, const Step& step) {
+    const ValueFlow::Values top = flow_.Read(StackOf(frame), 4);
+    const bool is_copy = frame.depth() >= 4 && top[0] == top[3];
+    frame.Pop(is_copy ? 4 : 1);
+    if (!is_copy) return;
+    for (const ValueId value : {NewValue(ValueRole::kPlumbing, step.index), top[1], top[2]})
+      Push(frame, value);
+  }
+
   ValueId ValueOfSlot(int32_t slot) {
     if (slot >= std::ssize(value_of_slot_)) value_of_slot_.resize(slot + 1, -1);
     if (value_of_slot_[slot] < 0) value_of_slot_[slot] = NewValue(ValueRole::kObject, -1);
@@ -169,6 +169,7 @@ class ProducerDomain : public Observer {
   ValueFlow& flow_;
   Budget& budget_;
   std::vector<ValueId> value_of_slot_;
+  bool starts_run_ = false;
 };
 
 // Finds, for the value of each join, the one value that all paths bring, if there is one.
@@ -193,6 +194,18 @@ class JoinResolver {
       if (value != ValueFlow::kUndefined && flow_.RoleOf(value) != ValueRole::kObject) {
         flow_.values[join].role = flow_.RoleOf(value);
       }
+    }
+    std::erase_if(flow_.parameters, [this](const ValueFlow::Parameter& parameter) {
+      return Find(parameter.value) != parameter.value ||
+             flow_.RoleOf(parameter.value) >= ValueRole::kPlumbing;
+    });
+    std::ranges::stable_sort(flow_.parameters, {}, &ValueFlow::Parameter::instruction);
+    for (ValueFlow::Cell& cell : flow_.cells) {
+      const ValueRole role = flow_.RoleOf(cell.value);
+      const bool is_saved = role == ValueRole::kSavedState || role == ValueRole::kClearedLocal;
+      cell.last_saved = is_saved          ? cell.depth
+                        : cell.below >= 0 ? flow_.cells[cell.below].last_saved
+                                          : 0;
     }
   }
 
@@ -229,12 +242,12 @@ class JoinResolver {
 }  // namespace
 
 absl::StatusOr<ValueFlow> ValueFlow::Follow(const CodeUnit& unit) {
-  const UnitCode code(unit);
+  const CodeWithRealHandlers code(unit);
   ValueFlow flow;
   flow.stacks.resize(code.size());
   flow.cells.reserve(code.size());
   flow.values.reserve(code.size());
-  flow.values.push_back({ValueRole::kHidden});
+  flow.values.push_back({ValueRole::kPlumbing});
   Joins<ProducerDomain> joins;
   joins.Reset(code.size(), MaxFlowSteps(code.size(), 0));
   for (const int32_t index : code.labels()) joins.Add(index);
@@ -250,6 +263,17 @@ ValueFlow::Values ValueFlow::Read(Stack stack, int64_t count) const {
   Values read(count, kUndefined);
   for (; count > 0 && stack >= 0; stack = cells[stack].below) read[--count] = cells[stack].value;
   return read;
+}
+
+ValueFlow::Values ValueFlow::CellsOf(const CodeUnit& unit, ValueId closure) const {
+  const int32_t build = values[closure].instruction;
+  if (build < 0 || unit.sequence[build].opcode != Opcode::kBuildTuple) return {};
+  const Values items = Read(stacks[build].before, unit.sequence[build].arg);
+  const bool are_variables = std::ranges::all_of(items, [&](ValueId item) {
+    const int32_t load = values[item].instruction;
+    return load >= 0 && Is(unit.sequence[load].opcode, kLoadsLocal | kIndexesCells);
+  });
+  return are_variables ? items : Values();
 }
 
 int32_t ValueFlow::ComprehensionOf(const CodeUnit& unit, Stack stack, int32_t slot) const {

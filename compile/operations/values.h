@@ -13,20 +13,9 @@
 #include <absl/status/statusor.h>
 
 #include "flowgraph/compile/operations/operations.h"
+#include "flowgraph/opmeta/rows.h"
 
 namespace flowgraph::internal {
-
-// All but the first are plumbing: no expression of the source has such a value.
-enum class ValueRole : uint8_t {
-  kObject,
-  kHidden,  // POP_TOP can drop it
-  kNull,    // or the other half of a method
-  kSavedState,
-  kClearedLocal,  // what a variable of a comprehension held before
-  kEnterMethod,
-  kExitMethod,
-  kDelegate,  // of a SEND loop
-};
 
 struct ValueFlow {
   // The number of its top cell.
@@ -40,6 +29,8 @@ struct ValueFlow {
     ValueId value;
     Stack below;
     int32_t depth;
+    // The depth of the topmost saved state or saved variable from here down, or 0.
+    int32_t last_saved = 0;
   };
   struct Value {
     ValueRole role;
@@ -51,6 +42,12 @@ struct ValueFlow {
     Stack middle = kUnreached;  // between the halves of an instruction that has two
     Stack after = kUnreached;
     Stack jumped = kUnreached;
+  };
+  // The value of a join that differs by the way in. `slot` counts from the bottom of the stack.
+  struct Parameter {
+    int32_t instruction;
+    int32_t slot;
+    ValueId value;
   };
   using Values = absl::InlinedVector<ValueId, 6>;
 
@@ -68,10 +65,14 @@ struct ValueFlow {
   // of its own, or -1.
   int32_t ComprehensionOf(const CodeUnit& unit, Stack stack, int32_t slot) const;
 
+  // The cells that a closure is built from; none if that is not known.
+  Values CellsOf(const CodeUnit& unit, ValueId closure) const;
+
   std::vector<Cell> cells;
   std::vector<Value> values;
   std::vector<Stacks> stacks;                       // by instruction
   std::vector<std::pair<ValueId, ValueId>> joined;  // a join's value and one that it may be; sorted
+  std::vector<Parameter> parameters;                // by instruction, and then by slot
 };
 
 }  // namespace flowgraph::internal

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "flowgraph/compile/analysis/flow_graph.h"
+#include "flowgraph/compile/operations/operations.h"
 #include "flowgraph/compile/system/system.h"
 #include "flowgraph/compile/verify/frame_kinds.h"
 #include "flowgraph/instrseq/text/notation.h"
@@ -60,14 +61,17 @@ void DrawJson(std::span<const Picture> pictures, const Sink& out);
 // Graphviz fails on a few graphs with boxes around their loops, and then draws them without.
 void DrawDot(std::span<const Picture> pictures, const Sink& out, bool boxes_loops = true);
 
-// Fails where Graphviz would take minutes, for a picture that nobody could read.
-absl::Status CheckSmallEnoughToLayOut(std::span<const Picture> pictures);
-
 // Runs a program. It reports NotFound and DeadlineExceeded as os::RunProgram() does.
 using ProgramRunner = std::function<absl::StatusOr<os::ProgramResult>(
     std::vector<std::string> argv, std::string_view input, std::chrono::seconds limit)>;
 
 // NotFound means that Graphviz is missing, and ResourceExhausted that the graph is too large.
 absl::StatusOr<std::string> DrawSvg(std::span<const Picture> pictures, const ProgramRunner& run);
+
+// The same for blocks of operations. `describe` is as for Operations::ToString().
+using ConstantDescriber = std::function<std::string(const Constant&)>;
+void DrawDot(std::span<const Operations> units, const ConstantDescriber& describe, const Sink& out);
+absl::StatusOr<std::string> DrawSvg(std::span<const Operations> units,
+                                    const ConstantDescriber& describe, const ProgramRunner& run);
 
 }  // namespace flowgraph::pictures

@@ -41,11 +41,6 @@ DraftLocation Draft::LocationAfter(int32_t node) {
   return Intern(Location::Line(std::max(unit.first_line, 0)));
 }
 
-int32_t Draft::CommonHandlerOf(int32_t a, int32_t b) const {
-  return CommonHandler(
-      a, b, [this](int32_t handler) { return nodes[handlers[handler].target].handler_of_place; });
-}
-
 int32_t Draft::NewLabel(int32_t node) {
   label_nodes.push_back(node);
   return static_cast<int32_t>(label_nodes.size() - 1);
@@ -65,7 +60,7 @@ void Draft::InsertBefore(int32_t node, const Snippet& code, Jumps jumps,
   node = StartOfStep(node);
   OpenJumpEntry(node);
   const DraftNode& at = nodes[node];
-  const auto exit = Is(at.opcode, kStops) ? exit_markers.find(node) : exit_markers.end();
+  const auto exit = Is(at.opcode, kEndsBlock) ? exit_markers.find(node) : exit_markers.end();
   const int32_t next = jumps == Jumps::kSkipIt      ? at.edges_start
                        : exit != exit_markers.end() ? exit->second
                                                     : node;
@@ -84,16 +79,10 @@ void Draft::InsertAtExit(int32_t node, const Snippet& code, std::optional<int32_
 void Draft::InsertAfter(int32_t node, const Snippet& code) {
   if (AreOneStep(nodes[node].opcode, Opcode::kCall)) return InsertBefore(node, code, Jumps::kRunIt);
   const int32_t last = nodes[node].group_end;
-  Place place = {nodes[last].tail, nodes[last].handler_of_place, nodes[last].location};
+  Place place = {nodes[last].tail, nodes[last].handler_after, nodes[last].location};
   const int32_t next = last < end() ? last + 1 : NextInstruction(place.after);
   // With the line of the `def`, the code would show as one more line to a tracer.
   if (last == entry) place.location = nodes[next].location;
-  // A SWAP may have moved what its handler counts on.
-  if (nodes[last].opcode == Opcode::kSwap) {
-    place.handler = CommonHandlerOf(place.handler, nodes[next].handler_of_place);
-  }
-  // The handler may never have seen the local unbound.
-  only_has_probes &= place.handler < 0 || !Is(nodes[last].opcode, kStoresLocal | kUnbindsLocal);
   const int32_t tail = Splice(place, code);
   nodes[last].tail = tail;
 }
@@ -130,10 +119,10 @@ int32_t Draft::AddDetourBehind(int32_t branch, int32_t target) {
   return last;
 }
 
-void Draft::InsertOnJump(int32_t node, const Snippet& code) {
+void Draft::InsertOnJump(int32_t node, const Snippet& code, std::optional<int32_t> handler) {
   const DraftNode jump = nodes[node];
   const int32_t target = label_nodes[jump.arg];
-  if (IsUnconditionalJump(jump.opcode)) return InsertAtExit(node, code);
+  if (IsUnconditionalJump(jump.opcode)) return InsertAtExit(node, code, handler);
   if (!IsBranch(jump.opcode) && nodes[target].is_pinned) return InsertAfter(target, code);
   if (!jump_detours.contains(node)) {
     const bool goes_back = IsBranch(jump.opcode) && target <= node && node < end();
@@ -142,7 +131,9 @@ void Draft::InsertOnJump(int32_t node, const Snippet& code) {
     nodes[node].arg = NewLabel(nodes[last].previous);
     nodes[nodes[last].previous].anchor = target;
   }
-  Splice({nodes[jump_detours[node]].previous, jump.handler_of_place, jump.location}, code);
+  Splice({nodes[jump_detours[node]].previous, handler.value_or(HandlerOnJump(node, target)),
+          jump.location},
+         code);
 }
 
 void Draft::InsertAtHandler(int32_t handler, const Snippet& code) {
@@ -176,6 +167,8 @@ int32_t Draft::SplitPair(int32_t node) {
   const int32_t second = Splice({node, pair.handler, pair.location},
                                 Snippet().At(LocationOf(node)).Add(last.opcode, last.local));
   edits.pop_back();
+  nodes[second].handler_of_place = pair.handler_of_place;
+  nodes[second].handler_after = pair.handler_after;
   nodes[node].opcode = first.opcode;
   nodes[node].arg = first.local;
   // What was put after the pair stays after both.
@@ -200,8 +193,10 @@ void Draft::Replace(int32_t node, const Snippet& code) {
   const bool ends_in_branch =
       !code.items().empty() &&
       Is(code.items().back().opcode.value_or(Opcode::kNop), kBranches | kIsPseudoBranch);
-  Splice({old.previous, old.opcode == Opcode::kYieldValue ? old.handler : old.handler_of_place,
-          old.location, old.anchor, has_not_taken},
+  // The handlers of these two are for the instruction alone, and not for the place.
+  const bool has_own_handler = old.opcode == Opcode::kYieldValue || old.opcode == Opcode::kGetAnext;
+  Splice({old.previous, has_own_handler ? old.handler : old.handler_of_place, old.location,
+          old.anchor, has_not_taken},
          code);
   nodes[node].role = DraftNode::Role::kErased;
   if (has_not_taken && !ends_in_branch) nodes[next].role = DraftNode::Role::kErasedWithBranch;

@@ -19,8 +19,9 @@
 #include <absl/container/flat_hash_set.h>
 #include <absl/status/status.h>
 
+#include "flowgraph/compile/flow/nesting.h"
 #include "flowgraph/compile/rewrite/editor.h"
-#include "flowgraph/compile/rewrite/handler_tree.h"
+#include "flowgraph/compile/rewrite/snippet_access.h"
 #include "flowgraph/compile/rewrite/tables.h"
 #include "flowgraph/instrseq/large_arrays.h"
 
@@ -57,8 +58,9 @@ struct DraftNode {
   int8_t carried = -1;  // for a COPY or a SWAP that reaches for a carried value: which one
   int32_t arg = 0;
   int32_t handler = kNoHandler;
-  // The compiler leaves the handler off instructions that cannot raise. This is the one meant.
+  // The handlers that a statement would have in front of it, and behind it. See Nesting.
   int32_t handler_of_place = kNoHandler;
+  int32_t handler_after = kNoHandler;
   int32_t previous = -1;
   int32_t next = -1;
   int32_t jump_entry = -1;
@@ -144,7 +146,10 @@ struct Draft {
   Location LocationOf(int32_t node) const {
     return locations.WithId(static_cast<int32_t>(nodes[node].location));
   }
-  int32_t CommonHandlerOf(int32_t a, int32_t b) const;
+  // For code on the edge of a jump. A SEND leaves its loop, and may enter an `async with`.
+  int32_t HandlerOnJump(int32_t jump, int32_t target) const {
+    return nodes[nodes[jump].opcode == Opcode::kSend ? target : jump].handler_of_place;
+  }
 
   int32_t NewLabel(int32_t node);
   [[gnu::always_inline]] int32_t Link(int32_t after, DraftNode node) {
@@ -165,8 +170,9 @@ struct Draft {
   void InsertBefore(int32_t node, const Snippet& code, Jumps jumps,
                     std::optional<int32_t> handler = std::nullopt);
   void InsertAfter(int32_t node, const Snippet& code);
-  void InsertOnJump(int32_t node, const Snippet& code);
-  // For an instruction that always leaves. The code runs after all that is put in front of that.
+  void InsertOnJump(int32_t node, const Snippet& code,
+                    std::optional<int32_t> handler = std::nullopt);
+  // For an instruction that jumps or leaves. The code runs after all that is put in front of that.
   void InsertAtExit(int32_t node, const Snippet& code,
                     std::optional<int32_t> handler = std::nullopt);
   void InsertAtHandler(int32_t handler, const Snippet& code);
@@ -184,6 +190,7 @@ struct Draft {
   int32_t AddDetourBehind(int32_t branch, int32_t target);
 
   const CodeUnit& unit;
+  const Nesting nesting;  // its regions are the first of `handlers`
   EditedTables tables;
   LocationTable locations;  // starts as that of the unit
   std::vector<DraftNode> nodes;
@@ -198,6 +205,9 @@ struct Draft {
   absl::flat_hash_map<int32_t, DraftHalves> halves;    // by the node that was split
   // By the RESUME of a SEND loop: the label that throw() goes to in place of the SEND's target.
   absl::flat_hash_map<int32_t, int32_t> thrown_send_ends;
+  // The returns and yields among the first `searched_nodes`, for WrapBody().
+  std::vector<int32_t> exits;
+  int32_t searched_nodes = 0;
   // What WrapBody() has put at the returns, and its handler.
   std::vector<std::pair<Snippet, int32_t>> return_probes;
   // The returns in the code at the entry that come before a later WrapBody() has begun.
@@ -220,15 +230,11 @@ struct Draft {
   bool follows_edits = false;  // which have been finished
   // No edit so far has touched a local, a jump or the values that were on the stack.
   bool only_has_probes = true;
-  bool touches_locals = false;  // some new code does
+  bool is_abandoned = false;  // memory ran out in the middle of an edit
 };
 
-// The RESUME that starts the body or, without one, the last of the prefix. -1 if there is neither.
-int32_t FindEntry(const CodeUnit& unit);
-
-// An `except:` clause that runs `probe` and ends in `raise`. It starts with the raising offset and
-// the exception.
-Snippet ExceptClause(const Snippet& probe);
+// Fails once the draft is abandoned.
+absl::Status CheckUsable(const Draft& draft);
 
 // Fails if the editor has no instruction there.
 absl::Status CheckPosition(const Draft& draft, Position position, bool may_be_erased);
@@ -241,13 +247,6 @@ bool IsSameAs(Draft& draft, int32_t node, const Snippet& code);
 
 struct EditorAccess {
   static Draft& DraftOf(const Editor& editor) { return *editor.draft_; }
-};
-
-struct SnippetAccess {
-  static Snippet& Push(Snippet& code, Snippet::Item item) { return code.Push(std::move(item)); }
-  static Snippet::Item& At(Snippet& code, size_t index) { return code.items_[index]; }
-  static void Pop(Snippet& code) { code.items_.pop_back(); }
-  static void Reserve(Snippet& code, size_t items) { code.items_.reserve(items); }
 };
 
 }  // namespace flowgraph::internal

@@ -3,6 +3,7 @@
 #include "flowgraph/compile/rewrite/blame.h"
 #include "flowgraph/compile/rewrite/draft.h"
 #include "flowgraph/compile/rewrite/finish.h"
+#include "flowgraph/compile/rewrite/step_editor.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
@@ -72,29 +73,12 @@ absl::Status AddVariable(Draft& draft, internal::Variable wanted) {
   return absl::OkStatus();
 }
 
-bool HasEdge(const internal::DraftNode& node, EdgeKind edge) {
-  const Opcode opcode = node.opcode;
-  switch (edge) {
-    case EdgeKind::kFallThrough:
-      return FallsThrough(opcode);
-    case EdgeKind::kJump:
-      return IsUnconditionalJump(opcode);
-    case EdgeKind::kBranchTaken:
-    case EdgeKind::kBranchNotTaken:
-      return IsBranch(opcode);
-    case EdgeKind::kExhausted:
-      return opcode == Opcode::kForIter || opcode == Opcode::kSend;
-    case EdgeKind::kException:
-      return node.handler >= 0;
-    case EdgeKind::kReturn:
-      return IsReturn(opcode);
-    case EdgeKind::kRaise:
-      return IsExit(opcode) && !IsReturn(opcode);
-  }
-  return false;
-}
-
 }  // namespace
+
+absl::Status internal::CheckUsable(const Draft& draft) {
+  if (!draft.is_abandoned) return absl::OkStatus();
+  return UnitError(draft.unit, "memory ran out in the middle of an edit: open the code again");
+}
 
 // An erased instruction still marks a place, but has no edges and cannot be erased again.
 absl::Status internal::CheckPosition(const Draft& draft, Position position, bool may_be_erased) {
@@ -183,87 +167,103 @@ absl::StatusOr<Label> Editor::LabelAt(Position position) {
 }
 
 absl::Status Editor::AddLocal(std::string_view name) {
-  return AddVariable(*draft_, {.name = std::string(name), .is_local = true});
+  return internal::StepEditor(*this).Change(
+      [&] { return AddVariable(*draft_, {.name = std::string(name), .is_local = true}); });
 }
 
 absl::Status Editor::AddCell(std::string_view name) {
-  return AddVariable(*draft_, {.name = std::string(name), .is_cell = true, .is_new_cell = true});
+  return internal::StepEditor(*this).Change([&] {
+    return AddVariable(*draft_, {.name = std::string(name), .is_cell = true, .is_new_cell = true});
+  });
 }
 
 absl::Status Editor::AddFreeVariable(std::string_view name) {
-  return AddVariable(*draft_, {.name = std::string(name), .is_free = true});
+  return internal::StepEditor(*this).Change(
+      [&] { return AddVariable(*draft_, {.name = std::string(name), .is_free = true}); });
 }
 
 absl::Status Editor::InsertBefore(Position position, const Snippet& code, Jumps jumps) {
-  FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/true));
-  FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(*draft_, code));
-  draft_->NameEdit(DraftEdit::kBefore, static_cast<int32_t>(position));
-  draft_->InsertBefore(static_cast<int32_t>(position), code, jumps);
-  return absl::OkStatus();
+  return internal::StepEditor(*this).Change([&] {
+    FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/true));
+    FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(*draft_, code));
+    draft_->NameEdit(DraftEdit::kBefore, static_cast<int32_t>(position));
+    draft_->InsertBefore(static_cast<int32_t>(position), code, jumps);
+    return absl::OkStatus();
+  });
 }
 
 absl::Status Editor::InsertAfter(Position position, const Snippet& code) {
-  FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/true));
-  FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(*draft_, code));
-  draft_->NameEdit(DraftEdit::kAfter, static_cast<int32_t>(position));
-  draft_->InsertAfter(static_cast<int32_t>(position), code);
-  return absl::OkStatus();
+  return internal::StepEditor(*this).Change([&] {
+    FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/true));
+    FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(*draft_, code));
+    draft_->NameEdit(DraftEdit::kAfter, static_cast<int32_t>(position));
+    draft_->InsertAfter(static_cast<int32_t>(position), code);
+    return absl::OkStatus();
+  });
 }
 
 absl::Status Editor::InsertAtEntry(const Snippet& code) {
-  FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(*draft_, code));
-  draft_->NameEdit(DraftEdit::kAtEntry);
-  draft_->InsertAfter(draft_->entry, code);
-  return absl::OkStatus();
+  return internal::StepEditor(*this).Change([&] {
+    FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(*draft_, code));
+    draft_->NameEdit(DraftEdit::kAtEntry);
+    draft_->InsertAfter(draft_->entry, code);
+    return absl::OkStatus();
+  });
 }
 
 absl::Status Editor::InsertOnEdge(Position position, EdgeKind edge, const Snippet& code) {
-  FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/false));
-  FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(*draft_, code));
-  const auto id = static_cast<int32_t>(position);
-  const internal::DraftNode& node = draft_->nodes[id];
-  if (!HasEdge(node, edge)) {
-    return ErrorAt(*draft_, position,
-                   edge > EdgeKind::kRaise ? "there is no such kind of edge"
-                                           : Cat("it has no ", EdgeKindName(edge), " edge"));
-  }
-  draft_->NameEdit(DraftEdit::kOnEdge, id);
-  if (edge == EdgeKind::kFallThrough || edge == EdgeKind::kBranchNotTaken) {
-    draft_->InsertAfter(id, code);
-  } else if (edge == EdgeKind::kException) {
-    draft_->InsertAtHandler(node.handler, code);
-  } else if (IsExit(node.opcode)) {
-    if (node.opcode == Opcode::kReturnConst) draft_->PushResult(id);
-    draft_->InsertAtExit(id, code);
-  } else if (draft_->label_nodes[node.arg] >= 0) {
-    draft_->InsertOnJump(id, code);
-  } else {
-    return ErrorAt(*draft_, position, Cat(DescribeLabel(*draft_, node.arg), " is not bound yet"));
-  }
-  return absl::OkStatus();
+  return internal::StepEditor(*this).Change([&] {
+    FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/false));
+    FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(*draft_, code));
+    const auto id = static_cast<int32_t>(position);
+    const internal::DraftNode& node = draft_->nodes[id];
+    if (!internal::StepEditor(*this).HasEdge(position, edge)) {
+      return ErrorAt(*draft_, position,
+                     edge > EdgeKind::kRaise ? "there is no such kind of edge"
+                                             : Cat("it has no ", EdgeKindName(edge), " edge"));
+    }
+    draft_->NameEdit(DraftEdit::kOnEdge, id);
+    if (edge == EdgeKind::kFallThrough || edge == EdgeKind::kBranchNotTaken) {
+      draft_->InsertAfter(id, code);
+    } else if (edge == EdgeKind::kException) {
+      draft_->InsertAtHandler(node.handler, code);
+    } else if (IsExit(node.opcode)) {
+      if (node.opcode == Opcode::kReturnConst) draft_->PushResult(id);
+      draft_->InsertAtExit(id, code);
+    } else if (draft_->label_nodes[node.arg] >= 0) {
+      draft_->InsertOnJump(id, code);
+    } else {
+      return ErrorAt(*draft_, position, Cat(DescribeLabel(*draft_, node.arg), " is not bound yet"));
+    }
+    return absl::OkStatus();
+  });
 }
 
 absl::Status Editor::Append(const Snippet& code) {
-  FLOWGRAPH_RETURN_IF_ERROR(CheckClosedCode(*draft_, code));
-  draft_->NameEdit(DraftEdit::kAppend);
-  draft_->Append(code, draft_->generator_handler, internal::DraftLocation::kNone);
-  return absl::OkStatus();
+  return internal::StepEditor(*this).Change([&] {
+    FLOWGRAPH_RETURN_IF_ERROR(CheckClosedCode(*draft_, code));
+    draft_->NameEdit(DraftEdit::kAppend);
+    draft_->Append(code, draft_->generator_handler, internal::DraftLocation::kNone);
+    return absl::OkStatus();
+  });
 }
 
 absl::Status Editor::Replace(Position position, const Snippet& code) {
-  // A loop over the instructions comes to it even so.
-  const bool went_with_branch =
-      At(position) && draft_->nodes[position].role == Role::kErasedWithBranch;
-  FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/went_with_branch));
-  FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(*draft_, code));
-  const auto node = static_cast<int32_t>(position);
-  if (IsSameAs(*draft_, node, code)) {
-    draft_->added = {position};
+  return internal::StepEditor(*this).Change([&] {
+    // A loop over the instructions comes to it even so.
+    const bool went_with_branch =
+        At(position) && draft_->nodes[position].role == Role::kErasedWithBranch;
+    FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, position, /*may_be_erased=*/went_with_branch));
+    FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(*draft_, code));
+    const auto node = static_cast<int32_t>(position);
+    if (IsSameAs(*draft_, node, code)) {
+      draft_->added = {position};
+      return absl::OkStatus();
+    }
+    draft_->NameEdit(DraftEdit::kReplace, node);
+    draft_->Replace(node, code);
     return absl::OkStatus();
-  }
-  draft_->NameEdit(DraftEdit::kReplace, node);
-  draft_->Replace(node, code);
-  return absl::OkStatus();
+  });
 }
 
 absl::StatusOr<Position> Editor::Split(Position position) {
@@ -271,24 +271,32 @@ absl::StatusOr<Position> Editor::Split(Position position) {
   if (!internal::IsSuperinstruction(draft_->nodes[position].opcode)) {
     return ErrorAt(*draft_, position, "it is no superinstruction");
   }
-  return draft_->SplitPair(static_cast<int32_t>(position));
+  Position second = 0;
+  FLOWGRAPH_RETURN_IF_ERROR(internal::StepEditor(*this).Change([&] {
+    second = draft_->SplitPair(static_cast<int32_t>(position));
+    return absl::OkStatus();
+  }));
+  return second;
 }
 
 absl::Status Editor::Protect(Position first, Position last, const Snippet& handler,
                              const ProtectOptions& options) {
-  FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, first, /*may_be_erased=*/true));
-  FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, last, /*may_be_erased=*/true));
-  auto node = static_cast<int32_t>(first);
-  while (node != static_cast<int32_t>(last) && node != draft_->end()) {
-    node = draft_->nodes[node].next;
-  }
-  if (node == draft_->end()) return ErrorAt(*draft_, first, "the range ends before it");
-  return AddRegion(*draft_, static_cast<int32_t>(first), static_cast<int32_t>(last), handler,
-                   options);
+  return internal::StepEditor(*this).Change([&] {
+    FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, first, /*may_be_erased=*/true));
+    FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(*draft_, last, /*may_be_erased=*/true));
+    auto node = static_cast<int32_t>(first);
+    while (node != static_cast<int32_t>(last) && node != draft_->end()) {
+      node = draft_->nodes[node].next;
+    }
+    if (node == draft_->end()) return ErrorAt(*draft_, first, "the range ends before it");
+    return AddRegion(*draft_, static_cast<int32_t>(first), static_cast<int32_t>(last), handler,
+                     options);
+  });
 }
 
 absl::Status Editor::ProtectBody(const Snippet& handler, const ProtectOptions& options) {
-  return AddRegion(*draft_, -1, -1, handler, options);
+  return internal::StepEditor(*this).Change(
+      [&] { return AddRegion(*draft_, -1, -1, handler, options); });
 }
 
 absl::StatusOr<CodeUnit> Editor::Build() const { return internal::FinishDraft(*draft_); }

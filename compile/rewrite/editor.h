@@ -46,7 +46,8 @@ struct EditedInstruction {
 };
 
 // Code for one place runs in the order of the calls. Where instructions must adjoin or come first,
-// it goes behind them. A call that fails changes nothing.
+// it goes behind them. A call that fails changes nothing. After one that throws std::bad_alloc, the
+// editor refuses to edit or build.
 class Editor {
  public:
   // `unit` is lowered, as Decode() and Optimize() leave it. It must outlive the editor, and change

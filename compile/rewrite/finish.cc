@@ -108,19 +108,12 @@ std::vector<int32_t> WriteSequence(const Draft& draft, const FlatCode& flat, Seq
   return sources;
 }
 
-bool TakesCellsOut(const Draft& draft) {
-  return !draft.unit.cellvars.empty() &&
-         std::ranges::any_of(draft.unit.sequence.instructions(),
-                             [&](const Instruction& instruction) {
-                               return instruction.opcode == Opcode::kLoadFastAndClear &&
-                                      draft.tables.variables()[instruction.arg].is_cell;
-                             });
-}
-
-bool NeedsMending(const Draft& draft, Mending mending) {
-  if (mending == Mending::kAlways || (draft.is_edited && TakesCellsOut(draft))) return true;
-  return !draft.only_has_probes &&
-         (mending == Mending::kWhereEditsMayNeedIt || draft.touches_locals);
+// Even a probe can raise where the old code could not, and so show a handler variables and borrowed
+// values that it has never seen.
+bool NeedsMending(const Draft& draft) {
+  const size_t harmless_handlers = draft.generator_handler >= 0 ? 1 : 0;
+  return draft.is_edited && VersionOf(draft.unit.python).Has(Opcode::kLoadFastCheck) &&
+         (!draft.only_has_probes || draft.handlers.size() > harmless_handlers);
 }
 
 int32_t IndexOfNone(CodeUnit& unit) {
@@ -132,8 +125,8 @@ int32_t IndexOfNone(CodeUnit& unit) {
 
 }  // namespace
 
-absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft, std::vector<int32_t>* nodes,
-                                     Mending mending) {
+absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft, std::vector<int32_t>* nodes) {
+  FLOWGRAPH_RETURN_IF_ERROR(CheckUsable(draft));
   CodeUnit result;
   CopySharedFields(draft.unit, result);
   result.hidden = draft.unit.hidden;
@@ -151,13 +144,9 @@ absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft, std::vector<int32_t>* n
   result.stack_depth =
       std::max(flat->max_depth, draft.is_edited ? 0 : draft.unit.stack_depth.value_or(0));
   FLOWGRAPH_RETURN_IF_ERROR(draft.only_has_probes ? CheckHeader(result) : CheckOperands(result));
-  if (NeedsMending(draft, mending)) {
-    const absl::StatusOr<bool> has_changed = MendLoads(result, sources, *flat);
-    if (!has_changed.ok()) return has_changed.status();
-    if (*has_changed) {
-      result.sequence.Clear();
-      sources = WriteSequence(draft, *flat, result.sequence);
-    }
+  if (NeedsMending(draft) && MendLoads(result, sources, *flat)) {
+    result.sequence.Clear();
+    sources = WriteSequence(draft, *flat, result.sequence);
   }
   if (nodes != nullptr) {
     for (int32_t& index : sources) index = flat->code[index].node;

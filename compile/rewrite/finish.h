@@ -10,12 +10,8 @@
 
 namespace flowgraph::internal {
 
-// Whether to mend loads. A caller that verifies the result can first try without.
-enum class Mending : uint8_t { kWhereEditsMayNeedIt, kOnlyAfterEditsOfLocals, kAlways };
-
 // `nodes`, unless null, gets the node that each instruction of the result comes from.
-absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft, std::vector<int32_t>* nodes = nullptr,
-                                     Mending mending = Mending::kWhereEditsMayNeedIt);
+absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft, std::vector<int32_t>* nodes = nullptr);
 
 // The code in its final order. Jumps and handlers name indices.
 struct FlatCode {
@@ -44,7 +40,6 @@ absl::Status SettleDepthsAndHandlers(const Draft& draft, FlatCode& flat);
 
 // `unit` has been written from `flat`, and `sources` has the index in that of each of its
 // instructions. Returns whether `flat` has changed.
-absl::StatusOr<bool> MendLoads(const CodeUnit& unit, std::span<const int32_t> sources,
-                               FlatCode& flat);
+bool MendLoads(const CodeUnit& unit, std::span<const int32_t> sources, FlatCode& flat);
 
 }  // namespace flowgraph::internal

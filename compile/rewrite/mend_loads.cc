@@ -39,13 +39,28 @@ void SplitSuperinstructions(FlatCode& flat, const std::vector<uint8_t>& checked_
   flat.code = std::move(code);
 }
 
+// For code that is too large to follow: every load is taken to need mending.
+AccessFaults SuspectAllLoads(const CodeUnit& unit) {
+  AccessFaults faults;
+  for (int32_t index = 0;
+       const auto& [opcode, arg, location, handler] : unit.sequence.instructions()) {
+    if (Is(opcode, kLoadsLocal)) {
+      const bool stores_first = Is(opcode, kStoresLocal);
+      if (!stores_first) faults.unsafe_borrows.push_back(index);
+      if (!stores_first) faults.unbound_loads.emplace_back(index, 0);
+      if (IsSuperinstruction(opcode)) faults.unbound_loads.emplace_back(index, 1);
+    }
+    ++index;
+  }
+  return faults;
+}
+
 }  // namespace
 
-absl::StatusOr<bool> MendLoads(const CodeUnit& unit, std::span<const int32_t> sources,
-                               FlatCode& flat) {
+bool MendLoads(const CodeUnit& unit, std::span<const int32_t> sources, FlatCode& flat) {
   using enum Opcode;
-  const absl::StatusOr<AccessFaults> faults = FindAccessFaults(unit, /*checks_unbound_loads=*/true);
-  if (!faults.ok()) return faults.status();
+  absl::StatusOr<AccessFaults> faults = FindAccessFaults(unit, /*checks_unbound_loads=*/true);
+  if (!faults.ok()) faults = SuspectAllLoads(unit);
   for (const int32_t index : faults->unsafe_borrows) {
     Opcode& load = flat.code[sources[index]].opcode;
     load = IsSuperinstruction(load) ? kLoadFastLoadFast : kLoadFast;

@@ -6,6 +6,8 @@
 
 #include "flowgraph/compile/rewrite/async_loops.h"
 #include "flowgraph/compile/rewrite/draft.h"
+#include "flowgraph/compile/rewrite/step_editor.h"
+#include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/sequence_access.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/opmeta.h"
@@ -115,7 +117,7 @@ class LineFinder {
 // `code()` gives the snippet for each way in.
 template <typename Maker>
 absl::Status ProbeWaysIn(Editor& editor, const LineStart& start, Maker code) {
-  const internal::Draft& draft = internal::EditorAccess::DraftOf(editor);
+  internal::Draft& draft = internal::EditorAccess::DraftOf(editor);
   if (start.is_on_all_ways) {
     const auto split = draft.halves.find(static_cast<int32_t>(start.position));
     return editor.InsertBefore(split != draft.halves.end() ? split->second.first : start.position,
@@ -127,10 +129,17 @@ absl::Status ProbeWaysIn(Editor& editor, const LineStart& start, Maker code) {
   for (const Position position : start.jumps) {
     const std::optional<EditedInstruction> jump = editor.At(position);
     if (!jump || jump->is_erased) continue;
-    const EdgeKind edge = IsBranch(jump->opcode)              ? EdgeKind::kBranchTaken
-                          : IsUnconditionalJump(jump->opcode) ? EdgeKind::kJump
-                                                              : EdgeKind::kExhausted;
-    FLOWGRAPH_RETURN_IF_ERROR(editor.InsertOnEdge(position, edge, code()));
+    const Snippet& probe = code();
+    FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(draft, start.position, /*may_be_erased=*/true));
+    FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(draft, probe));
+    if (!IsJump(jump->opcode) || !editor.PositionOf(Label{jump->arg})) {
+      return internal::UnitError(draft.unit,
+                                 internal::Cat("instruction ", position, " is no jump"));
+    }
+    // The probe belongs to the line that starts, and the jump may lie in other blocks.
+    const auto node = static_cast<int32_t>(position);
+    draft.NameEdit(internal::DraftEdit::kOnEdge, node);
+    draft.InsertOnJump(node, probe, draft.nodes[start.position].handler_of_place);
   }
   return absl::OkStatus();
 }
@@ -174,20 +183,24 @@ void ForEachBranch(const Editor& editor, Visitor visit) {
 }  // namespace
 
 absl::Status ProbeLines(Editor& editor, const std::function<Snippet(int32_t line)>& probe) {
-  for (const LineStart& start : FindLineStarts(editor.unit())) {
-    FLOWGRAPH_RETURN_IF_ERROR(ProbeWaysIn(editor, start, [&] { return probe(start.line); }));
-  }
-  return absl::OkStatus();
+  return internal::StepEditor(editor).Change([&] {
+    for (const LineStart& start : FindLineStarts(editor.unit())) {
+      FLOWGRAPH_RETURN_IF_ERROR(ProbeWaysIn(editor, start, [&] { return probe(start.line); }));
+    }
+    return absl::OkStatus();
+  });
 }
 
 std::vector<LineStart> FindLineStarts(const CodeUnit& unit) { return LineFinder(unit).Run(); }
 
 absl::Status InsertAtLineStart(Editor& editor, const LineStart& start, const Snippet& code) {
-  if (!start.jumps.empty()) {
-    FLOWGRAPH_RETURN_IF_ERROR(
-        CheckSnippet(internal::EditorAccess::DraftOf(editor), code, /*is_repeated=*/true));
-  }
-  return ProbeWaysIn(editor, start, [&code]() -> const Snippet& { return code; });
+  return internal::StepEditor(editor).Change([&] {
+    if (!start.jumps.empty()) {
+      FLOWGRAPH_RETURN_IF_ERROR(
+          CheckSnippet(internal::EditorAccess::DraftOf(editor), code, /*is_repeated=*/true));
+    }
+    return ProbeWaysIn(editor, start, [&code]() -> const Snippet& { return code; });
+  });
 }
 
 std::vector<Branch> FindBranches(const Editor& editor) {
@@ -199,11 +212,13 @@ std::vector<Branch> FindBranches(const Editor& editor) {
 }
 
 absl::Status ProbeBranches(Editor& editor, const std::function<Snippet(const Branch&)>& probe) {
-  absl::Status status;
-  ForEachBranch(editor, [&](const Branch& branch, Position from, EdgeKind edge) {
-    if (status.ok()) status = editor.InsertOnEdge(from, edge, probe(branch));
+  return internal::StepEditor(editor).Change([&] {
+    absl::Status status;
+    ForEachBranch(editor, [&](const Branch& branch, Position from, EdgeKind edge) {
+      if (status.ok()) status = editor.InsertOnEdge(from, edge, probe(branch));
+    });
+    return status;
   });
-  return status;
 }
 
 }  // namespace flowgraph

@@ -18,14 +18,26 @@
 namespace flowgraph::internal {
 namespace {
 
+// What the regions so far have left to do. With it, many regions around the whole body do not each
+// walk all of the code.
+struct Progress {
+  int32_t end_of_body = 0;  // up to here, only `uncovered` is outside of the last such region
+  std::vector<int32_t> uncovered;
+  int32_t least_left_in_body = kMaxStackDepth + 1;
+  // By region: the instructions that wait to learn which handler lies around it.
+  std::vector<std::vector<int32_t>> waiting;
+};
+
 class RegionCoverer {
  public:
-  RegionCoverer(const Draft& draft, FlatCode& flat, DepthTracer& tracer, size_t number)
+  RegionCoverer(const Draft& draft, FlatCode& flat, DepthTracer& tracer, Progress& progress,
+                size_t number)
       : draft_(draft),
         flat_(flat),
         tracer_(tracer),
+        progress_(progress),
         region_(draft.regions[number]),
-        placeholder_(AroundRegion(number)),
+        waiting_(progress.waiting[number]),
         id_(static_cast<int32_t>(flat.handlers.size())),
         target_(flat.index_of[region_.handler_code]) {}
 
@@ -38,8 +50,10 @@ class RegionCoverer {
       end_ = IndexAfter(draft_.TailOf(region_.last));
       begin_ = std::max(begin_, first);
       outer_ = FindOuterHandler();
+      for (int32_t i = begin_; i < end_; ++i) Cover(i);
+    } else {
+      CoverBody();
     }
-    for (int32_t i = begin_; i < end_; ++i) Cover(i);
     while (!inner_handlers_.empty()) {
       const int32_t inner = inner_handlers_.back();
       inner_handlers_.pop_back();
@@ -54,7 +68,7 @@ class RegionCoverer {
                              ", but its range leaves only ", least_left_, " alone"));
     }
     flat_.handlers.push_back({target_, depth, region_.options.lasti});
-    GiveHandlerCodeItsHandler();
+    for (const int32_t index : waiting_) flat_.code[index].handler_id = outer_;
     return is_reached ? tracer_.Trace(target_, depth + (region_.options.lasti ? 2 : 1))
                       : absl::OkStatus();
   }
@@ -122,22 +136,23 @@ class RegionCoverer {
     }
   }
 
-  void GiveHandlerCodeItsHandler() {
-    const size_t next = &region_ - draft_.regions.data() + 1;
-    const size_t end = next < draft_.regions.size()
-                           ? flat_.index_of[draft_.regions[next].handler_code]
-                           : flat_.code.size();
-    // Around the body, the probes of returns have it too.
-    for (size_t i = region_.first >= 0 ? target_ : 0; i < end; ++i) {
-      if (flat_.code[i].handler_id == placeholder_) flat_.code[i].handler_id = outer_;
-    }
+  void CoverBody() {
+    least_left_ = progress_.least_left_in_body;
+    for (const int32_t index : progress_.uncovered) Cover(index);
+    for (int32_t i = std::max(begin_, progress_.end_of_body); i < end_; ++i) Cover(i);
+    progress_.end_of_body = end_;
+    progress_.least_left_in_body = least_left_;
+    // The probes of the returns lie within the body, but outside of this region.
+    progress_.uncovered = waiting_;
+    std::erase_if(progress_.uncovered, [this](int32_t i) { return i < begin_ || i >= end_; });
   }
 
   const Draft& draft_;
   FlatCode& flat_;
   DepthTracer& tracer_;
+  Progress& progress_;
   const DraftRegion& region_;
-  int32_t placeholder_;  // the handler of its handler's code, until that is known
+  const std::vector<int32_t>& waiting_;
   int32_t id_;
   int32_t target_;
   int32_t begin_ = 0;
@@ -171,8 +186,14 @@ absl::Status SettleDepthsAndHandlers(const Draft& draft, FlatCode& flat) {
   LowerGeneratorHandlers(draft, flat);
   DepthTracer tracer(draft, flat);
   FLOWGRAPH_RETURN_IF_ERROR(tracer.Trace(0, 0));
+  Progress progress;
+  progress.waiting.resize(draft.regions.size());
+  for (int32_t i = 0; !draft.regions.empty() && i < std::ssize(flat.code); ++i) {
+    const int32_t number = AroundRegion(0) - flat.code[i].handler_id;
+    if (number >= 0 && number < std::ssize(draft.regions)) progress.waiting[number].push_back(i);
+  }
   for (size_t number = 0; number < draft.regions.size(); ++number) {
-    FLOWGRAPH_RETURN_IF_ERROR(RegionCoverer(draft, flat, tracer, number).Run());
+    FLOWGRAPH_RETURN_IF_ERROR(RegionCoverer(draft, flat, tracer, progress, number).Run());
   }
   if (draft.generator_handler == kNoHandler) return absl::OkStatus();
   for (FlatCode::Instruction& instruction : flat.code) {

@@ -38,6 +38,7 @@ class Snippet {
     std::optional<Location> location;
     std::optional<Handler> handler;
     Form form = kPlain;
+    std::optional<int32_t> region;  // of the edited code; its handler overrides `handler`
   };
 
   // For an opcode that indexes a table, `arg` counts in the unit as the editor got it.

@@ -14,6 +14,7 @@ class Splicer {
         rows_(RowsOf(draft.unit.python)),
         place_(place),
         items_(code.items()),
+        is_protected_(code.is_protected()),
         first_own_label_(static_cast<int32_t>(draft.label_nodes.size())),
         first_node_(static_cast<int32_t>(draft.nodes.size())),
         last_(place.after) {
@@ -38,7 +39,7 @@ class Splicer {
         continue;
       }
       location_ = item.location ? draft_.Intern(*item.location) : place_.location;
-      handler_ = item.handler ? HandlerOf(*item.handler) : place_.handler;
+      handler_ = HandlerOf(item);
       const Snippet::Item* const next = i + 1 < items_.size() ? &items_[i + 1] : nullptr;
       if (version_.null_under_callable && item.opcode == Opcode::kLoadConst && next != nullptr &&
           next->form == Snippet::Item::kPreparesCall) {
@@ -62,7 +63,11 @@ class Splicer {
  private:
   int32_t LabelOf(int32_t label) const { return label >= 0 ? label : first_own_label_ - 2 - label; }
 
-  int32_t HandlerOf(const Handler& handler) {
+  int32_t HandlerOf(const Snippet::Item& item) {
+    if (item.region)
+      return is_protected_ && item.region != kRegionOfPlace ? *item.region : place_.handler;
+    if (!item.handler) return place_.handler;
+    const Handler& handler = *item.handler;
     const auto known = std::find_if(handlers_.rbegin(), handlers_.rend(),
                                     [&](const auto& each) { return each.first == handler; });
     if (known != handlers_.rend()) return known->second;
@@ -115,6 +120,7 @@ class Splicer {
                                 .arg = arg,
                                 .handler = handler_,
                                 .handler_of_place = handler_,
+                                .handler_after = handler_,
                                 .piece = first_node_,
                                 .anchor = previous == place_.after ? place_.anchor : -1,
                                 .location = location_});
@@ -124,7 +130,6 @@ class Splicer {
     const Row& row = rows_.Of(opcode, arg);
     draft_.only_has_probes &= (row.Needed(arg) <= depth_ || opcode == Opcode::kCopy) &&
                               !Is(opcode, kTouchesLocal | kIndexesCells | kEndsBlock | kSuspends);
-    draft_.touches_locals |= Is(opcode, kTouchesLocal | kIndexesCells);
     depth_ += row.On(Way::kFallThrough, arg).change();
   }
 
@@ -133,6 +138,7 @@ class Splicer {
   const RowTable& rows_;
   Draft::Place place_;
   std::span<const Snippet::Item> items_;
+  bool is_protected_;
   int32_t first_own_label_;
   int32_t first_node_;
   int32_t last_;

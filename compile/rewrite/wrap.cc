@@ -1,6 +1,6 @@
 // Puts a body under probes, as `try`, `except` and `else` in its source would.
 #include "flowgraph/compile/rewrite/draft.h"
-#include "flowgraph/compile/rewrite/probes.h"
+#include "flowgraph/compile/rewrite/step_editor.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/layout_rules.h"
 
@@ -74,6 +74,48 @@ void ProbeYield(Draft& draft, int32_t yield, const BodyProbes& probes) {
   if (!probes.on_resume.items().empty()) ProbeResumption(draft, yield, probes.on_resume);
 }
 
+// Each call searches only what has been added since the last.
+void FindExits(Draft& draft) {
+  for (; draft.searched_nodes < std::ssize(draft.nodes); ++draft.searched_nodes) {
+    const Opcode opcode = draft.nodes[draft.searched_nodes].opcode;
+    if (IsReturn(opcode) || opcode == Opcode::kYieldValue)
+      draft.exits.push_back(draft.searched_nodes);
+  }
+}
+
+absl::Status AddWrapper(Editor& editor, BodyProbes& probes) {
+  Draft& draft = EditorAccess::DraftOf(editor);
+  // A failure half-way would leave the body half wrapped.
+  for (const Snippet* probe : {&probes.on_entry, &probes.on_return, &probes.on_exception,
+                               &probes.on_yield, &probes.on_resume}) {
+    FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(
+        draft, *probe, /*is_repeated=*/probe != &probes.on_entry && probe != &probes.on_exception));
+  }
+  const bool catches = !probes.on_exception.items().empty();
+  // What the probe of a return raises passes all handlers of the body, and the new one too.
+  const int32_t outside = catches ? AroundRegion(draft.regions.size()) : draft.generator_handler;
+  FindExits(draft);
+  if (!probes.on_entry.items().empty()) {
+    FLOWGRAPH_RETURN_IF_ERROR(editor.InsertAtEntry(probes.on_entry));
+  }
+  for (const int32_t node : draft.exits) {
+    const Opcode opcode = draft.nodes[node].opcode;
+    if (draft.nodes[node].role != DraftNode::Role::kInstruction) continue;
+    if (!IsReturn(opcode)) {
+      ProbeYield(draft, node, probes);
+    } else if (!probes.on_return.items().empty() && !draft.early_returns.contains(node)) {
+      draft.NameEdit(DraftEdit::kOnEdge, node);
+      if (opcode == Opcode::kReturnConst) draft.PushResult(node);
+      draft.InsertAtExit(node, probes.on_return, outside);
+    }
+  }
+  if (!probes.on_return.items().empty()) {
+    draft.return_probes.emplace_back(std::move(probes.on_return), outside);
+  }
+  if (!catches) return absl::OkStatus();
+  return editor.ProtectBody(ExceptClause(probes.on_exception), {.lasti = true});
+}
+
 }  // namespace
 
 Snippet ExceptClause(const Snippet& probe) {
@@ -90,38 +132,7 @@ Snippet ExceptClause(const Snippet& probe) {
 }  // namespace internal
 
 absl::Status WrapBody(Editor& editor, BodyProbes probes) {
-  internal::Draft& draft = internal::EditorAccess::DraftOf(editor);
-  // A failure half-way would leave the body half wrapped.
-  for (const Snippet* probe : {&probes.on_entry, &probes.on_return, &probes.on_exception,
-                               &probes.on_yield, &probes.on_resume}) {
-    FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(
-        draft, *probe, /*is_repeated=*/probe != &probes.on_entry && probe != &probes.on_exception));
-  }
-  const bool catches = !probes.on_exception.items().empty();
-  // What the probe of a return raises passes all handlers of the body, and the new one too.
-  const int32_t outside =
-      catches ? internal::AroundRegion(draft.regions.size()) : draft.generator_handler;
-  const std::vector<Position> positions = editor.Positions();
-  if (!probes.on_entry.items().empty()) {
-    FLOWGRAPH_RETURN_IF_ERROR(editor.InsertAtEntry(probes.on_entry));
-  }
-  for (const Position position : positions) {
-    const auto node = static_cast<int32_t>(position);
-    const Opcode opcode = draft.nodes[node].opcode;
-    if (opcode == Opcode::kYieldValue) internal::ProbeYield(draft, node, probes);
-    if (!IsReturn(opcode) || probes.on_return.items().empty() ||
-        draft.early_returns.contains(node)) {
-      continue;
-    }
-    draft.NameEdit(internal::DraftEdit::kOnEdge, node);
-    if (opcode == Opcode::kReturnConst) draft.PushResult(node);
-    draft.InsertAtExit(node, probes.on_return, outside);
-  }
-  if (!probes.on_return.items().empty()) {
-    draft.return_probes.emplace_back(std::move(probes.on_return), outside);
-  }
-  if (!catches) return absl::OkStatus();
-  return editor.ProtectBody(internal::ExceptClause(probes.on_exception), {.lasti = true});
+  return internal::StepEditor(editor).Change([&] { return internal::AddWrapper(editor, probes); });
 }
 
 }  // namespace flowgraph

@@ -59,7 +59,11 @@ void WriteLoads(RowWriter& table) {
   });
   table.GiveForms(kLoadSuperAttr, 0, 1,
                   [=](int is_method) { return load_attribute(3, is_method != 0); });
-  table.Give({kLoadMethod, kLoadSpecial}, load_attribute(1, true));
+  table.Give({kLoadMethod}, load_attribute(1, true));
+  table.GiveForms(kLoadSpecial, 0, 1, [=](int exits) {
+    return load_attribute(1, true).FirstOutputIs(exits != 0 ? ValueRole::kExitMethod
+                                                            : ValueRole::kEnterMethod);
+  });
 }
 
 void WriteCalls(RowWriter& table) {

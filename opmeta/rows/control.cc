@@ -6,6 +6,7 @@ namespace control_rows {
 
 using enum Opcode;
 using K = OperationKind;
+using V = ValueRole;
 
 constexpr Kinds kAnyObject = kind::kObject | kind::kSavedState | kind::kRisky;
 constexpr Kinds kExceptionOrNone = kind::kException | kind::kNone;
@@ -81,6 +82,7 @@ void WriteLoops(RowWriter& table) {
     return Op(arg == 0 ? K::kIterate : K::kYieldFrom)
         .TakesObjects(1)
         .Gives({kind::kIterable, kind::kIndex})
+        .FirstOutputIs(arg == 0 ? V::kObject : V::kDelegate)
         .MovesTopTo(0);
   });
   Op next =
@@ -91,7 +93,8 @@ void WriteLoops(RowWriter& table) {
   table.Give({kForIter}, version.Has(kEndFor) ? next.Jumps(0, 1) : next.Jumps(1, 0));
 
   table.Give({kGetAiter}, Op(iterate).GivesObject());
-  table.Give({kGetAnext}, Op(K::kNext).TakesObjects(1).LeavesAllBut(0).GivesObject());
+  table.Give({kGetAnext}, Op(K::kNext).TakesObjects(1).LeavesAllBut(0).GivesObject().FirstOutputIs(
+                              V::kDelegate));
   table.Give({kEndAsyncFor, kEndAsyncForNoLabel}, Op().Takes({kLeftOver, kAnException}));
 }
 
@@ -102,17 +105,23 @@ void WriteGenerators(RowWriter& table) {
   table.Give({kReturnGenerator}, Op().GivesObject().RunsNoCode().Suspends(0, 1));
   table.Give({kYieldValue},
              Op(K::kYield).TakesObjects(1).GivesObject().CannotRaise().Suspends(1, 1));
-  table.Give({kGetAwaitable}, Op(K::kAwait).TakesObjects(1).GivesObject());
-  table.Give({kGetYieldFromIter}, Op(K::kYieldFrom).TakesObjects(1).GivesObject().MovesTopTo(0));
+  table.Give({kGetAwaitable},
+             Op(K::kAwait).TakesObjects(1).GivesObject().FirstOutputIs(V::kDelegate));
+  table.Give(
+      {kGetYieldFromIter},
+      Op(K::kYieldFrom).TakesObjects(1).GivesObject().FirstOutputIs(V::kDelegate).MovesTopTo(0));
 
   const auto takes = [has_index](const Input& receiver, const Input& index, const Input& value) {
     return has_index ? Op().Takes({receiver, index, value}) : Op().Takes({receiver, value});
   };
   Op send = takes(kAnOperand, kAnIndex, kAnOperand).LeavesAllBut(1).GivesObject();
   send.InlinesCalls(version.inlines_more_than_calls);
-  table.Give({kSend}, version.Has(kEndSend) ? send.Jumps(1, 1) : send.Jumps(2, 1));
-  table.Give({kEndSend},
-             takes(kLeftOver, kDroppedIndex, kAnOperand).GivesObject().MovesTopTo(0).CannotRaise());
+  table.Give({kSend}, version.Has(kEndSend) ? send.Jumps(1, 1) : send.Jumps(2, 1, V::kObject));
+  table.Give({kEndSend}, takes(kLeftOver, kDroppedIndex, kAnOperand)
+                             .GivesObject()
+                             .FirstOutputIs(V::kObject)
+                             .MovesTopTo(0)
+                             .CannotRaise());
   Op cleanup = takes(kLeftOver, kDroppedIndex, kLeftOver).Takes({kAnException}).LosesOnRaise(0);
   table.Give({kCleanupThrow}, has_index ? cleanup.Gives({kind::kNone, kind::kNull, kind::kUnknown})
                                         : cleanup.Gives({kind::kNone, kind::kUnknown}));
@@ -120,11 +129,13 @@ void WriteGenerators(RowWriter& table) {
 
 void WriteExceptions(RowWriter& table) {
   table.Give({kSetupFinally, kSetupCleanup, kSetupWith, kPopBlock}, Op().CannotRaise());
-  table.Give({kPushExcInfo}, Op().Takes({kAnException})
+  table.Give({kPushExcInfo}, Op(K::kBeginHandling)
+                                 .Takes({kAnException})
                                  .Gives({kind::kSavedState, kind::kException})
+                                 .FirstOutputIs(V::kSavedState)
                                  .MovesTopTo(1)
                                  .CannotRaise());
-  table.Give({kPopExcept}, Op().Takes({kState}).CannotRaise());
+  table.Give({kPopExcept}, Op(K::kEndHandling).Takes({kState}).CannotRaise());
   table.Give(
       {kCheckExcMatch},
       Op(K::kCatch).Takes({kTestedException, kAnOperand}).LeavesAllBut(1).Gives({kind::kBool}));
@@ -133,11 +144,15 @@ void WriteExceptions(RowWriter& table) {
              Op(K::kCatch).Takes({kGroupOrNone, kAnOperand}).Gives({kNewGroup, kNewGroup}));
   table.Give({kRaiseVarargs}, Op(K::kRaise).Takes({Many(kAnOperand)}).Stops());
   // With an argument, the lowest of the values that it passes over is the raising offset.
-  table.Give({kReraise},
-             Op().Takes({Many(kPassedOver), kAnException}).LeavesAllBut(1).Stops().RunsNoCode());
+  table.Give({kReraise}, Op(K::kReraise)
+                             .Takes({Many(kPassedOver), kAnException})
+                             .LeavesAllBut(1)
+                             .Stops()
+                             .RunsNoCode());
 
-  table.Give({kBeforeWith, kBeforeAsyncWith},
-             Op(K::kEnter).TakesObjects(1).GivesObject().GivesObject());
+  table.Give(
+      {kBeforeWith, kBeforeAsyncWith},
+      Op(K::kEnter).TakesObjects(1).GivesObject().GivesObject().FirstOutputIs(V::kExitMethod));
   Op exit = Op(K::kExit).Takes({kExitMethod});
   if (table.version().Has(kLoadSpecial)) exit.Takes({kManagerOrNull});
   table.Give({kWithExceptStart},

@@ -54,9 +54,12 @@ void WriteVariables(RowWriter& table) {
   // Without LOAD_FAST_CHECK, every load checks.
   table.Give({kLoadFast, kLoadFastBorrow}, Op(load).CannotRaise(version.Has(kLoadFastCheck)));
   table.Give({kLoadFastCheck, kLoadDeref}, load);
-  table.Give({kLoadClosure},
-             Op().GivesObject().RunsNoCode().CannotRaise(version.ops[kLoadClosure].IsPseudo()));
-  table.Give({kLoadFastAndClear}, Op().GivesObject().CannotRaise());
+  table.Give({kLoadClosure}, Op().GivesObject()
+                                 .FirstOutputIs(ValueRole::kObject)
+                                 .RunsNoCode()
+                                 .CannotRaise(version.ops[kLoadClosure].IsPseudo()));
+  table.Give({kLoadFastAndClear},
+             Op(K::kSaveLocal).GivesObject().FirstOutputIs(ValueRole::kClearedLocal).CannotRaise());
   table.Give({kStoreFast, kStoreFastMaybeNull}, Op(K::kStoreLocal).Takes({stored}).CannotRaise());
   table.Give({kStoreDeref}, Op(K::kStoreLocal).Takes({kAssigned}).CannotRaise());
   table.Give({kDeleteFast, kDeleteDeref}, Op(K::kDeleteLocal).RunsNoCode());
@@ -68,7 +71,7 @@ void WriteVariables(RowWriter& table) {
   table.Give({kStoreFastStoreFast}, Op(K::kStoreLocal).Takes({stored, stored}).CannotRaise());
 
   table.Give({kLoadName, kLoadClassderef}, Op(K::kLoadName).GivesObject());
-  table.Give({kLoadLocals}, Op().GivesObject().RunsNoCode());
+  table.Give({kLoadLocals}, Op(K::kIntrinsic).GivesObject().RunsNoCode());
   table.Give({kLoadFromDictOrDeref, kLoadFromDictOrGlobals},
              Op(K::kLoadName).TakesObjects(1).GivesObject());
   table.Give({kStoreName}, Op(K::kStoreName).Takes({kAssigned}));
@@ -97,7 +100,7 @@ void WriteOperators(RowWriter& table) {
   table.Give({kDeleteSubscr}, Op(K::kDeleteItem).TakesObjects(2));
   table.Give({kDeleteAttr}, Op(K::kDeleteAttr).TakesObjects(1));
   table.Give({kUnaryNegative, kUnaryInvert}, Op(K::kUnary).TakesObjects(1).GivesObject());
-  table.Give({kToBool}, Op().TakesObjects(1).Gives({kind::kBool}));
+  table.Give({kToBool}, Op(K::kIntrinsic).TakesObjects(1).Gives({kind::kBool}));
   table.Give({kIsOp}, Op(K::kCompare).TakesObjects(2).Gives({kind::kBool}).CannotRaise());
   table.Give({kContainsOp}, Op(K::kCompare).TakesObjects(2).Gives({kind::kBool}));
   static_assert(kCompareToBool == 1 << 4);
@@ -162,9 +165,9 @@ Op UnaryIntrinsic(int number) {
   Op helper(K::kIntrinsic);
   switch (number) {
     case kIntrinsicImportStar:
-      return Op(K::kImportFrom).TakesObjects(1).GivesObject();
+      return Op(K::kImportFrom).TakesObjects(1).GivesObject().FirstOutputIs(ValueRole::kPlumbing);
     case kIntrinsicStopIterationError:
-      return Op().Takes({kAnException}).Gives({kind::kException});
+      return helper.Takes({kAnException}).Gives({kind::kException}).RunsNoCode();
     case kIntrinsicAsyncGenWrap:
       return Op().TakesObjects(1).GivesObject();
     case kIntrinsicUnaryPositive:
@@ -188,8 +191,7 @@ Op BinaryIntrinsic(int number) {
   Op helper(K::kIntrinsic);
   switch (number) {
     case kIntrinsicPrepReraiseStar:
-      return Op()
-          .Takes({kAnException, kErrors})
+      return helper.Takes({kAnException, kErrors})
           .Gives({kind::kException | kind::kNeverRaised | kind::kNone});
     case kIntrinsicTypeVarWithBound:
     case kIntrinsicTypeVarWithConstraints:

@@ -32,8 +32,19 @@ Op& Op::LeavesAllBut(int8_t count) {
 }
 
 Op& Op::Gives(std::initializer_list<Kinds> outputs) {
-  for (const Kinds output : outputs) row_.outputs[row_.output_count++] = output;
+  for (const Kinds output : outputs) {
+    const bool is_object = row_.operation != OperationKind::kNone && (output & kind::kIndex) == 0;
+    row_.output_roles[row_.output_count] = (output & kind::kNull) != 0 ? ValueRole::kNull
+                                           : is_object                 ? ValueRole::kObject
+                                                                       : ValueRole::kPlumbing;
+    row_.outputs[row_.output_count++] = output;
+  }
   row_.given = {row_.output_count, 0};
+  return *this;
+}
+
+Op& Op::FirstOutputIs(ValueRole role) {
+  row_.output_roles[0] = role;
   return *this;
 }
 
@@ -49,7 +60,8 @@ Op& Op::MovesTopTo(int8_t output) {
   return *this;
 }
 
-Op& Op::Jumps(int8_t taken, int8_t given) {
+Op& Op::Jumps(int8_t taken, int8_t given, ValueRole role) {
+  row_.role_on_jump = role;
   row_.jumps = true;
   row_.taken_on_jump = taken;
   row_.given_on_jump = given;
@@ -136,20 +148,23 @@ const RowTable& RowsOf(PythonVersion version) {
 
 std::string_view OperationKindName(OperationKind kind) {
   constexpr std::string_view kNames[] = {
-      "none",        "load_const",  "load_local",   "load_global",   "load_name",     "load_attr",
-      "load_item",   "load_slice",  "store_local",  "store_global",  "store_name",    "store_attr",
-      "store_item",  "store_slice", "delete_local", "delete_global", "delete_name",   "delete_attr",
-      "delete_item", "unary",       "binary",       "compare",       "call",          "build",
-      "append",      "extend",      "unpack",       "format",        "make_function", "import",
-      "import_from", "branch",      "jump",         "iterate",       "next",          "enter",
-      "exit",        "match",       "catch",        "raise",         "return",        "yield",
-      "yield_from",  "await",       "discard",      "intrinsic"};
-  static_assert(std::size(kNames) == static_cast<size_t>(OperationKind::kIntrinsic) + 1);
-  return kind <= OperationKind::kIntrinsic ? kNames[static_cast<size_t>(kind)] : "";
+      "none",          "load_const",  "load_local",     "load_global",   "load_name",
+      "load_attr",     "load_item",   "load_slice",     "store_local",   "store_global",
+      "store_name",    "store_attr",  "store_item",     "store_slice",   "delete_local",
+      "delete_global", "delete_name", "delete_attr",    "delete_item",   "unary",
+      "binary",        "compare",     "call",           "build",         "append",
+      "extend",        "unpack",      "format",         "make_function", "import",
+      "import_from",   "branch",      "jump",           "iterate",       "next",
+      "enter",         "exit",        "match",          "catch",         "raise",
+      "return",        "yield",       "yield_from",     "await",         "discard",
+      "intrinsic",     "reraise",     "begin_handling", "end_handling",  "save_local",
+      "restore_local", "make_helper"};
+  static_assert(std::size(kNames) == static_cast<size_t>(OperationKind::kMakeHelper) + 1);
+  return kind <= OperationKind::kMakeHelper ? kNames[static_cast<size_t>(kind)] : "";
 }
 
 std::optional<OperationKind> OperationKindFromName(std::string_view name) {
-  for (int value = 1; value <= static_cast<int>(OperationKind::kIntrinsic); ++value) {
+  for (int value = 1; value <= static_cast<int>(OperationKind::kMakeHelper); ++value) {
     const auto kind = static_cast<OperationKind>(value);
     if (OperationKindName(kind) == name) return kind;
   }

@@ -39,10 +39,12 @@ class Op {
   Op& LeavesAllBut(int8_t count);
   Op& Gives(std::initializer_list<Kinds> outputs);
   Op& GivesObject() { return Gives({kind::kUnknown}); }
+  // By default an operation gives objects, and other instructions give plumbing.
+  Op& FirstOutputIs(ValueRole role);
   Op& GivesMany(bool has_two_counts);
   Op& MovesTopTo(int8_t output);
 
-  Op& Jumps(int8_t taken, int8_t given);
+  Op& Jumps(int8_t taken, int8_t given, ValueRole role = ValueRole::kPlumbing);
   Op& Stops();
   Op& LosesOnRaise(int8_t count);
   Op& LosesInputsOnRaise();

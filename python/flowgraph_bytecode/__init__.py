@@ -21,7 +21,7 @@ from .errors import BytecodeError, VerifyError
 from .hooks import hook_branches, hook_lines, rewrite, wrap
 from .instr import Instr, Label
 from .instruction import Instruction
-from .operations import LineStart, Operation, Value
+from .operations import BlockEdge, LineStart, Operation, OperationBlock, Value
 from .records import Branch, Positions, Problem
 from .source import Import, Source, Wrapped
 from .unit import Unit
@@ -36,12 +36,13 @@ if TYPE_CHECKING:
     from .building import Try, build
     from .files import disassemble, from_pyc, from_text, load, save, to_pyc, to_text
     from .graph import Block, Edge, Graph, Loop
+    from .pyc_units import PycUnit, read_pyc
     from .watching import Report, watch
 else:
     _LATE = {"attaching": "Attachment attach", "builder": "Builder BuiltValue",
              "building": "Try build", "graph": "Block Edge Graph Loop",
              "files": "disassemble from_pyc from_text load save to_pyc to_text",
-             "watching": "Report watch"}
+             "pyc_units": "PycUnit read_pyc", "watching": "Report watch"}
 
     def __getattr__(name: str) -> object:
         for module, names in _LATE.items():
@@ -54,9 +55,10 @@ else:
         return sorted({*globals(), *__all__})
 
 __all__ = [
-    "Attachment", "Block", "Branch", "Builder", "BuiltValue", "BytecodeError", "Edge", "Graph",
-    "Import", "Instr", "Instruction", "Label", "LineStart", "Loop", "Operation", "Positions",
-    "Problem", "Report", "Source", "Try", "Unit", "Value", "VerifyError", "Wrapped", "attach",
-    "build", "disassemble", "from_pyc", "from_text", "hook_branches", "hook_lines", "load",
-    "optimize", "rewrite", "save", "to_pyc", "to_text", "verify", "walk", "watch", "wrap",
+    "Attachment", "Block", "BlockEdge", "Branch", "Builder", "BuiltValue", "BytecodeError", "Edge",
+    "Graph", "Import", "Instr", "Instruction", "Label", "LineStart", "Loop", "Operation",
+    "OperationBlock", "Positions", "Problem", "PycUnit", "Report", "Source", "Try", "Unit", "Value",
+    "VerifyError", "Wrapped", "attach", "build", "disassemble", "from_pyc", "from_text",
+    "hook_branches", "hook_lines", "load", "optimize", "read_pyc", "rewrite", "save", "to_pyc",
+    "to_text", "verify", "walk", "watch", "wrap",
 ]

@@ -3,11 +3,13 @@
 import argparse
 import os
 import sys
+from importlib.util import MAGIC_NUMBER
 from types import CodeType
 
-from . import (BytecodeError, Graph, Unit, VerifyError, _native, disassemble, load, to_text, verify,
-               walk)
+from . import (BytecodeError, Graph, Unit, VerifyError, _native, disassemble, load, read_pyc, to_text,
+               verify, walk)
 from .files import code_in, extension_of, read_whole, write_whole
+from .operations import Readable
 
 _FAILURES = (OSError, SyntaxError, ValueError, RecursionError, MemoryError)
 
@@ -53,14 +55,25 @@ def _select(path: str, function: str | None) -> CodeType:
                         f"choose from {choices}")
 
 
+def _units(path: str, function: str | None) -> list[tuple[str, Readable]]:
+    if extension_of(path) == "pyc" and read_whole(path)[:4] != MAGIC_NUMBER:
+        found = [unit for unit in read_pyc(path) if function in
+                 (None, unit.name, unit.qualname, f"{unit.qualname}:{unit.first_line}")]
+        if not found:
+            raise BytecodeError(f"no functions are named {function!r}")
+        return [(unit.qualname, unit) for unit in found]
+    code = _select(path, function)
+    return [(each.co_qualname, Unit(each)) for each in ([code] if function else walk(code))]
+
+
 def _show(options: argparse.Namespace) -> str:
     is_whole_pyc = extension_of(options.file) == "pyc" and options.function is None
     if options.command == "dis" and is_whole_pyc:
         return _native.list_pyc(read_whole(options.file))  # also if it is not sound
-    code = _select(options.file, options.function)
     if options.command == "operations":
-        return "\n".join(f"unit {each.co_qualname}\n{Unit(each).operations()}\n"
-                         for each in ([code] if options.function else walk(code)))
+        return "\n".join(f"unit {name}\n{unit.blocks() if options.blocks else unit.operations()}\n"
+                         for name, unit in _units(options.file, options.function))
+    code = _select(options.file, options.function)
     if options.command != "cfg":
         return disassemble(code) if options.command == "dis" else to_text(code)
     graph = Graph(code, merge_chains=options.merge_chains, kinds=options.kinds)
@@ -82,6 +95,8 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("file")
         command.add_argument("--function", help="its name; by default the module")
         command.add_argument("-o", "--output", help="a file to write")
+        if name == "operations":
+            command.add_argument("--blocks", action="store_true", help="show blocks and edges too")
     command.add_argument("--format", choices=["text", "json", "dot", "svg"],
                          help="by default as the output's name ends, or text")
     command.add_argument("--merge-chains", action="store_true", help="join blocks in a row")

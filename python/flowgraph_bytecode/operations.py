@@ -36,6 +36,26 @@ class LineStart(_native.LineStart):
         return f"<LineStart {self.line} at #{self.instruction._at}>"
 
 
+@_native.share
+class OperationBlock(_native.OperationBlock):
+    """Operations that run in a row, and have one handler."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return f"<OperationBlock B{self.index}, {len(self.operations)} operations>"
+
+
+@_native.share
+class BlockEdge(_native.BlockEdge):
+    """A way from one block of operations to another."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return f"<BlockEdge {self.kind} to B{self.target.index}>"
+
+
 class Operations(list[Operation]):
     """What `Unit.operations()` gives: a list that prints as a listing."""
 
@@ -47,3 +67,46 @@ class Operations(list[Operation]):
 
     def __str__(self) -> str:
         return self._editor.list_operations().rstrip("\n")
+
+
+class Blocks(list[OperationBlock]):
+    """What `Unit.blocks()` gives: a list that prints as a listing, and can be drawn."""
+
+    __slots__ = ("_editor",)
+
+    def __init__(self, editor: _native.Editor) -> None:
+        super().__init__(editor.blocks())
+        self._editor = editor
+
+    def __str__(self) -> str:
+        return self._editor.list_blocks().rstrip("\n")
+
+    def to_dot(self) -> str:
+        """Input for Graphviz."""
+        return self._editor.draw_dot()
+
+    def to_svg(self) -> str:
+        """Needs Graphviz's `dot`. Raises BytecodeError for a graph too large to lay out."""
+        from .graph import _run
+
+        return self._editor.draw_svg(_run)
+
+
+class Readable:
+    """What a `Unit` and a `PycUnit` have in common."""
+
+    __slots__ = ("_editor",)
+    _editor: _native.Editor
+
+    def operations(self) -> list[Operation]:
+        """The steps of the code as it was opened. `print` lists them."""
+        return Operations(self._editor)
+
+    def blocks(self) -> Blocks:
+        """The same steps in their blocks, the entry first. `print` lists them."""
+        return Blocks(self._editor)
+
+    @property
+    def role(self) -> str:
+        """One of module, class, function, comprehension, annotations and type_parameters."""
+        return self._editor.role()

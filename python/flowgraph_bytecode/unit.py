@@ -10,7 +10,7 @@ from .codes import code_of
 from .errors import BytecodeError
 from .instr import checked_number
 from .instruction import Instruction
-from .operations import LineStart, Operation, Operations
+from .operations import LineStart, Operation, Readable
 from .records import Branch
 from .source import Source
 
@@ -42,16 +42,17 @@ def checked_lines(lines: Iterable[int] | None) -> list[int] | None:
     return None if lines is None else [checked_number(line, "a line") for line in lines]
 
 
-class Unit(Sequence[Instruction]):
+class Unit(Readable, Sequence[Instruction]):
     """The instructions of one code object, open for edits.
 
     A place is an instruction or an operation. Any is allowed: where instructions must adjoin or
     come first, new code goes to the nearest safe place. Each edit returns the instructions that it
-    added. One that fails changes nothing. An exception in new code goes to the handler of its
-    place, or with `protected=False` leaves the function.
+    added. One that fails changes nothing, except that after MemoryError the unit may refuse further
+    use. An exception in new code goes where that of a statement at its place would, or with
+    `protected=False` leaves the function.
     """
 
-    __slots__ = ("_code", "_editor", "__weakref__")
+    __slots__ = ("_code", "__weakref__")
 
     def __init__(self, code: CodeOrFunction) -> None:
         self._code = code = code if type(code) is CodeType else code_of(code)
@@ -74,10 +75,6 @@ class Unit(Sequence[Instruction]):
         it already. `strict=True` refuses every warning, and `strict=False` none.
         """
         return self._editor.to_code(None if strict is None else bool(strict))
-
-    def operations(self) -> list[Operation]:
-        """The steps of the code as it was opened. `print` lists them."""
-        return Operations(self._editor)
 
     def line_starts(self) -> list[LineStart]:
         """Where control comes to a line from another, in the code as it was opened."""
@@ -163,6 +160,20 @@ class Unit(Sequence[Instruction]):
     def erase(self, instruction: Place) -> None:
         """Jumps to the place then lead to what follows it."""
         self.replace(instruction, ())
+
+    def invert_branch(self, branch: Operation) -> None:
+        """The branch jumps when it would not have, and the other way round."""
+        self._editor.change_branch(branch, None)
+
+    def decide_branch(self, branch: Operation, jumps: bool | Source) -> None:
+        """The branch always jumps, or never. It still tests its value.
+
+        A `Source` decides each time: `Wrapped.VALUE` is whether the branch is about to jump, and
+        the text may assign to it.
+        """
+        if not isinstance(jumps, (bool, Source)):
+            raise TypeError(f"`jumps` must be a bool or a Source, not {type(jumps).__name__}")
+        self._editor.change_branch(branch, jumps)
 
     def split(self, instruction: Instruction) -> tuple[Instruction, Instruction]:
         """Makes two instructions of one like LOAD_FAST_LOAD_FAST."""

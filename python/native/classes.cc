@@ -9,9 +9,10 @@
 namespace flowgraph::python {
 namespace {
 
-constexpr std::array kClassNames = {"Instr",     "Instruction", "Operation", "Value",   "LineStart",
-                                    "Label",     "Source",      "Import",    "Wrapped", "Box",
-                                    "Positions", "Branch",      "Block",     "Edge",    "Loop"};
+constexpr std::array kClassNames = {
+    "Instr",     "Instruction", "Operation", "Value",  "LineStart", "OperationBlock",
+    "BlockEdge", "Label",       "Source",    "Import", "Wrapped",   "Box",
+    "Positions", "Branch",      "Block",     "Edge",   "Loop"};
 static_assert(kClassNames.size() == static_cast<size_t>(Class::kLoop) + 1);
 
 // These last as long as the process. The interpreter lock guards them.

@@ -15,6 +15,8 @@ enum class Class : uint8_t {
   kOperation,
   kValue,
   kLineStart,
+  kOperationBlock,
+  kBlockEdge,
   kLabel,
   kSource,
   kImport,

@@ -5,9 +5,13 @@
 
 #include <absl/container/flat_hash_set.h>
 
+#include "flowgraph/compile/bytecode/pyc.h"
+#include "flowgraph/compile/operations/tables.h"
+#include "flowgraph/compile/rewrite/snippet_access.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/python/native/bindings.h"
 #include "flowgraph/python/native/new_code.h"
+#include "flowgraph/python/native/running.h"
 
 namespace flowgraph::python {
 namespace {
@@ -41,13 +45,34 @@ template <typename Edit>
 nb::object EditWith(nb::handle self, nb::handle code, bool is_protected, Edit edit) {
   OpenCode& open = OpenCodeOf(self);
   CodeReader reader(open);
-  Check(edit(open, reader.Read(code, is_protected)));
-  reader.PlaceLabels();
-  open.NoteEdit();
-  // A finaliser could edit again while the list is made.
-  const absl::InlinedVector<Position, 16> added(open.editor.added().begin(),
-                                                open.editor.added().end());
-  return ListOf(self, Class::kInstruction, added);
+  const NewCode read = reader.Read(code, is_protected);
+  return open.Edit([&] {
+    Check(edit(open, read));
+    reader.PlaceLabels();
+    open.NoteEdit();
+    // A finaliser could edit again while the list is made.
+    const absl::InlinedVector<Position, 16> added(open.editor.added().begin(),
+                                                  open.editor.added().end());
+    return ListOf(self, Class::kInstruction, added);
+  });
+}
+
+OperationId BranchOf(const OpenCode& open, nb::handle branch) {
+  if (!Is(branch, Class::kOperation))
+    ThrowTypeError("expected one of its operations, not " + TypeNameOf(branch));
+  return NumberIn(open, branch);
+}
+
+// `jumps` is None to invert the branch, a bool, or new code.
+void ChangeBranch(Self self, nb::handle branch, nb::handle jumps) {
+  const bool is_code = !jumps.is_none() && !PyBool_Check(jumps.ptr());
+  EditWith(self, is_code ? nb::borrow(jumps) : nb::tuple(), true,
+           [&](OpenCode& open, const NewCode& read) {
+             const OperationId id = BranchOf(open, branch);
+             return is_code           ? open.rewriter.DecideBranchBy(id, read)
+                    : jumps.is_none() ? open.rewriter.InvertBranch(id)
+                                      : open.rewriter.DecideBranch(id, jumps.ptr() == Py_True);
+           });
 }
 
 nb::object AtOffset(Self self, int64_t offset) {
@@ -61,16 +86,49 @@ nb::object AtOffset(Self self, int64_t offset) {
       internal::Cat("the code of ", open.unit.QualifiedName(), " has no offset ", offset)};
 }
 
-nb::object ListOperations(OpenCode& open) {
-  constexpr size_t kLongest = 60;
-  return Str(open.operations().ToString([&open](const Constant& constant) {
+// It returns the editor of each unit, with the fields of a PycUnit.
+nb::list OpenPyc(const nb::bytes& pyc, const nb::list& siblings) {
+  const PycFile file = Take(ReadPyc({pyc.c_str(), pyc.size()}));
+  const auto names = std::make_shared<std::vector<std::string>>();
+  for (const CodeObject& code : file.module) names->push_back(code.name);
+  const CodeNamer name_of = [names](const Constant& code) {
+    const bool is_known = code.kind() == Constant::Kind::kCode && code.id() < names->size();
+    return is_known ? std::optional((*names)[code.id()]) : std::nullopt;
+  };
+  nb::list opened;
+  for (const CodeObject& code : file.module) {
+    const nb::object editor = nb::inst_alloc(nb::type<OpenCode>());
+    const CodeUnit& unit =
+        (new (nb::inst_ptr<OpenCode>(editor)) OpenCode(Take(Decode(code)), name_of, siblings))
+            ->unit;
+    nb::inst_mark_ready(editor);
+    opened.append(nb::make_tuple(
+        editor,
+        nb::make_tuple(Word(PythonVersionName(unit.python)), Str(unit.name),
+                       Str(unit.QualifiedName()), Str(unit.filename), unit.first_line, unit.flags,
+                       TupleOf(std::span(unit.varnames).first(unit.ParameterCount()), Word),
+                       TupleOf(unit.freevars, Word))));
+  }
+  return opened;
+}
+
+pictures::ConstantDescriber DescriberOf(const OpenCode& open) {
+  return [&open](const Constant& constant) {
+    constexpr size_t kLongest = 60;
     const nb::object object = open.ObjectOf(constant);
     if (PyCode_Check(object.ptr())) return "<code " + TextOf(AsCode(object).co_qualname) + ">";
     const nb::object text = nb::repr(object);
     return nb::len(text) <= kLongest
                ? TextOf(text)
                : TextOf(Own(PyUnicode_Substring(text.ptr(), 0, kLongest))) + "…";
-  }));
+  };
+}
+
+nb::object DrawDot(OpenCode& open) {
+  std::string text;
+  pictures::DrawDot({&open.operations(), 1}, DescriberOf(open),
+                    [&text](std::string_view piece) { text += piece; });
+  return Str(text);
 }
 
 void BindReading(nb::class_<OpenCode>& type) {
@@ -86,7 +144,22 @@ void BindReading(nb::class_<OpenCode>& type) {
            [](Self self) {
              return AllOf(self, Class::kOperation, OpenCodeOf(self).operations().all().size());
            })
-      .def("list_operations", ListOperations)
+      .def("blocks",
+           [](Self self) {
+             return AllOf(self, Class::kOperationBlock,
+                          OpenCodeOf(self).operations().blocks().size());
+           })
+      .def("role", [](OpenCode& open) { return Word(internal::RoleOfUnit(open.unit)); })
+      .def("list_operations",
+           [](OpenCode& open) { return Str(open.operations().ToString(DescriberOf(open))); })
+      .def("list_blocks",
+           [](OpenCode& open) { return Str(open.operations().BlocksToString(DescriberOf(open))); })
+      .def("draw_dot", DrawDot)
+      .def("draw_svg",
+           [](OpenCode& open, const nb::callable& run) {
+             return Str(Take(
+                 pictures::DrawSvg({&open.operations(), 1}, DescriberOf(open), RunnerOf(run))));
+           })
       .def("line_starts",
            [](Self self) {
              return AllOf(self, Class::kLineStart, OpenCodeOf(self).rewriter.line_starts().size());
@@ -165,9 +238,11 @@ void BindEdits(nb::class_<OpenCode>& type) {
             if (!Is(at, Class::kInstruction)) {
               ThrowTypeError("expected one of its instructions, not " + TypeNameOf(at));
             }
-            const Position second = Take(open.editor.Split(NumberIn(open, at)));
             open.NoteEdit();
-            return NewHandle(Class::kInstruction, self, static_cast<int64_t>(second));
+            return open.Edit([&] {
+              const Position second = Take(open.editor.Split(NumberIn(open, at)));
+              return NewHandle(Class::kInstruction, self, static_cast<int64_t>(second));
+            });
           },
           any)
       .def(
@@ -200,11 +275,13 @@ void HookLines(OpenCode& open, nb::handle hook, nb::handle lines) {
   const size_t argument = call.items().size();
   call.Load(Constant::None()).Call(1).Drop();
   open.NoteEdit();
-  for (const LineStart& line : open.rewriter.line_starts()) {
-    if (!lines.is_none() && !chosen.contains(line.line)) continue;
-    internal::SnippetAccess::At(call, argument).constant = Constant::Int(line.line);
-    Check(InsertAtLineStart(open.editor, line, call));
-  }
+  open.Edit([&] {
+    for (const LineStart& line : open.rewriter.line_starts()) {
+      if (!lines.is_none() && !chosen.contains(line.line)) continue;
+      internal::SnippetAccess::At(call, argument).constant = Constant::Int(line.line);
+      Check(InsertAtLineStart(open.editor, line, call));
+    }
+  });
 }
 
 void HookBranches(OpenCode& open, nb::handle hook) {
@@ -236,9 +313,12 @@ void Wrap(OpenCode& open, const nb::tuple& parts) {
     Snippet call = StartCall(open, part);
     return {index == 0 ? call.Call(0).Drop() : call.Peek(2).Call(1).Drop()};
   };
-  Check(open.rewriter.Wrap({read(0), read(1), read(2), read(3), read(4)}));
-  reader.PlaceLabels();
+  const Wrapper wrapper = {read(0), read(1), read(2), read(3), read(4)};
   open.NoteEdit();
+  open.Edit([&] {
+    Check(open.rewriter.Wrap(wrapper));
+    reader.PlaceLabels();
+  });
 }
 
 int TraverseEditor(PyObject* self, visitproc visit, void* arg) {
@@ -266,7 +346,9 @@ void BindEditor(nb::module_& module) {
   BindEdits(type);
   type.def("hook_lines", HookLines, nb::arg(), nb::arg().none())
       .def("hook_branches", HookBranches)
-      .def("wrap", Wrap);
+      .def("wrap", Wrap)
+      .def("change_branch", ChangeBranch, nb::arg().none(), nb::arg().none());
+  module.def("open_pyc", OpenPyc);
 }
 
 }  // namespace flowgraph::python

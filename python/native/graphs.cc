@@ -10,7 +10,7 @@
 #include "flowgraph/instrseq/frame_layout.h"
 #include "flowgraph/python/native/bindings.h"
 #include "flowgraph/python/native/classes.h"
-#include "flowgraph/python/native/code_objects.h"
+#include "flowgraph/python/native/running.h"
 
 namespace flowgraph::python {
 namespace {
@@ -46,14 +46,8 @@ class OpenGraph {
     return Str(text);
   }
 
-  // `run(argv, input, seconds)` gives whether the program succeeded, its output and its errors.
   nb::object Svg(bool kinds, const nb::callable& run) {
-    return Str(
-        Take(DrawSvg(Drawn(kinds), [&run](std::vector<std::string> argv, std::string_view input,
-                                          std::chrono::seconds limit) {
-          const nb::object result = run(std::move(argv), Str(input), limit.count());
-          return os::ProgramResult{nb::cast<bool>(result[0]), TextOf(result[1]), TextOf(result[2])};
-        })));
+    return Str(Take(DrawSvg(Drawn(kinds), RunnerOf(run))));
   }
 
   nb::object Blocks() const {

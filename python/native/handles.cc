@@ -109,6 +109,9 @@ void BindHandles(nb::module_& module) {
   module.attr("Value") = NewHandleType("flowgraph_bytecode._native.Value", ValueFields());
   module.attr("LineStart") =
       NewHandleType("flowgraph_bytecode._native.LineStart", LineStartFields());
+  module.attr("OperationBlock") =
+      NewHandleType("flowgraph_bytecode._native.OperationBlock", BlockFields());
+  module.attr("BlockEdge") = NewHandleType("flowgraph_bytecode._native.BlockEdge", EdgeFields());
   nb::object iterator =
       NewBaseType("flowgraph_bytecode._native.InstructionIterator", sizeof(InstructionIterator),
                   {{Py_tp_dealloc, reinterpret_cast<void*>(FreeIterator)},

@@ -1,4 +1,4 @@
-// Instruction, Operation, Value and LineStart: each is a number in the editor that it keeps alive.
+// Instruction, Operation, Value and their like: each is a number in the editor that it keeps alive.
 #pragma once
 
 #include "flowgraph/python/native/classes.h"
@@ -25,7 +25,7 @@ struct Handle {
 // `editor` is the Python object of an OpenCode.
 OpenCode& OpenCodeOf(nb::handle editor);
 nb::object NewHandle(Class type, nb::handle editor, int64_t number);
-// `object` is one of the four. Refuses one of another unit.
+// `object` is a handle. Refuses one of another unit.
 int32_t NumberIn(const OpenCode& open, nb::handle object);
 inline const Handle& AsHandle(nb::handle object) {
   return *reinterpret_cast<const Handle*>(object.ptr());
@@ -48,6 +48,8 @@ PyGetSetDef* InstructionFields();
 PyGetSetDef* OperationFields();
 PyGetSetDef* ValueFields();
 PyGetSetDef* LineStartFields();
+PyGetSetDef* BlockFields();
+PyGetSetDef* EdgeFields();
 
 // The constant, name or number; for a jump, the instruction that it leads to.
 nb::object OperandOf(const Handle& instruction);

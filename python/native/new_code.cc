@@ -1,6 +1,6 @@
 #include "flowgraph/python/native/new_code.h"
 
-#include "flowgraph/compile/rewrite/draft.h"
+#include "flowgraph/compile/rewrite/snippet_access.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/traits.h"
 #include "flowgraph/python/native/instr.h"

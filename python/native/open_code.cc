@@ -1,6 +1,7 @@
 #include "flowgraph/python/native/open_code.h"
 
 #include "flowgraph/compile/bytecode/slot_kinds.h"
+#include "flowgraph/compile/operations/rewriter_state.h"
 #include "flowgraph/python/conversions/constants.h"
 #include "flowgraph/python/native/classes.h"
 #include "flowgraph/python/native/verdicts.h"
@@ -74,7 +75,26 @@ OpenCode::OpenCode(nb::handle opened)
     : code(nb::borrow(opened)),
       unit(DecodeWithOpaqueConstants(code)),
       editor(Take(Editor::Open(unit))),
-      rewriter(editor, NameOfCode) {}
+      rewriter(editor, NameOfCode) {
+  rewriter.state().stand_in_for = [](const Constant& constant) {
+    return constant.kind() == Constant::Kind::kOpaque ? python::StandIn(AddressOf(constant))
+                                                      : constant;
+  };
+}
+
+OpenCode::OpenCode(CodeUnit decoded, CodeNamer name_of, nb::handle siblings)
+    : code(nb::none()),
+      unit(std::move(decoded)),
+      editor(Take(Editor::Open(unit))),
+      rewriter(editor, std::move(name_of)),
+      siblings_(siblings) {
+  Keep(siblings);
+}
+
+void OpenCode::Abandon() {
+  NoteEdit();
+  rewriter.state().steps.Abandon();
+}
 
 Constant OpenCode::Keep(nb::handle object) {
   if (const auto [entry, is_new] = kept_.try_emplace(object.ptr()); is_new) {
@@ -97,6 +117,7 @@ Binding OpenCode::KeepHashably(nb::handle object) {
 
 nb::object OpenCode::ObjectOf(const Constant& constant) const {
   if (is_cleared_) throw Refusal{"the unit is being collected as garbage"};
+  if (constant.kind() == Constant::Kind::kCode && siblings_) return siblings_[constant.id()];
   if (constant.kind() != Constant::Kind::kOpaque) {
     return Own(cpython::ConstantConverter().ToPython(constant).release());
   }
@@ -132,22 +153,12 @@ const Liveness& OpenCode::liveness() {
   return liveness_ ? *liveness_ : liveness_.emplace(Take(Liveness::Compute(graph())));
 }
 
-// Mending the loads takes one more walk over the code, which few edits need. It also mends the rare
-// unsafe borrow that CPython itself has left.
 nb::object OpenCode::ToCode(std::optional<bool> strict) const {
-  try {
-    return BuildCode(strict, internal::Mending::kOnlyAfterEditsOfLocals);
-  } catch (const Rejection&) {
-    if (!editor.is_edited()) throw;
-  }
-  return BuildCode(strict, internal::Mending::kAlways);
-}
-
-nb::object OpenCode::BuildCode(std::optional<bool> strict, internal::Mending mending) const {
-  Origin origin = {code, editor.is_edited() ? &internal::EditorAccess::DraftOf(editor) : nullptr};
+  Check(rewriter.state().steps.CheckUsable());
+  Origin origin = {code};
   CodeObject result;
-  if (origin.draft != nullptr) {
-    absl::StatusOr<CodeUnit> built = FinishDraft(*origin.draft, &origin.nodes, mending);
+  if (editor.is_edited()) {
+    absl::StatusOr<CodeUnit> built = origin.verdict.Build(editor);
     const absl::Status status =
         built.ok() ? Assembler().Assemble(*built, result.bytecode) : built.status();
     if (!status.ok()) RejectAsMalformed(unit, status);
@@ -162,7 +173,7 @@ nb::object OpenCode::BuildCode(std::optional<bool> strict, internal::Mending men
     PyObject* const constant = PyTuple_GET_ITEM(consts.ptr(), i);
     if (!is_own && PyCode_Check(constant)) RequireSoundCode(constant, strict.value_or(false));
   }
-  return MakeVerifiedCode(std::move(result), consts, strict, origin);
+  return MakeVerifiedCode(std::move(result), consts, strict, std::move(origin));
 }
 
 int OpenCode::Traverse(visitproc visit, void* arg) const {

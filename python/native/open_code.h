@@ -13,7 +13,6 @@
 #include "flowgraph/compile/analysis/variables.h"
 #include "flowgraph/compile/bytecode/code_reader.h"
 #include "flowgraph/compile/operations/rewriter.h"
-#include "flowgraph/compile/rewrite/finish.h"
 #include "flowgraph/compile/verify/frame_kinds.h"
 #include "flowgraph/python/native/code_objects.h"
 
@@ -25,6 +24,9 @@ CodeUnit DecodeWithOpaqueConstants(nb::handle code);
 class OpenCode {
  public:
   explicit OpenCode(nb::handle opened);
+  // For reading a unit of a file, which has no code object. The list `siblings` is to get the
+  // object that stands for each unit of that file.
+  OpenCode(CodeUnit decoded, CodeNamer name_of, nb::handle siblings);
   OpenCode(const OpenCode&) = delete;
   OpenCode& operator=(const OpenCode&) = delete;
 
@@ -53,6 +55,21 @@ class OpenCode {
   // `strict` is as for Unit.to_code().
   nb::object ToCode(std::optional<bool> strict) const;
 
+  // Runs `work`, which edits. If memory runs out in it, the caller cannot know whether the edit was
+  // made, so the unit refuses further use.
+  template <typename Work>
+  auto Edit(Work work) {
+    try {
+      return work();
+    } catch (const std::bad_alloc&) {
+      Abandon();
+      throw;
+    } catch (const nb::python_error& error) {
+      if (error.matches(PyExc_MemoryError)) Abandon();
+      throw;
+    }
+  }
+
   // For the garbage collector.
   int Traverse(visitproc visit, void* arg) const;
   void Clear();
@@ -70,11 +87,12 @@ class OpenCode {
 
  private:
   const FlowGraph& graph();
-  nb::object BuildCode(std::optional<bool> strict, internal::Mending mending) const;
+  void Abandon();
 
   absl::flat_hash_map<PyObject*, nb::object> kept_;
   absl::flat_hash_map<PyObject*, nb::object> boxes_;  // by their contents
   absl::flat_hash_map<PyObject*, nb::object> stand_ins_;
+  nb::handle siblings_;  // it has been kept
   bool is_cleared_ = false;
   Order order_;
   std::optional<std::vector<internal::EncodedInstruction>> encoded_;

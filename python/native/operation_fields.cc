@@ -33,7 +33,28 @@ nb::object Keywords(const Handle& self) {
 nb::object Line(const Handle& self) { return OrNone(Of(self).location.line); }
 nb::object Positions(const Handle& self) { return PositionsOf(Of(self).location); }
 nb::object Instructions(const Handle& self) {
-  return self.Others(Class::kInstruction, Of(self).instructions);
+  return self.open->code.is_none() ? nb::make_tuple()
+                                   : self.Others(Class::kInstruction, Of(self).instructions);
+}
+nb::object HiddenInputs(const Handle& self) {
+  return self.Others(Class::kValue, Of(self).hidden_inputs);
+}
+nb::object HiddenOutputs(const Handle& self) {
+  return self.Others(Class::kValue, Of(self).hidden_outputs);
+}
+nb::object Variant(const Handle& self) {
+  return Of(self).variant.empty() ? nb::none() : Word(Of(self).variant);
+}
+nb::object OwnNumber(const Handle& self) { return OrNone(Of(self).number.value_or(-1)); }
+nb::object Captures(const Handle& self) { return TupleOf(Of(self).captures, Word); }
+nb::object Attributes(const Handle& self) { return TupleOf(Of(self).attributes, Word); }
+nb::object Receiver(const Handle& self) {
+  return Of(self).receiver ? self.Other(Class::kValue, *Of(self).receiver) : nb::none();
+}
+nb::object IsSynthetic(const Handle& self) { return nb::bool_(Of(self).is_synthetic); }
+nb::object BlockOf(const Handle& self) {
+  return self.Other(Class::kOperationBlock,
+                    static_cast<int32_t>(self.open->operations().BlockOf(self.at)));
 }
 nb::object Stores(const Handle& self) {
   return self.Others(Class::kOperation, self.open->operations().StoresReaching(self.at));
@@ -47,6 +68,18 @@ PyGetSetDef of_operation[] = {
     Field<Inputs>("inputs", "Its values, in the order of the source. What is stored comes last."),
     Field<Outputs>("outputs", "The values that it gives."),
     Field<Keywords>("keywords", "For a call: the names of its last inputs."),
+    Field<HiddenInputs>("hidden_inputs", "Inputs that only the compiler's own code may touch."),
+    Field<HiddenOutputs>("hidden_outputs", "Outputs that only the compiler's own code may touch."),
+    Field<Variant>("variant", "A word that tells it from others of its kind and value, or None."),
+    Field<OwnNumber>(
+        "number", "The index of a starred target, or a class pattern's count of positional parts."),
+    Field<Captures>("captures", "The variables whose cells it takes, as for a function's closure."),
+    Field<Attributes>("attributes",
+                      "For a new function: which of its attributes each input becomes."),
+    Field<Receiver>("receiver", "For a call such as `x.f()`: the value of `x`. Otherwise None."),
+    Field<IsSynthetic>("is_synthetic",
+                       "Whether the compiler has added it, with nothing in the source for it."),
+    Field<BlockOf>("block", "The block that it is in."),
     Field<Line>("line", "Its line in the source, if it has one."),
     Field<Positions>("positions", "Its range in the source."),
     Field<Instructions>("instructions", "Those that it is made of, or shares."),

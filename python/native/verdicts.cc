@@ -1,9 +1,6 @@
 #include "flowgraph/python/native/verdicts.h"
 
-#include <absl/container/flat_hash_set.h>
-
 #include "flowgraph/compile/flow/types.h"
-#include "flowgraph/compile/rewrite/blame.h"
 
 namespace flowgraph::python {
 namespace {
@@ -20,21 +17,6 @@ internal::Kinds KindsOfOther(PyObject* object) {
       PyDict_Check(object) ||
       Py_TYPE(object)->tp_name == std::string_view("string.templatelib.Interpolation");
   return may_suit_an_opcode ? kind::kUnknown : kind::kOther;
-}
-
-// The verifier asks only for the kind of a constant, so any one of that kind will do.
-Constant StandIn(PyObject* object) {
-  namespace kind = internal::kind;
-  if (object == Py_None) return Constant::None();
-  if (PyTuple_CheckExact(object)) return Take(Constant::Tuple({}));
-  const internal::Kinds kinds = PyUnicode_CheckExact(object) ? kind::kStr
-                                : PyLong_CheckExact(object)  ? kind::kInt
-                                : PyBool_Check(object)       ? kind::kBool
-                                : PyList_CheckExact(object)  ? kind::kList
-                                : PySet_CheckExact(object)   ? kind::kSet
-                                : PyDict_CheckExact(object)  ? kind::kDict
-                                                             : KindsOfOther(object);
-  return Constant::Opaque(internal::kOpaqueWithKinds | kinds);
 }
 
 std::vector<Constant> StandIns(PyObject* consts, CodeList& codes) {
@@ -90,68 +72,6 @@ class LiveModule {
   Verifier verifier_;
 };
 
-// The problems that the code had before it was edited.
-class OldProblems {
- public:
-  explicit OldProblems(const Origin& origin) : origin_(origin) {}
-
-  // `problem` is one of the edited code.
-  bool Contains(const Problem& problem) {
-    if (origin_.code.is_none()) return false;
-    if (!keys_) Find();
-    return keys_->contains(
-        Key(problem.code, OldIndex(problem.instruction), OldIndex(problem.origin)));
-  }
-
- private:
-  using Key = std::tuple<std::string, int64_t, int64_t>;  // its code, instruction and origin
-
-  int64_t OldIndex(std::optional<size_t> index) const {
-    return index && *index < origin_.nodes.size() ? origin_.nodes[*index] : IndexOrNone(index);
-  }
-  static int64_t IndexOrNone(std::optional<size_t> index) {
-    return index ? static_cast<int64_t>(*index) : -1;
-  }
-
-  void Find() {
-    keys_.emplace();
-    CodeObject before = ReadFields(origin_.code);
-    for (const Problem& old : LiveModule().Verify(before, AsCode(origin_.code).co_consts, true)) {
-      keys_->emplace(old.code, IndexOrNone(old.instruction), IndexOrNone(old.origin));
-    }
-  }
-
-  const Origin& origin_;
-  std::optional<absl::flat_hash_set<Key>> keys_;  // found on first use, as most edits need none
-};
-
-// Leaves the errors or, if there are none, the new warnings that can crash.
-void KeepNewDangers(std::vector<Problem>& problems, OldProblems& old) {
-  const bool has_errors = std::ranges::any_of(problems, IsError);
-  std::erase_if(problems, [&](const Problem& problem) {
-    return has_errors ? !IsError(problem) : !problem.can_crash || old.Contains(problem);
-  });
-}
-
-// Names instructions as the caller knows them, and the edit to blame.
-void Blame(std::vector<Problem>& problems, const Origin& origin, OldProblems& old) {
-  // Each takes a walk over the code.
-  constexpr size_t kMaxBlamed = 10;
-  const auto node = [&origin](std::optional<size_t> index) {
-    return index && *index < origin.nodes.size() ? origin.nodes[*index] : -1;
-  };
-  for (Problem& problem : std::span(problems).first(std::min(problems.size(), kMaxBlamed))) {
-    if (node(problem.instruction) < 0) continue;
-    if (old.Contains(problem)) {
-      problem.message += "; the code had this problem before any edit";
-      continue;
-    }
-    problem.message = std::string(
-        BlamedError(*origin.draft, node(problem.instruction), problem.cause, node(problem.origin))
-            .message());
-  }
-}
-
 template <typename Code>
 void AddProblems(const Code& code, std::span<const Problem> problems, nb::list& out) {
   for (const Problem& problem : problems) {
@@ -166,6 +86,20 @@ void AddProblems(const Code& code, std::span<const Problem> problems, nb::list& 
 
 }  // namespace
 
+Constant StandIn(PyObject* object) {
+  namespace kind = internal::kind;
+  if (object == Py_None) return Constant::None();
+  if (PyTuple_CheckExact(object)) return Take(Constant::Tuple({}));
+  const internal::Kinds kinds = PyUnicode_CheckExact(object) ? kind::kStr
+                                : PyLong_CheckExact(object)  ? kind::kInt
+                                : PyBool_Check(object)       ? kind::kBool
+                                : PyList_CheckExact(object)  ? kind::kList
+                                : PySet_CheckExact(object)   ? kind::kSet
+                                : PyDict_CheckExact(object)  ? kind::kDict
+                                                             : KindsOfOther(object);
+  return Constant::Opaque(internal::kOpaqueWithKinds | kinds);
+}
+
 nb::list Problems(nb::handle code, bool strict, bool nested, Age age) {
   LiveModule module;
   CodeList& codes = module.codes();
@@ -179,10 +113,14 @@ nb::list Problems(nb::handle code, bool strict, bool nested, Age age) {
 }
 
 nb::object MakeVerifiedCode(CodeObject fields, nb::handle consts, std::optional<bool> strict,
-                            const Origin& origin) {
+                            Origin origin) {
   std::vector<Problem> found = LiveModule().Verify(fields, consts.ptr(), strict.value_or(true));
-  OldProblems old(origin);
-  if (!strict) KeepNewDangers(found, old);
+  const auto old = [&origin] {
+    if (origin.code.is_none()) return std::vector<Problem>();
+    CodeObject before = ReadFields(origin.code);
+    return LiveModule().Verify(before, AsCode(origin.code).co_consts, true);
+  };
+  if (!strict) origin.verdict.KeepNewDangers(found, old);
   if (found.empty()) return MakeCode(fields, consts, origin.code);
   const bool has_only_warnings = !strict && !IsError(found.front());
   if (origin.written != nullptr) {
@@ -190,7 +128,7 @@ nb::object MakeVerifiedCode(CodeObject fields, nb::handle consts, std::optional<
         std::move(found), *origin.written,
         LiveModule().VerifyStrictly(*origin.written, origin.written_constants.ptr()));
   }
-  Blame(found, origin, old);
+  origin.verdict.Blame(found, old);
   nb::list problems;
   AddProblems(fields, found, problems);
   throw Rejection{problems, has_only_warnings};

@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "flowgraph/compile/rewrite/draft.h"
+#include "flowgraph/compile/edit_verdict.h"
 #include "flowgraph/compile/verdict.h"
 #include "flowgraph/python/native/code_objects.h"
 
@@ -13,11 +13,13 @@ namespace flowgraph::python {
 // Tuples for flowgraph_bytecode.Problem.
 nb::list Problems(nb::handle code, bool strict, bool nested, Age age = Age::kAny);
 
+// The verifier asks only for the kind of a constant, so any one of that kind will do.
+Constant StandIn(PyObject* object);
+
 // What new code was made from.
 struct Origin {
   nb::handle code = Py_None;
-  const internal::Draft* draft = nullptr;  // if it has been edited
-  std::vector<int32_t> nodes;              // of that, by instruction of the new code
+  internal::EditVerdict verdict;
   // If it has been built: the unit before it was optimised, and a tuple of that unit's constants.
   const CodeUnit* written = nullptr;
   nb::handle written_constants = Py_None;
@@ -28,7 +30,7 @@ struct Origin {
 // `consts` is a tuple. Without `strict`, the warnings that count are those that can crash, and that
 // the original did not have at the same instruction.
 nb::object MakeVerifiedCode(CodeObject fields, nb::handle consts, std::optional<bool> strict,
-                            const Origin& origin);
+                            Origin origin);
 void RequireSoundCode(nb::handle code, bool strict);
 // For a list of CodeUnit or CodeObject.
 template <typename Code>

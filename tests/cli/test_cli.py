@@ -110,6 +110,15 @@ class Optimize(Case):
         self.assertIn("matches CPython 3.14.", self.call("--version").stdout)
 
 
+class Operations(Case):
+    def test_blocks_are_listed_and_drawn(self):
+        path = self.assemble()
+        self.assertIn("B0:", self.call("operations", "--blocks", path).stdout)
+        self.assertNotIn("B0:", self.call("operations", path).stdout)
+        self.assertIn("digraph", self.call("operations", "--blocks", "--format=dot", path).stdout)
+        self.assertIn("--blocks", self.call("operations", "--format=dot", path, status=2).stderr)
+
+
 class Output(Case):
     def test_a_failure_leaves_the_old_file(self):
         path = self.assemble()

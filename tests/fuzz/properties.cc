@@ -8,6 +8,7 @@
 #include "flowgraph/compile/analysis/flow_graph.h"
 #include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/compile/capi/flowgraph.h"
+#include "flowgraph/compile/operations/operations.h"
 #include "flowgraph/compile/optimize.h"
 #include "flowgraph/compile/verify/verify.h"
 #include "flowgraph/instrseq/strings.h"
@@ -36,9 +37,30 @@ bool SameUnit(const CodeUnit& a, const CodeUnit& b) {
 }
 
 // Runs everything on a unit that may be anything.
+// Whatever code has operations at all has each of them in one block, and edges that fit.
+std::string CheckOperations(const CodeUnit& unit) {
+  const absl::StatusOr<Operations> found = Operations::Find(unit);
+  if (!found.ok()) return "";
+  size_t count = 0;
+  for (const OperationBlock& block : found->blocks()) {
+    count += block.operations.size();
+    for (const BlockEdge& edge : block.edges) {
+      if (edge.arguments.size() !=
+          found->blocks()[static_cast<size_t>(edge.target)].parameters.size()) {
+        return "an edge does not fit its target\n";
+      }
+    }
+  }
+  for (OperationId id = 0; id < std::ssize(found->all()); ++id) found->StoresReaching(id);
+  return count == found->all().size()
+             ? ""
+             : "an operation is not in one block\n" + found->BlocksToString();
+}
+
 std::string CheckAnyUnit(const CodeUnit& unit, const Options& options) {
   const bool verifies = Verify(unit).empty();
   std::string analyses = tools::CheckAnalyses(unit);
+  if (std::string problem = CheckOperations(unit); !problem.empty()) return problem;
   if (verifies && !analyses.empty() && analyses.find("the limit of") == std::string::npos) {
     return analyses;
   }

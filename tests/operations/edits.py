@@ -61,7 +61,8 @@ def replace_all(unit, hook=IGNORE):
 
 # Where docs/operations.md says that new code cannot return.
 NO_RETURN = ("cannot leave the `async with`", "cannot stand where a `with` is handling",
-             "would skip the `finally`")
+             "would skip the `finally`", "cannot stand in an `except*`",
+             "has left the generator's body")
 
 
 def return_nowhere(unit, hook=IGNORE):
@@ -79,6 +80,15 @@ def return_nowhere(unit, hook=IGNORE):
     assert refused == 0 or unit.code.co_exceptiontable and refused < len(places), unit.code
 
 
+def decide_alike(unit, hook=IGNORE):
+    for number, op in enumerate(unit.operations()):
+        if op.kind == "branch" and not op.is_synthetic:
+            unit.invert_branch(op)
+            text = "hook(); jumps = [] if jumps else [1]" if number % 2 else "jumps = not jumps"
+            unit.decide_branch(op, fg.Source(text, jumps=fg.Wrapped.VALUE, hook=hook))
+    unit.insert_at_entry(reading((), hook))
+
+
 def wrap_twice(unit, hook=IGNORE):
     state, value = fg.Wrapped.STATE, fg.Wrapped.VALUE
     seen = fg.Source("hook(state, value)", hook=hook, state=state, value=value)
@@ -91,8 +101,8 @@ def wrap_twice(unit, hook=IGNORE):
 def together(unit, hook=IGNORE):
     for start in unit.line_starts():
         unit.insert_before(start, reading((), hook))
-    for edit in (read_all, wrap_twice, replace_all, return_nowhere):
+    for edit in (read_all, wrap_twice, decide_alike, replace_all, return_nowhere):
         edit(unit, hook)
 
 
-ALL = [read_all, assign_all, replace_all, return_nowhere, wrap_twice, together]
+ALL = [read_all, assign_all, replace_all, return_nowhere, wrap_twice, decide_alike, together]

@@ -13,6 +13,7 @@ import flowgraph_bytecode as fg
 import random_programs
 import rewriting
 import sources
+import well_formed
 
 # How many inputs and outputs each kind has, as docs/operations.md says. None is any number.
 COUNTS = {
@@ -22,7 +23,9 @@ COUNTS = {
     "store_attr delete_item extend": (2, 0), "store_item": (3, 0), "store_slice": (4, 0),
     "delete_local delete_global delete_name jump": (0, 0), "append raise": (None, 0),
     "call build format make_function match exit": (None, 1), "unpack": (1, None),
-    "next enter yield yield_from await": (1, 1), "catch": (2, None), "intrinsic": (None, None)}
+    "next enter yield yield_from await": (1, 1), "catch": (2, None), "intrinsic": (None, None),
+    "reraise begin_handling": (1, 0), "end_handling save_local restore_local": (0, 0),
+    "make_helper": (None, 0)}
 COUNTS = {kind: counts for kinds, counts in COUNTS.items() for kind in kinds.split()}
 
 
@@ -46,6 +49,7 @@ def check_file(path):
             assert not problems, problems[0]
         for each in fg.walk(code) * sources.is_sampled(path, 11):
             check_shapes(each)
+        assert not (problem := well_formed.problem_in(code)), problem
     except (AssertionError, fg.BytecodeError) as error:
         return f"{path}, {edit.__name__}: {str(error)[:400]}"
     return None
@@ -66,8 +70,8 @@ def check_program(seed):
             assert random_programs.behaviour(edited) == expected, "it behaves differently"
             assert calls, "none of the new code has run"
         # What one tool has made, the next must cope with.
-        edit = edits.ALL[seed % 5]
-        twice = fg.rewrite(fg.rewrite(code, edits.ALL[seed // 5 % 5]), edit)
+        edit = edits.ALL[seed % 6]
+        twice = fg.rewrite(fg.rewrite(code, edits.ALL[seed // 6 % 6]), edit)
         assert random_programs.behaviour(twice) == expected, "it differs after two tools"
     except (AssertionError, fg.BytecodeError) as error:
         return f"program {seed}, {edit.__name__}: {str(error)[:400]}\n{source}"

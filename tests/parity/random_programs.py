@@ -230,18 +230,19 @@ def drive(result, events):
         return stop.value
 
 
-def behaviour(module, **more_globals):
+def behaviour(module, run=exec, only_own_lines=False, **more_globals):
     """The side effects, result or exception, and raising lines of a compiled program."""
     events = []
     for seed in range(4):
         world = make_world(events, seed) | more_globals
-        exec(module, world)
+        run(module, world)
         try:
             events.append(repr(drive(world["main"](seed, 1, None), events)))
         except Exception as error:
             traceback = error.__traceback__
             while traceback:
-                events.append(traceback.tb_lineno)
+                if not only_own_lines or traceback.tb_frame.f_code.co_filename != __file__:
+                    events.append(traceback.tb_lineno)
                 traceback = traceback.tb_next
             events.append(repr(error))
     return events

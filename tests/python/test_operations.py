@@ -9,7 +9,8 @@ import flowgraph_bytecode as fg
 from support import defined, find, python
 
 # Their number and their order depend on how the compiler lays code out.
-LAYOUT = ("jump", "discard", "return", "load_const", "load_local")
+LAYOUT = ("jump", "discard", "return", "load_const", "load_local", "reraise", "begin_handling",
+          "end_handling")
 
 
 def shown(op):

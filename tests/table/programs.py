@@ -39,6 +39,7 @@ BODIES = [
     "pass\nreturn", "class C:\n def f(self): return super().__repr__\nC().f()",
     "try: raise a\nexcept* KeyError: raise\nexcept* OSError: raise",
     "x = None\nwhile x is None: x, a = a, 1", "while a is not None: a, b = b, None",
+    "with type('NoEnter', (), {'__exit__': 0})(): pass",
     "with a: pass", "with a as x: b.missing", "try: raise a\nexcept b: pass",
     "try: raise a\nexcept* b: raise", "try: raise a\nexcept* b: pass\nexcept* KeyError: pass",
     "match a:\n case [x, *_, y]: pass", "match a:\n case {'k': x, **y}: pass",

@@ -58,8 +58,11 @@ constexpr Flag kFlags[] = {
      &Arguments::no_verify},
     {"strict", nullptr, "optimize assemble verify", "let the verifier's warnings fail too",
      &Arguments::strict},
-    {"format", "FORMAT", "cfg verify",
-     "text or json; for cfg also dot or svg (default: the extension of -o, or text)"},
+    {"format", "FORMAT", "operations cfg verify",
+     "text, json, dot or svg, as far as the command has it (default: the extension of -o, or "
+     "text)"},
+    {"blocks", nullptr, "operations", "show blocks, with their parameters and edges",
+     &Arguments::blocks},
     {"kinds", nullptr, "cfg", "show the kinds of the values at the entry of each block",
      &Arguments::kinds},
     {"before", nullptr, "cfg", "draw the unit before optimisation", &Arguments::before},
@@ -164,6 +167,11 @@ absl::Status CheckCommand(const Arguments& arguments, std::span<const Flag* cons
   if (arguments.files.size() > 1 && command != "verify") return Invalid(command, " takes one file");
   if (command == "verify" && arguments.format != "text" && arguments.format != "json") {
     return Invalid("verify's --format is text or json");
+  }
+  const bool has_format = std::ranges::count(given, std::string_view("format"), &Flag::name) > 0;
+  if (command == "operations" && has_format && arguments.format != "text" &&
+      (arguments.format == "json" || !arguments.blocks)) {
+    return Invalid("the --format of operations is text, or with --blocks also dot or svg");
   }
   if (command == "assemble" && !arguments.output) return Invalid("assemble needs -o FILE");
   if (command == "record" && !HasExtension(arguments.files[0], "py")) {

@@ -28,6 +28,7 @@ struct Arguments {
   bool merge_chains = false;
   bool strict = false;
   bool kinds = false;
+  bool blocks = false;
   bool no_verify = false;
   bool list_passes = false;
   bool help = false;

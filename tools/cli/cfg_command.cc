@@ -6,26 +6,22 @@
 #include "flowgraph/tools/cli/commands.h"
 
 namespace flowgraph::cli {
-namespace {
 
 using pictures::Picture;
 
-absl::Status WriteSvg(std::span<const Picture> drawn, os::Output& out) {
-  const absl::StatusOr<std::string> svg = DrawSvg(drawn, os::RunProgram);
+absl::Status WriteSvg(const absl::StatusOr<std::string>& svg, size_t unit_count, os::Output& out) {
   if (absl::IsNotFound(svg.status())) {
     return internal::Invalid("--format=svg ", svg.status().message(), ", or use --format=dot");
   }
   if (absl::IsResourceExhausted(svg.status())) {
-    return internal::OverLimit(svg.status().message(), ": ",
-                               drawn.size() > 1 ? "pick one unit with --function, or "
-                                                : "--function cannot narrow it, so ",
-                               "use --format=text or --format=dot");
+    return internal::OverLimit(
+        svg.status().message(), ": ",
+        unit_count > 1 ? "pick one unit with --function, or " : "--function cannot narrow it, so ",
+        "use --format=text or --format=dot");
   }
   if (svg.ok()) out.Write(*svg);
   return svg.status();
 }
-
-}  // namespace
 
 absl::Status CfgCommand(const Arguments& arguments, Input& input, os::Output& out) {
   std::vector<Picture> drawn;
@@ -54,7 +50,9 @@ absl::Status CfgCommand(const Arguments& arguments, Input& input, os::Output& ou
   if (arguments.format == "text") DrawText(drawn, sink);
   if (arguments.format == "json") DrawJson(drawn, sink);
   if (arguments.format == "dot") DrawDot(drawn, sink);
-  const absl::Status status = arguments.format == "svg" ? WriteSvg(drawn, out) : absl::OkStatus();
+  const absl::Status status = arguments.format == "svg"
+                                  ? WriteSvg(DrawSvg(drawn, os::RunProgram), drawn.size(), out)
+                                  : absl::OkStatus();
   return status.ok() ? status : internal::At(input.name, status);
 }
 

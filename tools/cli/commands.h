@@ -15,6 +15,8 @@ absl::Status OptimizeCommand(const Arguments& arguments, Input& input, os::Outpu
 absl::Status RecordCommand(const Arguments& arguments, Input& input, os::Output& out);
 absl::Status AssembleCommand(const Arguments& arguments, Input& input, os::Output& out);
 absl::Status DisCommand(const Arguments& arguments, Input& input, os::Output& out);
+// Writes a drawing of that many units, or says what to try instead.
+absl::Status WriteSvg(const absl::StatusOr<std::string>& svg, size_t unit_count, os::Output& out);
 absl::Status OperationsCommand(const Arguments& arguments, Input& input, os::Output& out);
 absl::Status CfgCommand(const Arguments& arguments, Input& input, os::Output& out);
 

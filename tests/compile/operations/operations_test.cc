@@ -37,6 +37,19 @@ TEST(Operations, PlumbingIsLeftOutAndPathsJoin) {
   EXPECT_TRUE(operations.Producers(99).empty() && operations.StoresReaching(-1).empty());
 }
 
+TEST(Operations, AJoinHasAParameterAndEachEdgeAnArgument) {
+  const CodeUnit unit = Unit(kMethodCall);
+  const Operations operations = Must(Operations::Find(unit));
+  const std::span<const OperationBlock> blocks = operations.blocks();
+  ASSERT_EQ(blocks.size(), 4);
+  EXPECT_EQ(operations.BlockOf(kTheCall), BlockId{3});
+  EXPECT_EQ(blocks[3].parameters, std::vector{operations[kTheCall].inputs[1]});
+  EXPECT_EQ(blocks[2].edges[0].arguments, std::vector{operations[8].outputs[0]});
+  EXPECT_EQ(operations[kTheCall].receiver, operations[kLoadOfMethod].inputs[0]);
+  EXPECT_EQ(operations.role(), "function");
+  EXPECT_THAT(operations.BlocksToString(), HasSubstr("jump -> B3(v5)"));
+}
+
 TEST(Operations, BadCodeIsRefused) {
   const CodeUnit underflows = Unit(".lowered; .stack depth 1; RESUME 0; RETURN_VALUE");
   EXPECT_THAT(MessageOf(Operations::Find(underflows).status()), HasSubstr("underflow"));
@@ -106,6 +119,24 @@ TEST(Operations, InC) {
   EXPECT_EQ(Outcome(fg_editor_related(editor, FG_PRODUCERS, call.inputs[1], &producer, 1, &count)),
             "");
   EXPECT_EQ(std::pair(producer, count), std::pair(6, size_t{2}));
+
+  fg_operation_details details;
+  fg_operation_block block;
+  fg_bytes role;
+  ASSERT_EQ(Outcome(fg_editor_operation_details(editor, kTheCall, &details)), "");
+  EXPECT_EQ(Outcome(fg_editor_block_count(editor, &count)), "");
+  EXPECT_EQ(std::pair(details.block, count), std::pair(3, size_t{4}));
+  EXPECT_THAT(Outcome(fg_editor_block(editor, count, &block)), HasSubstr("no entry"));
+  ASSERT_EQ(Outcome(fg_editor_block(editor, 0, &block)), "");
+  ASSERT_EQ(block.edge_count, 2);
+  EXPECT_EQ(std::tuple(block.edges[0].kind, block.edges[0].target, block.handler.target),
+            std::tuple(int{FG_EDGE_TAKEN}, 2, -1));
+  EXPECT_EQ(Outcome(fg_editor_role(editor, &role)), "");
+  EXPECT_EQ(std::string(role.data, role.size), "function");
+  const int32_t branch = block.operations[block.operation_count - 1];
+  EXPECT_EQ(Outcome(fg_editor_invert_branch(editor, branch)), "");
+  EXPECT_EQ(Outcome(fg_editor_decide_branch(editor, branch, 1)), "");
+  EXPECT_THAT(Outcome(fg_editor_invert_branch(editor, kTheCall)), HasSubstr("only a `branch`"));
 
   fg_source* const source = fg_source_new();
   EXPECT_THAT(Outcome(fg_source_bind_value(source, "value", 0)), HasSubstr("no function"));

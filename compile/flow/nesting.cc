@@ -1,0 +1,271 @@
+#include "flowgraph/compile/flow/nesting.h"
+
+#include <algorithm>
+
+#include "flowgraph/compile/flow/depths.h"
+#include "flowgraph/compile/flow/handler_tree.h"
+#include "flowgraph/compile/flow/region_finder.h"
+#include "flowgraph/opmeta/traits.h"
+
+namespace flowgraph::internal {
+namespace {
+
+std::vector<Catcher> CatchersOf(std::span<const Region> regions) {
+  std::vector<Catcher> catchers;
+  for (const Region& region : regions)
+    catchers.push_back({region.target, region.kept, region.lasti});
+  return catchers;
+}
+
+// Goes over the instructions once, in their order. Every place that needs to know what came before
+// it has a way in from above.
+class PlaceFinder {
+ public:
+  PlaceFinder(const CodeUnit& unit, Nesting& nesting)
+      : code_(unit),
+        rows_(RowsOf(unit.python)),
+        regions_(nesting.regions),
+        places_(nesting.places),
+        facts_(FindRegions(unit, nesting)),
+        trace_(code_, CatchersOf(regions_)),
+        incoming_(code_.size() + 1, kUnknown),
+        is_opened_(regions_.size()) {
+    for (int32_t id = 0; id < std::ssize(regions_); ++id) {
+      if (IsTry(regions_[id].kind)) tries_.push_back(id);
+      first_handler_ = std::min(first_handler_, regions_[id].target);
+    }
+    std::ranges::sort(tries_, {}, [this](int32_t id) {
+      return std::pair(facts_.lines[id].clause, regions_[id].target);
+    });
+  }
+
+  void Run() {
+    for (int32_t i = 0; i < code_.size(); ++i) {
+      Nesting::Place& place = places_[i];
+      place.before = place.after = place.own;
+      if (trace_.depths[i] < 0) continue;
+      const Row& row = rows_.Of(code_[i].opcode, code_[i].arg);
+      place.before = RegionBefore(i, row);
+      place.after = RegionAfter(i, row);
+      if (row.falls_through) Reach(i + 1, place.after);
+      if (row.jumps) Reach(code_.TargetOf(i), Surviving(place.before, i, row, Way::kJump));
+    }
+  }
+
+ private:
+  using enum Region::Kind;
+  static constexpr int32_t kUnknown = -2;
+
+  Location LocationAt(int32_t index) const { return code_.unit().sequence.location(index); }
+  int32_t Common(int32_t a, int32_t b) const {
+    return CommonHandler(a, b, [this](int32_t id) { return regions_[id].parent; });
+  }
+  bool IsWithin(int32_t inner, int32_t outer) const { return Common(inner, outer) == outer; }
+
+  void Reach(int32_t index, int32_t region) {
+    incoming_[index] = incoming_[index] == kUnknown ? region : Common(incoming_[index], region);
+  }
+
+  int32_t RegionBefore(int32_t index, const Row& row) const {
+    const Opcode opcode = code_[index].opcode;
+    const int32_t own = places_[index].own;
+    // Their handlers are for what the instruction itself raises, or has thrown into it.
+    if (own >= 0 && (regions_[own].kind == kDelegation ||
+                     (regions_[own].kind == kAsyncNext && row.operation == OperationKind::kNext))) {
+      return regions_[own].parent;
+    }
+    int32_t open = incoming_[index];
+    // The last clause of except* is followed by an append, which may get the line of a `pass`.
+    if (open >= 0 && regions_[open].kind == kStarClause &&
+        row.operation == OperationKind::kAppend && own == regions_[open].parent) {
+      return open;
+    }
+    if (open == own || open == kUnknown || (row.may_raise && !IsUnconditionalJump(opcode))) {
+      return own;
+    }
+    while (open >= 0 && open != own && !LastsInto(open, index)) open = regions_[open].parent;
+    // What the optimiser has added may have the handler of an instruction that once stood there.
+    const bool may_be_stale = opcode == Opcode::kNotTaken || (row.jumps && !row.may_raise);
+    return may_be_stale || IsWithin(open, own) ? open : own;
+  }
+
+  // Whether a region that is open on the way to the instruction includes it.
+  bool LastsInto(int32_t id, int32_t index) const {
+    const Opcode opcode = code_[index].opcode;
+    const bool closes_loop = IsUnconditionalJump(opcode) && code_.TargetOf(index) <= index &&
+                             IsWithin(places_[code_.TargetOf(index)].before, id);
+    if (closes_loop || opcode == Opcode::kNotTaken || IsBranch(opcode)) return true;
+    const Region::Kind kind = regions_[id].kind;
+    if (IsTry(kind)) {
+      const int32_t line = LocationAt(index).line;
+      return line < 0 ? IsUnconditionalJump(opcode)
+                      : line >= facts_.lines[id].first && line < facts_.lines[id].clause;
+    }
+    // The next clause starts with the same stack.
+    if (kind == kStarClause) return opcode == Opcode::kNop || IsUnconditionalJump(opcode);
+    return kind != kOther && kind != kAsyncNext && kind != kDelegation;
+  }
+
+  // Leaves the regions whose values the instruction takes or moves.
+  int32_t Surviving(int32_t open, int32_t index, const Row& row, Way way) const {
+    if (row.operation == OperationKind::kBeginHandling) return open;
+    const int64_t untouched = trace_.depths[index] - TouchedBy(code_[index], row, way);
+    while (open >= 0 && regions_[open].kept > untouched && regions_[open].kind != kGenerator) {
+      open = regions_[open].parent;
+    }
+    return open;
+  }
+
+  int32_t RegionAfter(int32_t index, const Row& row) {
+    const int32_t open = Surviving(places_[index].before, index, row, Way::kFallThrough);
+    if (!row.falls_through || index + 1 == code_.size()) return open;
+    const int32_t next = places_[index + 1].own;
+    if (open >= 0 && regions_[open].kind == kAsyncNext && !IsWithin(next, open)) {
+      return regions_[open].parent;
+    }
+    // Once __enter__ has returned, the block is open.
+    if (next >= 0 && regions_[next].parent == open &&
+        code_[index + 1].opcode != Opcode::kNotTaken &&
+        (regions_[next].kind == kWith || regions_[next].kind == kComprehension) &&
+        !Is(code_[index + 1].opcode, kJumps)) {
+      return next;
+    }
+    return code_[index].opcode == Opcode::kNop ? OpenTry(index, open) : OpenClause(index, open);
+  }
+
+  // The body of a clause starts once the exception that has matched is off the stack.
+  int32_t OpenClause(int32_t index, int32_t open) {
+    if (const auto test = facts_.clause_of_test.find(index); test != facts_.clause_of_test.end()) {
+      tested_clause_ = test->second;
+    }
+    if (tested_clause_ < 0 || regions_[tested_clause_].parent != open ||
+        trace_.depths[index + 1] != regions_[tested_clause_].kept) {
+      return open;
+    }
+    return std::exchange(tested_clause_, kNoHandler);
+  }
+
+  // All that is left of `try:` is a NOP with the position of the whole statement.
+  int32_t OpenTry(int32_t index, int32_t open) {
+    const Location statement = LocationAt(index);
+    int32_t id = statement.end_line > statement.line ? TryAt(index, open) : kNoHandler;
+    while (id >= 0) {
+      open = id;
+      is_opened_[id] = true;
+      facts_.lines[id].first = statement.line;
+      // A statement with both kinds of clause has a second region, for its `except`.
+      id = regions_[id].kind == kTryExcept ? kNoHandler : TryAt(index, open);
+      if (id >= 0 && (statement.column < 0 || facts_.lines[id].except_column != statement.column)) {
+        break;
+      }
+    }
+    return open;
+  }
+
+  // The `try` directly within `parent` that starts at that NOP. The body of a `finally` is compiled
+  // several times, so a statement within one has several regions.
+  int32_t TryAt(int32_t index, int32_t parent) const {
+    const Location statement = LocationAt(index);
+    const auto clause_of = [this](int32_t id) { return facts_.lines[id].clause; };
+    int32_t last_line = statement.end_line;
+    int32_t unused = kNoHandler;
+    for (auto each = std::ranges::upper_bound(tries_, statement.line, {}, clause_of);
+         each != tries_.end() && clause_of(*each) <= last_line; ++each) {
+      const Region& region = regions_[*each];
+      if (region.parent != parent || region.kept != trace_.depths[index]) continue;
+      last_line = clause_of(*each);
+      const Body body = BodyBehind(index, *each);
+      if (body == Body::kCovered) return *each;
+      if (body == Body::kNone) continue;
+      const bool is_copy = each != tries_.begin() && clause_of(each[-1]) == last_line;
+      const int32_t previous = is_copy ? regions_[each[-1]].target : 0;
+      if (unused < 0 && !is_opened_[*each] && trace_.is_dead[region.target] &&
+          OwnsUnusedHandler(index, previous, region.target)) {
+        unused = *each;
+      }
+    }
+    return unused;
+  }
+
+  // Whether the body of that `try` follows the NOP. In 3.11, the NOP of `while True:` or `if 1:`
+  // has the position of its whole statement too.
+  enum class Body : uint8_t { kNone, kCovered, kCannotRaise };
+  Body BodyBehind(int32_t nop, int32_t id) const {
+    // What is not covered is a NOP for each nested `try:`, and CPython allows fewer than these.
+    constexpr int32_t kMaxLookAhead = 48;
+    const int32_t clause = facts_.lines[id].clause;
+    for (int32_t i = nop + 1; i < std::min(code_.size(), nop + kMaxLookAhead); ++i) {
+      const Location location = LocationAt(i);
+      const Row& row = rows_.Of(code_[i].opcode, code_[i].arg);
+      if (IsWithin(places_[i].own, id)) return Body::kCovered;
+      if (location.line <= LocationAt(nop).line || location.line >= clause || !row.falls_through)
+        break;
+      if (row.may_raise || location.end_line >= clause) return Body::kNone;
+      if (row.operation == OperationKind::kEndHandling) break;
+    }
+    return Body::kCannotRaise;
+  }
+
+  // Handlers are moved behind the rest of the code, and keep their order. So one belongs to the
+  // copy of `try:` right in front of it if that has been moved too. `previous` is the handler of
+  // the copy before.
+  bool OwnsUnusedHandler(int32_t nop, int32_t previous, int32_t handler) const {
+    const int32_t start = std::max(previous, first_handler_);
+    if (nop >= first_handler_) return start <= nop && nop < handler;
+    if (previous == 0 && !HasCopies(nop)) return true;
+    for (int32_t i = handler; i >= start; --i) {
+      if (code_[i].opcode == Opcode::kNop && LocationAt(i) == LocationAt(nop)) return false;
+    }
+    return true;
+  }
+
+  bool HasCopies(int32_t nop) const {
+    if (nops_on_line_.empty()) {
+      for (int32_t i = 0; i < code_.size(); ++i) {
+        if (code_[i].opcode == Opcode::kNop) ++nops_on_line_[LocationAt(i).line];
+      }
+    }
+    return nops_on_line_[LocationAt(nop).line] > 1;
+  }
+
+  const UnitCode code_;
+  const RowTable& rows_;
+  const std::vector<Region>& regions_;
+  std::vector<Nesting::Place>& places_;
+  RegionFacts facts_;
+  const FlowTrace trace_;
+  std::vector<int32_t> incoming_;  // by instruction: what is open on all ways in from above
+  std::vector<int32_t> tries_;     // by the line of their clause, and then by their handler
+  std::vector<bool> is_opened_;    // by region
+  mutable absl::flat_hash_map<int32_t, int32_t> nops_on_line_;
+  int32_t first_handler_ = std::numeric_limits<int32_t>::max();
+  int32_t tested_clause_ = kNoHandler;
+};
+
+}  // namespace
+
+Nesting::Nesting(const CodeUnit& unit) {
+  if (!SequenceAccess::Handlers(unit.sequence).empty()) PlaceFinder(unit, *this).Run();
+  const auto found = std::ranges::find(regions, Region::Kind::kGenerator, &Region::kind);
+  if (found != regions.end()) generator = static_cast<int32_t>(found - regions.begin());
+}
+
+CodeUnit WithHandlersOfPlaces(const CodeUnit& unit, const Nesting& nesting) {
+  CodeUnit copy = unit;
+  std::vector<Handler>& handlers = SequenceAccess::Handlers(copy.sequence);
+  const auto first = static_cast<int32_t>(handlers.size());
+  for (const Region& region : nesting.regions) {
+    const Label target = copy.sequence.NewLabel();
+    SequenceAccess::LabelPositions(copy.sequence)[target.id] = region.target;
+    handlers.push_back({target, region.kept, region.lasti});
+  }
+  for (size_t i = 0; i < nesting.places.size(); ++i) {
+    const auto [own, before, after] = nesting.places[i];
+    const bool is_further_in =
+        before >= 0 && before != own && (own < 0 || nesting.regions[own].parent != before);
+    if (is_further_in) SequenceAccess::Instructions(copy.sequence)[i].handler_id = first + before;
+  }
+  return copy;
+}
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,77 @@
+// Which blocks of the language are open at each place in compiled code.
+//
+// The exception table alone does not say that. CPython leaves out of it some instructions that
+// cannot raise, such as backward jumps, and the first one of a `return`, `break` or `pass` that
+// ends a block:
+//
+//   try:              NOP             no handler
+//       work()        CALL; POP_TOP   handler H
+//       return 1      NOP             no handler, although a statement here would have H
+//   finally: …
+//
+// So we follow control forward. A block stays open over such instructions while the stack still has
+// the values that its handler keeps. The body of a `try` has no values of its own, so there the
+// instruction must also be on a line above the first clause.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "flowgraph/compile/flow/handler_tree.h"
+#include "flowgraph/instrseq/code_unit.h"
+
+namespace flowgraph::internal {
+
+// The code that one handler protects.
+struct Region {
+  enum class Kind : uint8_t {
+    kTryExcept,
+    kTryFinally,
+    // `except: return` and `finally: return` have the same handler, and we cannot tell which it is.
+    kTryEither,
+    kWith,
+    kHandling,      // the code of one of those handlers, which has saved the exception state
+    kStarHandling,  // the same for except*
+    kNamedClause,   // the body of `except … as name`
+    kStarClause,    // the body of one except*
+    kComprehension,
+    kAsyncNext,   // where an `async for` waits for its next item
+    kDelegation,  // the yield of an `await` or a `yield from`
+    kGenerator,   // a generator's whole body
+    kOther,       // made by another tool
+  };
+
+  int32_t target;  // the handler's first instruction
+  int32_t kept;    // how many values of the stack it keeps
+  bool lasti;
+  Kind kind = Kind::kOther;
+  int32_t parent = kNoHandler;  // the region around this one
+  int32_t unbinding = -1;       // of a kNamedClause: the instruction that deletes the name
+};
+
+// Regions go by their index. The unit is lowered, and its operands are in range.
+struct Nesting {
+  explicit Nesting(const CodeUnit& unit);
+
+  struct Place {
+    int32_t own = kNoHandler;     // as the exception table has it
+    int32_t before = kNoHandler;  // for a statement in front of the instruction
+    int32_t after = kNoHandler;   // for one behind it
+  };
+
+  // Whether the instruction is in the handler that turns a StopIteration into a RuntimeError.
+  bool EndsGenerator(int32_t index) const {
+    return generator >= 0 && index >= regions[generator].target &&
+           index <= regions[generator].target + 1;
+  }
+
+  // They include those of a `try` whose body cannot raise, which the table leaves out.
+  std::vector<Region> regions;
+  std::vector<Place> places;       // by instruction; empty if there are no regions
+  int32_t generator = kNoHandler;  // the region of that kind
+};
+
+// A copy in which each instruction has the handler of its place.
+CodeUnit WithHandlersOfPlaces(const CodeUnit& unit, const Nesting& nesting);
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,215 @@
+#include "flowgraph/compile/flow/region_finder.h"
+
+#include <algorithm>
+#include <tuple>
+
+#include "flowgraph/compile/flow/unit_code.h"
+#include "flowgraph/opmeta/traits.h"
+
+namespace flowgraph::internal {
+namespace {
+
+class RegionFinder {
+ public:
+  RegionFinder(const CodeUnit& unit, Nesting& nesting)
+      : code_(unit),
+        rows_(RowsOf(unit.python)),
+        regions_(nesting.regions),
+        places_(nesting.places),
+        is_target_(code_.size() + 1) {
+    for (const int32_t index : code_.labels()) {
+      if (index >= 0) is_target_[index] = true;
+    }
+  }
+
+  RegionFacts Run() {
+    ReadTable();
+    for (int32_t i = 0; i < code_.size(); ++i) NoteHandling(i);
+    for (int32_t i = 0; i < code_.size(); ++i) NoteClause(i);
+    facts_.lines.resize(regions_.size());
+    for (int32_t id = 0; id < std::ssize(regions_); ++id) Classify(id);
+    CutRings();
+    FindFirstLines();
+    return std::move(facts_);
+  }
+
+ private:
+  using enum Region::Kind;
+  using K = OperationKind;
+
+  K KindAt(int32_t index) const {
+    return index < code_.size() ? rows_.Of(code_[index].opcode, code_[index].arg).operation
+                                : K::kNone;
+  }
+  Location LocationAt(int32_t index) const { return code_.unit().sequence.location(index); }
+  int32_t OwnAt(int32_t index) const {
+    return index < code_.size() ? places_[index].own : kNoHandler;
+  }
+
+  // Equal handlers get one region.
+  int32_t RegionFor(int32_t target, int32_t kept, bool lasti) {
+    const auto [entry, is_new] = numbers_.try_emplace({target, kept, lasti}, regions_.size());
+    if (is_new) regions_.push_back({target, kept, lasti});
+    region_at_.try_emplace(target, entry->second);
+    return entry->second;
+  }
+
+  void ReadTable() {
+    places_.resize(code_.size());
+    for (int32_t i = 0; i < code_.size(); ++i) {
+      if (i > 0 && code_[i].handler_id == code_[i - 1].handler_id) {
+        places_[i].own = places_[i - 1].own;
+      } else if (const std::optional<Handler> handler = code_.unit().sequence.handler(i)) {
+        places_[i].own =
+            RegionFor(code_.labels()[handler->target.id], handler->depth, handler->lasti);
+      }
+    }
+  }
+
+  bool IsUnreachedStart(int32_t index) const {
+    return index > 0 && !is_target_[index] && !FallsThrough(code_[index - 1].opcode);
+  }
+
+  // The code of a handler lies in a region of its own, which restores the exception state.
+  void NoteHandling(int32_t index) {
+    const int32_t handling = places_[index].own;
+    if (handling < 0) return;
+    const K kind = KindAt(index);
+    if (kind == K::kBeginHandling) {
+      regions_[handling].kind = kHandling;
+      // The table has no entry for a `try` whose body cannot raise, but the handler is still there.
+      if (IsUnreachedStart(index) && regions_[handling].kept > 0) {
+        RegionFor(index, regions_[handling].kept - 1, /*lasti=*/false);
+      }
+    } else if (kind == K::kCatch || kind == K::kExit) {
+      first_test_.try_emplace(handling, index);
+      if (code_[index].opcode == Opcode::kCheckEgMatch) regions_[handling].kind = kStarHandling;
+    }
+  }
+
+  // The handler of a clause's body stands behind that body, and in front of the next test.
+  void NoteClause(int32_t index) {
+    const int32_t handling = places_[index].own;
+    if (handling < 0) return;
+    if (KindAt(index) == K::kCatch) last_test_[handling] = index;
+    const auto test = last_test_.find(handling);
+    if (test == last_test_.end() || FallsThrough(code_[index - (index > 0 ? 1 : 0)].opcode)) return;
+    const bool is_star = regions_[handling].kind == kStarHandling;
+    // Under except*, the group, the errors so far and the rest lie on top of the saved state.
+    const int32_t kept = regions_[handling].kept + (is_star ? 3 : 0);
+    const auto known = region_at_.find(index);
+    const bool fits = known == region_at_.end()
+                          ? IsUnreachedStart(index)
+                          : regions_[known->second].lasti && regions_[known->second].kept == kept;
+    const int32_t last = fits ? EndOfCleanUp(index) : -1;
+    if (last < 0 || (KindAt(last) == K::kAppend) != is_star) return;
+    const int32_t id = RegionFor(index, kept, /*lasti=*/true);
+    regions_[id].kind = is_star ? kStarClause : kNamedClause;
+    regions_[id].unbinding = is_star ? -1 : last;
+    facts_.clause_of_test[test->second] = id;
+  }
+
+  // The instruction with which such a handler deletes the name or collects the error, or -1.
+  int32_t EndOfCleanUp(int32_t start) const {
+    int32_t found = -1;
+    for (int32_t i = start; i < code_.size() && FallsThrough(code_[i].opcode); ++i) {
+      const K kind = KindAt(i);
+      if (kind == K::kAppend || (kind >= K::kDeleteLocal && kind <= K::kDeleteName)) found = i;
+    }
+    return found;
+  }
+
+  void Classify(int32_t id) {
+    Region& region = regions_[id];
+    region.parent = OwnAt(region.target);
+    const Opcode first = code_.OpcodeAt(region.target);
+    if (KindAt(region.target) == K::kBeginHandling && region.parent >= 0) {
+      const int32_t handling = region.parent;
+      region.parent = OwnAt(regions_[handling].target);
+      region.kind = KindOfStatement(region, handling, facts_.lines[id]);
+    } else if (code_.IsBareGeneratorHandlerAt(region.target)) {
+      region.kind = kGenerator;
+    } else if (EndsAsyncLoop(first) || first == Opcode::kCleanupThrow) {
+      region.kind = EndsAsyncLoop(first) ? kAsyncNext : kDelegation;
+    } else if (region.kind == kOther && !region.lasti && Is(first, kSwaps)) {
+      region.kind = kComprehension;
+    }
+  }
+
+  // By what the handler does with the exception: a `finally` neither tests it nor drops it at once.
+  Region::Kind KindOfStatement(const Region& region, int32_t handling, TryLines& lines) const {
+    const int32_t start = region.target + 1;
+    for (int32_t i = start; i < code_.size() && lines.clause < 0; ++i) {
+      lines.clause = LocationAt(i).line;
+      if (Is(code_[i].opcode, kEndsBlock)) break;
+    }
+    if (const auto test = first_test_.find(handling); test != first_test_.end()) {
+      lines.except_column = LocationAt(test->second).column;
+      return KindAt(test->second) == K::kExit ? kWith : kTryExcept;
+    }
+    // That is the clause which `wrap` and `protect` add. No `finally` asks for the raising offset.
+    if (region.lasti) return kTryExcept;
+    if (KindAt(start) != K::kDiscard) return kTryFinally;
+    if (MayBeStartOfLeaving(start)) return kTryEither;
+    lines.except_column = LocationAt(start).column;
+    return kTryExcept;
+  }
+
+  // A `finally` that starts with `return`, `break` or `continue` drops the exception and ends the
+  // handling, all for that one statement. A bare `except` drops it on behalf of the clause itself.
+  bool MayBeStartOfLeaving(int32_t drop) const {
+    const Location location = LocationAt(drop);
+    for (int32_t i = drop + 1; i < code_.size() && LocationAt(i) == location; ++i) {
+      if (KindAt(i) == K::kEndHandling) return true;
+      if (location.column == location.end_column || Is(code_[i].opcode, kStops)) break;
+    }
+    return false;
+  }
+
+  // Broken code can have handlers that lie around each other.
+  void CutRings() {
+    std::vector<int32_t> reached_from(regions_.size(), -1);
+    for (int32_t start = 0; start < std::ssize(regions_); ++start) {
+      for (int32_t id = start; id >= 0 && reached_from[id] < 0; id = regions_[id].parent) {
+        reached_from[id] = start;
+        const int32_t parent = regions_[id].parent;
+        if (parent >= 0 && reached_from[parent] == start) regions_[id].parent = kNoHandler;
+      }
+    }
+  }
+
+  void FindFirstLines() {
+    for (int32_t i = 0; i < code_.size(); ++i) {
+      // These may have the handler of an instruction that once stood in their place.
+      if (places_[i].own < 0 || code_[i].opcode == Opcode::kNotTaken ||
+          Is(code_[i].opcode, kJumps)) {
+        continue;
+      }
+      const int32_t line = LocationAt(i).line;
+      for (int32_t id = places_[i].own; id >= 0 && line >= 0 && line < facts_.lines[id].first;
+           id = regions_[id].parent) {
+        facts_.lines[id].first = line;
+      }
+    }
+  }
+
+  const UnitCode code_;
+  const RowTable& rows_;
+  std::vector<Region>& regions_;
+  std::vector<Nesting::Place>& places_;
+  std::vector<bool> is_target_;
+  absl::flat_hash_map<std::tuple<int32_t, int32_t, bool>, int32_t> numbers_;
+  absl::flat_hash_map<int32_t, int32_t> region_at_;  // by target
+  // By the region of a handler's code: the instructions that test the exception.
+  absl::flat_hash_map<int32_t, int32_t> first_test_;
+  absl::flat_hash_map<int32_t, int32_t> last_test_;
+  RegionFacts facts_;
+};
+
+}  // namespace
+
+RegionFacts FindRegions(const CodeUnit& unit, Nesting& nesting) {
+  return RegionFinder(unit, nesting).Run();
+}
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,30 @@
+// The first half of Nesting: which regions there are, and what kind each is.
+#pragma once
+
+#include <limits>
+
+#include <absl/container/flat_hash_map.h>
+
+#include "flowgraph/compile/flow/nesting.h"
+
+namespace flowgraph::internal {
+
+// Where the parts of a `try` statement stand in the source.
+struct TryLines {
+  int32_t first = std::numeric_limits<int32_t>::max();  // of its body
+  int32_t clause = -1;                                  // of the first line behind its body
+  int32_t except_column = -1;
+};
+
+struct RegionFacts {
+  std::vector<TryLines> lines;  // by region
+  // By the instruction that tests the type of a clause: the region of that clause's body.
+  absl::flat_hash_map<int32_t, int32_t> clause_of_test;
+};
+
+constexpr bool IsTry(Region::Kind kind) { return kind <= Region::Kind::kTryEither; }
+
+// Fills in the regions, and the `own` region of each place. No region is its own ancestor.
+RegionFacts FindRegions(const CodeUnit& unit, Nesting& nesting);
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,160 @@
+// Marks the operations that stand for nothing in the source. Where in doubt, one is not marked.
+#include <algorithm>
+
+#include <absl/container/flat_hash_set.h>
+
+#include "flowgraph/compile/flow/callee.h"
+#include "flowgraph/compile/flow/unit_code.h"
+#include "flowgraph/compile/operations/tables.h"
+
+namespace flowgraph::internal {
+namespace {
+
+using K = OperationKind;
+
+// The compiler assigns these. A program may too, but that store has the position of the name.
+constexpr std::string_view kOwnVariables[] = {
+    "__module__",   "__qualname__",      "__firstlineno__", "__static_attributes__",
+    "__doc__",      "__classcell__",     "__classdict__",   "__classdictcell__",
+    "__annotate__", "__annotate_func__", "__type_params__", "__conditional_annotations__"};
+
+bool IsOneOf(K kind, std::initializer_list<K> kinds) { return std::ranges::count(kinds, kind) > 0; }
+
+class SyntheticMarker {
+ public:
+  explicit SyntheticMarker(OperationTables& tables)
+      : tables_(tables),
+        code_(tables.unit),
+        operations_(tables.operations),
+        follows_own_work_(code_.size() + 1) {}
+
+  void Run() {
+    FindInheritedLocations();
+    for (OperationId id = 0; id < std::ssize(operations_); ++id) {
+      Operation& operation = operations_[id];
+      operation.is_synthetic |= IsAlwaysSynthetic(operation) || UsesSynthetic(operation);
+      if (EndsImplicitly(operation) || StoresOwnVariable(operation)) MarkWithInputs(operation);
+      // A `with` drops the exception that __exit__ has swallowed.
+      if (operation.kind == K::kExit && !operation.inputs.empty())
+        given_to_exit_.insert(operation.inputs[0]);
+      operation.is_synthetic |=
+          operation.kind == K::kDiscard && given_to_exit_.contains(operation.inputs[0]);
+      if (UnbindsCaughtName(id)) Mark(id - 2, id);
+      // From 3.14 an annotation function starts by refusing the formats that it does not know.
+      if (operation.kind == K::kLoadConst && operation.symbol == "NotImplementedError")
+        Mark(0, id + 1);
+    }
+  }
+
+ private:
+  void Mark(OperationId first, OperationId last) {
+    for (; first <= last && first < std::ssize(operations_); ++first) {
+      operations_[first].is_synthetic = true;
+    }
+  }
+  Operation* ProducerOf(ValueId value) const {
+    const OperationId id = tables_.flow.values[value].producer;
+    return id >= 0 ? &operations_[id] : nullptr;
+  }
+  void MarkWithInputs(Operation& operation) const {
+    operation.is_synthetic = true;
+    for (const ValueId input : operation.inputs) {
+      if (Operation* const producer = ProducerOf(input)) producer->is_synthetic = true;
+    }
+  }
+
+  static bool IsAlwaysSynthetic(const Operation& operation) {
+    constexpr std::string_view kIntrinsics[] = {"setup_annotations", "new_errors", "add_error",
+                                                kMergeErrors, kRaiseRemaining};
+    // A builtin as a constant is for the test whether `any` is still that builtin, and the like.
+    return operation.location.line < 0 ||
+           IsOneOf(operation.kind, {K::kExit, K::kReraise, K::kBeginHandling, K::kEndHandling,
+                                    K::kSaveLocal, K::kRestoreLocal}) ||
+           (operation.kind == K::kIntrinsic &&
+            std::ranges::count(kIntrinsics, operation.symbol) > 0) ||
+           (operation.kind == K::kLoadConst && !operation.constant &&
+            operation.symbol != "AssertionError");
+  }
+
+  bool UsesSynthetic(const Operation& operation) const {
+    return IsOneOf(operation.kind, {K::kAwait, K::kCompare, K::kBranch, K::kDiscard}) &&
+           std::ranges::any_of(operation.inputs, [&](ValueId input) {
+             const Operation* const producer = ProducerOf(input);
+             return producer != nullptr &&
+                    (producer->is_synthetic ||
+                     (operation.kind == K::kDiscard && producer->kind == K::kCatch));
+           });
+  }
+
+  // What the compiler adds at the end of a block has no position, and gets that of the instruction
+  // in front. A `return`, `break` or `continue` has its own, which no real work shares.
+  void FindInheritedLocations() {
+    const Sequence& sequence = tables_.unit.sequence;
+    const RowTable& rows = RowsOf(code_.python());
+    for (int32_t i = 0; i < code_.size(); ++i) {
+      const Row& row = rows.Of(code_[i].opcode, code_[i].arg);
+      const bool works = (row.may_raise && row.operation != K::kJump) ||
+                         IsOneOf(row.operation, {K::kBranch, K::kStoreLocal});
+      if (!works && !follows_own_work_[i]) continue;
+      for (const int32_t next :
+           {row.falls_through ? i + 1 : -1, row.jumps ? code_.TargetOf(i) : -1}) {
+        if (next > i && next < code_.size() && sequence.location(next) == sequence.location(i)) {
+          follows_own_work_[next] = true;
+        }
+      }
+    }
+  }
+
+  bool EndsImplicitly(const Operation& operation) const {
+    if (operation.kind == K::kJump) return follows_own_work_[operation.instructions.front()];
+    const Operation* const result =
+        operation.kind == K::kReturn ? ProducerOf(operation.inputs[0]) : nullptr;
+    if (result == nullptr) return false;
+    return result->symbol == "cell" && result->kind == K::kIntrinsic
+               ? true
+               : result->kind == K::kLoadConst && result->constant == Constant::None() &&
+                     (follows_own_work_[result->instructions.front()] ||
+                      (tables_.unit.flags & kCoOptimized) == 0);
+  }
+
+  bool StoresOwnVariable(const Operation& operation) const {
+    const Location& at = operation.location;
+    return IsOneOf(operation.kind, {K::kStoreName, K::kStoreLocal}) &&
+           operation.symbol.starts_with("__") && (tables_.unit.flags & kCoOptimized) == 0 &&
+           std::ranges::count(kOwnVariables, operation.symbol) > 0 &&
+           ProducerOf(operation.inputs[0]) != nullptr &&
+           (ProducerOf(operation.inputs[0])->location == at || at.column == at.end_column);
+  }
+
+  // `except E as e` ends in `e = None; del e`, all at one position.
+  bool UnbindsCaughtName(OperationId id) const {
+    const Operation& last = operations_[id];
+    return id >= 2 && IsOneOf(last.kind, {K::kDeleteLocal, K::kDeleteGlobal, K::kDeleteName}) &&
+           operations_[id - 1].symbol == last.symbol &&
+           operations_[id - 1].location == last.location &&
+           operations_[id - 2].constant == Constant::None();
+  }
+
+  const OperationTables& tables_;
+  const UnitCode code_;
+  std::vector<Operation>& operations_;
+  absl::flat_hash_set<ValueId> given_to_exit_;
+  std::vector<bool> follows_own_work_;  // by instruction: real work with its location leads there
+};
+
+}  // namespace
+
+void MarkSynthetic(OperationTables& tables) { SyntheticMarker(tables).Run(); }
+
+std::string_view RoleOfUnit(const CodeUnit& unit) {
+  if ((unit.flags & kCoOptimized) == 0) {
+    const bool is_class =
+        unit.name != "<module>" && std::ranges::count(unit.names, "__qualname__") > 0;
+    return is_class ? "class" : "module";
+  }
+  if (TakesAnnotationFormat(unit)) return "annotations";
+  if (unit.name.starts_with("<generic parameters of ")) return "type_parameters";
+  return unit.arg_count == 1 && unit.varnames[0] == ".0" ? "comprehension" : "function";
+}
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,98 @@
+#include "flowgraph/compile/operations/trust.h"
+
+#include "flowgraph/compile/flow/callee.h"
+#include "flowgraph/compile/flow/types.h"
+#include "flowgraph/compile/operations/tables.h"
+#include "flowgraph/instrseq/strings.h"
+
+namespace flowgraph::internal {
+namespace {
+
+class TrustFinder {
+ public:
+  explicit TrustFinder(const OperationTables& tables)
+      : tables_(tables), unit_(tables.unit), flow_(tables.flow) {}
+
+  TrustedValues Run() {
+    for (OperationId id = 0; id < std::ssize(tables_.operations); ++id) {
+      for (const int32_t index : tables_.operations[id].instructions) NoteInputs(index, id);
+      NoteWhatOtherCodeTrusts(id);
+    }
+    while (!pending_.empty()) {
+      const ValueId join = pending_.back();
+      pending_.pop_back();
+      const Trust trust = found_.at(join);
+      for (auto pair = std::ranges::lower_bound(flow_.joined, std::pair(join, 0));
+           pair != flow_.joined.end() && pair->first == join; ++pair) {
+        Note(pair->second, trust.accepted, trust.by);
+      }
+    }
+    return std::move(found_);
+  }
+
+ private:
+  void Note(ValueId value, Kinds accepted, OperationId by) {
+    if ((accepted & kind::kObject) == kind::kObject) return;
+    const auto [entry, is_new] = found_.try_emplace(value, Trust{accepted, by});
+    if (is_new || (entry->second.accepted & ~accepted) != 0) pending_.push_back(value);
+    entry->second.accepted &= accepted;
+  }
+
+  void NoteInputs(int32_t index, OperationId by) {
+    const auto [opcode, arg, location, handler] = unit_.sequence[index];
+    const Row& row = RowsOf(unit_.python).Of(opcode, arg);
+    if ((row.accepted_by_all & kind::kObject) == kind::kObject) return;
+    const int64_t count = row.Needed(arg);
+    const ValueFlow::Values values = flow_.Read(flow_.stacks[index].before, count);
+    for (int64_t i = 0; i < count; ++i) {
+      const Input& input = row.InputAt(i, count);
+      // The editor adds the test that a condition then needs.
+      if (input.role != Role::kCondition) Note(values[i], input.accepted | input.harmless, by);
+    }
+  }
+
+  // A helper trusts its arguments, and some code the variables that the compiler has for itself.
+  void NoteWhatOtherCodeTrusts(OperationId id) {
+    const Operation& operation = tables_.operations[id];
+    const bool stores =
+        operation.kind == OperationKind::kStoreLocal || operation.kind == OperationKind::kStoreName;
+    if (const Input* const content =
+            stores ? TrustedContentOf(VersionOf(unit_.python), operation.symbol) : nullptr) {
+      Note(operation.inputs[0], content->accepted, id);
+    }
+    if (operation.kind != OperationKind::kIntrinsic || operation.symbol != "call" ||
+        (VersionOf(unit_.python).comprehension_gets_iterable &&
+         operation.variant == "comprehension")) {
+      return;
+    }
+    for (const ValueId input : operation.inputs) {
+      const OperationId producer = flow_.values[input].producer;
+      if (producer < 0) continue;
+      const Instruction& made = unit_.sequence[flow_.values[input].instruction];
+      const OperationKind kind = tables_.operations[producer].kind;
+      const Kinds kinds = RowsOf(unit_.python).Of(made.opcode, made.arg).outputs[0];
+      if (kind == OperationKind::kLoadConst) Note(input, kind::kTuple, id);
+      if ((kinds & kind::kUnknown) == 0) Note(input, kinds, id);
+    }
+  }
+
+  const OperationTables& tables_;
+  const CodeUnit& unit_;
+  const ValueFlow& flow_;
+  TrustedValues found_;
+  std::vector<ValueId> pending_;  // whose trust the values that join in them have yet to get
+};
+
+}  // namespace
+
+TrustedValues FindTrustedValues(const OperationTables& tables) { return TrustFinder(tables).Run(); }
+
+std::string DescribeTrust(const OperationTables& tables, const Trust& trust) {
+  const Operation& user = tables.operations[trust.by];
+  const bool is_iterator = (trust.accepted & kind::kIterator) != 0;
+  return Cat("the `", OperationKindName(user.kind), "` #", trust.by, " takes it for ",
+             DescribeKinds(is_iterator ? kind::kIterator : trust.accepted & kind::kObject),
+             " without a check", is_iterator ? "; assign the input of `iterate` instead" : "");
+}
+
+}  // namespace flowgraph::internal
