@@ -64,6 +64,7 @@ void Draft::InsertBefore(int32_t node, const Snippet& code, Jumps jumps,
   const int32_t next = jumps == Jumps::kSkipIt      ? at.edges_start
                        : exit != exit_markers.end() ? exit->second
                                                     : node;
+  NoteHandler(handler.value_or(at.handler_of_place), node);
   Splice({nodes[next].previous, handler.value_or(at.handler_of_place), at.location, at.anchor},
          code);
 }
@@ -73,6 +74,7 @@ void Draft::InsertAtExit(int32_t node, const Snippet& code, std::optional<int32_
   OpenJumpEntry(node);
   if (!exit_markers.contains(node)) exit_markers[node] = Link(nodes[node].previous, {});
   const DraftNode& at = nodes[node];
+  NoteHandler(handler.value_or(at.handler_of_place), node);
   Splice({at.previous, handler.value_or(at.handler_of_place), at.location, at.anchor}, code);
 }
 
@@ -83,6 +85,8 @@ void Draft::InsertAfter(int32_t node, const Snippet& code) {
   const int32_t next = last < end() ? last + 1 : NextInstruction(place.after);
   // With the line of the `def`, the code would show as one more line to a tracer.
   if (last == entry) place.location = nodes[next].location;
+  NoteHandler(place.handler, last);
+  only_has_probes &= place.handler < 0 || !Is(nodes[last].opcode, kStoresLocal | kUnbindsLocal);
   const int32_t tail = Splice(place, code);
   nodes[last].tail = tail;
 }
@@ -131,9 +135,9 @@ void Draft::InsertOnJump(int32_t node, const Snippet& code, std::optional<int32_
     nodes[node].arg = NewLabel(nodes[last].previous);
     nodes[nodes[last].previous].anchor = target;
   }
-  Splice({nodes[jump_detours[node]].previous, handler.value_or(HandlerOnJump(node, target)),
-          jump.location},
-         code);
+  if (!handler) handler = HandlerOnJump(node, target);
+  NoteHandler(*handler, node);
+  Splice({nodes[jump_detours[node]].previous, *handler, jump.location}, code);
 }
 
 void Draft::InsertAtHandler(int32_t handler, const Snippet& code) {

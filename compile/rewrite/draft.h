@@ -151,6 +151,12 @@ struct Draft {
     return nodes[nodes[jump].opcode == Opcode::kSend ? target : jump].handler_of_place;
   }
 
+  // The compiler has checked a handler's loads against the variables in front of each instruction that
+  // has this handler. New code at any other place may show the handler an unbound variable.
+  void NoteHandler(int32_t handler, int32_t node) {
+    only_has_probes &= handler < 0 || handler == generator_handler || handler == nodes[node].handler;
+  }
+
   int32_t NewLabel(int32_t node);
   [[gnu::always_inline]] int32_t Link(int32_t after, DraftNode node) {
     const auto id = static_cast<int32_t>(nodes.size());

@@ -108,12 +108,18 @@ std::vector<int32_t> WriteSequence(const Draft& draft, const FlatCode& flat, Seq
   return sources;
 }
 
-// Even a probe can raise where the old code could not, and so show a handler variables and borrowed
-// values that it has never seen.
+// A probe changes no variable, but CPython's own loads can be unsafe where a handler keeps values of
+// the program: it may borrow one from a local that the handler assigns, or have a cell swapped out.
+bool KeepsValuesOfProgram(const Region& region) {
+  using enum Region::Kind;
+  constexpr int32_t kMaxExitSlots = 2;
+  return region.kind == kComprehension || (region.kind <= kTryEither && region.kept > 0) ||
+         (region.kind == kWith && region.kept > kMaxExitSlots);
+}
+
 bool NeedsMending(const Draft& draft) {
-  const size_t harmless_handlers = draft.generator_handler >= 0 ? 1 : 0;
   return draft.is_edited && VersionOf(draft.unit.python).Has(Opcode::kLoadFastCheck) &&
-         (!draft.only_has_probes || draft.handlers.size() > harmless_handlers);
+         (!draft.only_has_probes || std::ranges::any_of(draft.nesting.regions, KeepsValuesOfProgram));
 }
 
 int32_t IndexOfNone(CodeUnit& unit) {

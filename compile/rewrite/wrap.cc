@@ -3,6 +3,7 @@
 #include "flowgraph/compile/rewrite/step_editor.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/layout_rules.h"
+#include "flowgraph/opmeta/traits.h"
 
 namespace flowgraph {
 namespace internal {
@@ -113,7 +114,13 @@ absl::Status AddWrapper(Editor& editor, BodyProbes& probes) {
     draft.return_probes.emplace_back(std::move(probes.on_return), outside);
   }
   if (!catches) return absl::OkStatus();
-  return editor.ProtectBody(ExceptClause(probes.on_exception), {.lasti = true});
+  // The clause ends in `raise`, so it is as harmless to the old code as its probe is.
+  const bool only_has_probes = draft.only_has_probes && std::ranges::all_of(probes.on_exception.items(), [](const auto& item) {
+    return item.opcode && !Is(*item.opcode, kTouchesLocal | kIndexesCells | kEndsBlock | kSwaps | kSuspends);
+  });
+  FLOWGRAPH_RETURN_IF_ERROR(editor.ProtectBody(ExceptClause(probes.on_exception), {.lasti = true}));
+  draft.only_has_probes = only_has_probes;
+  return absl::OkStatus();
 }
 
 }  // namespace
