@@ -20,13 +20,15 @@ class EditVerdict {
   // As Editor::Build(). From then on, findings are taken to be about that result.
   absl::StatusOr<CodeUnit> Build(const Editor& editor);
 
-  // Leaves the errors or, if there are none, the warnings that can crash and that are new.
+  // If there are errors, it keeps just those, new or old. Otherwise it keeps the warnings that can
+  // crash and that the code did not have before.
   void KeepNewDangers(std::vector<Problem>& problems, const OldProblems& old);
   // Makes the messages name instructions as the caller knows them, and the edit to blame.
   void Blame(std::vector<Problem>& problems, const OldProblems& old);
 
  private:
-  using Key = std::tuple<std::string, int64_t, int64_t>;  // a code, its instruction and its origin
+  // Problem::code, Problem::instruction and Problem::origin.
+  using Key = std::tuple<std::string, int64_t, int64_t>;
 
   bool IsOld(const Problem& problem, const OldProblems& old);
   int32_t NodeOf(std::optional<size_t> index) const;

@@ -65,7 +65,7 @@ enum class ValueRole : uint8_t {
   kErrors,  // the list of what the clauses of except* have raised
   // These only serve the interpreter, and operations do not show them.
   kPlumbing,  // POP_TOP can drop it
-  kNull,      // or the other half of a method
+  kNull,      // the second slot of a callable: NULL, or for a method its `self` or its function
   kEnterMethod,
   kDelegate,  // of a SEND loop
 };
@@ -184,6 +184,10 @@ struct Row {
   std::array<ValueRole, kMaxOutputs> output_roles{};
   std::array<Kinds, kMaxOutputs> outputs{};       // bottom first, without the inputs that stay
   std::array<const Input*, kMaxInputs> inputs{};  // bottom first
+
+  // As in flowgraph::Operation, such as "list" for BUILD_LIST.
+  std::string_view symbol;
+  std::string_view variant;
 };
 
 class RowTable {

@@ -17,8 +17,8 @@ std::vector<Catcher> CatchersOf(std::span<const Region> regions) {
   return catchers;
 }
 
-// Goes over the instructions once, in their order. Every place that needs to know what came before
-// it has a way in from above.
+// One pass in the order of the instructions is enough. An instruction that the table leaves out of
+// its block always has a predecessor with a lower index.
 class PlaceFinder {
  public:
   PlaceFinder(const CodeUnit& unit, Nesting& nesting)
@@ -34,6 +34,12 @@ class PlaceFinder {
       if (IsTry(regions_[id].kind)) tries_.push_back(id);
       first_handler_ = std::min(first_handler_, regions_[id].target);
     }
+    for (int32_t i = 0; i < code_.size() && !tries_.empty(); ++i) {
+      const Location location = code_[i].opcode == Opcode::kNop ? LocationAt(i) : kNoLocation;
+      if (location.end_line > location.line)
+        long_nops_.emplace_back(location.line, location.end_line);
+    }
+    std::ranges::sort(long_nops_);
     std::ranges::sort(tries_, {}, [this](int32_t id) {
       return std::pair(facts_.lines[id].clause, regions_[id].target);
     });
@@ -75,7 +81,8 @@ class PlaceFinder {
       return regions_[own].parent;
     }
     int32_t open = incoming_[index];
-    // The last clause of except* is followed by an append, which may get the line of a `pass`.
+    // The append that follows the last clause of except* may be all that is left of its `pass`. So
+    // code in front of that append counts as part of the clause.
     if (open >= 0 && regions_[open].kind == kStarClause &&
         row.operation == OperationKind::kAppend && own == regions_[open].parent) {
       return open;
@@ -101,8 +108,6 @@ class PlaceFinder {
       return line < 0 ? IsUnconditionalJump(opcode)
                       : line >= facts_.lines[id].first && line < facts_.lines[id].clause;
     }
-    // The next clause starts with the same stack.
-    if (kind == kStarClause) return opcode == Opcode::kNop || IsUnconditionalJump(opcode);
     return kind != kOther && kind != kAsyncNext && kind != kDelegation;
   }
 
@@ -138,7 +143,12 @@ class PlaceFinder {
     if (const auto test = facts_.clause_of_test.find(index); test != facts_.clause_of_test.end()) {
       tested_clause_ = test->second;
     }
-    if (tested_clause_ < 0 || regions_[tested_clause_].parent != open ||
+    // In 3.11 the way on which except* has no match comes first.
+    const Opcode opcode = code_[index].opcode;
+    if (tested_clause_ >= 0 && IsBranch(opcode) && TestOf(opcode) == BranchTest::kNotNone) {
+      start_of_match_ = code_.TargetOf(index);
+    }
+    if (tested_clause_ < 0 || index < start_of_match_ || regions_[tested_clause_].parent != open ||
         trace_.depths[index + 1] != regions_[tested_clause_].kept) {
       return open;
     }
@@ -155,9 +165,7 @@ class PlaceFinder {
       facts_.lines[id].first = statement.line;
       // A statement with both kinds of clause has a second region, for its `except`.
       id = regions_[id].kind == kTryExcept ? kNoHandler : TryAt(index, open);
-      if (id >= 0 && (statement.column < 0 || facts_.lines[id].except_column != statement.column)) {
-        break;
-      }
+      if (id >= 0 && (statement.column < 0 || facts_.lines[id].except_column < 0)) break;
     }
     return open;
   }
@@ -174,9 +182,8 @@ class PlaceFinder {
       const Region& region = regions_[*each];
       if (region.parent != parent || region.kept != trace_.depths[index]) continue;
       last_line = clause_of(*each);
-      const Body body = BodyBehind(index, *each);
-      if (body == Body::kCovered) return *each;
-      if (body == Body::kNone) continue;
+      if (!IsStartOf(*each, statement)) break;
+      if (CoversWhatFollows(*each, index)) return *each;
       const bool is_copy = each != tries_.begin() && clause_of(each[-1]) == last_line;
       const int32_t previous = is_copy ? regions_[each[-1]].target : 0;
       if (unused < 0 && !is_opened_[*each] && trace_.is_dead[region.target] &&
@@ -187,28 +194,34 @@ class PlaceFinder {
     return unused;
   }
 
-  // Whether the body of that `try` follows the NOP. In 3.11, the NOP of `while True:` or `if 1:`
-  // has the position of its whole statement too.
-  enum class Body : uint8_t { kNone, kCovered, kCannotRaise };
-  Body BodyBehind(int32_t nop, int32_t id) const {
-    // What is not covered is a NOP for each nested `try:`, and CPython allows fewer than these.
-    constexpr int32_t kMaxLookAhead = 48;
-    const int32_t clause = facts_.lines[id].clause;
-    for (int32_t i = nop + 1; i < std::min(code_.size(), nop + kMaxLookAhead); ++i) {
-      const Location location = LocationAt(i);
-      const Row& row = rows_.Of(code_[i].opcode, code_[i].arg);
-      if (IsWithin(places_[i].own, id)) return Body::kCovered;
-      if (location.line <= LocationAt(nop).line || location.line >= clause || !row.falls_through)
-        break;
-      if (row.may_raise || location.end_line >= clause) return Body::kNone;
-      if (row.operation == OperationKind::kEndHandling) break;
+  // In 3.11, the NOP of `while True:` or `if 1:` has the position of its whole statement too. So
+  // the `try:` is the innermost of such statements around the clause.
+  bool IsStartOf(int32_t id, const Location& statement) const {
+    const TryLines& lines = facts_.lines[id];
+    if (lines.except_column >= 0 && statement.column >= 0)
+      return lines.except_column == statement.column;
+    for (auto each = std::ranges::upper_bound(long_nops_, std::pair(statement.line, INT32_MAX));
+         each != long_nops_.end() && each->first < lines.clause; ++each) {
+      if (each->second >= lines.clause) return false;
     }
-    return Body::kCannotRaise;
+    return true;
   }
 
-  // Handlers are moved behind the rest of the code, and keep their order. So one belongs to the
-  // copy of `try:` right in front of it if that has been moved too. `previous` is the handler of
-  // the copy before.
+  bool CoversWhatFollows(int32_t id, int32_t nop) const {
+    // Only a NOP for each nested `try:` comes before the first instruction that has the handler.
+    // CPython's limit on nesting is lower than this.
+    constexpr int32_t kMaxNops = 48;
+    for (int32_t i = nop + 1; i < std::min(code_.size(), nop + kMaxNops); ++i) {
+      if (IsWithin(places_[i].own, id)) return true;
+      if (code_[i].opcode != Opcode::kNop) break;
+    }
+    return false;
+  }
+
+  // Which of several copies of a `try` a handler belongs to. The optimiser moves all code that only
+  // exceptions reach to the end, and keeps its order. If the NOP has been moved too, its handler is
+  // the next one. Otherwise its handler is one that has no moved copy of the NOP in front of it.
+  // `previous` is where the handler of the copy before starts, or 0.
   bool OwnsUnusedHandler(int32_t nop, int32_t previous, int32_t handler) const {
     const int32_t start = std::max(previous, first_handler_);
     if (nop >= first_handler_) return start <= nop && nop < handler;
@@ -220,12 +233,10 @@ class PlaceFinder {
   }
 
   bool HasCopies(int32_t nop) const {
-    if (nops_on_line_.empty()) {
-      for (int32_t i = 0; i < code_.size(); ++i) {
-        if (code_[i].opcode == Opcode::kNop) ++nops_on_line_[LocationAt(i).line];
-      }
-    }
-    return nops_on_line_[LocationAt(nop).line] > 1;
+    const std::pair lines(LocationAt(nop).line, LocationAt(nop).end_line);
+    return std::ranges::upper_bound(long_nops_, lines) -
+               std::ranges::lower_bound(long_nops_, lines) >
+           1;
   }
 
   const UnitCode code_;
@@ -237,9 +248,11 @@ class PlaceFinder {
   std::vector<int32_t> incoming_;  // by instruction: what is open on all ways in from above
   std::vector<int32_t> tries_;     // by the line of their clause, and then by their handler
   std::vector<bool> is_opened_;    // by region
-  mutable absl::flat_hash_map<int32_t, int32_t> nops_on_line_;
+  // The first and last line of each NOP whose position has several, ascending.
+  std::vector<std::pair<int32_t, int32_t>> long_nops_;
   int32_t first_handler_ = std::numeric_limits<int32_t>::max();
   int32_t tested_clause_ = kNoHandler;
+  int32_t start_of_match_ = 0;
 };
 
 }  // namespace

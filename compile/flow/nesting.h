@@ -27,7 +27,8 @@ struct Region {
   enum class Kind : uint8_t {
     kTryExcept,
     kTryFinally,
-    // `except: return` and `finally: return` have the same handler, and we cannot tell which it is.
+    // A bare `except` and a `finally` have equal code if they start with `return`, `break` or
+    // `continue`. This is for one whose positions do not show that it is an `except`.
     kTryEither,
     kWith,
     kHandling,      // the code of one of those handlers, which has saved the exception state
@@ -71,7 +72,8 @@ struct Nesting {
   int32_t generator = kNoHandler;  // the region of that kind
 };
 
-// A copy in which each instruction has the handler of its place.
+// A copy of the unit in which an instruction that the table leaves out of a region has that
+// region's handler. In the copy, the handler of a `try` whose body cannot raise is reachable.
 CodeUnit WithHandlersOfPlaces(const CodeUnit& unit, const Nesting& nesting);
 
 }  // namespace flowgraph::internal

@@ -114,7 +114,8 @@ class RegionFinder {
     int32_t found = -1;
     for (int32_t i = start; i < code_.size() && FallsThrough(code_[i].opcode); ++i) {
       const K kind = KindAt(i);
-      if (kind == K::kAppend || (kind >= K::kDeleteLocal && kind <= K::kDeleteName)) found = i;
+      if (kind == K::kAppend) return i;
+      if (kind >= K::kDeleteLocal && kind <= K::kDeleteName) found = i;
     }
     return found;
   }
@@ -136,7 +137,8 @@ class RegionFinder {
     }
   }
 
-  // By what the handler does with the exception: a `finally` neither tests it nor drops it at once.
+  // An `except` or a `with` tests the exception, and a bare `except` starts by dropping it. Any
+  // other handler is taken for a `finally`.
   Region::Kind KindOfStatement(const Region& region, int32_t handling, TryLines& lines) const {
     const int32_t start = region.target + 1;
     for (int32_t i = start; i < code_.size() && lines.clause < 0; ++i) {
@@ -149,14 +151,30 @@ class RegionFinder {
     }
     // That is the clause which `wrap` and `protect` add. No `finally` asks for the raising offset.
     if (region.lasti) return kTryExcept;
-    if (KindAt(start) != K::kDiscard) return kTryFinally;
-    if (MayBeStartOfLeaving(start)) return kTryEither;
-    lines.except_column = LocationAt(start).column;
+    const int32_t drop = DropAtStart(start);
+    if (drop < 0) return kTryFinally;
+    if (MayBeStartOfLeaving(drop)) return kTryEither;
+    lines.except_column = LocationAt(drop).column;
     return kTryExcept;
   }
 
-  // A `finally` that starts with `return`, `break` or `continue` drops the exception and ends the
-  // handling, all for that one statement. A bare `except` drops it on behalf of the clause itself.
+  // The instruction that drops the exception before the handler does anything else, or -1. An
+  // earlier tool may have put a probe in front of it, which then has its position.
+  int32_t DropAtStart(int32_t start) const {
+    int64_t above = 0;
+    for (int32_t i = start; i < code_.size() && above >= 0 && LocationAt(i) == LocationAt(start);
+         ++i) {
+      if (above == 0 && KindAt(i) == K::kDiscard) return i;
+      const Row& row = rows_.Of(code_[i].opcode, code_[i].arg);
+      if (!row.falls_through) break;
+      above += row.On(Way::kFallThrough, code_[i].arg).change();
+    }
+    return -1;
+  }
+
+  // A `finally` that starts with `return`, `break` or `continue` also drops the exception at once.
+  // There the drop and the end of the handling both have the position of that statement. In a bare
+  // `except`, the drop has the position of the clause.
   bool MayBeStartOfLeaving(int32_t drop) const {
     const Location location = LocationAt(drop);
     for (int32_t i = drop + 1; i < code_.size() && LocationAt(i) == location; ++i) {

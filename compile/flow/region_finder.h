@@ -11,9 +11,9 @@ namespace flowgraph::internal {
 
 // Where the parts of a `try` statement stand in the source.
 struct TryLines {
-  int32_t first = std::numeric_limits<int32_t>::max();  // of its body
-  int32_t clause = -1;                                  // of the first line behind its body
-  int32_t except_column = -1;
+  int32_t first = std::numeric_limits<int32_t>::max();  // the first line of its body
+  int32_t clause = -1;         // the first line that the handler's code has
+  int32_t except_column = -1;  // where the first `except` stands, if there is one
 };
 
 struct RegionFacts {

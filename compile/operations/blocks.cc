@@ -1,5 +1,5 @@
-// Groups operations into blocks. A block ends where control parts or joins, and where the handler
-// changes, or one of the values that the handler keeps.
+// Groups operations into blocks. A block ends where control parts or joins, where the handler
+// changes, and where a value that the handler keeps is replaced.
 //
 // Some instructions are no part of this graph. The loop of an `await` lies within that one
 // operation, and the handler that ends an `async for` is the "taken" edge of its `next`.
@@ -101,7 +101,8 @@ class BlockFinder {
     const ValueFlow::Stacks& stacks = flow_.stacks[index];
     Exits exits;
     const Operation* const operation = OperationAt(index);
-    // The jump within a `raise_remaining` stands for its exception.
+    // The one intrinsic with a jump is `raise_remaining`. That jump leads to the re-raise, which
+    // the handler's edge already shows.
     const bool jumps = row.jumps && (operation == nullptr || operation->kind != K::kIntrinsic);
     if (jumps && stacks.jumped != ValueFlow::kUnreached) {
       const bool is_only = !row.falls_through || nodes_[index].is_closed_send;

@@ -76,8 +76,8 @@ struct OperationBlock {
   std::optional<BlockEdge> handler;
 };
 
-// Gives the name of a constant that is a code object. It tells the compiler's own functions, such
-// as "<listcomp>", which nothing else may get hold of.
+// Gives the name of a constant that is a code object. By names such as "<genexpr>" we know the
+// compiler's helpers, whose values are hidden. Without a namer they show as ordinary functions.
 using CodeNamer = std::function<std::optional<std::string>(const Constant&)>;
 
 // For a list of CodeUnit or CodeObject, which must outlive the result.
@@ -113,10 +113,11 @@ class Operations {
   // "module", "class", "function", "comprehension", "annotations" or "type_parameters".
   std::string_view role() const;
 
-  // These lists are ascending, and empty for a number that is no value or no such operation.
+  // These lists are ascending. They are empty if the argument is out of range.
 
-  // There are several where paths join, and none for an exception that a handler has got.
+  // A value has several producers where paths join, and a caught exception has none.
   std::vector<OperationId> Producers(ValueId value) const;
+  // The operations that take the value, as it is or after a join.
   std::vector<OperationId> Uses(ValueId value) const;
   // For a kLoadLocal: the kStoreLocal operations whose value it may read.
   std::vector<OperationId> StoresReaching(OperationId load) const;

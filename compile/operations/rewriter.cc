@@ -1,5 +1,6 @@
 #include "flowgraph/compile/operations/rewriter.h"
 
+#include "flowgraph/compile/flow/unit_code.h"
 #include "flowgraph/compile/operations/rewriter_state.h"
 #include "flowgraph/compile/rewrite/async_loops.h"
 #include "flowgraph/instrseq/strings.h"
@@ -48,16 +49,20 @@ absl::Status InsertOnEdgeOf(Rewriter& rewriter, Place place, EdgeKind edge, cons
   return rewriter.InsertOnEdge(Place::OfInstruction(decider), edge, code);
 }
 
-// How much of the stack an exception anywhere in the range leaves.
+// How much of the stack an exception anywhere in the range is sure to leave as it was.
 int32_t KeptBy(const RewriterState& state, size_t first, size_t last) {
   const ValueFlow& flow = state.tables().flow;
+  const CodeUnit& unit = state.steps.unit();
   int64_t kept = INT32_MAX;
   for (size_t i = first; i <= last; ++i) {
-    const auto [opcode, arg, location, handler] = state.steps.unit().sequence[i];
+    const Row& row = RowsOf(unit.python).Of(unit.sequence[i].opcode, unit.sequence[i].arg);
     if (flow.stacks[i].before == ValueFlow::kUnreached) continue;
-    kept = std::min(
-        kept, flow.DepthOf(flow.stacks[i].before) -
-                  RowsOf(state.steps.unit().python).Of(opcode, arg).On(Way::kRaise, arg).taken);
+    // The end of an `async for` belongs to its `next`, and takes the iterator.
+    const bool may_end_loop = row.operation == OperationKind::kNext && !row.jumps;
+    const int64_t taken = std::max({row.On(Way::kRaise, unit.sequence[i].arg).taken,
+                                    TouchedBy(unit.sequence[i], row, Way::kFallThrough),
+                                    int64_t{may_end_loop ? 1 : 0}});
+    kept = std::min(kept, flow.DepthOf(flow.stacks[i].before) - taken);
   }
   return static_cast<int32_t>(kept);
 }
@@ -220,15 +225,23 @@ absl::Status Rewriter::Protect(Place first, Place last, const NewCode& handler,
   const bool is_opened = std::max(begin, end) < state.steps.unit().sequence.size();
   const Spot spot = {is_opened ? Spot::Moment::kBefore : Spot::Moment::kInNewCode,
                      static_cast<int32_t>(begin), state.steps.Before(begin).region};
-  const auto kept = [&] { return options.depth ? *options.depth : KeptBy(state, begin, end); };
+  std::optional<int32_t> counted;
+  const auto kept = [&] {
+    return options.depth ? *options.depth : counted.emplace(KeptBy(state, begin, end));
+  };
   return ProtectWith(
       state, handler, options, spot, {.kept = kept},
       [&](const Snippet& snippet, const ProtectOptions& settled) {
+        const bool returns =
+            std::ranges::count(snippet.items(), Opcode::kReturnValue, &Snippet::Item::opcode) > 0;
         // A split for one end may move the other.
         if (from != nullptr) state.steps.FirstOf(ExtentOf(*from));
         const Position last_node = to != nullptr ? state.steps.LastOf(ExtentOf(*to)) : end;
-        return state.editor.Protect(from != nullptr ? state.steps.FirstOf(ExtentOf(*from)) : begin,
-                                    last_node, snippet, settled);
+        FLOWGRAPH_RETURN_IF_ERROR(
+            state.editor.Protect(from != nullptr ? state.steps.FirstOf(ExtentOf(*from)) : begin,
+                                 last_node, snippet, settled));
+        if (counted && returns) state.steps.LimitLatestHandler(*counted);
+        return absl::OkStatus();
       });
 }
 

@@ -37,9 +37,9 @@ struct Wrapper {
   NewCode on_resume;
 };
 
-// Each edit is that of the Editor with the same name, and the two can take turns. Operations,
-// values and line starts are those of the unit as the editor got it. Use a new Rewriter after
-// Editor::Finish().
+// An edit that Editor has too means the same here, and calls on the two objects may be mixed.
+// Operations, values and line starts are those of the unit as the editor got it. Use a new Rewriter
+// after Editor::Finish().
 class Rewriter {
  public:
   explicit Rewriter(Editor& editor, CodeNamer name_of = {});

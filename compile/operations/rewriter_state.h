@@ -44,8 +44,8 @@ class RewriterState {
   // Fills in what `setting` says of the stack and the blocks at the spot, and binds the code.
   absl::Status Prepare(const NewCode& code, const Spot& spot, Setting setting, Prepared& prepared);
 
-  // Once the edit is made: makes the values that it has bound real on the stack, and lets what uses
-  // them take any object.
+  // To be called after the edit. It undoes the compiler's shortcuts for the values that the code
+  // reads or assigns. For example, `x.f` then gives a bound method, and a branch tests any object.
   void Unfuse(const BoundValues& values);
 
   Editor& editor;

@@ -11,10 +11,11 @@
 namespace flowgraph::internal {
 
 struct Setting {
+  // What a `return` in the new code does.
   enum class Return : uint8_t {
-    kLeaves,        // and runs the probes of WrapBody()
-    kLeavesUnseen,  // those have seen the call end
-    kReplacesTop,   // the function is returning anyway
+    kLeaves,        // leaves the function, and runs the `on_return` probes of wrappers
+    kLeavesUnseen,  // leaves without those probes, as the wrappers have already seen an exception
+    kReplacesTop,   // only replaces the result, since the function is about to return
     kRefused,
   };
   struct Slot {
@@ -28,7 +29,8 @@ struct Setting {
   std::optional<std::vector<Slot>> stack;  // bottom first; none at new code
 
   int32_t region = kNoHandler;
-  // The code finds no more than `kept` values of its spot, and then the `extra` ones.
+  // Where the code's stack is not that of its spot: it has only the lowest `kept()` values, and the
+  // `extra` ones on top. Counting may be costly, so it is a function. If it is empty, all are kept.
   std::function<int32_t()> kept;
   std::span<const ValueRole> extra;
   Return on_return = Return::kLeaves;

@@ -9,46 +9,6 @@ namespace {
 
 constexpr std::string_view kConversions[] = {"", "!s", "!r", "!a"};
 
-// Of the opcodes that have one whatever their argument.
-constexpr std::array<std::string_view, 256> kFixedSymbols = [] {
-  using enum Opcode;
-  std::array<std::string_view, 256> table;
-  table.fill("");
-  const auto give = [&table](std::string_view symbol, std::initializer_list<Opcode> opcodes) {
-    for (const Opcode opcode : opcodes) table[static_cast<uint8_t>(opcode)] = symbol;
-  };
-  give("-", {kUnaryNegative});
-  give("+", {kUnaryPositive});
-  give("~", {kUnaryInvert});
-  give("not", {kUnaryNot});
-  give("*", {kCallFunctionEx, kImportStar, kUnpackEx, kCheckEgMatch});
-  give("tuple", {kBuildTuple});
-  give("tuple from list", {kListToTuple});
-  give("list", {kBuildList, kListAppend, kListExtend});
-  give("set", {kBuildSet, kSetAdd, kSetUpdate});
-  give("dict", {kBuildMap, kMapAdd, kDictUpdate, kDictMerge});
-  give("dict with keys", {kBuildConstKeyMap});
-  give("str", {kBuildString});
-  give("slice", {kBuildSlice});
-  give("template", {kBuildTemplate});
-  give("interpolation", {kBuildInterpolation});
-  give("len", {kGetLen});
-  give("mapping", {kMatchMapping});
-  give("sequence", {kMatchSequence});
-  give("keys", {kMatchKeys});
-  give("class", {kMatchClass});
-  give("async", {kGetAiter, kGetAnext});
-  give("AssertionError", {kLoadAssertionError});
-  give("load_build_class", {kLoadBuildClass});
-  give("setup_annotations", {kSetupAnnotations});
-  give("INTRINSIC_PRINT", {kPrintExpr});
-  give("namespace", {kLoadLocals});
-  give("bool", {kToBool});
-  give("end_async_for", {kEndAsyncFor, kEndAsyncForNoLabel});
-  give(kMergeErrors, {kPrepReraiseStar});
-  return table;
-}();
-
 void NameCommonConstant(const VersionFacts& facts, int32_t arg, Operation& operation) {
   if (arg == kCommonNone) operation.constant = Constant::None();
   if (arg == kCommonEmptyStr) operation.constant = Constant::Str("");
@@ -86,7 +46,7 @@ std::string_view SymbolOfNumber(const VersionFacts& facts, Opcode opcode, int32_
     case kCallIntrinsic2:
       return arg == kIntrinsicPrepReraiseStar ? kMergeErrors : facts.binary_intrinsics[arg];
     default:
-      return kFixedSymbols[static_cast<uint8_t>(opcode)];
+      return "";
   }
 }
 
@@ -95,10 +55,6 @@ std::string_view VariantOf(const Version& version, Opcode opcode, int32_t arg) {
   constexpr std::string_view kAwaited[] = {"", "enter", "exit", ""};
   constexpr std::string_view kImports[] = {"", "lazy", "eager", "lazy"};
   switch (opcode) {
-    case kDictMerge:
-      return "keywords";
-    case kBeforeAsyncWith:
-      return "async";
     case kGetAwaitable:
       return kAwaited[arg & 3];
     case kImportName:
@@ -107,9 +63,6 @@ std::string_view VariantOf(const Version& version, Opcode opcode, int32_t arg) {
       return kConversions[arg >> 2 & 3];
     case kCompareOp:
       return version.Has(kToBool) && (arg & kCompareToBool) != 0 ? "bool" : "";
-    case kLoadClassderef:
-    case kLoadFromDictOrDeref:
-      return "free";
     default:
       return "";
   }
@@ -123,9 +76,10 @@ void NameOperation(const CodeUnit& unit, std::span<const std::string_view> slots
                                        Condition::kNotNone};
   const Version& version = VersionOf(unit.python);
   const OpInfo& info = version.ops[opcode];
-  operation.variant = VariantOf(version, opcode, arg);
-  if (opcode == Opcode::kUnpackEx) operation.number = arg & 0xff;
-  if (opcode == Opcode::kMatchClass) operation.number = arg;
+  const Row& row = RowsOf(unit.python).Of(opcode, arg);
+  operation.variant = row.variant.empty() ? VariantOf(version, opcode, arg) : row.variant;
+  if (row.has_two_counts) operation.number = arg & 0xff;
+  if (row.symbol == "class") operation.number = arg;
   if (opcode == Opcode::kLoadCommonConstant) {
     NameCommonConstant(version.facts, arg, operation);
   } else if (opcode == Opcode::kLoadSmallInt || opcode == Opcode::kLoadConst) {
@@ -136,8 +90,10 @@ void NameOperation(const CodeUnit& unit, std::span<const std::string_view> slots
     operation.symbol = unit.names[arg >> info.shift];
   } else if (info.operand >= Operand::kLocal) {
     operation.symbol = slots[arg];
+    if (arg + unit.freevars.size() >= slots.size()) operation.variant = "free";
   } else {
-    operation.symbol = SymbolOfNumber(version.facts, opcode, arg);
+    operation.symbol =
+        !row.symbol.empty() ? row.symbol : SymbolOfNumber(version.facts, opcode, arg);
   }
 }
 

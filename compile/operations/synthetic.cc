@@ -67,7 +67,7 @@ class SyntheticMarker {
     constexpr std::string_view kIntrinsics[] = {"setup_annotations", "new_errors", "add_error",
                                                 kMergeErrors, kRaiseRemaining};
     // A builtin as a constant is for the test whether `any` is still that builtin, and the like.
-    return operation.location.line < 0 ||
+    return operation.location.line < 0 || operation.symbol == "__conditional_annotations__" ||
            IsOneOf(operation.kind, {K::kExit, K::kReraise, K::kBeginHandling, K::kEndHandling,
                                     K::kSaveLocal, K::kRestoreLocal}) ||
            (operation.kind == K::kIntrinsic &&
@@ -77,7 +77,11 @@ class SyntheticMarker {
   }
 
   bool UsesSynthetic(const Operation& operation) const {
-    return IsOneOf(operation.kind, {K::kAwait, K::kCompare, K::kBranch, K::kDiscard}) &&
+    // A loop without an `iterate` is that of an inlined `any` or its like.
+    const Operation* const iterator =
+        operation.kind == K::kNext ? ProducerOf(operation.inputs[0]) : nullptr;
+    if (iterator != nullptr) return iterator->kind == K::kIntrinsic && iterator->symbol == "call";
+    return IsOneOf(operation.kind, {K::kAwait, K::kCompare, K::kBranch, K::kDiscard, K::kAppend}) &&
            std::ranges::any_of(operation.inputs, [&](ValueId input) {
              const Operation* const producer = ProducerOf(input);
              return producer != nullptr &&

@@ -42,7 +42,8 @@ struct OperationTables {
 
   // Each is made when it is first needed. The pairs are sorted.
   std::optional<std::vector<std::pair<ValueId, OperationId>>> uses;
-  std::vector<std::pair<ValueId, ValueId>> feeds;  // ValueFlow::joined, turned around
+  std::vector<std::pair<ValueId, ValueId>>
+      feeds;  // a value, and a join that it goes into; made with `uses`
   std::optional<BlockTables> blocks;
   std::optional<ReachingStores> stores;
   std::optional<TrustedValues> trusted_values;

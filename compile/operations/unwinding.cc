@@ -21,7 +21,7 @@ class Unwinder {
         region_(setting.region) {}
 
   // Returns what is in the way, if anything is.
-  const char* LeaveAll() {
+  const char* Return() {
     while (size_ > 0) {
       const Construct with = {Construct::Kind::kWith};
       const int32_t slots = speller_.emit().SlotsOf(with);
@@ -29,12 +29,17 @@ class Unwinder {
         DropTop();
         continue;
       }
-      if (const char* const cause = WhyNoExit(stack_[size_ - slots].value)) return cause;
+      if (const char* const cause = WhyNoExit()) return cause;
       const size_t first = out_.items().size();
       speller_.emit().Leave(with, /*carries=*/true);
       speller_.MoveTo(out_);
       Shrink(slots, first);
     }
+    const bool is_seen = setting_.on_return == Setting::Return::kLeaves;
+    SnippetAccess::Push(out_,
+                        {.opcode = Opcode::kReturnValue,
+                         .form = is_seen ? Snippet::Item::kProbedReturn : Snippet::Item::kPlain});
+    Shrink(0, out_.items().size() - 1);
     return nullptr;
   }
 
@@ -91,11 +96,7 @@ class Unwinder {
     }
   }
 
-  const char* WhyNoExit(ValueId method) const {
-    const OperationId enter = setting_.tables->flow.values[method].producer;
-    if (enter >= 0 && !setting_.tables->operations[enter].variant.empty()) {
-      return "`return` cannot leave the `async with` around its place";
-    }
+  const char* WhyNoExit() const {
     for (int32_t id = region_; id >= 0 && regions_[id].kept >= size_; id = regions_[id].parent) {
       if (regions_[id].kind == Region::Kind::kWith) return nullptr;
     }
@@ -141,12 +142,15 @@ const char* WriteReturn(StepEditor& editor, const Setting& setting, Snippet& out
   if (std::ranges::count(*setting.stack, ValueRole::kErrors, &Setting::Slot::role) > 0) {
     return "`return` cannot stand in an `except*` clause";
   }
-  if (const char* const cause = Unwinder(editor, setting, out).LeaveAll()) return cause;
-  SnippetAccess::Push(
-      out, {.opcode = Opcode::kReturnValue,
-            .form = setting.on_return == Setting::Return::kLeaves ? Snippet::Item::kProbedReturn
-                                                                  : Snippet::Item::kPlain});
-  return nullptr;
+  for (const Setting::Slot& slot : *setting.stack) {
+    const OperationId producer =
+        slot.value >= 0 ? setting.tables->flow.values[slot.value].producer : -1;
+    if (producer >= 0 && setting.tables->operations[producer].variant == "async" &&
+        setting.tables->operations[producer].kind != OperationKind::kIntrinsic) {
+      return "`return` cannot leave the `async with` around its place";
+    }
+  }
+  return Unwinder(editor, setting, out).Return();
 }
 
 Snippet RestoringOnRaise(StepEditor& editor, const Setting& setting, int32_t start, int32_t end,

@@ -24,6 +24,7 @@
 #include "flowgraph/compile/rewrite/snippet_access.h"
 #include "flowgraph/compile/rewrite/tables.h"
 #include "flowgraph/instrseq/large_arrays.h"
+#include "flowgraph/instrseq/limits.h"
 
 namespace flowgraph::internal {
 
@@ -111,6 +112,7 @@ struct DraftRegion {
   int32_t last;
   int32_t handler_code;  // the marker in front of it
   ProtectOptions options;
+  int32_t most_kept = kMaxStackDepth;  // without the carried values
 };
 
 struct Draft {
@@ -151,10 +153,11 @@ struct Draft {
     return nodes[nodes[jump].opcode == Opcode::kSend ? target : jump].handler_of_place;
   }
 
-  // The compiler has checked a handler's loads against the variables in front of each instruction that
-  // has this handler. New code at any other place may show the handler an unbound variable.
+  // The compiler has checked a handler's loads against the variables in front of each instruction
+  // that has this handler. New code at any other place may show the handler an unbound variable.
   void NoteHandler(int32_t handler, int32_t node) {
-    only_has_probes &= handler < 0 || handler == generator_handler || handler == nodes[node].handler;
+    only_has_probes &=
+        handler < 0 || handler == generator_handler || handler == nodes[node].handler;
   }
 
   int32_t NewLabel(int32_t node);

@@ -61,7 +61,9 @@ class RegionCoverer {
     }
     const bool is_reached = least_left_ <= kMaxStackDepth;
     const int32_t depth = region_.options.depth.value_or(
-        is_reached && region_.first >= 0 ? least_left_ : draft_.carried_count);
+        is_reached && region_.first >= 0
+            ? std::min(least_left_, region_.most_kept + draft_.carried_count)
+            : draft_.carried_count);
     if (depth > least_left_) {
       return BlamedError(draft_, flat_.code[target_].node,
                          Cat("this handler is to keep ", Plural(depth, "value"),
@@ -194,6 +196,17 @@ absl::Status SettleDepthsAndHandlers(const Draft& draft, FlatCode& flat) {
   }
   for (size_t number = 0; number < draft.regions.size(); ++number) {
     FLOWGRAPH_RETURN_IF_ERROR(RegionCoverer(draft, flat, tracer, progress, number).Run());
+  }
+  // A later edit may bring a dead handler to life, so the new code in there needs its depths too.
+  // That code cannot run now, and so a fault in it is no reason to refuse.
+  for (size_t i = 0; !draft.only_has_probes && i < draft.nesting.regions.size(); ++i) {
+    const Region& region = draft.nesting.regions[i];
+    const int32_t target = flat.handlers[i].target;
+    if (region.kind > Region::Kind::kTryEither || target == std::ssize(flat.code) ||
+        flat.code[target].depth >= 0)
+      continue;
+    if (!tracer.Trace(target, region.kept + draft.carried_count + (region.lasti ? 2 : 1)).ok())
+      break;
   }
   if (draft.generator_handler == kNoHandler) return absl::OkStatus();
   for (FlatCode::Instruction& instruction : flat.code) {

@@ -5,7 +5,8 @@
 
 namespace flowgraph::internal {
 
-// For Snippet::Item::region: the handler of the place, whatever handler the snippet has around it.
+// For Snippet::Item::region: the item gets the handler of the place where the snippet goes, and
+// skips the snippet's own handlers.
 inline constexpr int32_t kRegionOfPlace = -2;
 
 struct SnippetAccess {

@@ -15,6 +15,9 @@ StepEditor::StepEditor(Editor& editor) : editor_(editor), draft_(EditorAccess::D
 const Nesting& StepEditor::nesting() const { return draft_.nesting; }
 EditedTables& StepEditor::tables() const { return draft_.tables; }
 int32_t StepEditor::next_state() const { return draft_.carried_count; }
+void StepEditor::LimitLatestHandler(int32_t kept) {
+  draft_.regions.back().most_kept = std::min(kept, kMaxStackDepth);
+}
 void StepEditor::Abandon() { draft_.is_abandoned = true; }
 absl::Status StepEditor::CheckUsable() const { return internal::CheckUsable(draft_); }
 absl::Status StepEditor::Check(const Snippet& code) const { return CheckSnippet(draft_, code); }

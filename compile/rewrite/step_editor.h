@@ -83,6 +83,9 @@ class StepEditor {
   void Unfuse(int32_t instruction);
   bool IsUnfused(int32_t instruction) const;
 
+  // Has the handler of the latest Editor::Protect() keep no more than its code counts on.
+  void LimitLatestHandler(int32_t kept);
+
   // The number of the carried value that the next wrapper gets, if it has state.
   int32_t next_state() const;
   absl::Status Wrap(BodyProbes probes, bool has_state);
@@ -96,8 +99,8 @@ class StepEditor {
   std::unique_ptr<Speller> speller_;
 };
 
-// An `except:` clause that runs `probe` and ends in `raise`. It starts with the raising offset and
-// the exception.
+// An `except:` clause that runs `probe` and ends in `raise`. The clause expects the stack of a
+// handler with `lasti`: the offset of the instruction that raised, and the exception on top.
 Snippet ExceptClause(const Snippet& probe);
 
 }  // namespace flowgraph::internal

@@ -105,6 +105,7 @@ class Frame:
         self.code, self.globals, self.namespace, self.walk = code, globals, namespace, walk
         self.plan = plan_of(code)
         self.cells: defaultdict[str, CellType] = defaultdict(CellType)
+        self.closure: dict[str, CellType] = {}
         found = globals.get("__builtins__", __builtins__)
         self.builtins: dict[str, Any] = found if isinstance(found, dict) else vars(found)
 
@@ -121,17 +122,21 @@ class Frame:
     def finish(self) -> Any:
         return self.run_through().get()
 
-    def load(self, name: str) -> Any:
-        if self.cells[name] != CellType():
-            return self.cells[name].cell_contents
+    def cell(self, name: str, is_free: bool = False) -> CellType:
+        """A comprehension in a class can have a variable with the name of a free one."""
+        return self.closure[name] if is_free else self.cells[name]
+
+    def load(self, name: str, is_free: bool = False) -> Any:
+        if self.cell(name, is_free) != CellType():
+            return self.cell(name, is_free).cell_contents
         unbound = f"variable {name!r} where it is not associated with a value"
-        if name in self.code.co_freevars:
+        if is_free:
             raise NameError(f"cannot access free {unbound} in enclosing scope", name=name)
         raise UnboundLocalError(f"cannot access local {unbound}")
 
-    def delete(self, name: str) -> None:
-        self.load(name)
-        del self.cells[name].cell_contents
+    def delete(self, name: str, is_free: bool) -> None:
+        self.load(name, is_free)
+        del self.cell(name, is_free).cell_contents
 
     def look_up(self, name: str, *spaces: Any) -> Any:
         for space in spaces:

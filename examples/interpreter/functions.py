@@ -90,7 +90,8 @@ def make_function(maker: Frame, op: fg.Operation, *attributes: Any) -> Callable[
 
     def enter(*arguments: Any, namespace: MutableMapping[str, Any] | None = None) -> Frame:
         frame = Frame(code, globals, namespace, walk)
-        frame.cells.update(zip(code.co_freevars, closure))
+        frame.closure.update(zip(code.co_freevars, closure))
+        frame.cells.update(frame.closure)
         frame.cells.update(zip(parameters, map(types.CellType, arguments)))
         return frame
 

@@ -43,6 +43,8 @@ def call(frame: Frame, op: fg.Operation, function: Any, *inputs: Any) -> Any:
         return super(frame.load("__class__"), frame.load(frame.code.co_varnames[0]))
     if not inputs and any(function is each for each in (locals, vars, globals)):
         return frame.globals if function is globals else frame.locals()
+    if not inputs and function is dir:
+        return sorted(frame.locals())
     if op.value is None and len(inputs) == 1 and (function is eval or function is exec):
         return function(inputs[0], frame.globals, frame.locals())
     return function(*arguments, **keywords)
@@ -88,7 +90,7 @@ def load_name(frame: Frame, op: fg.Operation) -> Any:
     if op.variant != "free":
         return frame.look_up(op.value, namespace, frame.globals, frame.builtins)
     found = frame.look_up(op.value, namespace, {op.value: MISSING})
-    return frame.load(op.value) if found is MISSING else found
+    return frame.load(op.value, op.value in frame.closure) if found is MISSING else found
 
 
 def delete_from(space: Any, frame: Frame, name: str) -> None:
@@ -143,7 +145,9 @@ def match(frame: Frame, op: fg.Operation, subject: Any, *parts: Any) -> Any:
         return len(subject)
     if op.value == "keys":
         found = []
-        for key in parts[0]:
+        for count, key in enumerate(parts[0]):
+            if key in parts[0][:count]:
+                raise ValueError(f"mapping pattern checks duplicate key ({key!r})")
             found.append(subject.get(key, MISSING))
             if found[-1] is MISSING:
                 return None
@@ -164,6 +168,8 @@ def catch(frame: Frame, op: fg.Operation, error: Any, wanted: Any) -> Any:
     matches = any(each in type(error).__mro__ for each in classes)
     if op.value != "*":
         return matches
+    if any(issubclass(each, BaseExceptionGroup) for each in classes):
+        raise TypeError("catching ExceptionGroups with except* is not allowed. Use except instead.")
     if not isinstance(error, BaseExceptionGroup):
         return (None, BaseExceptionGroup("", (error,))) if matches else (error, None)
     return (None, error) if matches else error.split(classes)[::-1]
@@ -208,8 +214,10 @@ def intrinsic(frame: Frame, op: fg.Operation, *inputs: Any) -> Any:
         "merge_errors": merge_errors,
         "INTRINSIC_PRINT": sys.displayhook,
         "INTRINSIC_TYPEVAR": lambda name: library.TypeVar(name, infer_variance=True),
-        "INTRINSIC_TYPEVAR_WITH_BOUND": lambda name, bound: library.TypeVar(name, bound=bound()),
-        "INTRINSIC_TYPEVAR_WITH_CONSTRAINTS": lambda name, types: library.TypeVar(name, *types()),
+        "INTRINSIC_TYPEVAR_WITH_BOUND": lambda name, bound: library.TypeVar(
+            name, bound=bound(), infer_variance=True),
+        "INTRINSIC_TYPEVAR_WITH_CONSTRAINTS": lambda name, types: library.TypeVar(
+            name, *types(), infer_variance=True),
         "INTRINSIC_PARAMSPEC": library.ParamSpec, "INTRINSIC_TYPEVARTUPLE": library.TypeVarTuple,
         "INTRINSIC_SET_TYPEPARAM_DEFAULT": with_default,
         "INTRINSIC_SUBSCRIPT_GENERIC": lambda parameters: library.Generic[tuple(
@@ -247,9 +255,10 @@ def binary(frame: Frame, op: fg.Operation, left: Any, right: Any) -> Any:
 
 STEPS: dict[str, Callable[..., Any]] = {
     "load_const": lambda frame, op: op.value,
-    "load_local": lambda frame, op: frame.load(op.value),
-    "store_local": lambda frame, op, value: setattr(frame.cells[op.value], "cell_contents", value),
-    "delete_local": lambda frame, op: frame.delete(op.value),
+    "load_local": lambda frame, op: frame.load(op.value, op.variant == "free"),
+    "store_local": lambda frame, op, value: setattr(
+        frame.cell(op.value, op.variant == "free"), "cell_contents", value),
+    "delete_local": lambda frame, op: frame.delete(op.value, op.variant == "free"),
     "load_global": lambda frame, op: frame.look_up(op.value, frame.globals, frame.builtins),
     "store_global": lambda frame, op, value: operator.setitem(frame.globals, op.value, value),
     "delete_global": lambda frame, op: delete_from(frame.globals, frame, op.value),

@@ -127,6 +127,16 @@ void RowWriter::Add(const Op& op) {
                   [](const Input* input) { return input->Escapes(); });
 }
 
+void RowWriter::Name(std::string_view name, std::initializer_list<Opcode> opcodes,
+                     std::string_view Row::*column) {
+  for (const Opcode opcode : opcodes) {
+    const RowTable::Forms& forms = table_.forms_[static_cast<uint8_t>(opcode)];
+    for (int form = 0; table_.Has(opcode) && form <= forms.mask; ++form) {
+      table_.rows_[forms.first + form].*column = name;
+    }
+  }
+}
+
 const RowTable& RowsOf(PythonVersion version) {
   // Never freed, so that other threads may still use them while the program exits.
   static std::array<std::atomic<const RowTable*>, kVersionCount> tables;
@@ -139,6 +149,7 @@ const RowTable& RowsOf(PythonVersion version) {
     WriteValueRows(writer);
     WriteCallRows(writer);
     WriteControlRows(writer);
+    WriteNames(writer);
     tables[index] = new RowTable(writer.Take());
   });
   return *tables[index];

@@ -78,6 +78,10 @@ class RowWriter {
     for (int form = 0; form < 1 << bits; ++form) Add(op_for(form));
   }
 
+  // Sets a column in all rows of opcodes that have been given.
+  void Name(std::string_view name, std::initializer_list<Opcode> opcodes,
+            std::string_view Row::*column = &Row::symbol);
+
   RowTable Take() { return std::move(table_); }
 
  private:
@@ -92,5 +96,6 @@ class RowWriter {
 void WriteValueRows(RowWriter& table);
 void WriteCallRows(RowWriter& table);
 void WriteControlRows(RowWriter& table);
+void WriteNames(RowWriter& table);
 
 }  // namespace flowgraph::internal

@@ -19,6 +19,7 @@ def outer(shared):
         "Its text."
         seen = [shared + i for i in range(2)]
         own = shared
+        again = [shared for _ in 'a']
         def name(self): return __class__.__name__
         @property
         def size(self): return len(self.seen)

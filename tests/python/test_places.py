@@ -75,6 +75,47 @@ def f(x, seen):
                 assert sys.exception() is None and set(seen) <= {x}
 
 
+@pytest.mark.parametrize("clause", ["KeyError as e:\n  pass", "KeyError:\n  pass",
+                                    "KeyError as e:\n  while log: break"])
+def test_what_a_star_clause_raises_lets_the_next_one_run(clause):
+    text = ("def f(log):\n try: raise ExceptionGroup('', [KeyError(), OSError()])\n"
+            f" except* {clause}\n except* OSError: log.append(2)")
+    with pytest.raises((KeyError, ExceptionGroup)):
+        at_line(text, 4, RAISES)(log := [1])
+    assert log == [1, 2]
+
+
+@pytest.mark.parametrize("first", [
+    lambda unit: unit.wrap(list, id, id), lambda unit: unit.hook_lines(id),
+    lambda unit: unit.insert_before(
+        next(start for start in unit.line_starts() if start.line == 6), Source("t = 1\nreturn t"))])
+def test_a_second_rewrite_still_knows_the_blocks(first):
+    function = defined("def f():\n for _ in 'x':\n  try:\n   break\n  except:\n   return 1")
+    once = fg.rewrite(function, first)
+    for text, expected in ("raise KeyError", 1), ("return 2", 2):
+        unit = fg.Unit(once)
+        unit.insert_before(next(start for start in unit.line_starts() if start.line == 4), Source(text))
+        function.__code__ = unit.to_code(strict=True)
+        assert function() == expected
+
+
+@pytest.mark.parametrize("text", [
+    "def f(x):\n match x:\n  case [1, q]: return q", "async def f(x):\n async for i in x: print(i)",
+    "def f(x):\n with x: return x or 1 < x < 2"])
+def test_a_handler_that_returns_is_made_or_refused_at_the_call(text):
+    made = 0
+    for number in range(len(fg.Unit(defined(text)).operations())):
+        unit = fg.Unit(defined(text))
+        op = unit.operations()[number]
+        try:
+            unit.protect(op, op, Source("return 0"))
+        except fg.BytecodeError as error:
+            assert "`return` cannot" in str(error)
+            continue
+        made += unit.to_code() != unit.code
+    assert made > 8
+
+
 def test_return_unbinds_the_name_of_a_clause():
     text = "def f(out):\n try: 1 / 0\n except Exception as e:\n  out.append(lambda: e)\n  out.clear()"
     at_line(text, 5, Source("return"))(out := [])
