@@ -51,9 +51,30 @@ class TrustFinder {
     }
   }
 
-  // A helper trusts its arguments, and some code the variables that the compiler has for itself.
+  // For an operation that trusts each item of the tuples that it takes.
+  void NoteItems(OperationId id) {
+    for (const ValueId tuple : tables_.operations[id].inputs) {
+      Note(tuple, 0, id);
+      const OperationId build = flow_.values[tuple].producer;
+      if (build < 0) continue;
+      for (const ValueId item : tables_.operations[build].inputs) Note(item, 0, id);
+    }
+  }
+
+  // These are taken on trust later: the result of an async generator, the errors of except*, the
+  // compiler's own variables, and the arguments of a helper.
   void NoteWhatOtherCodeTrusts(OperationId id) {
     const Operation& operation = tables_.operations[id];
+    if (operation.kind == OperationKind::kReturn && (unit_.flags & kCoAsyncGenerator) != 0) {
+      Note(operation.inputs[0], kind::kNone, id);
+    }
+    if (operation.kind == OperationKind::kIntrinsic && operation.symbol == "add_error") {
+      for (const ValueId error : operation.inputs) Note(error, kind::kException | kind::kNone, id);
+    }
+    if ((operation.kind == OperationKind::kBuild && operation.symbol == "template") ||
+        operation.symbol == "INTRINSIC_TYPEALIAS") {
+      NoteItems(id);
+    }
     const bool stores =
         operation.kind == OperationKind::kStoreLocal || operation.kind == OperationKind::kStoreName;
     if (const Input* const content =
@@ -89,8 +110,11 @@ TrustedValues FindTrustedValues(const OperationTables& tables) { return TrustFin
 
 std::string DescribeTrust(const OperationTables& tables, const Trust& trust) {
   const Operation& user = tables.operations[trust.by];
+  const std::string who = Cat("the `", OperationKindName(user.kind), "` #", trust.by);
+  if ((trust.accepted & kind::kObject) == 0)
+    return who + " needs it just as the compiler has made it";
   const bool is_iterator = (trust.accepted & kind::kIterator) != 0;
-  return Cat("the `", OperationKindName(user.kind), "` #", trust.by, " takes it for ",
+  return Cat(who, " takes it for ",
              DescribeKinds(is_iterator ? kind::kIterator : trust.accepted & kind::kObject),
              " without a check", is_iterator ? "; assign the input of `iterate` instead" : "");
 }

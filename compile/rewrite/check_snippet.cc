@@ -153,6 +153,19 @@ absl::Status CheckInstructions(Draft& draft, const Snippet& code) {
   return absl::OkStatus();
 }
 
+// What probes are made of: it is right in any unit. For the rest, the checks above decide.
+bool SuitsAnyUnit(const OpTable& ops, const Snippet::Item& item) {
+  if (!item.opcode || item.handler) return false;
+  const OpInfo& info = ops[*item.opcode];
+  if (info.number < 0) return false;
+  if (item.name) return info.operand == Operand::kName && item.arg >> info.shift == 0;
+  if (item.constant) return info.operand == Operand::kConst;
+  using enum Opcode;
+  return (info.opcode == kCall || info.opcode == kPopTop || info.opcode == kPushNull ||
+          info.opcode == kCopy) &&
+         item.arg >= info.min_arg && item.arg <= info.max_arg;
+}
+
 }  // namespace
 
 absl::Status CheckSnippet(Draft& draft, const Snippet& code, bool is_repeated) {
@@ -160,6 +173,9 @@ absl::Status CheckSnippet(Draft& draft, const Snippet& code, bool is_repeated) {
     return OverLimit(DescribeUnit(draft.unit), ": it would have more than ", kMaxInstructions,
                      " instructions");
   }
+  const OpTable& ops = VersionOf(draft.unit.python).ops;
+  const auto suits = [&ops](const Snippet::Item& item) { return SuitsAnyUnit(ops, item); };
+  if (std::ranges::all_of(code.items(), suits)) return absl::OkStatus();
   absl::Status status = CheckLabels(draft, code, is_repeated);
   if (status.ok()) status = CheckInstructions(draft, code);
   return status.ok() ? status : At(DescribeUnit(draft.unit), status);

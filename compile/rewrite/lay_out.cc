@@ -32,6 +32,8 @@ class Flattener {
     const int32_t start_of_body = version_.lowering_adds_generator_prefix
                                       ? draft_.nodes[draft_.entry].group_end
                                       : draft_.end();
+    const bool keeps_operands =
+        !draft_.has_erased && !draft_.tables.variables_changed() && draft_.carried_count == 0;
     do {
       if (node_ != draft_.end()) {
         flat_.index_of[node_] = Size();
@@ -45,6 +47,7 @@ class Flattener {
         }
       }
       node_ = draft_.nodes[node_].next;
+      if (keeps_operands && !has_not_taken_) CopyPlainNodes();
     } while (node_ != draft_.end() && error_.ok());
     if (!error_.ok()) return error_;
     flat_.index_of[draft_.end()] = Size();
@@ -85,6 +88,28 @@ class Flattener {
         Emit(Opcode::kMakeCell, indices_.slots[i]);
       }
     }
+  }
+
+  // Does what Visit() would for the nodes that are written as they stand, which most are.
+  void CopyPlainNodes() {
+    const std::span<const DraftNode> nodes = draft_.nodes;
+    const int32_t end = draft_.end();
+    const bool has_precall = version_.Has(Opcode::kPrecall);
+    int32_t size = Size();
+    int32_t id = node_;
+    for (; id != end; id = nodes[id].next) {
+      const DraftNode& node = nodes[id];
+      flat_.index_of[id] = size;
+      if (node.role == DraftNode::Role::kMarker) continue;
+      if (node.role != DraftNode::Role::kInstruction || node.is_unfused ||
+          Is(node.opcode, kEndsBlock | kIndexesCells | kSuspends | kResumes) ||
+          (has_precall && node.opcode == Opcode::kCall)) {
+        break;
+      }
+      flat_.code.emplace_back() = {node.opcode, id > end, node.arg, node.handler, id};
+      ++size;
+    }
+    falls_in_ |= std::exchange(node_, id) != id;
   }
 
   void Visit(const DraftNode& node) {

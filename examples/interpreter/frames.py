@@ -131,7 +131,7 @@ class Frame:
             return self.cell(name, is_free).cell_contents
         unbound = f"variable {name!r} where it is not associated with a value"
         if is_free:
-            raise NameError(f"cannot access free {unbound} in enclosing scope", name=name)
+            raise NameError(f"cannot access free {unbound} in enclosing scope")
         raise UnboundLocalError(f"cannot access local {unbound}")
 
     def delete(self, name: str, is_free: bool) -> None:
@@ -144,7 +144,7 @@ class Frame:
                 return space[name]
             except KeyError:
                 pass
-        raise NameError(f"name {name!r} is not defined", name=name)
+        raise NameError(f"name {name!r} is not defined")
 
     def locals(self) -> MutableMapping[str, Any]:
         if self.namespace is not None:

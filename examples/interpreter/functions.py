@@ -51,7 +51,7 @@ def advance(walk: Running, reply: Any) -> Generator[Any, Any, Yielded | Outcome]
 
 
 def parameters_of(code: types.CodeType) -> tuple[str, ...]:
-    starred = bool(code.co_flags & inspect.CO_VARARGS) + bool(code.co_flags & inspect.CO_VARKEYWORDS)
+    starred = (code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS)).bit_count()
     return code.co_varnames[:code.co_argcount + code.co_kwonlyargcount + starred]
 
 
@@ -107,7 +107,8 @@ def make_function(maker: Frame, op: fg.Operation, *attributes: Any) -> Callable[
     for first in plan_of(code).blocks[0].operations[:1]:
         if (first.kind, first.value) == ("intrinsic", "iterate_argument"):
             # It must run at the call, and not at the generator's first step.
-            return lambda items: function((aiter if first.variant else iter)(items))
+            iterate: Any = aiter if first.variant else iter
+            return lambda items: function(iterate(items))
     return function
 
 

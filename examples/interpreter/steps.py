@@ -176,8 +176,9 @@ def catch(frame: Frame, op: fg.Operation, error: Any, wanted: Any) -> Any:
 
 
 def leaves(error: BaseException) -> list[BaseException]:
-    is_group = isinstance(error, BaseExceptionGroup)
-    return [leaf for part in error.exceptions for leaf in leaves(part)] if is_group else [error]  # type: ignore[attr-defined]
+    if not isinstance(error, BaseExceptionGroup):
+        return [error]
+    return [leaf for part in error.exceptions for leaf in leaves(part)]
 
 
 def merge_errors(group: Any, errors: list[Any]) -> Any:
@@ -189,7 +190,7 @@ def merge_errors(group: Any, errors: list[Any]) -> Any:
     kept = {id(leaf) for error in again for leaf in leaves(error)}
     parts = [error for error in raised if error not in again]
     parts += filter(None, [group.subgroup(lambda leaf: id(leaf) in kept)])
-    return BaseExceptionGroup("", parts) if len(parts) > 1 else next(iter(parts), None)
+    return BaseExceptionGroup("", parts) if len(parts) > 1 else parts[0] if parts else None
 
 
 def raise_(frame: Frame, op: fg.Operation, *inputs: Any) -> None:
@@ -234,7 +235,8 @@ def delegate(op: fg.Operation, target: Any) -> Running:
     if op.kind == "yield_from":
         inner: Generator[Any, Any, Any] = native("return (yield from a)")(target)
     else:
-        inner = native("return await " + ("anext(a)" if op.kind == "next" else "a"), "async ")(target)
+        awaited = "anext(a)" if op.kind == "next" else "a"
+        inner = native(f"return await {awaited}", "async ")(target)
     del target
     reply = Outcome()
     while True:
@@ -278,7 +280,7 @@ STEPS: dict[str, Callable[..., Any]] = {
     "format": lambda frame, op, value, *spec: format(CONVERSIONS[op.value](value), *spec),
     "import": lambda frame, op, level, names: frame.builtins["__import__"](
         op.value, frame.globals, frame.namespace, names, level),
-    "iterate": lambda frame, op, iterable: (aiter if op.value else iter)(iterable),
+    "iterate": lambda frame, op, iterable: aiter(iterable) if op.value else iter(iterable),
     "next": lambda frame, op, iterator: next(iterator),
     "jump": lambda frame, op: None,
     "discard": lambda frame, op, value: None,

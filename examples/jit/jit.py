@@ -20,7 +20,7 @@ import flowgraph_bytecode as fg
 
 BOOL, BYTE, INT, FLOAT = ir.IntType(1), ir.IntType(8), ir.IntType(64), ir.DoubleType()
 TYPES = {bool: BOOL, int: INT, float: FLOAT}
-C_TYPES = {BOOL: ctypes.c_bool, INT: ctypes.c_int64, FLOAT: ctypes.c_double}
+C_TYPES: dict[Any, Any] = {BOOL: ctypes.c_bool, INT: ctypes.c_int64, FLOAT: ctypes.c_double}
 
 
 class Unsupported(TypeError):

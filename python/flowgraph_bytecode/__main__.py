@@ -6,8 +6,8 @@ import sys
 from importlib.util import MAGIC_NUMBER
 from types import CodeType
 
-from . import (BytecodeError, Graph, Unit, VerifyError, _native, disassemble, load, read_pyc, to_text,
-               verify, walk)
+from . import (BytecodeError, Graph, Unit, VerifyError, _native, disassemble, load, read_pyc,
+               to_text, verify, walk)
 from .files import code_in, extension_of, read_whole, write_whole
 from .operations import Readable
 

@@ -33,18 +33,18 @@ class PycUnit(Readable):
 
 def read_pyc(file: str | os.PathLike[str] | bytes) -> list[PycUnit]:
     """The units of a `.pyc` file, given by its path or as its data. The module comes first."""
-    is_path = isinstance(file, (str, os.PathLike))
-    name = os.fsdecode(file) if is_path else ""
+    name = os.fsdecode(file) if isinstance(file, (str, os.PathLike)) else ""
+    data = read_whole(name) if isinstance(file, (str, os.PathLike)) else bytes(memoryview(file))
     units: list[PycUnit] = []
     try:
-        editors = _native.open_pyc(read_whole(name) if is_path else bytes(file), units)  # type: ignore[arg-type]
+        editors = _native.open_pyc(data, units)
     except BytecodeError as error:
-        if is_path and not str(error).startswith(name):
-            error.args = (f"{name}: {error}",)
+        error.args = (f"{name}: {error}",) if name else error.args
         raise
     for editor, fields in editors:
         units.append(unit := PycUnit())
         unit._editor = editor
         for slot, field in zip(PycUnit.__slots__, fields):
             setattr(unit, slot, field)
-    return units
+    # The editors find nested units in the list that they were given, so the caller gets a copy.
+    return list(units)

@@ -106,7 +106,8 @@ def compare(module, tree, which, number, text):
     if not any(found):
         return "on a line without code"
     written = code_of(as_written.with_statement(
-        tree, lambda tree: functions_in(tree.body[0].body[0])[which], number, text), module.__file__)
+        tree, lambda tree: functions_in(tree.body[0].body[0])[which], number, text),
+        module.__file__)
     # The first run fills caches.
     if "TooLong" in str(outcome_of(written, module, owner, Probe(1))):
         return UNSURE
@@ -114,11 +115,13 @@ def compare(module, tree, which, number, text):
     got = outcome_of(changed, module, owner, probe)
     if got == expected:
         return "fired alike" if probe.seen else "not reached"
-    if outcome_of(written, module, owner, Probe(1)) != expected or "TooLong" in str((got, expected)):
+    again = outcome_of(written, module, owner, Probe(1))
+    if again != expected or "TooLong" in str((got, expected)):
         return UNSURE
     if block[index].lineno in as_written.lines_reported_unrun(tree):
         return as_written.UNRUN
-    return f"FAILED {module.__name__}.{method.name}, line {block[index].lineno}: {text}\n{got}\n{expected}"
+    return (f"FAILED {module.__name__}.{method.name}, line {block[index].lineno}: {text}\n"
+            f"{got}\n{expected}")
 
 
 def check_method(task):
@@ -144,7 +147,8 @@ def methods_of(name):
         for method in owner.body if is_case else ():
             if (isinstance(method, ast.FunctionDef) and method.name.startswith("test")
                     and not method.decorator_list and len(method.args.args) == 1
-                    and not {"super", "__class__"} & {getattr(n, "id", "") for n in ast.walk(method)}):
+                    and all(getattr(node, "id", "") not in ("super", "__class__")
+                            for node in ast.walk(method))):
                 yield name, owner.name, method
 
 

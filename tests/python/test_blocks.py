@@ -61,7 +61,8 @@ def test_captures_receivers_and_async_blocks():
 @pytest.mark.parametrize("text, own", [
     ("with a: b", "load_name enter discard load_name discard"),
     ("class C: x = a", "load_name store_name"),
-    ("try: a\nexcept E as e: b", "load_name discard load_name catch branch store_name load_name discard"),
+    ("try: a\nexcept E as e: b",
+     "load_name discard load_name catch branch store_name load_name discard"),
     ("def f():\n for x in y: z", "load_global iterate next store_local load_global discard"),
     ("def f():\n a\n return", "load_global discard load_const return"),
     ("def f():\n for x in y: continue", "load_global iterate next store_local jump")])
@@ -119,4 +120,5 @@ B2:"""
 def test_blocks_are_listed_and_drawn():
     blocks = fg.Unit(defined("def f(a, b):\n if a: raise b")).blocks()
     assert str(blocks).startswith(LISTING.replace("    1  #", "    2  #"))
-    assert "taken -> B2" in blocks.to_dot() and "load_local b" in blocks.to_svg().replace("&#160;", " ")
+    assert "taken -> B2" in blocks.to_dot()
+    assert "load_local b" in blocks.to_svg().replace("&#160;", " ")

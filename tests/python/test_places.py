@@ -94,7 +94,8 @@ def test_a_second_rewrite_still_knows_the_blocks(first):
     once = fg.rewrite(function, first)
     for text, expected in ("raise KeyError", 1), ("return 2", 2):
         unit = fg.Unit(once)
-        unit.insert_before(next(start for start in unit.line_starts() if start.line == 4), Source(text))
+        start = next(start for start in unit.line_starts() if start.line == 4)
+        unit.insert_before(start, Source(text))
         function.__code__ = unit.to_code(strict=True)
         assert function() == expected
 
@@ -117,7 +118,7 @@ def test_a_handler_that_returns_is_made_or_refused_at_the_call(text):
 
 
 def test_return_unbinds_the_name_of_a_clause():
-    text = "def f(out):\n try: 1 / 0\n except Exception as e:\n  out.append(lambda: e)\n  out.clear()"
+    text = "def f(out):\n try: 1 / 0\n except Exception as e:\n  out.append(lambda: e)\n  del out"
     at_line(text, 5, Source("return"))(out := [])
     pytest.raises(NameError, out[0])
 
@@ -169,7 +170,7 @@ def test_a_branch_is_inverted_or_decided(text, inverted, when_taken):
 
 @pytest.mark.parametrize("text, kind, good", [
     ("for x in a: pass", "iterate", "v = v"), ("return [*a, 1]", "build", "v = [0, a]"),
-    ("return (x for x in a)" if sys.version_info < (3, 15) else "for x in a: 0", "iterate", "v = v")])
+    *[("return (x for x in a)", "iterate", "v = v")] * (sys.version_info < (3, 15))])
 def test_an_assignment_that_could_crash_is_refused_at_the_call(text, kind, good):
     unit = fg.Unit(defined(f"def f(a):\n {text}"))
     op = find(unit, kind)
@@ -183,6 +184,15 @@ def test_an_assignment_that_could_crash_is_refused_at_the_call(text, kind, good)
     assert unit.to_code() == unit.code
     unit.insert_after(op, Source(good, v=op.outputs[0]))
     assert unit.to_code(strict=True) != unit.code
+
+
+def test_what_is_trusted_later_is_refused_at_the_call_too():
+    for text, kind, value in [("async def f(): yield", "return", None),
+                              ("def f():\n try: g()\n except* E: g()", "intrinsic", "add_error")]:
+        unit = fg.Unit(defined(text))
+        op = find(unit, kind, value)
+        with pytest.raises(fg.BytecodeError, match="cannot be assigned that"):
+            unit.insert_before(op, Source("v = 5", v=op.inputs[0]))
 
 
 def test_code_past_the_limit_of_work_is_not_called_malformed():

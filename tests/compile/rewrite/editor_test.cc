@@ -1,8 +1,10 @@
 #include "flowgraph/compile/rewrite/editor.h"
 
+#include "flowgraph/compile/optimize.h"
 #include "flowgraph/compile/rewrite/probes.h"
 #include "flowgraph/compile/verify/verify.h"
 #include "flowgraph/tests/support/helpers.h"
+#include "flowgraph/tests/support/random_unit.h"
 
 namespace flowgraph::testing {
 namespace {
@@ -37,6 +39,41 @@ size_t PlaceOfMark(const std::string& text, Position position) {
 
 constexpr char kDiamond[] =
     "RESUME 0; LOAD_FAST a; POP_JUMP_IF_NONE x; NOT_TAKEN; NOP; x: RAISE_VARARGS 0";
+
+// The editor has a fast path for laying code out, and one for checking a probe.
+
+TEST(Editor, LaysCodeOutAlikeWithAndWithoutItsFastPath) {
+  for (uint32_t seed = 0; seed < 200; ++seed) {
+    CodeUnit unit = RandomUnit(seed);
+    ASSERT_EQ(MessageOf(Optimize(unit).status()), "");
+    Editor editor = Must(Editor::Open(unit));
+    const auto probe = [](int32_t line) { return Snippet().Load(Constant::Int(line)).Drop(); };
+    ASSERT_EQ(MessageOf(ProbeLines(editor, probe)), "");
+    ASSERT_EQ(MessageOf(editor.InsertAtEntry(Snippet().Add(kNop).Add(kNop))), "");
+    const Position spare = editor.added()[0];
+    const std::string fast = Listing(Must(editor.Build()));
+    // Once anything has been erased, each operand is looked up again.
+    ASSERT_EQ(MessageOf(editor.InsertBefore(spare, Snippet().Add(kNop))), "");
+    ASSERT_EQ(MessageOf(editor.Erase(spare)), "");
+    EXPECT_EQ(Listing(Must(editor.Build())), fast) << seed;
+  }
+}
+
+TEST(Editor, ChecksAProbeAlikeWithAndWithoutItsFastPath) {
+  CodeUnit unit = Compiled(kDiamond);
+  Editor editor = Must(Editor::Open(unit));
+  for (size_t number = 0; number < kOpcodeCount; ++number) {
+    const auto opcode = static_cast<Opcode>(number);
+    for (const int32_t arg : {-1, 0, 1, 4, INT32_MAX}) {
+      for (Snippet code : {Snippet().Add(opcode, arg), Snippet().Named(opcode, "g", arg),
+                           Snippet().WithConstant(opcode, Constant::None())}) {
+        const std::string alone = MessageOf(editor.InsertAtEntry(code));
+        // No probe has a NOP.
+        EXPECT_EQ(MessageOf(editor.InsertAtEntry(code.Add(kNop))), alone);
+      }
+    }
+  }
+}
 
 TEST(Editor, TheCallerChoosesWhetherJumpsRunNewCode) {
   EXPECT_EQ(Edited(kDiamond, [](Editor& editor) { return editor.InsertBefore(5, Mark()); })
