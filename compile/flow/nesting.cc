@@ -12,8 +12,9 @@ namespace {
 
 std::vector<Catcher> CatchersOf(std::span<const Region> regions) {
   std::vector<Catcher> catchers;
-  for (const Region& region : regions)
+  for (const Region& region : regions) {
     catchers.push_back({region.target, region.kept, region.lasti});
+  }
   return catchers;
 }
 
@@ -36,8 +37,9 @@ class PlaceFinder {
     }
     for (int32_t i = 0; i < code_.size() && !tries_.empty(); ++i) {
       const Location location = code_[i].opcode == Opcode::kNop ? LocationAt(i) : kNoLocation;
-      if (location.end_line > location.line)
+      if (location.end_line > location.line) {
         long_nops_.emplace_back(location.line, location.end_line);
+      }
     }
     std::ranges::sort(long_nops_);
     std::ranges::sort(tries_, {}, [this](int32_t id) {
@@ -198,8 +200,9 @@ class PlaceFinder {
   // the `try:` is the innermost of such statements around the clause.
   bool IsStartOf(int32_t id, const Location& statement) const {
     const TryLines& lines = facts_.lines[id];
-    if (lines.except_column >= 0 && statement.column >= 0)
+    if (lines.except_column >= 0 && statement.column >= 0) {
       return lines.except_column == statement.column;
+    }
     for (auto each = std::ranges::upper_bound(long_nops_, std::pair(statement.line, INT32_MAX));
          each != long_nops_.end() && each->first < lines.clause; ++each) {
       if (each->second >= lines.clause) return false;

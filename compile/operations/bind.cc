@@ -163,8 +163,9 @@ class Binder {
       const Row& row = RowsOf(unit_.python).Of(*maker.item.opcode, maker.item.arg);
       // A long display is built empty, and then filled.
       if (row.output_count == 1) kinds = row.outputs[0];
-      if (row.input_count > 0 && row.inputs[0]->role == Role::kCollection)
+      if (row.input_count > 0 && row.inputs[0]->role == Role::kCollection) {
         kinds = row.inputs[0]->accepted;
+      }
     }
     if ((kinds & kind::kAny & ~trust->second.accepted) == 0) return "";
     return Cat("cannot be assigned that: ", DescribeTrust(*setting_.tables, trust->second));

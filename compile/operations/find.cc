@@ -78,7 +78,7 @@ class OperationFinder {
     for (int32_t i = 1; i < entry; ++i) {
       const bool iterates = rows_.Of(code_[i].opcode, code_[i].arg).operation == K::kIterate;
       if (!iterates || flow_.stacks[i].before == ValueFlow::kUnreached) continue;
-      const int64_t given = rows_.Of(code_[i].opcode, code_[i].arg).output_count;
+      const int64_t given = rows_.Of(code_[i].opcode, code_[i].arg).given.For(0);
       Keep({.kind = K::kIntrinsic,
             .symbol = "iterate_argument",
             .location = code_.location(i),
@@ -169,8 +169,9 @@ class OperationFinder {
     const ValueRole found = flow_.RoleOf(value);
     if (IsHidden(found)) operation.hidden_inputs.push_back(value);
     if (role == Role::kClosure) {
-      for (const ValueId cell : flow_.CellsOf(unit_, value))
+      for (const ValueId cell : flow_.CellsOf(unit_, value)) {
         operation.captures.push_back(VariableOf(cell));
+      }
     }
     // To store NULL unbinds, which is how a Source ends its temporaries.
     if (operation.kind == K::kStoreLocal &&
@@ -192,8 +193,9 @@ class OperationFinder {
       if (value.instruction != index_) continue;
       if (value.role == ValueRole::kObject) operation.outputs.push_back(output);
       // Where __exit__ is looked up by an instruction of its own, the call of __enter__ gives it.
-      if (IsHidden(value.role) && operation.kind != K::kLoadAttr)
+      if (IsHidden(value.role) && operation.kind != K::kLoadAttr) {
         operation.hidden_outputs.push_back(output);
+      }
       if (value.role != ValueRole::kDelegate) continue;
       value.producer = static_cast<OperationId>(found_.size());
       starts_send_loop = true;
@@ -305,8 +307,9 @@ class OperationFinder {
         return;
       case kCompareOp:
         // A condition would ask for the truth of the result anyway.
-        if (IsBranch(OpcodeAt(index_ + 1)) || OpcodeAt(index_ + 1) == kUnaryNot)
+        if (IsBranch(OpcodeAt(index_ + 1)) || OpcodeAt(index_ + 1) == kUnaryNot) {
           operation.variant = "";
+        }
         return;
       case kWithExceptStart:
         return NameExit(operation);
@@ -316,8 +319,9 @@ class OperationFinder {
         return;
       default:
         if (operation.kind == K::kBranch || opcode == kUnaryNot) TakeIn(operation, kToBool);
-        if (operation.kind == K::kIntrinsic && operation.symbol == kMergeErrors)
+        if (operation.kind == K::kIntrinsic && operation.symbol == kMergeErrors) {
           TakeInRaise(operation);
+        }
     }
   }
 

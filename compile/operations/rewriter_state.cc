@@ -108,8 +108,9 @@ absl::Status RewriterState::Prepare(const NewCode& code, const Spot& spot, Setti
   }
   SnippetAccess::Reserve(prepared.made, 16);
   FLOWGRAPH_RETURN_IF_ERROR(BindCode(*this, code, setting, prepared.made, prepared.values));
-  if (saved > guarded)
+  if (saved > guarded) {
     prepared.made = RestoringOnRaise(steps, setting, guarded, saved, prepared.made);
+  }
   return absl::OkStatus();
 }
 
@@ -139,8 +140,9 @@ void RewriterState::Unfuse(const BoundValues& values) {
         UnfuseTest(made.instruction + 1);
         if (steps.IsUnfused(made.instruction + 1)) steps.Unfuse(made.instruction);
       }
-      if (producer.kind == OperationKind::kLoadAttr && row.output_count == 2)
+      if (producer.kind == OperationKind::kLoadAttr && row.output_count == 2) {
         steps.Unfuse(made.instruction);
+      }
     }
   }
 }

@@ -35,14 +35,16 @@ class SyntheticMarker {
       operation.is_synthetic |= IsAlwaysSynthetic(operation) || UsesSynthetic(operation);
       if (EndsImplicitly(operation) || StoresOwnVariable(operation)) MarkWithInputs(operation);
       // A `with` drops the exception that __exit__ has swallowed.
-      if (operation.kind == K::kExit && !operation.inputs.empty())
+      if (operation.kind == K::kExit && !operation.inputs.empty()) {
         given_to_exit_.insert(operation.inputs[0]);
+      }
       operation.is_synthetic |=
           operation.kind == K::kDiscard && given_to_exit_.contains(operation.inputs[0]);
       if (UnbindsCaughtName(id)) Mark(id - 2, id);
       // From 3.14 an annotation function starts by refusing the formats that it does not know.
-      if (operation.kind == K::kLoadConst && operation.symbol == "NotImplementedError")
+      if (operation.kind == K::kLoadConst && operation.symbol == "NotImplementedError") {
         Mark(0, id + 1);
+      }
     }
   }
 

@@ -111,8 +111,9 @@ TrustedValues FindTrustedValues(const OperationTables& tables) { return TrustFin
 std::string DescribeTrust(const OperationTables& tables, const Trust& trust) {
   const Operation& user = tables.operations[trust.by];
   const std::string who = Cat("the `", OperationKindName(user.kind), "` #", trust.by);
-  if ((trust.accepted & kind::kObject) == 0)
+  if ((trust.accepted & kind::kObject) == 0) {
     return who + " needs it just as the compiler has made it";
+  }
   const bool is_iterator = (trust.accepted & kind::kIterator) != 0;
   return Cat(who, " takes it for ",
              DescribeKinds(is_iterator ? kind::kIterator : trust.accepted & kind::kObject),

@@ -137,8 +137,9 @@ const char* WriteReturn(StepEditor& editor, const Setting& setting, Snippet& out
     return "`return` needs the stack, which is known only at the code that was opened";
   }
   if (const char* const cause = WhyNoReturn(editor.nesting().regions, setting.region)) return cause;
-  if (setting.ends_generator)
+  if (setting.ends_generator) {
     return "`return` cannot stand where an exception has left the generator's body";
+  }
   if (std::ranges::count(*setting.stack, ValueRole::kErrors, &Setting::Slot::role) > 0) {
     return "`return` cannot stand in an `except*` clause";
   }

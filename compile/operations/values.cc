@@ -155,8 +155,9 @@ class ProducerDomain : public Observer {
     const bool is_copy = frame.depth() >= 4 && top[0] == top[3];
     frame.Pop(is_copy ? 4 : 1);
     if (!is_copy) return;
-    for (const ValueId value : {NewValue(ValueRole::kPlumbing, step.index), top[1], top[2]})
+    for (const ValueId value : {NewValue(ValueRole::kPlumbing, step.index), top[1], top[2]}) {
       Push(frame, value);
+    }
   }
 
   ValueId ValueOfSlot(int32_t slot) {

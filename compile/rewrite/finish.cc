@@ -108,8 +108,9 @@ std::vector<int32_t> WriteSequence(const Draft& draft, const FlatCode& flat, Seq
   return sources;
 }
 
-// A probe changes no variable, but CPython's own loads can be unsafe where a handler keeps values of
-// the program: it may borrow one from a local that the handler assigns, or have a cell swapped out.
+// A probe changes no variable, but CPython's own loads can be unsafe where a handler keeps values
+// of the program: it may borrow one from a local that the handler assigns, or have a cell swapped
+// out.
 bool KeepsValuesOfProgram(const Region& region) {
   using enum Region::Kind;
   constexpr int32_t kMaxExitSlots = 2;
@@ -119,7 +120,8 @@ bool KeepsValuesOfProgram(const Region& region) {
 
 bool NeedsMending(const Draft& draft) {
   return draft.is_edited && VersionOf(draft.unit.python).Has(Opcode::kLoadFastCheck) &&
-         (!draft.only_has_probes || std::ranges::any_of(draft.nesting.regions, KeepsValuesOfProgram));
+         (!draft.only_has_probes ||
+          std::ranges::any_of(draft.nesting.regions, KeepsValuesOfProgram));
 }
 
 int32_t IndexOfNone(CodeUnit& unit) {

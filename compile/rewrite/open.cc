@@ -27,10 +27,12 @@ std::pair<int32_t, int32_t> RestoringPartOf(const Draft& draft, const Region& re
   using enum Opcode;
   const UnitCode code(draft.unit);
   const int32_t start = region.target;
-  if (code.OpcodeAt(start) == kCopy && code.OpcodeAt(start + 1) == kPopExcept)
+  if (code.OpcodeAt(start) == kCopy && code.OpcodeAt(start + 1) == kPopExcept) {
     return {start, start + 1};
-  if (region.kind != Region::Kind::kComprehension || code.OpcodeAt(start + 1) != kPopTop)
+  }
+  if (region.kind != Region::Kind::kComprehension || code.OpcodeAt(start + 1) != kPopTop) {
     return {0, -1};
+  }
   int32_t end = start + 2;
   while (Is(code.OpcodeAt(end), kSwaps | kStoresLocal)) ++end;
   return code.OpcodeAt(end) == kReraise ? std::pair(start + 2, end - 1) : std::pair(0, -1);
@@ -61,8 +63,9 @@ void Pin(Draft& draft) {
   for (const Region& region : draft.nesting.regions) {
     const auto [first, last] = RestoringPartOf(draft, region);
     if (std::count(is_target.begin() + first + 1, is_target.begin() + std::max(first, last) + 1,
-                   true) > 0)
+                   true) > 0) {
       continue;
+    }
     for (int32_t i = first; i <= last; ++i) {
       nodes[i].is_pinned = true;
       nodes[i].group_end = last;

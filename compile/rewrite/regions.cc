@@ -203,10 +203,12 @@ absl::Status SettleDepthsAndHandlers(const Draft& draft, FlatCode& flat) {
     const Region& region = draft.nesting.regions[i];
     const int32_t target = flat.handlers[i].target;
     if (region.kind > Region::Kind::kTryEither || target == std::ssize(flat.code) ||
-        flat.code[target].depth >= 0)
+        flat.code[target].depth >= 0) {
       continue;
-    if (!tracer.Trace(target, region.kept + draft.carried_count + (region.lasti ? 2 : 1)).ok())
+    }
+    if (!tracer.Trace(target, region.kept + draft.carried_count + (region.lasti ? 2 : 1)).ok()) {
       break;
+    }
   }
   if (draft.generator_handler == kNoHandler) return absl::OkStatus();
   for (FlatCode::Instruction& instruction : flat.code) {

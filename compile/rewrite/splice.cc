@@ -64,8 +64,9 @@ class Splicer {
   int32_t LabelOf(int32_t label) const { return label >= 0 ? label : first_own_label_ - 2 - label; }
 
   int32_t HandlerOf(const Snippet::Item& item) {
-    if (item.region)
+    if (item.region) {
       return is_protected_ && item.region != kRegionOfPlace ? *item.region : place_.handler;
+    }
     if (!item.handler) return place_.handler;
     const Handler& handler = *item.handler;
     const auto known = std::find_if(handlers_.rbegin(), handlers_.rend(),

@@ -79,8 +79,9 @@ void ProbeYield(Draft& draft, int32_t yield, const BodyProbes& probes) {
 void FindExits(Draft& draft) {
   for (; draft.searched_nodes < std::ssize(draft.nodes); ++draft.searched_nodes) {
     const Opcode opcode = draft.nodes[draft.searched_nodes].opcode;
-    if (IsReturn(opcode) || opcode == Opcode::kYieldValue)
+    if (IsReturn(opcode) || opcode == Opcode::kYieldValue) {
       draft.exits.push_back(draft.searched_nodes);
+    }
   }
 }
 
@@ -115,9 +116,12 @@ absl::Status AddWrapper(Editor& editor, BodyProbes& probes) {
   }
   if (!catches) return absl::OkStatus();
   // The clause ends in `raise`, so it is as harmless to the old code as its probe is.
-  const bool only_has_probes = draft.only_has_probes && std::ranges::all_of(probes.on_exception.items(), [](const auto& item) {
-    return item.opcode && !Is(*item.opcode, kTouchesLocal | kIndexesCells | kEndsBlock | kSwaps | kSuspends);
-  });
+  const bool only_has_probes =
+      draft.only_has_probes &&
+      std::ranges::all_of(probes.on_exception.items(), [](const auto& item) {
+        return item.opcode &&
+               !Is(*item.opcode, kTouchesLocal | kIndexesCells | kEndsBlock | kSwaps | kSuspends);
+      });
   FLOWGRAPH_RETURN_IF_ERROR(editor.ProtectBody(ExceptClause(probes.on_exception), {.lasti = true}));
   draft.only_has_probes = only_has_probes;
   return absl::OkStatus();

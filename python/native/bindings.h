@@ -13,6 +13,7 @@ void BindEditor(nb::module_& module);
 void BindOptimizer(nb::module_& module);
 void BindBuilder(nb::module_& module);
 void BindFiles(nb::module_& module);
+void BindPycUnits(nb::module_& module);
 void BindGraphs(nb::module_& module);
 void BindWatcher(nb::module_& module);
 

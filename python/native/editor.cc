@@ -5,7 +5,6 @@
 
 #include <absl/container/flat_hash_set.h>
 
-#include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/compile/operations/tables.h"
 #include "flowgraph/compile/rewrite/snippet_access.h"
 #include "flowgraph/instrseq/strings.h"
@@ -58,8 +57,9 @@ nb::object EditWith(nb::handle self, nb::handle code, bool is_protected, Edit ed
 }
 
 OperationId BranchOf(const OpenCode& open, nb::handle branch) {
-  if (!Is(branch, Class::kOperation))
+  if (!Is(branch, Class::kOperation)) {
     ThrowTypeError("expected one of its operations, not " + TypeNameOf(branch));
+  }
   return NumberIn(open, branch);
 }
 
@@ -84,32 +84,6 @@ nb::object AtOffset(Self self, int64_t offset) {
   }
   throw Refusal{
       internal::Cat("the code of ", open.unit.QualifiedName(), " has no offset ", offset)};
-}
-
-// It returns the editor of each unit, with the fields of a PycUnit.
-nb::list OpenPyc(const nb::bytes& pyc, const nb::list& siblings) {
-  const PycFile file = Take(ReadPyc({pyc.c_str(), pyc.size()}));
-  const auto names = std::make_shared<std::vector<std::string>>();
-  for (const CodeObject& code : file.module) names->push_back(code.name);
-  const CodeNamer name_of = [names](const Constant& code) {
-    const bool is_known = code.kind() == Constant::Kind::kCode && code.id() < names->size();
-    return is_known ? std::optional((*names)[code.id()]) : std::nullopt;
-  };
-  nb::list opened;
-  for (const CodeObject& code : file.module) {
-    const nb::object editor = nb::inst_alloc(nb::type<OpenCode>());
-    const CodeUnit& unit =
-        (new (nb::inst_ptr<OpenCode>(editor)) OpenCode(Take(Decode(code)), name_of, siblings))
-            ->unit;
-    nb::inst_mark_ready(editor);
-    opened.append(nb::make_tuple(
-        editor,
-        nb::make_tuple(Word(PythonVersionName(unit.python)), Str(unit.name),
-                       Str(unit.QualifiedName()), Str(unit.filename), unit.first_line, unit.flags,
-                       TupleOf(std::span(unit.varnames).first(unit.ParameterCount()), Word),
-                       TupleOf(unit.freevars, Word))));
-  }
-  return opened;
 }
 
 pictures::ConstantDescriber DescriberOf(const OpenCode& open) {
@@ -348,7 +322,6 @@ void BindEditor(nb::module_& module) {
       .def("hook_branches", HookBranches)
       .def("wrap", Wrap)
       .def("change_branch", ChangeBranch, nb::arg().none(), nb::arg().none());
-  module.def("open_pyc", OpenPyc);
 }
 
 }  // namespace flowgraph::python

@@ -56,6 +56,7 @@ NB_MODULE(_inner, module) {  // NOLINT(performance-unnecessary-value-param)
   BindOptimizer(module);
   BindBuilder(module);
   BindFiles(module);
+  BindPycUnits(module);
   BindGraphs(module);
   BindWatcher(module);
 }
