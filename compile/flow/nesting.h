@@ -47,7 +47,9 @@ struct Region {
   bool lasti;
   Kind kind = Kind::kOther;
   int32_t parent = kNoHandler;  // the region around this one
-  int32_t unbinding = -1;       // of a kNamedClause: the instruction that deletes the name
+  // In the handler of a kNamedClause, the instruction that deletes the name. In that of a
+  // kGenerator, the RERAISE.
+  int32_t last = -1;
 };
 
 // Regions go by their index. The unit is lowered, and its operands are in range.
@@ -62,8 +64,7 @@ struct Nesting {
 
   // Whether the instruction is in the handler that turns a StopIteration into a RuntimeError.
   bool EndsGenerator(int32_t index) const {
-    return generator >= 0 && index >= regions[generator].target &&
-           index <= regions[generator].target + 1;
+    return generator >= 0 && index >= regions[generator].target && index <= regions[generator].last;
   }
 
   // They include those of a `try` whose body cannot raise, which the table leaves out.

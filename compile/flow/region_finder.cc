@@ -16,6 +16,7 @@ class RegionFinder {
         rows_(RowsOf(unit.python)),
         regions_(nesting.regions),
         places_(nesting.places),
+        entry_(unit.IsGenerator() ? FindEntry(unit) : -1),
         is_target_(code_.size() + 1) {
     for (const int32_t index : code_.labels()) {
       if (index >= 0) is_target_[index] = true;
@@ -105,7 +106,7 @@ class RegionFinder {
     if (last < 0 || (KindAt(last) == K::kAppend) != is_star) return;
     const int32_t id = RegionFor(index, kept, /*lasti=*/true);
     regions_[id].kind = is_star ? kStarClause : kNamedClause;
-    regions_[id].unbinding = is_star ? -1 : last;
+    regions_[id].last = is_star ? -1 : last;
     facts_.clause_of_test[test->second] = id;
   }
 
@@ -128,13 +129,25 @@ class RegionFinder {
       const int32_t handling = region.parent;
       region.parent = OwnAt(regions_[handling].target);
       region.kind = KindOfStatement(region, handling, facts_.lines[id]);
-    } else if (code_.IsBareGeneratorHandlerAt(region.target)) {
+    } else if (const int32_t end = EndOfGeneratorHandler(id); end >= 0) {
       region.kind = kGenerator;
+      region.last = end;
     } else if (EndsAsyncLoop(first) || first == Opcode::kCleanupThrow) {
       region.kind = EndsAsyncLoop(first) ? kAsyncNext : kDelegation;
     } else if (region.kind == kOther && !region.lasti && Is(first, kSwaps)) {
       region.kind = kComprehension;
     }
+  }
+
+  // Its RERAISE, or -1 for another handler. An earlier tool may have put probes in there.
+  int32_t EndOfGeneratorHandler(int32_t id) const {
+    const int32_t start = regions_[id].target;
+    if (code_.IsBareGeneratorHandlerAt(start)) return start + 1;
+    if (entry_ < 0 || places_[entry_].own != id || OwnAt(start) >= 0) return -1;
+    for (int32_t i = start; i < code_.size(); ++i) {
+      if (code_.IsBareGeneratorHandlerAt(i)) return i + 1;
+    }
+    return -1;
   }
 
   // An `except` or a `with` tests the exception, and a bare `except` starts by dropping it. Any
@@ -215,6 +228,7 @@ class RegionFinder {
   const RowTable& rows_;
   std::vector<Region>& regions_;
   std::vector<Nesting::Place>& places_;
+  int32_t entry_;  // of a generator
   std::vector<bool> is_target_;
   absl::flat_hash_map<std::tuple<int32_t, int32_t, bool>, int32_t> numbers_;
   absl::flat_hash_map<int32_t, int32_t> region_at_;  // by target

@@ -71,7 +71,7 @@ class Unwinder {
     int32_t slot = -1;
     for (int32_t id = region_; id >= 0 && regions_[id].kept >= size_; id = regions_[id].parent) {
       if (regions_[id].kind != Region::Kind::kNamedClause) continue;
-      const Instruction& deletion = unit_.sequence[regions_[id].unbinding];
+      const Instruction& deletion = unit_.sequence[regions_[id].last];
       slot = deletion.arg;
       clause.name = {Is(deletion.opcode, kIndexesCells) ? Storage::kCell : Storage::kLocal,
                      Speller::kInSlot};

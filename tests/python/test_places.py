@@ -117,6 +117,19 @@ def test_a_handler_that_returns_is_made_or_refused_at_the_call(text):
     assert made > 8
 
 
+def test_a_generator_with_probes_everywhere_can_still_be_wrapped():
+    def probe(unit):
+        for op in unit.operations():
+            unit.insert_before(op, Source("id(0)"))
+
+    function, seen = defined("def f():\n yield 1\n raise StopIteration"), []
+    function.__code__ = fg.wrap(fg.rewrite(function, probe), on_exception=Source(
+        "seen.append((state, type(e)))", seen=seen, state=fg.Wrapped.STATE, e=fg.Wrapped.VALUE))
+    with pytest.raises(RuntimeError):
+        list(function())
+    assert seen == [(None, StopIteration)]
+
+
 def test_return_unbinds_the_name_of_a_clause():
     text = "def f(out):\n try: 1 / 0\n except Exception as e:\n  out.append(lambda: e)\n  del out"
     at_line(text, 5, Source("return"))(out := [])
