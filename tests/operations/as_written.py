@@ -87,9 +87,10 @@ def add_probe(unit, line, text, probe):
     # A `finally` body is there several times. But control also comes back to a line, as to that of
     # a `with`, and that is no start of its statement.
     first = starts[0].instruction
+    is_with = any(op.kind == "enter" and op.line == line for op in unit.operations())
     for start in starts if text != HOOK else ():
-        if (start.instruction.name[:7], start.instruction.positions) == (
-                first.name[:7], first.positions):
+        is_alike = not is_with or start.instruction.name[:7] == first.name[:7]
+        if is_alike and start.instruction.positions == first.positions:
             unit.insert_before(start, fg.Source(text, fires=probe.fires))
     return True
 

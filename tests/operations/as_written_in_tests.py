@@ -30,7 +30,8 @@ UNSURE = "passed over, as the test is slow or differs from run to run"
 
 
 class TooLong(BaseException):
-    pass
+    # The test may catch the exception, so this tells whether it has been raised.
+    has_struck = False
 
 
 def functions_in(method):
@@ -69,19 +70,22 @@ def outcome_of(code, module, owner, probe):
     vars(module).update(probe.names)
     case, result = owner(code.co_name), unittest.TestResult()
     setattr(case, code.co_name, types.MethodType(types.FunctionType(code, vars(module)), case))
+    TooLong.has_struck = False
     signal.setitimer(signal.ITIMER_REAL, MAX_SECONDS, 0.01)
     sys.setprofile(note)
     try:
         with redirect_stderr(io.StringIO()), redirect_stdout(io.StringIO()):
             case.run(result)
     except TooLong:
-        return "TooLong"
+        pass
     finally:
         sys.setprofile(None)
         sys.setrecursionlimit(RECURSION_LIMIT)
         signal.setitimer(signal.ITIMER_REAL, 0)
+    if TooLong.has_struck:
+        return None
     problems = [text for _, text in result.errors + result.failures]
-    kinds = [re.findall(r"^[ |]*(\w+(?:Error|Group|Iteration|TooLong))(?::|$)", text, re.M)
+    kinds = [re.findall(r"^[ |]*(\w+(?:Error|Group|Iteration))(?::|$)", text, re.M)
              for text in problems]
     was_handled = [seen.partition("(")[0] for seen in probe.seen]
     gc.collect(0)
@@ -109,14 +113,19 @@ def compare(module, tree, which, number, text):
         tree, lambda tree: functions_in(tree.body[0].body[0])[which], number, text),
         module.__file__)
     # The first run fills caches.
-    if "TooLong" in str(outcome_of(written, module, owner, Probe(1))):
+    if outcome_of(written, module, owner, Probe(1)) is None:
         return UNSURE
     expected = outcome_of(written, module, owner, Probe(1))
     got = outcome_of(changed, module, owner, probe)
+    if got is None or expected is None:
+        return UNSURE
+    if "get_instructions" in expected[1]:
+        return "passed over, as the test reads its own bytecode"
     if got == expected:
         return "fired alike" if probe.seen else "not reached"
-    again = outcome_of(written, module, owner, Probe(1))
-    if again != expected or "TooLong" in str((got, expected)):
+    probe.calls, probe.seen = 0, []
+    again = outcome_of(changed, module, owner, probe), outcome_of(written, module, owner, Probe(1))
+    if again != (got, expected):
         return UNSURE
     if block[index].lineno in as_written.lines_reported_unrun(tree):
         return as_written.UNRUN
@@ -156,6 +165,7 @@ def give_up(_, frame):
     while frame and frame.f_code is not unittest.TestCase.run.__code__:
         frame = frame.f_back
     if frame:
+        TooLong.has_struck = True
         raise TooLong
 
 

@@ -223,14 +223,14 @@ import resource, sys, flowgraph_bytecode as fg
 exec("def f(x):\\n" + "    if x: y = abs(x)\\n" * 4000)
 unit, log, done = fg.Unit(f), [], 0
 source = fg.Source("try: t = abs(x)\\nexcept KeyError: pass\\nlog.append(1)", log=log)
-calls = [op for op in unit.operations() if op.kind == "call"] * 20
+calls = list(enumerate([op for op in unit.operations() if op.kind == "call"] * 20, 1))
 limits = resource.getrlimit(resource.RLIMIT_AS)
 size = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (size + (int(sys.argv[1]) << 20), limits[1]))
 try:
-    for op in calls:
+    for count, op in calls:
         unit.insert_before(op, source)
-        done += 1
+        done = count
 except MemoryError:
     resource.setrlimit(resource.RLIMIT_AS, limits)
 assert done < len(calls)
@@ -247,5 +247,6 @@ except fg.BytecodeError as error:
                     reason="it limits the address space")
 @pytest.mark.parametrize("megabytes", ["0", "2", "9"])
 def test_after_memory_error_the_unit_is_whole_or_refuses(megabytes):
-    said = python("-c", SHORT_OF_MEMORY, megabytes).stdout
+    # CPython's own JIT crashes when it gets no memory for its code.
+    said = python("-c", SHORT_OF_MEMORY, megabytes, env=os.environ | {"PYTHON_JIT": "0"}).stdout
     assert said == "whole\n" or "memory ran out in the middle of an edit" in said
