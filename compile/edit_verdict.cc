@@ -1,17 +1,14 @@
 #include "flowgraph/compile/edit_verdict.h"
 
-#include "flowgraph/compile/rewrite/blame.h"
-#include "flowgraph/compile/rewrite/finish.h"
-
 namespace flowgraph::internal {
 
 absl::StatusOr<CodeUnit> EditVerdict::Build(const Editor& editor) {
-  draft_ = &EditorAccess::DraftOf(editor);
-  return FinishDraft(*draft_, &nodes_);
+  editor_ = &EditorCore::Of(editor);
+  return editor_->Build(&nodes_);
 }
 
-int32_t EditVerdict::NodeOf(std::optional<size_t> index) const {
-  return index && *index < nodes_.size() ? nodes_[*index] : -1;
+NodeRef EditVerdict::NodeOf(std::optional<size_t> index) const {
+  return index && *index < nodes_.size() ? nodes_[*index] : kNowhere;
 }
 
 bool EditVerdict::IsOld(const Problem& problem, const OldProblems& old) {
@@ -25,7 +22,7 @@ bool EditVerdict::IsOld(const Problem& problem, const OldProblems& old) {
     }
   }
   const auto as_it_was = [&](std::optional<size_t> index) {
-    return NodeOf(index) >= 0 ? NodeOf(index) : number(index);
+    return NodeOf(index) >= 0 ? int64_t{NodeOf(index)} : number(index);
   };
   return old_keys_->contains(
       Key(problem.code, as_it_was(problem.instruction), as_it_was(problem.origin)));
@@ -43,13 +40,13 @@ void EditVerdict::Blame(std::vector<Problem>& problems, const OldProblems& old) 
   // Each takes a walk over the code.
   constexpr size_t kMaxBlamed = 10;
   for (Problem& problem : std::span(problems).first(std::min(problems.size(), kMaxBlamed))) {
-    const int32_t node = NodeOf(problem.instruction);
+    const NodeRef node = NodeOf(problem.instruction);
     if (node < 0) continue;
     if (IsOld(problem, old)) {
       problem.message += "; the code had this problem before any edit";
     } else {
       problem.message =
-          std::string(BlamedError(*draft_, node, problem.cause, NodeOf(problem.origin)).message());
+          std::string(editor_->Blame(node, problem.cause, NodeOf(problem.origin)).message());
     }
   }
 }

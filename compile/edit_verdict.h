@@ -7,7 +7,7 @@
 
 #include <absl/container/flat_hash_set.h>
 
-#include "flowgraph/compile/rewrite/editor.h"
+#include "flowgraph/compile/rewrite/editor_core.h"
 #include "flowgraph/compile/verify/verify.h"
 
 namespace flowgraph::internal {
@@ -31,10 +31,10 @@ class EditVerdict {
   using Key = std::tuple<std::string, int64_t, int64_t>;
 
   bool IsOld(const Problem& problem, const OldProblems& old);
-  int32_t NodeOf(std::optional<size_t> index) const;
+  NodeRef NodeOf(std::optional<size_t> index) const;
 
-  const Draft* draft_ = nullptr;
-  std::vector<int32_t> nodes_;  // by instruction of the result
+  const EditorCore* editor_ = nullptr;
+  std::vector<NodeRef> nodes_;  // by instruction of the result
   std::optional<absl::flat_hash_set<Key>> old_keys_;
 };
 

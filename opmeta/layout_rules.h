@@ -55,6 +55,11 @@ constexpr bool AreOneStep(Opcode first, Opcode second) {
   return first == kKwNames ? second == kPrecall || second == kCall
                            : first == kPrecall && second == kCall;
 }
+// Whether the opcode can be the first of such a pair, and the second.
+constexpr bool StartsCallStep(Opcode opcode) { return AreOneStep(opcode, Opcode::kCall); }
+constexpr bool EndsCallStep(const Version& version, Opcode opcode) {
+  return AreOneStep(Opcode::kKwNames, opcode) && version.Has(Opcode::kKwNames);
+}
 
 // Nothing may come between these and their label. An exhausted FOR_ITER skips one instruction
 // unseen, END_ASYNC_FOR names the END_SEND, and the handler around PUSH_EXC_INFO counts on its

@@ -135,6 +135,32 @@ constexpr std::array<LocalAccess, 2> HalvesOf(Opcode pair, int32_t arg) {
            {pair == kStoreFastStoreFast ? kStoreFast : load, SecondLocal(arg)}}};
 }
 
+// The one or two accesses of an instruction that touches locals.
+class AccessesOf {
+ public:
+  constexpr AccessesOf(Opcode opcode, int32_t arg)
+      : accesses_(IsSuperinstruction(opcode) ? HalvesOf(opcode, arg)
+                                             : std::array<LocalAccess, 2>{{{opcode, arg}}}),
+        count_(IsSuperinstruction(opcode) ? 2 : 1) {}
+
+  constexpr const LocalAccess* begin() const { return accesses_.data(); }
+  constexpr const LocalAccess* end() const { return accesses_.data() + count_; }
+
+ private:
+  std::array<LocalAccess, 2> accesses_;
+  int count_;
+};
+
+// Two more instructions do the work of two operations. RETURN_CONST loads and then returns.
+// LOAD_SUPER_ATTR calls `super` and then loads an attribute.
+constexpr bool HasInnerValue(Opcode opcode) {
+  return opcode == Opcode::kReturnConst || opcode == Opcode::kLoadSuperAttr;
+}
+constexpr PlainInstruction SecondHalfOf(Opcode opcode, int32_t arg) {
+  if (opcode == Opcode::kReturnConst) return {Opcode::kReturnValue};
+  return {Opcode::kLoadAttr, arg >> 2 << 1 | (arg & 1)};
+}
+
 // Whether the opcode has any of `traits`.
 constexpr bool Is(Opcode opcode, Traits traits) { return (TraitsOf(opcode) & traits) != 0; }
 

@@ -1,7 +1,7 @@
-// Cytron and others, "Efficiently computing static single assignment form" (1991).
 #include <algorithm>
 
 #include "flowgraph/compile/analysis/local_access.h"
+#include "flowgraph/compile/analysis/place_phis.h"
 #include "flowgraph/compile/analysis/variables.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
@@ -95,29 +95,26 @@ class PhiPlacer {
 
   void Place(int32_t variable, std::span<const Write> writes) {
     const int32_t slot = variable - accesses_.slot_count();
-    std::vector<NodeId> pending;
-    const auto consider = [&](NodeId node) {
+    const auto place = [&](NodeId node) {
       --work_left_;
-      if (std::exchange(considered_for_[node], variable) == variable) return;
       // Where the variable is dead, any later use has a write of its own in front of it.
-      if (slot < 0 ? !liveness_.IsLiveIn(node, variable) : slot >= incoming_depths_[node]) return;
+      if (std::exchange(considered_for_[node], variable) == variable ||
+          (slot < 0 ? !liveness_.IsLiveIn(node, variable) : slot >= incoming_depths_[node])) {
+        return false;
+      }
       (slot < 0 ? phis_[node].locals : phis_[node].stack_slots)
           .push_back(slot < 0 ? variable : slot);
-      pending.push_back(node);
+      return true;
     };
+    std::vector<NodeId> writers;
     for (const Write& write : writes) {
-      pending.push_back(write.node);
+      const BasicBlock& block = graph_[write.node];
+      writers.push_back(write.node);
       // What an exception pushes meets what normal flow brings in the same slot.
-      if (graph_[write.node].is_handler && slot >= graph_[write.node].KeptDepth()) {
-        consider(write.node);
-      }
-      if (graph_[write.node].handler != kNoNode) consider(graph_[write.node].handler);
+      if (block.is_handler && slot >= block.KeptDepth()) place(write.node);
+      if (block.handler != kNoNode && place(block.handler)) writers.push_back(block.handler);
     }
-    while (!pending.empty()) {
-      const NodeId node = pending.back();
-      pending.pop_back();
-      for (const NodeId join : frontiers_[node]) consider(join);
-    }
+    internal::PlacePhis(frontiers_, std::move(writers), place);
   }
 
   const FlowGraph& graph_;

@@ -49,7 +49,7 @@ CodeUnit HeaderOf(const UnitScope& scope, PythonVersion python) {
                    .freevars = {scope.free_variables.begin(), scope.free_variables.end()}};
   for (const std::string_view name : program.Parameters()) unit.varnames.emplace_back(name);
   if (program.IsComprehension()) {
-    unit.varnames.emplace_back(Emitter::kOutermostParameter);
+    unit.varnames.emplace_back(UnitEmitter::kOutermostParameter);
     unit.arg_count = 1;
   }
   return unit;
@@ -85,7 +85,7 @@ void Lowering::LowerUnit() {
   const int32_t line = program_.options.first_line;
   const std::optional<std::string>& doc = program_.options.doc;
   // Tracers report no line 0, so a module's first statement gets an event of its own.
-  Emitter::Start start = {.location = program_.kind == CodeKind::kModule
+  UnitEmitter::Start start = {.location = program_.kind == CodeKind::kModule
                                           ? Location{0, 1, 0, 0}
                                           : Location{line, line, 0, 0},
                           .reserved_slots = plan_.slot_count};

@@ -10,6 +10,7 @@
 #include <absl/status/status.h>
 
 #include "flowgraph/compile/builder/stack_model.h"
+#include "flowgraph/compile/emit/unit_emitter.h"
 
 namespace flowgraph::internal {
 
@@ -103,7 +104,7 @@ class Lowering {
   const Program& program_;
   CodeUnit& unit_;
   CodeFinder code_of_;
-  Emitter emit_;
+  UnitEmitter emit_;
   const Placement plan_;
   StackModel stack_;
   std::vector<Block> blocks_;

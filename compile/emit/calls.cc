@@ -3,12 +3,17 @@
 
 namespace flowgraph::internal {
 
+void Emitter::MakeCallable() {
+  PushNull();
+  if (version_.null_under_callable) Swap(2);
+}
+
 void Emitter::Call(int32_t argument_count, const Constant* keywords) {
   if (keywords != nullptr && version_.Has(Opcode::kCallKw)) {
     LoadConst(*keywords);
     return Add(Opcode::kCallKw, argument_count);
   }
-  if (keywords != nullptr) Add(Opcode::kKwNames, IndexOf(*keywords));
+  if (keywords != nullptr) AddConstant(Opcode::kKwNames, *keywords);
   if (version_.Has(Opcode::kPrecall)) Add(Opcode::kPrecall, argument_count);
   Add(Opcode::kCall, argument_count);
 }
@@ -29,7 +34,7 @@ void Emitter::CallComprehension(bool is_async, const Location& iterable) {
 void Emitter::MakeFunction(const Constant& code, int32_t attributes,
                            std::span<const NamedVariable> closure) {
   if (!closure.empty()) {
-    for (const NamedVariable& cell : closure) Add(Opcode::kLoadClosure, CellIndexOf(cell));
+    for (const NamedVariable& cell : closure) AddVariable(Opcode::kLoadClosure, cell);
     Build(Collection::kTuple, static_cast<int32_t>(closure.size()));
     attributes |= kFunctionClosure;
   }

@@ -1,10 +1,10 @@
 // Writes the steps of the language as one Python version's instructions, as CPython's code
-// generator would. The result has pseudo-ops, and is input for the optimiser.
+// generator would. UnitEmitter collects them in a new unit, which is input for the optimiser, and
+// SnippetEmitter in new code for the editor.
 //
 // Each method takes its inputs from the top of the stack, and leaves its outputs there. Comments
-// show that as `inputs -> outputs`, bottom first. The emitter keeps no track of the stack or of the
-// open blocks. Its caller does, so it can be used to write new code for a place within existing
-// code too.
+// show that as `inputs -> outputs`, bottom first. The caller keeps track of the stack and of
+// the open blocks, so it can also leave blocks that compiled code has opened.
 //
 //   for x in items: pass        emit.Load(items);
 //                               const Construct loop = emit.BeginFor(false);
@@ -15,10 +15,7 @@
 #include <cstdint>
 #include <optional>
 #include <span>
-#include <string>
 #include <string_view>
-
-#include <absl/container/flat_hash_map.h>
 
 #include "flowgraph/compile/emit/symbols.h"
 #include "flowgraph/compile/fold/fold.h"
@@ -41,6 +38,7 @@ enum class Storage : uint8_t {
 struct NamedVariable {
   Storage storage;
   std::string_view name;
+  int32_t slot = -1;  // in compiled code, where a local and a free variable can have one name
 };
 
 // A block of the language that is open, with what it takes to end it or to leave it early.
@@ -67,9 +65,9 @@ struct Construct {
 
 class Emitter {
  public:
-  // Appends to the unit, which must outlive the emitter. The unit needs its flags, parameters,
-  // cells and free variables beforehand. Constants, names and other locals are added as they come.
-  explicit Emitter(CodeUnit& unit);
+  Emitter(const Emitter&) = delete;
+  Emitter& operator=(const Emitter&) = delete;
+  virtual ~Emitter() = default;
 
   const Version& version() const { return version_; }
   // For the instructions that follow. Some clean-up has no location, whatever this is.
@@ -120,6 +118,8 @@ class Emitter {
   // parts.
   void Match(Pattern pattern, int32_t count);
   void Import(std::string_view module);    // level, names -> module
+  // -> the innermost module of a dotted path
+  void LoadModule(std::string_view path);
   void ImportFrom(std::string_view name);  // module -> module, attribute
   void ImportAll();                        // module ->
   void CallIntrinsic(Intrinsic intrinsic);
@@ -130,6 +130,7 @@ class Emitter {
   // it lies in the lower one and has its first argument in the upper.
 
   void PushNull() { Add(Opcode::kPushNull); }
+  void MakeCallable();  // object -> the two slots
   // `argument_count` is of those above the two slots. `keywords` is a tuple that names the last.
   void Call(int32_t argument_count, const Constant* keywords = nullptr);
   void CallUnpacking(bool has_keywords);  // two slots, iterable, perhaps a dict -> result
@@ -143,11 +144,12 @@ class Emitter {
 
   // Jumps
 
-  Label NewLabel() { return unit_.sequence.NewLabel(); }
-  void Bind(Label label) { unit_.sequence.Bind(label); }
+  virtual Label NewLabel() = 0;
+  virtual void Bind(Label label) = 0;
   // A loop needs a jump that checks for signals.
   void Jump(Label target, bool checks_signals);
   void Branch(BranchTest test, Label target);
+  void Test(BranchTest test);  // value -> a bool: whether such a branch would jump
   // For `and` and `or`: the value stays if it jumps, and is dropped if not.
   void BranchKeeping(bool jumps_if, Label target);
   void Return() { Add(Opcode::kReturnValue); }
@@ -171,8 +173,6 @@ class Emitter {
   void Leave(const Construct& block, bool carries);
 
   Construct BeginFor(bool is_async);  // iterable -> its slots, item
-  // The same for the outermost loop of a comprehension, whose iterable is the function's parameter.
-  Construct BeginOutermostFor(bool is_async);
   void EndFor(const Construct& loop);
   Construct BeginWith(bool is_async);  // manager -> its slots, what __enter__ gives
   void EndWith(const Construct& with);
@@ -194,50 +194,40 @@ class Emitter {
   void EndHandlers(const Construct& statement);
   Construct BeginFinally(const Construct& statement);
   void EndFinally(const Construct& finally);
+  // A whole handler that runs some code as `except:` would, and then lets the exception go on. It
+  // starts with the offset of the instruction that raised, and the exception on top of that.
+  Construct BeginOnError();
+  void EndOnError(const Construct& handler);
+  // exception -> . It goes on as it is. For a handler that has not begun to handle it.
+  void Reraise() { AddBare(Opcode::kReraise, 0); }
   // exception, type -> exception, whether it matches; or for except*: -> the rest, the match
   void Catch(bool is_star) { Add(is_star ? Opcode::kCheckEgMatch : Opcode::kCheckExcMatch); }
 
-  // The start and the end of a unit
+ protected:
+  // `flags` are those of the code that is being written.
+  Emitter(PythonVersion python, uint32_t flags) : version_(VersionOf(python)), flags_(flags) {}
 
-  // The parameter through which a comprehension gets its outermost iterable or iterator.
-  static constexpr std::string_view kOutermostParameter = ".0";
-  struct Start {
-    Location location;  // of the RESUME that starts the body
-    // This many Nones are pushed before all else, as places for the caller's own use.
-    int32_t reserved_slots = 0;
-    // For a generator expression: where its outermost iterable is, and whether that loop is async.
-    std::optional<Location> outermost_loop;
-    bool is_async_loop = false;
-  };
-  // The docstring of a function, or that it has none. It comes before any other constant.
-  void DocumentFunction(const std::optional<std::string>& doc);
-  void BeginUnit(const Start& start);
-  void BeginClassBody();
-  // Sets __doc__. The store takes the location of the instruction after it.
-  void DocumentNamespace(std::string_view doc);
-  // -> what a class body returns. The tuple `attributes` names those that its methods set on
-  // `self`.
-  void EndClassBody(const Constant& attributes);
-  // Writes a generator's handler for StopIteration, where the version has one.
-  void EndUnit();
+  // A subclass keeps the instructions, and turns their operands into what it stores.
+  virtual void Write(Opcode opcode, int32_t arg, const Location& location) = 0;
+  virtual void AddConstant(Opcode opcode, const Constant& constant) = 0;
+  virtual void AddNamed(Opcode opcode, std::string_view name, int32_t flags) = 0;
+  virtual void AddVariable(Opcode opcode, const NamedVariable& local_or_cell) = 0;
 
- private:
-  using Indices = absl::flat_hash_map<std::string, int32_t>;
-
-  void Add(Opcode opcode, int32_t arg = 0) { unit_.sequence.Add(opcode, arg, location_); }
+  void Add(Opcode opcode, int32_t arg = 0) { Write(opcode, arg, location_); }
   // Without a location, so that tracers report no line for it.
-  void AddBare(Opcode opcode, int32_t arg = 0) { unit_.sequence.Add(opcode, arg); }
-  // For what 3.11 has an opcode for, and later versions a number of CALL_INTRINSIC_1.
-  void AddIntrinsic(Opcode own_opcode, int32_t number);
-  void AddNamed(Opcode opcode, std::string_view name, int32_t flags = 0);
-  void Access(const NamedVariable& variable, std::span<const Opcode, 4> by_storage);
-  int32_t IndexOf(const Constant& constant);
-  int32_t CellIndexOf(const NamedVariable& variable) const;
-  Constant Docstring(std::string_view doc) const;
-
-  void LoadBuiltin(std::string_view name);
+  void AddBare(Opcode opcode, int32_t arg = 0) { Write(opcode, arg, kNoLocation); }
   void MakeIterator(bool is_async) { Add(is_async ? Opcode::kGetAiter : Opcode::kGetIter); }
   Construct BeginLoop(bool is_async);
+
+  const Version& version_;
+  const uint32_t flags_;
+  Location location_;
+
+ private:
+  // For what 3.11 has an opcode for, and later versions a number of CALL_INTRINSIC_1.
+  void AddIntrinsic(Opcode own_opcode, int32_t number);
+  void Access(const NamedVariable& variable, std::span<const Opcode, 4> by_storage);
+  void LoadBuiltin(std::string_view name);
   void DropExhaustedIterator();
   // `cause` is the argument of GET_AWAITABLE: 0, or 1 after __aenter__, or 2 after __aexit__.
   Label AwaitFor(int32_t cause);
@@ -246,17 +236,6 @@ class Emitter {
   void Unbind(const NamedVariable& name);
   void StartHandler(Construct& block);
   void RestoreAndReraise(Label cleanup);
-
-  CodeUnit& unit_;
-  const Version& version_;
-  Location location_;
-  absl::flat_hash_map<Constant, int32_t> constants_;
-  Indices names_;
-  Indices locals_;
-  Indices cells_;
-  Indices free_variables_;
-  std::optional<Label> generator_handler_;
-  bool has_outermost_iterator_ = false;  // BeginUnit() has left it on the stack
 };
 
 }  // namespace flowgraph::internal

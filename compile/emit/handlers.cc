@@ -246,9 +246,22 @@ Construct Emitter::BeginFinally(const Construct& statement) {
 }
 
 void Emitter::EndFinally(const Construct& finally) {
-  AddBare(Opcode::kReraise, 0);
+  Reraise();
   RestoreAndReraise(finally.cleanup);
   Bind(finally.end);
+}
+
+// What only passes the exception on has no line for a tracer to see.
+Construct Emitter::BeginOnError() {
+  const Construct handler = {.kind = Construct::Kind::kFinally, .cleanup = NewLabel()};
+  AddBare(Opcode::kSetupCleanup, handler.cleanup.id);
+  AddBare(Opcode::kPushExcInfo);
+  return handler;
+}
+
+void Emitter::EndOnError(const Construct& handler) {
+  AddBare(Opcode::kReraise, 2);
+  RestoreAndReraise(handler.cleanup);
 }
 
 }  // namespace flowgraph::internal

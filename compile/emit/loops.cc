@@ -13,6 +13,15 @@ void Emitter::Branch(BranchTest test, Label target) {
   Add(PopJumpIf(test), target.id);
 }
 
+void Emitter::Test(BranchTest test) {
+  if (test == BranchTest::kNone || test == BranchTest::kNotNone) {
+    LoadConst(Constant::None());
+    return Compare(test == BranchTest::kNone ? Relation::kIs : Relation::kIsNot);
+  }
+  Unary(UnaryOperator::kNot);
+  if (test == BranchTest::kTrue) Add(Opcode::kUnaryNot);
+}
+
 // CPython: codegen_boolop
 void Emitter::BranchKeeping(bool jumps_if, Label target) {
   using enum Opcode;
@@ -77,16 +86,6 @@ Construct Emitter::BeginFor(bool is_async) {
   return loop;
 }
 
-Construct Emitter::BeginOutermostFor(bool is_async) {
-  if (!has_outermost_iterator_) {
-    Load({Storage::kLocal, kOutermostParameter});
-    const bool repeats = version_.generator_expression_iterates_twice && !is_async &&
-                         (unit_.flags & (kCoGenerator | kCoAsyncGenerator)) != 0;
-    if (version_.comprehension_gets_iterable || repeats) MakeIterator(is_async);
-  }
-  return BeginLoop(is_async);
-}
-
 // CPython: codegen_for, codegen_async_for
 Construct Emitter::BeginLoop(bool is_async) {
   Construct loop = {.kind = Construct::Kind::kFor,
@@ -117,7 +116,7 @@ void Emitter::EndFor(const Construct& loop) {
 
 // CPython: codegen_addop_yield
 void Emitter::Yield() {
-  if ((unit_.flags & kCoAsyncGenerator) != 0) {
+  if ((flags_ & kCoAsyncGenerator) != 0) {
     AddIntrinsic(Opcode::kAsyncGenWrap, kIntrinsicAsyncGenWrap);
   }
   Add(Opcode::kYieldValue);

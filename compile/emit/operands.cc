@@ -1,50 +1,7 @@
-// The emitter's tables, and the instructions that index them.
+// How a version spells constants, variables, attributes and imports.
 #include "flowgraph/compile/emit/emitter.h"
-#include "flowgraph/instrseq/strings.h"
 
 namespace flowgraph::internal {
-namespace {
-
-using Indices = absl::flat_hash_map<std::string, int32_t>;
-
-Indices IndicesOf(const std::vector<std::string>& table) {
-  Indices indices;
-  for (int32_t i = 0; i < std::ssize(table); ++i) indices.try_emplace(table[i], i);
-  return indices;
-}
-
-int32_t InternName(std::string_view name, Indices& indices, std::vector<std::string>& table) {
-  const auto [entry, is_new] = indices.try_emplace(ForAbseil(name), table.size());
-  if (is_new) table.emplace_back(name);
-  return entry->second;
-}
-
-}  // namespace
-
-Emitter::Emitter(CodeUnit& unit)
-    : unit_(unit),
-      version_(VersionOf(unit.python)),
-      names_(IndicesOf(unit.names)),
-      locals_(IndicesOf(unit.varnames)),
-      cells_(IndicesOf(unit.cellvars)),
-      free_variables_(IndicesOf(unit.freevars)) {
-  for (int32_t i = 0; i < std::ssize(unit.consts); ++i) constants_.try_emplace(unit.consts[i], i);
-}
-
-int32_t Emitter::IndexOf(const Constant& constant) {
-  const auto [entry, is_new] = constants_.try_emplace(constant, unit_.consts.size());
-  if (is_new) unit_.consts.push_back(constant);
-  return entry->second;
-}
-
-int32_t Emitter::CellIndexOf(const NamedVariable& variable) const {
-  if (variable.storage == Storage::kCell) return cells_.at(ForAbseil(variable.name));
-  return static_cast<int32_t>(unit_.cellvars.size()) + free_variables_.at(ForAbseil(variable.name));
-}
-
-void Emitter::AddNamed(Opcode opcode, std::string_view name, int32_t flags) {
-  Add(opcode, InternName(name, names_, unit_.names) << version_.ops[opcode].shift | flags);
-}
 
 void Emitter::AddIntrinsic(Opcode own_opcode, int32_t number) {
   if (version_.Has(own_opcode)) return Add(own_opcode);
@@ -53,7 +10,7 @@ void Emitter::AddIntrinsic(Opcode own_opcode, int32_t number) {
 
 void Emitter::LoadConst(const Constant& constant) {
   if (constant.kind() != Constant::Kind::kSlice || version_.marshals_slices) {
-    return Add(Opcode::kLoadConst, IndexOf(constant));
+    return AddConstant(Opcode::kLoadConst, constant);
   }
   for (const Constant& part : constant.items()) LoadConst(part);
   Add(Opcode::kBuildSlice, 3);
@@ -64,15 +21,15 @@ void Emitter::LoadConst(const Constant& constant) {
 void Emitter::Access(const NamedVariable& variable, std::span<const Opcode, 4> by_storage) {
   switch (variable.storage) {
     case Storage::kLocal:
-      return Add(by_storage[0], InternName(variable.name, locals_, unit_.varnames));
+      return AddVariable(by_storage[0], variable);
     case Storage::kCell:
     case Storage::kFree:
     case Storage::kNamespaceOrFree:
-      return Add(by_storage[1], CellIndexOf(variable));
+      return AddVariable(by_storage[1], variable);
     case Storage::kGlobal:
-      return AddNamed(by_storage[2], variable.name);
+      return AddNamed(by_storage[2], variable.name, 0);
     case Storage::kNamespace:
-      return AddNamed(by_storage[3], variable.name);
+      return AddNamed(by_storage[3], variable.name, 0);
   }
 }
 
@@ -98,7 +55,7 @@ void Emitter::Delete(const NamedVariable& variable) {
 
 void Emitter::LoadAttr(std::string_view name, bool as_method) {
   const bool has_flag = version_.ops[Opcode::kLoadAttr].shift != 0;
-  if (as_method && !has_flag) return AddNamed(Opcode::kLoadMethod, name);
+  if (as_method && !has_flag) return AddNamed(Opcode::kLoadMethod, name, 0);
   AddNamed(Opcode::kLoadAttr, name, as_method ? 1 : 0);
 }
 
@@ -107,8 +64,8 @@ void Emitter::LoadSuperAttr(std::string_view name, bool as_method, bool has_argu
            (as_method ? 1 : 0) | (has_arguments ? kSuperHasArguments : 0));
 }
 
-void Emitter::StoreAttr(std::string_view name) { AddNamed(Opcode::kStoreAttr, name); }
-void Emitter::DeleteAttr(std::string_view name) { AddNamed(Opcode::kDeleteAttr, name); }
+void Emitter::StoreAttr(std::string_view name) { AddNamed(Opcode::kStoreAttr, name, 0); }
+void Emitter::DeleteAttr(std::string_view name) { AddNamed(Opcode::kDeleteAttr, name, 0); }
 
 // A lazy import would give a placeholder, which only a store to a global may get.
 void Emitter::Import(std::string_view module) {
@@ -116,7 +73,15 @@ void Emitter::Import(std::string_view module) {
   AddNamed(Opcode::kImportName, module, has_flags ? kImportAtOnce : 0);
 }
 
-void Emitter::ImportFrom(std::string_view name) { AddNamed(Opcode::kImportFrom, name); }
+// With names to import, IMPORT_NAME gives the innermost module.
+void Emitter::LoadModule(std::string_view path) {
+  const Constant name = Constant::Str("__name__");
+  LoadConst(Constant::Int(0));
+  LoadConst(*Constant::Tuple({&name, 1}));
+  Import(path);
+}
+
+void Emitter::ImportFrom(std::string_view name) { AddNamed(Opcode::kImportFrom, name, 0); }
 
 void Emitter::ImportAll() {
   AddIntrinsic(Opcode::kImportStar, kIntrinsicImportStar);

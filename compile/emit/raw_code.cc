@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "flowgraph/compile/emit/emitter.h"
+#include "flowgraph/compile/emit/unit_emitter.h"
 #include "flowgraph/instrseq/sequence_access.h"
 #include "flowgraph/opmeta/rows.h"
 
@@ -29,7 +29,7 @@ std::vector<int32_t> CompleteRawCode(CodeUnit& unit) {
   const bool lacks_start = std::ranges::none_of(given.instructions(), [](const Instruction& each) {
     return each.opcode == Opcode::kResume && each.arg == 0;
   });
-  Emitter emit(unit);
+  UnitEmitter emit(unit);
   if (lacks_start) emit.BeginUnit({.location = Location::Line(unit.first_line)});
 
   const RowTable& rows = RowsOf(unit.python);

@@ -6,14 +6,15 @@
 
 namespace flowgraph::internal {
 
-inline constexpr int32_t kNoHandler = -1;
+// An index into Nesting::regions. The editor gives the handlers that it adds higher numbers.
+enum HandlerId : int32_t { kNoHandler = -1 };
 
 // The innermost handler that is `a` or around it, and `b` or around it. Broken code can have a ring
 // of parents; it ends the search.
 template <typename ParentOf>
-int32_t CommonHandler(int32_t a, int32_t b, ParentOf parent_of) {
+HandlerId CommonHandler(HandlerId a, HandlerId b, ParentOf parent_of) {
   constexpr int kMaxNesting = 256;
-  const auto nesting = [&](int32_t handler) {
+  const auto nesting = [&](HandlerId handler) {
     int count = 0;
     for (; handler >= 0 && count < kMaxNesting; handler = parent_of(handler)) ++count;
     return count;

@@ -10,39 +10,30 @@
 namespace flowgraph::internal {
 namespace {
 
-std::vector<Catcher> CatchersOf(std::span<const Region> regions) {
-  std::vector<Catcher> catchers;
-  for (const Region& region : regions) {
-    catchers.push_back({region.target, region.kept, region.lasti});
-  }
-  return catchers;
-}
-
 // One pass in the order of the instructions is enough. An instruction that the table leaves out of
 // its block always has a predecessor with a lower index.
 class PlaceFinder {
  public:
   PlaceFinder(const CodeUnit& unit, Nesting& nesting)
       : code_(unit),
-        rows_(RowsOf(unit.python)),
         regions_(nesting.regions),
         places_(nesting.places),
         facts_(FindRegions(unit, nesting)),
-        trace_(code_, CatchersOf(regions_)),
+        trace_(code_, std::vector<Catcher>(regions_.begin(), regions_.end())),
         incoming_(code_.size() + 1, kUnknown),
         is_opened_(regions_.size()) {
-    for (int32_t id = 0; id < std::ssize(regions_); ++id) {
-      if (IsTry(regions_[id].kind)) tries_.push_back(id);
+    for (HandlerId id{0}; id < std::ssize(regions_); id = HandlerId{id + 1}) {
+      if (regions_[id].IsTry()) tries_.push_back(id);
       first_handler_ = std::min(first_handler_, regions_[id].target);
     }
     for (int32_t i = 0; i < code_.size() && !tries_.empty(); ++i) {
-      const Location location = code_[i].opcode == Opcode::kNop ? LocationAt(i) : kNoLocation;
+      const Location location = code_[i].opcode == Opcode::kNop ? code_.LocationAt(i) : kNoLocation;
       if (location.end_line > location.line) {
         long_nops_.emplace_back(location.line, location.end_line);
       }
     }
     std::ranges::sort(long_nops_);
-    std::ranges::sort(tries_, {}, [this](int32_t id) {
+    std::ranges::sort(tries_, {}, [this](HandlerId id) {
       return std::pair(facts_.lines[id].clause, regions_[id].target);
     });
   }
@@ -52,7 +43,7 @@ class PlaceFinder {
       Nesting::Place& place = places_[i];
       place.before = place.after = place.own;
       if (trace_.depths[i] < 0) continue;
-      const Row& row = rows_.Of(code_[i].opcode, code_[i].arg);
+      const Row& row = code_.RowAt(i);
       place.before = RegionBefore(i, row);
       place.after = RegionAfter(i, row);
       if (row.falls_through) Reach(i + 1, place.after);
@@ -62,27 +53,26 @@ class PlaceFinder {
 
  private:
   using enum Region::Kind;
-  static constexpr int32_t kUnknown = -2;
+  static constexpr HandlerId kUnknown{-2};
 
-  Location LocationAt(int32_t index) const { return code_.unit().sequence.location(index); }
-  int32_t Common(int32_t a, int32_t b) const {
-    return CommonHandler(a, b, [this](int32_t id) { return regions_[id].parent; });
+  HandlerId Common(HandlerId a, HandlerId b) const {
+    return CommonHandler(a, b, [this](HandlerId id) { return regions_[id].parent; });
   }
-  bool IsWithin(int32_t inner, int32_t outer) const { return Common(inner, outer) == outer; }
+  bool IsWithin(HandlerId inner, HandlerId outer) const { return Common(inner, outer) == outer; }
 
-  void Reach(int32_t index, int32_t region) {
+  void Reach(int32_t index, HandlerId region) {
     incoming_[index] = incoming_[index] == kUnknown ? region : Common(incoming_[index], region);
   }
 
-  int32_t RegionBefore(int32_t index, const Row& row) const {
+  HandlerId RegionBefore(int32_t index, const Row& row) const {
     const Opcode opcode = code_[index].opcode;
-    const int32_t own = places_[index].own;
+    const HandlerId own = places_[index].own;
     // Their handlers are for what the instruction itself raises, or has thrown into it.
     if (own >= 0 && (regions_[own].kind == kDelegation ||
                      (regions_[own].kind == kAsyncNext && row.operation == OperationKind::kNext))) {
       return regions_[own].parent;
     }
-    int32_t open = incoming_[index];
+    HandlerId open = incoming_[index];
     // The append that follows the last clause of except* may be all that is left of its `pass`. So
     // code in front of that append counts as part of the clause.
     if (open >= 0 && regions_[open].kind == kStarClause &&
@@ -99,14 +89,14 @@ class PlaceFinder {
   }
 
   // Whether a region that is open on the way to the instruction includes it.
-  bool LastsInto(int32_t id, int32_t index) const {
+  bool LastsInto(HandlerId id, int32_t index) const {
     const Opcode opcode = code_[index].opcode;
     const bool closes_loop = IsUnconditionalJump(opcode) && code_.TargetOf(index) <= index &&
                              IsWithin(places_[code_.TargetOf(index)].before, id);
     if (closes_loop || opcode == Opcode::kNotTaken || IsBranch(opcode)) return true;
     const Region::Kind kind = regions_[id].kind;
-    if (IsTry(kind)) {
-      const int32_t line = LocationAt(index).line;
+    if (regions_[id].IsTry()) {
+      const int32_t line = code_.LocationAt(index).line;
       return line < 0 ? IsUnconditionalJump(opcode)
                       : line >= facts_.lines[id].first && line < facts_.lines[id].clause;
     }
@@ -114,7 +104,7 @@ class PlaceFinder {
   }
 
   // Leaves the regions whose values the instruction takes or moves.
-  int32_t Surviving(int32_t open, int32_t index, const Row& row, Way way) const {
+  HandlerId Surviving(HandlerId open, int32_t index, const Row& row, Way way) const {
     if (row.operation == OperationKind::kBeginHandling) return open;
     const int64_t untouched = trace_.depths[index] - TouchedBy(code_[index], row, way);
     while (open >= 0 && regions_[open].kept > untouched && regions_[open].kind != kGenerator) {
@@ -123,10 +113,10 @@ class PlaceFinder {
     return open;
   }
 
-  int32_t RegionAfter(int32_t index, const Row& row) {
-    const int32_t open = Surviving(places_[index].before, index, row, Way::kFallThrough);
+  HandlerId RegionAfter(int32_t index, const Row& row) {
+    const HandlerId open = Surviving(places_[index].before, index, row, Way::kFallThrough);
     if (!row.falls_through || index + 1 == code_.size()) return open;
-    const int32_t next = places_[index + 1].own;
+    const HandlerId next = places_[index + 1].own;
     if (open >= 0 && regions_[open].kind == kAsyncNext && !IsWithin(next, open)) {
       return regions_[open].parent;
     }
@@ -141,7 +131,7 @@ class PlaceFinder {
   }
 
   // The body of a clause starts once the exception that has matched is off the stack.
-  int32_t OpenClause(int32_t index, int32_t open) {
+  HandlerId OpenClause(int32_t index, HandlerId open) {
     if (const auto test = facts_.clause_of_test.find(index); test != facts_.clause_of_test.end()) {
       tested_clause_ = test->second;
     }
@@ -158,9 +148,9 @@ class PlaceFinder {
   }
 
   // All that is left of `try:` is a NOP with the position of the whole statement.
-  int32_t OpenTry(int32_t index, int32_t open) {
-    const Location statement = LocationAt(index);
-    int32_t id = statement.end_line > statement.line ? TryAt(index, open) : kNoHandler;
+  HandlerId OpenTry(int32_t index, HandlerId open) {
+    const Location statement = code_.LocationAt(index);
+    HandlerId id = statement.end_line > statement.line ? TryAt(index, open) : kNoHandler;
     while (id >= 0) {
       open = id;
       is_opened_[id] = true;
@@ -174,11 +164,11 @@ class PlaceFinder {
 
   // The `try` directly within `parent` that starts at that NOP. The body of a `finally` is compiled
   // several times, so a statement within one has several regions.
-  int32_t TryAt(int32_t index, int32_t parent) const {
-    const Location statement = LocationAt(index);
-    const auto clause_of = [this](int32_t id) { return facts_.lines[id].clause; };
+  HandlerId TryAt(int32_t index, HandlerId parent) const {
+    const Location statement = code_.LocationAt(index);
+    const auto clause_of = [this](HandlerId id) { return facts_.lines[id].clause; };
     int32_t last_line = statement.end_line;
-    int32_t unused = kNoHandler;
+    HandlerId unused = kNoHandler;
     for (auto each = std::ranges::upper_bound(tries_, statement.line, {}, clause_of);
          each != tries_.end() && clause_of(*each) <= last_line; ++each) {
       const Region& region = regions_[*each];
@@ -198,7 +188,7 @@ class PlaceFinder {
 
   // In 3.11, the NOP of `while True:` or `if 1:` has the position of its whole statement too. So
   // the `try:` is the innermost of such statements around the clause.
-  bool IsStartOf(int32_t id, const Location& statement) const {
+  bool IsStartOf(HandlerId id, const Location& statement) const {
     const TryLines& lines = facts_.lines[id];
     if (lines.except_column >= 0 && statement.column >= 0) {
       return lines.except_column == statement.column;
@@ -210,7 +200,7 @@ class PlaceFinder {
     return true;
   }
 
-  bool CoversWhatFollows(int32_t id, int32_t nop) const {
+  bool CoversWhatFollows(HandlerId id, int32_t nop) const {
     // Only a NOP for each nested `try:` comes before the first instruction that has the handler.
     // CPython's limit on nesting is lower than this.
     constexpr int32_t kMaxNops = 48;
@@ -230,31 +220,30 @@ class PlaceFinder {
     if (nop >= first_handler_) return start <= nop && nop < handler;
     if (previous == 0 && !HasCopies(nop)) return true;
     for (int32_t i = handler; i >= start; --i) {
-      if (code_[i].opcode == Opcode::kNop && LocationAt(i) == LocationAt(nop)) return false;
+      if (code_[i].opcode == Opcode::kNop && code_.LocationAt(i) == code_.LocationAt(nop)) return false;
     }
     return true;
   }
 
   bool HasCopies(int32_t nop) const {
-    const std::pair lines(LocationAt(nop).line, LocationAt(nop).end_line);
+    const std::pair lines(code_.LocationAt(nop).line, code_.LocationAt(nop).end_line);
     return std::ranges::upper_bound(long_nops_, lines) -
                std::ranges::lower_bound(long_nops_, lines) >
            1;
   }
 
   const UnitCode code_;
-  const RowTable& rows_;
   const std::vector<Region>& regions_;
   std::vector<Nesting::Place>& places_;
   RegionFacts facts_;
   const FlowTrace trace_;
-  std::vector<int32_t> incoming_;  // by instruction: what is open on all ways in from above
-  std::vector<int32_t> tries_;     // by the line of their clause, and then by their handler
+  std::vector<HandlerId> incoming_;  // by instruction: what is open on all ways in from above
+  std::vector<HandlerId> tries_;     // by the line of their clause, and then by their handler
   std::vector<bool> is_opened_;    // by region
   // The first and last line of each NOP whose position has several, ascending.
   std::vector<std::pair<int32_t, int32_t>> long_nops_;
   int32_t first_handler_ = std::numeric_limits<int32_t>::max();
-  int32_t tested_clause_ = kNoHandler;
+  HandlerId tested_clause_ = kNoHandler;
   int32_t start_of_match_ = 0;
 };
 
@@ -263,7 +252,7 @@ class PlaceFinder {
 Nesting::Nesting(const CodeUnit& unit) {
   if (!SequenceAccess::Handlers(unit.sequence).empty()) PlaceFinder(unit, *this).Run();
   const auto found = std::ranges::find(regions, Region::Kind::kGenerator, &Region::kind);
-  if (found != regions.end()) generator = static_cast<int32_t>(found - regions.begin());
+  if (found != regions.end()) generator = static_cast<HandlerId>(found - regions.begin());
 }
 
 CodeUnit WithHandlersOfPlaces(const CodeUnit& unit, const Nesting& nesting) {

@@ -17,13 +17,14 @@
 #include <cstdint>
 #include <vector>
 
+#include "flowgraph/compile/flow/frame.h"
 #include "flowgraph/compile/flow/handler_tree.h"
 #include "flowgraph/instrseq/code_unit.h"
 
 namespace flowgraph::internal {
 
 // The code that one handler protects.
-struct Region {
+struct Region : Catcher {
   enum class Kind : uint8_t {
     kTryExcept,
     kTryFinally,
@@ -32,6 +33,7 @@ struct Region {
     kTryEither,
     kWith,
     kHandling,      // the code of one of those handlers, which has saved the exception state
+    kWithHandling,  // the same for `with`
     kStarHandling,  // the same for except*
     kNamedClause,   // the body of `except … as name`
     kStarClause,    // the body of one except*
@@ -42,26 +44,29 @@ struct Region {
     kOther,       // made by another tool
   };
 
-  int32_t target;  // the handler's first instruction
-  int32_t kept;    // how many values of the stack it keeps
-  bool lasti;
+  bool IsTry() const { return kind <= Kind::kTryEither; }
+
   Kind kind = Kind::kOther;
-  int32_t parent = kNoHandler;  // the region around this one
+  HandlerId parent = kNoHandler;  // the region around this one
   // In the handler of a kNamedClause, the instruction that deletes the name. In that of a
   // kGenerator, the RERAISE.
   int32_t last = -1;
 };
 
-// Regions go by their index. The unit is lowered, and its operands are in range.
+// The unit is lowered, and its operands are in range.
 struct Nesting {
   explicit Nesting(const CodeUnit& unit);
 
   struct Place {
-    int32_t own = kNoHandler;     // as the exception table has it
-    int32_t before = kNoHandler;  // for a statement in front of the instruction
-    int32_t after = kNoHandler;   // for one behind it
+    HandlerId own = kNoHandler;     // as the exception table has it
+    HandlerId before = kNoHandler;  // for a statement in front of the instruction
+    HandlerId after = kNoHandler;   // for one behind it
   };
 
+  // kOther for a handler that is none of the regions.
+  Region::Kind KindOf(HandlerId id) const {
+    return static_cast<size_t>(id) < regions.size() ? regions[id].kind : Region::Kind::kOther;
+  }
   // Whether the instruction is in the handler that turns a StopIteration into a RuntimeError.
   bool EndsGenerator(int32_t index) const {
     return generator >= 0 && index >= regions[generator].target && index <= regions[generator].last;
@@ -70,7 +75,7 @@ struct Nesting {
   // They include those of a `try` whose body cannot raise, which the table leaves out.
   std::vector<Region> regions;
   std::vector<Place> places;       // by instruction; empty if there are no regions
-  int32_t generator = kNoHandler;  // the region of that kind
+  HandlerId generator = kNoHandler;  // the region of that kind
 };
 
 // A copy of the unit in which an instruction that the table leaves out of a region has that

@@ -13,22 +13,17 @@ class RegionFinder {
  public:
   RegionFinder(const CodeUnit& unit, Nesting& nesting)
       : code_(unit),
-        rows_(RowsOf(unit.python)),
         regions_(nesting.regions),
         places_(nesting.places),
         entry_(unit.IsGenerator() ? FindEntry(unit) : -1),
-        is_target_(code_.size() + 1) {
-    for (const int32_t index : code_.labels()) {
-      if (index >= 0) is_target_[index] = true;
-    }
-  }
+        is_target_(code_.FindTargets()) {}
 
   RegionFacts Run() {
     ReadTable();
     for (int32_t i = 0; i < code_.size(); ++i) NoteHandling(i);
     for (int32_t i = 0; i < code_.size(); ++i) NoteClause(i);
     facts_.lines.resize(regions_.size());
-    for (int32_t id = 0; id < std::ssize(regions_); ++id) Classify(id);
+    for (HandlerId id{0}; id < std::ssize(regions_); id = HandlerId{id + 1}) Classify(id);
     CutRings();
     FindFirstLines();
     return std::move(facts_);
@@ -38,19 +33,14 @@ class RegionFinder {
   using enum Region::Kind;
   using K = OperationKind;
 
-  K KindAt(int32_t index) const {
-    return index < code_.size() ? rows_.Of(code_[index].opcode, code_[index].arg).operation
-                                : K::kNone;
-  }
-  Location LocationAt(int32_t index) const { return code_.unit().sequence.location(index); }
-  int32_t OwnAt(int32_t index) const {
+  HandlerId OwnAt(int32_t index) const {
     return index < code_.size() ? places_[index].own : kNoHandler;
   }
 
   // Equal handlers get one region.
-  int32_t RegionFor(int32_t target, int32_t kept, bool lasti) {
-    const auto [entry, is_new] = numbers_.try_emplace({target, kept, lasti}, regions_.size());
-    if (is_new) regions_.push_back({target, kept, lasti});
+  HandlerId RegionFor(int32_t target, int32_t kept, bool lasti) {
+    const auto [entry, is_new] = numbers_.try_emplace({target, kept, lasti}, static_cast<HandlerId>(regions_.size()));
+    if (is_new) regions_.push_back({{target, kept, lasti}});
     region_at_.try_emplace(target, entry->second);
     return entry->second;
   }
@@ -73,9 +63,9 @@ class RegionFinder {
 
   // The code of a handler lies in a region of its own, which restores the exception state.
   void NoteHandling(int32_t index) {
-    const int32_t handling = places_[index].own;
+    const HandlerId handling = places_[index].own;
     if (handling < 0) return;
-    const K kind = KindAt(index);
+    const K kind = code_.KindAt(index);
     if (kind == K::kBeginHandling) {
       regions_[handling].kind = kHandling;
       // The table has no entry for a `try` whose body cannot raise, but the handler is still there.
@@ -84,15 +74,16 @@ class RegionFinder {
       }
     } else if (kind == K::kCatch || kind == K::kExit) {
       first_test_.try_emplace(handling, index);
+      if (kind == K::kExit) regions_[handling].kind = kWithHandling;
       if (code_[index].opcode == Opcode::kCheckEgMatch) regions_[handling].kind = kStarHandling;
     }
   }
 
   // The handler of a clause's body stands behind that body, and in front of the next test.
   void NoteClause(int32_t index) {
-    const int32_t handling = places_[index].own;
+    const HandlerId handling = places_[index].own;
     if (handling < 0) return;
-    if (KindAt(index) == K::kCatch) last_test_[handling] = index;
+    if (code_.KindAt(index) == K::kCatch) last_test_[handling] = index;
     const auto test = last_test_.find(handling);
     if (test == last_test_.end() || FallsThrough(code_[index - (index > 0 ? 1 : 0)].opcode)) return;
     const bool is_star = regions_[handling].kind == kStarHandling;
@@ -103,8 +94,8 @@ class RegionFinder {
                           ? IsUnreachedStart(index)
                           : regions_[known->second].lasti && regions_[known->second].kept == kept;
     const int32_t last = fits ? EndOfCleanUp(index) : -1;
-    if (last < 0 || (KindAt(last) == K::kAppend) != is_star) return;
-    const int32_t id = RegionFor(index, kept, /*lasti=*/true);
+    if (last < 0 || (code_.KindAt(last) == K::kAppend) != is_star) return;
+    const HandlerId id = RegionFor(index, kept, /*lasti=*/true);
     regions_[id].kind = is_star ? kStarClause : kNamedClause;
     regions_[id].last = is_star ? -1 : last;
     facts_.clause_of_test[test->second] = id;
@@ -114,19 +105,19 @@ class RegionFinder {
   int32_t EndOfCleanUp(int32_t start) const {
     int32_t found = -1;
     for (int32_t i = start; i < code_.size() && FallsThrough(code_[i].opcode); ++i) {
-      const K kind = KindAt(i);
+      const K kind = code_.KindAt(i);
       if (kind == K::kAppend) return i;
       if (kind >= K::kDeleteLocal && kind <= K::kDeleteName) found = i;
     }
     return found;
   }
 
-  void Classify(int32_t id) {
+  void Classify(HandlerId id) {
     Region& region = regions_[id];
     region.parent = OwnAt(region.target);
     const Opcode first = code_.OpcodeAt(region.target);
-    if (KindAt(region.target) == K::kBeginHandling && region.parent >= 0) {
-      const int32_t handling = region.parent;
+    if (code_.KindAt(region.target) == K::kBeginHandling && region.parent >= 0) {
+      const HandlerId handling = region.parent;
       region.parent = OwnAt(regions_[handling].target);
       region.kind = KindOfStatement(region, handling, facts_.lines[id]);
     } else if (const int32_t end = EndOfGeneratorHandler(id); end >= 0) {
@@ -140,7 +131,7 @@ class RegionFinder {
   }
 
   // Its RERAISE, or -1 for another handler. An earlier tool may have put probes in there.
-  int32_t EndOfGeneratorHandler(int32_t id) const {
+  int32_t EndOfGeneratorHandler(HandlerId id) const {
     const int32_t start = regions_[id].target;
     if (code_.IsBareGeneratorHandlerAt(start)) return start + 1;
     if (entry_ < 0 || places_[entry_].own != id || OwnAt(start) >= 0) return -1;
@@ -152,22 +143,22 @@ class RegionFinder {
 
   // An `except` or a `with` tests the exception, and a bare `except` starts by dropping it. Any
   // other handler is taken for a `finally`.
-  Region::Kind KindOfStatement(const Region& region, int32_t handling, TryLines& lines) const {
+  Region::Kind KindOfStatement(const Region& region, HandlerId handling, TryLines& lines) const {
     const int32_t start = region.target + 1;
     for (int32_t i = start; i < code_.size() && lines.clause < 0; ++i) {
-      lines.clause = LocationAt(i).line;
+      lines.clause = code_.LocationAt(i).line;
       if (Is(code_[i].opcode, kEndsBlock)) break;
     }
     if (const auto test = first_test_.find(handling); test != first_test_.end()) {
-      lines.except_column = LocationAt(test->second).column;
-      return KindAt(test->second) == K::kExit ? kWith : kTryExcept;
+      lines.except_column = code_.LocationAt(test->second).column;
+      return code_.KindAt(test->second) == K::kExit ? kWith : kTryExcept;
     }
     // That is the clause which `wrap` and `protect` add. No `finally` asks for the raising offset.
     if (region.lasti) return kTryExcept;
     const int32_t drop = DropAtStart(start);
     if (drop < 0) return kTryFinally;
     if (MayBeStartOfLeaving(drop)) return kTryEither;
-    lines.except_column = LocationAt(drop).column;
+    lines.except_column = code_.LocationAt(drop).column;
     return kTryExcept;
   }
 
@@ -175,10 +166,10 @@ class RegionFinder {
   // earlier tool may have put a probe in front of it, which then has its position.
   int32_t DropAtStart(int32_t start) const {
     int64_t above = 0;
-    for (int32_t i = start; i < code_.size() && above >= 0 && LocationAt(i) == LocationAt(start);
+    for (int32_t i = start; i < code_.size() && above >= 0 && code_.LocationAt(i) == code_.LocationAt(start);
          ++i) {
-      if (above == 0 && KindAt(i) == K::kDiscard) return i;
-      const Row& row = rows_.Of(code_[i].opcode, code_[i].arg);
+      if (above == 0 && code_.KindAt(i) == K::kDiscard) return i;
+      const Row& row = code_.RowAt(i);
       if (!row.falls_through) break;
       above += row.On(Way::kFallThrough, code_[i].arg).change();
     }
@@ -189,9 +180,9 @@ class RegionFinder {
   // There the drop and the end of the handling both have the position of that statement. In a bare
   // `except`, the drop has the position of the clause.
   bool MayBeStartOfLeaving(int32_t drop) const {
-    const Location location = LocationAt(drop);
-    for (int32_t i = drop + 1; i < code_.size() && LocationAt(i) == location; ++i) {
-      if (KindAt(i) == K::kEndHandling) return true;
+    const Location location = code_.LocationAt(drop);
+    for (int32_t i = drop + 1; i < code_.size() && code_.LocationAt(i) == location; ++i) {
+      if (code_.KindAt(i) == K::kEndHandling) return true;
       if (location.column == location.end_column || Is(code_[i].opcode, kStops)) break;
     }
     return false;
@@ -200,10 +191,10 @@ class RegionFinder {
   // Broken code can have handlers that lie around each other.
   void CutRings() {
     std::vector<int32_t> reached_from(regions_.size(), -1);
-    for (int32_t start = 0; start < std::ssize(regions_); ++start) {
-      for (int32_t id = start; id >= 0 && reached_from[id] < 0; id = regions_[id].parent) {
+    for (HandlerId start{0}; start < std::ssize(regions_); start = HandlerId{start + 1}) {
+      for (HandlerId id = start; id >= 0 && reached_from[id] < 0; id = regions_[id].parent) {
         reached_from[id] = start;
-        const int32_t parent = regions_[id].parent;
+        const HandlerId parent = regions_[id].parent;
         if (parent >= 0 && reached_from[parent] == start) regions_[id].parent = kNoHandler;
       }
     }
@@ -216,8 +207,8 @@ class RegionFinder {
           Is(code_[i].opcode, kJumps)) {
         continue;
       }
-      const int32_t line = LocationAt(i).line;
-      for (int32_t id = places_[i].own; id >= 0 && line >= 0 && line < facts_.lines[id].first;
+      const int32_t line = code_.LocationAt(i).line;
+      for (HandlerId id = places_[i].own; id >= 0 && line >= 0 && line < facts_.lines[id].first;
            id = regions_[id].parent) {
         facts_.lines[id].first = line;
       }
@@ -225,16 +216,15 @@ class RegionFinder {
   }
 
   const UnitCode code_;
-  const RowTable& rows_;
   std::vector<Region>& regions_;
   std::vector<Nesting::Place>& places_;
   int32_t entry_;  // of a generator
   std::vector<bool> is_target_;
-  absl::flat_hash_map<std::tuple<int32_t, int32_t, bool>, int32_t> numbers_;
-  absl::flat_hash_map<int32_t, int32_t> region_at_;  // by target
+  absl::flat_hash_map<std::tuple<int32_t, int32_t, bool>, HandlerId> numbers_;
+  absl::flat_hash_map<int32_t, HandlerId> region_at_;  // by target
   // By the region of a handler's code: the instructions that test the exception.
-  absl::flat_hash_map<int32_t, int32_t> first_test_;
-  absl::flat_hash_map<int32_t, int32_t> last_test_;
+  absl::flat_hash_map<HandlerId, int32_t> first_test_;
+  absl::flat_hash_map<HandlerId, int32_t> last_test_;
   RegionFacts facts_;
 };
 

@@ -19,10 +19,8 @@ struct TryLines {
 struct RegionFacts {
   std::vector<TryLines> lines;  // by region
   // By the instruction that tests the type of a clause: the region of that clause's body.
-  absl::flat_hash_map<int32_t, int32_t> clause_of_test;
+  absl::flat_hash_map<int32_t, HandlerId> clause_of_test;
 };
-
-constexpr bool IsTry(Region::Kind kind) { return kind <= Region::Kind::kTryEither; }
 
 // Fills in the regions, and the `own` region of each place. No region is its own ancestor.
 RegionFacts FindRegions(const CodeUnit& unit, Nesting& nesting);

@@ -4,6 +4,21 @@
 
 namespace flowgraph::internal {
 
+bool UnitCode::EndsForLoop(int32_t index) const {
+  const Opcode opcode = OpcodeAt(index);
+  return opcode == Opcode::kEndFor || opcode == Opcode::kPopIter ||
+         (opcode == Opcode::kPopTop && OpcodeAt(index - 1) == Opcode::kEndFor &&
+          !VersionOf(python()).end_for_pops_iterator);
+}
+
+std::vector<bool> UnitCode::FindTargets() const {
+  std::vector<bool> is_target(code_.size() + 1);
+  for (const int32_t index : labels_) {
+    if (index >= 0) is_target[index] = true;
+  }
+  return is_target;
+}
+
 int32_t FindEntry(const CodeUnit& unit) {
   const std::span<const Instruction> code = unit.sequence.instructions();
   const auto find = [code](auto from, Opcode opcode) {

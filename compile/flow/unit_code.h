@@ -18,6 +18,7 @@ class UnitCode {
   // The unit's operands are in range, but for those given to MarkBad().
   explicit UnitCode(const CodeUnit& unit)
       : unit_(unit),
+        rows_(RowsOf(unit.python)),
         code_(unit.sequence.instructions()),
         labels_(SequenceAccess::LabelPositions(unit.sequence)),
         handlers_(SequenceAccess::Handlers(unit.sequence)),
@@ -34,8 +35,15 @@ class UnitCode {
   Opcode OpcodeAt(int32_t index) const {
     return static_cast<size_t>(index) < code_.size() ? code_[index].opcode : Opcode::kNop;
   }
+  const Row& RowAt(int32_t index) const { return rows_.Of(OpcodeAt(index), ArgumentAt(index)); }
+  OperationKind KindAt(int32_t index) const { return RowAt(index).operation; }
+  Location LocationAt(int32_t index) const { return unit_.sequence.location(index); }
   int32_t TargetOf(int32_t index) const { return labels_[code_[index].arg]; }
   std::span<const int32_t> labels() const { return labels_; }
+  // Whether it is an END_FOR, or what pops the iterator behind that.
+  bool EndsForLoop(int32_t index) const;
+  // By instruction, and for the end: whether a label is there.
+  std::vector<bool> FindTargets() const;
 
   void MarkBad(int32_t index) {
     is_bad_.resize(code_.size());
@@ -62,7 +70,12 @@ class UnitCode {
   }
 
  private:
+  int32_t ArgumentAt(int32_t index) const {
+    return static_cast<size_t>(index) < code_.size() ? code_[index].arg : 0;
+  }
+
   const CodeUnit& unit_;
+  const RowTable& rows_;
   std::span<const Instruction> code_;
   std::span<const int32_t> labels_;
   std::span<const Handler> handlers_;

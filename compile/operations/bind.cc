@@ -1,12 +1,11 @@
-// Gives each name of a Source its meaning at one place, and writes the code for it.
+// Gives each name of a Source its meaning at one place, and writes the code for it:
+//
+//   push a None for each temporary;  the text;  drop the temporaries
 #include "flowgraph/compile/flow/types.h"
-#include "flowgraph/compile/operations/rewriter_state.h"
-#include "flowgraph/compile/rewrite/snippet_access.h"
+#include "flowgraph/compile/flow/unit_code.h"
+#include "flowgraph/compile/operations/setting.h"
 #include "flowgraph/instrseq/checks.h"
-#include "flowgraph/instrseq/limits.h"
 #include "flowgraph/instrseq/repr.h"
-#include "flowgraph/instrseq/strings.h"
-#include "flowgraph/opmeta/rows.h"
 #include "flowgraph/opmeta/traits.h"
 
 namespace flowgraph::internal {
@@ -19,178 +18,200 @@ const Binding* BindingOf(const BoundSource& code, const std::string& name) {
 
 class Binder {
  public:
-  // `added` values lie on top of the place's own.
-  Binder(RewriterState& state, const BoundSource& code, const Setting& setting, int32_t added,
-         Snippet& out, BoundValues& bound)
-      : state_(state),
-        unit_(state.steps.unit()),
-        speller_(state.steps.speller()),
-        source_(code.source.steps()),
-        setting_(setting),
-        added_(added),
-        out_(out),
-        bound_(bound),
-        first_label_(out.own_labels()) {
-    for (const SourceSteps::Name& name : source_.names) {
-      Use& use = uses_.emplace_back(Use{name.is_used ? BindingOf(code, name.text) : nullptr});
-      if (!name.is_used || use.binding != nullptr) continue;
-      use.meaning =
-          state.scope().LookUp(name.text, name.is_written, setting.tables, setting.opened_stack);
-      if (use.meaning.IsTemporary()) {
-        temporaries_.push_back(TemporaryNamed(name.text));
-      }
+  Binder(Setting& setting, const BoundSource& code, const StandInMaker& stand_in_for)
+      : setting_(setting),
+        unit_(setting.editor.unit()),
+        emit_(setting.emit),
+        body_(code.source.body()),
+        text_(body_.function),
+        stand_in_for_(stand_in_for),
+        start_(emit_.depth()) {
+    for (size_t i = 0; i < body_.names.size(); ++i) {
+      meanings_.push_back(MeaningOf(code, body_.function.varnames[i], body_.names[i]));
     }
+    base_ = emit_.depth();
   }
 
   absl::Status Run() {
-    for (int32_t label = 0; label < source_.label_count; ++label) out_.NewLabel();
-    const bool needs_end =
-        !temporaries_.empty() ||
-        (source_.has_return && setting_.on_return == Setting::Return::kReplacesTop);
-    if (needs_end) end_ = out_.NewLabel();
-    const std::optional<Handler> cleanup =
-        temporaries_.empty() ? std::nullopt
-                             : std::optional(Handler{out_.NewLabel(), added_, /*lasti=*/true});
-    for (const Step& step : source_.steps) {
-      const std::optional<Handler>& own = step.item.handler;
-      out_.Under(
-          own ? std::optional(Handler{LabelOf(own->target.id), own->depth + added_, own->lasti})
-              : cleanup);
-      if (const std::string problem = Write(step); !problem.empty()) {
-        return At(DescribeUnit(unit_), SourceError(step.location, problem));
+    for (index_ = 0; index_ < text_.size(); ++index_) {
+      if (body_.depths[index_] < 0) continue;
+      StartInstruction();
+      if (const std::string problem = WriteInstruction(); !problem.empty()) {
+        return At(DescribeUnit(unit_), SourceError(text_.LocationAt(index_), problem));
       }
     }
-    out_.Under(std::nullopt);
-    if (cleanup) {
-      out_.Jump(kJumpNoInterrupt, end_).Bind(cleanup->target);
-      ClearTemporaries();
-      out_.Add(kReraise, 1);
-    }
-    if (needs_end) out_.Bind(end_);
-    ClearTemporaries();
+    if (labels_.contains(kEnd)) emit_.Bind(LabelAt(kEnd));
+    emit_.GoOn(base_);
+    while (emit_.depth() > start_ && (is_at_end_ || labels_.contains(kEnd))) emit_.Drop();
+    emit_.GoOn(start_);
     return absl::OkStatus();
   }
 
  private:
-  using enum Opcode;
-  using Step = SourceSteps::Step;
+  using K = OperationKind;
+  using Meaning = std::variant<const Binding*, NamedVariable, Temporary>;
+  // Two places that have labels, beside the instructions.
+  static constexpr int32_t kEnd = -1;
+  static constexpr int32_t kReturn = -2;
 
-  struct Use {
-    const Binding* binding;
-    Meaning meaning = {};
-  };
+  Meaning MeaningOf(const BoundSource& code, const std::string& text, SourceBody::Name name) {
+    const Binding* const binding = name.is_used ? BindingOf(code, text) : nullptr;
+    if (!name.is_used || binding != nullptr) return binding;
+    const std::optional<NamedVariable> variable =
+        setting_.scope.LookUp(text, name.is_written, setting_.tables, setting_.opened_stack);
+    if (variable) return *variable;
+    const int32_t slot = emit_.depth();
+    for (int i = name.may_be_unbound ? 2 : 1; i > 0; --i) emit_.LoadConst(Constant::None());
+    return Temporary{text, slot, name.may_be_unbound ? std::optional(slot + 1) : std::nullopt};
+  }
 
-  Label LabelOf(int32_t label) const { return {-2 - first_label_ - label}; }
-  void ClearTemporaries() {
-    for (const std::string& temporary : temporaries_) ClearTemporary(temporary, out_);
+  Label LabelAt(int32_t index) {
+    const auto [entry, is_new] = labels_.try_emplace(index);
+    return is_new ? entry->second = emit_.NewLabel() : entry->second;
+  }
+
+  void StartInstruction() {
+    // The last end of the text needs no jump, so each is written only when more code follows.
+    if (std::exchange(is_at_end_, false)) emit_.Jump(LabelAt(kEnd), /*checks_signals=*/false);
+    if (body_.is_target[index_]) {
+      emit_.Bind(LabelAt(index_));
+      previous_ = {Opcode::kNop};
+    }
+    std::optional<Handler> handler;
+    if (const std::optional<Catcher> own = text_.CatcherOf(text_[index_].handler_id)) {
+      handler = {LabelAt(own->target), base_ + own->kept, own->lasti};
+    }
+    emit_.GoOn(base_ + body_.depths[index_], handler);
   }
 
   // Each of these returns what is wrong, if anything is.
 
-  std::string Write(const Step& step) {
-    if (step.kind == Step::kReturn) return Return(step);
-    if (step.kind == Step::kItem) {
-      Snippet::Item item = step.item;
-      if (!item.opcode || HasTarget(*item.opcode)) item.arg = LabelOf(item.arg).id;
-      SnippetAccess::Push(out_, std::move(item));
+  std::string WriteInstruction() {
+    const auto [opcode, arg, location, handler] = text_[index_];
+    const OpInfo& info = emit_.version().ops[opcode];
+    if (body_.EndsAt(index_)) {
+      is_at_end_ = true;
+    } else if (Is(opcode, kTouchesLocal)) {
+      for (const auto& [access, local] : AccessesOf(opcode, arg)) {
+        if (const std::string problem = Access(access, local); !problem.empty()) {
+          return Cat(Quote(body_.function.varnames[local], unit_.python), " ", problem);
+        }
+        previous_ = {access, local};
+      }
       return "";
-    }
-    const Use& use = uses_[step.name];
-    const std::string& name = source_.names[step.name].text;
-    if (use.binding == nullptr) {
-      AccessVariable(step.kind, use.meaning, name);
+    } else if (IsReturn(opcode)) {
+      if (HasInnerValue(opcode)) emit_.LoadConst(body_.function.consts[arg]);
+      const char* const problem =
+          Return(LoadsNone(body_.function, HasInnerValue(opcode) ? PlainInstruction{opcode, arg}
+                                                                 : previous_));
+      return problem != nullptr ? problem : "";
+    } else if (info.operand == Operand::kConst) {
+      emit_.Add({opcode, 0, body_.function.consts[arg]});
+    } else if (info.operand == Operand::kName) {
+      emit_.Add({opcode, arg & ((1 << info.shift) - 1), std::nullopt,
+                 body_.function.names[arg >> info.shift]});
+    } else if (Is(opcode, kDoesNothing)) {
       return "";
+    } else {
+      emit_.Add(opcode, HasTarget(opcode) ? LabelAt(text_.TargetOf(index_)).id : arg);
     }
-    const char* const misuse = step.kind == Step::kDelete ? "is bound, so it cannot be deleted"
-                                                          : AccessBinding(step, *use.binding);
-    std::string problem = misuse != nullptr ? misuse : "";
-    if (misuse == nullptr && step.kind == Step::kStore &&
-        use.binding->kind == Binding::Kind::kValue) {
-      problem = WhyNotAssigned(step, use.binding->value);
-    }
-    return problem.empty() ? "" : Cat(Quote(name, unit_.python), " ", problem);
+    previous_ = {opcode, arg};
+    return "";
   }
 
-  std::string Return(const Step& step) {
-    if ((unit_.flags & kCoOptimized) == 0) {
+  const char* Return(bool returns_none) {
+    using enum Purpose::Return;
+    const bool only_ends = body_.end_marker < 0;
+    const Purpose::Return meaning = setting_.purpose.on_return;
+    if (!only_ends && (unit_.flags & kCoOptimized) == 0) {
       return "`return` cannot stand in a module or a class body";
     }
-    if (setting_.on_return == Setting::Return::kRefused) {
-      return "`return` cannot stand at a yield or a resumption";
-    }
-    if ((unit_.flags & kCoAsyncGenerator) != 0 && !step.returns_none) {
+    if (!only_ends && meaning == kRefused) return "`return` cannot stand at a yield or a resumption";
+    if (!only_ends && (unit_.flags & kCoAsyncGenerator) != 0 && !returns_none) {
       return "an async generator cannot return a value";
     }
-    if (setting_.on_return == Setting::Return::kReplacesTop) {
-      AccessSlot(/*loads=*/false, step.depth + added_, /*keeps=*/false);
-      out_.Jump(kJumpNoInterrupt, end_);
+    if (only_ends || meaning == kReplacesTop) {
+      only_ends ? emit_.Drop() : emit_.StoreSlot(SnippetEmitter::kTopOfPlace);
+      is_at_end_ = true;
+      return nullptr;
+    }
+    // All returns share the code that leaves the blocks, or that would grow with their number.
+    if (index_ != body_.last_return) {
+      emit_.Jump(LabelAt(kReturn), /*checks_signals=*/false);
+      return nullptr;
+    }
+    if (labels_.contains(kReturn)) emit_.Bind(LabelAt(kReturn));
+    emit_.GoOn(base_ + 1);
+    return WriteReturn(setting_);
+  }
+
+  std::string Access(Opcode access, int32_t local) {
+    const bool loads = Is(access, kLoadsLocal);
+    const bool stores = Is(access, kStoresLocal);
+    if (const auto* const variable = std::get_if<NamedVariable>(&meanings_[local])) {
+      loads ? emit_.Load(*variable) : stores ? emit_.Store(*variable) : emit_.Delete(*variable);
       return "";
     }
-    out_.Under(std::nullopt);
-    ClearTemporaries();
-    const char* const problem = WriteReturn(state_.steps, setting_, out_);
-    return problem != nullptr ? problem : "";
+    if (const auto* const temporary = std::get_if<Temporary>(&meanings_[local])) {
+      loads ? temporary->Load(emit_) : stores ? temporary->Store(emit_) : temporary->Delete(emit_);
+      return "";
+    }
+    if (!loads && !stores) return "is bound, so it cannot be deleted";
+    const Binding& binding = *std::get<const Binding*>(meanings_[local]);
+    if (const char* const problem = AccessBinding(binding, loads)) return problem;
+    return stores && binding.kind == Binding::Kind::kValue ? WhyNotAssigned(binding.value) : "";
   }
 
-  void AccessVariable(Step::Kind access, const Meaning& meaning, const std::string& name) {
-    const std::string temporary = meaning.IsTemporary() ? TemporaryNamed(name) : "";
-    const NamedVariable variable = {meaning.storage, meaning.slot >= 0   ? Speller::kInSlot
-                                                     : temporary.empty() ? std::string_view(name)
-                                                                         : temporary};
-    Emitter& emit = speller_.emit();
-    access == Step::kLoad    ? emit.Load(variable)
-    : access == Step::kStore ? emit.Store(variable)
-                             : emit.Delete(variable);
-    speller_.MoveTo(out_, meaning.slot);
-  }
-
-  // Says why the step, a store, must not put its value in the place of `value`. Empty if it may.
-  std::string WhyNotAssigned(const Step& step, ValueId value) const {
+  // Says why what the previous instruction gives must not take the place of `value`.
+  std::string WhyNotAssigned(ValueId value) const {
     const TrustedValues& trusted = setting_.tables->trusted();
     const auto trust = trusted.find(value);
-    if (trust == trusted.end() || &step == source_.steps.data()) return "";
-    const Step& maker = (&step)[-1];
-    const Binding* const read = maker.kind == Step::kLoad ? uses_[maker.name].binding : nullptr;
-    if (read != nullptr && read->kind == Binding::Kind::kValue && read->value == value) return "";
-    const Constant* constant = maker.item.constant ? &*maker.item.constant : nullptr;
-    if (read != nullptr && read->kind == Binding::Kind::kConstant && read->attributes.empty()) {
-      constant = &read->constant;
+    if (trust == trusted.end()) return "";
+    const auto [opcode, arg] = previous_;
+    const Binding* const* const read =
+        Is(opcode, kLoadsLocal) ? std::get_if<const Binding*>(&meanings_[arg]) : nullptr;
+    if (read != nullptr && (*read)->kind == Binding::Kind::kValue && (*read)->value == value) {
+      return "";
+    }
+    const Constant* constant = Is(opcode, kIndexesConsts) ? &body_.function.consts[arg] : nullptr;
+    if (read != nullptr && (*read)->kind == Binding::Kind::kConstant &&
+        (*read)->attributes.empty()) {
+      constant = &(*read)->constant;
     }
     Kinds kinds = kind::kUnknown;
-    if (constant != nullptr && maker.kind != Step::kStore) {
-      kinds = TypeOf(state_.stand_in_for ? state_.stand_in_for(*constant) : *constant, 0).kinds;
-    } else if (maker.kind == Step::kItem && maker.item.opcode) {
-      const Row& row = RowsOf(unit_.python).Of(*maker.item.opcode, maker.item.arg);
-      // A long display is built empty, and then filled.
-      if (row.output_count == 1) kinds = row.outputs[0];
-      if (row.input_count > 0 && row.inputs[0]->role == Role::kCollection) {
-        kinds = row.inputs[0]->accepted;
-      }
+    if (constant != nullptr) {
+      kinds = TypeOf(stand_in_for_ ? stand_in_for_(*constant) : *constant, 0).kinds;
+    } else if (!Is(opcode, kTouchesLocal)) {
+      kinds = KindsOnTopAfter(RowsOf(unit_.python).Of(opcode, arg));
     }
     if ((kinds & kind::kAny & ~trust->second.accepted) == 0) return "";
     return Cat("cannot be assigned that: ", DescribeTrust(*setting_.tables, trust->second));
   }
 
-  const char* AccessBinding(const Step& step, const Binding& binding) {
-    const bool loads = step.kind == Step::kLoad;
+  // A long display is built empty, and then filled.
+  static Kinds KindsOnTopAfter(const Row& row) {
+    const bool fills = row.input_count > 0 && row.inputs[0]->role == Role::kCollection;
+    return fills ? row.inputs[0]->accepted : row.output_count == 1 ? row.outputs[0] : kind::kUnknown;
+  }
+
+  const char* AccessBinding(const Binding& binding, bool loads) {
+    const Purpose& purpose = setting_.purpose;
     switch (binding.kind) {
       case Binding::Kind::kValue:
-        return AccessValue(step, binding.value);
+        return AccessValue(binding.value, loads);
       case Binding::Kind::kWrapped:
-        if (!setting_.has_wrapped) {
+        if (!purpose.has_wrapped) {
           return "stands for a result, an exception or a yielded value, and there is none here";
         }
-        AccessSlot(loads, step.depth + added_, /*keeps=*/false);
+        loads ? emit_.LoadSlot(SnippetEmitter::kTopOfPlace)
+              : emit_.StoreSlot(SnippetEmitter::kTopOfPlace);
         return nullptr;
       case Binding::Kind::kState:
-        if (setting_.state < 0) {
+        if (purpose.state < 0) {
           return "stands for the state of a wrapper, and this code is no part of one";
         }
-        SnippetAccess::Push(out_, {.opcode = loads ? kCopy : kSwap,
-                                   .arg = setting_.state,
-                                   .form = Snippet::Item::kCarried});
-        if (!loads) out_.Drop();
-        bound_.uses_state = true;
+        loads ? emit_.LoadCarried(purpose.state) : emit_.StoreCarried(purpose.state);
+        setting_.bound.uses_state = true;
         return nullptr;
       default:
         return loads ? LoadFixed(binding) : "is bound to a constant, so it cannot be assigned";
@@ -199,53 +220,33 @@ class Binder {
 
   const char* LoadFixed(const Binding& binding) {
     if (binding.kind == Binding::Kind::kArguments) {
-      if (!setting_.is_entry) {
+      if (!setting_.purpose.is_entry) {
         return "stands for the arguments, which can be read only at the entry";
       }
       LoadArguments();
     } else if (binding.kind == Binding::Kind::kImport) {
-      // With names to import, IMPORT_NAME gives the innermost module of the path.
-      const Constant name = Constant::Str("__name__");
-      out_.Load(Constant::Int(0)).Load(*Constant::Tuple({&name, 1}));
-      speller_.emit().Import(binding.module);
-      speller_.MoveTo(out_);
+      emit_.LoadModule(binding.module);
     } else {
-      out_.Load(binding.constant);
+      emit_.Add({Opcode::kLoadConst, 0, binding.constant});
     }
-    for (const std::string& attribute : binding.attributes) out_.Named(kLoadAttr, attribute);
+    for (const std::string& attribute : binding.attributes) emit_.LoadAttr(attribute);
     return nullptr;
   }
 
-  // In the order of the signature, where *args comes before the keyword-only ones.
   void LoadArguments() {
-    const CodeUnit& unit = unit_;
-    std::vector<std::string> names(unit.varnames.begin(),
-                                   unit.varnames.begin() + unit.ParameterCount());
-    const auto keywords = names.begin() + unit.arg_count;
-    if ((unit.flags & kCoVarArgs) != 0) {
-      std::rotate(keywords, keywords + unit.kwonly_arg_count, keywords + unit.kwonly_arg_count + 1);
+    const std::vector<NamedVariable> parameters = setting_.scope.Parameters();
+    for (const NamedVariable& parameter : parameters) {
+      emit_.LoadConst(Constant::Str(parameter.name));
+      emit_.Load(parameter);
     }
-    std::erase_if(names, [](const std::string& name) { return name.starts_with('.'); });
-    for (const std::string& name : names) {
-      out_.Load(Constant::Str(name));
-      AccessVariable(Step::kLoad, state_.scope().LookUpParameter(name), name);
-    }
-    out_.Add(kBuildMap, static_cast<int32_t>(names.size()));
+    emit_.Build(Collection::kDict, 2 * static_cast<int32_t>(parameters.size()));
   }
 
-  // With `keeps`, what is stored stays on top too.
-  void AccessSlot(bool loads, int32_t distance, bool keeps) {
-    if (loads || keeps) out_.Peek(loads ? distance : 0);
-    if (!loads) out_.Add(kSwap, distance + (keeps ? 2 : 1)).Drop();
-  }
-
-  const char* AccessValue(const Step& step, ValueId value) {
-    const bool loads = step.kind == Step::kLoad;
-    (loads ? bound_.read : bound_.assigned).push_back(value);
-    if (const auto result = std::ranges::find(setting_.results, value);
-        result != setting_.results.end()) {
-      out_.Named(loads ? kLoadFast : kStoreFast,
-                 TemporaryForResult(result - setting_.results.begin()));
+  const char* AccessValue(ValueId value, bool loads) {
+    (loads ? setting_.bound.read : setting_.bound.assigned).push_back(value);
+    for (size_t i = 0; i < setting_.results.size(); ++i) {
+      if (setting_.purpose.replaced->outputs[i] != value) continue;
+      loads ? setting_.results[i].Load(emit_) : setting_.results[i].Store(emit_);
       return nullptr;
     }
     if (value >= 0 && value < std::ssize(setting_.tables->flow.values) &&
@@ -256,98 +257,64 @@ class Binder {
       return "is a value, and the stack is known only at the code that was opened";
     }
     // The compiler copies a value that it needs twice, and both are replaced.
-    absl::InlinedVector<int32_t, 2> distances;
-    for (int32_t distance = 0;
-         distance < std::ssize(*setting_.stack) && (!loads || distances.empty()); ++distance) {
-      if (setting_.stack->rbegin()[distance].value == value) {
-        distances.push_back(step.depth + distance);
-      }
+    absl::InlinedVector<int32_t, 2> slots;
+    for (int32_t i = std::ssize(*setting_.stack); i-- > 0 && (!loads || slots.empty());) {
+      if ((*setting_.stack)[i].value == value) slots.push_back(i - setting_.base);
     }
-    if (distances.empty() || value == kPlumbing || setting_.tables != &state_.tables()) {
+    if (slots.empty() || value == kPlumbing || !setting_.has_values) {
       return "is a value that is not on the stack here: an input is there before its operation, "
              "and an output after it";
     }
-    for (const int32_t distance : distances) {
-      AccessSlot(loads, distance, distance != distances.back());
+    for (const int32_t slot : slots) {
+      if (slot != slots.back()) emit_.Copy(1);
+      loads ? emit_.LoadSlot(slot) : emit_.StoreSlot(slot);
     }
     return nullptr;
   }
 
-  RewriterState& state_;
+  Setting& setting_;
   const CodeUnit& unit_;
-  Speller& speller_;
-  const SourceSteps& source_;
-  const Setting& setting_;
-  int32_t added_;
-  Snippet& out_;
-  BoundValues& bound_;
-  int32_t first_label_;
-  absl::InlinedVector<Use, 8> uses_;  // by name
-  std::vector<std::string> temporaries_;
-  Label end_;
-};
-
-// Follows the depth through raw instructions, which may jump forward over a Source.
-class DepthCounter {
- public:
-  void Pass(const Snippet& code, PythonVersion version) {
-    for (const Snippet::Item& item : code.items()) {
-      if (!item.opcode) {
-        depth_ = at_labels_.try_emplace(item.arg, depth_).first->second;
-        continue;
-      }
-      const Row& row = RowsOf(version).Of(*item.opcode, item.arg);
-      if (row.jumps) {
-        at_labels_.try_emplace(item.arg, depth_ + row.On(Way::kJump, item.arg).change());
-      }
-      depth_ += row.On(Way::kFallThrough, item.arg).change();
-    }
-  }
-  int32_t depth() const {
-    return static_cast<int32_t>(std::clamp<int64_t>(depth_, -kMaxStackDepth, kMaxStackDepth));
-  }
-
- private:
-  int64_t depth_ = 0;
-  absl::flat_hash_map<int32_t, int64_t> at_labels_;
+  SnippetEmitter& emit_;
+  const SourceBody& body_;
+  const UnitCode text_;
+  const StandInMaker& stand_in_for_;
+  int32_t start_;     // the depth under the temporaries
+  int32_t base_ = 0;  // and over them
+  absl::InlinedVector<Meaning, 8> meanings_;    // by local of the text
+  absl::flat_hash_map<int32_t, Label> labels_;  // by instruction
+  int32_t index_ = 0;
+  PlainInstruction previous_ = {Opcode::kNop};  // NOP where paths join
+  bool is_at_end_ = false;
 };
 
 }  // namespace
 
-bool NeedsStack(RewriterState& state, const NewCode& code) {
-  return std::ranges::any_of(code, [&state](const auto& piece) {
+bool NeedsStack(Scope& scope, const NewCode& code) {
+  for (const auto& piece : code) {
     const BoundSource* const text = std::get_if<BoundSource>(&piece);
-    if (text == nullptr) return false;
-    const SourceSteps& source = text->source.steps();
-    return source.has_return ||
-           std::ranges::any_of(source.names, [&](const SourceSteps::Name& name) {
-             if (!name.is_used) return false;
-             const Binding* const binding = BindingOf(*text, name.text);
-             return binding != nullptr ? binding->kind == Binding::Kind::kValue
-                                       : state.scope().has_comprehensions();
-           });
-  });
+    if (text == nullptr) continue;
+    const SourceBody& body = text->source.body();
+    if (body.last_return >= 0) return true;
+    for (size_t i = 0; i < body.names.size(); ++i) {
+      if (!body.names[i].is_used) continue;
+      const Binding* const binding = BindingOf(*text, body.function.varnames[i]);
+      if (binding != nullptr ? binding->kind == Binding::Kind::kValue : scope.has_comprehensions()) {
+        return true;
+      }
+    }
+  }
+  return false;
 }
 
-absl::Status BindCode(RewriterState& state, const NewCode& code, Setting setting, Snippet& out,
-                      BoundValues& bound) {
-  DepthCounter counter;
+absl::Status WriteCode(Setting& setting, const NewCode& code, const StandInMaker& stand_in_for) {
   for (const auto& piece : code) {
-    const Snippet* const raw = std::get_if<Snippet>(&piece);
-    const int32_t added = counter.depth();
-    if (raw == nullptr) {
-      FLOWGRAPH_RETURN_IF_ERROR(
-          Binder(state, std::get<BoundSource>(piece), setting, added, out, bound).Run());
-      continue;
+    if (const Snippet* const raw = std::get_if<Snippet>(&piece)) {
+      setting.emit.Add(*raw);
+      if (!raw->is_protected()) setting.emit.LeaveUnprotected();
+    } else {
+      FLOWGRAPH_RETURN_IF_ERROR(Binder(setting, std::get<BoundSource>(piece), stand_in_for).Run());
     }
-    out.Then(*raw, added);
-    if (!raw->is_protected()) out.Unprotected();
-    counter.Pass(*raw, state.steps.unit().python);
-    if (setting.stack) {
-      setting.stack->resize(
-          std::max<int64_t>(std::ssize(*setting.stack) + counter.depth() - added, 0),
-          {kPlumbing, ValueRole::kPlumbing});
-    }
+    setting.FollowDepth();
   }
   return absl::OkStatus();
 }

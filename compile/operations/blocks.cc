@@ -17,7 +17,6 @@ class BlockFinder {
   explicit BlockFinder(const OperationTables& tables)
       : tables_(tables),
         code_(tables.unit),
-        rows_(RowsOf(tables.unit.python)),
         flow_(tables.flow),
         entry_(FindEntry(tables.unit)),
         nodes_(code_.size()) {}
@@ -64,7 +63,6 @@ class BlockFinder {
     int32_t raiser = -1;  // the instruction whose handler is the block's
   };
 
-  const Row& RowAt(int32_t index) const { return rows_.Of(code_[index].opcode, code_[index].arg); }
   const Operation* OperationAt(int32_t index) const {
     return nodes_[index].operation >= 0 ? &tables_.operations[nodes_[index].operation] : nullptr;
   }
@@ -79,7 +77,7 @@ class BlockFinder {
     int32_t index = send + 1;
     for (size_t left = operation.instructions.size();
          send >= 0 && left > 0 && index != send && nodes_[index].operation == id; --left) {
-      index = RowAt(index).falls_through ? index + 1 : code_.TargetOf(index);
+      index = code_.RowAt(index).falls_through ? index + 1 : code_.TargetOf(index);
     }
     if (send >= 0) nodes_[send].is_closed_send = index == send;
   }
@@ -97,7 +95,7 @@ class BlockFinder {
   }
 
   Exits ExitsOf(int32_t index) const {
-    const Row& row = RowAt(index);
+    const Row& row = code_.RowAt(index);
     const ValueFlow::Stacks& stacks = flow_.stacks[index];
     Exits exits;
     const Operation* const operation = OperationAt(index);
@@ -128,7 +126,7 @@ class BlockFinder {
   int32_t RaiserFor(int32_t index) const {
     const Operation* const operation = OperationAt(index);
     if (operation == nullptr) {
-      const bool lacks_handler = code_[index].handler_id < 0 && !RowAt(index).may_raise;
+      const bool lacks_handler = code_[index].handler_id < 0 && !code_.RowAt(index).may_raise;
       return lacks_handler || index < entry_ || code_[index].opcode == Opcode::kNotTaken ? -1
                                                                                          : index;
     }
@@ -136,7 +134,7 @@ class BlockFinder {
     if (tables_.SendOf(*operation) >= 0) return operation->instructions.front();
     int32_t raiser = operation->instructions.back();
     for (const int32_t part : operation->instructions) {
-      const Row& row = RowAt(part);
+      const Row& row = code_.RowAt(part);
       if (row.suspends) return part;
       if (row.may_raise) raiser = part;
     }
@@ -188,7 +186,7 @@ class BlockFinder {
       span.last = index;
       if (span.raiser < 0) span.raiser = raiser;
       const std::optional<Catcher> catcher = CatcherAt(span.raiser);
-      const Row& row = RowAt(index);
+      const Row& row = code_.RowAt(index);
       has_changed_kept |= catcher && row.operation != K::kBeginHandling &&
                           flow_.DepthOf(flow_.stacks[index].before) -
                                   TouchedBy(code_[index], row, Way::kFallThrough) <
@@ -240,7 +238,7 @@ class BlockFinder {
     for (const Exit& exit : ExitsOf(span.last)) block.edges.push_back(EdgeFor(exit, INT32_MAX));
     if (const std::optional<Catcher> catcher = CatcherAt(span.raiser)) {
       const ValueFlow::Stacks& stacks = flow_.stacks[span.raiser];
-      const bool saves_state = RowAt(span.raiser).operation == K::kBeginHandling;
+      const bool saves_state = code_.RowAt(span.raiser).operation == K::kBeginHandling;
       block.handler = EdgeFor(
           {EdgeKind::kException, catcher->target, saves_state ? stacks.after : stacks.before},
           catcher->kept);
@@ -249,7 +247,6 @@ class BlockFinder {
 
   const OperationTables& tables_;
   const UnitCode code_;
-  const RowTable& rows_;
   const ValueFlow& flow_;
   int32_t entry_;
   std::vector<Node> nodes_;

@@ -5,7 +5,6 @@
 #include "flowgraph/compile/flow/unit_code.h"
 #include "flowgraph/compile/operations/tables.h"
 #include "flowgraph/instrseq/frame_layout.h"
-#include "flowgraph/instrseq/sequence_access.h"
 #include "flowgraph/opmeta/rows.h"
 #include "flowgraph/opmeta/traits.h"
 
@@ -16,23 +15,19 @@ class OperationFinder {
  public:
   explicit OperationFinder(OperationTables& tables)
       : unit_(tables.unit),
-        code_(unit_.sequence),
+        code_(unit_),
         flow_(tables.flow),
         found_(tables.operations),
         rows_(RowsOf(unit_.python)),
         slots_(SlotNames(unit_)),
         cells_(CellOfEachSlot(unit_)),
-        is_target_(code_.size() + 1) {
-    for (const int32_t index : SequenceAccess::LabelPositions(code_)) {
-      if (index >= 0) is_target_[index] = true;
-    }
-  }
+        is_target_(code_.FindTargets()) {}
 
   void Run() {
     found_.reserve(code_.size());
     const int32_t entry = FindEntry(unit_);
     AddEarlyIteration(entry);
-    for (index_ = entry + 1; index_ < std::ssize(code_); ++index_) {
+    for (index_ = entry + 1; index_ < code_.size(); ++index_) {
       if (flow_.stacks[index_].before != ValueFlow::kUnreached && !taken_in_.contains(index_)) {
         Visit(code_[index_].opcode, code_[index_].arg);
       }
@@ -50,21 +45,16 @@ class OperationFinder {
       const auto [first, second] = HalvesOf(opcode, arg);
       Add(first.opcode, first.local, before, middle, 0);
       Add(second.opcode, second.local, middle, after, 1);
-    } else if (opcode == kReturnConst) {
-      Add(kLoadConst, arg, before, middle, 0);
-      Add(kReturnValue, 0, middle, after, 1);
-    } else if (opcode == kLoadSuperAttr) {
-      AddSuperCall(arg, before, middle);
-      Add(kLoadAttr, arg >> 2 << 1 | (arg & 1), middle, after, 1);
-    } else if (!JoinsSendLoop(opcode, before) && opcode != kPrecall && opcode != kKwNames) {
+    } else if (HasInnerValue(opcode)) {
+      IsReturn(opcode) ? Add(kLoadConst, arg, before, middle, 0) : AddSuperCall(arg, before, middle);
+      const PlainInstruction second = SecondHalfOf(opcode, arg);
+      Add(second.opcode, second.arg, middle, after, 1);
+    } else if (!JoinsSendLoop(opcode, before) && !StartsCallStep(opcode)) {
       Add(opcode, arg, before, after, -1);
     }
   }
 
   bool IsObject(ValueId value) const { return flow_.RoleOf(value) == ValueRole::kObject; }
-  Opcode OpcodeAt(int32_t index) const {
-    return static_cast<size_t>(index) < code_.size() ? code_[index].opcode : kNop;
-  }
 
   void Keep(Operation operation) {
     const auto id = static_cast<OperationId>(found_.size());
@@ -76,15 +66,14 @@ class OperationFinder {
   // From 3.15 a generator expression makes its iterator when it is called, in front of its entry.
   void AddEarlyIteration(int32_t entry) {
     for (int32_t i = 1; i < entry; ++i) {
-      const bool iterates = rows_.Of(code_[i].opcode, code_[i].arg).operation == K::kIterate;
-      if (!iterates || flow_.stacks[i].before == ValueFlow::kUnreached) continue;
-      const int64_t given = rows_.Of(code_[i].opcode, code_[i].arg).given.For(0);
+      if (code_.KindAt(i) != K::kIterate || flow_.stacks[i].before == ValueFlow::kUnreached) continue;
+      const int64_t given = code_.RowAt(i).given.For(0);
       Keep({.kind = K::kIntrinsic,
             .symbol = "iterate_argument",
-            .location = code_.location(i),
+            .location = code_.LocationAt(i),
             .instructions = {i - 1, i},
             .outputs = {flow_.Read(flow_.stacks[i].after, given)[0]},
-            .variant = code_[i].opcode == kGetAiter ? "async" : ""});
+            .variant = code_.RowAt(i).symbol});
     }
   }
 
@@ -93,7 +82,7 @@ class OperationFinder {
     if (!std::ranges::all_of(inputs, [this](ValueId value) { return IsObject(value); })) return;
     Keep({.kind = K::kCall,
           .half = 0,
-          .location = code_.location(index_),
+          .location = code_.LocationAt(index_),
           .instructions = {index_},
           .inputs = {inputs.begin(), inputs.begin() + ((arg & kSuperHasArguments) != 0 ? 3 : 1)},
           .outputs = {flow_.TopOf(after)}});
@@ -104,18 +93,18 @@ class OperationFinder {
     Operation operation = {.kind = row.operation, .half = half};
     const bool loads_cell = LoadsCell(opcode, arg, before);
     // With nothing in front of it, END_ASYNC_FOR is an edge of the loop's `next`.
-    if (loads_cell || (EndsAsyncLoop(opcode) && FallsThrough(OpcodeAt(index_ - 1)))) {
+    if (loads_cell || (EndsAsyncLoop(opcode) && FallsThrough(code_.OpcodeAt(index_ - 1)))) {
       operation.kind = K::kIntrinsic;
     }
     if (operation.kind == K::kNone || EndsLoop(opcode) ||
         !ReadInputs(row, arg, before, operation) || !ReadOutputs(row, arg, after, operation)) {
       return;
     }
-    operation.location = code_.location(index_);
+    operation.location = code_.LocationAt(index_);
     operation.instructions.push_back(index_);
     NameOperation(unit_, slots_, opcode, arg, operation);
     if (loads_cell) operation.captures = {std::exchange(operation.symbol, "cell")};
-    if (half < 0) TakeInNeighbours(opcode, operation);
+    if (half < 0) TakeInNeighbours(operation);
     if (operation.kind == K::kCall) FindReceiver(operation);
     Keep(std::move(operation));
   }
@@ -134,9 +123,8 @@ class OperationFinder {
   }
 
   bool EndsLoop(Opcode opcode) const {
-    const Opcode previous = OpcodeAt(index_ - 1);
-    return opcode == kPopTop ? previous == kEndFor && !VersionOf(unit_.python).end_for_pops_iterator
-                             : IsUnconditionalJump(opcode) && previous == kCleanupThrow;
+    return IsUnconditionalJump(opcode) ? code_.OpcodeAt(index_ - 1) == kCleanupThrow
+                                       : code_.EndsForLoop(index_);
   }
 
   // These two return false if the instruction only works on plumbing.
@@ -262,67 +250,70 @@ class OperationFinder {
     return TakeIn(operation, InFrontOf(operation).opcode == wanted);
   }
   bool FollowsKind(const Operation& operation, K kind) const {
-    return rows_.Of(InFrontOf(operation).opcode, InFrontOf(operation).arg).operation == kind;
+    return code_.KindAt(operation.instructions.front() - 1) == kind;
   }
 
-  void TakeInNeighbours(Opcode opcode, Operation& operation) {
+  void TakeInNeighbours(Operation& operation) {
     const Instruction previous = InFrontOf(operation);
-    switch (opcode) {
-      case kCall:
-      case kCallKw:
-        return TakeInCall(opcode, operation);
-      case kMakeFunction:
-      case kSetFunctionAttribute:
+    const Opcode opcode = code_[index_].opcode;
+    switch (code_.KindAt(index_)) {
+      case K::kCall:
+        if (opcode == kCall || opcode == kCallKw) TakeInCall(opcode, operation);
+        return;
+      case K::kMakeFunction:
         if (const auto earlier = TakeIn(operation, previous.opcode == kLoadConst ||
                                                        FollowsKind(operation, K::kMakeFunction))) {
           operation.constant = earlier->constant;
         }
         return;
-      case kFormatSimple:
-        if (const auto earlier = TakeIn(operation, kConvertValue)) {
+      case K::kFormat:
+        if (const auto earlier = TakeIn(operation, opcode == kFormatSimple &&
+                                                       previous.opcode == kConvertValue)) {
           operation.symbol = earlier->symbol;
         }
         return;
-      case kBinarySubscr:
-      case kStoreSubscr:
-        if (TakeIn(operation, previous.opcode == kBuildSlice && previous.arg == 2)) {
-          operation.kind = opcode == kStoreSubscr ? K::kStoreSlice : K::kLoadSlice;
+      case K::kLoadItem:
+      case K::kStoreItem:
+        if (TakeIn(operation, opcode != kBinaryOp && previous.opcode == kBuildSlice && previous.arg == 2)) {
+          operation.kind = operation.kind == K::kStoreItem ? K::kStoreSlice : K::kLoadSlice;
         }
         return;
-      case kLoadFromDictOrDeref:
-      case kLoadFromDictOrGlobals:
-        if (const auto earlier =
-                TakeIn(operation, previous.opcode == kLoadLocals || previous.opcode == kLoadDeref);
+      case K::kLoadName:
+        // It takes the namespace to look in, if it has an input.
+        if (const auto earlier = TakeIn(operation, !operation.inputs.empty() &&
+                                        (previous.opcode == kLoadLocals || previous.opcode == kLoadDeref));
             earlier && earlier->kind == K::kLoadLocal) {
           operation.captures = {earlier->symbol};
         }
         return operation.inputs.clear();
-      case kLoadFastAndClear:
+      case K::kSaveLocal:
         if (MakesCellAfter(unit_, index_)) operation.instructions.push_back(index_ + 1);
         return;
-      case kReraise:
+      case K::kReraise:
         if (TakeIn(operation, StartsGeneratorHandler(previous.opcode, previous.arg))) {
           operation.variant = "generator";
         }
         return;
-      case kCompareOp:
+      case K::kCompare:
         // A condition would ask for the truth of the result anyway.
-        if (IsBranch(OpcodeAt(index_ + 1)) || OpcodeAt(index_ + 1) == kUnaryNot) {
-          operation.variant = "";
-        }
+        if (TestsTop(index_ + 1)) operation.variant = "";
         return;
-      case kWithExceptStart:
+      case K::kExit:
         return NameExit(operation);
-      case kYieldValue:
+      case K::kYield:
         TakeIn(operation, WrapsYieldedValue(previous.opcode, previous.arg));
-        if (OpcodeAt(index_ + 1) == kResume) operation.instructions.push_back(index_ + 1);
+        if (Is(code_.OpcodeAt(index_ + 1), kResumes)) operation.instructions.push_back(index_ + 1);
         return;
       default:
-        if (operation.kind == K::kBranch || opcode == kUnaryNot) TakeIn(operation, kToBool);
+        if (TestsTop(index_)) TakeIn(operation, kToBool);
         if (operation.kind == K::kIntrinsic && operation.symbol == kMergeErrors) {
           TakeInRaise(operation);
         }
     }
+  }
+
+  bool TestsTop(int32_t index) const {
+    return IsBranch(code_.OpcodeAt(index)) || code_.OpcodeAt(index) == kUnaryNot;
   }
 
   // What except* has left is raised on a path of its own, which does just what the handler around
@@ -331,14 +322,14 @@ class OperationFinder {
   //   <merge>; COPY 1; POP_JUMP_IF_NOT_NONE r; POP_TOP; …     r: SWAP 2; POP_EXCEPT; RERAISE 0
   void TakeInRaise(Operation& merge) {
     const int32_t branch = index_ + 2;
-    const int32_t drop = branch + (OpcodeAt(branch + 1) == kNotTaken ? 2 : 1);
-    if (OpcodeAt(index_ + 1) != kCopy || !IsBranch(OpcodeAt(branch)) ||
-        TestOf(OpcodeAt(branch)) != BranchTest::kNotNone || OpcodeAt(drop) != kPopTop) {
+    const int32_t drop = branch + (code_.OpcodeAt(branch + 1) == kNotTaken ? 2 : 1);
+    if (code_.OpcodeAt(index_ + 1) != kCopy || !IsBranch(code_.OpcodeAt(branch)) ||
+        TestOf(code_.OpcodeAt(branch)) != BranchTest::kNotNone || code_.OpcodeAt(drop) != kPopTop) {
       return;
     }
-    const auto raise = static_cast<int32_t>(*code_.target(branch));
-    if (OpcodeAt(raise) != kSwap || OpcodeAt(raise + 1) != kPopExcept ||
-        OpcodeAt(raise + 2) != kReraise ||
+    const int32_t raise = code_.TargetOf(branch);
+    if (code_.OpcodeAt(raise) != kSwap || code_.OpcodeAt(raise + 1) != kPopExcept ||
+        code_.OpcodeAt(raise + 2) != kReraise ||
         std::count(is_target_.begin() + index_ + 1, is_target_.begin() + drop + 1, true) > 0) {
       return;
     }
@@ -390,9 +381,9 @@ class OperationFinder {
   // that loop are those that find its delegate near the top of the stack.
   bool JoinsSendLoop(Opcode opcode, Stack stack) {
     const bool loads_none =
-        rows_.Of(opcode, 0).operation == K::kLoadConst && OpcodeAt(index_ + 1) == kSend;
+        rows_.Of(opcode, 0).operation == K::kLoadConst && code_.OpcodeAt(index_ + 1) == kSend;
     const bool has_index = VersionOf(unit_.python).iterators_have_index;
-    const bool adds_index = has_index && opcode == kPushNull && OpcodeAt(index_ + 2) == kSend;
+    const bool adds_index = has_index && opcode == kPushNull && code_.OpcodeAt(index_ + 2) == kSend;
     if (!loads_none && !adds_index && opcode != kSend && opcode != kYieldValue &&
         opcode != kResume && opcode != kEndSend && !IsUnconditionalJump(opcode)) {
       return false;
@@ -405,11 +396,9 @@ class OperationFinder {
                            : delegate.role == ValueRole::kDelegate ? delegate.producer
                                                                    : -1;
     if (id < 0) return false;
-    if (opcode == kSend) loop_ends_[static_cast<int32_t>(*code_.target(index_))] = id;
+    if (opcode == kSend) loop_ends_[code_.TargetOf(index_)] = id;
     Operation& operation = found_[id];
-    if (!IsUnconditionalJump(opcode) || OpcodeAt(index_ - 1) != kCleanupThrow) {
-      operation.instructions.push_back(index_);
-    }
+    if (!EndsLoop(opcode)) operation.instructions.push_back(index_);
     const ValueFlow::Stacks& stacks = flow_.stacks[index_];
     const ValueId given = flow_.TopOf(opcode == kSend ? stacks.jumped : stacks.after);
     if (loads_none || opcode == kYieldValue) flow_.values[given].role = ValueRole::kPlumbing;
@@ -421,7 +410,7 @@ class OperationFinder {
   }
 
   const CodeUnit& unit_;
-  const Sequence& code_;
+  const UnitCode code_;
   ValueFlow& flow_;
   std::vector<Operation>& found_;
   const RowTable& rows_;

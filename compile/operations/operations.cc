@@ -14,14 +14,6 @@ namespace flowgraph {
 namespace internal {
 namespace {
 
-using Pairs = std::vector<std::pair<int32_t, int32_t>>;
-
-// Not std::ranges::equal_range, whose result Clang 14 cannot compile.
-std::span<const Pairs::value_type> PairsOf(const Pairs& pairs, int32_t key) {
-  return {std::ranges::lower_bound(pairs, key, {}, &Pairs::value_type::first),
-          std::ranges::upper_bound(pairs, key, {}, &Pairs::value_type::first)};
-}
-
 // Gathers what `collect(value, out)` finds at `start`, and at all that `links` lead to from there.
 template <typename Collector>
 std::vector<OperationId> Gather(const ValueFlow& flow, ValueId start, const Pairs& links,

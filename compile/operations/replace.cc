@@ -1,87 +1,70 @@
-// Puts new code in the place of an operation. A Source gives its outputs in temporaries:
+// Puts a Source in the place of an operation. The slots for its outputs go under its inputs, so the
+// new code finds those on top, and nothing has to move afterwards:
 //
-//   <the source>; drop what the operation would take; push what it would leave
-#include "flowgraph/compile/operations/rewriter_state.h"
-#include "flowgraph/compile/rewrite/snippet_access.h"
-#include "flowgraph/instrseq/strings.h"
+//   a b  ->  None a b  ->  (the Source)  ->  result a b  ->  result
+#include "flowgraph/compile/operations/setting.h"
 
 namespace flowgraph::internal {
 namespace {
 
-bool CanBeReplaced(const Operation& operation) {
-  return operation.kind < OperationKind::kBranch || operation.kind == OperationKind::kMatch ||
-         operation.kind == OperationKind::kDiscard;
-}
-
-// As in `result = f(a, b)`. The value can then stay on the stack.
-bool EndsWithOnlyUseOfResult(const Snippet& code) {
-  const std::optional<std::string> temporary = TemporaryForResult(0);
-  const auto first = std::ranges::find(code.items(), temporary, &Snippet::Item::name);
-  return code.items().end() - first == 1;
-}
-
-class Replacement {
- public:
-  Replacement(RewriterState& state, const Operation& operation)
-      : state_(state), flow_(state.tables().flow), operation_(operation) {}
-
-  absl::Status Make(const NewCode& code, Prepared& prepared) {
-    const ValueFlow::Stack before = state_.tables().StackBefore(operation_);
-    Snippet& out = prepared.made;
-    FLOWGRAPH_RETURN_IF_ERROR(state_.Prepare(code, state_.steps.Before(ExtentOf(operation_)),
-                                             {.results = operation_.outputs}, prepared));
-    for (const ValueId output : operation_.outputs) {
-      if (std::ranges::count(prepared.values.assigned, output) > 0) continue;
-      return state_.Error(operation_,
-                          "the code that replaces this operation must assign each of its outputs");
+// Whether the output is sure to be assigned before it is read, and before the code ends.
+bool IsAssignedFirst(const NewCode& code, ValueId output) {
+  const BoundSource* const text = std::get_if<BoundSource>(&code.front());
+  if (text == nullptr) return false;
+  const SourceBody& body = text->source.body();
+  bool is_assigned = false;
+  for (const Binding& binding : text->bindings) {
+    const std::vector<std::string>& names = body.function.varnames;
+    const size_t local = std::ranges::find(names, binding.name) - names.begin();
+    if (binding.kind != Binding::Kind::kValue || binding.value != output || local == names.size()) {
+      continue;
     }
-    const ValueFlow::Values old = flow_.ReadAll(before);
-    const ValueFlow::Values left = flow_.ReadAll(state_.tables().StackAfter(operation_));
-    const auto [taken, given] = std::ranges::mismatch(old, left);
-    const auto is_null = [this](ValueId value) { return flow_.RoleOf(value) == ValueRole::kNull; };
-    if (left.end() - given == 1 && std::none_of(taken, old.end(), is_null) &&
-        EndsWithOnlyUseOfResult(out)) {
-      SnippetAccess::Pop(out);
-      if (taken != old.end()) out.Add(Opcode::kSwap, static_cast<int32_t>(old.end() - taken) + 1);
-      for (const auto* value = taken; value != old.end(); ++value) out.Drop();
-      return absl::OkStatus();
-    }
-    for (const auto* value = old.end(); value != taken;) DropSlot(flow_.RoleOf(*--value), out);
-    for (const auto* value = given; value != left.end(); ++value) {
-      const auto* const output = std::ranges::find(operation_.outputs, *value);
-      if (output == operation_.outputs.end()) {
-        out.Add(Opcode::kPushNull);
-        continue;
-      }
-      const std::string temporary = TemporaryForResult(output - operation_.outputs.begin());
-      ClearTemporary(temporary, out.Named(Opcode::kLoadFast, temporary));
-    }
-    return absl::OkStatus();
+    if (body.names[local].may_be_unbound) return false;
+    is_assigned |= body.names[local].is_assigned_first;
   }
+  return is_assigned;
+}
 
- private:
-  RewriterState& state_;
-  const ValueFlow& flow_;
-  const Operation& operation_;
-};
+// The stack after the operation, and how many values at its bottom the operation has left alone.
+std::pair<ValueFlow::Values, int32_t> StackLeftBy(const Setting& setting) {
+  const OperationTables& tables = *setting.tables;
+  const Operation& operation = *setting.purpose.replaced;
+  const ValueFlow::Values before = tables.flow.ReadAll(tables.StackBefore(operation));
+  const ValueFlow::Values after = tables.flow.ReadAll(tables.StackAfter(operation));
+  return {after, std::ranges::mismatch(before, after).in2 - after.begin()};
+}
 
 }  // namespace
 
-absl::Status ReplaceOperation(RewriterState& state, const Operation& operation,
-                              const NewCode& code) {
-  if (!CanBeReplaced(operation)) {
-    return state.Error(operation, Cat("an operation of the kind '",
-                                      OperationKindName(operation.kind), "' cannot be replaced: ",
-                                      operation.kind == OperationKind::kBranch
-                                          ? "invert or decide it"
-                                          : "assign its input or its output"));
+void MakeRoomForResults(Setting& setting, const NewCode& code) {
+  const auto& outputs = setting.purpose.replaced->outputs;
+  const auto [after, untouched] = StackLeftBy(setting);
+  const int32_t taken = setting.base - untouched;
+  int32_t index = untouched;
+  const auto make_slot = [&](bool is_null) {
+    is_null ? setting.emit.PushNull() : setting.emit.LoadConst(Constant::None());
+    for (int32_t distance = taken + 1; distance > 1; --distance) setting.emit.Swap(distance);
+    setting.stack->insert(setting.stack->begin() + index,
+                          {.role = is_null ? ValueRole::kNull : ValueRole::kPlumbing});
+    return index++ - setting.base;
+  };
+  setting.results.resize(outputs.size(), {"result"});
+  while (index < std::ssize(after)) {
+    const size_t output = std::ranges::find(outputs, after[index]) - outputs.begin();
+    const int32_t slot = make_slot(/*is_null=*/output == outputs.size());
+    if (output < outputs.size()) setting.results[output].slot = slot;
   }
-  Prepared prepared;
-  FLOWGRAPH_RETURN_IF_ERROR(HasSource(code) ? Replacement(state, operation).Make(code, prepared)
-                                            : state.Prepare(code, {}, {}, prepared));
-  FLOWGRAPH_RETURN_IF_ERROR(state.steps.Replace(ExtentOf(operation), prepared.snippet()));
-  state.Unfuse(prepared.values);
-  return absl::OkStatus();
+  for (size_t i = 0; i < outputs.size(); ++i) {
+    if (!IsAssignedFirst(code, outputs[i])) setting.results[i].flag = make_slot(/*is_null=*/false);
+  }
+}
+
+void DropInputs(Setting& setting) {
+  for (const Temporary& result : setting.results) result.RaiseIfUnbound(setting.emit);
+  const size_t left = StackLeftBy(setting).first.size();
+  for (std::vector<Setting::Slot>& stack = *setting.stack; stack.size() > left; stack.pop_back()) {
+    stack.back().role == ValueRole::kNull ? setting.emit.DropNull() : setting.emit.Drop();
+  }
 }
 
 }  // namespace flowgraph::internal

@@ -9,50 +9,46 @@
 namespace flowgraph {
 namespace internal::placing {
 
-// Binds the code, and has `edit` make the edit with the snippet.
-template <typename Edit>
-absl::Status EditWith(RewriterState& state, const NewCode& code, const Spot& spot,
-                      const Setting& setting, Edit edit) {
-  return state.steps.Change([&] {
-    Prepared prepared;
-    FLOWGRAPH_RETURN_IF_ERROR(state.Prepare(code, spot, setting, prepared));
-    // To split an instruction is an edit too, so the snippet is checked before `edit` does that.
-    FLOWGRAPH_RETURN_IF_ERROR(state.steps.Check(prepared.snippet()));
-    FLOWGRAPH_RETURN_IF_ERROR(edit(prepared.snippet()));
-    state.Unfuse(prepared.values);
-    return absl::OkStatus();
-  });
-}
+using Return = Purpose::Return;
 
 // The edges of an operation are those of the instruction that decides for it.
-absl::Status InsertOnEdgeOf(Rewriter& rewriter, Place place, EdgeKind edge, const NewCode& code) {
-  RewriterState& state = rewriter.state();
-  const Operation& operation = *state.OperationAt(place);
-  const Sequence& opened = state.steps.unit().sequence;
-  const bool is_next = operation.kind == OperationKind::kNext;
-  const bool suspends = state.tables().SendOf(operation) >= 0;
-  if ((edge == EdgeKind::kFallThrough || (is_next && edge == EdgeKind::kBranchNotTaken)) &&
-      (FallsThrough(opened[operation.instructions.back()].opcode) || operation.half == 0 ||
-       suspends)) {
-    return rewriter.InsertAfter(place, code);
+absl::StatusOr<Site> SiteOnEdge(RewriterState& state, Place place, EdgeKind edge) {
+  const Operation* const operation = state.OperationAt(place);
+  if (operation == nullptr) return state.editor.OnEdge(place.number, edge);
+  const Sequence& opened = state.editor.unit().sequence;
+  const int32_t send = state.tables().SendOf(*operation);
+  if (operation->kind == OperationKind::kNext) {
+    if (edge == EdgeKind::kBranchNotTaken) edge = EdgeKind::kFallThrough;
+    if (edge == EdgeKind::kBranchTaken) edge = EdgeKind::kExhausted;
+    const std::optional<AsyncLoop> loop = edge == EdgeKind::kExhausted && send >= 0
+                                              ? AsyncLoopAt(opened, operation->instructions.front())
+                                              : std::nullopt;
+    if (loop) return state.editor.After(Extent::Of(loop->end));
   }
-  if (is_next && edge == EdgeKind::kBranchTaken) edge = EdgeKind::kExhausted;
-  if (is_next && edge == EdgeKind::kExhausted && suspends) {
-    const std::optional<AsyncLoop> loop = AsyncLoopAt(opened, operation.instructions.front());
-    if (loop) return rewriter.InsertAfter(Place::OfInstruction(loop->end), code);
+  if (edge == EdgeKind::kFallThrough && send >= 0) {
+    return state.editor.OnEdge(send, EdgeKind::kExhausted);
   }
   const Position decider =
-      suspends ? operation.instructions.front() : operation.instructions.back();
-  if (edge <= EdgeKind::kRaise && !state.steps.HasEdge(decider, edge)) {
-    return state.Error(operation, Cat("it has no ", EdgeKindName(edge), " edge"));
+      send >= 0 ? operation->instructions.front() : operation->instructions.back();
+  if (edge == EdgeKind::kFallThrough &&
+      (FallsThrough(opened[decider].opcode) || operation->half == 0)) {
+    return state.editor.After(state.ExtentOf(place));
   }
-  return rewriter.InsertOnEdge(Place::OfInstruction(decider), edge, code);
+  if (edge <= EdgeKind::kRaise && !state.editor.HasEdge(decider, edge)) {
+    return state.Error(*operation, Cat("it has no ", EdgeKindName(edge), " edge"));
+  }
+  return state.editor.OnEdge(decider, edge);
+}
+
+bool CanBeReplaced(const Operation& operation) {
+  return operation.kind < OperationKind::kBranch || operation.kind == OperationKind::kMatch ||
+         operation.kind == OperationKind::kDiscard;
 }
 
 // How much of the stack an exception anywhere in the range is sure to leave as it was.
 int32_t KeptBy(const RewriterState& state, size_t first, size_t last) {
   const ValueFlow& flow = state.tables().flow;
-  const CodeUnit& unit = state.steps.unit();
+  const CodeUnit& unit = state.editor.unit();
   int64_t kept = INT32_MAX;
   for (size_t i = first; i <= last; ++i) {
     const Row& row = RowsOf(unit.python).Of(unit.sequence[i].opcode, unit.sequence[i].arg);
@@ -72,28 +68,31 @@ constexpr ValueRole kInExceptClause[] = {ValueRole::kPlumbing, ValueRole::kSaved
                                          ValueRole::kPlumbing};
 constexpr ValueRole kOnlyPlumbing[] = {ValueRole::kPlumbing, ValueRole::kPlumbing};
 
+// `edit` gets the handler's snippet, and the options that suit it.
 template <typename Edit>
 absl::Status ProtectWith(RewriterState& state, const NewCode& handler, ProtectOptions options,
-                         const Spot& spot, Setting setting, Edit edit) {
-  const bool is_clause = handler.size() == 1 && HasSource(handler);
-  setting.has_wrapped = true;
-  setting.extra = is_clause ? std::span<const ValueRole>(kInExceptClause)
+                         const Spot& spot, Purpose purpose, Edit edit) {
+  const bool is_clause = handler.size() == 1 && IsSource(handler[0]);
+  purpose.has_wrapped = true;
+  purpose.extra = is_clause ? std::span<const ValueRole>(kInExceptClause)
                             : std::span(kOnlyPlumbing).first(options.lasti ? 2 : 1);
   options.lasti |= is_clause;
-  return EditWith(state, handler, spot, setting, [&](const Snippet& snippet) {
-    return edit(is_clause ? ExceptClause(snippet) : snippet, options);
+  return state.EditWith(handler, spot, purpose, [&](const Snippet& snippet) {
+    return edit(is_clause ? ExceptClause(state.editor.unit(), snippet) : snippet, options);
   });
 }
 
 }  // namespace internal::placing
 
-using internal::ExtentOf;
-using internal::Setting;
+using internal::Extent;
+using internal::Purpose;
+using internal::RewriterState;
+using internal::Site;
 using internal::Spot;
 using namespace internal::placing;
 
 Rewriter::Rewriter(Editor& editor, CodeNamer name_of)
-    : state_(std::make_unique<internal::RewriterState>(editor, std::move(name_of))) {}
+    : state_(std::make_unique<RewriterState>(editor, std::move(name_of))) {}
 Rewriter::Rewriter(Rewriter&& other) noexcept = default;
 Rewriter& Rewriter::operator=(Rewriter&& other) noexcept = default;
 Rewriter::~Rewriter() = default;
@@ -106,83 +105,73 @@ absl::StatusOr<const Operations*> Rewriter::operations() {
 std::span<const LineStart> Rewriter::line_starts() { return state_->LineStarts(); }
 
 absl::Status Rewriter::InsertBefore(Place place, const NewCode& code, Jumps jumps) {
-  internal::RewriterState& state = *state_;
+  RewriterState& state = *state_;
   FLOWGRAPH_RETURN_IF_ERROR(state.Check(place, /*takes_line_start=*/true));
-  if (const Operation* const operation = state.OperationAt(place)) {
-    const internal::Extent step = ExtentOf(*operation);
-    return EditWith(state, code, state.steps.Before(step), {}, [&](const Snippet& snippet) {
-      return state.editor.InsertBefore(state.steps.FirstOf(step), snippet, jumps);
-    });
-  }
-  if (place.kind == Place::Kind::kInstruction) {
-    return EditWith(state, code, state.steps.Before(place.number), {}, [&](const Snippet& snippet) {
-      return state.editor.InsertBefore(place.number, snippet, jumps);
-    });
+  if (place.kind != Place::Kind::kLineStart) {
+    return state.Insert(state.editor.Before(state.ExtentOf(place), jumps), code);
   }
   const LineStart& start = state.LineStarts()[place.number];
-  Spot spot = state.steps.Before(start.position);
-  if (spot.moment == Spot::Moment::kBetweenHalves) spot.moment = Spot::Moment::kBefore;
-  return EditWith(state, code, spot, {}, [&](const Snippet& snippet) {
-    return InsertAtLineStart(state.editor, start, snippet);
-  });
+  return state.EditWith(
+      code, state.editor.Before(Extent::Of(start.position, internal::Half::kFirst)), {},
+      [&](const Snippet& snippet) { return state.editor.InsertAtLineStart(start, snippet); });
 }
 
 absl::Status Rewriter::InsertAfter(Place place, const NewCode& code) {
-  internal::RewriterState& state = *state_;
+  RewriterState& state = *state_;
   FLOWGRAPH_RETURN_IF_ERROR(state.Check(place));
   const Operation* const operation = state.OperationAt(place);
-  if (operation == nullptr) {
-    return EditWith(state, code, state.steps.After(place.number), {}, [&](const Snippet& snippet) {
-      return state.editor.InsertAfter(place.number, snippet);
-    });
+  if (operation != nullptr && state.tables().SendOf(*operation) >= 0) {
+    return InsertOnEdge(place, EdgeKind::kFallThrough, code);
   }
-  if (const int32_t send = state.tables().SendOf(*operation); send >= 0) {
-    return InsertOnEdge(Place::OfInstruction(send), EdgeKind::kExhausted, code);
-  }
-  const internal::Extent step = ExtentOf(*operation);
-  return EditWith(state, code, state.steps.After(step), {}, [&](const Snippet& snippet) {
-    return state.editor.InsertAfter(state.steps.LastOf(step), snippet);
-  });
+  return state.Insert(state.editor.After(state.ExtentOf(place)), code);
 }
 
 absl::Status Rewriter::InsertOnEdge(Place place, EdgeKind edge, const NewCode& code) {
-  internal::RewriterState& state = *state_;
-  FLOWGRAPH_RETURN_IF_ERROR(state.Check(place));
-  if (place.kind == Place::Kind::kOperation) return InsertOnEdgeOf(*this, place, edge, code);
-  Setting setting = {.has_wrapped = edge == EdgeKind::kReturn || edge == EdgeKind::kException};
-  if (edge == EdgeKind::kReturn) setting.on_return = Setting::Return::kReplacesTop;
-  return EditWith(state, code, state.steps.OnEdge(place.number, edge), setting,
-                  [&](const Snippet& snippet) {
-                    return state.editor.InsertOnEdge(place.number, edge, snippet);
-                  });
+  FLOWGRAPH_RETURN_IF_ERROR(state_->Check(place));
+  const absl::StatusOr<Site> site = SiteOnEdge(*state_, place, edge);
+  if (!site.ok()) return site.status();
+  const bool returns = edge == EdgeKind::kReturn;
+  return state_->Insert(*site, code,
+                        {.on_return = returns ? Return::kReplacesTop : Return::kLeaves,
+                         .has_wrapped = returns || edge == EdgeKind::kException});
 }
 
 absl::Status Rewriter::InsertAtEntry(const NewCode& code) {
-  return EditWith(*state_, code, state_->steps.AtEntry(), {.is_entry = true},
-                  [this](const Snippet& snippet) { return state_->editor.InsertAtEntry(snippet); });
+  return state_->Insert(state_->editor.AtEntry(), code, {.is_entry = true});
 }
 
 absl::Status Rewriter::Append(const NewCode& code) {
-  return EditWith(*state_, code, {}, {},
-                  [this](const Snippet& snippet) { return state_->editor.Append(snippet); });
+  return state_->EditWith(code, {}, {},
+                          [this](const Snippet& snippet) { return state_->editor.Append(snippet); });
 }
 
 absl::Status Rewriter::Replace(Place place, const NewCode& code) {
-  internal::RewriterState& state = *state_;
+  RewriterState& state = *state_;
   FLOWGRAPH_RETURN_IF_ERROR(state.Check(place));
-  if (const Operation* const operation = state.OperationAt(place)) {
-    return state.steps.Change([&] { return ReplaceOperation(state, *operation, code); });
+  const Operation* const operation = state.OperationAt(place);
+  if (operation != nullptr && !CanBeReplaced(*operation)) {
+    return state.Error(*operation, internal::Cat("an operation of the kind '",
+                                       OperationKindName(operation->kind), "' cannot be replaced: ",
+                                       operation->kind == OperationKind::kBranch
+                                           ? "invert or decide it"
+                                           : "assign its input or its output"));
   }
-  // Whatever the instruction would take stays on the stack.
-  return EditWith(state, code, state.steps.Before(place.number), {}, [&](const Snippet& snippet) {
-    return state.editor.Replace(place.number, snippet);
-  });
+  // Otherwise whatever the old code would take stays on the stack, for the new code to take.
+  const bool gives_outputs = std::ranges::any_of(code, internal::IsSource);
+  const Extent step = state.ExtentOf(place);
+  return state.EditWith(code, state.editor.Before(step),
+                        {.replaced = gives_outputs ? operation : nullptr},
+                        [&](const Snippet& snippet) {
+                          return operation != nullptr
+                                     ? state.editor.ReplaceOperation(step, snippet)
+                                     : state.editor.ReplaceInstruction(place.number, snippet);
+                        });
 }
 
 absl::Status Rewriter::InvertBranch(OperationId branch) {
-  Snippet code;
-  state_->steps.speller().emit().Unary(internal::UnaryOperator::kNot);
-  return DecideBranchBy(branch, {state_->steps.speller().MoveTo(code)});
+  internal::SnippetEmitter emit(state_->editor.unit());
+  emit.Unary(internal::UnaryOperator::kNot);
+  return DecideBranchBy(branch, {emit.Take()});
 }
 
 absl::Status Rewriter::DecideBranch(OperationId branch, bool jumps) {
@@ -190,7 +179,7 @@ absl::Status Rewriter::DecideBranch(OperationId branch, bool jumps) {
 }
 
 absl::Status Rewriter::DecideBranchBy(OperationId branch, const NewCode& code) {
-  internal::RewriterState& state = *state_;
+  RewriterState& state = *state_;
   FLOWGRAPH_RETURN_IF_ERROR(state.Check(Place::OfOperation(branch)));
   const Operation& operation = (*state.operations)[branch];
   if (operation.kind != OperationKind::kBranch) {
@@ -203,82 +192,75 @@ absl::Status Rewriter::DecideBranchBy(OperationId branch, const NewCode& code) {
     return state.Error(operation, "it ends an `except*`, and the other way would raise None");
   }
   const int32_t jump = operation.instructions.back();
-  const Setting setting = {.kept = [&] { return flow.DepthOf(flow.stacks[jump].jumped); },
+  const Purpose purpose = {.kept = [&] { return flow.DepthOf(flow.stacks[jump].jumped); },
                            .extra = std::span(kOnlyPlumbing).first(1),
                            .has_wrapped = true};
-  return EditWith(state, code, state.steps.Before(jump), setting,
-                  [&](const Snippet& snippet) { return state.steps.Decide(jump, snippet); });
+  return state.EditWith(code, state.editor.Before(Extent::Of(jump)), purpose,
+                        [&](const Snippet& snippet) { return state.editor.Decide(jump, snippet); });
 }
 
 absl::Status Rewriter::Protect(Place first, Place last, const NewCode& handler,
                                const ProtectOptions& options) {
-  internal::RewriterState& state = *state_;
+  RewriterState& state = *state_;
   FLOWGRAPH_RETURN_IF_ERROR(state.Check(first));
   FLOWGRAPH_RETURN_IF_ERROR(state.Check(last));
-  const Operation* const from = state.OperationAt(first);
-  const Operation* const to = state.OperationAt(last);
-  const size_t begin = from != nullptr ? from->instructions.front() : first.number;
-  const size_t end = to != nullptr ? to->instructions.back() : last.number;
-  if (from != nullptr && to != nullptr && from > to) {
-    return state.Error(*from, "the range ends before it");
+  if (state.OperationAt(first) != nullptr && last.kind == first.kind && first.number > last.number) {
+    return state.Error(*state.OperationAt(first), "the range ends before it");
   }
-  const bool is_opened = std::max(begin, end) < state.steps.unit().sequence.size();
-  const Spot spot = {is_opened ? Spot::Moment::kBefore : Spot::Moment::kInNewCode,
-                     static_cast<int32_t>(begin), state.steps.Before(begin).region};
-  std::optional<int32_t> counted;
+  const std::pair range(state.ExtentOf(first), state.ExtentOf(last));
+  const int32_t begin = range.first.first;
+  const int32_t end = range.second.last;
+  const bool is_opened = std::max(begin, end) < std::ssize(state.editor.unit().sequence);
+  const Spot spot = {is_opened ? Spot::Moment::kBefore : Spot::Moment::kInNewCode, begin,
+                     state.editor.Before(Extent::Of(begin)).handler};
+  int32_t counted = kMaxStackDepth;
   const auto kept = [&] {
-    return options.depth ? *options.depth : counted.emplace(KeptBy(state, begin, end));
+    return options.depth ? *options.depth : counted = std::min(counted, KeptBy(state, begin, end));
   };
-  return ProtectWith(
-      state, handler, options, spot, {.kept = kept},
-      [&](const Snippet& snippet, const ProtectOptions& settled) {
-        const bool returns =
-            std::ranges::count(snippet.items(), Opcode::kReturnValue, &Snippet::Item::opcode) > 0;
-        // A split for one end may move the other.
-        if (from != nullptr) state.steps.FirstOf(ExtentOf(*from));
-        const Position last_node = to != nullptr ? state.steps.LastOf(ExtentOf(*to)) : end;
-        FLOWGRAPH_RETURN_IF_ERROR(
-            state.editor.Protect(from != nullptr ? state.steps.FirstOf(ExtentOf(*from)) : begin,
-                                 last_node, snippet, settled));
-        if (counted && returns) state.steps.LimitLatestHandler(*counted);
-        return absl::OkStatus();
-      });
+  return ProtectWith(state, handler, options, spot, {.kept = kept},
+                     [&](const Snippet& snippet, const ProtectOptions& settled) {
+                       // A `return` drops just the values that it has been written for.
+                       const bool returns = std::ranges::any_of(snippet.items(), [](const auto& item) {
+                         return item.opcode && IsReturn(*item.opcode);
+                       });
+                       return state.editor.Protect(range, snippet, settled,
+                                                   returns ? counted : kMaxStackDepth);
+                     });
 }
 
 absl::Status Rewriter::ProtectBody(const NewCode& handler, const ProtectOptions& options) {
-  return ProtectWith(*state_, handler, options, {}, {.on_return = Setting::Return::kLeavesUnseen},
+  return ProtectWith(*state_, handler, options, {}, {.on_return = Return::kLeavesUnseen},
                      [this](const Snippet& snippet, const ProtectOptions& settled) {
-                       return state_->editor.ProtectBody(snippet, settled);
+                       return state_->editor.Protect(std::nullopt, snippet, settled);
                      });
 }
 
 absl::Status Rewriter::Wrap(const Wrapper& wrapper) {
-  using enum Setting::Return;
-  internal::RewriterState& state = *state_;
-  bool uses_state = false;
-  const auto prepare = [&](const NewCode& code, Setting::Return on_return, Snippet& probe) {
+  using enum Return;
+  RewriterState& state = *state_;
+  internal::BoundValues bound;
+  const auto write = [&](const NewCode& code, Return on_return, Snippet& probe) {
+    if (code.empty()) return absl::OkStatus();
     const bool is_entry = &code == &wrapper.on_entry;
-    internal::Prepared prepared;
-    absl::Status status = state.Prepare(
-        code, is_entry ? state.steps.AtEntry() : Spot(),
+    absl::StatusOr<Snippet> written = state.Write(
+        code, is_entry ? state.editor.AtEntry() : Spot(),
         {.extra = std::span(kInExceptClause).first(&code == &wrapper.on_exception ? 3 : 0),
          .on_return = on_return,
          .is_entry = is_entry,
-         .state = state.steps.next_state(),
-         .has_wrapped = !is_entry},
-        prepared);
-    uses_state |= prepared.values.uses_state;
-    probe = prepared.snippet();
-    return status;
+         .has_wrapped = !is_entry,
+         .state = state.editor.next_state()},
+        bound);
+    if (written.ok()) probe = *std::move(written);
+    return written.status();
   };
-  return state.steps.Change([&] {
+  return state.editor.Change([&] {
     BodyProbes probes;
-    FLOWGRAPH_RETURN_IF_ERROR(prepare(wrapper.on_entry, kLeaves, probes.on_entry));
-    FLOWGRAPH_RETURN_IF_ERROR(prepare(wrapper.on_return, kReplacesTop, probes.on_return));
-    FLOWGRAPH_RETURN_IF_ERROR(prepare(wrapper.on_exception, kLeavesUnseen, probes.on_exception));
-    FLOWGRAPH_RETURN_IF_ERROR(prepare(wrapper.on_yield, kRefused, probes.on_yield));
-    FLOWGRAPH_RETURN_IF_ERROR(prepare(wrapper.on_resume, kRefused, probes.on_resume));
-    return state.steps.Wrap(std::move(probes), uses_state);
+    FLOWGRAPH_RETURN_IF_ERROR(write(wrapper.on_entry, kLeaves, probes.on_entry));
+    FLOWGRAPH_RETURN_IF_ERROR(write(wrapper.on_return, kReplacesTop, probes.on_return));
+    FLOWGRAPH_RETURN_IF_ERROR(write(wrapper.on_exception, kLeavesUnseen, probes.on_exception));
+    FLOWGRAPH_RETURN_IF_ERROR(write(wrapper.on_yield, kRefused, probes.on_yield));
+    FLOWGRAPH_RETURN_IF_ERROR(write(wrapper.on_resume, kRefused, probes.on_resume));
+    return state.editor.Wrap(std::move(probes), bound.uses_state);
   });
 }
 

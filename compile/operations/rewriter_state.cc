@@ -1,6 +1,6 @@
 #include "flowgraph/compile/operations/rewriter_state.h"
 
-#include "flowgraph/compile/rewrite/snippet_access.h"
+#include "flowgraph/compile/flow/unit_code.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/traits.h"
@@ -10,7 +10,7 @@ namespace flowgraph::internal {
 namespace {
 
 std::optional<ValueFlow::Stack> StackAt(const ValueFlow& flow, const Spot& spot,
-                                        const Setting& setting) {
+                                        const Purpose& purpose) {
   using enum Spot::Moment;
   if (spot.moment == kInNewCode) return std::nullopt;
   if (spot.moment == kEmptyStack) return ValueFlow::kEmpty;
@@ -19,7 +19,7 @@ std::optional<ValueFlow::Stack> StackAt(const ValueFlow& flow, const Spot& spot,
                            : spot.moment == kBetweenHalves ? stacks.middle
                            : spot.moment == kAfter         ? stacks.after
                                                            : stacks.jumped;
-  const int32_t kept = setting.kept ? setting.kept() : INT32_MAX;
+  const int32_t kept = purpose.kept ? purpose.kept() : INT32_MAX;
   while (stack >= 0 && flow.DepthOf(stack) > kept) stack = flow.cells[stack].below;
   return stack;
 }
@@ -28,36 +28,47 @@ std::optional<ValueFlow::Stack> StackAt(const ValueFlow& flow, const Spot& spot,
 
 absl::Status RewriterState::FindOperations() {
   if (operations) return absl::OkStatus();
-  absl::StatusOr<Operations> found = Operations::Find(steps.unit(), name_of_);
+  absl::StatusOr<Operations> found = Operations::Find(editor.unit(), name_of_);
   if (!found.ok()) return found.status();
   operations = *std::move(found);
   return absl::OkStatus();
 }
 
 std::span<const LineStart> RewriterState::LineStarts() {
-  if (!line_starts_) line_starts_ = FindLineStarts(steps.unit());
+  if (!line_starts_) line_starts_ = FindLineStarts(editor.unit());
   return *line_starts_;
 }
 
 absl::Status RewriterState::Check(Place place, bool takes_line_start) {
   if (place.kind == Place::Kind::kInstruction) {
-    return steps.Check(place.number);
+    return editor.Check(place.number);
   }
   const bool is_operation = place.kind == Place::Kind::kOperation;
   if (!is_operation && !takes_line_start) {
-    return UnitError(steps.unit(), "code can only go before the start of a line");
+    return UnitError(editor.unit(), "code can only go before the start of a line");
   }
   if (is_operation) FLOWGRAPH_RETURN_IF_ERROR(FindOperations());
   if (place.number < (is_operation ? operations->all().size() : LineStarts().size())) {
     return absl::OkStatus();
   }
-  return UnitError(steps.unit(),
+  return UnitError(editor.unit(),
                    Cat("it has no ", is_operation ? "operation " : "line start ", place.number));
+}
+
+const Operation* RewriterState::OperationAt(Place place) const {
+  return place.kind == Place::Kind::kOperation ? &operations->all()[place.number] : nullptr;
+}
+
+Extent RewriterState::ExtentOf(Place place) const {
+  const Operation* const operation = OperationAt(place);
+  if (operation == nullptr) return Extent::Of(place.number);
+  return {NodeRef{operation->instructions.front()}, NodeRef{operation->instructions.back()},
+          Half{operation->half}};
 }
 
 absl::Status RewriterState::Error(const Operation& operation, std::string_view cause) const {
   const int32_t line = operation.location.line;
-  return Invalid(DescribeUnit(steps.unit()), ", operation #", &operation - operations->all().data(),
+  return Invalid(DescribeUnit(editor.unit()), ", operation #", &operation - operations->all().data(),
                  " (", OperationKindName(operation.kind), line >= 0 ? Cat(", line ", line) : "",
                  "): ", cause);
 }
@@ -70,56 +81,71 @@ OperationTables& RewriterState::TablesFor(const Spot& spot) {
     return tables();
   }
   if (!revived_unit_) {
-    revived_unit_ = WithHandlersOfPlaces(steps.unit(), steps.nesting());
+    revived_unit_ = WithHandlersOfPlaces(editor.unit(), editor.nesting());
     absl::StatusOr<Operations> found = Operations::Find(*revived_unit_, name_of_);
     if (found.ok()) revived_ = *std::move(found);
   }
   return revived_ ? revived_->tables() : tables();
 }
 
-absl::Status RewriterState::Prepare(const NewCode& code, const Spot& spot, Setting setting,
-                                    Prepared& prepared) {
-  if (code.size() == 1 && !HasSource(code)) {
-    prepared.given = &std::get<Snippet>(code[0]);
-    return absl::OkStatus();
-  }
-  const std::vector<Region>& regions = steps.nesting().regions;
+absl::StatusOr<Snippet> RewriterState::Write(const NewCode& code, const Spot& spot,
+                                             const Purpose& purpose, BoundValues& bound) {
+  Setting setting = {editor, scope_, purpose, bound, SnippetEmitter(editor.unit()), spot};
+  const std::vector<Region>& regions = editor.nesting().regions;
   // Code that an edit has added may have a handler of its own.
-  setting.region =
-      spot.region < std::ssize(regions) ? std::max(spot.region, kNoHandler) : kNoHandler;
-  const bool needs_stack = NeedsStack(*this, code);
+  if (static_cast<size_t>(spot.handler) >= regions.size()) setting.spot.handler = kNoHandler;
+  const bool needs_stack = purpose.replaced != nullptr || NeedsStack(scope_, code);
   if (needs_stack) FLOWGRAPH_RETURN_IF_ERROR(FindOperations());
   // Raw instructions may take values off the stack, so they get no handler from us.
   const bool may_restore = !regions.empty() && !code.empty() &&
-                           std::ranges::all_of(code, IsSource) && !setting.kept &&
+                           std::ranges::all_of(code, IsSource) && !purpose.kept &&
                            FindOperations().ok();
   if (needs_stack || may_restore) setting.tables = &TablesFor(spot);
   const ValueFlow* const flow = setting.tables != nullptr ? &setting.tables->flow : nullptr;
   const std::optional<ValueFlow::Stack> stack =
-      flow != nullptr ? StackAt(*flow, spot, setting) : std::nullopt;
-  const int32_t guarded = setting.region >= 0 ? regions[setting.region].kept : 0;
+      flow != nullptr ? StackAt(*flow, spot, purpose) : std::nullopt;
+  const int32_t guarded = setting.spot.handler >= 0 ? regions[setting.spot.handler].kept : 0;
   const int32_t saved = may_restore && stack >= 0 ? flow->cells[*stack].last_saved : 0;
-  setting.ends_generator = steps.nesting().EndsGenerator(spot.instruction);
   if (stack && (needs_stack || saved > guarded)) {
     setting.opened_stack = *stack;
+    setting.has_values = setting.tables == &tables();
     std::vector<Setting::Slot>& slots = setting.stack.emplace();
     for (const ValueId value : flow->ReadAll(*stack)) slots.push_back({value, flow->RoleOf(value)});
-    for (const ValueRole role : setting.extra) slots.push_back({kPlumbing, role});
+    for (const ValueRole role : purpose.extra) slots.push_back({kPlumbing, role});
+    setting.base = static_cast<int32_t>(slots.size());
   }
-  SnippetAccess::Reserve(prepared.made, 16);
-  FLOWGRAPH_RETURN_IF_ERROR(BindCode(*this, code, setting, prepared.made, prepared.values));
-  if (saved > guarded) {
-    prepared.made = RestoringOnRaise(steps, setting, guarded, saved, prepared.made);
+  if (purpose.replaced != nullptr && !stack) {
+    return Error(*purpose.replaced, "it is part of a step that only the compiler's code can take");
   }
-  return absl::OkStatus();
+  const std::optional<Construct> restoring =
+      saved > guarded ? std::optional(BeginRestoring(setting, saved)) : std::nullopt;
+  if (purpose.replaced != nullptr) MakeRoomForResults(setting, code);
+  FLOWGRAPH_RETURN_IF_ERROR(WriteCode(setting, code, stand_in_for));
+  if (purpose.replaced != nullptr) DropInputs(setting);
+  if (restoring) EndRestoring(setting, *restoring, guarded, saved);
+  const auto is_assigned = [&bound](ValueId output) {
+    return std::ranges::count(bound.assigned, output) > 0;
+  };
+  if (purpose.replaced != nullptr && !std::ranges::all_of(purpose.replaced->outputs, is_assigned)) {
+    return Error(*purpose.replaced,
+                 "the code that replaces this operation must assign each of its outputs");
+  }
+  return setting.emit.Take();
 }
 
-// For an instruction that counts on a bool, and has no TO_BOOL of its own.
-void RewriterState::UnfuseTest(int32_t instruction) {
-  const Sequence& code = steps.unit().sequence;
-  if (instruction >= std::ssize(code) || code[instruction - 1].opcode == Opcode::kToBool) return;
-  const Row& row = RowsOf(steps.unit().python).Of(code[instruction].opcode, code[instruction].arg);
-  if (row.input_count == 1 && row.inputs[0]->accepted == kind::kBool) steps.Unfuse(instruction);
+absl::Status RewriterState::Insert(const Site& site, const NewCode& code, const Purpose& purpose) {
+  return EditWith(code, site, purpose,
+                  [&](const Snippet& snippet) { return editor.Insert(site, snippet); });
+}
+
+// For an instruction that counts on a bool, and has no TO_BOOL of its own. Returns whether it is.
+bool RewriterState::UnfuseTest(int32_t instruction) {
+  const UnitCode code(editor.unit());
+  const Row& row = code.RowAt(instruction);
+  const bool is_fused = code.OpcodeAt(instruction - 1) != Opcode::kToBool && row.input_count == 1 &&
+                        row.inputs[0]->accepted == kind::kBool;
+  if (is_fused) editor.Unfuse(instruction);
+  return is_fused;
 }
 
 void RewriterState::Unfuse(const BoundValues& values) {
@@ -133,15 +159,13 @@ void RewriterState::Unfuse(const BoundValues& values) {
       const ValueFlow::Value& made = tables().flow.values[value];
       if (made.producer < 0 || (*operations)[made.producer].half == 0) continue;
       const Operation& producer = (*operations)[made.producer];
-      const auto [opcode, arg, location, handler] = steps.unit().sequence[made.instruction];
-      const Row& row = RowsOf(steps.unit().python).Of(opcode, arg);
-      if (opcode == Opcode::kCompareOp && row.outputs[0] == kind::kBool &&
-          producer.variant.empty()) {
-        UnfuseTest(made.instruction + 1);
-        if (steps.IsUnfused(made.instruction + 1)) steps.Unfuse(made.instruction);
-      }
-      if (producer.kind == OperationKind::kLoadAttr && row.output_count == 2) {
-        steps.Unfuse(made.instruction);
+      const Row& row = UnitCode(editor.unit()).RowAt(made.instruction);
+      // `is` and `in` always give a bool.
+      const bool forces_bool = editor.unit().sequence[made.instruction].opcode == Opcode::kCompareOp &&
+                               row.outputs[0] == kind::kBool && producer.variant.empty();
+      if ((forces_bool && UnfuseTest(made.instruction + 1)) ||
+          (producer.kind == OperationKind::kLoadAttr && row.output_count == 2)) {
+        editor.Unfuse(made.instruction);
       }
     }
   }

@@ -8,70 +8,63 @@
 
 namespace flowgraph::internal {
 
-// New code as a snippet that the editor will take. No edit has been made for it yet.
-struct Prepared {
-  const Snippet& snippet() const { return given != nullptr ? *given : made; }
-
-  const Snippet* given = nullptr;  // where there was nothing to bind
-  Snippet made;
-  BoundValues values;
-};
-
-inline Extent ExtentOf(const Operation& operation) {
-  return {operation.instructions.front(), operation.instructions.back(), operation.half};
-}
-
 class RewriterState {
  public:
   RewriterState(Editor& edited, CodeNamer name_of)
-      : editor(edited), steps(edited), name_of_(std::move(name_of)) {}
+      : editor(EditorCore::Of(edited)), name_of_(std::move(name_of)), scope_(editor) {}
 
   absl::Status FindOperations();
   OperationTables& tables() const { return operations->tables(); }
   std::span<const LineStart> LineStarts();
-  Scope& scope() { return scope_ ? *scope_ : scope_.emplace(steps); }
 
   absl::Status Check(Place place, bool takes_line_start = false);
-  // Null for another kind of place. It has been checked.
-  const Operation* OperationAt(Place place) const {
-    return place.kind == Place::Kind::kOperation
-               ? &(*operations)[static_cast<OperationId>(place.number)]
-               : nullptr;
-  }
+  // These take a place that has been checked. The first gives null if that is no operation.
+  const Operation* OperationAt(Place place) const;
+  Extent ExtentOf(Place place) const;
   // Names the unit and the operation in front of the cause.
   absl::Status Error(const Operation& operation, std::string_view cause) const;
 
-  // Fills in what `setting` says of the stack and the blocks at the spot, and binds the code.
-  absl::Status Prepare(const NewCode& code, const Spot& spot, Setting setting, Prepared& prepared);
+  // Writes the code for that spot. It changes nothing but `bound`.
+  absl::StatusOr<Snippet> Write(const NewCode& code, const Spot& spot, const Purpose& purpose,
+                                BoundValues& bound);
 
-  // To be called after the edit. It undoes the compiler's shortcuts for the values that the code
-  // reads or assigns. For example, `x.f` then gives a bound method, and a branch tests any object.
-  void Unfuse(const BoundValues& values);
+  // Writes the code, and has `edit` make the edit with that snippet.
+  template <typename Edit>
+  absl::Status EditWith(const NewCode& code, const Spot& spot, const Purpose& purpose, Edit edit) {
+    return editor.Change([&]() -> absl::Status {
+      if (code.size() == 1 && std::holds_alternative<Snippet>(code[0])) {
+        return edit(std::get<Snippet>(code[0]));
+      }
+      BoundValues bound;
+      const absl::StatusOr<Snippet> snippet = Write(code, spot, purpose, bound);
+      absl::Status status = snippet.ok() ? edit(*snippet) : snippet.status();
+      if (status.ok()) Unfuse(bound);
+      return status;
+    });
+  }
+  absl::Status Insert(const Site& site, const NewCode& code, const Purpose& purpose = {});
 
-  Editor& editor;
-  StepEditor steps;
+  EditorCore& editor;
   std::optional<Operations> operations;
-  // Gives a constant of the same type as an opaque one. It may be empty.
-  std::function<Constant(const Constant&)> stand_in_for;
+  StandInMaker stand_in_for;
 
  private:
   OperationTables& TablesFor(const Spot& spot);
-  void UnfuseTest(int32_t instruction);
+  // Undoes the compiler's shortcuts for the values that new code reads or assigns. For example,
+  // `x.f` then gives a bound method, and a branch tests any object.
+  void Unfuse(const BoundValues& values);
+  bool UnfuseTest(int32_t instruction);
 
   CodeNamer name_of_;
+  Scope scope_;
   std::optional<std::vector<LineStart>> line_starts_;
-  std::optional<Scope> scope_;
   // The unit with the handlers that the exception table leaves out, and its operations.
   std::optional<CodeUnit> revived_unit_;
   std::optional<Operations> revived_;
 };
 
-absl::Status ReplaceOperation(RewriterState& state, const Operation& operation,
-                              const NewCode& code);
-
 inline bool IsSource(const NewCode::value_type& piece) {
   return std::holds_alternative<BoundSource>(piece);
 }
-inline bool HasSource(const NewCode& code) { return std::ranges::any_of(code, IsSource); }
 
 }  // namespace flowgraph::internal

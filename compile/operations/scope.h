@@ -7,37 +7,35 @@
 
 #include <absl/container/flat_hash_set.h>
 
+#include "flowgraph/compile/emit/emitter.h"
 #include "flowgraph/compile/operations/tables.h"
-#include "flowgraph/compile/rewrite/step_editor.h"
+#include "flowgraph/compile/rewrite/editor_core.h"
 
 namespace flowgraph::internal {
 
-struct Meaning {
-  Storage storage;
-  int32_t slot = -1;  // of a local or a cell. A local without one is a temporary
-
-  bool IsTemporary() const { return storage == Storage::kLocal && slot < 0; }
-};
-
 class Scope {
  public:
-  explicit Scope(const StepEditor& editor);
+  explicit Scope(EditorCore& editor) : unit_(editor.unit()), variables_(editor.tables()) {}
 
   // Since 3.12 a comprehension has its variables in the frame around it. Only the stack tells
   // whether a place is within one.
-  bool has_comprehensions() const { return has_comprehensions_; }
+  bool has_comprehensions() { return Survey().has_comprehensions_; }
 
-  // `tables` may be null unless there are comprehensions.
-  Meaning LookUp(const std::string& name, bool is_written, const OperationTables* tables,
+  // None for a temporary. `tables` may be null unless there are comprehensions.
+  std::optional<NamedVariable> LookUp(const std::string& name, bool is_written, const OperationTables* tables,
                  ValueFlow::Stack stack);
-  Meaning LookUpParameter(const std::string& name);
+  // In the order of the signature, without those that only the compiler can name.
+  std::vector<NamedVariable> Parameters();
 
  private:
+  // Reads the code, the first time that a name has to be looked up.
+  Scope& Survey();
   bool IsOnlyOfComprehensions(int32_t slot, const OperationTables& tables);
 
   const CodeUnit& unit_;
   EditedTables& variables_;
   bool has_comprehensions_ = false;
+  bool is_surveyed_ = false;
   // The names that the code itself assigns or deletes.
   absl::flat_hash_set<std::string> globals_;
   absl::flat_hash_set<std::string> names_;

@@ -1,4 +1,4 @@
-// What new code finds at its place, and how it is made into a snippet for that place.
+// What new code finds at its place, and the functions that write it for that place.
 #pragma once
 
 #include <optional>
@@ -6,84 +6,89 @@
 #include <vector>
 
 #include "flowgraph/compile/operations/scope.h"
-#include "flowgraph/compile/operations/source_steps.h"
+#include "flowgraph/compile/operations/source_body.h"
+#include "flowgraph/compile/operations/temporary.h"
 
 namespace flowgraph::internal {
 
-struct Setting {
-  // What a `return` in the new code does.
+// What the kind of edit means for its code.
+struct Purpose {
   enum class Return : uint8_t {
     kLeaves,        // leaves the function, and runs the `on_return` probes of wrappers
     kLeavesUnseen,  // leaves without those probes, as the wrappers have already seen an exception
     kReplacesTop,   // only replaces the result, since the function is about to return
     kRefused,
   };
-  struct Slot {
-    ValueId value;
-    ValueRole role;
-  };
 
-  // These are known only for code that needs them; see NeedsStack().
-  OperationTables* tables = nullptr;
-  ValueFlow::Stack opened_stack = ValueFlow::kEmpty;
-  std::optional<std::vector<Slot>> stack;  // bottom first; none at new code
-
-  int32_t region = kNoHandler;
   // Where the code's stack is not that of its spot: it has only the lowest `kept()` values, and the
   // `extra` ones on top. Counting may be costly, so it is a function. If it is empty, all are kept.
   std::function<int32_t()> kept;
   std::span<const ValueRole> extra;
   Return on_return = Return::kLeaves;
   bool is_entry = false;
-  bool ends_generator = false;  // see Nesting::EndsGenerator()
-  // For a wrapper.
-  int32_t state = -1;        // the number of its carried value
-  bool has_wrapped = false;  // on top of the stack
-  // For a replacement: the values that it must give, each in a temporary.
-  std::span<const ValueId> results;
+  bool has_wrapped = false;             // on top of the stack
+  int32_t state = -1;                   // of a wrapper: the number of its carried value
+  const Operation* replaced = nullptr;  // whose outputs the code must assign
 };
 
-// What binding has come across.
+// What the new code has read and assigned.
 struct BoundValues {
   absl::InlinedVector<ValueId, 4> read;
   absl::InlinedVector<ValueId, 4> assigned;
   bool uses_state = false;
 };
 
-class RewriterState;
+struct Setting {
+  struct Slot {
+    ValueId value = kPlumbing;
+    ValueRole role = ValueRole::kPlumbing;
+  };
 
-bool NeedsStack(RewriterState& state, const NewCode& code);
+  // Makes `stack` as high as the emitter has it now, but for the `above` values on top.
+  void FollowDepth(int32_t above = 0) {
+    if (stack) stack->resize(std::max(base + emit.depth() - above, 0));
+  }
 
-// Adds the code to `out`. It changes nothing else.
-absl::Status BindCode(RewriterState& state, const NewCode& code, Setting setting, Snippet& out,
-                      BoundValues& bound);
+  EditorCore& editor;
+  Scope& scope;
+  const Purpose& purpose;
+  BoundValues& bound;
+  SnippetEmitter emit;
+  Spot spot;
+
+  // These are known only for code that needs them; see NeedsStack().
+  OperationTables* tables = nullptr;
+  ValueFlow::Stack opened_stack = ValueFlow::kEmpty;
+  std::optional<std::vector<Slot>> stack;  // bottom first; none at new code
+  int32_t base = 0;                        // the index in it of the emitter's slot 0
+
+  bool has_values = true;  // false in a handler that only new code can reach
+  // Of a replacement, by output.
+  std::vector<Temporary> results;
+};
+
+// bind.cc
+
+bool NeedsStack(Scope& scope, const NewCode& code);
+// `stand_in_for` gives a constant of the same type as an opaque one. It may be empty.
+using StandInMaker = std::function<Constant(const Constant&)>;
+absl::Status WriteCode(Setting& setting, const NewCode& code, const StandInMaker& stand_in_for);
+
+// replace.cc: these go in front of the code that replaces an operation, and behind it.
+
+void MakeRoomForResults(Setting& setting, const NewCode& code);
+void DropInputs(Setting& setting);
+
+// unwinding.cc
 
 // Returns the value on top of the stack from the edited function, as a `return` at the place would:
 // it restores exceptions and variables, and leaves `with` blocks. Gives the cause if it cannot.
-const char* WriteReturn(StepEditor& editor, const Setting& setting, Snippet& out);
+const char* WriteReturn(Setting& setting);
 
-// `code` under a handler that puts back the exception states and variables which the slots from
-// `start` up to `end` have saved.
-Snippet RestoringOnRaise(StepEditor& editor, const Setting& setting, int32_t start, int32_t end,
-                         const Snippet& code);
-
-// Temporaries are locals under names that no source can spell.
-inline std::string TemporaryNamed(std::string_view name) { return "<" + std::string(name) + ">"; }
-inline std::string TemporaryForResult(size_t position) {
-  return TemporaryNamed("result " + std::to_string(position));
-}
-inline void ClearTemporary(const std::string& temporary, Snippet& out) {
-  out.Add(Opcode::kPushNull).Named(Opcode::kStoreFast, temporary);
-}
-
-// POP_TOP cannot take NULL in every version, but a local can.
-inline void DropSlot(ValueRole role, Snippet& out) {
-  if (role == ValueRole::kNull) {
-    out.Named(Opcode::kStoreFast, TemporaryNamed("no name"));
-    ClearTemporary(TemporaryNamed("no name"), out);
-  } else {
-    out.Drop();
-  }
-}
+// The compiler has no handler where its own code cannot raise, even if a slot there has saved an
+// exception state or a variable. These two put new code under one that restores the slots from
+// `start` up to `end`.
+Construct BeginRestoring(Setting& setting, int32_t end);
+void EndRestoring(Setting& setting, const Construct& attempt, int32_t start, int32_t end);
 
 }  // namespace flowgraph::internal

@@ -15,7 +15,7 @@
 namespace flowgraph {
 
 namespace internal {
-struct SourceSteps;
+struct SourceBody;
 }
 
 // The body of a compiled function, ready to be spliced any number of times. Copies are cheap.
@@ -30,12 +30,12 @@ class Source {
   static absl::StatusOr<Source> FromUnit(const CodeUnit& function);
 
   // Private to the library.
-  const internal::SourceSteps& steps() const { return *steps_; }
+  const internal::SourceBody& body() const { return *body_; }
 
  private:
-  explicit Source(std::shared_ptr<const internal::SourceSteps> steps) : steps_(std::move(steps)) {}
+  explicit Source(std::shared_ptr<const internal::SourceBody> body) : body_(std::move(body)) {}
 
-  std::shared_ptr<const internal::SourceSteps> steps_;
+  std::shared_ptr<const internal::SourceBody> body_;
 };
 
 struct Binding {

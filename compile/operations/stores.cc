@@ -2,6 +2,7 @@
 
 #include <absl/container/flat_hash_set.h>
 
+#include "flowgraph/compile/analysis/place_phis.h"
 #include "flowgraph/compile/operations/tables.h"
 #include "flowgraph/opmeta/rows.h"
 
@@ -99,15 +100,12 @@ void ReachingStores::FindRanges(Variable& variable) const {
     scopes.push_back({start_[piece] + 1, past_dominated_[piece], {write}});
     pending.push_back(piece);
   }
-  for (absl::flat_hash_set<NodeId> joins; !pending.empty();) {
-    const NodeId piece = pending.back();
-    pending.pop_back();
-    for (const NodeId join : frontiers_[piece]) {
-      if (!joins.insert(join).second) continue;
-      scopes.push_back({start_[join], past_dominated_[join], {.join = join}});
-      pending.push_back(join);
-    }
-  }
+  absl::flat_hash_set<NodeId> joins;
+  PlacePhis(frontiers_, std::move(pending), [&](NodeId join) {
+    const bool is_new = joins.insert(join).second;
+    if (is_new) scopes.push_back({start_[join], past_dominated_[join], {.join = join}});
+    return is_new;
+  });
   std::ranges::sort(scopes, {}, &Scope::start);
   scopes.push_back({INT32_MAX - 1, INT32_MAX});
   std::vector<Scope> open = {{0, INT32_MAX}};

@@ -1,6 +1,6 @@
 // Which stores a read of a local may see.
 //
-// This is SSA form for one variable at a time (Cytron and others, 1991). The code is cut into
+// This is SSA form for one variable at a time; see PlacePhis(). The code is cut into
 // pieces that end at a write. In the preorder of their dominator tree, the pieces that see one
 // definition make up a few ranges, so a binary search finds the definition for a read.
 #pragma once

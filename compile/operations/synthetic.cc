@@ -95,16 +95,14 @@ class SyntheticMarker {
   // What the compiler adds at the end of a block has no position, and gets that of the instruction
   // in front. A `return`, `break` or `continue` has its own, which no real work shares.
   void FindInheritedLocations() {
-    const Sequence& sequence = tables_.unit.sequence;
-    const RowTable& rows = RowsOf(code_.python());
     for (int32_t i = 0; i < code_.size(); ++i) {
-      const Row& row = rows.Of(code_[i].opcode, code_[i].arg);
+      const Row& row = code_.RowAt(i);
       const bool works = (row.may_raise && row.operation != K::kJump) ||
                          IsOneOf(row.operation, {K::kBranch, K::kStoreLocal});
       if (!works && !follows_own_work_[i]) continue;
       for (const int32_t next :
            {row.falls_through ? i + 1 : -1, row.jumps ? code_.TargetOf(i) : -1}) {
-        if (next > i && next < code_.size() && sequence.location(next) == sequence.location(i)) {
+        if (next > i && next < code_.size() && code_.LocationAt(next) == code_.LocationAt(i)) {
           follows_own_work_[next] = true;
         }
       }
@@ -116,11 +114,10 @@ class SyntheticMarker {
     const Operation* const result =
         operation.kind == K::kReturn ? ProducerOf(operation.inputs[0]) : nullptr;
     if (result == nullptr) return false;
-    return result->symbol == "cell" && result->kind == K::kIntrinsic
-               ? true
-               : result->kind == K::kLoadConst && result->constant == Constant::None() &&
-                     (follows_own_work_[result->instructions.front()] ||
-                      (tables_.unit.flags & kCoOptimized) == 0);
+    if (result->kind == K::kIntrinsic) return result->symbol == "cell";
+    return result->kind == K::kLoadConst && result->constant == Constant::None() &&
+           (follows_own_work_[result->instructions.front()] ||
+            (tables_.unit.flags & kCoOptimized) == 0);
   }
 
   bool StoresOwnVariable(const Operation& operation) const {

@@ -40,10 +40,9 @@ struct OperationTables {
   ValueFlow flow;
   std::vector<Operation> operations;
 
-  // Each is made when it is first needed. The pairs are sorted.
-  std::optional<std::vector<std::pair<ValueId, OperationId>>> uses;
-  std::vector<std::pair<ValueId, ValueId>>
-      feeds;  // a value, and a join that it goes into; made with `uses`
+  // Each is made when it is first needed.
+  std::optional<Pairs> uses;  // a value, and an operation that takes it
+  Pairs feeds;                // a value, and a join that it goes into; made with `uses`
   std::optional<BlockTables> blocks;
   std::optional<ReachingStores> stores;
   std::optional<TrustedValues> trusted_values;

@@ -22,10 +22,7 @@ class TrustFinder {
       const ValueId join = pending_.back();
       pending_.pop_back();
       const Trust trust = found_.at(join);
-      for (auto pair = std::ranges::lower_bound(flow_.joined, std::pair(join, 0));
-           pair != flow_.joined.end() && pair->first == join; ++pair) {
-        Note(pair->second, trust.accepted, trust.by);
-      }
+      for (const auto& pair : PairsOf(flow_.joined, join)) Note(pair.second, trust.accepted, trust.by);
     }
     return std::move(found_);
   }

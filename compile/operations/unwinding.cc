@@ -1,7 +1,6 @@
 // New code that leaves the blocks around its place: by `return`, or by an exception where the
 // compiler has no handler because its own code there cannot raise.
 #include "flowgraph/compile/operations/setting.h"
-#include "flowgraph/compile/rewrite/snippet_access.h"
 #include "flowgraph/opmeta/traits.h"
 
 namespace flowgraph::internal {
@@ -10,110 +9,94 @@ namespace {
 // Takes the values of the place off the stack, from under one that it carries on top.
 class Unwinder {
  public:
-  Unwinder(StepEditor& editor, const Setting& setting, Snippet& out)
-      : unit_(editor.unit()),
-        regions_(editor.nesting().regions),
-        speller_(editor.speller()),
-        setting_(setting),
+  // The lowest `size` values of the stack are left.
+  Unwinder(Setting& setting, int32_t size)
+      : setting_(setting),
+        unit_(setting.editor.unit()),
+        regions_(setting.editor.nesting().regions),
+        emit_(setting.emit),
         stack_(*setting.stack),
-        out_(out),
-        size_(static_cast<int32_t>(stack_.size())),
-        region_(setting.region) {}
+        size_(size),
+        region_(setting.spot.handler) {}
 
   // Returns what is in the way, if anything is.
   const char* Return() {
+    const Construct with = {.kind = Construct::Kind::kWith, .location = SnippetEmitter::kOfPlace};
+    const int32_t slots = emit_.SlotsOf(with);
     while (size_ > 0) {
-      const Construct with = {Construct::Kind::kWith};
-      const int32_t slots = speller_.emit().SlotsOf(with);
       if (size_ < slots || stack_[size_ - slots].role != ValueRole::kExitMethod) {
         DropTop();
-        continue;
+      } else if (OpenAtTop(Region::Kind::kWith) != nullptr) {
+        Shrink(slots);
+        emit_.Leave(with, /*carries=*/true);
+        emit_.At(SnippetEmitter::kOfPlace);
+      } else {
+        return "`return` cannot stand where a `with` is handling an exception, or is only half open";
       }
-      if (const char* const cause = WhyNoExit()) return cause;
-      const size_t first = out_.items().size();
-      speller_.emit().Leave(with, /*carries=*/true);
-      speller_.MoveTo(out_);
-      Shrink(slots, first);
     }
-    const bool is_seen = setting_.on_return == Setting::Return::kLeaves;
-    SnippetAccess::Push(out_,
-                        {.opcode = Opcode::kReturnValue,
-                         .form = is_seen ? Snippet::Item::kProbedReturn : Snippet::Item::kPlain});
-    Shrink(0, out_.items().size() - 1);
+    Shrink(0);
+    setting_.purpose.on_return == Purpose::Return::kLeaves ? emit_.ReturnThroughProbes()
+                                                           : emit_.Return();
     return nullptr;
   }
 
-  // For an exception that is on its way out of the values from `end` on.
-  void LeaveBetween(int32_t start, int32_t end) {
-    for (size_ = end; size_ > start;) DropTop();
+  void DropDownTo(int32_t size) {
+    while (size_ > size) DropTop();
   }
 
  private:
   void DropTop() {
     const auto [value, role] = stack_[size_ - 1];
-    const size_t first = out_.items().size();
-    const int32_t saver = value >= 0 ? setting_.tables->flow.values[value].instruction : -1;
+    const Region* const named = OpenAtTop(Region::Kind::kNamedClause);
+    Shrink(1);
     if (role == ValueRole::kSavedState) {
-      LeaveClause();
-    } else if (role == ValueRole::kClearedLocal && saver >= 0) {
-      speller_.emit().Swap(2);
-      speller_.emit().Store({Storage::kLocal, Speller::kInSlot});
-      speller_.MoveTo(out_, unit_.sequence[saver].arg);
-    } else {
-      speller_.emit().Swap(2);
-      DropSlot(role == ValueRole::kClearedLocal ? ValueRole::kNull : role, speller_.MoveTo(out_));
+      Construct clause = {Construct::Kind::kExcept};
+      if (named != nullptr) clause.name = VariableOf(named->last);
+      return emit_.Leave(clause, /*carries=*/true);
     }
-    Shrink(1, first);
+    emit_.Swap(2);
+    const int32_t saver = value >= 0 ? setting_.tables->flow.values[value].instruction : -1;
+    if (role == ValueRole::kClearedLocal && saver >= 0) return emit_.Store(VariableOf(saver));
+    role == ValueRole::kClearedLocal || role == ValueRole::kNull ? emit_.DropNull() : emit_.Drop();
   }
 
-  void LeaveClause() {
-    Construct clause = {Construct::Kind::kExcept};
-    int32_t slot = -1;
-    for (int32_t id = region_; id >= 0 && regions_[id].kept >= size_; id = regions_[id].parent) {
-      if (regions_[id].kind != Region::Kind::kNamedClause) continue;
-      const Instruction& deletion = unit_.sequence[regions_[id].last];
-      slot = deletion.arg;
-      clause.name = {Is(deletion.opcode, kIndexesCells) ? Storage::kCell : Storage::kLocal,
-                     Speller::kInSlot};
-      if (!Is(deletion.opcode, kIndexesCells | kTouchesLocal)) {
-        clause.name = {(unit_.flags & kCoOptimized) != 0 ? Storage::kGlobal : Storage::kNamespace,
-                       unit_.names[slot]};
-      }
-    }
-    speller_.emit().Leave(clause, /*carries=*/true);
-    speller_.MoveTo(out_, slot);
+  // The variable that the instruction deletes or saves.
+  NamedVariable VariableOf(int32_t index) const {
+    const auto [opcode, arg, location, handler] = unit_.sequence[index];
+    if (Is(opcode, kIndexesCells)) return {.storage = Storage::kCell, .slot = arg};
+    if (Is(opcode, kTouchesLocal)) return {.storage = Storage::kLocal, .slot = arg};
+    return {(unit_.flags & kCoOptimized) != 0 ? Storage::kGlobal : Storage::kNamespace,
+            unit_.names[arg]};
   }
 
-  // What the code from `first` on raises goes past the handlers of the blocks that it leaves.
-  void Shrink(int32_t count, size_t first) {
+  // The open region of that kind whose own values are on top of the stack, or null.
+  const Region* OpenAtTop(Region::Kind kind) const {
+    for (HandlerId id = region_; id >= 0 && regions_[id].kept >= size_; id = regions_[id].parent) {
+      if (regions_[id].kind == kind) return &regions_[id];
+    }
+    return nullptr;
+  }
+
+  // What the code that follows raises goes past the handlers of the blocks that it leaves.
+  void Shrink(int32_t count) {
     size_ -= count;
     while (region_ >= 0 && regions_[region_].kept > size_ &&
            regions_[region_].kind != Region::Kind::kGenerator) {
       region_ = regions_[region_].parent;
     }
-    for (size_t i = first; i < out_.items().size(); ++i) {
-      SnippetAccess::At(out_, i).region = region_ == setting_.region ? kRegionOfPlace : region_;
-    }
+    emit_.RaiseTo(region_ != setting_.spot.handler ? std::optional(region_) : std::nullopt);
   }
 
-  const char* WhyNoExit() const {
-    for (int32_t id = region_; id >= 0 && regions_[id].kept >= size_; id = regions_[id].parent) {
-      if (regions_[id].kind == Region::Kind::kWith) return nullptr;
-    }
-    return "`return` cannot stand where a `with` is handling an exception, or is only half open";
-  }
-
+  const Setting& setting_;
   const CodeUnit& unit_;
   const std::vector<Region>& regions_;
-  Speller& speller_;
-  const Setting& setting_;
+  SnippetEmitter& emit_;
   const std::vector<Setting::Slot>& stack_;
-  Snippet& out_;
-  int32_t size_;  // of the part of the stack that is left
-  int32_t region_;
+  int32_t size_;
+  HandlerId region_;
 };
 
-const char* WhyNoReturn(const std::vector<Region>& regions, int32_t id) {
+const char* WhyNoReturn(const std::vector<Region>& regions, HandlerId id) {
   for (; id >= 0; id = regions[id].parent) {
     switch (regions[id].kind) {
       case Region::Kind::kTryFinally:
@@ -132,12 +115,13 @@ const char* WhyNoReturn(const std::vector<Region>& regions, int32_t id) {
 
 }  // namespace
 
-const char* WriteReturn(StepEditor& editor, const Setting& setting, Snippet& out) {
+const char* WriteReturn(Setting& setting) {
+  const Nesting& nesting = setting.editor.nesting();
   if (!setting.stack) {
     return "`return` needs the stack, which is known only at the code that was opened";
   }
-  if (const char* const cause = WhyNoReturn(editor.nesting().regions, setting.region)) return cause;
-  if (setting.ends_generator) {
+  if (const char* const cause = WhyNoReturn(nesting.regions, setting.spot.handler)) return cause;
+  if (nesting.EndsGenerator(setting.spot.instruction)) {
     return "`return` cannot stand where an exception has left the generator's body";
   }
   if (std::ranges::count(*setting.stack, ValueRole::kErrors, &Setting::Slot::role) > 0) {
@@ -151,18 +135,26 @@ const char* WriteReturn(StepEditor& editor, const Setting& setting, Snippet& out
       return "`return` cannot leave the `async with` around its place";
     }
   }
-  return Unwinder(editor, setting, out).Return();
+  setting.FollowDepth(/*above=*/1);
+  return Unwinder(setting, static_cast<int32_t>(setting.stack->size())).Return();
 }
 
-Snippet RestoringOnRaise(StepEditor& editor, const Setting& setting, int32_t start, int32_t end,
-                         const Snippet& code) {
-  Snippet out;
-  const Label handler = out.NewLabel();
-  const Label done = out.NewLabel();
-  out.Under(Handler{handler, end - static_cast<int32_t>(setting.stack->size()), false}).Then(code);
-  out.Under(std::nullopt).At(kNoLocation).Jump(Opcode::kJumpNoInterrupt, done).Bind(handler);
-  Unwinder(editor, setting, out).LeaveBetween(start, end);
-  return out.Add(Opcode::kReraise, 0).Bind(done);
+Construct BeginRestoring(Setting& setting, int32_t end) {
+  setting.emit.GoOn(end - setting.base);
+  const Construct attempt = setting.emit.BeginTry();
+  setting.emit.GoOn(0);
+  return attempt;
+}
+
+void EndRestoring(Setting& setting, const Construct& attempt, int32_t start, int32_t end) {
+  SnippetEmitter& emit = setting.emit;
+  emit.EndTry();
+  emit.At(kNoLocation).Jump(attempt.end, /*checks_signals=*/false);
+  emit.Bind(attempt.handler);
+  Unwinder(setting, end).DropDownTo(start);
+  emit.Reraise();
+  emit.Bind(attempt.end);
+  emit.At(SnippetEmitter::kOfPlace);
 }
 
 }  // namespace flowgraph::internal

@@ -51,7 +51,7 @@ class ProducerDomain : public Observer {
 
   // These two have a value between their halves that the real stack never holds.
   void Begin(const ProducerFrame& frame, const Step& step) {
-    if (step.opcode != Opcode::kReturnConst && step.opcode != Opcode::kLoadSuperAttr) return;
+    if (!HasInnerValue(step.opcode)) return;
     flow_.stacks[step.index].middle = NewCell(NewValue(ValueRole::kObject, step.index),
                                               StackOf(frame, step.row.Needed(step.arg)));
   }
@@ -59,9 +59,9 @@ class ProducerDomain : public Observer {
   void Apply(ProducerFrame& frame, const Step& step, Way way) {
     ValueFlow::Stacks& stacks = flow_.stacks[step.index];
     const auto [taken, given] = step.row.On(way, step.arg);
-    if (step.opcode == Opcode::kCopy) {
+    if (Is(step.opcode, kCopies)) {
       Push(frame, flow_.TopOf(frame.Peek(step.arg - 1).cell));
-    } else if (step.opcode == Opcode::kSwap) {
+    } else if (Is(step.opcode, kSwaps)) {
       Swap(frame, step.arg);
     } else if (step.row.operation == OperationKind::kBeginHandling) {
       Push(frame, NewValue(step.row.output_roles[0], step.index));
@@ -97,7 +97,7 @@ class ProducerDomain : public Observer {
   static bool Merge(State& /*stored*/, const State& /*incoming*/) { return false; }
   static void Freeze() {}
   static State Unreached() { return {}; }
-  static Value Caught(bool is_offset) { return {is_offset ? kCaught - 1 : kCaught}; }
+  static Value Caught(bool is_offset) { return {is_offset ? kRaisingOffset : kCaught}; }
   static Value Missing(int32_t /*index*/, bool /*is_unread*/) { return {}; }
 
   // New code may raise where the old cannot. But the handler of PUSH_EXC_INFO keeps a value which
@@ -118,7 +118,8 @@ class ProducerDomain : public Observer {
   absl::Status error;
 
  private:
-  static constexpr ValueFlow::Stack kCaught = -3;
+  static constexpr ValueFlow::Stack kCaught{-3};
+  static constexpr ValueFlow::Stack kRaisingOffset{-4};
 
   // Whether the step is the first part of the next operation, which takes the value from before it.
   bool PreparesNext(const Step& step) const {

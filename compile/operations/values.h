@@ -5,6 +5,7 @@
 // lower parts, so that keeping one for each instruction costs little.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <utility>
 #include <vector>
@@ -17,11 +18,18 @@
 
 namespace flowgraph::internal {
 
+// A relation between ids, sorted.
+using Pairs = std::vector<std::pair<int32_t, int32_t>>;
+
+// Not std::ranges::equal_range, whose result Clang 14 cannot compile.
+inline std::span<const Pairs::value_type> PairsOf(const Pairs& pairs, int32_t key) {
+  return {std::ranges::lower_bound(pairs, key, {}, &Pairs::value_type::first),
+          std::ranges::upper_bound(pairs, key, {}, &Pairs::value_type::first)};
+}
+
 struct ValueFlow {
   // The number of its top cell.
-  using Stack = int32_t;
-  static constexpr Stack kEmpty = -1;
-  static constexpr Stack kUnreached = -2;
+  enum Stack : int32_t { kEmpty = -1, kUnreached = -2 };
   // In code that only an exception leads to, where nothing can raise one.
   static constexpr ValueId kUndefined = 0;
 
@@ -71,7 +79,7 @@ struct ValueFlow {
   std::vector<Cell> cells;
   std::vector<Value> values;
   std::vector<Stacks> stacks;                       // by instruction
-  std::vector<std::pair<ValueId, ValueId>> joined;  // a join's value and one that it may be; sorted
+  Pairs joined;  // a join's value and one that it may be
   std::vector<Parameter> parameters;                // by instruction, and then by slot
 };
 

@@ -9,31 +9,33 @@
 namespace flowgraph::internal {
 namespace {
 
+using Edit = EditLog::Edit;
+
 // Null for a node that no edit has added.
-const DraftEdit* EditOf(const Draft& draft, int32_t node) {
-  const auto found = std::ranges::upper_bound(draft.edits, node, {}, &DraftEdit::end);
-  return found != draft.edits.end() && found->first <= node ? &*found : nullptr;
+const Edit* EditOf(const Draft& draft, NodeRef node) {
+  const auto found = std::ranges::upper_bound(draft.log.edits, node, {}, &Edit::end);
+  return found != draft.log.edits.end() && found->first <= node ? &*found : nullptr;
 }
 
 // By how much the edit changes the depth of the stack behind it; 0 if that takes more than a sum.
-int64_t ImbalanceOf(const Draft& draft, const DraftEdit& edit) {
+int64_t ImbalanceOf(const Draft& draft, const Edit& edit) {
   const auto change_at = [&draft](const DraftNode& node) {
     return RowsOf(draft.unit.python)
         .Of(node.opcode, node.arg)
         .On(Way::kFallThrough, node.arg)
         .change();
   };
-  int64_t sum = edit.kind == DraftEdit::kReplace ? -change_at(draft.nodes[edit.place]) : 0;
+  int64_t sum = edit.kind == EditName::kReplace ? -change_at(draft.nodes[edit.place]) : 0;
   for (int32_t id = edit.first; id < edit.end; ++id) {
     const DraftNode& node = draft.nodes[id];
     if (node.role == DraftNode::Role::kMarker) continue;
-    if (Is(node.opcode, kStops) || edit.kind >= DraftEdit::kAppend) return 0;
+    if (Is(node.opcode, kStops) || edit.kind >= EditName::kAppend) return 0;
     sum += change_at(node);
   }
   return sum;
 }
 
-std::string DescribeEdit(const Draft& draft, const DraftEdit& edit) {
+std::string DescribeEdit(const Draft& draft, const Edit& edit) {
   constexpr const char* kWords[] = {"the code inserted before ",
                                     "the code inserted after ",
                                     "the code on an edge of ",
@@ -57,19 +59,19 @@ std::string DescribeEdit(const Draft& draft, const DraftEdit& edit) {
 }
 
 struct Suspects {
-  const DraftEdit* unbalanced = nullptr;  // no later edit has made up for it
-  const DraftEdit* nearest = nullptr;
+  const Edit* unbalanced = nullptr;  // no later edit has made up for it
+  const Edit* nearest = nullptr;
 };
 
 // Among the edits from the start of the code up to `last`.
-Suspects SuspectsBefore(const Draft& draft, int32_t last) {
-  absl::flat_hash_map<int32_t, const DraftEdit*> edit_at;
-  for (const DraftEdit& edit : draft.edits) {
+Suspects SuspectsBefore(const Draft& draft, NodeRef last) {
+  absl::flat_hash_map<NodeRef, const Edit*> edit_at;
+  for (const Edit& edit : draft.log.edits) {
     edit_at[edit.first < edit.end || edit.place < 0 ? edit.first : edit.place] = &edit;
   }
   Suspects suspects;
   int64_t sum = 0;
-  for (int32_t node = draft.end(); (node = draft.nodes[node].next) != draft.end();) {
+  for (NodeRef node = draft.end(); (node = draft.nodes[node].next) != draft.end();) {
     if (const auto found = edit_at.find(node); found != edit_at.end()) {
       suspects.nearest = found->second;
       const int64_t imbalance = ImbalanceOf(draft, *found->second);
@@ -83,38 +85,38 @@ Suspects SuspectsBefore(const Draft& draft, int32_t last) {
 
 }  // namespace
 
-std::string DescribeNode(const Draft& draft, int32_t node) {
+std::string DescribeNode(const Draft& draft, NodeRef node) {
   const int32_t line = draft.LocationOf(node).line;
-  return Cat(node < draft.end() ? Cat("instruction ", node) : "a new instruction", " (",
+  return Cat(node < draft.end() ? Cat("instruction ", int32_t{node}) : "a new instruction", " (",
              OpcodeName(draft.nodes[node].opcode), line >= 0 ? Cat(", line ", line) : "", ")");
 }
 
 std::string DescribeLabel(const Draft& draft, int32_t label) {
-  const auto name = draft.label_names.find(label);
+  const auto name = draft.log.label_names.find(label);
   return Cat("label ",
-             name != draft.label_names.end() ? Quote(name->second, draft.unit.python) : Cat(label));
+             name != draft.log.label_names.end() ? Quote(name->second, draft.unit.python) : Cat(label));
 }
 
-absl::Status NodeError(const Draft& draft, int32_t node, std::string_view cause) {
+absl::Status NodeError(const Draft& draft, NodeRef node, std::string_view cause) {
   return Invalid(DescribeUnit(draft.unit), ", ", DescribeNode(draft, node), ": ", cause);
 }
 
-absl::Status BlamedError(const Draft& draft, int32_t node, std::string_view cause, int32_t origin) {
-  const DraftEdit* const own =
+absl::Status BlamedError(const Draft& draft, NodeRef node, std::string_view cause, NodeRef origin) {
+  const Edit* const own =
       EditOf(draft, node) != nullptr ? EditOf(draft, node) : EditOf(draft, origin);
   Suspects suspects = SuspectsBefore(draft, node);
   // A jump can carry the fault backward.
   if (suspects.unbalanced == nullptr && own == nullptr) {
-    suspects.unbalanced = SuspectsBefore(draft, -1).unbalanced;
+    suspects.unbalanced = SuspectsBefore(draft, kNowhere).unbalanced;
   }
-  if (const DraftEdit* const edit = suspects.unbalanced;
+  if (const Edit* const edit = suspects.unbalanced;
       edit != nullptr && edit != EditOf(draft, node)) {
     const int64_t imbalance = ImbalanceOf(draft, *edit);
     return Invalid(DescribeUnit(draft.unit), ": ", DescribeEdit(draft, *edit), " leaves ",
                    Plural(std::abs(imbalance), "value"), imbalance < 0 ? " fewer" : " more",
                    " on the stack, which shows at ", DescribeNode(draft, node), ": ", cause);
   }
-  const DraftEdit* const edit = own != nullptr ? own : suspects.nearest;
+  const Edit* const edit = own != nullptr ? own : suspects.nearest;
   if (edit == nullptr) return NodeError(draft, node, cause);
   return NodeError(
       draft, node,

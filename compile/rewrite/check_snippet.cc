@@ -2,7 +2,7 @@
 #include <absl/container/flat_hash_set.h>
 
 #include "flowgraph/compile/rewrite/blame.h"
-#include "flowgraph/compile/rewrite/draft.h"
+#include "flowgraph/compile/rewrite/splice.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/limits.h"
 #include "flowgraph/instrseq/repr.h"
@@ -181,7 +181,23 @@ absl::Status CheckSnippet(Draft& draft, const Snippet& code, bool is_repeated) {
   return status.ok() ? status : At(DescribeUnit(draft.unit), status);
 }
 
-bool IsSameAs(Draft& draft, int32_t node, const Snippet& code) {
+bool IsProbe(const Draft& draft, const Snippet& code) {
+  const RowTable& rows = RowsOf(draft.unit.python);
+  int64_t depth = 0;
+  for (const Snippet::Item& item : code.items()) {
+    if (!item.opcode) continue;
+    const Row& row = rows.Of(*item.opcode, item.arg);
+    if (item.handler || item.form == Snippet::Item::kCarried ||
+        (row.Needed(item.arg) > depth && !Is(*item.opcode, kCopies)) ||
+        Is(*item.opcode, kTouchesLocal | kIndexesCells | kEndsBlock | kSuspends)) {
+      return false;
+    }
+    depth += row.On(Way::kFallThrough, item.arg).change();
+  }
+  return depth == 0;
+}
+
+bool IsSameAs(const Draft& draft, NodeRef node, const Snippet& code) {
   const DraftNode& old = draft.nodes[node];
   const auto is_same = [&](const Snippet::Item& item, Opcode opcode, int32_t arg) {
     if (item.opcode != opcode || (item.location && *item.location != draft.LocationOf(node)) ||

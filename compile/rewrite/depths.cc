@@ -8,7 +8,7 @@ DepthTracer::DepthTracer(const Draft& draft, FlatCode& flat)
     : draft_(draft), flat_(flat), rows_(RowsOf(python())), is_entered_(flat.handlers.size()) {
   joins_.Reset(flat.code.size(), std::numeric_limits<int64_t>::max());
   for (const int32_t jump : flat.jumps) joins_.Add(flat.code[jump].arg);
-  for (const DraftHandler& handler : flat.handlers) joins_.Add(handler.target);
+  for (const Catcher& handler : flat.handlers) joins_.Add(handler.target);
   for (const DraftRegion& region : draft.regions) joins_.Add(flat.index_of[region.handler_code]);
 }
 
@@ -28,11 +28,6 @@ void DepthTracer::OnFault(const Fault& fault) {
   joins_.budget.left = -1;
 }
 
-std::optional<Catcher> DepthTracer::CatcherOf(int32_t key) const {
-  const DraftHandler& handler = flat_.handlers[key];
-  return Catcher{handler.target, handler.depth, handler.lasti};
-}
-
 bool DepthTracer::IsBareGeneratorHandlerAt(int32_t index) const {
   return IsBareGeneratorHandler(std::span(flat_.code).subspan(index));
 }
@@ -42,11 +37,11 @@ int32_t DepthTracer::ValuesLeftBy(const FlatCode::Instruction& instruction) cons
   return static_cast<int32_t>(instruction.depth - row.On(Way::kRaise, instruction.arg).taken);
 }
 
-int32_t DepthTracer::ParentOf(int32_t handler) const {
+HandlerId DepthTracer::ParentOf(HandlerId handler) const {
   const int32_t target = flat_.handlers[handler].target;
   if (target == size()) return kNoHandler;
   const FlatCode::Instruction& first = flat_.code[target];
-  const int32_t parent =
+  const HandlerId parent =
       first.is_changed ? first.handler_id : draft_.nodes[first.node].handler_of_place;
   return std::max(parent, kNoHandler);
 }
@@ -55,14 +50,14 @@ int32_t DepthTracer::ParentOf(int32_t handler) const {
 // its range.
 int32_t DepthTracer::ShiftAt(const FlatCode::Instruction& instruction) {
   if (draft_.only_has_probes) return 0;
-  const int32_t anchor = draft_.nodes[instruction.node].anchor;
+  const NodeRef anchor = draft_.nodes[instruction.node].anchor;
   if (anchor >= 0 && !old_) old_.emplace(UnitCode(draft_.unit));
   return anchor < 0 || old_->depths[anchor] < 0 ? draft_.carried_count
                                                 : instruction.depth - old_->depths[anchor];
 }
 
 // The least depth on the way through its piece of new code, as far as that runs straight.
-int64_t DepthTracer::FloorOf(int32_t index, int32_t piece, int64_t left) {
+int64_t DepthTracer::FloorOf(int32_t index, NodeRef piece, int64_t left) {
   const int32_t start = flat_.code[flat_.index_of[piece]].depth;
   const bool follows = last_fitted_ == index - 1 && FallsThrough(flat_.code[index - 1].opcode) &&
                        draft_.nodes[flat_.code[index - 1].node].piece == piece;
@@ -72,24 +67,26 @@ int64_t DepthTracer::FloorOf(int32_t index, int32_t piece, int64_t left) {
 
 // Settles the depth of a handler when it is first met, and returns the one that the instruction
 // gets.
-int32_t DepthTracer::FitHandler(int32_t index, int64_t left) {
+HandlerId DepthTracer::FitHandler(int32_t index, int64_t left) {
   FlatCode::Instruction& instruction = flat_.code[index];
-  const int32_t piece = instruction.is_changed ? draft_.nodes[instruction.node].piece : -1;
+  const NodeRef piece = instruction.is_changed ? draft_.nodes[instruction.node].piece : kNowhere;
   const int64_t floor = piece >= 0 ? FloorOf(index, piece, left) : left;
   for (size_t climbed = 0; instruction.handler_id >= 0; ++climbed) {
-    DraftHandler& handler = flat_.handlers[instruction.handler_id];
+    Catcher& handler = flat_.handlers[instruction.handler_id];
+    const bool is_of_draft = instruction.handler_id < std::ssize(is_entered_);
+    const NodeRef base = is_of_draft ? draft_.handlers[instruction.handler_id].base : kNowhere;
     if (handler.target == size()) OnFault({Fault::Kind::kFallsOff, index});
     if (!error_.ok()) return kNoHandler;
-    if (instruction.handler_id < std::ssize(is_entered_) && !is_entered_[instruction.handler_id]) {
+    if (is_of_draft && !is_entered_[instruction.handler_id]) {
       is_entered_[instruction.handler_id] = true;
       const int32_t under =
-          handler.base >= 0 ? flat_.code[flat_.index_of[handler.base]].depth : ShiftAt(instruction);
-      handler.depth = std::max(handler.depth + under, 0);
+          base >= 0 ? flat_.code[flat_.index_of[base]].depth : ShiftAt(instruction);
+      handler.kept = std::max(handler.kept + under, 0);
     }
     // New code may work below the handler of its place, and then belongs to one further out. What
     // it pushes there is not what that handler keeps.
-    if (handler.base != piece) left = floor;
-    if (!instruction.is_changed || left >= handler.depth ||
+    if (base != piece) left = floor;
+    if (!instruction.is_changed || left >= handler.kept ||
         IsBareGeneratorHandlerAt(handler.target)) {
       break;
     }

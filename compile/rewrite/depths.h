@@ -20,7 +20,7 @@ class DepthTracer : public Observer {
 
   // How many values an exception at an instruction that has a depth is sure to find.
   int32_t ValuesLeftBy(const FlatCode::Instruction& instruction) const;
-  int32_t ParentOf(int32_t handler) const;
+  HandlerId ParentOf(HandlerId handler) const;
 
   // The code; see UnitCode.
   PythonVersion python() const { return draft_.unit.python; }
@@ -33,7 +33,7 @@ class DepthTracer : public Observer {
   int32_t HandlerKey(int32_t index, int32_t depth, int64_t lost) {
     return flat_.code[index].handler_id < 0 ? kNoHandler : FitHandler(index, depth - lost);
   }
-  std::optional<Catcher> CatcherOf(int32_t key) const;
+  std::optional<Catcher> CatcherOf(int32_t key) const { return flat_.handlers[key]; }
   bool IsBareGeneratorHandlerAt(int32_t index) const;
 
   // The observer
@@ -43,8 +43,8 @@ class DepthTracer : public Observer {
   void OnFault(const Fault& fault);
 
  private:
-  int32_t FitHandler(int32_t index, int64_t left);
-  int64_t FloorOf(int32_t index, int32_t piece, int64_t left);
+  HandlerId FitHandler(int32_t index, int64_t left);
+  int64_t FloorOf(int32_t index, NodeRef piece, int64_t left);
   int32_t ShiftAt(const FlatCode::Instruction& instruction);
 
   const Draft& draft_;

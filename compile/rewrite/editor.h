@@ -19,9 +19,8 @@
 namespace flowgraph {
 
 namespace internal {
-struct Draft;
-struct EditorAccess;
-}  // namespace internal
+class EditorCore;
+}
 
 // Names one instruction for as long as an editor lives. Those of the unit go by their index; new
 // ones get higher numbers.
@@ -127,12 +126,12 @@ class Editor {
   absl::Status Finish();
 
  private:
-  friend struct internal::EditorAccess;
+  friend class internal::EditorCore;
 
-  Editor(CodeUnit& unit, std::unique_ptr<internal::Draft> draft);
+  Editor(CodeUnit& unit, std::unique_ptr<internal::EditorCore> core);
 
   CodeUnit* unit_;
-  std::unique_ptr<internal::Draft> draft_;
+  std::unique_ptr<internal::EditorCore> core_;
 };
 
 // Decodes, edits, finishes and assembles. Without an edit, or on an error, `code` stays as it is

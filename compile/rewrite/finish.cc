@@ -76,12 +76,12 @@ std::vector<int32_t> WriteSequence(const Draft& draft, const FlatCode& flat, Seq
     if (labels[index] == Label{}) labels[index] = sequence.NewLabel();
     return labels[index];
   };
-  for (const DraftHandler& handler : flat.handlers) {
+  for (const Catcher& handler : flat.handlers) {
     SequenceAccess::Handlers(sequence).push_back(
-        {label_at(handler.target), std::max(handler.depth, 0), handler.lasti});
+        {label_at(handler.target), std::max(handler.kept, 0), handler.lasti});
   }
   for (const int32_t jump : flat.jumps) label_at(flat.code[jump].arg);
-  int32_t handler = kNoHandler;
+  HandlerId handler = kNoHandler;
   DraftLocation location = DraftLocation::kNone;
   const auto write = [&](Opcode opcode, int32_t arg, int32_t source) {
     code.emplace_back() = {opcode, arg, static_cast<int32_t>(location), handler};
@@ -92,7 +92,7 @@ std::vector<int32_t> WriteSequence(const Draft& draft, const FlatCode& flat, Seq
     const DraftNode& node = draft.nodes[instruction.node];
     // A bridge belongs to the code that it follows.
     if (node.role != DraftNode::Role::kBridge) location = node.location;
-    const int32_t previous = std::exchange(handler, std::max(instruction.handler_id, kNoHandler));
+    const HandlerId previous = std::exchange(handler, std::max(instruction.handler_id, kNoHandler));
     if (handler != previous && NeedsNopInFront(draft, flat, index)) write(Opcode::kNop, 0, index);
     if (labels[index] != Label{}) {
       label_positions[labels[index].id] = static_cast<int32_t>(code.size());
@@ -114,7 +114,7 @@ std::vector<int32_t> WriteSequence(const Draft& draft, const FlatCode& flat, Seq
 bool KeepsValuesOfProgram(const Region& region) {
   using enum Region::Kind;
   constexpr int32_t kMaxExitSlots = 2;
-  return region.kind == kComprehension || (region.kind <= kTryEither && region.kept > 0) ||
+  return region.kind == kComprehension || (region.IsTry() && region.kept > 0) ||
          (region.kind == kWith && region.kept > kMaxExitSlots);
 }
 
@@ -133,8 +133,7 @@ int32_t IndexOfNone(CodeUnit& unit) {
 
 }  // namespace
 
-absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft, std::vector<int32_t>* nodes) {
-  FLOWGRAPH_RETURN_IF_ERROR(CheckUsable(draft));
+absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft, std::vector<NodeRef>* nodes) {
   CodeUnit result;
   CopySharedFields(draft.unit, result);
   result.hidden = draft.unit.hidden;
@@ -157,8 +156,8 @@ absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft, std::vector<int32_t>* n
     sources = WriteSequence(draft, *flat, result.sequence);
   }
   if (nodes != nullptr) {
-    for (int32_t& index : sources) index = flat->code[index].node;
-    *nodes = std::move(sources);
+    nodes->resize(sources.size());
+    for (size_t i = 0; i < sources.size(); ++i) (*nodes)[i] = flat->code[sources[i]].node;
   }
   return result;
 }

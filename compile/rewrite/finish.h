@@ -10,8 +10,8 @@
 
 namespace flowgraph::internal {
 
-// `nodes`, unless null, gets the node that each instruction of the result comes from.
-absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft, std::vector<int32_t>* nodes = nullptr);
+// See EditorCore::Build().
+absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft, std::vector<NodeRef>* nodes);
 
 // The code in its final order. Jumps and handlers name indices.
 struct FlatCode {
@@ -19,14 +19,14 @@ struct FlatCode {
     Opcode opcode;
     bool is_changed;  // it is new, or has a new handler
     int32_t arg;
-    int32_t handler_id;
-    int32_t node;
+    HandlerId handler_id;
+    NodeRef node;
     int32_t depth = -1;  // before it; -1 if control never gets here
   };
 
   std::vector<Instruction> code;
   std::vector<int32_t> jumps;  // their indices
-  std::vector<DraftHandler> handlers;
+  std::vector<Catcher> handlers;  // those of the draft come first
   std::vector<int32_t> index_of;  // by node: of the first instruction from there on
   int32_t max_depth = 0;
 };

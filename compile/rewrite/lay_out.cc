@@ -29,7 +29,7 @@ class Flattener {
     if (draft_.tables.variables_changed()) SetUpNewVariables();
     // Where the frontend makes the prefix, it may leave values on the stack, and ours go under
     // those.
-    const int32_t start_of_body = version_.lowering_adds_generator_prefix
+    const NodeRef start_of_body = version_.lowering_adds_generator_prefix
                                       ? draft_.nodes[draft_.entry].group_end
                                       : draft_.end();
     const bool keeps_operands =
@@ -93,10 +93,10 @@ class Flattener {
   // Does what Visit() would for the nodes that are written as they stand, which most are.
   void CopyPlainNodes() {
     const std::span<const DraftNode> nodes = draft_.nodes;
-    const int32_t end = draft_.end();
+    const NodeRef end = draft_.end();
     const bool has_precall = version_.Has(Opcode::kPrecall);
     int32_t size = Size();
-    int32_t id = node_;
+    NodeRef id = node_;
     for (; id != end; id = nodes[id].next) {
       const DraftNode& node = nodes[id];
       flat_.index_of[id] = size;
@@ -178,7 +178,7 @@ class Flattener {
       return EmitUnprotected(opcode, arg);
     }
     if (!version_.throw_finishes_send || last_send_ < 0) return Emit(opcode, arg);
-    if (opcode == kYieldValue && (!Follows(kSend) || draft_.thrown_send_ends.contains(node_ + 1))) {
+    if (opcode == kYieldValue && (!Follows(kSend) || draft_.thrown_send_ends.contains(NodeRef{node_ + 1}))) {
       EmitSendForThrow();
     }
     Emit(opcode, arg);
@@ -202,7 +202,7 @@ class Flattener {
     const int32_t send = std::exchange(last_send_, -1);
     const auto detour = draft_.thrown_send_ends.find(node_);
     const int32_t target = detour != draft_.thrown_send_ends.end()
-                               ? draft_.label_nodes[detour->second]
+                               ? int32_t{draft_.label_nodes[detour->second]}
                                : flat_.code[send].arg;
     const bool is_as_compiled = draft_.nodes[node_].next == node_ + 1 && node_ + 1 < draft_.end() &&
                                 draft_.nodes[node_ + 1].next == target;
@@ -225,12 +225,12 @@ class Flattener {
   }
 
   void EmitJump(const DraftNode& jump) {
-    const int32_t label = draft_.label_nodes[jump.arg];
+    const NodeRef label = draft_.label_nodes[jump.arg];
     if (label < 0) {
       error_ = BlamedError(draft_, node_, Cat(DescribeLabel(draft_, jump.arg), " is not bound"));
       return;
     }
-    const int32_t target = draft_.EntryOf(label);
+    const NodeRef target = draft_.EntryOf(label);
     if (jump.opcode == Opcode::kSend) last_send_ = Size();
     if (!Is(jump.opcode, kBranches) || flat_.index_of[target] < 0 ||
         version_.Has(Opcode::kPopJumpBackwardIfTrue)) {
@@ -253,12 +253,11 @@ class Flattener {
       while (send < index && flat_.code[send].opcode != Opcode::kSend) ++send;
       if (send < index) jump.arg = send;
     }
-    flat_.handlers = draft_.handlers;
-    for (DraftHandler& handler : flat_.handlers) {
-      const auto detour = draft_.handler_detours.find(handler.target);
-      handler.target =
-          flat_.index_of[detour != draft_.handler_detours.end() ? detour->second.first
-                                                                : draft_.EntryOf(handler.target)];
+    for (const auto& [target, kept, lasti, base] : draft_.handlers) {
+      const auto detour = draft_.handler_detours.find(target);
+      const NodeRef start =
+          detour != draft_.handler_detours.end() ? detour->second : draft_.EntryOf(target);
+      flat_.handlers.push_back({flat_.index_of[start], kept, lasti});
     }
   }
 
@@ -268,7 +267,7 @@ class Flattener {
   const EditedTables::Indices& indices_;
   int32_t none_;
   FlatCode flat_;
-  int32_t node_ = 0;
+  NodeRef node_{0};
   int32_t free_variable_count_ = 0;  // if the variables have changed
   int32_t last_send_ = -1;           // until the RESUME of its loop
   bool has_second_send_ = false;

@@ -24,7 +24,7 @@ void SplitSuperinstructions(FlatCode& flat, const std::vector<uint8_t>& checked_
       half.arg = local;
       // The store in front may have taken a value that the handler keeps.
       if (bit == 2 && code.end()[-2].opcode == Opcode::kStoreFast && half.handler_id >= 0 &&
-          flat.handlers[half.handler_id].depth >= pair.depth) {
+          flat.handlers[half.handler_id].kept >= pair.depth) {
         half.handler_id = kNoHandler;
       }
       bit *= 2;
@@ -35,7 +35,7 @@ void SplitSuperinstructions(FlatCode& flat, const std::vector<uint8_t>& checked_
     jump = new_index[jump];
     code[jump].arg = new_index[code[jump].arg];
   }
-  for (DraftHandler& handler : flat.handlers) handler.target = new_index[handler.target];
+  for (Catcher& handler : flat.handlers) handler.target = new_index[handler.target];
   flat.code = std::move(code);
 }
 

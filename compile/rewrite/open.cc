@@ -8,9 +8,8 @@ namespace flowgraph::internal {
 namespace {
 
 void ReadHandlers(Draft& draft) {
-  draft.generator_handler = draft.nesting.generator;
   for (const Region& region : draft.nesting.regions) {
-    draft.handlers.push_back({region.target, region.kept, region.lasti});
+    draft.handlers.push_back({NodeRef{region.target}, region.kept, region.lasti});
   }
   for (size_t i = 0; const auto& [own, before, after] : draft.nesting.places) {
     DraftNode& node = draft.nodes[i++];
@@ -42,11 +41,8 @@ void Pin(Draft& draft) {
   std::vector<DraftNode>& nodes = draft.nodes;
   const Version& version = VersionOf(draft.unit.python);
   const int32_t entry = FindEntry(draft.unit);
-  draft.entry = entry >= 0 ? entry : draft.end();
-  std::vector<bool> is_target(nodes.size());
-  for (const int32_t node : draft.label_nodes) {
-    if (node >= 0) is_target[node] = true;
-  }
+  draft.entry = entry >= 0 ? NodeRef{entry} : draft.end();
+  const std::vector<bool> is_target = UnitCode(draft.unit).FindTargets();
   bool in_prefix = false;
   bool next_adjoins = false;
   for (int32_t i = draft.end(); i-- > 0;) {
@@ -68,7 +64,7 @@ void Pin(Draft& draft) {
     }
     for (int32_t i = first; i <= last; ++i) {
       nodes[i].is_pinned = true;
-      nodes[i].group_end = last;
+      nodes[i].group_end = NodeRef{last};
     }
   }
 }
@@ -79,25 +75,27 @@ Draft::Draft(const CodeUnit& opened)
     : unit(opened),
       nesting(opened),
       tables(opened),
-      locations(SequenceAccess::Locations(opened.sequence)),
-      label_nodes(SequenceAccess::LabelPositions(opened.sequence)) {
+      locations(SequenceAccess::Locations(opened.sequence)) {
   const Sequence& sequence = unit.sequence;
+  const std::span<const int32_t> labels = UnitCode(unit).labels();
+  label_nodes.resize(labels.size());
+  std::ranges::transform(labels, label_nodes.begin(), [](int32_t index) { return NodeRef{index}; });
   // A probe on each line more than doubles the code. Huge units get less to spare.
   constexpr size_t kMaxAmple = 4096;
   ReserveLarge(nodes, sequence.size() * 3 / 2 + std::min(sequence.size() * 3 / 2, kMaxAmple) + 32);
-  for (int32_t i = 0; const Instruction& instruction : sequence.instructions()) {
+  for (NodeRef i{0}; const Instruction& instruction : sequence.instructions()) {
     nodes.emplace_back() = {.opcode = instruction.opcode,
                             .role = DraftNode::Role::kInstruction,
                             .arg = instruction.arg,
-                            .previous = i - 1,
-                            .next = i + 1,
+                            .previous = NodeRef{i - 1},
+                            .next = NodeRef{i + 1},
                             .tail = i,
                             .group_end = i,
                             .anchor = i,
                             .location = DraftLocation{instruction.location_id}};
-    ++i;
+    i = NodeRef{i + 1};
   }
-  nodes.push_back({.previous = end() - 1, .next = 0, .tail = end(), .group_end = end()});
+  nodes.push_back({.previous = NodeRef{end() - 1}, .next = NodeRef{0}, .tail = end(), .group_end = end()});
   nodes[0].previous = end();
   ReadHandlers(*this);
   Pin(*this);

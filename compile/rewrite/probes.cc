@@ -4,9 +4,9 @@
 
 #include <absl/container/inlined_vector.h>
 
+#include "flowgraph/compile/flow/unit_code.h"
 #include "flowgraph/compile/rewrite/async_loops.h"
-#include "flowgraph/compile/rewrite/draft.h"
-#include "flowgraph/compile/rewrite/step_editor.h"
+#include "flowgraph/compile/rewrite/editor_core.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/sequence_access.h"
 #include "flowgraph/instrseq/strings.h"
@@ -17,17 +17,11 @@
 namespace flowgraph {
 namespace {
 
+using internal::EditorCore;
+using internal::Site;
+
 bool Branches(Opcode opcode) {
   return internal::Is(opcode, internal::kBranches) || opcode == Opcode::kForIter;
-}
-
-// END_FOR, and what pops the iterator.
-bool EndsLoop(const CodeUnit& unit, size_t index) {
-  const Sequence& code = unit.sequence;
-  const Opcode opcode = code[index].opcode;
-  return opcode == Opcode::kEndFor || opcode == Opcode::kPopIter ||
-         (opcode == Opcode::kPopTop && index > 0 && code[index - 1].opcode == Opcode::kEndFor &&
-          !internal::VersionOf(unit.python).end_for_pops_iterator);
 }
 
 class LineFinder {
@@ -82,7 +76,7 @@ class LineFinder {
     using enum Opcode;
     if (Line(index) < 0) return false;
     const Opcode opcode = code_[index].opcode;
-    return opcode != kResume && opcode != kEndSend && !EndsLoop(unit_, index) &&
+    return opcode != kResume && opcode != kEndSend && !unit_.EndsForLoop(static_cast<int32_t>(index)) &&
            !internal::EndsAsyncLoop(opcode);
   }
 
@@ -101,55 +95,25 @@ class LineFinder {
         }
       }
       // The line that raises is not known here, so any other line counts.
-      if (code_[i].handler_id >= 0 && CanReachHandlerIn(opcode, unit_.python)) {
+      if (code_[i].handler_id >= 0 && CanReachHandlerIn(opcode, unit_.python())) {
         const size_t target = *code_.position(code_.handler(i)->target);
         ways_in_[target].some_change_line |= ChangesLine(i, target);
       }
     }
   }
 
-  const CodeUnit& unit_;
+  const internal::UnitCode unit_;
   const Sequence& code_;
   std::vector<WaysIn> ways_in_;
   absl::InlinedVector<std::pair<size_t, size_t>, 16> jumps_;  // with their targets
 };
-
-// `code()` gives the snippet for each way in.
-template <typename Maker>
-absl::Status ProbeWaysIn(Editor& editor, const LineStart& start, Maker code) {
-  internal::Draft& draft = internal::EditorAccess::DraftOf(editor);
-  if (start.is_on_all_ways) {
-    const auto split = draft.halves.find(static_cast<int32_t>(start.position));
-    return editor.InsertBefore(split != draft.halves.end() ? split->second.first : start.position,
-                               code());
-  }
-  if (start.is_on_fall_through) {
-    FLOWGRAPH_RETURN_IF_ERROR(editor.InsertBefore(start.position, code(), Jumps::kSkipIt));
-  }
-  for (const Position position : start.jumps) {
-    const std::optional<EditedInstruction> jump = editor.At(position);
-    if (!jump || jump->is_erased) continue;
-    const Snippet& probe = code();
-    FLOWGRAPH_RETURN_IF_ERROR(CheckPosition(draft, start.position, /*may_be_erased=*/true));
-    FLOWGRAPH_RETURN_IF_ERROR(CheckSnippet(draft, probe));
-    if (!IsJump(jump->opcode) || !editor.PositionOf(Label{jump->arg})) {
-      return internal::UnitError(draft.unit,
-                                 internal::Cat("instruction ", position, " is no jump"));
-    }
-    // The probe belongs to the line that starts, and the jump may lie in other blocks.
-    const auto node = static_cast<int32_t>(position);
-    draft.NameEdit(internal::DraftEdit::kOnEdge, node);
-    draft.InsertOnJump(node, probe, draft.nodes[start.position].handler_of_place);
-  }
-  return absl::OkStatus();
-}
 
 // The line that control goes on with, past what only ends a branch or a loop.
 int32_t LineFrom(const CodeUnit& unit, size_t index) {
   const Sequence& code = unit.sequence;
   while (index + 1 < code.size() &&
          (code[index].opcode == Opcode::kNotTaken || code[index].opcode == Opcode::kEndSend ||
-          EndsLoop(unit, index))) {
+          internal::UnitCode(unit).EndsForLoop(static_cast<int32_t>(index)))) {
     ++index;
   }
   return index < code.size() ? std::max(code.location(index).line, -1) : -1;
@@ -183,9 +147,13 @@ void ForEachBranch(const Editor& editor, Visitor visit) {
 }  // namespace
 
 absl::Status ProbeLines(Editor& editor, const std::function<Snippet(int32_t line)>& probe) {
-  return internal::StepEditor(editor).Change([&] {
+  EditorCore& core = EditorCore::Of(editor);
+  return core.Change([&] {
     for (const LineStart& start : FindLineStarts(editor.unit())) {
-      FLOWGRAPH_RETURN_IF_ERROR(ProbeWaysIn(editor, start, [&] { return probe(start.line); }));
+      // Each way in gets a snippet of its own, which may bind labels of the editor.
+      const absl::StatusOr<EditorCore::Sites> sites = core.WaysInto(start);
+      if (!sites.ok()) return sites.status();
+      for (const Site& site : *sites) FLOWGRAPH_RETURN_IF_ERROR(core.Insert(site, probe(start.line)));
     }
     return absl::OkStatus();
   });
@@ -194,13 +162,8 @@ absl::Status ProbeLines(Editor& editor, const std::function<Snippet(int32_t line
 std::vector<LineStart> FindLineStarts(const CodeUnit& unit) { return LineFinder(unit).Run(); }
 
 absl::Status InsertAtLineStart(Editor& editor, const LineStart& start, const Snippet& code) {
-  return internal::StepEditor(editor).Change([&] {
-    if (!start.jumps.empty()) {
-      FLOWGRAPH_RETURN_IF_ERROR(
-          CheckSnippet(internal::EditorAccess::DraftOf(editor), code, /*is_repeated=*/true));
-    }
-    return ProbeWaysIn(editor, start, [&code]() -> const Snippet& { return code; });
-  });
+  EditorCore& core = EditorCore::Of(editor);
+  return core.Change([&] { return core.InsertAtLineStart(start, code); });
 }
 
 std::vector<Branch> FindBranches(const Editor& editor) {
@@ -212,13 +175,18 @@ std::vector<Branch> FindBranches(const Editor& editor) {
 }
 
 absl::Status ProbeBranches(Editor& editor, const std::function<Snippet(const Branch&)>& probe) {
-  return internal::StepEditor(editor).Change([&] {
+  return EditorCore::Of(editor).Change([&] {
     absl::Status status;
     ForEachBranch(editor, [&](const Branch& branch, Position from, EdgeKind edge) {
       if (status.ok()) status = editor.InsertOnEdge(from, edge, probe(branch));
     });
     return status;
   });
+}
+
+absl::Status WrapBody(Editor& editor, BodyProbes probes) {
+  EditorCore& core = EditorCore::Of(editor);
+  return core.Change([&] { return core.Wrap(std::move(probes), /*has_state=*/false); });
 }
 
 }  // namespace flowgraph

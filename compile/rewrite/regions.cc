@@ -38,13 +38,13 @@ class RegionCoverer {
         progress_(progress),
         region_(draft.regions[number]),
         waiting_(progress.waiting[number]),
-        id_(static_cast<int32_t>(flat.handlers.size())),
+        id_(static_cast<HandlerId>(flat.handlers.size())),
         target_(flat.index_of[region_.handler_code]) {}
 
   absl::Status Run() {
-    begin_ = IndexAfter(draft_.LastOfEntry());
+    begin_ = IndexAfter(draft_.TailOf(draft_.entry));
     end_ = target_;
-    outer_ = draft_.generator_handler;
+    outer_ = draft_.nesting.generator;
     if (region_.first >= 0) {
       const int32_t first = flat_.index_of[draft_.EntryOf(region_.first)];
       end_ = IndexAfter(draft_.TailOf(region_.last));
@@ -55,7 +55,7 @@ class RegionCoverer {
       CoverBody();
     }
     while (!inner_handlers_.empty()) {
-      const int32_t inner = inner_handlers_.back();
+      const HandlerId inner = inner_handlers_.back();
       inner_handlers_.pop_back();
       CoverCodeOf(flat_.handlers[inner]);
     }
@@ -76,27 +76,27 @@ class RegionCoverer {
   }
 
  private:
-  int32_t IndexAfter(int32_t node) const { return flat_.index_of[draft_.nodes[node].next]; }
+  int32_t IndexAfter(NodeRef node) const { return flat_.index_of[draft_.nodes[node].next]; }
 
-  int32_t MeantHandler(const FlatCode::Instruction& instruction) const {
+  HandlerId MeantHandler(const FlatCode::Instruction& instruction) const {
     const bool is_reliable =
         instruction.is_changed || CanReachHandlerIn(instruction.opcode, draft_.unit.python);
     return is_reliable ? instruction.handler_id : draft_.nodes[instruction.node].handler_of_place;
   }
 
-  int32_t FindOuterHandler() const {
-    std::optional<int32_t> common;
+  HandlerId FindOuterHandler() const {
+    std::optional<HandlerId> common;
     for (int32_t i = begin_; i < end_; ++i) {
-      const int32_t handler = MeantHandler(flat_.code[i]);
+      const HandlerId handler = MeantHandler(flat_.code[i]);
       if (handler < kNoHandler ||
           draft_.nodes[flat_.code[i].node].role == DraftNode::Role::kBridge) {
         continue;
       }
       common = CommonHandler(common.value_or(handler), handler,
-                             [this](int32_t inner) { return tracer_.ParentOf(inner); });
+                             [this](HandlerId inner) { return tracer_.ParentOf(inner); });
     }
     // The handler of a SEND loop's yield does not stand for a `try`.
-    const int32_t outer = common.value_or(kNoHandler);
+    const HandlerId outer = common.value_or(kNoHandler);
     const bool is_of_yield =
         outer >= 0 && flat_.handlers[outer].target < std::ssize(flat_.code) &&
         flat_.code[flat_.handlers[outer].target].opcode == Opcode::kCleanupThrow;
@@ -105,7 +105,7 @@ class RegionCoverer {
 
   void Cover(int32_t index) {
     FlatCode::Instruction& instruction = flat_.code[index];
-    const int32_t handler = MeantHandler(instruction);
+    const HandlerId handler = MeantHandler(instruction);
     if (handler < kNoHandler || handler == id_) return;
     // The code of the generator's own handler has none, and lies outside the body.
     if (instruction.depth >= 0 && (handler != kNoHandler || outer_ == kNoHandler)) {
@@ -120,14 +120,14 @@ class RegionCoverer {
   }
 
   // A handler's code lasts until the stack is back at the depth that the handler keeps.
-  void CoverCodeOf(const DraftHandler& handler) {
+  void CoverCodeOf(const Catcher& handler) {
     std::vector<int32_t> pending = {handler.target};
     while (!pending.empty()) {
       const int32_t index = pending.back();
       pending.pop_back();
       if (index == std::ssize(flat_.code)) continue;
       const FlatCode::Instruction& instruction = flat_.code[index];
-      if (instruction.depth <= handler.depth || !seen_code_.insert(index).second) continue;
+      if (instruction.depth <= handler.kept || !seen_code_.insert(index).second) continue;
       Cover(index);
       // These go back to the loop that they belong to.
       if (EndsAsyncLoop(instruction.opcode) || instruction.opcode == Opcode::kCleanupThrow) {
@@ -155,14 +155,14 @@ class RegionCoverer {
   Progress& progress_;
   const DraftRegion& region_;
   const std::vector<int32_t>& waiting_;
-  int32_t id_;
+  HandlerId id_;
   int32_t target_;
   int32_t begin_ = 0;
   int32_t end_ = 0;
-  int32_t outer_ = kNoHandler;
+  HandlerId outer_ = kNoHandler;
   int32_t least_left_ = kMaxStackDepth + 1;
-  std::vector<int32_t> inner_handlers_;
-  absl::flat_hash_set<int32_t> seen_handlers_;
+  std::vector<HandlerId> inner_handlers_;
+  absl::flat_hash_set<HandlerId> seen_handlers_;
   absl::flat_hash_set<int32_t> seen_code_;
 };
 
@@ -171,13 +171,13 @@ class RegionCoverer {
 void LowerGeneratorHandlers(const Draft& draft, FlatCode& flat) {
   for (size_t i = 0; i < draft.handlers.size(); ++i) {
     const DraftNode& first = draft.nodes[draft.handlers[i].target];
-    DraftHandler& handler = flat.handlers[i];
+    Catcher& handler = flat.handlers[i];
     if (StartsGeneratorHandler(first.opcode, first.arg) && draft.is_edited &&
         IsBareGeneratorHandler(
             draft.unit.sequence.instructions().subspan(draft.handlers[i].target)) &&
         (!draft.regions.empty() || draft.carried_count > 0 ||
          !IsBareGeneratorHandler(std::span(flat.code).subspan(handler.target)))) {
-      handler.depth = 0;
+      handler.kept = 0;
     }
   }
 }
@@ -202,18 +202,18 @@ absl::Status SettleDepthsAndHandlers(const Draft& draft, FlatCode& flat) {
   for (size_t i = 0; !draft.only_has_probes && i < draft.nesting.regions.size(); ++i) {
     const Region& region = draft.nesting.regions[i];
     const int32_t target = flat.handlers[i].target;
-    if (region.kind > Region::Kind::kTryEither || target == std::ssize(flat.code) ||
+    if (!region.IsTry() || target == std::ssize(flat.code) ||
         flat.code[target].depth >= 0) {
       continue;
     }
-    if (!tracer.Trace(target, region.kept + draft.carried_count + (region.lasti ? 2 : 1)).ok()) {
+    if (!tracer.Trace(target, region.depth() + draft.carried_count).ok()) {
       break;
     }
   }
-  if (draft.generator_handler == kNoHandler) return absl::OkStatus();
+  if (draft.nesting.generator == kNoHandler) return absl::OkStatus();
   for (FlatCode::Instruction& instruction : flat.code) {
     if (instruction.handler_id == kOnlyGeneratorHandler) {
-      instruction.handler_id = draft.generator_handler;
+      instruction.handler_id = draft.nesting.generator;
     }
   }
   return absl::OkStatus();

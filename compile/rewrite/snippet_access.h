@@ -10,10 +10,7 @@ namespace flowgraph::internal {
 inline constexpr int32_t kRegionOfPlace = -2;
 
 struct SnippetAccess {
-  static Snippet& Push(Snippet& code, Snippet::Item item) { return code.Push(std::move(item)); }
-  static Snippet::Item& At(Snippet& code, size_t index) { return code.items_[index]; }
-  static void Pop(Snippet& code) { code.items_.pop_back(); }
-  static void Reserve(Snippet& code, size_t items) { code.items_.reserve(items); }
+  static std::vector<Snippet::Item>& Items(Snippet& code) { return code.items_; }
 };
 
 }  // namespace flowgraph::internal

@@ -1,5 +1,6 @@
-// Turns a snippet into nodes, in the spelling of the unit's version.
-#include "flowgraph/compile/rewrite/draft.h"
+#include "flowgraph/compile/rewrite/splice.h"
+
+#include "flowgraph/compile/rewrite/snippet_access.h"
 #include "flowgraph/opmeta/layout_rules.h"
 #include "flowgraph/opmeta/traits.h"
 
@@ -8,37 +9,33 @@ namespace {
 
 class Splicer {
  public:
-  Splicer(Draft& draft, const Draft::Place& place, const Snippet& code)
+  Splicer(Draft& draft, const Gap& gap, const Snippet& code, std::vector<Position>& added)
       : draft_(draft),
         version_(VersionOf(draft.unit.python)),
-        rows_(RowsOf(draft.unit.python)),
-        place_(place),
+        gap_(gap),
+        added_(added),
         items_(code.items()),
         is_protected_(code.is_protected()),
         first_own_label_(static_cast<int32_t>(draft.label_nodes.size())),
-        first_node_(static_cast<int32_t>(draft.nodes.size())),
-        last_(place.after) {
-    if (code.own_labels() > 0) draft.label_nodes.resize(first_own_label_ + code.own_labels(), -1);
-    const auto needs_line = [this](const Snippet::Item& item) {
-      return item.opcode && !item.location &&
-             (rows_.Of(*item.opcode, item.arg).may_raise ||
-              item.form == Snippet::Item::kTestsTruth);
-    };
-    if (!HasLine(place.location) && draft.gives_lines && std::ranges::any_of(items_, needs_line)) {
-      place_.location = draft.LocationAfter(place.after);
+        first_node_(draft.next_free()),
+        last_(gap.after) {
+    if (code.own_labels() > 0) draft.label_nodes.resize(first_own_label_ + code.own_labels(), kNowhere);
+    // Code without a handler may be that of the generator's handler, which must not lead to itself.
+    if (!is_protected_) {
+      gap_.handler = gap.handler == kNoHandler ? kNeverProtected : kOnlyGeneratorHandler;
     }
   }
 
-  int32_t Run() {
+  NodeRef Run() {
     for (size_t i = 0; i < items_.size(); ++i) {
       const Snippet::Item& item = items_[i];
       if (!item.opcode) {
         // The node that comes next will have this number, be it an instruction or the last marker.
-        draft_.label_nodes[LabelOf(item.arg)] = static_cast<int32_t>(draft_.nodes.size());
+        draft_.label_nodes[LabelOf(item.arg)] = draft_.next_free();
         is_target_ = true;
         continue;
       }
-      location_ = item.location ? draft_.Intern(*item.location) : place_.location;
+      location_ = item.location ? draft_.Intern(*item.location) : gap_.location;
       handler_ = HandlerOf(item);
       const Snippet::Item* const next = i + 1 < items_.size() ? &items_[i + 1] : nullptr;
       if (version_.null_under_callable && item.opcode == Opcode::kLoadConst && next != nullptr &&
@@ -48,32 +45,29 @@ class Splicer {
         ++i;
       }
       AddLowered(item,
-                 next != nullptr ? next->opcode == Opcode::kNotTaken : place_.precedes_not_taken);
+                 next != nullptr ? next->opcode == Opcode::kNotTaken : gap_.precedes_not_taken);
     }
-    if (is_target_) last_ = draft_.Link(last_, {});
+    if (is_target_) last_ = draft_.Link(last_);
     for (const auto& [handler, id] : handlers_) {
       draft_.handlers[id].target = draft_.label_nodes[LabelOf(handler.target.id)];
     }
-    draft_.only_has_probes &= depth_ == 0 && handlers_.empty();
     return last_;
   }
-
-  std::span<const int32_t> probed_returns() const { return probed_returns_; }
 
  private:
   int32_t LabelOf(int32_t label) const { return label >= 0 ? label : first_own_label_ - 2 - label; }
 
-  int32_t HandlerOf(const Snippet::Item& item) {
+  HandlerId HandlerOf(const Snippet::Item& item) {
     if (item.region) {
-      return is_protected_ && item.region != kRegionOfPlace ? *item.region : place_.handler;
+      return is_protected_ && item.region != kRegionOfPlace ? HandlerId{*item.region} : gap_.handler;
     }
-    if (!item.handler) return place_.handler;
+    if (!item.handler) return gap_.handler;
     const Handler& handler = *item.handler;
     const auto known = std::find_if(handlers_.rbegin(), handlers_.rend(),
                                     [&](const auto& each) { return each.first == handler; });
     if (known != handlers_.rend()) return known->second;
-    draft_.handlers.push_back({-1, handler.depth, handler.lasti, first_node_});
-    return handlers_.emplace_back(handler, draft_.handlers.size() - 1).second;
+    draft_.handlers.push_back({kNowhere, handler.depth, handler.lasti, first_node_});
+    return handlers_.emplace_back(handler, static_cast<HandlerId>(draft_.handlers.size() - 1)).second;
   }
 
   int32_t ArgumentOf(const Snippet::Item& item) {
@@ -106,14 +100,14 @@ class Splicer {
     const bool is_carried = item.form == Snippet::Item::kCarried;
     Add(opcode, is_carried ? 1 : ArgumentOf(item));
     if (is_carried) draft_.nodes[last_].carried = static_cast<int8_t>(item.arg);
-    if (item.form == Snippet::Item::kProbedReturn) probed_returns_.push_back(last_);
+    draft_[last_].is_probed_return = item.form == Snippet::Item::kProbedReturn;
     if (item.form == Snippet::Item::kPreparesCall && version_.null_under_callable) Add(kSwap, 2);
     if (Is(opcode, kBranches) && !has_not_taken && version_.Has(kNotTaken)) Add(kNotTaken, 0);
   }
 
   void Add(Opcode opcode, int32_t arg) {
-    const int32_t previous = last_;
-    const bool adjoins = previous != place_.after && !is_target_ &&
+    const NodeRef previous = last_;
+    const bool adjoins = previous != gap_.after && !is_target_ &&
                          MustAdjoin(version_, draft_.nodes[previous].opcode, opcode);
     last_ = draft_.Link(last_, {.opcode = opcode,
                                 .role = DraftNode::Role::kInstruction,
@@ -123,57 +117,51 @@ class Splicer {
                                 .handler_of_place = handler_,
                                 .handler_after = handler_,
                                 .piece = first_node_,
-                                .anchor = previous == place_.after ? place_.anchor : -1,
+                                .anchor = previous == gap_.after ? gap_.anchor : kNowhere,
                                 .location = location_});
     if (adjoins) draft_.nodes[previous].group_end = last_;
     is_target_ = false;
-    draft_.added.push_back(last_);
-    const Row& row = rows_.Of(opcode, arg);
-    draft_.only_has_probes &= (row.Needed(arg) <= depth_ || opcode == Opcode::kCopy) &&
-                              !Is(opcode, kTouchesLocal | kIndexesCells | kEndsBlock | kSuspends);
-    depth_ += row.On(Way::kFallThrough, arg).change();
+    added_.push_back(last_);
   }
 
   Draft& draft_;
   const Version& version_;
-  const RowTable& rows_;
-  Draft::Place place_;
+  Gap gap_;
+  std::vector<Position>& added_;
   std::span<const Snippet::Item> items_;
   bool is_protected_;
   int32_t first_own_label_;
-  int32_t first_node_;
-  int32_t last_;
-  std::vector<std::pair<Handler, int32_t>> handlers_;  // of the snippet, and their ids in the draft
-  std::vector<int32_t> probed_returns_;
-  int32_t handler_ = kNoHandler;
+  NodeRef first_node_;
+  NodeRef last_;
+  std::vector<std::pair<Handler, HandlerId>> handlers_;  // of the snippet, and their ids in the draft
+  HandlerId handler_ = kNoHandler;
   DraftLocation location_ = DraftLocation::kNone;
   bool is_target_ = false;
-  int64_t depth_ = 0;
 };
 
 }  // namespace
 
-int32_t Draft::Splice(const Place& place, const Snippet& code) {
-  is_edited = true;
+// The line that follows is about to run anyway, and that of the `def` has run. Any other would tell
+// a coverage tool of a line that was not reached.
+DraftLocation LocationFor(Draft& draft, const Gap& gap, const Snippet& code) {
+  const auto needs_line = [&rows = RowsOf(draft.unit.python)](const Snippet::Item& item) {
+    return item.opcode && !item.location &&
+           (rows.Of(*item.opcode, item.arg).may_raise || item.form == Snippet::Item::kTestsTruth);
+  };
+  if (std::ranges::none_of(code.items(), needs_line)) return gap.location;
+  constexpr int kMaxLookAhead = 16;
+  NodeRef node = gap.after;
+  for (int looked = 0; looked < kMaxLookAhead && (node = draft[node].next) != draft.end(); ++looked) {
+    if (HasLine(draft[node].location)) return draft[node].location;
+    if (Is(draft[node].opcode, kEndsBlock)) break;
+  }
+  return draft.Intern(Location::Line(std::max(draft.unit.first_line, 0)));
+}
+
+NodeRef Splice(Draft& draft, const Gap& gap, const Snippet& code, std::vector<Position>& added) {
+  draft.is_edited = true;
   added.clear();
-  Place settled = place;
-  // Code without a handler may be that of the generator's handler, which must not lead to itself.
-  if (!code.is_protected()) {
-    settled.handler = place.handler == kNoHandler ? kNeverProtected : kOnlyGeneratorHandler;
-  }
-  next_edit.first = static_cast<int32_t>(nodes.size());
-  Splicer splicer(*this, settled, code);
-  const int32_t last = splicer.Run();
-  next_edit.end = static_cast<int32_t>(nodes.size());
-  edits.push_back(next_edit);
-  if (splicer.probed_returns().empty()) return last;
-  const std::vector<Position> own = added;
-  for (const int32_t node : splicer.probed_returns()) {
-    if (next_edit.kind == DraftEdit::kAtEntry) early_returns.insert(node);
-    for (const auto& [probe, handler] : return_probes) InsertAtExit(node, probe, handler);
-  }
-  added = own;
-  return last;
+  return Splicer(draft, gap, code, added).Run();
 }
 
 }  // namespace flowgraph::internal

@@ -252,7 +252,7 @@ void HookLines(OpenCode& open, nb::handle hook, nb::handle lines) {
   open.Edit([&] {
     for (const LineStart& line : open.rewriter.line_starts()) {
       if (!lines.is_none() && !chosen.contains(line.line)) continue;
-      internal::SnippetAccess::At(call, argument).constant = Constant::Int(line.line);
+      internal::SnippetAccess::Items(call)[argument].constant = Constant::Int(line.line);
       Check(InsertAtLineStart(open.editor, line, call));
     }
   });
@@ -271,7 +271,7 @@ void HookBranches(OpenCode& open, nb::handle hook) {
   size_t next = 0;
   Check(ProbeBranches(open.editor, [&](const Branch& /*way*/) {
     Snippet call;
-    internal::SnippetAccess::Reserve(call, start.items().size() + 3);
+    internal::SnippetAccess::Items(call).reserve(start.items().size() + 3);
     call.Then(start).Load(records.at(next++)).Call(1).Drop();
     return call;
   }));

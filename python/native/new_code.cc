@@ -24,7 +24,7 @@ NewCode CodeReader::Read(nb::handle code, bool is_protected) {
   NewCode read;
   if (!is_protected || !is_one) {
     auto& first = std::get<Snippet>(read.emplace_back());
-    internal::SnippetAccess::Reserve(first, items.size());
+    internal::SnippetAccess::Items(first).reserve(items.size());
     if (!is_protected) first.Unprotected();
   }
   for (const nb::handle item : items) Add(item, read);

@@ -93,7 +93,7 @@ OpenCode::OpenCode(CodeUnit decoded, CodeNamer name_of, nb::handle siblings)
 
 void OpenCode::Abandon() {
   NoteEdit();
-  rewriter.state().steps.Abandon();
+  rewriter.state().editor.Abandon();
 }
 
 Constant OpenCode::Keep(nb::handle object) {
@@ -154,7 +154,7 @@ const Liveness& OpenCode::liveness() {
 }
 
 nb::object OpenCode::ToCode(std::optional<bool> strict) const {
-  Check(rewriter.state().steps.CheckUsable());
+  Check(rewriter.state().editor.CheckUsable());
   Origin origin = {code};
   CodeObject result;
   if (editor.is_edited()) {

@@ -14,7 +14,7 @@
 
 #include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/compile/optimize.h"
-#include "flowgraph/compile/rewrite/draft.h"
+#include "flowgraph/compile/rewrite/editor_core.h"
 #include "flowgraph/compile/rewrite/probes.h"
 #include "flowgraph/compile/verify/verify.h"
 #include "flowgraph/instrseq/strings.h"
@@ -126,7 +126,7 @@ class Rewriter {
     absl::StatusOr<CodeUnit> unit = Decode(code);
     absl::StatusOr<Editor> editor = unit.ok() ? Editor::Open(*unit) : unit.status();
     if (!editor.ok()) return editor.status();
-    internal::EditorAccess::DraftOf(*editor).gives_lines = !words_.contains("lineless");
+    if (words_.contains("lineless")) internal::EditorCore::Of(*editor).GiveNoLines();
     const int64_t own_calls = CallsIn(*unit);
     placed_ = 0;
     FLOWGRAPH_RETURN_IF_ERROR(Edit(*editor));

@@ -1,14 +1,28 @@
-// How a version starts and ends a module, a class body and a function.
+#include "flowgraph/compile/emit/unit_emitter.h"
+
 #include <algorithm>
 
 #include <absl/strings/str_join.h>
 #include <absl/strings/str_split.h>
 
-#include "flowgraph/compile/emit/emitter.h"
 #include "flowgraph/instrseq/strings.h"
 
 namespace flowgraph::internal {
 namespace {
+
+using Indices = absl::flat_hash_map<std::string, int32_t>;
+
+Indices IndicesOf(const std::vector<std::string>& table) {
+  Indices indices;
+  for (int32_t i = 0; i < std::ssize(table); ++i) indices.try_emplace(table[i], i);
+  return indices;
+}
+
+int32_t InternName(std::string_view name, Indices& indices, std::vector<std::string>& table) {
+  const auto [entry, is_new] = indices.try_emplace(ForAbseil(name), table.size());
+  if (is_new) table.emplace_back(name);
+  return entry->second;
+}
 
 // Python's str.expandtabs().
 std::string ExpandTabs(std::string_view text) {
@@ -43,11 +57,48 @@ NamedVariable InNamespace(std::string_view name) { return {Storage::kNamespace, 
 
 }  // namespace
 
-Constant Emitter::Docstring(std::string_view doc) const {
+UnitEmitter::UnitEmitter(CodeUnit& unit)
+    : Emitter(unit.python, unit.flags),
+      unit_(unit),
+      names_(IndicesOf(unit.names)),
+      locals_(IndicesOf(unit.varnames)),
+      cells_(IndicesOf(unit.cellvars)),
+      free_variables_(IndicesOf(unit.freevars)) {
+  for (int32_t i = 0; i < std::ssize(unit.consts); ++i) constants_.try_emplace(unit.consts[i], i);
+}
+
+int32_t UnitEmitter::IndexOf(const Constant& constant) {
+  const auto [entry, is_new] = constants_.try_emplace(constant, unit_.consts.size());
+  if (is_new) unit_.consts.push_back(constant);
+  return entry->second;
+}
+
+void UnitEmitter::AddNamed(Opcode opcode, std::string_view name, int32_t flags) {
+  Add(opcode, InternName(name, names_, unit_.names) << version_.ops[opcode].shift | flags);
+}
+
+void UnitEmitter::AddVariable(Opcode opcode, const NamedVariable& local_or_cell) {
+  const auto [storage, name, slot] = local_or_cell;
+  if (storage == Storage::kLocal) return Add(opcode, InternName(name, locals_, unit_.varnames));
+  if (storage == Storage::kCell) return Add(opcode, cells_.at(ForAbseil(name)));
+  Add(opcode, static_cast<int32_t>(unit_.cellvars.size()) + free_variables_.at(ForAbseil(name)));
+}
+
+Construct UnitEmitter::BeginOutermostFor(bool is_async) {
+  if (!has_outermost_iterator_) {
+    Load({Storage::kLocal, kOutermostParameter});
+    const bool repeats = version_.generator_expression_iterates_twice && !is_async &&
+                         (unit_.flags & (kCoGenerator | kCoAsyncGenerator)) != 0;
+    if (version_.comprehension_gets_iterable || repeats) MakeIterator(is_async);
+  }
+  return BeginLoop(is_async);
+}
+
+Constant UnitEmitter::Docstring(std::string_view doc) const {
   return version_.dedents_docstrings ? Constant::Str(Dedent(doc)) : Constant::Str(doc);
 }
 
-void Emitter::DocumentFunction(const std::optional<std::string>& doc) {
+void UnitEmitter::DocumentFunction(const std::optional<std::string>& doc) {
   if (doc) {
     IndexOf(Docstring(*doc));
     if (version_.flags_docstring) unit_.flags |= kCoHasDocstring;
@@ -57,12 +108,12 @@ void Emitter::DocumentFunction(const std::optional<std::string>& doc) {
   }
 }
 
-void Emitter::DocumentNamespace(std::string_view doc) {
+void UnitEmitter::DocumentNamespace(std::string_view doc) {
   At(kNextLocation).LoadConst(Docstring(doc));
   Store(InNamespace("__doc__"));
 }
 
-void Emitter::BeginUnit(const Start& start) {
+void UnitEmitter::BeginUnit(const Start& start) {
   using enum Opcode;
   const auto reserve = [&] {
     for (int32_t i = 0; i < start.reserved_slots; ++i) At(kNoLocation).LoadConst(Constant::None());
@@ -76,19 +127,21 @@ void Emitter::BeginUnit(const Start& start) {
     MakeIterator(start.is_async_loop);
   }
   if (unit_.IsGenerator() && !version_.lowering_adds_generator_prefix) {
-    At(Location::Line(unit_.first_line)).Add(kReturnGenerator);
+    At(Location::Line(unit_.first_line));
+    Add(kReturnGenerator);
     Drop();
   }
   if (unit_.IsGenerator() && version_.generators_have_handler) {
     generator_handler_ = NewLabel();
     AddBare(kSetupCleanup, generator_handler_->id);
   }
-  At(start.location).Add(kResume);
+  At(start.location);
+  Add(kResume);
   if (!has_outermost_iterator_) reserve();
 }
 
 // CPython: codegen_wrap_in_stopiteration_handler
-void Emitter::EndUnit() {
+void UnitEmitter::EndUnit() {
   if (!generator_handler_) return;
   Bind(*generator_handler_);
   AddBare(Opcode::kCallIntrinsic1, kIntrinsicStopIterationError);
@@ -96,7 +149,7 @@ void Emitter::EndUnit() {
 }
 
 // CPython: codegen_class_body
-void Emitter::BeginClassBody() {
+void UnitEmitter::BeginClassBody() {
   At({unit_.first_line, unit_.first_line, 0, 0}).Load(InNamespace("__name__"));
   Store(InNamespace("__module__"));
   LoadConst(Constant::Str(unit_.QualifiedName()));
@@ -106,14 +159,14 @@ void Emitter::BeginClassBody() {
   Store(InNamespace("__firstlineno__"));
 }
 
-void Emitter::EndClassBody(const Constant& attributes) {
+void UnitEmitter::EndClassBody(const Constant& attributes) {
   At(kNoLocation);
   if (version_.describes_classes) {
     LoadConst(attributes);
     Store(InNamespace("__static_attributes__"));
   }
   if (!cells_.contains("__class__")) return LoadConst(Constant::None());
-  Add(Opcode::kLoadClosure, CellIndexOf({Storage::kCell, "__class__"}));
+  AddVariable(Opcode::kLoadClosure, {Storage::kCell, "__class__"});
   Copy(1);
   Store(InNamespace("__classcell__"));
 }

@@ -1,0 +1,37 @@
+// What a Source holds: its compiled function, and the facts about it that no place changes.
+#pragma once
+
+#include <vector>
+
+#include "flowgraph/compile/operations/source.h"
+#include "flowgraph/opmeta/branches.h"
+
+namespace flowgraph::internal {
+
+struct SourceBody {
+  struct Name {
+    bool is_used = false;
+    bool is_written = false;
+    bool is_assigned_first = false;  // on every path, before any jump
+    bool may_be_unbound = false;     // where the text reads or deletes it
+  };
+
+  // Whether the text is over at that instruction.
+  bool EndsAt(int32_t index) const;
+
+  CodeUnit function;
+  // By instruction:
+  std::vector<int32_t> depths;  // -1 if it is no part of the text
+  std::vector<bool> is_target;
+  std::vector<Name> names;   // by local
+  int32_t end_marker = -1;   // the local ".end"; see Source::FromUnit()
+  int32_t last_return = -1;  // the last instruction that returns from the edited function
+};
+
+// "line 2, column 5 of the new code: " and the cause.
+absl::Status SourceError(const Location& location, std::string_view cause);
+
+// Whether the instruction pushes None.
+bool LoadsNone(const CodeUnit& unit, PlainInstruction instruction);
+
+}  // namespace flowgraph::internal

@@ -1,0 +1,186 @@
+// The editor itself. Editor and Rewriter are two fronts for it: one takes instructions as places,
+// and the other operations.
+//
+// An insertion has two steps. Finding its Site changes nothing, so a caller can ask what is on the
+// stack there, write code to suit, and give up at any point. Insert() then makes the edit.
+#pragma once
+
+#include <new>
+
+#include <absl/container/flat_hash_set.h>
+#include <absl/container/inlined_vector.h>
+
+#include "flowgraph/compile/rewrite/draft.h"
+#include "flowgraph/compile/rewrite/probes.h"
+#include "flowgraph/compile/rewrite/splice.h"
+
+namespace flowgraph::internal {
+
+// Which part of an instruction is meant, where it does the work of two operations.
+enum class Half : int8_t { kWhole = -1, kFirst, kSecond };
+
+// The instructions of one operation, or just one instruction.
+struct Extent {
+  static Extent Of(Position position, Half half = Half::kWhole) {
+    return {static_cast<NodeRef>(position), static_cast<NodeRef>(position), half};
+  }
+
+  NodeRef first;
+  NodeRef last;
+  Half half = Half::kWhole;
+};
+
+// What new code finds at its place, in terms of the unit as it was opened.
+struct Spot {
+  enum class Moment : uint8_t {
+    kBefore,
+    kBetweenHalves,
+    kAfter,
+    kAfterJump,
+    kEmptyStack,  // outside of all blocks; there is no instruction
+    kInNewCode,   // nothing is known of the stack
+  };
+
+  Moment moment = Moment::kEmptyStack;
+  int32_t instruction = -1;
+  HandlerId handler = kNoHandler;  // that a statement there would have; see Nesting
+};
+
+// Where new code really goes, which is not always next to the instruction that was asked for.
+struct Site : Spot {
+  enum class Kind : uint8_t {
+    kBefore,
+    kBeforeLabels,  // jumps skip the code
+    kAfter,
+    kAtExit,  // before an instruction that jumps or leaves, and behind all kBefore code there
+    kOnJump,
+    kAtHandler,
+  };
+
+  Kind kind;
+  NodeRef node;
+  bool needs_split = false;  // it lies between the halves of the node
+  EditName name;
+};
+
+// The edits that Editor has too mean the same here. Positions and extents have been checked.
+class EditorCore {
+ public:
+  explicit EditorCore(const CodeUnit& unit) : draft_(unit) {}
+  static EditorCore& Of(const Editor& editor) { return *editor.core_; }
+
+  const CodeUnit& unit() const { return draft_.unit; }
+  const Nesting& nesting() const { return draft_.nesting; }
+  EditedTables& tables() { return draft_.tables; }
+  // New code that can raise gets a line where its place has none. A tracer sees that line, so the
+  // tests that compare its events turn this off.
+  void GiveNoLines() { gives_lines_ = false; }
+
+  // Runs `edit`, which returns a status. If memory runs out in it, the edit may be half made, so
+  // the editor refuses all further edits and builds.
+  template <typename Edit>
+  absl::Status Change(Edit edit) {
+    if (is_abandoned_) return CheckUsable();
+    try {
+      return edit();
+    } catch (const std::bad_alloc&) {
+      Abandon();
+      throw;
+    }
+  }
+  void Abandon() { is_abandoned_ = true; }
+  absl::Status CheckUsable() const;
+  // An erased instruction still marks a place, but has no edges and cannot be erased again.
+  absl::Status Check(Position position, bool may_be_erased = true) const;
+
+  // Sites: sites.cc
+
+  Site Before(Extent step, Jumps jumps = Jumps::kRunIt) const;
+  Site After(Extent step) const;
+  Site AtEntry() const;
+  bool HasEdge(Position position, EdgeKind edge) const;
+  absl::StatusOr<Site> OnEdge(Position position, EdgeKind edge) const;
+  using Sites = absl::InlinedVector<Site, 2>;
+  absl::StatusOr<Sites> WaysInto(const LineStart& start) const;
+
+  // Edits. Call them within Change().
+
+  absl::Status Insert(const Site& site, const Snippet& code);
+  absl::Status InsertAtLineStart(const LineStart& start, const Snippet& code);
+  absl::Status Append(const Snippet& code);
+  // The handler keeps no more than `most_kept` values. Without `range`, it protects the body.
+  absl::Status Protect(std::optional<std::pair<Extent, Extent>> range, const Snippet& handler,
+                       const ProtectOptions& options, int32_t most_kept = kMaxStackDepth);
+  absl::Status AddVariable(Variable wanted);
+
+  absl::Status ReplaceInstruction(Position position, const Snippet& code);
+  absl::Status ReplaceOperation(Extent step, const Snippet& code);
+  // Makes a branch jump if `code` leaves a true value. The code finds a bool on top of the stack,
+  // which says whether the branch was about to jump.
+  absl::Status Decide(Position branch, const Snippet& code);
+  // Takes back the compiler's shortcuts at an instruction; see DraftNode::is_unfused.
+  void Unfuse(Position position) { draft_.nodes[position].is_unfused = true; }
+
+  // The number of the carried value that the next wrapper gets, if it has state.
+  int32_t next_state() const { return draft_.carried_count; }
+  absl::Status Wrap(BodyProbes probes, bool has_state);
+
+  // Finishing
+
+  // `nodes`, unless null, gets the node that each instruction of the result comes from.
+  absl::StatusOr<CodeUnit> Build(std::vector<NodeRef>* nodes = nullptr) const;
+  // See BlamedError().
+  absl::Status Blame(NodeRef node, std::string_view cause, NodeRef origin) const;
+
+ private:
+  friend class flowgraph::Editor;
+
+  // The nodes that an instruction with two steps has become. The first step may have several.
+  struct Halves {
+    NodeRef first;
+    NodeRef end_of_first;
+    NodeRef second;
+  };
+  struct Wrappers {
+    std::vector<NodeRef> exits;  // the returns and yields in front of `searched`
+    NodeRef searched{0};
+    // What they have put at the returns, and its handler.
+    std::vector<std::pair<Snippet, HandlerId>> return_probes;
+    // The returns in the code at the entry. They run before a later wrapper has begun.
+    absl::flat_hash_set<NodeRef> early_returns;
+  };
+
+  Site InFrontOf(NodeRef node) const;
+  Site Behind(NodeRef node) const;
+  Site AtExit(NodeRef node, HandlerId handler) const;
+  Site OnJump(NodeRef jump) const;
+  // Of a step whose instruction is split, if it has to be for that end of the step.
+  NodeRef FirstOf(Extent step) const;
+  NodeRef LastOf(Extent step) const;
+
+  // These take a snippet that has been checked.
+  void Put(const Site& site, const Snippet& code);
+  Gap OpenGap(const Site& site);
+  NodeRef Fill(const Gap& gap, const Snippet& code, EditName name);
+  NodeRef FillAtEnd(const Snippet& code, HandlerId handler, EditName name);
+  void Erase(NodeRef node);
+  const Halves& Split(NodeRef node);
+  void MakeTestExplicit(NodeRef branch);
+  void ProbeResumption(NodeRef yield, const Snippet& probe);
+  void ProbeYield(NodeRef yield, const BodyProbes& probes);
+
+  Draft draft_;
+  // The marker that new code goes in front of, for the kinds of site that have one.
+  absl::flat_hash_map<std::pair<Site::Kind, NodeRef>, NodeRef> markers_;
+  absl::flat_hash_map<NodeRef, Halves> halves_;  // by the node that was split
+  Wrappers wrappers_;
+  std::vector<Position> added_;
+  bool gives_lines_ = true;
+  bool follows_edits_ = false;  // which have been finished
+  bool is_abandoned_ = false;
+};
+
+// Wraps `probe` as an `except:` clause that ends in `raise`; see Emitter::BeginOnError().
+Snippet ExceptClause(const CodeUnit& unit, const Snippet& probe);
+
+}  // namespace flowgraph::internal

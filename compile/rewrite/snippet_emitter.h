@@ -1,0 +1,81 @@
+// The emitter that writes new code for the editor.
+//
+// It follows the depth of the stack, which is 0 where the new code starts. So a *slot* keeps its
+// number whatever is pushed: the first value of the new code is in slot 0, and those that it finds
+// at its place are in -1, -2 and so on.
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include "flowgraph/compile/emit/emitter.h"
+#include "flowgraph/compile/flow/handler_tree.h"
+#include "flowgraph/compile/rewrite/snippet.h"
+#include "flowgraph/opmeta/rows.h"
+
+namespace flowgraph::internal {
+
+class SnippetEmitter final : public Emitter {
+ public:
+  static constexpr int32_t kTopOfPlace = -1;
+  // For At(): the location of the place, with which the emitter starts. It has no other, apart from
+  // kNoLocation.
+  static constexpr Location kOfPlace = Location::Line(0);
+
+  // For code that goes into `unit`.
+  explicit SnippetEmitter(const CodeUnit& unit);
+  Snippet Take() { return std::move(out_); }
+
+  int32_t depth() const { return state_.depth; }
+  // For copying compiled code, whose depths and handlers are known. A `handler` comes before that of
+  // any open block, until the next call.
+  void GoOn(int32_t depth, std::optional<Handler> handler = std::nullopt);
+  void LeaveUnprotected() { out_.Unprotected(); }
+
+  Label NewLabel() override { return out_.NewLabel(); }
+  void Bind(Label label) override;
+
+  using Emitter::Add;
+  void Add(const Snippet& code);
+  void Add(Snippet::Item instruction);
+
+  void LoadSlot(int32_t slot) { Copy(depth() - slot); }
+  void StoreSlot(int32_t slot);
+  // See Draft::carried_count.
+  void LoadCarried(int32_t number);
+  void StoreCarried(int32_t number);
+  // Drops a value that may be NULL.
+  void DropNull();
+  // Return(), after the probes that wrappers have put at the other returns.
+  void ReturnThroughProbes();
+  // From now on, exceptions skip the blocks of the new code. They go to `handler`, which is one of
+  // the edited code, or else to that of the place. Bind() and GoOn() end this.
+  void RaiseTo(std::optional<HandlerId> handler);
+
+ private:
+  // What a jump brings to its label.
+  struct State {
+    int32_t depth = 0;
+    int32_t block = -1;  // the innermost open one of `blocks_`
+  };
+  struct Block {
+    Handler handler;
+    int32_t parent;
+  };
+
+  void Write(Opcode opcode, int32_t arg, const Location& location) override;
+  void AddConstant(Opcode opcode, const Constant& constant) override { Add({opcode, 0, constant}); }
+  void AddNamed(Opcode opcode, std::string_view name, int32_t flags) override;
+  void AddVariable(Opcode opcode, const NamedVariable& local_or_cell) override;
+  std::optional<Handler> OpenHandler() const;
+  void Follow(const Snippet::Item& item);
+
+  const RowTable& rows_;
+  Snippet out_;
+  State state_;
+  absl::flat_hash_map<int32_t, State> at_labels_;
+  std::vector<Block> blocks_;
+  std::optional<Handler> given_handler_;
+  std::optional<int32_t> region_;  // see Snippet::Item
+};
+
+}  // namespace flowgraph::internal
