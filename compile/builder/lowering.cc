@@ -86,9 +86,9 @@ void Lowering::LowerUnit() {
   const std::optional<std::string>& doc = program_.options.doc;
   // Tracers report no line 0, so a module's first statement gets an event of its own.
   UnitEmitter::Start start = {.location = program_.kind == CodeKind::kModule
-                                          ? Location{0, 1, 0, 0}
-                                          : Location{line, line, 0, 0},
-                          .reserved_slots = plan_.slot_count};
+                                              ? Location{0, 1, 0, 0}
+                                              : Location{line, line, 0, 0},
+                              .reserved_slots = plan_.slot_count};
   if (program_.outermost_loop == 0 && (unit_.flags & (kCoGenerator | kCoAsyncGenerator)) != 0) {
     start.outermost_loop = program_.steps[0].location;
     start.is_async_loop = program_.steps[0].symbol != 0;

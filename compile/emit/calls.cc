@@ -3,11 +3,6 @@
 
 namespace flowgraph::internal {
 
-void Emitter::MakeCallable() {
-  PushNull();
-  if (version_.null_under_callable) Swap(2);
-}
-
 void Emitter::Call(int32_t argument_count, const Constant* keywords) {
   if (keywords != nullptr && version_.Has(Opcode::kCallKw)) {
     LoadConst(*keywords);

@@ -117,7 +117,7 @@ class Emitter {
   // The inputs stay under the result, except for a class pattern. That has `count` positional
   // parts.
   void Match(Pattern pattern, int32_t count);
-  void Import(std::string_view module);    // level, names -> module
+  void Import(std::string_view module);  // level, names -> module
   // -> the innermost module of a dotted path
   void LoadModule(std::string_view path);
   void ImportFrom(std::string_view name);  // module -> module, attribute
@@ -130,7 +130,6 @@ class Emitter {
   // it lies in the lower one and has its first argument in the upper.
 
   void PushNull() { Add(Opcode::kPushNull); }
-  void MakeCallable();  // object -> the two slots
   // `argument_count` is of those above the two slots. `keywords` is a tuple that names the last.
   void Call(int32_t argument_count, const Constant* keywords = nullptr);
   void CallUnpacking(bool has_keywords);  // two slots, iterable, perhaps a dict -> result

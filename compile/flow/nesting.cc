@@ -220,7 +220,8 @@ class PlaceFinder {
     if (nop >= first_handler_) return start <= nop && nop < handler;
     if (previous == 0 && !HasCopies(nop)) return true;
     for (int32_t i = handler; i >= start; --i) {
-      if (code_[i].opcode == Opcode::kNop && code_.LocationAt(i) == code_.LocationAt(nop)) return false;
+      if (code_[i].opcode == Opcode::kNop && code_.LocationAt(i) == code_.LocationAt(nop))
+        return false;
     }
     return true;
   }
@@ -239,7 +240,7 @@ class PlaceFinder {
   const FlowTrace trace_;
   std::vector<HandlerId> incoming_;  // by instruction: what is open on all ways in from above
   std::vector<HandlerId> tries_;     // by the line of their clause, and then by their handler
-  std::vector<bool> is_opened_;    // by region
+  std::vector<bool> is_opened_;      // by region
   // The first and last line of each NOP whose position has several, ascending.
   std::vector<std::pair<int32_t, int32_t>> long_nops_;
   int32_t first_handler_ = std::numeric_limits<int32_t>::max();

@@ -74,7 +74,7 @@ struct Nesting {
 
   // They include those of a `try` whose body cannot raise, which the table leaves out.
   std::vector<Region> regions;
-  std::vector<Place> places;       // by instruction; empty if there are no regions
+  std::vector<Place> places;         // by instruction; empty if there are no regions
   HandlerId generator = kNoHandler;  // the region of that kind
 };
 

@@ -39,7 +39,8 @@ class RegionFinder {
 
   // Equal handlers get one region.
   HandlerId RegionFor(int32_t target, int32_t kept, bool lasti) {
-    const auto [entry, is_new] = numbers_.try_emplace({target, kept, lasti}, static_cast<HandlerId>(regions_.size()));
+    const auto [entry, is_new] =
+        numbers_.try_emplace({target, kept, lasti}, static_cast<HandlerId>(regions_.size()));
     if (is_new) regions_.push_back({{target, kept, lasti}});
     region_at_.try_emplace(target, entry->second);
     return entry->second;
@@ -166,8 +167,8 @@ class RegionFinder {
   // earlier tool may have put a probe in front of it, which then has its position.
   int32_t DropAtStart(int32_t start) const {
     int64_t above = 0;
-    for (int32_t i = start; i < code_.size() && above >= 0 && code_.LocationAt(i) == code_.LocationAt(start);
-         ++i) {
+    for (int32_t i = start;
+         i < code_.size() && above >= 0 && code_.LocationAt(i) == code_.LocationAt(start); ++i) {
       if (above == 0 && code_.KindAt(i) == K::kDiscard) return i;
       const Row& row = code_.RowAt(i);
       if (!row.falls_through) break;

@@ -101,9 +101,8 @@ class Binder {
       return "";
     } else if (IsReturn(opcode)) {
       if (HasInnerValue(opcode)) emit_.LoadConst(body_.function.consts[arg]);
-      const char* const problem =
-          Return(LoadsNone(body_.function, HasInnerValue(opcode) ? PlainInstruction{opcode, arg}
-                                                                 : previous_));
+      const char* const problem = Return(LoadsNone(
+          body_.function, HasInnerValue(opcode) ? PlainInstruction{opcode, arg} : previous_));
       return problem != nullptr ? problem : "";
     } else if (info.operand == Operand::kConst) {
       emit_.Add({opcode, 0, body_.function.consts[arg]});
@@ -126,7 +125,8 @@ class Binder {
     if (!only_ends && (unit_.flags & kCoOptimized) == 0) {
       return "`return` cannot stand in a module or a class body";
     }
-    if (!only_ends && meaning == kRefused) return "`return` cannot stand at a yield or a resumption";
+    if (!only_ends && meaning == kRefused)
+      return "`return` cannot stand at a yield or a resumption";
     if (!only_ends && (unit_.flags & kCoAsyncGenerator) != 0 && !returns_none) {
       return "an async generator cannot return a value";
     }
@@ -191,7 +191,9 @@ class Binder {
   // A long display is built empty, and then filled.
   static Kinds KindsOnTopAfter(const Row& row) {
     const bool fills = row.input_count > 0 && row.inputs[0]->role == Role::kCollection;
-    return fills ? row.inputs[0]->accepted : row.output_count == 1 ? row.outputs[0] : kind::kUnknown;
+    return fills                   ? row.inputs[0]->accepted
+           : row.output_count == 1 ? row.outputs[0]
+                                   : kind::kUnknown;
   }
 
   const char* AccessBinding(const Binding& binding, bool loads) {
@@ -278,8 +280,8 @@ class Binder {
   const SourceBody& body_;
   const UnitCode text_;
   const StandInMaker& stand_in_for_;
-  int32_t start_;     // the depth under the temporaries
-  int32_t base_ = 0;  // and over them
+  int32_t start_;                               // the depth under the temporaries
+  int32_t base_ = 0;                            // and over them
   absl::InlinedVector<Meaning, 8> meanings_;    // by local of the text
   absl::flat_hash_map<int32_t, Label> labels_;  // by instruction
   int32_t index_ = 0;
@@ -298,7 +300,8 @@ bool NeedsStack(Scope& scope, const NewCode& code) {
     for (size_t i = 0; i < body.names.size(); ++i) {
       if (!body.names[i].is_used) continue;
       const Binding* const binding = BindingOf(*text, body.function.varnames[i]);
-      if (binding != nullptr ? binding->kind == Binding::Kind::kValue : scope.has_comprehensions()) {
+      if (binding != nullptr ? binding->kind == Binding::Kind::kValue
+                             : scope.has_comprehensions()) {
         return true;
       }
     }

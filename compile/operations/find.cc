@@ -46,7 +46,8 @@ class OperationFinder {
       Add(first.opcode, first.local, before, middle, 0);
       Add(second.opcode, second.local, middle, after, 1);
     } else if (HasInnerValue(opcode)) {
-      IsReturn(opcode) ? Add(kLoadConst, arg, before, middle, 0) : AddSuperCall(arg, before, middle);
+      IsReturn(opcode) ? Add(kLoadConst, arg, before, middle, 0)
+                       : AddSuperCall(arg, before, middle);
       const PlainInstruction second = SecondHalfOf(opcode, arg);
       Add(second.opcode, second.arg, middle, after, 1);
     } else if (!JoinsSendLoop(opcode, before) && !StartsCallStep(opcode)) {
@@ -66,7 +67,8 @@ class OperationFinder {
   // From 3.15 a generator expression makes its iterator when it is called, in front of its entry.
   void AddEarlyIteration(int32_t entry) {
     for (int32_t i = 1; i < entry; ++i) {
-      if (code_.KindAt(i) != K::kIterate || flow_.stacks[i].before == ValueFlow::kUnreached) continue;
+      if (code_.KindAt(i) != K::kIterate || flow_.stacks[i].before == ValueFlow::kUnreached)
+        continue;
       const int64_t given = code_.RowAt(i).given.For(0);
       Keep({.kind = K::kIntrinsic,
             .symbol = "iterate_argument",
@@ -267,21 +269,23 @@ class OperationFinder {
         }
         return;
       case K::kFormat:
-        if (const auto earlier = TakeIn(operation, opcode == kFormatSimple &&
-                                                       previous.opcode == kConvertValue)) {
+        if (const auto earlier =
+                TakeIn(operation, opcode == kFormatSimple && previous.opcode == kConvertValue)) {
           operation.symbol = earlier->symbol;
         }
         return;
       case K::kLoadItem:
       case K::kStoreItem:
-        if (TakeIn(operation, opcode != kBinaryOp && previous.opcode == kBuildSlice && previous.arg == 2)) {
+        if (TakeIn(operation,
+                   opcode != kBinaryOp && previous.opcode == kBuildSlice && previous.arg == 2)) {
           operation.kind = operation.kind == K::kStoreItem ? K::kStoreSlice : K::kLoadSlice;
         }
         return;
       case K::kLoadName:
         // It takes the namespace to look in, if it has an input.
-        if (const auto earlier = TakeIn(operation, !operation.inputs.empty() &&
-                                        (previous.opcode == kLoadLocals || previous.opcode == kLoadDeref));
+        if (const auto earlier =
+                TakeIn(operation, !operation.inputs.empty() && (previous.opcode == kLoadLocals ||
+                                                                previous.opcode == kLoadDeref));
             earlier && earlier->kind == K::kLoadLocal) {
           operation.captures = {earlier->symbol};
         }

@@ -141,8 +141,8 @@ absl::Status Rewriter::InsertAtEntry(const NewCode& code) {
 }
 
 absl::Status Rewriter::Append(const NewCode& code) {
-  return state_->EditWith(code, {}, {},
-                          [this](const Snippet& snippet) { return state_->editor.Append(snippet); });
+  return state_->EditWith(
+      code, {}, {}, [this](const Snippet& snippet) { return state_->editor.Append(snippet); });
 }
 
 absl::Status Rewriter::Replace(Place place, const NewCode& code) {
@@ -150,22 +150,22 @@ absl::Status Rewriter::Replace(Place place, const NewCode& code) {
   FLOWGRAPH_RETURN_IF_ERROR(state.Check(place));
   const Operation* const operation = state.OperationAt(place);
   if (operation != nullptr && !CanBeReplaced(*operation)) {
-    return state.Error(*operation, internal::Cat("an operation of the kind '",
-                                       OperationKindName(operation->kind), "' cannot be replaced: ",
-                                       operation->kind == OperationKind::kBranch
-                                           ? "invert or decide it"
-                                           : "assign its input or its output"));
+    return state.Error(
+        *operation, internal::Cat("an operation of the kind '", OperationKindName(operation->kind),
+                                  "' cannot be replaced: ",
+                                  operation->kind == OperationKind::kBranch
+                                      ? "invert or decide it"
+                                      : "assign its input or its output"));
   }
   // Otherwise whatever the old code would take stays on the stack, for the new code to take.
   const bool gives_outputs = std::ranges::any_of(code, internal::IsSource);
   const Extent step = state.ExtentOf(place);
-  return state.EditWith(code, state.editor.Before(step),
-                        {.replaced = gives_outputs ? operation : nullptr},
-                        [&](const Snippet& snippet) {
-                          return operation != nullptr
-                                     ? state.editor.ReplaceOperation(step, snippet)
-                                     : state.editor.ReplaceInstruction(place.number, snippet);
-                        });
+  return state.EditWith(
+      code, state.editor.Before(step), {.replaced = gives_outputs ? operation : nullptr},
+      [&](const Snippet& snippet) {
+        return operation != nullptr ? state.editor.ReplaceOperation(step, snippet)
+                                    : state.editor.ReplaceInstruction(place.number, snippet);
+      });
 }
 
 absl::Status Rewriter::InvertBranch(OperationId branch) {
@@ -204,7 +204,8 @@ absl::Status Rewriter::Protect(Place first, Place last, const NewCode& handler,
   RewriterState& state = *state_;
   FLOWGRAPH_RETURN_IF_ERROR(state.Check(first));
   FLOWGRAPH_RETURN_IF_ERROR(state.Check(last));
-  if (state.OperationAt(first) != nullptr && last.kind == first.kind && first.number > last.number) {
+  if (state.OperationAt(first) != nullptr && last.kind == first.kind &&
+      first.number > last.number) {
     return state.Error(*state.OperationAt(first), "the range ends before it");
   }
   const std::pair range(state.ExtentOf(first), state.ExtentOf(last));
@@ -217,15 +218,15 @@ absl::Status Rewriter::Protect(Place first, Place last, const NewCode& handler,
   const auto kept = [&] {
     return options.depth ? *options.depth : counted = std::min(counted, KeptBy(state, begin, end));
   };
-  return ProtectWith(state, handler, options, spot, {.kept = kept},
-                     [&](const Snippet& snippet, const ProtectOptions& settled) {
-                       // A `return` drops just the values that it has been written for.
-                       const bool returns = std::ranges::any_of(snippet.items(), [](const auto& item) {
-                         return item.opcode && IsReturn(*item.opcode);
-                       });
-                       return state.editor.Protect(range, snippet, settled,
-                                                   returns ? counted : kMaxStackDepth);
-                     });
+  return ProtectWith(
+      state, handler, options, spot, {.kept = kept},
+      [&](const Snippet& snippet, const ProtectOptions& settled) {
+        // A `return` drops just the values that it has been written for.
+        const bool returns = std::ranges::any_of(snippet.items(), [](const auto& item) {
+          return item.opcode && IsReturn(*item.opcode);
+        });
+        return state.editor.Protect(range, snippet, settled, returns ? counted : kMaxStackDepth);
+      });
 }
 
 absl::Status Rewriter::ProtectBody(const NewCode& handler, const ProtectOptions& options) {

@@ -68,9 +68,9 @@ Extent RewriterState::ExtentOf(Place place) const {
 
 absl::Status RewriterState::Error(const Operation& operation, std::string_view cause) const {
   const int32_t line = operation.location.line;
-  return Invalid(DescribeUnit(editor.unit()), ", operation #", &operation - operations->all().data(),
-                 " (", OperationKindName(operation.kind), line >= 0 ? Cat(", line ", line) : "",
-                 "): ", cause);
+  return Invalid(DescribeUnit(editor.unit()), ", operation #",
+                 &operation - operations->all().data(), " (", OperationKindName(operation.kind),
+                 line >= 0 ? Cat(", line ", line) : "", "): ", cause);
 }
 
 // New code in a `try` whose body could not raise brings its handler to life. There are no
@@ -161,8 +161,9 @@ void RewriterState::Unfuse(const BoundValues& values) {
       const Operation& producer = (*operations)[made.producer];
       const Row& row = UnitCode(editor.unit()).RowAt(made.instruction);
       // `is` and `in` always give a bool.
-      const bool forces_bool = editor.unit().sequence[made.instruction].opcode == Opcode::kCompareOp &&
-                               row.outputs[0] == kind::kBool && producer.variant.empty();
+      const bool forces_bool =
+          editor.unit().sequence[made.instruction].opcode == Opcode::kCompareOp &&
+          row.outputs[0] == kind::kBool && producer.variant.empty();
       if ((forces_bool && UnfuseTest(made.instruction + 1)) ||
           (producer.kind == OperationKind::kLoadAttr && row.output_count == 2)) {
         editor.Unfuse(made.instruction);

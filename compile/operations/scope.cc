@@ -53,13 +53,14 @@ std::vector<NamedVariable> Scope::Parameters() {
   return parameters;
 }
 
-std::optional<NamedVariable> Scope::LookUp(const std::string& name, bool is_written, const OperationTables* tables,
-                      ValueFlow::Stack stack) {
+std::optional<NamedVariable> Scope::LookUp(const std::string& name, bool is_written,
+                                           const OperationTables* tables, ValueFlow::Stack stack) {
   int32_t slot = variables_.FindVariable(name, /*prefers_cell=*/false);
   if (has_comprehensions() && slot >= 0) {
     const int32_t clear = tables->flow.ComprehensionOf(unit_, stack, slot);
     if (clear >= 0) {
-      return NamedVariable{MakesCellAfter(unit_, clear) ? Storage::kCell : Storage::kLocal, name, slot};
+      return NamedVariable{MakesCellAfter(unit_, clear) ? Storage::kCell : Storage::kLocal, name,
+                           slot};
     }
     // The name may be that of a free variable too.
     if (IsOnlyOfComprehensions(slot, *tables)) {
@@ -74,7 +75,8 @@ std::optional<NamedVariable> Scope::LookUp(const std::string& name, bool is_writ
   }
   if (globals_.contains(name)) return NamedVariable{Storage::kGlobal, name};
   if (names_.contains(name)) return NamedVariable{Storage::kNamespace, name};
-  if (variable != nullptr && variable->is_free) return NamedVariable{Storage::kNamespaceOrFree, name, slot};
+  if (variable != nullptr && variable->is_free)
+    return NamedVariable{Storage::kNamespaceOrFree, name, slot};
   if (is_written) return std::nullopt;
   return NamedVariable{is_function ? Storage::kGlobal : Storage::kNamespace, name};
 }

@@ -22,7 +22,8 @@ const char* WhyNotAllowed(const UnitCode& code, int32_t index) {
   return nullptr;
 }
 
-// A name counts as bound if the text has assigned it since the last label, or before its first jump.
+// A name counts as bound if the text has assigned it since the last label, or before its first
+// jump.
 void SurveyNames(SourceBody& body) {
   const UnitCode code(body.function);
   body.names.resize(body.function.varnames.size());
@@ -104,7 +105,8 @@ absl::StatusOr<Source> Source::FromUnit(const CodeUnit& function) {
     return internal::InstructionError(function, trace.problems[0].index, trace.problems[0].cause);
   }
   internal::SourceBody body = {function, std::move(trace.depths), code.FindTargets()};
-  if (const auto end = std::ranges::find(function.varnames, ".end"); end != function.varnames.end()) {
+  if (const auto end = std::ranges::find(function.varnames, ".end");
+      end != function.varnames.end()) {
     body.end_marker = static_cast<int32_t>(end - function.varnames.begin());
   }
   FLOWGRAPH_RETURN_IF_ERROR(internal::FindText(body));

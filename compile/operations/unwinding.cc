@@ -31,7 +31,8 @@ class Unwinder {
         emit_.Leave(with, /*carries=*/true);
         emit_.At(SnippetEmitter::kOfPlace);
       } else {
-        return "`return` cannot stand where a `with` is handling an exception, or is only half open";
+        return "`return` cannot stand where a `with` is handling an exception, or is only half "
+               "open";
       }
     }
     Shrink(0);

@@ -78,9 +78,9 @@ struct ValueFlow {
 
   std::vector<Cell> cells;
   std::vector<Value> values;
-  std::vector<Stacks> stacks;                       // by instruction
-  Pairs joined;  // a join's value and one that it may be
-  std::vector<Parameter> parameters;                // by instruction, and then by slot
+  std::vector<Stacks> stacks;         // by instruction
+  Pairs joined;                       // a join's value and one that it may be
+  std::vector<Parameter> parameters;  // by instruction, and then by slot
 };
 
 }  // namespace flowgraph::internal

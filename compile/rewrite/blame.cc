@@ -93,8 +93,8 @@ std::string DescribeNode(const Draft& draft, NodeRef node) {
 
 std::string DescribeLabel(const Draft& draft, int32_t label) {
   const auto name = draft.log.label_names.find(label);
-  return Cat("label ",
-             name != draft.log.label_names.end() ? Quote(name->second, draft.unit.python) : Cat(label));
+  return Cat("label ", name != draft.log.label_names.end() ? Quote(name->second, draft.unit.python)
+                                                           : Cat(label));
 }
 
 absl::Status NodeError(const Draft& draft, NodeRef node, std::string_view cause) {

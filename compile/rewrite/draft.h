@@ -139,7 +139,8 @@ struct Draft {
   NodeRef TailOf(NodeRef node) const { return nodes[nodes[node].group_end].tail; }
   NodeRef NextInstruction(NodeRef node) const;
   NodeRef PreviousInstruction(NodeRef node) const;
-  // The node that a label is bound to. For the label of a detour, the node that the detour leads to.
+  // The node that a label is bound to. For the label of a detour, the node that the detour leads
+  // to.
   NodeRef TargetOf(int32_t label) const;
   DraftLocation Intern(const Location& location) { return DraftLocation{locations.IdOf(location)}; }
   Location LocationOf(NodeRef node) const {

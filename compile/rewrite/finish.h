@@ -25,7 +25,7 @@ struct FlatCode {
   };
 
   std::vector<Instruction> code;
-  std::vector<int32_t> jumps;  // their indices
+  std::vector<int32_t> jumps;     // their indices
   std::vector<Catcher> handlers;  // those of the draft come first
   std::vector<int32_t> index_of;  // by node: of the first instruction from there on
   int32_t max_depth = 0;

@@ -134,8 +134,9 @@ NodeRef EditorCore::Fill(const Gap& gap, const Snippet& code, EditName name) {
 // Returns the marker in front of the code.
 NodeRef EditorCore::FillAtEnd(const Snippet& code, HandlerId handler, EditName name) {
   const NodeRef start = draft_.Link(draft_[draft_.end()].previous);
-  Fill({start, handler, name.place != kNowhere ? draft_[name.place].location : DraftLocation::kNone},
-       code, name);
+  Fill(
+      {start, handler, name.place != kNowhere ? draft_[name.place].location : DraftLocation::kNone},
+      code, name);
   return start;
 }
 

@@ -178,7 +178,8 @@ class Flattener {
       return EmitUnprotected(opcode, arg);
     }
     if (!version_.throw_finishes_send || last_send_ < 0) return Emit(opcode, arg);
-    if (opcode == kYieldValue && (!Follows(kSend) || draft_.thrown_send_ends.contains(NodeRef{node_ + 1}))) {
+    if (opcode == kYieldValue &&
+        (!Follows(kSend) || draft_.thrown_send_ends.contains(NodeRef{node_ + 1}))) {
       EmitSendForThrow();
     }
     Emit(opcode, arg);

@@ -95,7 +95,8 @@ Draft::Draft(const CodeUnit& opened)
                             .location = DraftLocation{instruction.location_id}};
     i = NodeRef{i + 1};
   }
-  nodes.push_back({.previous = NodeRef{end() - 1}, .next = NodeRef{0}, .tail = end(), .group_end = end()});
+  nodes.push_back(
+      {.previous = NodeRef{end() - 1}, .next = NodeRef{0}, .tail = end(), .group_end = end()});
   nodes[0].previous = end();
   ReadHandlers(*this);
   Pin(*this);

@@ -76,8 +76,8 @@ class LineFinder {
     using enum Opcode;
     if (Line(index) < 0) return false;
     const Opcode opcode = code_[index].opcode;
-    return opcode != kResume && opcode != kEndSend && !unit_.EndsForLoop(static_cast<int32_t>(index)) &&
-           !internal::EndsAsyncLoop(opcode);
+    return opcode != kResume && opcode != kEndSend &&
+           !unit_.EndsForLoop(static_cast<int32_t>(index)) && !internal::EndsAsyncLoop(opcode);
   }
 
   void SurveyWaysIn() {
@@ -153,7 +153,8 @@ absl::Status ProbeLines(Editor& editor, const std::function<Snippet(int32_t line
       // Each way in gets a snippet of its own, which may bind labels of the editor.
       const absl::StatusOr<EditorCore::Sites> sites = core.WaysInto(start);
       if (!sites.ok()) return sites.status();
-      for (const Site& site : *sites) FLOWGRAPH_RETURN_IF_ERROR(core.Insert(site, probe(start.line)));
+      for (const Site& site : *sites)
+        FLOWGRAPH_RETURN_IF_ERROR(core.Insert(site, probe(start.line)));
     }
     return absl::OkStatus();
   });

@@ -202,8 +202,7 @@ absl::Status SettleDepthsAndHandlers(const Draft& draft, FlatCode& flat) {
   for (size_t i = 0; !draft.only_has_probes && i < draft.nesting.regions.size(); ++i) {
     const Region& region = draft.nesting.regions[i];
     const int32_t target = flat.handlers[i].target;
-    if (!region.IsTry() || target == std::ssize(flat.code) ||
-        flat.code[target].depth >= 0) {
+    if (!region.IsTry() || target == std::ssize(flat.code) || flat.code[target].depth >= 0) {
       continue;
     }
     if (!tracer.Trace(target, region.depth() + draft.carried_count).ok()) {

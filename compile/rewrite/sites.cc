@@ -30,7 +30,8 @@ Site EditorCore::Behind(NodeRef node) const {
   node = draft_[node].group_end;
   Spot spot = {Spot::Moment::kAfter, node, draft_[node].handler_after};
   if (node >= draft_.end()) {
-    spot = {node == draft_.end() ? Spot::Moment::kEmptyStack : Spot::Moment::kInNewCode, -1, spot.handler};
+    spot = {node == draft_.end() ? Spot::Moment::kEmptyStack : Spot::Moment::kInNewCode, -1,
+            spot.handler};
   } else if (!halves_.empty() && halves_.contains(node) && halves_.at(node).first == node) {
     spot.moment = Spot::Moment::kBetweenHalves;
   }

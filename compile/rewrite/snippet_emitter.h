@@ -26,8 +26,8 @@ class SnippetEmitter final : public Emitter {
   Snippet Take() { return std::move(out_); }
 
   int32_t depth() const { return state_.depth; }
-  // For copying compiled code, whose depths and handlers are known. A `handler` comes before that of
-  // any open block, until the next call.
+  // For copying compiled code, whose depths and handlers are known. A `handler` comes before that
+  // of any open block, until the next call.
   void GoOn(int32_t depth, std::optional<Handler> handler = std::nullopt);
   void LeaveUnprotected() { out_.Unprotected(); }
 

@@ -19,7 +19,8 @@ class Splicer {
         first_own_label_(static_cast<int32_t>(draft.label_nodes.size())),
         first_node_(draft.next_free()),
         last_(gap.after) {
-    if (code.own_labels() > 0) draft.label_nodes.resize(first_own_label_ + code.own_labels(), kNowhere);
+    if (code.own_labels() > 0)
+      draft.label_nodes.resize(first_own_label_ + code.own_labels(), kNowhere);
     // Code without a handler may be that of the generator's handler, which must not lead to itself.
     if (!is_protected_) {
       gap_.handler = gap.handler == kNoHandler ? kNeverProtected : kOnlyGeneratorHandler;
@@ -59,7 +60,8 @@ class Splicer {
 
   HandlerId HandlerOf(const Snippet::Item& item) {
     if (item.region) {
-      return is_protected_ && item.region != kRegionOfPlace ? HandlerId{*item.region} : gap_.handler;
+      return is_protected_ && item.region != kRegionOfPlace ? HandlerId{*item.region}
+                                                            : gap_.handler;
     }
     if (!item.handler) return gap_.handler;
     const Handler& handler = *item.handler;
@@ -67,7 +69,8 @@ class Splicer {
                                     [&](const auto& each) { return each.first == handler; });
     if (known != handlers_.rend()) return known->second;
     draft_.handlers.push_back({kNowhere, handler.depth, handler.lasti, first_node_});
-    return handlers_.emplace_back(handler, static_cast<HandlerId>(draft_.handlers.size() - 1)).second;
+    return handlers_.emplace_back(handler, static_cast<HandlerId>(draft_.handlers.size() - 1))
+        .second;
   }
 
   int32_t ArgumentOf(const Snippet::Item& item) {
@@ -133,7 +136,8 @@ class Splicer {
   int32_t first_own_label_;
   NodeRef first_node_;
   NodeRef last_;
-  std::vector<std::pair<Handler, HandlerId>> handlers_;  // of the snippet, and their ids in the draft
+  std::vector<std::pair<Handler, HandlerId>>
+      handlers_;  // of the snippet, and their ids in the draft
   HandlerId handler_ = kNoHandler;
   DraftLocation location_ = DraftLocation::kNone;
   bool is_target_ = false;
@@ -151,7 +155,8 @@ DraftLocation LocationFor(Draft& draft, const Gap& gap, const Snippet& code) {
   if (std::ranges::none_of(code.items(), needs_line)) return gap.location;
   constexpr int kMaxLookAhead = 16;
   NodeRef node = gap.after;
-  for (int looked = 0; looked < kMaxLookAhead && (node = draft[node].next) != draft.end(); ++looked) {
+  for (int looked = 0; looked < kMaxLookAhead && (node = draft[node].next) != draft.end();
+       ++looked) {
     if (HasLine(draft[node].location)) return draft[node].location;
     if (Is(draft[node].opcode, kEndsBlock)) break;
   }
