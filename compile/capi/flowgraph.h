@@ -598,6 +598,12 @@ enum { FG_ON_EDGE = 16 };
 enum { FG_AT_INSTRUCTION, FG_AT_OPERATION };
 fg_error* fg_editor_splice(fg_editor* editor, int where, int place, size_t number,
                            const fg_source* code);
+/* Lets new code decide a branch operation. The code finds a bool on top of the stack, which says
+ * whether the branch is about to jump. It jumps if the code leaves a true value there. A name that
+ * fg_source_bind_top() has bound stands for that value, or on an edge for the result or exception.
+ */
+fg_error* fg_editor_decide_branch_by(fg_editor* editor, size_t branch, const fg_source* code);
+fg_error* fg_source_bind_top(fg_source* source, const char* name);
 
 #ifdef __GNUC__
 #pragma GCC visibility pop

@@ -162,6 +162,11 @@ fg_error* fg_editor_decide_branch(fg_editor* editor, size_t branch, int jumps) {
                [&] { return editor->rewriter->DecideBranch(IdFrom(branch), jumps != 0); });
 }
 
+fg_error* fg_editor_decide_branch_by(fg_editor* editor, size_t branch, const fg_source* code) {
+  return Guard(__func__, {editor, code},
+               [&] { return editor->rewriter->DecideBranchBy(IdFrom(branch), code->code); });
+}
+
 fg_source* fg_source_new() { return flowgraph::internal::NewOrNull<fg_source>(); }
 void fg_source_free(fg_source* source) { delete source; }
 
@@ -183,6 +188,11 @@ fg_error* fg_source_add_unit(fg_source* source, const fg_unit* function) {
 fg_error* fg_source_bind_value(fg_source* source, const char* name, int32_t value) {
   return AddBinding(__func__, source, name, name,
                     [value] { return Binding{.kind = Binding::Kind::kValue, .value = value}; });
+}
+
+fg_error* fg_source_bind_top(fg_source* source, const char* name) {
+  return AddBinding(__func__, source, name, name,
+                    [] { return Binding{.kind = Binding::Kind::kWrapped}; });
 }
 
 fg_error* fg_source_bind_constant(fg_source* source, const char* name,

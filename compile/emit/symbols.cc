@@ -1,6 +1,6 @@
 #include "flowgraph/compile/emit/symbols.h"
 
-#include "flowgraph/opmeta/versions.h"
+#include "flowgraph/opmeta/argument_names.h"
 
 namespace flowgraph::internal {
 
@@ -19,15 +19,11 @@ bool TakesName(OperationKind kind) {
 
 std::span<const std::string_view> SymbolsOf(OperationKind kind) {
   static constexpr std::string_view kUnaries[] = {"-", "+", "~", "not"};
-  static constexpr std::string_view kRelations[] = {"<",  "<=", "==",     "!=", ">",
-                                                    ">=", "is", "is not", "in", "not in"};
   static constexpr std::string_view kCollections[] = {"list",  "set", "dict",  "keywords",
                                                       "tuple", "str", "slice", "tuple from list"};
-  static constexpr std::string_view kConversions[] = {"", "!s", "!r", "!a"};
   static constexpr std::string_view kPatterns[] = {"len", "mapping", "sequence", "keys", "class"};
   static constexpr std::string_view kIntrinsics[] = {"load_build_class", "AssertionError",
                                                      "setup_annotations", "INTRINSIC_PRINT"};
-  static constexpr std::string_view kTests[] = {"false", "true", "is None", "is not None"};
   static constexpr std::string_view kStarred[] = {"", "*"};
   static constexpr std::string_view kAsync[] = {"", "async"};
   using enum OperationKind;
@@ -38,7 +34,7 @@ std::span<const std::string_view> SymbolsOf(OperationKind kind) {
       return VersionOf(kDefaultPythonVersion)
           .facts.binary_operators.first(static_cast<size_t>(BinaryOperator::kSubscript));
     case kCompare:
-      return kRelations;
+      return kRelationSymbols;
     case kBuild:
       return kCollections;
     case kAppend:
@@ -46,13 +42,13 @@ std::span<const std::string_view> SymbolsOf(OperationKind kind) {
     case kExtend:
       return std::span(kCollections).first(static_cast<size_t>(Collection::kTuple));
     case kFormat:
-      return kConversions;
+      return kConversionSymbols;
     case kMatch:
       return kPatterns;
     case kIntrinsic:
       return kIntrinsics;
     case kBranch:
-      return kTests;
+      return kTestSymbols;
     case kCall:
     case kCatch:
       return kStarred;

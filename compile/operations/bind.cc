@@ -48,7 +48,6 @@ class Binder {
   }
 
  private:
-  using K = OperationKind;
   using Meaning = std::variant<const Binding*, NamedVariable, Temporary>;
   // Two places that have labels, beside the instructions.
   static constexpr int32_t kEnd = -1;
@@ -100,9 +99,11 @@ class Binder {
       }
       return "";
     } else if (IsReturn(opcode)) {
-      if (HasInnerValue(opcode)) emit_.LoadConst(body_.function.consts[arg]);
-      const char* const problem = Return(LoadsNone(
-          body_.function, HasInnerValue(opcode) ? PlainInstruction{opcode, arg} : previous_));
+      if (HasInnerValue(opcode)) {
+        emit_.LoadConst(body_.function.consts[arg]);
+        previous_ = {opcode, arg};
+      }
+      const char* const problem = Return(ConstantOf(body_.function, previous_) == Constant::None());
       return problem != nullptr ? problem : "";
     } else if (info.operand == Operand::kConst) {
       emit_.Add({opcode, 0, body_.function.consts[arg]});

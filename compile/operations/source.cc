@@ -2,6 +2,7 @@
 
 #include "flowgraph/compile/flow/depths.h"
 #include "flowgraph/compile/operations/source_body.h"
+#include "flowgraph/compile/operations/tables.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/traits.h"
@@ -67,17 +68,11 @@ absl::Status FindText(SourceBody& body) {
 
 }  // namespace
 
-bool LoadsNone(const CodeUnit& unit, PlainInstruction instruction) {
-  const auto [opcode, arg] = instruction;
-  return Is(opcode, kIndexesConsts) ? unit.consts[arg] == Constant::None()
-                                    : opcode == Opcode::kLoadCommonConstant && arg == kCommonNone;
-}
-
 bool SourceBody::EndsAt(int32_t index) const {
   const UnitCode code(function);
   const auto [opcode, arg, location, handler] = code[index];
   if (end_marker >= 0) return Is(opcode, kUnbindsLocal) && arg == end_marker;
-  return LoadsNone(function, {opcode, arg}) &&
+  return ConstantOf(function, {opcode, arg}) == Constant::None() &&
          (IsReturn(opcode) || code.OpcodeAt(index + 1) == Opcode::kReturnValue);
 }
 

@@ -4,7 +4,6 @@
 #include <vector>
 
 #include "flowgraph/compile/operations/source.h"
-#include "flowgraph/opmeta/branches.h"
 
 namespace flowgraph::internal {
 
@@ -30,8 +29,5 @@ struct SourceBody {
 
 // "line 2, column 5 of the new code: " and the cause.
 absl::Status SourceError(const Location& location, std::string_view cause);
-
-// Whether the instruction pushes None.
-bool LoadsNone(const CodeUnit& unit, PlainInstruction instruction);
 
 }  // namespace flowgraph::internal

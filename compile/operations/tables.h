@@ -7,12 +7,12 @@
 #include "flowgraph/compile/operations/stores.h"
 #include "flowgraph/compile/operations/trust.h"
 #include "flowgraph/compile/operations/values.h"
+#include "flowgraph/opmeta/argument_names.h"
+#include "flowgraph/opmeta/branches.h"
 
 namespace flowgraph::internal {
 
-// The intrinsic that ends except*. It gives what is still to be raised, or None.
-inline constexpr std::string_view kMergeErrors = "merge_errors";
-// The same together with the raise, where no other tool has put code between the two.
+// kMergeErrors together with the raise, where no other tool has put code between the two.
 inline constexpr std::string_view kRaiseRemaining = "raise_remaining";
 
 struct BlockTables {
@@ -57,6 +57,8 @@ void MarkSynthetic(OperationTables& tables);
 BlockTables FindBlocks(const OperationTables& tables);
 std::string_view RoleOfUnit(const CodeUnit& unit);
 
+// The constant that the instruction loads or returns, if it has one.
+std::optional<Constant> ConstantOf(const CodeUnit& unit, PlainInstruction instruction);
 // Sets the symbol, constant, variant and number that the instruction alone gives an operation.
 void NameOperation(const CodeUnit& unit, std::span<const std::string_view> slots, Opcode opcode,
                    int32_t arg, Operation& operation);

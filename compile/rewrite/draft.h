@@ -154,7 +154,7 @@ struct Draft {
     node.previous = after;
     node.next = std::exchange(nodes[after].next, id);
     node.tail = node.group_end = nodes[node.next].previous = id;
-    nodes.emplace_back() = node;
+    nodes.push_back(node);
     return id;
   }
   NodeRef OpenJumpEntry(NodeRef node);

@@ -53,6 +53,48 @@ def test_code_at_any_operation_within_a_with_releases_the_lock(body):
     assert len(set(fired)) > 8
 
 
+@pytest.mark.parametrize("owners", [1, 2])
+@pytest.mark.parametrize("body", ["late()", "late(); 1 / 0", "late(); return"])
+@pytest.mark.parametrize("keyword", ["", "async "])
+def test_a_hook_that_keeps_raising_cannot_skip_exit(keyword, body, owners):
+    """The line of the `with` starts again on the way to __exit__, also in the handler."""
+    class Manager:
+        def __enter__(self): pass
+        def __exit__(self, kind, error, traceback): exits.append(error)
+        async def __aenter__(self): pass
+        async def __aexit__(self, kind, error, traceback): exits.append(error)
+
+    def deadline(code, line):
+        if is_late:
+            raise TimeoutError(line)
+
+    exits, is_late = [], []
+    function = defined(f"{keyword}def f(manager, late):\n {keyword}with manager:\n  {body}")
+    for _ in range(owners):
+        function.__code__ = fg.hook_lines(function, deadline)
+    assert fg.verify(function, strict=True) == []
+    with pytest.raises(TimeoutError) as raised:
+        result = function(Manager(), lambda: is_late.append(True))
+        result.send(None)
+    assert exits == [raised.value] and sys.exception() is None
+    assert ("1 / 0" in body) == isinstance(raised.value.__context__, ZeroDivisionError)
+
+
+def test_each_probe_after_the_await_that_enters_a_with_is_inside_it():
+    class Manager:
+        async def __aenter__(self): pass
+        async def __aexit__(self, kind, error, traceback): return True
+
+    function = defined("async def f(manager):\n async with manager: return 1\n return 2")
+    unit = fg.Unit(function)
+    [entered] = [op for op in unit.operations() if op.kind == "await" and op.variant == "enter"]
+    unit.insert_after(entered, Source("len('')"))
+    unit.insert_after(entered, RAISES)
+    function.__code__ = unit.to_code(strict=True)
+    with pytest.raises(StopIteration, match="2"):
+        function(Manager()).send(None)
+
+
 def test_no_place_leaves_an_exception_state_or_a_variable_behind():
     function = defined("""
 def f(x, seen):

@@ -108,6 +108,25 @@ def test_a_temporary_is_gone_after_an_exception_too():
         function(0)
 
 
+@pytest.mark.parametrize("text", [
+    "t = a; del t; log(t)", "t = a; del t; del t", "if a: t = 1\nlog(t)", "t += 1",
+    "for t in range(a): log(t)\nlog(t)", "t = u = a\nwhile t: t -= 1; u += 2\nlog((t, u))",
+    "try: t = 1 / a\nexcept ZeroDivisionError as t: log(type(t))\nlog(t)",
+    "try:\n t = 1 / a\nfinally:\n log(t)", "t, u = u, t = a, 5\nlog((t, u))"])
+@pytest.mark.parametrize("a", [0, 2])
+def test_a_temporary_is_bound_when_a_local_would_be(text, a):
+    def outcome(function):
+        try:
+            function(a, (log := []).append)
+        except UnboundLocalError:
+            log.append("unbound")
+        return log
+
+    written = defined("def f(a, log):\n " + text.replace("\n", "\n "))
+    spliced = edited("def f(a, log): a + 1", before("binary", text))
+    assert outcome(spliced) == outcome(written)
+
+
 def test_statements_of_every_sort():
     function = edited("def f(a): return 100 + a", before("binary", """
         # It may be indented.

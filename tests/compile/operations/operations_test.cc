@@ -138,6 +138,15 @@ TEST(Operations, InC) {
   EXPECT_EQ(Outcome(fg_editor_decide_branch(editor, branch, 1)), "");
   EXPECT_THAT(Outcome(fg_editor_invert_branch(editor, kTheCall)), HasSubstr("only a `branch`"));
 
+  fg_source* const decider = fg_source_new();
+  EXPECT_EQ(Outcome(fg_source_add_unit(decider, units[1])), "");
+  EXPECT_EQ(Outcome(fg_source_bind_top(decider, "value")), "");
+  EXPECT_THAT(Outcome(fg_editor_splice(editor, FG_AFTER, FG_AT_OPERATION, kTheCall, decider)),
+              HasSubstr("there is none here"));
+  EXPECT_EQ(Outcome(fg_editor_decide_branch_by(editor, branch, decider)), "");
+  EXPECT_EQ(fg_editor_added(editor, nullptr, 0), 6);
+  fg_source_free(decider);
+
   fg_source* const source = fg_source_new();
   EXPECT_THAT(Outcome(fg_source_bind_value(source, "value", 0)), HasSubstr("no function"));
   EXPECT_EQ(Outcome(fg_source_add_unit(source, units[1])), "");
