@@ -515,10 +515,11 @@ fg_error* fg_editor_finish(const fg_editor* editor, fg_unit** out);
 /* Operations; see docs/operations.md and compile/operations/rewriter.h. They are those of the unit
  * as the editor got it. */
 
-/* Tells it the names of the unit's code constants, by which it knows the compiler's own functions.
- */
+/* Gives the editor the names of the module's code objects, so that it can recognise the functions
+ * that the compiler has made, such as comprehensions. */
 fg_error* fg_editor_use_module(fg_editor* editor, const fg_module* module);
-/* What it points to belongs to the editor, and the constants last until its next such call. */
+/* The editor owns all that this points to. `constant` and `keywords` are valid until the next
+ * fg_editor_operation(). */
 typedef struct {
   fg_bytes kind; /* such as "compare" */
   fg_bytes symbol;
@@ -587,22 +588,25 @@ fg_error* fg_editor_decide_branch(fg_editor* editor, size_t branch, int jumps);
 fg_source* fg_source_new(void);
 void fg_source_free(fg_source* source);
 fg_error* fg_source_add_snippet(fg_source* source, const fg_snippet* snippet);
+/* A `return` in the function drops its value, and only ends the new code. But if the function has a
+ * local named ".end", deleting that ends the new code, and `return` leaves the edited function. */
 fg_error* fg_source_add_unit(fg_source* source, const fg_unit* function);
 /* These bind a local of the function that was added last. `attribute` may be NULL. */
 fg_error* fg_source_bind_value(fg_source* source, const char* name, int32_t value);
 fg_error* fg_source_bind_constant(fg_source* source, const char* name, const fg_constant* constant);
 fg_error* fg_source_bind_import(fg_source* source, const char* name, const char* module,
                                 const char* attribute);
-/* `where` is as for fg_editor_insert(), or FG_ON_EDGE plus a kind of edge. */
+/* `where` is as for fg_editor_insert(), or FG_ON_EDGE plus a kind of edge. `place` is
+ * FG_AT_INSTRUCTION or FG_AT_OPERATION, and `number` is the index of that. */
 enum { FG_ON_EDGE = 16 };
 enum { FG_AT_INSTRUCTION, FG_AT_OPERATION };
 fg_error* fg_editor_splice(fg_editor* editor, int where, int place, size_t number,
                            const fg_source* code);
 /* Lets new code decide a branch operation. The code finds a bool on top of the stack, which says
- * whether the branch is about to jump. It jumps if the code leaves a true value there. A name that
- * fg_source_bind_top() has bound stands for that value, or on an edge for the result or exception.
- */
+ * whether the branch is about to jump. It jumps if the code leaves a true value there. So a
+ * function decides by assigning to a name that fg_source_bind_top() has bound, not by returning. */
 fg_error* fg_editor_decide_branch_by(fg_editor* editor, size_t branch, const fg_source* code);
+/* Binds a name to that bool, to the result on a return edge, or to the exception on its edge. */
 fg_error* fg_source_bind_top(fg_source* source, const char* name);
 
 #ifdef __GNUC__

@@ -38,7 +38,9 @@ enum class Storage : uint8_t {
 struct NamedVariable {
   Storage storage;
   std::string_view name;
-  int32_t slot = -1;  // in compiled code, where a local and a free variable can have one name
+  // Its index among the frame's variables, or -1 to go by `name`. In compiled code a local and a free
+  // variable can share a name.
+  int32_t slot = -1;
 };
 
 // A block of the language that is open, with what it takes to end it or to leave it early.
@@ -70,7 +72,8 @@ class Emitter {
   virtual ~Emitter() = default;
 
   const Version& version() const { return version_; }
-  // For the instructions that follow. Some clean-up has no location, whatever this is.
+  // The location of the instructions that follow. Some clean-up has none, whatever this is. Call it
+  // again after a method that leaves or ends a block, or starts a handler, as those set their own.
   Emitter& At(const Location& location) {
     location_ = location;
     return *this;
@@ -126,8 +129,8 @@ class Emitter {
 
   // Calls and functions
   //
-  // A callable takes two slots. It shares them with a NULL, whose side depends on the version, or
-  // it lies in the lower one and has its first argument in the upper.
+  // A call has two slots under its arguments. They hold the callable and a NULL, in an order that
+  // depends on the version, or the callable and its first argument.
 
   void PushNull() { Add(Opcode::kPushNull); }
   // `argument_count` is of those above the two slots. `keywords` is a tuple that names the last.
@@ -197,7 +200,7 @@ class Emitter {
   // starts with the offset of the instruction that raised, and the exception on top of that.
   Construct BeginOnError();
   void EndOnError(const Construct& handler);
-  // exception -> . It goes on as it is. For a handler that has not begun to handle it.
+  // Re-raises the exception on top of the stack, unchanged.
   void Reraise() { AddBare(Opcode::kReraise, 0); }
   // exception, type -> exception, whether it matches; or for except*: -> the rest, the match
   void Catch(bool is_star) { Add(is_star ? Opcode::kCheckEgMatch : Opcode::kCheckExcMatch); }

@@ -21,7 +21,8 @@ class Scope {
   // whether a place is within one.
   bool has_comprehensions() { return Survey().has_comprehensions_; }
 
-  // None for a temporary. `tables` may be null unless there are comprehensions.
+  // Returns nullopt if the name is to be a temporary. `tables` may be null unless there are
+  // comprehensions.
   std::optional<NamedVariable> LookUp(const std::string& name, bool is_written,
                                       const OperationTables* tables, ValueFlow::Stack stack);
   // In the order of the signature, without those that only the compiler can name.

@@ -26,7 +26,7 @@ struct Purpose {
   std::span<const ValueRole> extra;
   Return on_return = Return::kLeaves;
   bool is_entry = false;
-  bool has_wrapped = false;             // on top of the stack
+  bool has_wrapped = false;             // Binding::Kind::kWrapped is on top of the stack
   int32_t state = -1;                   // of a wrapper: the number of its carried value
   const Operation* replaced = nullptr;  // whose outputs the code must assign
 };
@@ -59,11 +59,11 @@ struct Setting {
   // These are known only for code that needs them; see NeedsStack().
   OperationTables* tables = nullptr;
   ValueFlow::Stack opened_stack = ValueFlow::kEmpty;
-  std::optional<std::vector<Slot>> stack;  // bottom first; none at new code
+  std::optional<std::vector<Slot>> stack;  // bottom first; unknown within added code
   int32_t base = 0;                        // the index in it of the emitter's slot 0
 
   bool has_values = true;  // false in a handler that only new code can reach
-  // Of a replacement, by output.
+  // When an operation is replaced: one temporary for each of its outputs.
   std::vector<Temporary> results;
 };
 

@@ -12,7 +12,7 @@ struct SourceBody {
     bool is_used = false;
     bool is_written = false;
     bool is_assigned_first = false;  // on every path, before any jump
-    bool may_be_unbound = false;     // where the text reads or deletes it
+    bool may_be_unbound = false;     // where the text reads it; or the text deletes it
   };
 
   // Whether the text is over at that instruction.

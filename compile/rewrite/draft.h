@@ -6,8 +6,8 @@
 //   X | code after X | code that jumps skip | code on edges to Y | code before Y | Y
 //                  tail(X)            edges_start(Y)        jump_entry(Y)
 //
-// Labels of Y lead to its jump entry. That, and the start of its edges, are markers: nodes that
-// stand for no instruction.
+// Labels of Y lead to its jump entry, which is a marker: a node that stands for no instruction. If
+// there is code on edges to Y, it starts with a bridge, which jumps over that code.
 //
 // Only EditorCore changes a draft. The steps of finish.h read it.
 #pragma once
@@ -29,10 +29,11 @@ namespace flowgraph::internal {
 // An index into Draft::nodes. For an instruction of the opened unit, it is that of the instruction.
 enum NodeRef : int32_t { kNowhere = -1 };
 
-// What a node can have in place of a handler, until the draft is finished. No region covers these.
+// Placeholders for the handler of unprotected code, which Protect() skips. The second becomes the
+// generator's handler when the draft is finished.
 inline constexpr HandlerId kNeverProtected{-2};
 inline constexpr HandlerId kOnlyGeneratorHandler{-3};
-// Whichever handler lies around that one of Draft::regions.
+// A placeholder for the handler that encloses `Draft::regions[number]`.
 constexpr HandlerId AroundRegion(size_t number) {
   return HandlerId{-4 - static_cast<int32_t>(number)};
 }
@@ -73,7 +74,8 @@ struct DraftNode {
   NodeRef tail = kNowhere;
   NodeRef group_end = kNowhere;  // the last of the pinned instructions behind it, or itself
   NodeRef piece = kNowhere;      // of new code: the first node that came with it
-  NodeRef anchor = kNowhere;     // the old instruction whose stack it starts with
+  // The old instruction that starts with the same stack. For a detour, that is its target.
+  NodeRef anchor = kNowhere;
   DraftLocation location = DraftLocation::kNone;
 };
 
@@ -90,7 +92,7 @@ struct DraftRegion {
   NodeRef last;
   NodeRef handler_code;  // the marker in front of it
   ProtectOptions options;
-  int32_t most_kept;  // without the carried values
+  int32_t most_kept;  // the most stack values that the handler may keep, carried values aside
 };
 
 // What an error calls a piece of new code: "the code inserted before instruction 3".
@@ -135,7 +137,7 @@ struct Draft {
   NodeRef EntryOf(NodeRef node) const {
     return nodes[node].jump_entry != kNowhere ? nodes[node].jump_entry : node;
   }
-  // The last node that belongs to a node's place.
+  // The last node of the code that is inserted after the node, or after its pinned group.
   NodeRef TailOf(NodeRef node) const { return nodes[nodes[node].group_end].tail; }
   NodeRef NextInstruction(NodeRef node) const;
   NodeRef PreviousInstruction(NodeRef node) const;
@@ -174,7 +176,8 @@ struct Draft {
   NodeRef entry = kNowhere;  // the RESUME that starts the body, or what stands in for it
   // By the node that starts a handler: the start of the detour that exceptions take to it.
   absl::flat_hash_map<NodeRef, NodeRef> handler_detours;
-  // By the RESUME of a SEND loop: the label that throw() goes to in place of the SEND's target.
+  // In some versions throw() can end a SEND loop by itself. This maps the loop's RESUME to the label
+  // of the `on_resume` probe that must run then.
   absl::flat_hash_map<NodeRef, int32_t> thrown_send_ends;
   EditLog log;
   // Values that new code keeps at the bottom of the stack from the entry on, where locals() does

@@ -63,7 +63,7 @@ struct Site : Spot {
   EditName name;
 };
 
-// The edits that Editor has too mean the same here. Positions and extents have been checked.
+// Methods that Editor also has behave as documented there. Positions and extents have been checked.
 class EditorCore {
  public:
   explicit EditorCore(const CodeUnit& unit) : draft_(unit) {}
@@ -142,7 +142,7 @@ class EditorCore {
     NodeRef second;
   };
   struct Wrappers {
-    std::vector<NodeRef> exits;  // the returns and yields in front of `searched`
+    std::vector<NodeRef> exits;  // the returns and yields among the nodes below `searched`
     NodeRef searched{0};
     // What they have put at the returns, and its handler.
     std::vector<std::pair<Snippet, HandlerId>> return_probes;
@@ -154,7 +154,7 @@ class EditorCore {
   Site Behind(NodeRef node) const;
   Site AtExit(NodeRef node, HandlerId handler) const;
   Site OnJump(NodeRef jump) const;
-  // Of a step whose instruction is split, if it has to be for that end of the step.
+  // The step's first and last node. If it is half of an instruction, call Split() first.
   NodeRef FirstOf(Extent step) const;
   NodeRef LastOf(Extent step) const;
 
@@ -176,7 +176,7 @@ class EditorCore {
   Wrappers wrappers_;
   std::vector<Position> added_;
   bool gives_lines_ = true;
-  bool follows_edits_ = false;  // which have been finished
+  bool follows_edits_ = false;  // the unit was edited before the last Editor::Finish()
   bool is_abandoned_ = false;
 };
 

@@ -17,8 +17,8 @@ namespace flowgraph::internal {
 class SnippetEmitter final : public Emitter {
  public:
   static constexpr int32_t kTopOfPlace = -1;
-  // For At(): the location of the place, with which the emitter starts. It has no other, apart from
-  // kNoLocation.
+  // Stands for the location of the place, and is the default. At() treats every location but
+  // kNoLocation as this one.
   static constexpr Location kOfPlace = Location::Line(0);
 
   // For code that goes into `unit`.
@@ -26,8 +26,8 @@ class SnippetEmitter final : public Emitter {
   Snippet Take() { return std::move(out_); }
 
   int32_t depth() const { return state_.depth; }
-  // For copying compiled code, whose depths and handlers are known. A `handler` comes before that
-  // of any open block, until the next call.
+  // Sets the depth, for copying compiled code. Until the next call, `handler` overrides the handler
+  // of any open block.
   void GoOn(int32_t depth, std::optional<Handler> handler = std::nullopt);
   void LeaveUnprotected() { out_.Unprotected(); }
 
@@ -48,7 +48,8 @@ class SnippetEmitter final : public Emitter {
   // Return(), after the probes that wrappers have put at the other returns.
   void ReturnThroughProbes();
   // From now on, exceptions skip the blocks of the new code. They go to `handler`, which is one of
-  // the edited code, or else to that of the place. Bind() and GoOn() end this.
+  // the edited code, or else to that of the place. Bind() and GoOn() end this, and Add() of a
+  // whole snippet ignores it.
   void RaiseTo(std::optional<HandlerId> handler);
 
  private:

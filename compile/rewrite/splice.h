@@ -14,13 +14,15 @@ struct Gap {
   bool precedes_not_taken = false;
 };
 
-// Fails if Splice() could not take the snippet as it is, or with `is_repeated` more than once.
+// Fails if Splice() cannot take the snippet. With `is_repeated`, it must be safe to splice it
+// several times.
 absl::Status CheckSnippet(Draft& draft, const Snippet& code, bool is_repeated = false);
 
 // Whether the snippet is just the node's own instruction.
 bool IsSameAs(const Draft& draft, NodeRef node, const Snippet& code);
 
-// Whether the snippet runs straight through, and touches no local and no value that it has found.
+// Whether the snippet runs straight through, touches no local, and leaves the stack as it was. It
+// may copy the values that it finds there.
 bool IsProbe(const Draft& draft, const Snippet& code);
 
 // The line for new code that can raise, where its place has none.
