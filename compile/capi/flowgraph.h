@@ -608,6 +608,14 @@ fg_error* fg_editor_splice(fg_editor* editor, int where, int place, size_t numbe
 fg_error* fg_editor_decide_branch_by(fg_editor* editor, size_t branch, const fg_source* code);
 /* Binds a name to that bool, to the result on a return edge, or to the exception on its edge. */
 fg_error* fg_source_bind_top(fg_source* source, const char* name);
+/* Binds a name to a new list of these values. To assign to it assigns to each. */
+fg_error* fg_source_bind_values(fg_source* source, const char* name, const int32_t* values,
+                                size_t count);
+/* Binds a name to a variable that starts as None in each call, and that locals() does not show. All
+ * new code of the editor that gives the same `variable` shares it. */
+fg_error* fg_source_bind_call_variable(fg_source* source, const char* name, const char* variable);
+/* The function that was added last then sees no variable of the edited code. */
+fg_error* fg_source_isolate(fg_source* source);
 
 #ifdef __GNUC__
 #pragma GCC visibility pop

@@ -30,15 +30,23 @@ flowgraph::OperationId IdFrom(size_t index) {
 }
 
 // `other` is one more pointer that must not be null.
-template <typename Maker>
-fg_error* AddBinding(const char* function, fg_source* source, const char* name, const void* other,
-                     Maker make) {
+template <typename Change>
+fg_error* ChangeLastFunction(const char* function, fg_source* source, const void* name,
+                             const void* other, Change change) {
   return Guard(function, {source, name, other}, [&] {
     auto* const last =
         source->code.empty() ? nullptr : std::get_if<flowgraph::BoundSource>(&source->code.back());
     if (last == nullptr) return Invalid(function, ": what was added last is no function");
-    last->bindings.emplace_back(make()).name = name;
+    change(*last);
     return absl::OkStatus();
+  });
+}
+
+template <typename Maker>
+fg_error* AddBinding(const char* function, fg_source* source, const char* name, const void* other,
+                     Maker make) {
+  return ChangeLastFunction(function, source, name, other, [&](flowgraph::BoundSource& last) {
+    last.bindings.emplace_back(make()).name = name;
   });
 }
 
@@ -193,6 +201,30 @@ fg_error* fg_source_bind_value(fg_source* source, const char* name, int32_t valu
 fg_error* fg_source_bind_top(fg_source* source, const char* name) {
   return AddBinding(__func__, source, name, name,
                     [] { return Binding{.kind = Binding::Kind::kWrapped}; });
+}
+
+fg_error* fg_source_bind_values(fg_source* source, const char* name, const int32_t* values,
+                                size_t count) {
+  return AddBinding(__func__, source, name, count > 0 ? static_cast<const void*>(values) : name,
+                    [&] {
+                      Binding list = {.kind = Binding::Kind::kList};
+                      for (const int32_t value : std::span(values, count)) {
+                        list.items.push_back({.kind = Binding::Kind::kValue, .value = value});
+                      }
+                      return list;
+                    });
+}
+
+fg_error* fg_source_bind_call_variable(fg_source* source, const char* name, const char* variable) {
+  return AddBinding(__func__, source, name, variable, [variable] {
+    return Binding{.kind = Binding::Kind::kCallVariable,
+                   .constant = flowgraph::Constant::Str(variable)};
+  });
+}
+
+fg_error* fg_source_isolate(fg_source* source) {
+  return ChangeLastFunction(__func__, source, source, source,
+                            [](flowgraph::BoundSource& last) { last.is_isolated = true; });
 }
 
 fg_error* fg_source_bind_constant(fg_source* source, const char* name,

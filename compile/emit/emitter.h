@@ -38,8 +38,8 @@ enum class Storage : uint8_t {
 struct NamedVariable {
   Storage storage;
   std::string_view name;
-  // Its index among the frame's variables, or -1 to go by `name`. In compiled code a local and a free
-  // variable can share a name.
+  // Its index among the frame's variables, or -1 to go by `name`. In compiled code a local and a
+  // free variable can share a name.
   int32_t slot = -1;
 };
 

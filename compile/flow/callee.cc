@@ -11,13 +11,15 @@ constexpr Input kOutermostIterator = {Role::kOutermostIterator, kind::kIterator}
 constexpr Input kTypeParameters = {Role::kTypeParameters, kind::kTuple, 0, kind::kObject};
 constexpr Input kRunAnnotations = {Role::kRunAnnotations, kind::kSet, 0, kind::kObject};
 
-// Whether some FOR_ITER has no GET_ITER of its own. Behind a MAKE_FUNCTION, it may loop over a
-// generator that has just been made.
+// Whether some FOR_ITER has no GET_ITER of its own. The search ends where `any(…)` or its like may
+// have been compiled as a loop over a new generator: a common constant, and later a function.
 template <typename Instructions>
 bool LoopsWithoutGetIter(const Instructions& code) {
   int64_t iterators = 0;
+  bool may_test_builtin = false;
   for (const auto& instruction : code) {
-    if (instruction.opcode == Opcode::kMakeFunction) break;
+    may_test_builtin |= instruction.opcode == Opcode::kLoadCommonConstant;
+    if (instruction.opcode == Opcode::kMakeFunction && may_test_builtin) break;
     if (instruction.opcode == Opcode::kGetIter && instruction.arg == 0) ++iterators;
     if (instruction.opcode == Opcode::kForIter && iterators-- == 0) return true;
   }

@@ -16,7 +16,11 @@ bool IsAssignedFirst(const NewCode& code, ValueId output) {
   for (const Binding& binding : text->bindings) {
     const std::vector<std::string>& names = body.function.varnames;
     const size_t local = std::ranges::find(names, binding.name) - names.begin();
-    if (binding.kind != Binding::Kind::kValue || binding.value != output || local == names.size()) {
+    const auto is_output = [output](const Binding& each) {
+      return each.kind == Binding::Kind::kValue && each.value == output;
+    };
+    if (local == names.size() ||
+        !(is_output(binding) || std::ranges::any_of(binding.items, is_output))) {
       continue;
     }
     if (body.names[local].may_be_unbound) return false;

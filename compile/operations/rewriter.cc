@@ -10,6 +10,7 @@ namespace flowgraph {
 namespace internal::placing {
 
 using Return = Purpose::Return;
+using Top = Purpose::Top;
 
 // The edges of an operation are those of the instruction that decides for it.
 absl::StatusOr<Site> SiteOnEdge(RewriterState& state, Place place, EdgeKind edge) {
@@ -73,7 +74,7 @@ template <typename Edit>
 absl::Status ProtectWith(RewriterState& state, const NewCode& handler, ProtectOptions options,
                          const Spot& spot, Purpose purpose, Edit edit) {
   const bool is_clause = handler.size() == 1 && IsSource(handler[0]);
-  purpose.has_wrapped = true;
+  purpose.top = Top::kException;
   purpose.extra = is_clause ? std::span<const ValueRole>(kInExceptClause)
                             : std::span(kOnlyPlumbing).first(options.lasti ? 2 : 1);
   options.lasti |= is_clause;
@@ -133,7 +134,9 @@ absl::Status Rewriter::InsertOnEdge(Place place, EdgeKind edge, const NewCode& c
   const bool returns = edge == EdgeKind::kReturn;
   return state_->Insert(*site, code,
                         {.on_return = returns ? Return::kReplacesTop : Return::kLeaves,
-                         .has_wrapped = returns || edge == EdgeKind::kException});
+                         .top = returns                        ? Top::kValue
+                                : edge == EdgeKind::kException ? Top::kException
+                                                               : Top::kNothing});
 }
 
 absl::Status Rewriter::InsertAtEntry(const NewCode& code) {
@@ -151,11 +154,12 @@ absl::Status Rewriter::Replace(Place place, const NewCode& code) {
   const Operation* const operation = state.OperationAt(place);
   if (operation != nullptr && !CanBeReplaced(*operation)) {
     return state.Error(
-        *operation, internal::Cat("an operation of the kind '", OperationKindName(operation->kind),
-                                  "' cannot be replaced: ",
-                                  operation->kind == OperationKind::kBranch
-                                      ? "invert or decide it"
-                                      : "assign its input or its output"));
+        *operation,
+        internal::Cat("an operation of the kind '", OperationKindName(operation->kind),
+                      "' cannot be replaced: ",
+                      operation->kind == OperationKind::kBranch
+                          ? "invert or decide it"
+                          : "put code before or after it, which may assign its input or output"));
   }
   // Otherwise whatever the old code would take stays on the stack, for the new code to take.
   const bool gives_outputs = std::ranges::any_of(code, internal::IsSource);
@@ -194,7 +198,7 @@ absl::Status Rewriter::DecideBranchBy(OperationId branch, const NewCode& code) {
   const int32_t jump = operation.instructions.back();
   const Purpose purpose = {.kept = [&] { return flow.DepthOf(flow.stacks[jump].jumped); },
                            .extra = std::span(kOnlyPlumbing).first(1),
-                           .has_wrapped = true};
+                           .top = Top::kValue};
   return state.EditWith(code, state.editor.Before(Extent::Of(jump)), purpose,
                         [&](const Snippet& snippet) { return state.editor.Decide(jump, snippet); });
 }
@@ -237,20 +241,23 @@ absl::Status Rewriter::ProtectBody(const NewCode& handler, const ProtectOptions&
 }
 
 absl::Status Rewriter::Wrap(const Wrapper& wrapper) {
-  using enum Return;
+  using enum Purpose::Return;
   RewriterState& state = *state_;
   internal::BoundValues bound;
   const auto write = [&](const NewCode& code, Return on_return, Snippet& probe) {
     if (code.empty()) return absl::OkStatus();
     const bool is_entry = &code == &wrapper.on_entry;
-    absl::StatusOr<Snippet> written = state.Write(
-        code, is_entry ? state.editor.AtEntry() : Spot(),
-        {.extra = std::span(kInExceptClause).first(&code == &wrapper.on_exception ? 3 : 0),
-         .on_return = on_return,
-         .is_entry = is_entry,
-         .has_wrapped = !is_entry,
-         .state = state.editor.next_state()},
-        bound);
+    const bool catches = &code == &wrapper.on_exception;
+    absl::StatusOr<Snippet> written =
+        state.Write(code, is_entry ? state.editor.AtEntry() : Spot(),
+                    {.extra = std::span(kInExceptClause).first(catches ? 3 : 0),
+                     .on_return = on_return,
+                     .is_entry = is_entry,
+                     .top = is_entry  ? Top::kNothing
+                            : catches ? Top::kException
+                                      : Top::kValue,
+                     .is_of_wrapper = true},
+                    bound);
     if (written.ok()) probe = *std::move(written);
     return written.status();
   };
@@ -261,8 +268,12 @@ absl::Status Rewriter::Wrap(const Wrapper& wrapper) {
     FLOWGRAPH_RETURN_IF_ERROR(write(wrapper.on_exception, kLeavesUnseen, probes.on_exception));
     FLOWGRAPH_RETURN_IF_ERROR(write(wrapper.on_yield, kRefused, probes.on_yield));
     FLOWGRAPH_RETURN_IF_ERROR(write(wrapper.on_resume, kRefused, probes.on_resume));
-    return state.editor.Wrap(std::move(probes), bound.uses_state);
+    FLOWGRAPH_RETURN_IF_ERROR(state.editor.Wrap(std::move(probes)));
+    state.editor.Carry(bound.new_carried);
+    return absl::OkStatus();
   });
 }
+
+void Rewriter::StartNextOwner() { state_->editor.StartNextOwner(); }
 
 }  // namespace flowgraph

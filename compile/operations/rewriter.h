@@ -37,7 +37,7 @@ struct Wrapper {
   NewCode on_resume;
 };
 
-// An edit that Editor has too means the same here, and calls on the two objects may be mixed.
+// Edits that Editor also has behave as documented there, and calls on the two objects may be mixed.
 // Operations, values and line starts are those of the unit as the editor got it. Use a new Rewriter
 // after Editor::Finish().
 class Rewriter {
@@ -71,6 +71,9 @@ class Rewriter {
                        const ProtectOptions& options = {});
   absl::Status ProtectBody(const NewCode& handler, const ProtectOptions& options = {});
   absl::Status Wrap(const Wrapper& wrapper);
+  // Says that the edits which follow are those of another tool. If the tools so far have wrapped or
+  // protected the body, the new one goes around all of them, their code at the entry included.
+  void StartNextOwner();
 
   // Private to the library.
   internal::RewriterState& state() const { return *state_; }

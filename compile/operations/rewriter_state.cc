@@ -1,6 +1,7 @@
 #include "flowgraph/compile/operations/rewriter_state.h"
 
 #include "flowgraph/compile/flow/unit_code.h"
+#include "flowgraph/compile/operations/names.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/traits.h"
@@ -90,7 +91,8 @@ OperationTables& RewriterState::TablesFor(const Spot& spot) {
 
 absl::StatusOr<Snippet> RewriterState::Write(const NewCode& code, const Spot& spot,
                                              const Purpose& purpose, BoundValues& bound) {
-  Setting setting = {editor, scope_, purpose, bound, SnippetEmitter(editor.unit()), spot};
+  Setting setting = {editor, scope_, purpose, bound, stand_in_for, SnippetEmitter(editor.unit()),
+                     spot};
   const std::vector<Region>& regions = editor.nesting().regions;
   // Code that an edit has added may have a handler of its own.
   if (static_cast<size_t>(spot.handler) >= regions.size()) setting.spot.handler = kNoHandler;
@@ -117,16 +119,22 @@ absl::StatusOr<Snippet> RewriterState::Write(const NewCode& code, const Spot& sp
   if (purpose.replaced != nullptr && !stack) {
     return Error(*purpose.replaced, "it is part of a step that only the compiler's code can take");
   }
+  const std::optional<Label> skipped = BeginSkippingUnderFakes(setting, code);
   const std::optional<Construct> restoring =
       saved > guarded ? std::optional(BeginRestoring(setting, saved)) : std::nullopt;
   if (purpose.replaced != nullptr) MakeRoomForResults(setting, code);
-  FLOWGRAPH_RETURN_IF_ERROR(WriteCode(setting, code, stand_in_for));
+  FLOWGRAPH_RETURN_IF_ERROR(WriteCode(setting, code));
   if (purpose.replaced != nullptr) DropInputs(setting);
   if (restoring) EndRestoring(setting, *restoring, guarded, saved);
+  if (skipped) EndSkippingUnderFakes(setting, *skipped);
   const auto is_assigned = [&bound](ValueId output) {
     return std::ranges::count(bound.assigned, output) > 0;
   };
-  if (purpose.replaced != nullptr && !std::ranges::all_of(purpose.replaced->outputs, is_assigned)) {
+  const auto always_leaves = [](const auto& piece) {
+    return IsSource(piece) && !std::get<BoundSource>(piece).source.body().has_end;
+  };
+  if (purpose.replaced != nullptr && std::ranges::none_of(code, always_leaves) &&
+      !std::ranges::all_of(purpose.replaced->outputs, is_assigned)) {
     return Error(*purpose.replaced,
                  "the code that replaces this operation must assign each of its outputs");
   }
@@ -136,6 +144,19 @@ absl::StatusOr<Snippet> RewriterState::Write(const NewCode& code, const Spot& sp
 absl::Status RewriterState::Insert(const Site& site, const NewCode& code, const Purpose& purpose) {
   return EditWith(code, site, purpose,
                   [&](const Snippet& snippet) { return editor.Insert(site, snippet); });
+}
+
+std::vector<std::string> RewriterState::CapturedGlobals(const BoundSource& code) {
+  std::vector<std::string> globals;
+  const SourceBody& body = code.source.body();
+  for (size_t i = 0; i < body.names.size() && !code.is_isolated; ++i) {
+    const std::string& name = body.function.varnames[i];
+    if (body.names[i].is_captured && BindingOf(code, name) == nullptr &&
+        scope_.IsGlobalToFunctions(name, body.names[i].is_written)) {
+      globals.push_back(name);
+    }
+  }
+  return globals;
 }
 
 // For an instruction that counts on a bool, and has no TO_BOOL of its own. Returns whether it is.

@@ -38,11 +38,17 @@ class RewriterState {
       BoundValues bound;
       const absl::StatusOr<Snippet> snippet = Write(code, spot, purpose, bound);
       absl::Status status = snippet.ok() ? edit(*snippet) : snippet.status();
-      if (status.ok()) Unfuse(bound);
+      if (!status.ok()) return status;
+      Unfuse(bound);
+      editor.Carry(bound.new_carried);
       return status;
     });
   }
   absl::Status Insert(const Site& site, const NewCode& code, const Purpose& purpose = {});
+  // The names that functions within the text capture, and that are globals to a function anywhere
+  // in this unit. Those functions get only copies, so whoever compiled the text should compile it
+  // again with these declared global in them.
+  std::vector<std::string> CapturedGlobals(const BoundSource& code);
 
   EditorCore& editor;
   std::optional<Operations> operations;

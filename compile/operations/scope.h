@@ -19,28 +19,44 @@ class Scope {
 
   // Since 3.12 a comprehension has its variables in the frame around it. Only the stack tells
   // whether a place is within one.
-  bool has_comprehensions() { return Survey().has_comprehensions_; }
+  bool has_comprehensions() { return !Survey().saved_slots_.empty(); }
 
   // Returns nullopt if the name is to be a temporary. `tables` may be null unless there are
   // comprehensions.
   std::optional<NamedVariable> LookUp(const std::string& name, bool is_written,
                                       const OperationTables* tables, ValueFlow::Stack stack);
+  // Whether a function in new code can share the variable. A plain local becomes a cell for that,
+  // unless a comprehension uses its slot.
+  bool CanCapture(const NamedVariable& variable);
+  // Whether such a function finds the name among the globals, wherever in the unit it stands.
+  bool IsGlobalToFunctions(const std::string& name, bool is_written);
   // In the order of the signature, without those that only the compiler can name.
   std::vector<NamedVariable> Parameters();
 
  private:
   // Reads the code, the first time that a name has to be looked up.
   Scope& Survey();
-  bool IsOnlyOfComprehensions(int32_t slot, const OperationTables& tables);
+  struct Comprehensions {
+    // The instructions that save a variable which their comprehension then assigns. In a class,
+    // some versions also save every name that it only reads.
+    absl::flat_hash_set<int32_t> of_targets;
+    absl::flat_hash_set<int32_t> slots_assigned_outside;
+  };
+  const Comprehensions& SurveyComprehensions(const OperationTables& tables);
+  // For a name that is no variable of an open comprehension. `slot` is -1 if the unit has none for
+  // it.
+  std::optional<NamedVariable> LookUpInUnit(const std::string& name, int32_t slot, bool is_written);
 
   const CodeUnit& unit_;
   EditedTables& variables_;
-  bool has_comprehensions_ = false;
+  absl::flat_hash_set<int32_t> saved_slots_;  // by comprehensions
   bool is_surveyed_ = false;
+  bool is_class_ = false;
   // The names that the code itself assigns or deletes.
   absl::flat_hash_set<std::string> globals_;
   absl::flat_hash_set<std::string> names_;
-  std::optional<std::vector<bool>> is_only_of_comprehensions_;  // by slot
+  absl::flat_hash_set<int32_t> assigned_cells_;
+  std::optional<Comprehensions> comprehensions_;
 };
 
 }  // namespace flowgraph::internal

@@ -20,14 +20,17 @@ struct Purpose {
     kRefused,
   };
 
+  // What lies on top of the stack, for Binding::Kind::kWrapped.
+  enum class Top : uint8_t { kNothing, kValue, kException };
+
   // Where the code's stack is not that of its spot: it has only the lowest `kept()` values, and the
   // `extra` ones on top. Counting may be costly, so it is a function. If it is empty, all are kept.
   std::function<int32_t()> kept;
   std::span<const ValueRole> extra;
   Return on_return = Return::kLeaves;
   bool is_entry = false;
-  bool has_wrapped = false;             // Binding::Kind::kWrapped is on top of the stack
-  int32_t state = -1;                   // of a wrapper: the number of its carried value
+  Top top = Top::kNothing;
+  bool is_of_wrapper = false;
   const Operation* replaced = nullptr;  // whose outputs the code must assign
 };
 
@@ -35,8 +38,11 @@ struct Purpose {
 struct BoundValues {
   absl::InlinedVector<ValueId, 4> read;
   absl::InlinedVector<ValueId, 4> assigned;
-  bool uses_state = false;
+  EditorCore::CarriedNames new_carried;
 };
+
+// Gives a constant of the same type as an opaque one.
+using StandInMaker = std::function<Constant(const Constant&)>;
 
 struct Setting {
   struct Slot {
@@ -53,6 +59,7 @@ struct Setting {
   Scope& scope;
   const Purpose& purpose;
   BoundValues& bound;
+  const StandInMaker& stand_in_for;  // may be empty
   SnippetEmitter emit;
   Spot spot;
 
@@ -70,9 +77,15 @@ struct Setting {
 // bind.cc
 
 bool NeedsStack(Scope& scope, const NewCode& code);
-// `stand_in_for` gives a constant of the same type as an opaque one. It may be empty.
-using StandInMaker = std::function<Constant(const Constant&)>;
-absl::Status WriteCode(Setting& setting, const NewCode& code, const StandInMaker& stand_in_for);
+absl::Status WriteCode(Setting& setting, const NewCode& code);
+
+// fake_globals.cc
+
+// annotationlib runs annotation code again with fake globals, builtins and variables, to learn what
+// the source said. A Source would compute with those fakes. These two go around it, so that such a
+// run skips it, and takes the old operation in place of a replacement.
+std::optional<Label> BeginSkippingUnderFakes(Setting& setting, const NewCode& code);
+void EndSkippingUnderFakes(Setting& setting, Label skipped);
 
 // replace.cc: these go in front of the code that replaces an operation, and behind it.
 

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <span>
 #include <string>
 #include <variant>
 #include <vector>
@@ -24,10 +25,15 @@ struct SourceBody;
 // edited code, and then among the globals. One that only this code assigns is a temporary.
 class Source {
  public:
-  // The function is lowered, and has no cells, no yields and no code within it. A `return` ends the
-  // new code. But if it has a local named ".end", deleting that does, and `return` leaves the
-  // edited function.
+  // The function is lowered, has no free variables, and does not yield. It may be a coroutine. A
+  // `return` ends the new code. But if it has a local named ".end", deleting that does, and
+  // `return` leaves the edited function.
+  //
+  // The code of a function within it must be an opaque constant, and the variables that they share
+  // must be parameters. `assigned_within` names those of them that such code assigns.
   static absl::StatusOr<Source> FromUnit(const CodeUnit& function);
+  static absl::StatusOr<Source> FromUnit(const CodeUnit& function,
+                                         std::span<const std::string> assigned_within);
 
   // Private to the library.
   const internal::SourceBody& body() const { return *body_; }
@@ -47,6 +53,11 @@ struct Binding {
     kArguments,  // a new dict of the function's parameters, at its entry
     kState,      // starts as None, lasts as long as the call, and is no local
     kWrapped,    // the result, the exception, or what is yielded or sent
+    // Like kState, but all new code of the unit can use it. `constant` tells one from another.
+    kCallVariable,
+    // A new list or tuple of the `items`. To assign to it assigns to each.
+    kList,
+    kTuple,
   };
 
   std::string name;
@@ -55,11 +66,14 @@ struct Binding {
   ValueId value = kPlumbing;
   std::string module;
   std::vector<std::string> attributes;
+  std::vector<Binding> items;
 };
 
 struct BoundSource {
   Source source;
   std::vector<Binding> bindings;
+  // It sees no variable of the edited code: each of its locals is bound, or is a temporary.
+  bool is_isolated = false;
 };
 
 // Pieces that run in a row. One Snippet::Unprotected() holds for all.

@@ -11,16 +11,27 @@
 namespace flowgraph::internal {
 
 struct Temporary {
+  // Pushes the slots of a new one.
+  static Temporary Push(SnippetEmitter& emit, std::string_view name, bool may_be_unbound,
+                        bool is_cell) {
+    const int32_t slot = emit.depth();
+    is_cell ? emit.PushNewCell() : emit.LoadConst(Constant::None());
+    if (may_be_unbound && !is_cell) emit.LoadConst(Constant::None());
+    return {name, slot, may_be_unbound ? std::optional(emit.depth() - 1) : std::nullopt, is_cell};
+  }
+
   void Load(SnippetEmitter& emit) const {
     RaiseIfUnbound(emit);
-    emit.LoadSlot(slot);
+    is_cell ? emit.LoadFromCell(slot) : emit.LoadSlot(slot);
   }
   void Store(SnippetEmitter& emit) const {
+    if (is_cell) return emit.StoreInCell(slot);
     emit.StoreSlot(slot);
     if (flag) Set(emit, *flag, Constant::Bool(true));
   }
   void Delete(SnippetEmitter& emit) const {
     RaiseIfUnbound(emit);
+    if (is_cell) return emit.EmptyCell(slot);
     Set(emit, *flag, Constant::None());
     Set(emit, slot, Constant::None());
   }
@@ -30,7 +41,12 @@ struct Temporary {
     if (!flag) return;
     const Label bound = emit.NewLabel();
     emit.LoadSlot(*flag);
-    emit.Branch(BranchTest::kNotNone, bound);
+    if (is_cell) {
+      // An empty cell is equal only to another empty one.
+      emit.PushNewCell();
+      emit.Compare(Relation::kNotEqual);
+    }
+    emit.Branch(is_cell ? BranchTest::kTrue : BranchTest::kNotNone, bound);
     emit.Load({Storage::kLocal, Cat("<", name, ">")});
     emit.Raise(1);
     emit.Bind(bound);
@@ -42,9 +58,11 @@ struct Temporary {
   }
 
   std::string_view name;
-  int32_t slot;  // it starts as None
-  // If the variable may be unbound: a second slot, which holds None while it is.
+  int32_t slot;
+  // If the variable may be unbound, the slot that tells: the cell, or else a second slot, which
+  // holds None while it is unbound.
   std::optional<int32_t> flag;
+  bool is_cell = false;  // for a function within the new code to capture
 };
 
 }  // namespace flowgraph::internal

@@ -83,7 +83,7 @@ std::string InstructionProblem(Draft& draft, const Snippet& code, const Snippet:
   }
   if (item.name) return NameProblem(draft, info, item);
   if (item.constant) return info.operand == Operand::kConst ? "" : "it does not take a constant";
-  if (item.form == Snippet::Item::kCarried ||
+  if (item.form == Snippet::Item::kCarried || item.form == Snippet::Item::kCaptures ||
       (info.operand == Operand::kLabel && IsOwnLabel(code, item.arg))) {
     return "";
   }

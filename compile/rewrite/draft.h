@@ -93,6 +93,8 @@ struct DraftRegion {
   NodeRef handler_code;  // the marker in front of it
   ProtectOptions options;
   int32_t most_kept;  // the most stack values that the handler may keep, carried values aside
+  // For the whole body: a marker, if that starts there, and not behind all the code at the entry.
+  NodeRef start_of_body = kNowhere;
 };
 
 // What an error calls a piece of new code: "the code inserted before instruction 3".
@@ -176,8 +178,8 @@ struct Draft {
   NodeRef entry = kNowhere;  // the RESUME that starts the body, or what stands in for it
   // By the node that starts a handler: the start of the detour that exceptions take to it.
   absl::flat_hash_map<NodeRef, NodeRef> handler_detours;
-  // In some versions throw() can end a SEND loop by itself. This maps the loop's RESUME to the label
-  // of the `on_resume` probe that must run then.
+  // In some versions throw() can end a SEND loop by itself. This maps the loop's RESUME to the
+  // label of the `on_resume` probe that must run then.
   absl::flat_hash_map<NodeRef, int32_t> thrown_send_ends;
   EditLog log;
   // Values that new code keeps at the bottom of the stack from the entry on, where locals() does

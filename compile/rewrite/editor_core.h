@@ -121,9 +121,20 @@ class EditorCore {
   // Takes back the compiler's shortcuts at an instruction; see DraftNode::is_unfused.
   void Unfuse(Position position) { draft_.nodes[position].is_unfused = true; }
 
-  // The number of the carried value that the next wrapper gets, if it has state.
-  int32_t next_state() const { return draft_.carried_count; }
-  absl::Status Wrap(BodyProbes probes, bool has_state);
+  // wrap.cc
+
+  absl::Status Wrap(BodyProbes probes);
+  // See Rewriter::StartNextOwner().
+  void StartNextOwner();
+
+  // What new code calls the values that it carries; see Draft::carried_count. The state of a
+  // wrapper has no name.
+  using CarriedNames = std::vector<std::optional<Constant>>;
+  // A name that the unit does not have yet goes into `added`. Gives nullopt if there are too many.
+  std::optional<int32_t> NumberOfCarried(const std::optional<Constant>& name,
+                                         CarriedNames& added) const;
+  // Call this once the code that has used `added` is in.
+  void Carry(const CarriedNames& added);
 
   // Finishing
 
@@ -148,6 +159,13 @@ class EditorCore {
     std::vector<std::pair<Snippet, HandlerId>> return_probes;
     // The returns in the code at the entry. They run before a later wrapper has begun.
     absl::flat_hash_set<NodeRef> early_returns;
+    // The first of `return_probes` that is of the present owner. Its code at the entry is outside
+    // of the wrappers of earlier owners.
+    size_t first_of_owner = 0;
+    std::optional<HandlerId> around_owners;  // the handler outside of those wrappers, if they catch
+    size_t owners_first_region = 0;
+    std::vector<NodeRef> resumed_yields;  // that the present owner has probed
+    bool has_wrapped = false;
   };
 
   Site InFrontOf(NodeRef node) const;
@@ -174,6 +192,7 @@ class EditorCore {
   absl::flat_hash_map<std::pair<Site::Kind, NodeRef>, NodeRef> markers_;
   absl::flat_hash_map<NodeRef, Halves> halves_;  // by the node that was split
   Wrappers wrappers_;
+  CarriedNames carried_names_;
   std::vector<Position> added_;
   bool gives_lines_ = true;
   bool follows_edits_ = false;  // the unit was edited before the last Editor::Finish()

@@ -124,8 +124,12 @@ NodeRef EditorCore::Fill(const Gap& gap, const Snippet& code, EditName name) {
   for (const Position position : own) {
     const auto node = static_cast<NodeRef>(position);
     if (!draft_[node].is_probed_return) continue;
-    if (name.kind == EditName::kAtEntry) wrappers_.early_returns.insert(node);
-    for (const auto& [probe, handler] : wrappers_.return_probes) Put(AtExit(node, handler), probe);
+    const bool is_early = name.kind == EditName::kAtEntry;
+    if (is_early) wrappers_.early_returns.insert(node);
+    for (const auto& [probe, handler] :
+         std::span(wrappers_.return_probes).subspan(is_early ? wrappers_.first_of_owner : 0)) {
+      Put(AtExit(node, handler), probe);
+    }
   }
   added_ = own;
   return last;

@@ -187,7 +187,7 @@ absl::Status ProbeBranches(Editor& editor, const std::function<Snippet(const Bra
 
 absl::Status WrapBody(Editor& editor, BodyProbes probes) {
   EditorCore& core = EditorCore::Of(editor);
-  return core.Change([&] { return core.Wrap(std::move(probes), /*has_state=*/false); });
+  return core.Change([&] { return core.Wrap(std::move(probes)); });
 }
 
 }  // namespace flowgraph

@@ -21,7 +21,9 @@ namespace {
 // What the regions so far have left to do. With it, many regions around the whole body do not each
 // walk all of the code.
 struct Progress {
-  int32_t end_of_body = 0;  // up to here, only `uncovered` is outside of the last such region
+  // Between these two, only `uncovered` is outside of the last such region.
+  int32_t start_of_body = 0;
+  int32_t end_of_body = 0;
   std::vector<int32_t> uncovered;
   int32_t least_left_in_body = kMaxStackDepth + 1;
   // By region: the instructions that wait to learn which handler lies around it.
@@ -42,7 +44,8 @@ class RegionCoverer {
         target_(flat.index_of[region_.handler_code]) {}
 
   absl::Status Run() {
-    begin_ = IndexAfter(draft_.TailOf(draft_.entry));
+    begin_ = IndexAfter(region_.start_of_body != kNowhere ? region_.start_of_body
+                                                          : draft_.TailOf(draft_.entry));
     end_ = target_;
     outer_ = draft_.nesting.generator;
     if (region_.first >= 0) {
@@ -60,10 +63,11 @@ class RegionCoverer {
       CoverCodeOf(flat_.handlers[inner]);
     }
     const bool is_reached = least_left_ <= kMaxStackDepth;
-    const int32_t depth = region_.options.depth.value_or(
-        is_reached && region_.first >= 0
-            ? std::min(least_left_, region_.most_kept + draft_.carried_count)
-            : draft_.carried_count);
+    const int32_t depth = draft_.carried_count +
+                          region_.options.depth.value_or(
+                              is_reached && region_.first >= 0
+                                  ? std::min(least_left_ - draft_.carried_count, region_.most_kept)
+                                  : 0);
     if (depth > least_left_) {
       return BlamedError(draft_, flat_.code[target_].node,
                          Cat("this handler is to keep ", Plural(depth, "value"),
@@ -141,6 +145,8 @@ class RegionCoverer {
   void CoverBody() {
     least_left_ = progress_.least_left_in_body;
     for (const int32_t index : progress_.uncovered) Cover(index);
+    for (int32_t i = begin_; i < progress_.start_of_body; ++i) Cover(i);
+    progress_.start_of_body = begin_;
     for (int32_t i = std::max(begin_, progress_.end_of_body); i < end_; ++i) Cover(i);
     progress_.end_of_body = end_;
     progress_.least_left_in_body = least_left_;

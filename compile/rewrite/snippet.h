@@ -29,6 +29,7 @@ class Snippet {
       kTestsTruth,
       kCarried,       // a COPY or a SWAP, whose `arg` numbers one of the carried values
       kProbedReturn,  // runs the probes that WrapBody() has given the other returns
+      kCaptures,      // a LOAD_CLOSURE that makes its variable a cell, if that is a plain local
     };
 
     std::optional<Opcode> opcode;  // none for a label that is bound here

@@ -98,6 +98,46 @@ void SnippetEmitter::StoreCarried(int32_t number) {
   Drop();
 }
 
+void SnippetEmitter::Capture(int32_t variable) {
+  Add({.opcode = Opcode::kLoadClosure, .arg = variable, .form = Snippet::Item::kCaptures});
+}
+
+// Only MAKE_CELL gives what the verifier knows to be a cell, and it needs a variable. So one
+// variable always holds an empty cell, which locals() does not show. We take that, and make the
+// next.
+void SnippetEmitter::PushNewCell() {
+  for (const Opcode opcode : {Opcode::kLoadClosure, Opcode::kMakeCell, Opcode::kDeleteDeref}) {
+    AddNamed(opcode, "<next cell>", 0);
+  }
+}
+
+constexpr std::string_view kCellContents = "cell_contents";
+
+void SnippetEmitter::LoadFromCell(int32_t slot) {
+  LoadSlot(slot);
+  LoadAttr(kCellContents);
+}
+
+void SnippetEmitter::StoreInCell(int32_t slot) {
+  LoadSlot(slot);
+  StoreAttr(kCellContents);
+}
+
+void SnippetEmitter::EmptyCell(int32_t slot) {
+  LoadSlot(slot);
+  DeleteAttr(kCellContents);
+}
+
+void SnippetEmitter::RaiseAndCatch() {
+  const int32_t start = depth();
+  const Label caught = NewLabel();
+  const std::optional<Handler> around = given_handler_;
+  GoOn(start, Handler{caught, start - 1, /*lasti=*/false});
+  Raise(1);
+  Bind(caught);
+  GoOn(start, around);
+}
+
 // POP_TOP cannot take NULL in every version, but a local can. No source can spell this one's name.
 void SnippetEmitter::DropNull() {
   const NamedVariable local = {Storage::kLocal, "<no name>"};

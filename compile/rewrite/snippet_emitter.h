@@ -43,6 +43,16 @@ class SnippetEmitter final : public Emitter {
   // See Draft::carried_count.
   void LoadCarried(int32_t number);
   void StoreCarried(int32_t number);
+  // Pushes the cell of that variable of the edited code, which becomes a cell if it is none.
+  void Capture(int32_t variable);
+  void PushNewCell();
+  // For a cell that lies in a slot.
+  void LoadFromCell(int32_t slot);
+  void StoreInCell(int32_t slot);
+  void EmptyCell(int32_t slot);
+  // value -> the exception that `raise value` gives. The interpreter takes it on trust that what it
+  // re-raises is one.
+  void RaiseAndCatch();
   // Drops a value that may be NULL.
   void DropNull();
   // Return(), after the probes that wrappers have put at the other returns.

@@ -99,6 +99,9 @@ class Splicer {
       opcode = PopJumpIf(TestOf(opcode));
     }
     if (item.form == Snippet::Item::kTestsTruth && version_.Has(kToBool)) Add(kToBool, 0);
+    if (item.form == Snippet::Item::kCaptures && !draft_.tables.variables()[item.arg].HoldsCell()) {
+      draft_.tables.MakeCell(item.arg);
+    }
     // Until the depths are known, an argument of 1 stands in.
     const bool is_carried = item.form == Snippet::Item::kCarried;
     Add(opcode, is_carried ? 1 : ArgumentOf(item));

@@ -2,7 +2,6 @@
 #include "flowgraph/compile/rewrite/editor_core.h"
 #include "flowgraph/compile/rewrite/snippet_emitter.h"
 #include "flowgraph/instrseq/checks.h"
-#include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/traits.h"
 
 namespace flowgraph::internal {
@@ -68,15 +67,12 @@ void EditorCore::ProbeYield(NodeRef yield, const BodyProbes& probes) {
     const bool is_wrapped = yield > 0 && WrapsYieldedValue(previous.opcode, previous.arg);
     Put(Before(Extent::Of(is_wrapped ? yield - 1 : yield)), probes.on_yield);
   }
-  if (!probes.on_resume.items().empty()) ProbeResumption(yield, probes.on_resume);
+  if (probes.on_resume.items().empty()) return;
+  ProbeResumption(yield, probes.on_resume);
+  wrappers_.resumed_yields.push_back(yield);
 }
 
-absl::Status EditorCore::Wrap(BodyProbes probes, bool has_state) {
-  constexpr int32_t kMaxCarriedValues = 127;
-  if (has_state && draft_.carried_count == kMaxCarriedValues) {
-    return UnitError(unit(),
-                     Cat("no more than ", kMaxCarriedValues, " of its wrappers can have state"));
-  }
+absl::Status EditorCore::Wrap(BodyProbes probes) {
   // A failure half-way would leave the body half wrapped.
   for (const Snippet* probe : {&probes.on_entry, &probes.on_return, &probes.on_exception,
                                &probes.on_yield, &probes.on_resume}) {
@@ -91,7 +87,8 @@ absl::Status EditorCore::Wrap(BodyProbes probes, bool has_state) {
   const bool catches = !probes.on_exception.items().empty();
   const bool sees_returns = !probes.on_return.items().empty();
   // What the probe of a return raises passes all handlers of the body, and the new one too.
-  const HandlerId outside = catches ? AroundRegion(draft_.regions.size()) : nesting().generator;
+  const HandlerId outside = catches ? AroundRegion(draft_.regions.size())
+                                    : wrappers_.around_owners.value_or(nesting().generator);
   if (!probes.on_entry.items().empty()) Put(AtEntry(), probes.on_entry);
   for (const NodeRef node : wrappers_.exits) {
     if (draft_[node].IsErased()) continue;
@@ -107,10 +104,55 @@ absl::Status EditorCore::Wrap(BodyProbes probes, bool has_state) {
         FillAtEnd(ExceptClause(unit(), probes.on_exception), outside, {EditName::kProtectBody});
     draft_.regions.push_back({kNowhere, kNowhere, clause, {.lasti = true}, kMaxStackDepth});
   }
-  draft_.carried_count += has_state ? 1 : 0;
+  wrappers_.has_wrapped = true;
   // The clause ends in `raise`, so it is as harmless to the old code as its probe is.
-  draft_.only_has_probes &= !has_state && IsProbe(draft_, probes.on_exception);
+  draft_.only_has_probes &= IsProbe(draft_, probes.on_exception);
   return absl::OkStatus();
+}
+
+// The entry then looks like this, and each owner's handlers cover all that follows its own part:
+//
+//   RESUME; <third owner>; <second owner>; marker; <first owner>; marker; body
+void EditorCore::StartNextOwner() {
+  NodeRef start_of_body = kNowhere;
+  const NodeRef entry = draft_[draft_.entry].group_end;
+  for (size_t& i = wrappers_.owners_first_region; i < draft_.regions.size(); ++i) {
+    if (draft_.regions[i].first != kNowhere) continue;
+    if (start_of_body == kNowhere) start_of_body = draft_.Link(draft_[entry].tail);
+    draft_.regions[i].start_of_body = start_of_body;
+    wrappers_.around_owners = AroundRegion(i);
+  }
+  if (!wrappers_.has_wrapped && !wrappers_.around_owners) return;
+  draft_[entry].tail = entry;
+  wrappers_.early_returns.clear();
+  wrappers_.first_of_owner = wrappers_.return_probes.size();
+  // To resume is to enter again, so there too the next owner's probe comes first.
+  for (const NodeRef yield : std::exchange(wrappers_.resumed_yields, {})) {
+    const NodeRef resume = draft_[yield].group_end;
+    draft_[resume].tail = resume;
+    const NodeRef thrown = draft_.handlers[draft_[yield].handler].target;
+    const auto detour = draft_.handler_detours.find(thrown);
+    if (detour != draft_.handler_detours.end()) {
+      markers_[{Site::Kind::kAtHandler, thrown}] = draft_.Link(detour->second);
+    }
+  }
+}
+
+std::optional<int32_t> EditorCore::NumberOfCarried(const std::optional<Constant>& name,
+                                                   CarriedNames& added) const {
+  constexpr size_t kMaxCarriedValues = 127;
+  const auto known = std::ranges::find(carried_names_, name);
+  if (name && known != carried_names_.end()) return known - carried_names_.begin();
+  const size_t index = std::ranges::find(added, name) - added.begin();
+  if (index == added.size()) added.push_back(name);
+  if (carried_names_.size() + index >= kMaxCarriedValues) return std::nullopt;
+  return carried_names_.size() + index;
+}
+
+void EditorCore::Carry(const CarriedNames& added) {
+  carried_names_.insert(carried_names_.end(), added.begin(), added.end());
+  draft_.carried_count = static_cast<int32_t>(carried_names_.size());
+  draft_.only_has_probes &= added.empty();
 }
 
 Snippet ExceptClause(const CodeUnit& unit, const Snippet& probe) {

@@ -1,0 +1,54 @@
+// What each name of a Source means at one place, and the code that reads and assigns it there.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <variant>
+
+#include "flowgraph/compile/operations/setting.h"
+
+namespace flowgraph::internal {
+
+// Null if the name is not bound.
+const Binding* BindingOf(const BoundSource& code, const std::string& name);
+
+// The methods that give a string return what is wrong with the name, or "".
+class Names {
+ public:
+  Names(Setting& setting, const BoundSource& code) : setting_(setting), code_(code) {}
+
+  // Looks up the next local of the text, and pushes the slots that it needs.
+  std::string SetUpNext();
+  // `access` is one of SourceBody::AccessesAt(). `previous` is the text's instruction that has made
+  // the value for a store, or NOP if that is not known.
+  std::string Access(LocalAccess access, PlainInstruction previous);
+
+ private:
+  struct Meaning {
+    std::variant<const Binding*, NamedVariable, Temporary> of;
+    // A function within the text needs a cell. What cannot have one, such as a value on the stack,
+    // is copied into a new cell in this slot, and the text's assignments go to both.
+    std::optional<int32_t> copy;
+  };
+
+  std::string CopyIntoCell(Meaning& meaning, SourceBody::Name name);
+  void LoadCell(const Meaning& meaning);
+  std::string AccessBinding(const Binding& binding, bool loads, PlainInstruction previous);
+  std::string AccessItems(const Binding& binding, bool loads);
+  const char* AccessValue(ValueId value, bool loads);
+  const char* AccessWrapped(bool loads);
+  const char* AccessCarried(const Binding& binding, bool loads);
+  const char* LoadFixed(const Binding& binding);
+  void LoadArguments();
+  std::string WhyNotAssigned(ValueId value, PlainInstruction previous) const;
+  // Null unless the value is an output of the operation that is being replaced.
+  const Temporary* ResultFor(ValueId value) const;
+
+  Setting& setting_;
+  const BoundSource& code_;
+  SnippetEmitter& emit_ = setting_.emit;
+  const SourceBody& body_ = code_.source.body();
+  absl::InlinedVector<Meaning, 8> meanings_;  // by local of the text
+};
+
+}  // namespace flowgraph::internal
