@@ -7,6 +7,7 @@ add_compile_definitions(_Py_USE_GCC_BUILTIN_ATOMICS=1)
 function(flowgraph_fill_module target)
   flowgraph_add_sources(${target} native native/*.cc conversions/*.cc)
   target_link_libraries(${target} PRIVATE flowgraph_pictures flowgraph_system flowgraph)
+  target_compile_definitions(${target} PRIVATE FLOWGRAPH_VERSION="${PROJECT_VERSION}")
   flowgraph_try_link_options(${target} --as-needed)
   flowgraph_export_only(${target} PyInit__native)
   # See native/thread_exit.cc. On 32-bit ARM that routine takes other arguments.
@@ -35,6 +36,9 @@ function(flowgraph_add_test_package suffix headers site)
   target_include_directories(nanobind${suffix} SYSTEM PUBLIC
     ${headers} ${FLOWGRAPH_NANOBIND_HEADERS} ${FLOWGRAPH_ROBIN_MAP_HEADERS})
   target_compile_definitions(nanobind${suffix} PUBLIC NB_DOMAIN=flowgraph_bytecode)
+  if(suffix MATCHES "t$")
+    target_compile_definitions(nanobind${suffix} PUBLIC NB_FREE_THREADED)
+  endif()
   # Debian keeps a part of pyconfig.h beside that folder.
   target_compile_options(nanobind${suffix} PUBLIC "SHELL:-idirafter ${headers}/.." PRIVATE -w -O1 -fno-strict-aliasing)
 

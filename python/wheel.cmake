@@ -7,7 +7,7 @@ if(FLOWGRAPH_PYTHON_HEADERS)
   # Debian keeps a part of pyconfig.h beside that folder, where only its own compiler looks.
   add_compile_options("SHELL:-idirafter ${FLOWGRAPH_PYTHON_HEADERS}/..")
 endif()
-nanobind_add_module(_native NB_STATIC NB_SUPPRESS_WARNINGS NOMINSIZE NB_DOMAIN flowgraph_bytecode)
+nanobind_add_module(_native NB_STATIC FREE_THREADED NB_SUPPRESS_WARNINGS NOMINSIZE NB_DOMAIN flowgraph_bytecode)
 flowgraph_fill_module(_native)
 # Zig's Clang brings no library that writes a profile, so tools/wheel names one.
 if(FLOWGRAPH_PROFILE STREQUAL write AND FLOWGRAPH_PROFILE_LIBRARY)

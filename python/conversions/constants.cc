@@ -67,6 +67,10 @@ Ref ItemsOf(PyObject* container) {
   if (!PyDict_CheckExact(container) && !IsFrozenDict(container)) {
     return OrOutOfMemory(PySequence_Tuple(container));
   }
+#ifdef Py_GIL_DISABLED
+  const Ref copy = OrOutOfMemory(PyDict_Copy(container));  // another thread could change it
+  container = copy.get();
+#endif
   Ref items = OrOutOfMemory(PyTuple_New(2 * PyDict_GET_SIZE(container)));
   std::array<PyObject*, 2> pair{};
   for (Py_ssize_t position = 0, i = 0;

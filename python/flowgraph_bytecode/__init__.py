@@ -23,7 +23,7 @@ from .instr import Instr, Label
 from .instruction import Instruction
 from .operations import BlockEdge, LineStart, Operation, OperationBlock, Value
 from .records import Branch, Positions, Problem
-from .source import Import, Source, Wrapped
+from .source import CallVariable, Import, Source, Wrapped
 from .unit import Unit
 
 # `typing` alone takes longer to import than all of the above, so the modules below are imported
@@ -31,7 +31,7 @@ from .unit import Unit
 # which an import of ours would enter again.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .attaching import Attachment, attach
+    from .attaching import Attachment, attach, attach_at, rewrite_imports
     from .builder import Builder, BuiltValue
     from .building import Try, build
     from .files import disassemble, from_pyc, from_text, load, save, to_pyc, to_text
@@ -39,7 +39,8 @@ if TYPE_CHECKING:
     from .pyc_units import PycUnit, read_pyc
     from .watching import Report, watch
 else:
-    _LATE = {"attaching": "Attachment attach", "builder": "Builder BuiltValue",
+    _LATE = {"attaching": "Attachment attach attach_at rewrite_imports",
+             "builder": "Builder BuiltValue",
              "building": "Try build", "graph": "Block Edge Graph Loop",
              "files": "disassemble from_pyc from_text load save to_pyc to_text",
              "pyc_units": "PycUnit read_pyc", "watching": "Report watch"}
@@ -55,10 +56,10 @@ else:
         return sorted({*globals(), *__all__})
 
 __all__ = [
-    "Attachment", "Block", "BlockEdge", "Branch", "Builder", "BuiltValue", "BytecodeError", "Edge",
-    "Graph", "Import", "Instr", "Instruction", "Label", "LineStart", "Loop", "Operation",
-    "OperationBlock", "Positions", "Problem", "PycUnit", "Report", "Source", "Try", "Unit", "Value",
-    "VerifyError", "Wrapped", "attach", "build", "disassemble", "from_pyc", "from_text",
-    "hook_branches", "hook_lines", "load", "optimize", "read_pyc", "rewrite", "save", "to_pyc",
-    "to_text", "verify", "walk", "watch", "wrap",
+    "Attachment", "Block", "BlockEdge", "Branch", "Builder", "BuiltValue", "BytecodeError",
+    "CallVariable", "Edge", "Graph", "Import", "Instr", "Instruction", "Label", "LineStart", "Loop",
+    "Operation", "OperationBlock", "Positions", "Problem", "PycUnit", "Report", "Source", "Try",
+    "Unit", "Value", "VerifyError", "Wrapped", "attach", "attach_at", "build", "disassemble",
+    "from_pyc", "from_text", "hook_branches", "hook_lines", "load", "optimize", "read_pyc",
+    "rewrite", "rewrite_imports", "save", "to_pyc", "to_text", "verify", "walk", "watch", "wrap",
 ]

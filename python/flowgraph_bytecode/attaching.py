@@ -1,96 +1,135 @@
-"""Edits that several owners put on one function, and take off again in any order."""
+"""Edits that several owners put on a running program, and take off again in any order."""
 
-from collections.abc import Callable
-from threading import RLock
-from types import CodeType, FunctionType, MethodType
-from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary, ref
+from __future__ import annotations
 
-from . import _native
-from .hooks import rewrite
-from .unit import Unit
+import os
 
+from .changing import put_on, take_off, undo
+from .errors import BytecodeError
+from .finding import Line, function_behind
+from .import_hook import FINDER, Owner
+from .instr import checked_number
+from .stamps import Edit
 
-class _Edit(NamedTuple):
-    apply: Callable[[Unit], object]
-    nested: bool
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterable
 
-
-class _Attached(NamedTuple):
-    original: CodeType
-    current: CodeType
-    edits: tuple[_Edit, ...]
-
-
-@_native.share
-class _Registry:
-    """A second import of the package must find the same one."""
-
-    lock = RLock()
-    functions: WeakKeyDictionary[FunctionType, _Attached] = WeakKeyDictionary()
-
-
-def _rewritten(original: CodeType, edits: tuple[_Edit, ...]) -> CodeType:
-    def apply_all(unit: Unit) -> None:
-        for edit in edits:
-            if edit.nested or unit.code is original:
-                edit.apply(unit)
-
-    nested = any(edit.nested for edit in edits)
-    return rewrite(original, apply_all, nested=nested) if edits else original
-
-
-def _change(function: FunctionType,
-            change: Callable[[tuple[_Edit, ...]], tuple[_Edit, ...]]) -> None:
-    with _Registry.lock:
-        while True:
-            state, found = _Registry.functions.get(function), function.__code__
-            # Code that somebody else has set since is the new original.
-            original = state.original if state and state.current is found else found
-            edits = change(state.edits if state else ())
-            code = _rewritten(original, edits)
-            # A finaliser or a signal's handler may have attached or detached meanwhile.
-            if _Registry.functions.get(function) is state and function.__code__ is found:
-                break
-        function.__code__ = code
-        if edits:
-            _Registry.functions[function] = _Attached(original, code, edits)
-        elif state:
-            del _Registry.functions[function]
+    from .changing import Swaps
+    from .unit import Unit
 
 
 class Attachment:
-    """What `attach` gives. As a context manager it detaches at the end of the block."""
+    """What `attach`, `attach_at` and `rewrite_imports` give.
 
-    def __init__(self, function: FunctionType, edit: _Edit) -> None:
-        self._function = ref(function)
-        self._edit: _Edit | None = edit
+    As a context manager it detaches at the end of the block. If it is dropped, the edit stays on.
+    """
+
+    __slots__ = ("_edit", "__weakref__")
+
+    def __init__(self, edit: Edit | Owner) -> None:
+        self._edit: Edit | Owner | None = edit
 
     def detach(self) -> None:
-        """Takes the edit off, if it is still on. Calls that have begun go on with it."""
-        with _Registry.lock:
-            function, own = self._function(), self._edit
-            if function is not None and own is not None:
-                _change(function, lambda edits: tuple(edit for edit in edits if edit is not own))
-            self._edit = None
+        """Takes the edit off, if it is still on. Calls that have begun go on with it.
 
-    def __enter__(self) -> "Attachment":
+        Raises BytecodeError if another tool has rewritten the edited code since. Modules that
+        `rewrite_imports` has rewritten stay as they are.
+        """
+        edit = self._edit
+        try:
+            if isinstance(edit, Edit):
+                take_off(edit)
+        finally:
+            if isinstance(edit, Owner) or edit and edit.line:
+                FINDER.remove(edit)
+        self._edit = None
+
+    def __enter__(self) -> Attachment:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.detach()
 
 
-def attach(function: Callable[..., Any], edit: Callable[[Unit], object], *,
-           nested: bool = True) -> Attachment:
+def _check_edit(edit: object) -> None:
+    if not callable(edit):
+        raise TypeError(f"an edit must be callable, not {type(edit).__name__}")
+
+
+def attach(function: object, edit: Callable[[Unit], object], *, nested: bool = True,
+           unwrap: bool = True) -> Attachment:
     """Rewrites the function in place, until the result's `detach()`. Any thread may do either.
 
-    All edits that are attached run in their order on one `Unit` of the original code, and run
-    again whenever one comes or goes. If one raises, nothing changes.
+    `function` may also be a method, a partial, a property (for its getter), a classmethod, or
+    anything with `__wrapped__`. With `unwrap=False`, a decorator's own function is the one edited.
+
+    All edits that are attached run in their order on one `Unit` of the original code, and may run
+    again whenever one comes or goes. If one raises, nothing changes. Closures that share their code
+    and get the same `edit` share one call of it.
     """
-    target = function.__func__ if isinstance(function, MethodType) else function
-    if type(target) is not FunctionType:
-        raise TypeError(f"expected a Python function, not {type(function).__name__}")
-    own = _Edit(edit, bool(nested))
-    _change(target, lambda edits: (*edits, own))
-    return Attachment(target, own)
+    target = function_behind(function, unwrap)
+    _check_edit(edit)
+    own = Edit(edit, bool(nested), function=target)
+    made: Swaps = []
+    try:
+        put_on(own, target, made)
+        return Attachment(own)
+    except BaseException:
+        undo(own, made)
+        raise
+
+
+def _check_line(line: Line) -> None:
+    """For a line that no live code has: it must be one that an import can bring."""
+    try:
+        with open(line.path, "rb") as file:
+            code = compile(file.read(), line.path, "exec", dont_inherit=True)
+    except (OSError, SyntaxError, ValueError) as error:
+        raise BytecodeError(f"{line.path}: no running code has line {line.number}, and the file "
+                            f"cannot be compiled: {error}") from None
+    if not line.is_within(code):
+        raise BytecodeError(f"{line.path}: line {line.number} has no code")
+
+
+def attach_at(path: str | os.PathLike[str], line: int,
+              edit: Callable[[Unit], object]) -> Attachment:
+    """As `attach`, for all code that has an instruction on that line of that file.
+
+    That is functions which exist, those that are made later, and modules that are imported later.
+    `edit` gets each such unit whole, and finds the line in `unit.line_starts()`. Raises
+    BytecodeError if the line has no code.
+    """
+    _check_edit(edit)
+    place = Line(os.fsdecode(path), checked_number(line, "a line"))
+    own = Edit(edit, nested=True, line=place)
+    made: Swaps = []
+    try:
+        FINDER.add(own)
+        put_on(own, None, made)
+        if not made:
+            _check_line(place)
+        return Attachment(own)
+    except BaseException:
+        FINDER.remove(own)
+        undo(own, made)
+        raise
+
+
+def rewrite_imports(packages: str | Iterable[str], edit: Callable[[Unit], object],
+                    cache_key: object = None) -> Attachment:
+    """Rewrites each module of those packages when it is imported, until the result's `detach()`.
+
+    `edit` is called as by `rewrite`. If it fails, the import raises a BytecodeError that names the
+    module. With a `cache_key`, the result is kept beside the module's `.pyc` file, and `edit` is not
+    called again until the source or the key changes. A key is a str, bytes or a number, or a tuple of
+    those. Cached code must bind its hooks and whatever it changes with `Import`.
+    """
+    _check_edit(edit)
+    owner = Owner(packages, edit, cache_key)
+    try:
+        FINDER.add(owner)
+        return Attachment(owner)
+    except BaseException:
+        FINDER.remove(owner)
+        raise

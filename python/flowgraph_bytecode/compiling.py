@@ -1,7 +1,4 @@
-"""Compiles the text of a Source as the body of a function, with each of its names a parameter.
-
-It does without `ast`, which would slow down every import of the package.
-"""
+"""Compiles the text of a Source as the body of a function, with each of its names a parameter."""
 
 from __future__ import annotations
 
@@ -9,21 +6,18 @@ from types import CodeType
 
 from . import _native
 from .errors import BytecodeError
+from .trees import FILENAME, hoist_scopes, kind_of, nodes_in, parse
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_FILENAME = "<Source>"
-_ONLY_TREE = 0x400  # ast.PyCF_ONLY_AST
 _END = ".end"  # deleting this tells the end of the text from a `return` in it
 _REFUSED = {
-    "FunctionDef": "a function", "AsyncFunctionDef": "a function", "Lambda": "a lambda",
-    "ClassDef": "a class", "TypeAlias": "a `type` statement", "ListComp": "a comprehension",
-    "SetComp": "a comprehension", "DictComp": "a comprehension",
-    "GeneratorExp": "a generator expression", "Yield": "`yield`", "YieldFrom": "`yield from`",
-    "Await": "`await`", "AsyncFor": "`async for`", "AsyncWith": "`async with`",
+    "FunctionDef": "a `def`", "AsyncFunctionDef": "a `def`", "ClassDef": "a class",
+    "TypeAlias": "a `type` statement", "Yield": "`yield`", "YieldFrom": "`yield from`",
     "Nonlocal": "`nonlocal`, and needs none to assign a variable of the edited code"}
+_AWAITING = ("Await", "AsyncFor", "AsyncWith")
 
 
 def _refusal(text: str, line: int | None, column: int | None, cause: str) -> BytecodeError:
@@ -34,30 +28,17 @@ def _refusal(text: str, line: int | None, column: int | None, cause: str) -> Byt
                          f"    {lines[line - 1].strip()}")
 
 
-def _tree(text: str) -> Any:
-    return compile(text, _FILENAME, "exec", _ONLY_TREE, dont_inherit=True)
-
-
-def _nodes(body: list[Any]) -> list[Any]:
-    nodes = list(body)
-    for node in nodes:
-        for field in vars(node).values():
-            parts = field if isinstance(field, list) else [field]
-            nodes += [part for part in parts if hasattr(part, "_fields")]
-    return nodes
-
-
-def _parse(text: str) -> Any:
+def _statements(text: str) -> Any:
     """A text may be indented as a whole, as in a triple-quoted string."""
     first = next((line for line in text.split("\n") if line.strip()[:1] not in ("", "#")), "")
     if not first[:1].isspace():
-        return _tree(text).body
+        return parse(text).body
     try:
-        tree = _tree("if True:\n" + text)
+        tree = parse("if True:\n" + text)
     except SyntaxError as error:
         error.lineno = error.lineno and error.lineno - 1
         raise
-    for node in _nodes(tree.body):
+    for node in nodes_in(tree.body):
         fields = node.__dict__
         fields.update({key: fields[key] - 1 for key in ("lineno", "end_lineno") if key in fields})
     block, *rest = tree.body
@@ -66,31 +47,45 @@ def _parse(text: str) -> Any:
     return block.body
 
 
-def _names(text: str, body: list[Any]) -> list[str]:
-    names, declared = {_END}, {"__debug__"}
-    for node in _nodes(body):
-        kind = type(node).__name__
-        if refused := _REFUSED.get(kind):
-            raise _refusal(text, node.lineno, node.col_offset + 1, f"it cannot hold {refused}")
-        if kind == "Name":
-            names.add(node.id)
-        elif kind == "Global":
-            declared.update(node.names)
-    return sorted(names - declared)
+def _refuse(text: str, nodes: list[Any], refused: dict[str, str]) -> None:
+    for node in nodes:
+        if what := refused.get(kind_of(node)):
+            raise _refusal(text, node.lineno, node.col_offset + 1, f"it cannot hold {what}")
 
 
-def compile_text(text: str) -> _native.CompiledSource:
+def check_isolated(text: str) -> None:
+    """For a text that compiles."""
+    if "global" in text:
+        _refuse(text, nodes_in(_statements(text)), {"Global": "`global`, as it is isolated"})
+
+
+def _as_function(text: str, global_within: tuple[str, ...]) -> tuple[Any, set[str]]:
+    """Gives a module with the function, and the names that its comprehensions assign."""
+    body = _statements(text)
+    nodes = nodes_in(body)
+    declared = {name for node in nodes if kind_of(node) == "Global" for name in node.names}
+    names = {node.id for node in nodes if kind_of(node) == "Name"} - declared - {"__debug__"}
+    makers, assigned_within = hoist_scopes(body, declared.union(global_within))
+    own_nodes = nodes_in(body) if makers else nodes
+    _refuse(text, own_nodes, _REFUSED)
+    awaits = any(kind_of(node) in _AWAITING for node in own_nodes)
+    # The end has a line of its own, so that the compiler fuses nothing with it.
+    module = parse("async " * awaits + "def source(name):" + "\n" * (text.count("\n") + 1)
+                   + " del end")
+    [function] = module.body
+    make_parameter = type(function.args.args[0])
+    function.args.args = [make_parameter(name, lineno=1, col_offset=0)
+                          for name in sorted({_END, *names})]
+    function.body[0].targets[0].id = _END
+    function.body[:0] = makers + body
+    return module, assigned_within
+
+
+def compile_text(text: str, global_within: tuple[str, ...] = ()) -> _native.CompiledSource:
+    """Its lambdas and comprehensions take the names in `global_within` for globals."""
     try:
-        body = _parse(text)
-        # The end has a line of its own, so that the compiler fuses nothing with it.
-        module = _tree("def source(name):" + "\n" * (text.count("\n") + 1) + " del end")
-        [function] = module.body
-        make_parameter = type(function.args.args[0])
-        function.args.args = [make_parameter(name, lineno=1, col_offset=0)
-                              for name in _names(text, body)]
-        function.body[0].targets[0].id = _END
-        function.body[:0] = body
-        code = compile(module, _FILENAME, "exec", dont_inherit=True)
+        module, assigned_within = _as_function(text, global_within)
+        code = compile(module, FILENAME, "exec", dont_inherit=True)
     except SyntaxError as error:
         raise _refusal(text, error.lineno, error.offset, error.msg) from None
     except BytecodeError:
@@ -98,4 +93,4 @@ def compile_text(text: str) -> _native.CompiledSource:
     except (ValueError, RecursionError, MemoryError) as error:
         raise _refusal(text, None, None, str(error) or "it is too complex") from None
     [compiled] = [constant for constant in code.co_consts if isinstance(constant, CodeType)]
-    return _native.CompiledSource(compiled)
+    return _native.CompiledSource(compiled, assigned_within)

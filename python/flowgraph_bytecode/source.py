@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
+import builtins
+import sys
+
 from . import _native
-from .compiling import compile_text
+from .compiling import check_isolated, compile_text
 from .errors import BytecodeError
 
 _MAX_TEXTS = 4096
-_compiled: dict[str, _native.CompiledSource] = {}
+_compiled: dict[object, _native.CompiledSource] = {}
+
+
+def _remember(key: object, compiled: _native.CompiledSource) -> _native.CompiledSource:
+    if len(_compiled) >= _MAX_TEXTS:
+        _compiled.clear()
+    return _compiled.setdefault(key, compiled)
 
 
 @_native.share
@@ -16,26 +25,58 @@ class Source:
 
     A name in the text is one of the `bindings`, or else a variable of the edited code, or else a
     global. One that only the text assigns is gone after it. A binding is a `Value`, an `Import`,
-    a member of `Wrapped`, or any other object, which keeps its identity.
+    a `CallVariable`, a member of `Wrapped`, or a list or tuple with any of those in it; or else any
+    other object, which keeps its identity.
     """
 
-    __slots__ = ("_text", "_compiled", "_bindings")
+    __slots__ = ("_text", "_compiled", "_bindings", "_builtins")
 
     def __init__(self, text: str, /, **bindings: object) -> None:
         if not isinstance(text, str):
             raise TypeError(f"the text of a Source must be a str, not {type(text).__name__}")
-        compiled = _compiled.get(text)
-        if compiled is None:
-            if len(_compiled) >= _MAX_TEXTS:
-                _compiled.clear()
-            compiled = _compiled[text] = compile_text(text)
         self._text = text
-        self._compiled = compiled
+        self._compiled = _compiled.get(text) or _remember(text, compile_text(text))
         self._bindings = bindings
+        # For an isolated text: the names in `_bindings` that stand for builtins.
+        self._builtins: list[str] | None = None
+
+    @classmethod
+    def isolated(cls, text: str, /, **bindings: object) -> Source:
+        """A text that sees only its bindings, its temporaries and the `builtins` module.
+
+        No name of the edited code can collide with it. Raises BytecodeError if it reads a name that
+        is none of those.
+        """
+        source = cls(text, **bindings)
+        check_isolated(text)
+        source._builtins = [name for name in source._compiled.only_read() if name not in bindings]
+        for name in source._builtins:
+            if not hasattr(builtins, name):
+                raise BytecodeError(f"the new code: {name!r} is not bound, assigned or a builtin, "
+                                    "and an isolated text sees nothing else")
+            source._bindings[name] = _Builtin("builtins:" + name)
+        return source
+
+    def _with_globals(self, names: tuple[str, ...]) -> _native.CompiledSource:
+        """The editor asks for this where a lambda or a comprehension in the text reads globals."""
+        key = self._text, names
+        return _compiled.get(key) or _remember(key, compile_text(*key))
 
     def __repr__(self) -> str:
-        bindings = "".join(f", {name}={value!r}" for name, value in self._bindings.items())
-        return f"Source({self._text!r}{bindings})"
+        bindings = "".join(f", {name}={value!r}" for name, value in self._bindings.items()
+                           if name not in (self._builtins or ()))
+        return f"Source{'' if self._builtins is None else '.isolated'}({self._text!r}{bindings})"
+
+
+@_native.share
+class CallVariable:
+    """A variable that starts as None in each call, and that locals() does not show.
+
+    All texts in a unit that have a name bound to the same CallVariable share it. One object may
+    serve any number of units, and each call has a variable of its own.
+    """
+
+    __slots__ = ()
 
 
 @_native.share
@@ -46,6 +87,7 @@ class Import:
     """
 
     __slots__ = ("_path", "_module", "_attributes")
+    _link: Link | None = None
 
     def __init__(self, path: str, /) -> None:
         if not isinstance(path, str):
@@ -95,3 +137,43 @@ class Box:
 
     def __repr__(self) -> str:
         return f"<bound {type(self.content).__name__}>"
+
+
+@_native.share
+class Link:
+    """A constant that leads to a module, which is much faster than an import. A file holds its name."""
+
+    __slots__ = ("name", "module")
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.module: object
+
+    def __reduce__(self) -> tuple[type[Link], tuple[str]]:
+        return LazyLink, (self.name,)
+
+    def __repr__(self) -> str:
+        return f"<link to {self.name}>"
+
+
+@_native.share
+class LazyLink(Link):
+    """Imports the module at the first read, and then turns into a plain Link, which reads faster."""
+
+    __slots__ = ()
+
+    def __getattr__(self, attribute: str) -> object:
+        if attribute != "module":
+            raise AttributeError(attribute)
+        __import__(self.name)
+        self.module = sys.modules[self.name]
+        self.__class__ = Link  # type: ignore[assignment]
+        return self.module
+
+
+class _Builtin(Import):
+    """An import would go through the `__import__` of the edited code, which may have none."""
+
+    __slots__ = ()
+    _link = Link("builtins")
+    _link.module = builtins

@@ -5,6 +5,20 @@
 
 namespace flowgraph::python {
 
+// A class whose methods each lock their object in a free-threaded Python. Like the interpreter
+// lock, that lock is let go while the thread waits, so other threads get in only where a finaliser
+// could.
+template <typename Type>
+struct LockedClass : nb::class_<Type> {
+  using nb::class_<Type>::class_;
+
+  template <typename... Arguments>
+  LockedClass& def(Arguments&&... arguments) {  // NOLINT(readability-identifier-naming)
+    nb::class_<Type>::def(std::forward<Arguments>(arguments)..., nb::lock_self());
+    return *this;
+  }
+};
+
 void BindClasses(nb::module_& module);
 void BindOpcodes(nb::module_& module);
 void BindInstr(nb::module_& module);
@@ -15,6 +29,7 @@ void BindBuilder(nb::module_& module);
 void BindFiles(nb::module_& module);
 void BindPycUnits(nb::module_& module);
 void BindGraphs(nb::module_& module);
+void BindLiveCode(nb::module_& module);
 void BindWatcher(nb::module_& module);
 
 }  // namespace flowgraph::python

@@ -95,7 +95,7 @@ struct OpenBuilder {
   cpython::ConstantConverter converter;
 };
 
-void BindOperations(nb::class_<OpenBuilder>& type) {
+void BindOperations(LockedClass<OpenBuilder>& type) {
   type.def(
       "add",
       [](OpenBuilder& b, uint8_t kind, nb::handle symbol, const nb::tuple& inputs) {
@@ -127,16 +127,21 @@ void BindOperations(nb::class_<OpenBuilder>& type) {
   type.def("catch_star", [](OpenBuilder& b, const nb::tuple& inputs) {
     return b.Done(b.f.CatchStar({ValueFrom(inputs[0]), ValueFrom(inputs[1])}));
   });
-  type.def("make_function", [](OpenBuilder& b, OpenBuilder& body, const nb::tuple& parts) {
-    const auto part = [&](size_t index) {
-      return OptionalValueFrom(parts[index]).value_or(Value());
-    };
-    return b.Done(b.f.MakeFunction(body.f, {part(0), part(1), part(2)}));
-  });
-  type.def("make_class",
-           [](OpenBuilder& b, OpenBuilder& body, const nb::tuple& bases, nb::handle keywords) {
-             return b.Done(b.f.MakeClass(body.f, ValuesFrom(bases), TextsIn(keywords)));
-           });
+  type.def(
+      "make_function",
+      [](OpenBuilder& b, OpenBuilder& body, const nb::tuple& parts) {
+        const auto part = [&](size_t index) {
+          return OptionalValueFrom(parts[index]).value_or(Value());
+        };
+        return b.Done(b.f.MakeFunction(body.f, {part(0), part(1), part(2)}));
+      },
+      nb::arg().lock(), nb::arg());
+  type.def(
+      "make_class",
+      [](OpenBuilder& b, OpenBuilder& body, const nb::tuple& bases, nb::handle keywords) {
+        return b.Done(b.f.MakeClass(body.f, ValuesFrom(bases), TextsIn(keywords)));
+      },
+      nb::arg().lock(), nb::arg(), nb::arg());
   for (const auto& [name, declare] :
        {std::pair("local", &Builder::DeclareLocal), std::pair("global_", &Builder::DeclareGlobal),
         std::pair("nonlocal_", &Builder::DeclareNonlocal)}) {
@@ -150,7 +155,7 @@ void BindOperations(nb::class_<OpenBuilder>& type) {
 }
 
 // Inputs come in tuples, so that a None among them gets our message and not nanobind's.
-void BindControl(nb::class_<OpenBuilder>& type) {
+void BindControl(LockedClass<OpenBuilder>& type) {
   for (const auto& [name, call] :
        {std::pair("else_", &Builder::Else), std::pair("loop", &Builder::Loop),
         std::pair("try_", &Builder::Try), std::pair("finally_", &Builder::Finally),
@@ -208,7 +213,7 @@ void BindBuilder(nb::module_& module) {
   module.def("operation_kind", [](nb::handle name) {
     return static_cast<int>(OperationKindFromName(TextOf(name)).value_or(OperationKind::kNone));
   });
-  nb::class_<OpenBuilder> type(module, "Builder");
+  LockedClass<OpenBuilder> type(module, "Builder");
   type.def(nb::init<nb::handle, const nb::dict&>(), nb::arg().none(), nb::arg());
   type.def(
       "at",

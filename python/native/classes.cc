@@ -1,6 +1,7 @@
 #include "flowgraph/python/native/classes.h"
 
 #include <array>
+#include <atomic>
 #include <vector>
 
 #include "flowgraph/python/native/bindings.h"
@@ -11,13 +12,13 @@ namespace {
 
 constexpr std::array kClassNames = {
     "Instr",     "Instruction", "Operation", "Value",  "LineStart", "OperationBlock",
-    "BlockEdge", "Label",       "Source",    "Import", "Wrapped",   "Box",
-    "Positions", "Branch",      "Block",     "Edge",   "Loop"};
+    "BlockEdge", "Label",       "Source",    "Import", "Wrapped",   "CallVariable",
+    "Box",       "Positions",   "Branch",    "Block",  "Edge",      "Loop"};
 static_assert(kClassNames.size() == static_cast<size_t>(Class::kLoop) + 1);
 
-// These last as long as the process. The interpreter lock guards them.
+// These last as long as the process.
 PyObject* shared_classes = nullptr;  // by name
-std::array<PyTypeObject*, kClassNames.size()> known_classes{};
+std::array<std::atomic<PyTypeObject*>, kClassNames.size()> known_classes{};
 
 nb::object Share(const nb::type_object& type) {
   const nb::str name = type.attr("__name__");
@@ -33,7 +34,7 @@ nb::object Share(const nb::type_object& type) {
 }  // namespace
 
 PyTypeObject* TypeOf(Class wanted) {
-  PyTypeObject* const& type = known_classes[static_cast<size_t>(wanted)];
+  const std::atomic<PyTypeObject*>& type = known_classes[static_cast<size_t>(wanted)];
   if (type == nullptr) {
     nb::getattr(nb::module_::import_("flowgraph_bytecode"),
                 kClassNames[static_cast<size_t>(wanted)]);

@@ -21,6 +21,7 @@ enum class Class : uint8_t {
   kSource,
   kImport,
   kWrapped,
+  kCallVariable,
   kBox,
   kPositions,
   kBranch,

@@ -105,7 +105,7 @@ nb::object DrawDot(OpenCode& open) {
   return Str(text);
 }
 
-void BindReading(nb::class_<OpenCode>& type) {
+void BindReading(LockedClass<OpenCode>& type) {
   type.def("size", [](OpenCode& open) { return open.order()->size(); })
       .def("iterate", [](Self self) { return NewInstructionIterator(self); })
       .def("instruction",
@@ -138,11 +138,11 @@ void BindReading(nb::class_<OpenCode>& type) {
            [](Self self) {
              return AllOf(self, Class::kLineStart, OpenCodeOf(self).rewriter.line_starts().size());
            })
-      .def("stand_in", &OpenCode::StandIn)
+      .def("stand_in", &OpenCode::StandIn, nb::arg(), nb::arg().none())
       .def("to_code", &OpenCode::ToCode, nb::arg().none());
 }
 
-void BindVariables(nb::class_<OpenCode>& type) {
+void BindVariables(LockedClass<OpenCode>& type) {
   type.def("add_local",
            [](OpenCode& open, nb::handle name) { Check(open.editor.AddLocal(TextOf(name))); })
       .def("add_cell",
@@ -153,7 +153,7 @@ void BindVariables(nb::class_<OpenCode>& type) {
 }
 
 // Any argument may be None, so that the error is ours.
-void BindEdits(nb::class_<OpenCode>& type) {
+void BindEdits(LockedClass<OpenCode>& type) {
   const auto any = nb::arg().none();
   type.def(
           "insert_before",
@@ -312,8 +312,8 @@ PyType_Slot editor_slots[] = {{Py_tp_traverse, reinterpret_cast<void*>(TraverseE
 }  // namespace
 
 void BindEditor(nb::module_& module) {
-  nb::class_<CompiledSource>(module, "CompiledSource").def(nb::init<nb::handle>());
-  nb::class_<OpenCode> type(module, "Editor", nb::type_slots(editor_slots));
+  BindCompiledSource(module);
+  LockedClass<OpenCode> type(module, "Editor", nb::type_slots(editor_slots));
   type.def(nb::init<nb::handle>());
   BindReading(type);
   BindVariables(type);
@@ -321,6 +321,10 @@ void BindEditor(nb::module_& module) {
   type.def("hook_lines", HookLines, nb::arg(), nb::arg().none())
       .def("hook_branches", HookBranches)
       .def("wrap", Wrap)
+      .def("start_next_owner",
+           [](OpenCode& open) { open.Edit([&open] { open.rewriter.StartNextOwner(); }); })
+      .def("link_imports",
+           [](OpenCode& open, nb::handle link_for) { open.Keep(open.link_for = link_for); })
       .def("change_branch", ChangeBranch, nb::arg().none(), nb::arg().none());
 }
 

@@ -155,7 +155,7 @@ class OpenGraph {
 }  // namespace
 
 void BindGraphs(nb::module_& module) {
-  nb::class_<OpenGraph>(module, "Graph")
+  LockedClass<OpenGraph>(module, "Graph")
       .def(nb::init<nb::handle, bool>())
       .def("size", &OpenGraph::size)
       .def("draw", &OpenGraph::Draw)

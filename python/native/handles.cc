@@ -54,6 +54,7 @@ nb::object Allocate(PyTypeObject* type, PyObject* editor, OpenCode* open, int64_
 
 PyObject* NextInstruction(PyObject* self) {
   InstructionIterator& iterator = *reinterpret_cast<InstructionIterator*>(self);
+  const nb::ft_object_guard lock(self);
   if (iterator.handle.at == std::ssize(*iterator.order)) return nullptr;
   return Guarded([&iterator] {
     return iterator.handle.Other(Class::kInstruction,

@@ -38,6 +38,7 @@ template <nb::object (*Read)(const Handle&)>
 constexpr PyGetSetDef Field(const char* name, const char* doc) {
   return {name,
           [](PyObject* self, void* /*unused*/) {
+            const nb::ft_object_guard lock(AsHandle(self).editor);
             return Guarded([self] { return Read(AsHandle(self)); });
           },
           nullptr, doc, nullptr};

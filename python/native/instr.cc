@@ -11,7 +11,7 @@ namespace {
 
 // Both last as long as the process.
 std::array<PyObject*, 256> opcode_names{};
-PyObject* opcodes_by_name = nullptr;  // of those that have had a name made
+PyObject* opcodes_by_name = nullptr;  // those of the running version
 
 InstrObject& FieldsOf(PyObject* self) { return *reinterpret_cast<InstrObject*>(self); }
 
@@ -86,6 +86,7 @@ PyObject* Construct(PyObject* type, PyObject* const* arguments, size_t count_and
 void SetInstr(nb::handle self, uint8_t opcode, int32_t number, nb::handle value,
               std::optional<std::array<int32_t, 4>> place) {
   if (!Is(self, Class::kInstr)) ThrowTypeError("expected an Instr");
+  const nb::ft_object_guard lock(self);
   InstrObject& fields = FieldsOf(self.ptr());
   fields.opcode = static_cast<Opcode>(opcode);
   fields.number = number;
@@ -96,6 +97,7 @@ void SetInstr(nb::handle self, uint8_t opcode, int32_t number, nb::handle value,
 
 template <nb::object (*Read)(const InstrObject&)>
 PyObject* GetOfInstr(PyObject* self, void* /*unused*/) {
+  const nb::ft_object_guard lock(self);
   return Guarded([self] { return Read(AsInstr(self)); });
 }
 
@@ -126,21 +128,19 @@ const InstrObject& AsInstr(nb::handle object) {
   return FieldsOf(object.ptr());
 }
 
-nb::object NameOf(Opcode opcode) {
-  PyObject*& name = opcode_names[static_cast<uint8_t>(opcode)];
-  if (name == nullptr) {
-    nb::object made = Word(OpcodeName(opcode));
-    nb::borrow<nb::dict>(opcodes_by_name)[made] = static_cast<int>(opcode);
-    name = made.release().ptr();
-  }
-  return nb::borrow(name);
-}
+nb::object NameOf(Opcode opcode) { return nb::borrow(opcode_names[static_cast<uint8_t>(opcode)]); }
 
 // Subclasses do not inherit this, so their own __init__ always runs.
 void SpeedUpConstruction(PyTypeObject* instr) { instr->tp_vectorcall = Construct; }
 
 void BindInstr(nb::module_& module) {
   opcodes_by_name = nb::dict().release().ptr();
+  for (size_t number = 0; number < opcode_names.size(); ++number) {
+    const auto opcode = static_cast<Opcode>(number);
+    opcode_names[number] = Word(OpcodeName(opcode)).release().ptr();
+    if (!OpcodeName(opcode).empty() && InfoOf(opcode).number >= 0)
+      nb::borrow<nb::dict>(opcodes_by_name)[NameOf(opcode)] = number;
+  }
   module.attr("Instr") = NewBaseType("flowgraph_bytecode._native.Instr", sizeof(InstrObject),
                                      {{Py_tp_new, reinterpret_cast<void*>(PyType_GenericNew)},
                                       {Py_tp_dealloc, reinterpret_cast<void*>(FreeInstr)},

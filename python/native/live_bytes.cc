@@ -50,6 +50,8 @@ Author AuthorOf([[maybe_unused]] const PyCodeObject& code, [[maybe_unused]] uint
 }  // namespace
 
 std::string BytesAsCompiled(PyCodeObject& code, Age age) {
+  // Another thread takes this lock to instrument the code.
+  const nb::ft_object_guard lock(reinterpret_cast<PyObject*>(&code));
   if (HasSideTables(code)) {
     const nb::object bytes = Own(PyCode_GetCode(&code));
     return {PyBytes_AS_STRING(bytes.ptr()), static_cast<size_t>(PyBytes_GET_SIZE(bytes.ptr()))};

@@ -58,6 +58,7 @@ NB_MODULE(_inner, module) {  // NOLINT(performance-unnecessary-value-param)
   BindFiles(module);
   BindPycUnits(module);
   BindGraphs(module);
+  BindLiveCode(module);
   BindWatcher(module);
 }
 
@@ -78,14 +79,10 @@ PyObject* MakeInnerModule(PyObject* outer) {
 }
 
 const char* WhyNotHere() {
-#ifdef Py_GIL_DISABLED
-  return "flowgraph_bytecode does not support free-threaded builds of Python";
-#else
   if (has_ended) return "flowgraph_bytecode cannot be imported again after Py_Finalize()";
   return PyInterpreterState_Get() != PyInterpreterState_Main()
              ? "flowgraph_bytecode works only in the main interpreter"
              : nullptr;
-#endif
 }
 
 int FillModule(PyObject* module) {
@@ -102,6 +99,9 @@ int FillModule(PyObject* module) {
 }
 
 PyModuleDef_Slot module_slots[] = {{Py_mod_exec, reinterpret_cast<void*>(FillModule)},
+#ifdef Py_GIL_DISABLED
+                                   {Py_mod_gil, Py_MOD_GIL_NOT_USED},
+#endif
                                    {0, nullptr}};
 PyModuleDef module_definition = {PyModuleDef_HEAD_INIT, "_native", nullptr, 0,      nullptr,
                                  module_slots,          nullptr,   nullptr, nullptr};

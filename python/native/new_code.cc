@@ -1,11 +1,47 @@
 #include "flowgraph/python/native/new_code.h"
 
+#include "flowgraph/compile/operations/rewriter_state.h"
 #include "flowgraph/compile/rewrite/snippet_access.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/traits.h"
 #include "flowgraph/python/native/instr.h"
 
 namespace flowgraph::python {
+namespace {
+
+// The attributes of a Source. They last as long as the process.
+nb::handle compiled_attribute;
+nb::handle bindings_attribute;
+nb::handle builtins_attribute;
+
+// Whether a name that is bound to the object means something other than that object.
+bool StandsForMore(nb::handle object) {
+  // No class of ours is a static type.
+  return PyType_HasFeature(Py_TYPE(object.ptr()), Py_TPFLAGS_HEAPTYPE) != 0 &&
+         (Is(object, Class::kValue) || Is(object, Class::kImport) || Is(object, Class::kWrapped) ||
+          Is(object, Class::kCallVariable));
+}
+
+nb::object NamesOnlyRead(const CompiledSource& compiled) {
+  const internal::SourceBody& body = compiled.source.body();
+  std::vector<std::string_view> names;
+  for (size_t i = 0; i < body.names.size(); ++i) {
+    if (body.names[i].is_used && !body.names[i].is_written)
+      names.push_back(body.function.varnames[i]);
+  }
+  return TupleOf(names, Word);
+}
+
+}  // namespace
+
+void BindCompiledSource(nb::module_& module) {
+  compiled_attribute = Word("_compiled").release();
+  bindings_attribute = Word("_bindings").release();
+  builtins_attribute = Word("_builtins").release();
+  nb::class_<CompiledSource>(module, "CompiledSource")
+      .def(nb::init<nb::handle, nb::handle>())
+      .def("only_read", NamesOnlyRead);
+}
 
 NewCode CodeReader::Read(nb::handle code, bool is_protected) {
   const bool is_one =
@@ -48,12 +84,19 @@ void CodeReader::Add(nb::handle item, NewCode& code) {
   if (code.empty() || !std::holds_alternative<Snippet>(code.back())) code.emplace_back();
   auto& snippet = std::get<Snippet>(code.back());
   if (is_instr) {
+    const nb::ft_object_guard lock(item);
     const InstrObject& instr = AsInstr(item);
     snippet.At(instr.has_location ? std::optional(instr.location) : std::nullopt);
     AddInstruction(snippet, instr.opcode, instr.number, nb::borrow(instr.value));
   } else if (Is(item, Class::kInstruction)) {
+    const nb::ft_object_guard lock(AsHandle(item).editor);
     const auto [opcode, arg, location, is_erased] = AsHandle(item).open->At(AsHandle(item).at);
     const internal::OpInfo& info = InfoOf(opcode);
+    // Its label may lie within the code in front of an instruction, where no Instruction points.
+    if (info.operand == internal::Operand::kLabel && AsHandle(item).open == &open_) {
+      snippet.At(location).Jump(opcode, Label{arg});
+      return;
+    }
     const int32_t number = info.operand == internal::Operand::kNumber ? arg
                            : info.operand == internal::Operand::kName
                                ? arg & ((1 << info.shift) - 1)
@@ -108,38 +151,66 @@ Label CodeReader::LabelFor(nb::handle target) {
   return open_.labels.try_emplace(target.ptr(), OpenCode::KnownLabel{label}).first->second.label;
 }
 
+Source CodeReader::KeepCompiled(nb::handle compiled) {
+  const auto& fields = nb::cast<const CompiledSource&>(compiled);
+  open_.Keep(fields.code);
+  return fields.source;
+}
+
 BoundSource CodeReader::ReadSource(nb::handle source) {
-  static const nb::handle kCompiled = Word("_compiled").release();
-  static const nb::handle kBindings = Word("_bindings").release();
-  const nb::object holder = nb::getattr(source, kCompiled);
-  const auto& compiled = nb::cast<const CompiledSource&>(holder);
-  open_.Keep(compiled.code);
-  BoundSource bound = {compiled.source, {}};
-  const auto bindings = nb::cast<nb::dict>(nb::getattr(source, kBindings));
+  BoundSource bound = {.source = KeepCompiled(nb::getattr(source, compiled_attribute)),
+                       .is_isolated = !nb::getattr(source, builtins_attribute).is_none()};
+  const auto bindings = nb::cast<nb::dict>(nb::getattr(source, bindings_attribute));
   bound.bindings.reserve(bindings.size());
   for (const auto [name, object] : bindings) {
     bound.bindings.emplace_back(ReadBinding(object)).name = TextOf(name);
+  }
+  const std::vector<std::string> globals = open_.rewriter.state().CapturedGlobals(bound);
+  if (!globals.empty()) {
+    bound.source = KeepCompiled(source.attr("_with_globals")(TupleOf(globals, Word)));
   }
   return bound;
 }
 
 Binding CodeReader::ReadBinding(nb::handle object) {
+  const bool is_list = PyList_CheckExact(object.ptr());
+  if (!is_list && !PyTuple_CheckExact(object.ptr())) return ReadItem(object);
+  // A long list of counters may be bound at every line. It is searched only the first time.
+  constexpr Py_ssize_t kAlwaysSearched = 256;
+  const nb::object start = Own(PySequence_GetSlice(
+      object.ptr(), 0, open_.HasBoxed(object) ? kAlwaysSearched : PY_SSIZE_T_MAX));
+  const std::span searched(PySequence_Fast_ITEMS(start.ptr()),
+                           PySequence_Fast_GET_SIZE(start.ptr()));
+  if (std::ranges::none_of(searched, StandsForMore)) return open_.KeepHashably(object);
+  Binding list = {.kind = is_list ? Binding::Kind::kList : Binding::Kind::kTuple};
+  for (const nb::handle item : Own(PySequence_Tuple(object.ptr())))
+    list.items.push_back(ReadItem(item));
+  return list;
+}
+
+Binding CodeReader::ReadItem(nb::handle object) {
   using enum Binding::Kind;
-  // No class of ours is a static type.
-  if (PyType_HasFeature(Py_TYPE(object.ptr()), Py_TPFLAGS_HEAPTYPE) == 0) {
-    return open_.KeepHashably(object);
-  }
+  if (!StandsForMore(object)) return open_.KeepHashably(object);
   if (Is(object, Class::kValue)) return {.kind = kValue, .value = NumberIn(open_, object)};
-  if (Is(object, Class::kWrapped)) {
-    const std::string name = TextOf(object.attr("name"));
-    return {.kind = name == "ARGUMENTS" ? kArguments : name == "STATE" ? kState : kWrapped};
+  if (Is(object, Class::kImport)) return ReadImport(object);
+  if (Is(object, Class::kCallVariable))
+    return {.kind = kCallVariable, .constant = open_.Keep(object)};
+  const std::string name = TextOf(object.attr("name"));
+  return {.kind = name == "ARGUMENTS" ? kArguments : name == "STATE" ? kState : kWrapped};
+}
+
+Binding CodeReader::ReadImport(nb::handle import) {
+  std::vector<std::string> attributes = TextsIn(import.attr("_attributes"));
+  const nb::object module = import.attr("_module");
+  nb::object link = import.attr("_link");
+  if (link.is_none() && open_.link_for.is_valid()) link = open_.link_for(module);
+  if (link.is_none()) {
+    return {.kind = Binding::Kind::kImport,
+            .module = TextOf(module),
+            .attributes = std::move(attributes)};
   }
-  if (!Is(object, Class::kImport)) return open_.KeepHashably(object);
-  Binding imported = {.kind = kImport, .module = TextOf(object.attr("_module"))};
-  for (const nb::handle attribute : object.attr("_attributes")) {
-    imported.attributes.push_back(TextOf(attribute));
-  }
-  return imported;
+  attributes.insert(attributes.begin(), "module");
+  return {.constant = open_.Keep(link), .attributes = std::move(attributes)};
 }
 
 Snippet StartCall(OpenCode& open, nb::handle callable) {

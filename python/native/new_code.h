@@ -7,13 +7,17 @@ namespace flowgraph::python {
 
 // The text of a Source, compiled.
 struct CompiledSource {
-  explicit CompiledSource(nb::handle function)
+  CompiledSource(nb::handle function, nb::handle assigned_within)
       : code(nb::borrow(function)),
-        source(Take(Source::FromUnit(DecodeWithOpaqueConstants(function)))) {}
+        source(
+            Take(Source::FromUnit(DecodeWithOpaqueConstants(function), TextsIn(assigned_within)))) {
+  }
 
   nb::object code;  // keeps the constants alive
   Source source;
 };
+
+void BindCompiledSource(nb::module_& module);
 
 // Serves one edit.
 class CodeReader {
@@ -29,7 +33,10 @@ class CodeReader {
   void Add(nb::handle item, NewCode& code);
   void AddInstruction(Snippet& code, Opcode opcode, int32_t number, nb::handle value);
   BoundSource ReadSource(nb::handle source);
+  Source KeepCompiled(nb::handle compiled);
   Binding ReadBinding(nb::handle object);
+  Binding ReadItem(nb::handle object);
+  Binding ReadImport(nb::handle import);
   Label LabelFor(nb::handle target);
   Label NewLabelFor(nb::handle label);
 

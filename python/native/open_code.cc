@@ -185,6 +185,7 @@ int OpenCode::Traverse(visitproc visit, void* arg) const {
 
 void OpenCode::Clear() {
   is_cleared_ = true;
+  link_for = {};
   // A finaliser may come back here.
   const auto kept = std::exchange(kept_, {});
   const auto boxes = std::exchange(boxes_, {});

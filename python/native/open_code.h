@@ -35,6 +35,7 @@ class OpenCode {
   Constant Keep(nb::handle object);
   // The same, in a box if the object would make the code unhashable.
   Binding KeepHashably(nb::handle object);
+  bool HasBoxed(nb::handle object) const { return boxes_.contains(object.ptr()); }
   nb::object ObjectOf(const Constant& constant) const;
   // The result gets `newer` in place of one of the constants.
   void StandIn(nb::handle old, nb::handle newer) { stand_ins_[old.ptr()] = nb::borrow(newer); }
@@ -84,6 +85,8 @@ class OpenCode {
   Editor editor;
   Rewriter rewriter;
   absl::flat_hash_map<PyObject*, KnownLabel> labels;  // each has been kept
+  // Unless null, it gives the Link that takes the place of an import of a module. It has been kept.
+  nb::handle link_for;
 
  private:
   const FlowGraph& graph();

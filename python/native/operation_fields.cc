@@ -8,11 +8,10 @@ const Operation& Of(const Handle& self) { return self.open->operations()[self.at
 
 nb::object Number(const Handle& self) { return Int(self.at); }
 
+std::array<PyObject*, 256> kind_names{};  // they last as long as the process
+
 nb::object Kind(const Handle& self) {
-  static std::array<PyObject*, 256> names{};
-  PyObject*& name = names[static_cast<uint8_t>(Of(self).kind)];
-  if (name == nullptr) name = Word(OperationKindName(Of(self).kind)).release().ptr();
-  return nb::borrow(name);
+  return nb::borrow(kind_names[static_cast<uint8_t>(Of(self).kind)]);
 }
 
 nb::object ValueOf(const Handle& self) {
@@ -114,7 +113,12 @@ PyGetSetDef of_line_start[] = {
 
 }  // namespace operation_fields
 
-PyGetSetDef* OperationFields() { return operation_fields::of_operation; }
+PyGetSetDef* OperationFields() {
+  for (size_t kind = 0; PyObject * &name : operation_fields::kind_names) {
+    name = Word(OperationKindName(static_cast<OperationKind>(kind++))).release().ptr();
+  }
+  return operation_fields::of_operation;
+}
 PyGetSetDef* ValueFields() { return operation_fields::of_value; }
 PyGetSetDef* LineStartFields() { return operation_fields::of_line_start; }
 

@@ -75,6 +75,7 @@ nb::object Build(nb::handle header, const nb::list& items, int32_t labels, bool 
     const nb::object item = pair[0];
     const auto arg = nb::cast<int32_t>(pair[1]);
     if (Is(item, Class::kInstr)) {
+      const nb::ft_object_guard lock(item);
       const InstrObject& instr = AsInstr(item);
       unit.sequence.Add(instr.opcode, arg, instr.has_location ? instr.location : kNoLocation);
     } else {

@@ -5,11 +5,11 @@
 namespace flowgraph::python {
 namespace {
 
+PyObject* listeners = nullptr;  // a list of pairs: whether it is strict, and what to call
+
 #if PY_VERSION_HEX >= 0x030C0000
 
-// The interpreter lock guards these.
-PyObject* listeners = nullptr;  // a list of pairs: whether it is strict, and what to call
-int watcher_id = -1;
+int watcher_id = -1;  // the lock of `listeners` guards it
 
 // CPython drops what a watcher raises. This raises it again, at the next instruction.
 void RaiseLater() {
@@ -47,18 +47,20 @@ int OnCodeEvent(PyCodeEvent event, PyCodeObject* code) {
 }
 
 void StartWatching(const nb::tuple& listener) {
-  if (listeners == nullptr) listeners = nb::list().release().ptr();
+  const nb::ft_object_guard lock(listeners);
   if (watcher_id < 0) watcher_id = PyCode_AddWatcher(OnCodeEvent);
   if (watcher_id < 0) throw nb::python_error();
   nb::borrow<nb::list>(listeners).append(listener);
 }
 
 void StopWatching(const nb::tuple& listener) {
-  if (listeners == nullptr) return;
+  const nb::ft_object_guard lock(listeners);
   nb::handle(listeners).attr("remove")(listener);
-  if (PyList_GET_SIZE(listeners) == 0 && watcher_id >= 0 &&
-      PyCode_ClearWatcher(std::exchange(watcher_id, -1)) < 0)
-    throw nb::python_error();
+  // Without the interpreter lock, another thread could be about to call the watcher that we clear.
+#ifndef Py_GIL_DISABLED
+  if (PyList_GET_SIZE(listeners) > 0 || watcher_id < 0) return;
+  if (PyCode_ClearWatcher(std::exchange(watcher_id, -1)) < 0) throw nb::python_error();
+#endif
 }
 
 #else
@@ -77,6 +79,7 @@ void StopWatching(const nb::tuple& /*listener*/) {}
 }  // namespace
 
 void BindWatcher(nb::module_& module) {
+  listeners = nb::list().release().ptr();
   module.def("start_watching", StartWatching);
   module.def("stop_watching", StopWatching);
 }

@@ -193,9 +193,9 @@ def test_a_bound_object_keeps_its_identity_and_the_code_its_hash(bound):
 
 @pytest.mark.parametrize("source, text, message", [
     ("def f(a): a + 1", "x = 1\ny = (", "line 2, column 5"),
-    ("def f(a): a + 1", "\n  pass\n  x = lambda: 1", "line 3, column 7.*lambda"),
+    ("def f(a): a + 1", "\n  pass\n  def x(): 1", "line 3, column 3.*def"),
     ("def f(a): a + 1", "yield", "line 1, column 1.*yield"),
-    ("def f(a): a + 1", "[x for x in a]", "comprehension"),
+    ("def f(a): a + 1", "[(yield) for x in a]", "line 1.*comprehension"),
     ("def f(a): a + 1", "break", "line 1, column 1.*outside"),
     ("def f(a): a + 1", "from os import *", "line 1"),
     ("def f(a): a + 1", "pass; fixed = 1", "column 7.*'fixed' is bound to a constant"),
@@ -262,3 +262,13 @@ def test_a_wrappers_state_shows_no_line_to_a_tracer():
     body(0)
     sys.settrace(before)
     assert lines == [1]
+
+
+def test_a_copy_of_a_jump_in_a_text_leads_where_that_does():
+    def edit(unit):
+        unit.insert_before(find(unit, "return"), Source("assert not log\nif log.append(1): 1 / 0", log=log))
+        for instruction in unit:
+            unit.replace(instruction, [instruction])
+
+    log = []
+    assert (edited("def f(a): return a", edit)(2), log) == (2, [1])

@@ -1,9 +1,6 @@
-"""wrap() against the source form that it stands for, and attach()."""
-import gc
+"""wrap() against the source form that it stands for."""
 import itertools
 import sys
-import threading
-import weakref
 
 import pytest
 
@@ -118,48 +115,3 @@ def test_chosen_lines_and_async_loops():
         lambda _, way: log.append(way.jumps))
     pytest.raises(StopIteration, function(source()).send, None)
     assert log == [False, 3, True, 4]
-
-
-def adds(number):
-    return lambda unit: unit.wrap(on_return=Source("v = [*v, n]", v=Wrapped.VALUE, n=number))
-
-
-@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
-def test_owners_detach_in_any_order(order):
-    function = defined("def f(): return []")
-    original, left = function.__code__, [0, 1, 2]
-    attached = [fg.attach(function, adds(number)) for number in left]
-    for number in order:
-        assert function() == left
-        attached[number].detach(), attached[number].detach(), left.remove(number)
-    assert function.__code__ is original
-
-
-def test_an_edit_that_fails_changes_nothing_and_new_code_is_kept():
-    function = defined("def f(): return []")
-    with fg.attach(function, adds(1)) as attachment:
-        assert type(attachment) is fg.Attachment
-        pytest.raises(ZeroDivisionError, fg.attach, function, lambda unit: 1 / 0)
-        assert function() == [1]
-        function.__code__ = reloaded = defined("def f(): return ['new']").__code__
-    assert function.__code__ is reloaded
-
-
-def test_any_thread_may_attach_and_nothing_leaks():
-    def work():
-        for _ in range(100):
-            marker = type("Marker", (), {})()
-            with fg.attach(function, adds(marker)):
-                results.append(function().count(marker))
-            markers.append(weakref.ref(marker))
-
-    function, results, markers = defined("def f(): return []"), [], []
-    original, interval = function.__code__, sys.getswitchinterval()
-    sys.setswitchinterval(1e-5)
-    threads = [threading.Thread(target=work) for _ in range(4)]
-    for step in threading.Thread.start, threading.Thread.join:
-        list(map(step, threads))
-    sys.setswitchinterval(interval)
-    gc.collect()
-    assert results == [1] * 400 and function.__code__ is original
-    assert not any(marker() for marker in markers)

@@ -1,0 +1,84 @@
+"""Finds functions and code in the running program."""
+
+from __future__ import annotations
+
+import gc
+import os
+from functools import cached_property, partial, partialmethod, singledispatchmethod
+from types import (AsyncGeneratorType, CodeType, CoroutineType, FunctionType, GeneratorType,
+                   MethodType)
+
+from . import _native
+from .codes import walk
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_MAX_LAYERS = 1000  # `__wrapped__` may lead in a circle
+_CODE_OF = {GeneratorType: "gi_code", CoroutineType: "cr_code", AsyncGeneratorType: "ag_code"}
+
+
+def _inside(target: object) -> object:
+    if isinstance(target, (MethodType, classmethod, staticmethod)):
+        return target.__func__
+    if isinstance(target, (partial, partialmethod, cached_property, singledispatchmethod)):
+        return target.func
+    if isinstance(target, property):
+        return target.fget or target.fset or target.fdel
+    return None if isinstance(target, type) else getattr(target, "__wrapped__", None)
+
+
+def function_behind(target: object, innermost: bool) -> FunctionType:
+    """The innermost Python function that the target wraps, or else the outermost."""
+    found, layer = None, target
+    for _ in range(_MAX_LAYERS):
+        if type(layer) is FunctionType:
+            found = layer
+        if found and not innermost or (layer := _inside(layer)) is None:
+            break
+    else:
+        raise TypeError(f"this {type(target).__name__} wraps itself")
+    if found is None:
+        raise TypeError(f"expected a Python function, not {type(target).__name__}")
+    return found
+
+
+class Line:
+    """A line of a file, however the file's path is spelled."""
+
+    def __init__(self, path: str, number: int) -> None:
+        self.path = os.path.realpath(path)
+        self.number = number
+        self._is_path = {path: True}
+
+    def is_of_file(self, name: str) -> bool:
+        if name not in self._is_path:
+            self._is_path[name] = "\0" not in name and os.path.realpath(name) == self.path
+        return self._is_path[name]
+
+    def is_in(self, code: CodeType) -> bool:
+        return (self.is_of_file(code.co_filename)
+                and any(line == self.number for _, _, line in code.co_lines()))
+
+    def is_within(self, code: CodeType) -> bool:
+        """As `is_in`, but nested code counts too."""
+        return self.is_of_file(code.co_filename) and any(map(self.is_in, walk(code)))
+
+
+def users_of(is_wanted: Callable[[CodeType], bool]) -> tuple[list[FunctionType], list[CodeType]]:
+    """Searches the heap. Gives the functions with such code, and the code of such calls that have
+    begun and not ended."""
+    verdicts: dict[int, tuple[CodeType, bool]] = {}
+
+    def wanted(code: CodeType) -> bool:
+        if id(code) not in verdicts:
+            verdicts[id(code)] = code, is_wanted(code)
+        return verdicts[id(code)][1]
+
+    kinds = {id(FunctionType), *map(id, _CODE_OF)}  # a metaclass may break hash() and ==
+    found = [each for each in gc.get_objects() if id(type(each)) in kinds]
+    functions = [each for each in found if type(each) is FunctionType and wanted(each.__code__)]
+    begun = [getattr(each, _CODE_OF[type(each)]) for each in found if type(each) is not FunctionType]
+    begun += _native.running_code()
+    return functions, list({id(code): code for code in begun if wanted(code)}.values())

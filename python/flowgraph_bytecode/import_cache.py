@@ -1,0 +1,122 @@
+"""The files in which `rewrite_imports` keeps rewritten modules.
+
+A file is a checksum, and then the marshal data of the source's state and of the code. Its name has a
+hash of the keys, and does not end in `.pyc`, so no other tool takes it for one.
+
+Marshal holds no link and no box. Each is stored as a list, which compiled code never has for a
+constant: `[name]` for a link, and `[None, content]` for a box.
+"""
+
+from __future__ import annotations
+
+import marshal
+import os
+import sys
+from _imp import source_hash
+from importlib.machinery import SourceFileLoader
+from importlib.util import MAGIC_NUMBER, cache_from_source
+from types import CodeType
+
+from . import _native
+from .codes import transform
+from .errors import BytecodeError
+from .source import Box, LazyLink, Link
+from .storable import MUTABLE, comes_back, reachable
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_CHECKSUM_SIZE = 8
+# The size tells most builds of one version apart.
+_WRITER = f"{_native.VERSION} {os.path.getsize(_native.__file__)} {MAGIC_NUMBER.hex()}"
+
+
+def _checksum(data: bytes | memoryview) -> bytes:
+    return source_hash(0, data)
+
+
+def check_key(key: object) -> str:
+    """The key as a text that is the same in every process."""
+    if not all(type(part) in (str, bytes, int, float, bool, tuple) for part in reachable([key])):
+        raise TypeError("a cache_key must be a str, bytes or a number, or a tuple of those, "
+                        f"not {key!r}")
+    return repr(key)
+
+
+def _stored(constant: object, code: CodeType, lists: dict[int, list[object]]) -> object:
+    if isinstance(constant, Link):
+        return lists.setdefault(id(constant), [constant.name])
+    # An empty list that only its box refers to is a list of values that happened to have none.
+    is_boxed = type(constant) is Box
+    is_private = isinstance(constant, Box) and sys.getrefcount(constant.content) <= 2
+    value = constant.content if isinstance(constant, Box) else constant
+    if not comes_back(value):
+        cause = "which no file can hold"
+    elif any(type(part) in MUTABLE for part in reachable([value])) and not (is_private and not value):
+        cause = "of which a file could hold only a copy"
+    else:
+        return lists.setdefault(id(constant), [None, value]) if is_boxed else value
+    raise BytecodeError(f"{code.co_qualname} is bound to a {type(value).__name__}, {cause}: bind it "
+                        "with Import, or give no cache_key")
+
+
+def for_storing(code: CodeType) -> CodeType:
+    """Raises BytecodeError if a bound object would not be the same when it is loaded."""
+    lists: dict[int, list[object]] = {}
+
+    def change(old: CodeType, done: dict[int, CodeType]) -> CodeType:
+        return _native.with_constants(old, tuple([
+            done[id(each)] if type(each) is CodeType else _stored(each, old, lists)
+            for each in old.co_consts]), None)
+
+    return transform(code, change)
+
+
+def _restored(stored: list[Any]) -> object:
+    return Box(stored[1]) if stored[0] is None else LazyLink(stored[0])
+
+
+class Cache:
+    """The files of one module. There is one for the first key, one for the first two, and so on."""
+
+    def __init__(self, loader: SourceFileLoader, keys: list[Any]) -> None:
+        self._loader = loader
+        self._keys = keys
+        # Before the source is read, so that a change in between spoils the file.
+        status = os.stat(loader.path)
+        self._mode = status.st_mode & 0o666 | 0o200
+        self._state = _WRITER, loader.path, status.st_mtime_ns, status.st_ctime_ns, status.st_size
+
+    def _path(self, count: int) -> str:
+        tag = _checksum(ascii(self._keys[:count]).encode()).hex()
+        return f"{cache_from_source(self._loader.path).removesuffix('.pyc')}.{tag}.flowgraph"
+
+    def _load(self, count: int) -> CodeType | None:
+        try:
+            data = memoryview(self._loader.get_data(self._path(count)))
+        except OSError:
+            return None
+        if data[:_CHECKSUM_SIZE] != _checksum(data[_CHECKSUM_SIZE:]):
+            return None
+        code: CodeType
+        state, keys, code = marshal.loads(data[_CHECKSUM_SIZE:])
+        if (state, keys) != (self._state, self._keys[:count]):
+            return None
+        _native.replace_lists(code, _restored)
+        return code
+
+    def read(self) -> tuple[CodeType, int]:
+        """The code with as many of the edits as any file has, and their number."""
+        for count in range(len(self._keys), 0, -1):
+            if (code := self._load(count)) is not None:
+                return code, count
+        # Not the `.pyc` file: that goes by whole seconds, and may be older than the state says.
+        path = self._loader.path
+        return self._loader.source_to_code(self._loader.get_data(path), path), 0
+
+    def write(self, count: int, stored: CodeType) -> None:
+        if not sys.dont_write_bytecode:
+            data = marshal.dumps((self._state, self._keys[:count], stored))
+            # It renames a finished file into place, and does nothing if it cannot.
+            self._loader.set_data(self._path(count), _checksum(data) + data, _mode=self._mode)

@@ -1,0 +1,203 @@
+"""The one finder on `sys.meta_path` that serves all calls of `rewrite_imports` and `attach_at`.
+
+It finds nothing itself. It asks the other finders, and puts its own loader in front of theirs.
+"""
+
+from __future__ import annotations
+
+import sys
+from _thread import get_ident
+from importlib.machinery import ExtensionFileLoader, FrozenImporter, SourceFileLoader
+from types import CodeType, FunctionType
+
+from . import _native
+from .errors import BytecodeError
+from .hooks import rewrite
+from .import_cache import Cache, check_key, for_storing
+from .source import LazyLink
+from .stamps import Edit, Rebuilder, for_inner_code
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterable, Sequence
+    from importlib.machinery import ModuleSpec
+    from types import ModuleType
+    from typing import Any
+
+    from .unit import Unit
+
+
+@_native.share
+class Owner:
+    """One call of `rewrite_imports`."""
+
+    def __init__(self, packages: str | Iterable[str], edit: Callable[[Unit], object],
+                 key: object) -> None:
+        names = [packages] if isinstance(packages, str) else list(packages)
+        for name in names:
+            if not isinstance(name, str):
+                raise TypeError(f"a package is given by its name, not as {type(name).__name__}")
+            if not all(name.split(".")) or not set(name).isdisjoint("/\\* "):
+                raise BytecodeError(f"{name!r} is no name of a package, such as 'package.part'")
+        self.prefixes = tuple([name + "." for name in names])
+        self.edit = edit
+        self.key = None if key is None else check_key(key)
+
+    def rewritten(self, code: CodeType) -> CodeType:
+        links: dict[str, LazyLink] = {}
+
+        def edit(unit: Unit) -> None:
+            unit._editor.link_imports(lambda name: links.setdefault(name, LazyLink(name)))
+            self.edit(unit)
+
+        return rewrite(code, edit)
+
+
+class _Loader:
+    """Stands in for a module's loader until the module runs. The module then has its own again."""
+
+    def __init__(self, spec: ModuleSpec) -> None:
+        self._spec = spec
+        self._loader: Any = spec.loader
+
+    def __getattr__(self, name: str) -> Any:
+        # A copy that is being made has no attributes yet.
+        return getattr(object.__getattribute__(self, "_loader"), name)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """Programs ask `isinstance(spec.loader, zipimporter)` to find a package's data."""
+        return type(self._loader)
+
+    def _run(self, edit: Callable[[CodeType], Any], code: CodeType) -> Any:
+        try:
+            return edit(code)
+        except Exception as error:
+            # Not an ImportError, which programs take for a module that is not installed.
+            raise BytecodeError(f"the module {self._spec.name!r} ({self._spec.origin}) could not be "
+                                f"rewritten: {type(error).__name__}: {error}") from error
+
+    def _edited(self, code: CodeType | None) -> CodeType:
+        """With None for the code, it comes from the cache or from the source."""
+        owners = FINDER.owners_of(self._spec.name)
+        keyed = [owner for owner in owners if owner.key is not None]
+        cache, done = None, 0
+        if code is None:
+            cache = Cache(self._loader, [owner.key for owner in keyed])
+            code, done = cache.read()
+        for count, owner in enumerate(keyed[done:], done + 1):
+            code = self._run(owner.rewritten, code)
+            stored = self._run(for_storing, code)
+            if cache is not None:
+                cache.write(count, stored)
+        for owner in owners:
+            if owner.key is None:
+                code = self._run(owner.rewritten, code)
+        if edits := for_inner_code(code, FINDER.line_edits()):
+            code = self._run(lambda whole: Rebuilder().rebuilt(whole, edits), code)
+        return code
+
+    def get_code(self, name: str) -> CodeType | None:
+        # Another kind of loader may compile in its own way, which the cache would not know of.
+        if type(self._loader) is SourceFileLoader and any(
+                owner.key is not None for owner in FINDER.owners_of(self._spec.name)):
+            return self._edited(None)
+        code = self._loader.get_code(name)
+        return code and self._edited(code)
+
+    def exec_module(self, module: ModuleType) -> None:
+        self._spec.loader = self._loader
+        if module.__dict__.get("__loader__") is self:
+            module.__loader__ = self._loader
+        method = getattr(self._loader.exec_module, "__func__", None)
+        is_plain = method is SourceFileLoader.exec_module or self._loader is FrozenImporter
+        if is_plain and (code := self.get_code(self._spec.name)):
+            exec(code, module.__dict__)
+        elif type(method) is FunctionType and "exec" in method.__code__.co_names:
+            self._with_our_exec(method)(self._loader, module)
+        else:
+            # It runs the module in some way of its own, so there is no code to get hold of.
+            import warnings
+            warnings.warn(f"the module {self._spec.name!r} is not rewritten: its loader, a "
+                          f"{type(self._loader).__name__}, does not give out its code", RuntimeWarning)
+            self._loader.exec_module(module)
+
+    def _with_our_exec(self, method: FunctionType) -> FunctionType:
+        """A loader such as pytest's compiles and runs a module in one step. This is a copy of that
+        step, in which the name `exec` edits the code first."""
+        def run(code: Any, *namespaces: Any) -> None:
+            exec(self._edited(code) if type(code) is CodeType else code, *namespaces)
+
+        copy = FunctionType(method.__code__, {**method.__globals__, "exec": run}, None,
+                            method.__defaults__, method.__closure__)
+        copy.__kwdefaults__ = method.__kwdefaults__
+        return copy
+
+
+@_native.share
+class _Finder:
+    only: _Finder
+
+    def __init__(self) -> None:
+        self._edits: dict[object, None] = {}  # each an Edit or an Owner, in their order
+        self._searches: set[tuple[int, str]] = set()  # that are going on, by thread and name
+
+    def add(self, edit: Edit | Owner) -> None:
+        self._edits[edit] = None
+        self._come_first()
+
+    def remove(self, edit: object) -> None:
+        self._edits.pop(edit, None)
+        if not self._edits and self in sys.meta_path:
+            # A new list, or an import that is going through the old one would skip a finder.
+            sys.meta_path = [finder for finder in sys.meta_path if finder is not self]
+            self._come_first()  # if another thread has added an edit meanwhile
+
+    def _come_first(self) -> None:
+        if self._edits and not (sys.meta_path and sys.meta_path[0] is self):
+            sys.meta_path[:] = [self, *[each for each in sys.meta_path if each is not self]]
+
+    def owners_of(self, name: str) -> list[Owner]:
+        return [owner for owner in self._edits.copy()
+                if isinstance(owner, Owner) and (name + ".").startswith(owner.prefixes)]
+
+    def line_edits(self) -> list[Edit]:
+        return [edit for edit in self._edits.copy() if isinstance(edit, Edit)]
+
+    def find_spec(self, name: str, path: Sequence[str] | None = None,
+                  target: ModuleType | None = None) -> ModuleSpec | None:
+        # pytest puts its finder first when it starts, and would then keep its modules from us.
+        self._come_first()
+        search = get_ident(), name
+        is_owned, lines = bool(self.owners_of(name)), self.line_edits()
+        # Another hook that works like this one asks us in turn.
+        if not (is_owned or lines) or search in self._searches or name.split(".")[0] == __package__:
+            return None
+        try:
+            self._searches.add(search)
+            spec = self._find_elsewhere(name, path, target)
+        finally:
+            self._searches.discard(search)
+        if spec is not None and _has_code(spec) and (is_owned or any(
+                edit.line and edit.line.is_of_file(spec.origin or "") for edit in lines)):
+            spec.loader = _Loader(spec)  # type: ignore[assignment]
+        return spec
+
+    def _find_elsewhere(self, name: str, path: Sequence[str] | None,
+                        target: ModuleType | None) -> ModuleSpec | None:
+        for finder in list(sys.meta_path):
+            find = getattr(finder, "find_spec", None)
+            spec: ModuleSpec | None = None if finder is self or not find else find(name, path, target)
+            if spec is not None:
+                return spec
+        return None
+
+
+def _has_code(spec: ModuleSpec) -> bool:
+    """Not so a namespace package, an extension module or a built-in one."""
+    return (hasattr(spec.loader, "exec_module") and spec.origin not in (None, "built-in")
+            and not isinstance(spec.loader, ExtensionFileLoader))
+
+
+# A second import of the package must find the same one.
+_Finder.only = FINDER = getattr(_Finder, "only", None) or _Finder()

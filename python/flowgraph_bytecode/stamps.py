@@ -1,0 +1,212 @@
+"""Makes the code that has a set of attached edits, and knows such code again.
+
+Programs copy code objects, and hand them to functions that we never see. So the code itself says
+where it comes from: its last constant is a *marker*, and a weak reference to that is its `Stamp`.
+While any copy of the code exists, so does the marker. The stamp lasts as long as one of its edits
+can still be detached, and nothing global refers to either.
+"""
+
+from __future__ import annotations
+
+import os
+from itertools import count
+from types import CodeType, FunctionType, MethodType
+from weakref import WeakValueDictionary, getweakrefs, ref
+
+from . import _native
+from .unit import Unit
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterable
+
+    from .finding import Line
+
+    Edits = tuple["Edit", ...]
+
+# A copy that differs only in these still runs the same instructions.
+_LABELS = ("co_flags", "co_name", "co_qualname", "co_filename", "co_firstlineno")
+_INSTRUCTIONS = ("co_code", "co_names", "co_varnames", "co_cellvars", "co_freevars", "co_argcount",
+                 "co_posonlyargcount", "co_kwonlyargcount", "co_exceptiontable", "co_linetable")
+
+
+@_native.share
+class _Shared:
+    """A second import of the package must find the same one."""
+
+    # Markers are compared by value, and one may come from another process.
+    numbers = count(int.from_bytes(os.urandom(7)))
+    # By the identities of the original and of the edits' callables.
+    rewrites: WeakValueDictionary[tuple[object, ...], Rewrite] = WeakValueDictionary()
+
+
+@_native.share
+class Edit:
+    """One call of `attach` or `attach_at`."""
+
+    __slots__ = ("apply", "identity", "number", "nested", "line", "function", "is_off", "stamps",
+                 "first", "hosts")
+
+    def __init__(self, apply: Callable[[Unit], object], nested: bool, *, line: Line | None = None,
+                 function: FunctionType | None = None) -> None:
+        self.apply = apply
+        # Each `tool.edit` is a new object.
+        self.identity = ((id(apply.__self__), id(apply.__func__)) if type(apply) is MethodType
+                         else id(apply))
+        self.number = next(_Shared.numbers)
+        self.nested = nested
+        self.line = line
+        self.function = function and ref(function)
+        self.is_off = False
+        self.stamps: dict[int, Stamp] = {}  # by id()
+        self.first: Rewrite | None = None  # of the function's own code, when this was attached
+        self.hosts: tuple[ref[CodeType], ...] = ()  # running code that has got new constants
+
+    def is_in_use(self) -> bool:
+        """Whether any code with this edit still exists."""
+        for key, stamp in self.stamps.copy().items():
+            if stamp() is None:
+                self.stamps.pop(key, None)
+        return bool(self.stamps)
+
+
+@_native.share
+class Rewrite:
+    """The result of some edits on one code object, without a marker. Nested code is not edited."""
+
+    __slots__ = ("original", "edits", "code", "inner", "__weakref__")
+
+    def __init__(self, original: CodeType, edits: Edits) -> None:
+        self.original = self.code = original
+        self.edits = edits
+        constants = list(original.co_consts)
+        if edits:
+            unit = Unit(original)
+            for edit in edits:
+                unit._editor.start_next_owner()
+                edit.apply(unit)
+            self.code = unit.to_code()
+        # Where the original's nested code is among the constants of both.
+        self.inner = [i for i, (old, new) in enumerate(zip(constants, self.code.co_consts))
+                      if type(old) is CodeType and old is new]
+
+    def has_traces_in(self, code: CodeType) -> bool:
+        """Whether the code has an object that the edits have bound. Some tools drop our marker."""
+        bound = {id(each) for each in self.code.co_consts[len(self.original.co_consts):]
+                 if callable(each) or type(each).__module__ != "builtins"}
+        return not bound.isdisjoint(map(id, code.co_consts))
+
+
+@_native.share
+class Stamp(ref[frozenset[object]]):
+    __slots__ = ("rewrite", "edits")
+    rewrite: Rewrite
+    edits: Edits  # also those that are only for nested code
+
+    def original_of(self, code: CodeType) -> CodeType | None:
+        """The code without the edits, or None if another tool has changed what it does."""
+        made, original = self.rewrite.code, self.rewrite.original
+        if (len(code.co_consts) <= len(made.co_consts)
+                or any(getattr(code, field) != getattr(made, field) for field in _INSTRUCTIONS)):
+            return None
+        for i, (ours, theirs) in enumerate(zip(made.co_consts, code.co_consts)):
+            is_ours = ours is theirs or i in self.rewrite.inner and type(theirs) is CodeType and (
+                theirs is original.co_consts[i] or stamps_in(theirs))
+            # code.replace() may intern a constant, which gives an equal one.
+            if not is_ours and (type(ours) is not type(theirs) or ours != theirs):
+                return None
+        labels = {field: getattr(code, field) for field in _LABELS
+                  if getattr(code, field) != getattr(made, field)}
+        return original.replace(**labels) if labels else original
+
+
+def stamps_in(code: CodeType) -> list[Stamp]:
+    """The oldest comes first. There are several if tools have taken turns on the code."""
+    return [each for constant in code.co_consts if type(constant) is frozenset
+            for each in getweakrefs(constant) if type(each) is Stamp]
+
+
+def has_edit(code: CodeType, edit: Edit) -> bool:
+    return any(edit in stamp.edits for stamp in stamps_in(code))
+
+
+def peel(code: CodeType) -> tuple[CodeType, Edits]:
+    """The original of the code, and the edits that can be taken off it."""
+    for stamp in stamps_in(code)[-1:]:
+        if (original := stamp.original_of(code)) is not None:
+            return original, stamp.edits
+    return code, ()
+
+
+def _rewrite(original: CodeType, edits: Edits) -> Rewrite:
+    if any(edit.line for edit in edits):
+        edits = tuple([edit for edit in edits if not edit.line or edit.line.is_in(original)])
+    key = (id(original), *[edit.identity for edit in edits])
+    rewrite = _Shared.rewrites.get(key)
+    # An edit that was detached and is attached again may do something else now.
+    if rewrite is None or any(edit.is_off for edit in rewrite.edits):
+        rewrite = _Shared.rewrites[key] = Rewrite(original, edits)
+    return rewrite
+
+
+def _stamped(original: CodeType, edits: Edits, inner: dict[int, CodeType]) -> CodeType:
+    """`inner` has the new nested code, by its index among the constants."""
+    rewrite = _rewrite(original, edits)
+    constants = list(rewrite.code.co_consts)
+    for index in rewrite.inner:
+        constants[index] = inner[index]
+    if not edits:
+        is_same = all(inner[index] is original.co_consts[index] for index in inner)
+        return original if is_same else _native.with_constants(original, tuple(constants), None)
+    # A frozenset, since marshal holds that, and it can be hashed and weakly referred to.
+    marker = frozenset((next(_Shared.numbers),))
+    stamp = Stamp(marker)
+    stamp.rewrite, stamp.edits = rewrite, edits
+    for edit in edits:
+        edit.stamps[id(stamp)] = stamp
+    return _native.with_constants(rewrite.code, tuple(constants), marker)
+
+
+class Rebuilder:
+    """Gives code the edits that it should have now: without those that are off, and with new ones.
+
+    It remembers its results, so closures that have shared their code go on sharing it.
+    """
+
+    __slots__ = ("_done",)
+
+    def __init__(self) -> None:
+        # By the code's id() and the added edits: that code, which keeps the id good, and the result.
+        self._done: dict[tuple[int, Edits], tuple[CodeType, CodeType]] = {}
+
+    def rebuilt(self, root: CodeType, added: Edits) -> CodeType:
+        # Code that a tool made may be nested deeper than Python recurses.
+        done, pending = self._done, [(root, added)]
+        while pending:
+            code, given = pending[-1]
+            if (id(code), given) in done:
+                pending.pop()
+                continue
+            original, had = peel(code)
+            edits = _merged(original, had, given)
+            inner = [] if had and edits == had else [
+                (index, each, for_inner_code(each, edits))
+                for index, each in enumerate(original.co_consts) if type(each) is CodeType]
+            if waiting := [(each, its) for _, each, its in inner if (id(each), its) not in done]:
+                pending += reversed(waiting)
+                continue
+            done[id(code), given] = code, code if had and edits == had else _stamped(
+                original, edits, {index: done[id(each), its][1] for index, each, its in inner})
+        return done[id(root), added][1]
+
+
+def _merged(original: CodeType, had: Edits, added: Edits) -> Edits:
+    # Where another tool has rewritten our code, those edits are part of the original now.
+    inside = [edit for stamp in stamps_in(original) for edit in stamp.edits]
+    edits = [edit for edit in dict.fromkeys(had + added) if not edit.is_off and edit not in inside]
+    return tuple(sorted(edits, key=lambda edit: edit.number) if had else edits)
+
+
+def for_inner_code(inner: CodeType, edits: Iterable[Edit]) -> Edits:
+    return tuple([edit for edit in edits
+                  if edit.nested and (not edit.line or edit.line.is_within(inner))])
