@@ -8,26 +8,27 @@ import queue
 import sys
 import threading
 from collections.abc import Callable
-from typing import Any
 
 import flowgraph_bytecode as fg
 
 
-def break_at(function: Callable[..., Any], line: int, condition: str,
-             on_hit: Callable[[dict[str, object]], object]) -> Any:
+def break_at(path: str, line: int, condition: str,
+             on_hit: Callable[[dict[str, object]], object]) -> fg.Attachment:
     """Calls `on_hit` with the locals, until the result is detached."""
     def stop() -> None:
         on_hit(dict(sys._getframe(1).f_locals))
 
-    # A condition that fails must not take the program down.
-    check = fg.Source(f"try:\n if ({condition}): stop()\nexcept Exception: pass", stop=stop)
+    # A condition that fails must not take the program down. It is not isolated, so our own name
+    # must be one that the function does not have.
+    check = fg.Source(f"try:\n if ({condition}): _stop_here()\nexcept Exception: pass",
+                      _stop_here=stop)
 
     def edit(unit: fg.Unit) -> None:
         for start in unit.line_starts():
             if start.line == line:
                 unit.insert_before(start, check)
 
-    return fg.attach(function, edit)
+    return fg.attach_at(path, line, edit)
 
 
 def price(quantity: int) -> float:
@@ -48,7 +49,7 @@ def main() -> None:
     original = price.__code__
     hits: queue.Queue[dict[str, object]] = queue.Queue()
     try:
-        with break_at(price, original.co_firstlineno + 3, "total == 36 and discount", hits.put):
+        with break_at(__file__, original.co_firstlineno + 3, "total == 36 and discount", hits.put):
             print("hit:", hits.get(timeout=60))
         print("original code again:", price.__code__ is original)
     finally:

@@ -32,11 +32,11 @@ class Call:
 def edit(unit: fg.Unit) -> None:
     names = dict(Call=Call, name=unit.code.co_qualname, arguments=fg.Wrapped.ARGUMENTS,
                  call=fg.Wrapped.STATE, value=fg.Wrapped.VALUE)
-    unit.wrap(fg.Source("call = Call(name, arguments)", **names),
-              fg.Source("call.end('returned', value)", **names),
-              fg.Source("call.end('raised', value)", **names),
-              on_yield=fg.Source("call.pause()", **names),
-              on_resume=fg.Source("call.resume()", **names))
+    unit.wrap(fg.Source.isolated("call = Call(name, arguments)", **names),
+              fg.Source.isolated("call.end('returned', value)", **names),
+              fg.Source.isolated("call.end('raised', value)", **names),
+              on_yield=fg.Source.isolated("call.pause()", **names),
+              on_resume=fg.Source.isolated("call.resume()", **names))
 
 
 def traced(function: Callable[..., Any]) -> Callable[..., Any]:

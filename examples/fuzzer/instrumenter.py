@@ -17,7 +17,7 @@ COMPARE = "result = engine._trace_cmp(a, b, operator, number, has_literal)"
 
 
 def counter() -> fg.Source:
-    return fg.Source(COUNT, engine=atheris, number=atheris._reserve_counter())
+    return fg.Source.isolated(COUNT, engine=atheris, number=atheris._reserve_counter())
 
 
 def is_literal(value: fg.Value) -> bool:
@@ -36,7 +36,7 @@ def edit(unit: fg.Unit) -> None:
             # operator as the running interpreter encodes it.
             a, b = op.inputs
             swaps = op.value in ("==", "!=") and is_literal(b)
-            unit.replace(op, fg.Source(
+            unit.replace(op, fg.Source.isolated(
                 COMPARE, engine=atheris, a=b if swaps else a, b=a if swaps else b,
                 operator=op.instructions[0].value, number=atheris._reserve_counter(),
                 has_literal=swaps or is_literal(a), result=op.outputs[0]))

@@ -1,52 +1,53 @@
-"""Lists the lines of a package that a program runs.
+"""Lists the lines of a package that a program runs, and the ways that its branches go.
 
-    python line_coverage.py PACKAGE MODULE [ARGUMENT…]    runs `python -m MODULE ARGUMENT…`
+    python line_coverage.py [--branches] PACKAGE MODULE [ARGUMENT…]
+
+This runs `python -m MODULE ARGUMENT…`. From the second time on, the package comes from the cache.
 """
 
 import runpy
 import sys
-from collections.abc import Sequence
-from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
-from types import CodeType, ModuleType
 
 import flowgraph_bytecode as fg
 
-covered: set[tuple[str, int]] = set()
+lines: set[tuple[str, int]] = set()
+ways: set[tuple[str, int, str]] = set()
 
 
-def record(code: CodeType, line: int) -> None:
-    covered.add((code.co_filename, line))
+def note(where: str, *what: object) -> fg.Source:
+    # A file can hold only the name of our set.
+    return fg.Source.isolated("seen.add(what)", seen=fg.Import(f"line_coverage:{where}"), what=what)
 
 
-class Loader(SourceFileLoader):
-    # After the cache, so that no hook gets into a .pyc file.
-    def get_code(self, fullname: str) -> CodeType | None:
-        code = super().get_code(fullname)
-        return None if code is None else fg.hook_lines(code, record)
+def edit(unit: fg.Unit) -> None:
+    path = unit.code.co_filename
+    for start in unit.line_starts():
+        unit.insert_before(start, note("lines", path, start.line))
+    for op in unit.operations():
+        if op.kind in ("branch", "next") and op.line and not op.is_synthetic:
+            for way in "taken", "not-taken":
+                name = f"{op.kind} at column {op.positions.col_offset} {way}"
+                unit.insert_on_edge(op, way, note("ways", path, op.line, name))  # type: ignore
 
 
-class Finder:
-    def __init__(self, package: str) -> None:
-        self.package = package
-
-    def find_spec(self, name: str, path: Sequence[str] | None,
-                  target: ModuleType | None = None) -> ModuleSpec | None:
-        if not f"{name}.".startswith(f"{self.package}."):
-            return None
-        spec = PathFinder.find_spec(name, path, target)
-        if spec is not None and isinstance(spec.loader, SourceFileLoader):
-            spec.loader = Loader(name, spec.loader.path)
-        return spec
+def install(package: str) -> fg.Attachment:
+    return fg.rewrite_imports(package, edit, cache_key="line_coverage 1")
 
 
-if __name__ == "__main__":
-    if len(sys.argv) < 3:
+def main() -> None:
+    shows_ways = sys.argv[1:2] == ["--branches"]
+    del sys.argv[:1 + shows_ways]
+    if len(sys.argv) < 2:
         sys.exit(__doc__)
-    sys.meta_path.insert(0, Finder(sys.argv[1]))
+    install(sys.argv.pop(0))
     sys.path.insert(0, "")
-    del sys.argv[:2]
     try:
         runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)
     finally:
-        for filename, line in sorted(covered):
-            print(f"{filename}:{line}")
+        for row in sorted([*lines, *(ways if shows_ways else ())]):
+            print(*row, sep=":")
+
+
+if __name__ == "__main__":
+    # The probes import this file by its name, so it must run under that name.
+    __import__("line_coverage").main()

@@ -76,8 +76,10 @@ def outcome_of(code, module, owner, probe):
     try:
         with redirect_stderr(io.StringIO()), redirect_stdout(io.StringIO()):
             case.run(result)
-    except TooLong:
-        pass
+    except BaseException:
+        # It may strike within unittest itself, which then fails in some way of its own.
+        if not TooLong.has_struck:
+            raise
     finally:
         sys.setprofile(None)
         sys.setrecursionlimit(RECURSION_LIMIT)

@@ -5,7 +5,8 @@ import pytest
 
 from support import PROJECT, python
 
-EXAMPLES = ["fuzzer/instrumenter.py", "breakpoint/breakpoint.py", "call_tracer/call_tracer.py"]
+EXAMPLES = ["fuzzer/instrumenter.py", "breakpoint/breakpoint.py", "call_tracer/call_tracer.py",
+            "line_coverage/line_coverage.py", "mutation/mutation.py", "taint/taint.py"]
 # Where there is no Atheris, this stands in. tests/clients has the real engine.
 ENGINE = """
 import itertools
@@ -48,3 +49,10 @@ def test_the_call_tracer():
         "divide(a=6, b=4) returned 1.5 after 0 pauses",
         "fetch(keys=('a', 'b'), delay=0.2) returned 2 after 1 pauses",
         "fetch(keys=(), delay=60) raised CancelledError() after 1 pauses"]
+
+
+def test_the_coverage_tool_sees_branches(tmp_path):
+    (tmp_path / "it.py").write_text("for n in 1, 2:\n    if n > 5:\n        pass\n    n += 1")
+    rows = python(PROJECT / "examples" / EXAMPLES[3], "--branches", "it", "it", cwd=tmp_path).stdout
+    assert [re.sub(r" at column \d+", "", row.partition("it.py:")[2]) for row in rows.splitlines()] == [
+        "1", "1:next not-taken", "1:next taken", "2", "2:branch taken", "4"]

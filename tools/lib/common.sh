@@ -8,6 +8,8 @@ reference_home=${FLOWGRAPH_REFERENCE_DIR:-$build/reference}
 # We have the optimisers of these, and unpack them from Debian's sid suite.
 reference_versions=(3.13 3.14 3.15)
 python_versions=(3.11 3.12 "${reference_versions[@]}")
+# Only the Python package differs on this one. It comes from conda-forge, which has no 3.15t.
+free_threaded=3.14t
 
 say() { echo "flowgraph: $*" >&2; }
 die() { say "$@"; exit 1; }
@@ -77,11 +79,11 @@ standalone_python() {
 # Prints the versions that have an interpreter here, and says which are left out.
 available_versions() {
   local version
-  for version in "${python_versions[@]}"; do
+  for version in "${python_versions[@]}" "$free_threaded"; do
     if is_reference "$version" || (python_of "$version") &>/dev/null; then
       echo "$version"
     else
-      leave_out "the tests on Python $version, which is not installed (pyenv can build it)"
+      leave_out "the tests on Python $version, which is not installed (pyenv or micromamba can get it)"
     fi
   done
 }
@@ -90,6 +92,8 @@ available_versions() {
 python_of() {
   if [[ ${FLOWGRAPH_INTERPRETER:-} == */python$1 ]]; then
     echo "$FLOWGRAPH_INTERPRETER"  # chosen by tools/with-python
+  elif [[ $1 == "$free_threaded" ]]; then
+    conda_python "$1" || die "Python $1 needs micromamba and conda-forge"
   elif is_reference "$1"; then
     standalone_python "$1"
   elif [[ -d /usr/lib/python$1/test/test_asyncio ]]; then
@@ -108,4 +112,21 @@ installed_python() {
   else
     "python$1" -c 'import sys; print(sys.executable)' 2>/dev/null
   fi
+}
+
+# conda_python RELEASE: prints the path of that interpreter from conda-forge, such as 3.14, 3.13.0 or 3.14t.
+conda_python() {
+  local folder=$reference_home/conda/$1 version
+  version=$(cut -d. -f1,2 <<<"$1")
+  locked "$folder.lock" install_from_conda "$1" "$version" "$folder" && echo "$folder/bin/python$version"
+}
+
+install_from_conda() {
+  local spec="python=${1%t}.*"
+  [[ ! -e $3/installed ]] || return 0
+  have micromamba || return
+  # These versions come both with the GIL and without.
+  if is_reference "${2%t}"; then spec+="=*_cp${2/./}"; fi
+  rm -rf "$3"
+  micromamba create --quiet --yes --prefix "$3" --channel conda-forge "$spec" >&2 && touch "$3/installed"
 }

@@ -44,6 +44,24 @@ install_from_pypi() {
     --no-warn-conflicts --target "$2.partial" "${@:3}" >&2 && mv "$2.partial" "$2"
 }
 
+# pypi_sources REQUIREMENT…: prints the folder in which their source archives lie unpacked.
+pypi_sources() {
+  local folder
+  folder=$reference_home/pypi/sources-$(cksum <<<"$*" | cut -d' ' -f1)
+  locked "$folder.lock" unpack_from_pypi "$folder" "$@" && echo "$folder"
+}
+
+unpack_from_pypi() {
+  local archive names=("${@:2}")
+  [[ ! -d $1 ]] || return 0
+  rm -rf "$1.partial"
+  names=("${names[@]%%=*}")
+  with_build_tools 3.14 -m pip download --quiet --no-deps --retries=2 "${names[@]/#/--no-binary=}" \
+    --dest "$1.partial" "${@:2}" >&2 || return
+  for archive in "$1.partial"/*.tar.gz; do tar -C "$1.partial" -xf "$archive" && rm "$archive"; done
+  mv "$1.partial" "$1"
+}
+
 # with_clients VERSION SITE ARGS…: runs that interpreter with SITE, pytest, bytecode and enaml in its path.
 with_clients() {
   local python clients lib=$reference_home/$1/usr/lib/x86_64-linux-gnu
