@@ -3,7 +3,7 @@
     def edit(unit):
         for op in unit.operations():
             if op.kind == "return":
-                unit.insert_before(op, Source("print(result)", result=op.inputs[0]))
+                unit.insert_before(op, Source.isolated("print(result)", result=op.inputs[0]))
 
     function.__code__ = rewrite(function, edit)
 

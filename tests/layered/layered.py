@@ -28,9 +28,11 @@ class Outcomes(dict):
         assert report.passed, report.longreprtext
 
 
-def run_tests(package, *options):
+def run_tests(package):
     outcomes = Outcomes()
-    pytest.main(["-q", "-p", "no:cacheprovider", "--tb=short", *options, TESTS[package]], [outcomes])
+    # click's tests make errors of all warnings, and our pytest is newer than they are.
+    pytest.main(["-q", "-p", "no:cacheprovider", "-W", "ignore::pytest.PytestDeprecationWarning",
+                 TESTS[package]], [outcomes])
     return outcomes
 
 
@@ -53,7 +55,7 @@ def mutants_and_taint(package):
     def work(text):
         if package == "click":
             import click
-            return click.style(text, fg="red"), click.wrap_text(text * 3, width=12)
+            return click.BadParameter(text).format_message(), click.style(text, fg="red")
         import toolz
         return toolz.pipe(text, str.upper), toolz.get([0, 5], [1], 2), toolz.tail(1, [1, 2])
 
@@ -67,8 +69,7 @@ def mutants_and_taint(package):
     expected = work("some text")
     assert not taint.is_tainted(expected[0])
     assert taint.is_tainted(work(taint.mark("".join(["other", " text"])))[0])
-    verdicts = [is_killed() for mutation.active in sorted(mutation.reached)
-                if "_textwrap" not in mutation.active[0]]  # those may loop for ever
+    verdicts = [is_killed() for mutation.active in sorted(mutation.reached)]
     return sum(verdicts), len(verdicts)
 
 
@@ -122,6 +123,6 @@ if __name__ == "__main__":
     if len(sys.argv) == 2:
         with tempfile.TemporaryDirectory() as scratch:
             for name in TESTS:
-                check(name, Path(sys.argv[1]), scratch)
+                check(name, Path(sys.argv[1]).resolve(), scratch)
     else:
         Path(sys.argv[3]).write_text(json.dumps(globals()[sys.argv[1]](sys.argv[2])))
