@@ -6,7 +6,8 @@ from support import PROJECT, python
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/operations.md",
-                                  "docs/building.md", "python/README.md"])
+                                  "docs/building.md", "docs/running-programs.md",
+                                  "python/README.md"])
 def test_examples_print_what_the_page_says(page, tmp_path):
     text = (PROJECT / page).read_text()
     examples = re.findall(r"```python\n(.*?)```\n\n```text\n(.*?)```", text, re.DOTALL)
