@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+from types import FunctionType
+from weakref import ref
 
-from .changing import put_on, take_off, undo
+from .changing import Hold, put_on_function, put_on_line, take_off, undo
 from .errors import BytecodeError
 from .finding import Line, function_behind
 from .import_hook import FINDER, Owner
@@ -19,16 +21,16 @@ if TYPE_CHECKING:
     from .unit import Unit
 
 
-class Attachment:
+class Attachment(Hold):
     """What `attach`, `attach_at` and `rewrite_imports` give.
 
     As a context manager it detaches at the end of the block. If it is dropped, the edit stays on.
     """
 
-    __slots__ = ("_edit", "__weakref__")
+    __slots__ = ("__weakref__",)
 
-    def __init__(self, edit: Edit | Owner) -> None:
-        self._edit: Edit | Owner | None = edit
+    def __init__(self, edit: Edit | Owner | None, function: FunctionType | None = None) -> None:
+        self._edit, self._function, self._is_on = edit, function and ref(function), False
 
     def detach(self) -> None:
         """Takes the edit off, if it is still on. Calls that have begun go on with it.
@@ -38,11 +40,13 @@ class Attachment:
         """
         edit = self._edit
         try:
+            FINDER.remove(edit)
             if isinstance(edit, Edit):
-                take_off(edit)
-        finally:
-            if isinstance(edit, Owner) or edit and edit.line:
-                FINDER.remove(edit)
+                take_off(self)
+        except BaseException:
+            if self._is_on and isinstance(edit, Edit) and edit.line:
+                FINDER.add(edit)
+            raise
         self._edit = None
 
     def __enter__(self) -> Attachment:
@@ -68,15 +72,16 @@ def attach(function: object, edit: Callable[[Unit], object], *, nested: bool = T
     again whenever one comes or goes. If one raises, nothing changes. Closures that share their code
     and get the same `edit` share one call of it.
     """
-    target = function_behind(function, unwrap)
+    if type(function) is not FunctionType or hasattr(function, "__wrapped__"):
+        function = function_behind(function, unwrap)
     _check_edit(edit)
-    own = Edit(edit, bool(nested), function=target)
+    attachment = Attachment(None, function)
     made: Swaps = []
     try:
-        put_on(own, target, made)
-        return Attachment(own)
+        put_on_function(attachment, function, edit, bool(nested), made)
+        return attachment
     except BaseException:
-        undo(own, made)
+        undo(attachment, made)
         raise
 
 
@@ -103,16 +108,16 @@ def attach_at(path: str | os.PathLike[str], line: int,
     _check_edit(edit)
     place = Line(os.fsdecode(path), checked_number(line, "a line"))
     own = Edit(edit, nested=True, line=place)
+    attachment = Attachment(own)
     made: Swaps = []
     try:
         FINDER.add(own)
-        put_on(own, None, made)
-        if not made:
+        if not put_on_line(attachment, made):
             _check_line(place)
-        return Attachment(own)
+        return attachment
     except BaseException:
         FINDER.remove(own)
-        undo(own, made)
+        undo(attachment, made)
         raise
 
 

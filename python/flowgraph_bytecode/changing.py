@@ -17,7 +17,7 @@ from . import _native
 from .codes import walk
 from .errors import BytecodeError
 from .finding import users_of
-from .stamps import Edit, Rebuilder, for_inner_code, has_edit, peel, stamps_in
+from .stamps import Edit, Rebuilder, edit_to_share, for_inner_code, has_edit, peel, stamps_in
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from .stamps import Edits
+    from .unit import Unit
 
     # An object, one of its attributes or the index of one of its constants, the old value and the new.
     Swaps = list[tuple[object, str | int, object, object]]
@@ -46,15 +47,26 @@ class _Attributes(dict[str, object]):
     free both.
     """
 
-    __slots__ = ("edits",)
+    __slots__ = ("owner", "edits")
+    owner: int  # the id() of the function; old decorators give its dict to another too
     edits: Edits
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)
 
 
-def _edits_in(attributes: dict[str, object]) -> Edits:
-    return attributes.edits if type(attributes) is _Attributes else ()
+class Hold:
+    """What an `Attachment` knows of its edit."""
+
+    __slots__ = ("_edit", "_function", "_is_on")
+    _edit: Any
+    _function: ref[FunctionType] | None
+    _is_on: bool  # it changes in the same swap as the code
+
+
+def _plan_switch(hold: Hold, edit: Edit, is_on: bool) -> Swaps:
+    users = edit.users
+    return [(hold, "_is_on", not is_on, is_on), (edit, "users", users, users + (1 if is_on else -1))]
 
 
 def _is_inside(code: CodeType, edit: Edit) -> bool:
@@ -64,25 +76,27 @@ def _is_inside(code: CodeType, edit: Edit) -> bool:
         first is not None and original is not first.original and first.has_traces_in(original))
 
 
-def _plan_function(function: FunctionType, added: Edits) -> Swaps:
+def _plan_function(function: FunctionType, added: Edits, removed: Edit | None) -> Swaps:
     attributes, code = function.__dict__, function.__code__
-    had = _edits_in(attributes)
-    # If somebody has given the function other code, its edits go on that. Old decorators give one
-    # dict to two functions.
-    own = [edit for edit in had
-           if edit.function and edit.function() is function and not _is_inside(code, edit)]
-    new = Rebuilder().rebuilt(code, (*own, *added))
+    is_ours = type(attributes) is _Attributes and attributes.owner == id(function)
+    had: Edits = attributes.edits if is_ours else ()  # type: ignore[attr-defined]
+    kept = [edit for edit in had if edit is not removed]
+    # If somebody has given the function other code, its edits go on that.
+    new = Rebuilder(removed).rebuilt(
+        code, (*[edit for edit in kept if not _is_inside(code, edit)], *added))
     for edit in added:
-        edit.first = stamps_in(new)[-1].rewrite
+        stamp = stamps_in(new)[-1]
+        edit.first = stamp.rewrite
+        # With nested code each function needs stamps of its own, to know which closures it has made.
+        edit.shared = ref(new) if stamp.edits == added and not stamp.rewrite.inner else None
     swaps: Swaps = [(function, "__code__", code, new)]
-    edits = (*[edit for edit in had if not edit.is_off], *added)
-    holder = attributes
-    if type(attributes) is _Attributes:
+    edits, holder = (*kept, *added), attributes
+    if is_ours:
         swaps.append((attributes, "edits", had, edits))
         holder = attributes if edits else dict(attributes)
     elif edits:
         holder = _Attributes(attributes)
-        holder.edits = edits
+        holder.owner, holder.edits = id(function), edits
     return [*swaps, (function, "__dict__", attributes, holder)]
 
 
@@ -125,27 +139,51 @@ def _carry_out(plan: Callable[[], Swaps], subject: object, made: Swaps) -> None:
                         "them attach to it?")
 
 
-def put_on(edit: Edit, function: FunctionType | None, made: Swaps) -> None:
-    """With no function, it goes on all code that has the edit's line."""
-    def plan_for_line() -> Swaps:
-        assert edit.line is not None
-        functions, hosts = users_of(edit.line.is_within)
-        return (_plan_functions(functions, (edit,), rebuilder)
-                + _plan_constants(hosts, (edit,), rebuilder))
+def _join(hold: Hold, function: FunctionType, apply: object, made: Swaps) -> bool:
+    """Gives the function the very code that another closure has got for the same edit."""
+    attributes, code = function.__dict__, function.__code__
+    edit = edit_to_share(code, apply)
+    if not (edit and edit.shared and (new := edit.shared()) and (users := edit.users)
+            and type(attributes) is dict and edit.first and edit.first.original is code):
+        return False
+    holder = _Attributes(attributes)
+    holder.owner, holder.edits, hold._edit = id(function), (edit,), edit
+    made[:] = [(function, "__code__", code, new), (function, "__dict__", attributes, holder),
+               (edit, "users", users, users + 1), (hold, "_is_on", False, True)]
+    return _native.swap(made)
 
-    if function is not None:
-        return _carry_out(lambda: _plan_function(function, (edit,)), function, made)
-    rebuilder = Rebuilder()
-    _carry_out(plan_for_line, edit.line, made)
+
+def put_on_function(hold: Hold, function: FunctionType, apply: Callable[[Unit], object],
+                    nested: bool, made: Swaps) -> None:
+    if not _join(hold, function, apply, made):
+        edit = hold._edit = Edit(apply, nested)
+        _carry_out(lambda: _plan_function(function, (edit,), None) + _plan_switch(hold, edit, True),
+                   function, made)
 
 
-def undo(edit: Edit, made: Swaps) -> None:
-    """After `put_on` has failed, or was interrupted at any point."""
-    edit.is_off = True
-    was_undone = _native.swap([(target, key, new, old) for target, key, old, new in made[::-1]])
+def put_on_line(hold: Hold, made: Swaps) -> bool:
+    """Gives whether any live code has the line."""
+    def plan() -> Swaps:
+        functions, hosts = users_of(edit.line.is_within, edit.line.is_of_file)
+        found[:] = functions + hosts
+        return [*_plan_functions(functions, (edit,), rebuilder),
+                *_plan_constants(hosts, (edit,), rebuilder), *_plan_switch(hold, edit, True)]
+
+    edit, rebuilder = hold._edit, Rebuilder()
+    found: list[object] = []
+    _carry_out(plan, edit.line, made)
+    return bool(found)
+
+
+def undo(hold: Hold, made: Swaps) -> None:
+    """After an edit could not be put on, or that was interrupted at any point."""
+    edit = hold._edit
+    _native.swap([(target, key, new, old) for target, key, old, new in made[::-1]])
     made.clear()
-    if not was_undone or edit.line:
-        _remove(edit)
+    if hold._is_on:
+        _remove(hold)  # somebody has changed the function again meanwhile
+    elif edit and edit.line and edit.is_in_use():
+        _sweep(edit)  # an import has got it meanwhile
 
 
 def _sweep(edit: Edit) -> list[FunctionType]:
@@ -156,46 +194,45 @@ def _sweep(edit: Edit) -> list[FunctionType]:
         return any(has_edit(each, edit)
                    for each in (walk(code) if code.co_filename in filenames else [code]))
 
-    functions, hosts = users_of(has_it)
+    functions, hosts = users_of(has_it, filenames.__contains__)
     hosts += [host for each in set(edit.hosts) if (host := each())]
     hosts = list({id(host): host for host in hosts}.values())
     rebuilder = Rebuilder()
     # The constants go first, as a host may be the original that a function goes back to.
     _carry_out(lambda: _plan_constants(hosts, (), rebuilder), edit, [])
     # Until then, a host could make more functions.
-    functions = users_of(has_it)[0] if hosts else functions
+    functions = users_of(has_it, filenames.__contains__)[0] if hosts else functions
     _carry_out(lambda: _plan_functions(functions, (), rebuilder), edit, [])
     return [function for function in functions if has_it(function.__code__)]
 
 
-def _remove(edit: Edit) -> list[str]:
+def _remove(hold: Hold) -> list[str]:
     """Gives the names of the functions that keep the edit."""
-    keepers = []
-    if function := edit.function and edit.function():
-        if edit in _edits_in(function.__dict__):
-            _carry_out(lambda: _plan_function(function, ()), function, [])
-        keepers = [function] if _is_inside(function.__code__, edit) else []
-    if edit.is_in_use():
+    def plan() -> Swaps:
+        swaps = _plan_function(function, (), edit) if function else []
+        return swaps + _plan_switch(hold, edit, False) if hold._is_on else swaps
+
+    edit, function = hold._edit, hold._function and hold._function()
+    if edit is None:
+        return []  # another thread has detached it
+    _carry_out(plan, function or edit, [])
+    keepers = [function] if function and _is_inside(function.__code__, edit) else []
+    if not edit.users and edit.is_in_use():
         keepers += _sweep(edit)
     return sorted({each.__qualname__ for each in keepers})
 
 
-def take_off(edit: Edit) -> None:
+def take_off(hold: Hold) -> None:
     try:
-        edit.is_off = True
-        keepers = _remove(edit)
+        keepers = _remove(hold)
         if keepers:
             gc.collect()
-            keepers = _remove(edit)
+            keepers = _remove(hold)
     except Exception:
-        # Another edit has failed when it was run again.
-        function = edit.function and edit.function()
-        edit.is_off = not (function and edit in _edits_in(function.__dict__))
         raise
     except BaseException:
         # An interrupt must not leave the work half done.
-        edit.is_off = True
-        _remove(edit)
+        _remove(hold)
         raise
     if keepers:
         raise BytecodeError(f"the edit is still in {', '.join(keepers)}, whose code another tool has "

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import gc
 import os
 from functools import cached_property, partial, partialmethod, singledispatchmethod
-from types import (AsyncGeneratorType, CodeType, CoroutineType, FunctionType, GeneratorType,
-                   MethodType)
+from types import CodeType, FunctionType, MethodType
 
 from . import _native
 from .codes import walk
@@ -16,7 +14,6 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _MAX_LAYERS = 1000  # `__wrapped__` may lead in a circle
-_CODE_OF = {GeneratorType: "gi_code", CoroutineType: "cr_code", AsyncGeneratorType: "ag_code"}
 
 
 def _inside(target: object) -> object:
@@ -66,19 +63,15 @@ class Line:
         return self.is_of_file(code.co_filename) and any(map(self.is_in, walk(code)))
 
 
-def users_of(is_wanted: Callable[[CodeType], bool]) -> tuple[list[FunctionType], list[CodeType]]:
-    """Searches the heap. Gives the functions with such code, and the code of such calls that have
-    begun and not ended."""
-    verdicts: dict[int, tuple[CodeType, bool]] = {}
+def users_of(is_wanted: Callable[[CodeType], bool],
+             is_of_file: Callable[[str], bool]) -> tuple[list[FunctionType], list[CodeType]]:
+    """Searches the heap for code that is wanted, and that is from such a file or has a marker.
 
-    def wanted(code: CodeType) -> bool:
-        if id(code) not in verdicts:
-            verdicts[id(code)] = code, is_wanted(code)
-        return verdicts[id(code)][1]
-
-    kinds = {id(FunctionType), *map(id, _CODE_OF)}  # a metaclass may break hash() and ==
-    found = [each for each in gc.get_objects() if id(type(each)) in kinds]
-    functions = [each for each in found if type(each) is FunctionType and wanted(each.__code__)]
-    begun = [getattr(each, _CODE_OF[type(each)]) for each in found if type(each) is not FunctionType]
-    begun += _native.running_code()
-    return functions, list({id(code): code for code in begun if wanted(code)}.values())
+    Gives the functions that have it, and the code of the calls that have begun with it.
+    """
+    functions, begun = _native.search_heap(is_of_file)
+    codes = [function.__code__ for function in functions]
+    wanted = {key for key, code in {id(code): code for code in codes + begun}.items()
+              if is_wanted(code)}
+    return ([function for function, code in zip(functions, codes) if id(code) in wanted],
+            list({id(code): code for code in begun if id(code) in wanted}.values()))

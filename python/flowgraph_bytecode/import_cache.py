@@ -4,7 +4,7 @@ A file is a checksum, and then the marshal data of the source's state and of the
 hash of the keys, and does not end in `.pyc`, so no other tool takes it for one.
 
 Marshal holds no link and no box. Each is stored as a list, which compiled code never has for a
-constant: `[name]` for a link, and `[None, content]` for a box.
+constant: `[name, flag]` for a link, as for `Links.to`, and `[content]` for a box.
 """
 
 from __future__ import annotations
@@ -20,12 +20,14 @@ from types import CodeType
 from . import _native
 from .codes import transform
 from .errors import BytecodeError
-from .source import Box, LazyLink, Link
+from .source import Box
 from .storable import MUTABLE, comes_back, reachable
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+    from .links import Links
 
 _CHECKSUM_SIZE = 8
 # The size tells most builds of one version apart.
@@ -44,11 +46,11 @@ def check_key(key: object) -> str:
     return repr(key)
 
 
-def _stored(constant: object, code: CodeType, lists: dict[int, list[object]]) -> object:
-    if isinstance(constant, Link):
-        return lists.setdefault(id(constant), [constant.name])
+def _stored(constant: object, code: CodeType, links: Links, lists: dict[int, list[object]]) -> object:
+    if request := links.request_for(constant):
+        return lists.setdefault(id(constant), [*request])
+    is_boxed = isinstance(constant, Box)
     # An empty list that only its box refers to is a list of values that happened to have none.
-    is_boxed = type(constant) is Box
     is_private = isinstance(constant, Box) and sys.getrefcount(constant.content) <= 2
     value = constant.content if isinstance(constant, Box) else constant
     if not comes_back(value):
@@ -56,31 +58,28 @@ def _stored(constant: object, code: CodeType, lists: dict[int, list[object]]) ->
     elif any(type(part) in MUTABLE for part in reachable([value])) and not (is_private and not value):
         cause = "of which a file could hold only a copy"
     else:
-        return lists.setdefault(id(constant), [None, value]) if is_boxed else value
+        return lists.setdefault(id(constant), [value]) if is_boxed else value
     raise BytecodeError(f"{code.co_qualname} is bound to a {type(value).__name__}, {cause}: bind it "
                         "with Import, or give no cache_key")
 
 
-def for_storing(code: CodeType) -> CodeType:
+def for_storing(code: CodeType, links: Links) -> CodeType:
     """Raises BytecodeError if a bound object would not be the same when it is loaded."""
     lists: dict[int, list[object]] = {}
 
     def change(old: CodeType, done: dict[int, CodeType]) -> CodeType:
         return _native.with_constants(old, tuple([
-            done[id(each)] if type(each) is CodeType else _stored(each, old, lists)
+            done[id(each)] if type(each) is CodeType else _stored(each, old, links, lists)
             for each in old.co_consts]), None)
 
     return transform(code, change)
 
 
-def _restored(stored: list[Any]) -> object:
-    return Box(stored[1]) if stored[0] is None else LazyLink(stored[0])
-
-
 class Cache:
     """The files of one module. There is one for the first key, one for the first two, and so on."""
 
-    def __init__(self, loader: SourceFileLoader, keys: list[Any]) -> None:
+    def __init__(self, loader: SourceFileLoader, keys: list[Any], links: Links) -> None:
+        self._links = links
         self._loader = loader
         self._keys = keys
         # Before the source is read, so that a change in between spoils the file.
@@ -103,7 +102,8 @@ class Cache:
         state, keys, code = marshal.loads(data[_CHECKSUM_SIZE:])
         if (state, keys) != (self._state, self._keys[:count]):
             return None
-        _native.replace_lists(code, _restored)
+        _native.replace_lists(
+            code, lambda stored: self._links.to(*stored) if len(stored) == 2 else Box(*stored))
         return code
 
     def read(self) -> tuple[CodeType, int]:

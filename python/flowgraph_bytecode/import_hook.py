@@ -14,7 +14,7 @@ from . import _native
 from .errors import BytecodeError
 from .hooks import rewrite
 from .import_cache import Cache, check_key, for_storing
-from .source import LazyLink
+from .links import Links
 from .stamps import Edit, Rebuilder, for_inner_code
 
 TYPE_CHECKING = False
@@ -43,11 +43,9 @@ class Owner:
         self.edit = edit
         self.key = None if key is None else check_key(key)
 
-    def rewritten(self, code: CodeType) -> CodeType:
-        links: dict[str, LazyLink] = {}
-
+    def rewritten(self, code: CodeType, links: Links) -> CodeType:
         def edit(unit: Unit) -> None:
-            unit._editor.link_imports(lambda name: links.setdefault(name, LazyLink(name)))
+            unit._editor.link_imports(links.to)
             self.edit(unit)
 
         return rewrite(code, edit)
@@ -69,9 +67,9 @@ class _Loader:
         """Programs ask `isinstance(spec.loader, zipimporter)` to find a package's data."""
         return type(self._loader)
 
-    def _run(self, edit: Callable[[CodeType], Any], code: CodeType) -> Any:
+    def _run(self, step: Callable[..., CodeType], *arguments: object) -> CodeType:
         try:
-            return edit(code)
+            return step(*arguments)
         except Exception as error:
             # Not an ImportError, which programs take for a module that is not installed.
             raise BytecodeError(f"the module {self._spec.name!r} ({self._spec.origin}) could not be "
@@ -81,20 +79,20 @@ class _Loader:
         """With None for the code, it comes from the cache or from the source."""
         owners = FINDER.owners_of(self._spec.name)
         keyed = [owner for owner in owners if owner.key is not None]
-        cache, done = None, 0
+        cache, done, links = None, 0, Links()
         if code is None:
-            cache = Cache(self._loader, [owner.key for owner in keyed])
+            cache = Cache(self._loader, [owner.key for owner in keyed], links)
             code, done = cache.read()
         for count, owner in enumerate(keyed[done:], done + 1):
-            code = self._run(owner.rewritten, code)
-            stored = self._run(for_storing, code)
+            code = self._run(owner.rewritten, code, links)
+            stored = self._run(for_storing, code, links)
             if cache is not None:
                 cache.write(count, stored)
         for owner in owners:
             if owner.key is None:
-                code = self._run(owner.rewritten, code)
+                code = self._run(owner.rewritten, code, links)
         if edits := for_inner_code(code, FINDER.line_edits()):
-            code = self._run(lambda whole: Rebuilder().rebuilt(whole, edits), code)
+            code = self._run(Rebuilder().rebuilt, code, edits)
         return code
 
     def get_code(self, name: str) -> CodeType | None:

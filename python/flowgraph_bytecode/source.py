@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import builtins
-import sys
 
 from . import _native
 from .compiling import check_isolated, compile_text
 from .errors import BytecodeError
+from .links import Link
 
 _MAX_TEXTS = 4096
 _compiled: dict[object, _native.CompiledSource] = {}
@@ -137,38 +137,6 @@ class Box:
 
     def __repr__(self) -> str:
         return f"<bound {type(self.content).__name__}>"
-
-
-@_native.share
-class Link:
-    """A constant that leads to a module, which is much faster than an import. A file holds its name."""
-
-    __slots__ = ("name", "module")
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-        self.module: object
-
-    def __reduce__(self) -> tuple[type[Link], tuple[str]]:
-        return LazyLink, (self.name,)
-
-    def __repr__(self) -> str:
-        return f"<link to {self.name}>"
-
-
-@_native.share
-class LazyLink(Link):
-    """Imports the module at the first read, and then turns into a plain Link, which reads faster."""
-
-    __slots__ = ()
-
-    def __getattr__(self, attribute: str) -> object:
-        if attribute != "module":
-            raise AttributeError(attribute)
-        __import__(self.name)
-        self.module = sys.modules[self.name]
-        self.__class__ = Link  # type: ignore[assignment]
-        return self.module
 
 
 class _Builtin(Import):

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import os
 from itertools import count
-from types import CodeType, FunctionType, MethodType
+from types import CodeType, MethodType
 from weakref import WeakValueDictionary, getweakrefs, ref
 
 from . import _native
@@ -40,26 +40,27 @@ class _Shared:
     rewrites: WeakValueDictionary[tuple[object, ...], Rewrite] = WeakValueDictionary()
 
 
+def _identity(apply: object) -> object:
+    # Each `tool.edit` is a new object.
+    return (id(apply.__self__), id(apply.__func__)) if type(apply) is MethodType else id(apply)
+
+
 @_native.share
 class Edit:
-    """One call of `attach` or `attach_at`."""
+    """One call of `attach_at` or `attach`, or several of `attach` that share their result."""
 
-    __slots__ = ("apply", "identity", "number", "nested", "line", "function", "is_off", "stamps",
-                 "first", "hosts")
+    __slots__ = ("apply", "number", "nested", "line", "users", "stamps", "first", "shared", "hosts")
 
-    def __init__(self, apply: Callable[[Unit], object], nested: bool, *, line: Line | None = None,
-                 function: FunctionType | None = None) -> None:
+    def __init__(self, apply: Callable[[Unit], object], nested: bool,
+                 line: Line | None = None) -> None:
         self.apply = apply
-        # Each `tool.edit` is a new object.
-        self.identity = ((id(apply.__self__), id(apply.__func__)) if type(apply) is MethodType
-                         else id(apply))
         self.number = next(_Shared.numbers)
         self.nested = nested
         self.line = line
-        self.function = function and ref(function)
-        self.is_off = False
+        self.users = 0  # how many attachments have it on
         self.stamps: dict[int, Stamp] = {}  # by id()
         self.first: Rewrite | None = None  # of the function's own code, when this was attached
+        self.shared: ref[CodeType] | None = None  # the result, if other functions may have it too
         self.hosts: tuple[ref[CodeType], ...] = ()  # running code that has got new constants
 
     def is_in_use(self) -> bool:
@@ -141,12 +142,18 @@ def peel(code: CodeType) -> tuple[CodeType, Edits]:
 def _rewrite(original: CodeType, edits: Edits) -> Rewrite:
     if any(edit.line for edit in edits):
         edits = tuple([edit for edit in edits if not edit.line or edit.line.is_in(original)])
-    key = (id(original), *[edit.identity for edit in edits])
+    key = (id(original), *[_identity(edit.apply) for edit in edits])
     rewrite = _Shared.rewrites.get(key)
     # An edit that was detached and is attached again may do something else now.
-    if rewrite is None or any(edit.is_off for edit in rewrite.edits):
+    if rewrite is None or not all(edit.users or edit in edits for edit in rewrite.edits):
         rewrite = _Shared.rewrites[key] = Rewrite(original, edits)
     return rewrite
+
+
+def edit_to_share(code: CodeType, apply: object) -> Edit | None:
+    """The edit that has had this callable as its only one on this code, if there is one."""
+    rewrite = _Shared.rewrites.get((id(code), _identity(apply)))
+    return rewrite and rewrite.edits[0]
 
 
 def _stamped(original: CodeType, edits: Edits, inner: dict[int, CodeType]) -> CodeType:
@@ -173,9 +180,10 @@ class Rebuilder:
     It remembers its results, so closures that have shared their code go on sharing it.
     """
 
-    __slots__ = ("_done",)
+    __slots__ = ("_removed", "_done")
 
-    def __init__(self) -> None:
+    def __init__(self, removed: Edit | None = None) -> None:
+        self._removed = removed  # it counts as off
         # By the code's id() and the added edits: that code, which keeps the id good, and the result.
         self._done: dict[tuple[int, Edits], tuple[CodeType, CodeType]] = {}
 
@@ -188,7 +196,8 @@ class Rebuilder:
                 pending.pop()
                 continue
             original, had = peel(code)
-            edits = _merged(original, had, given)
+            edits = _merged(original, [each for each in had if each.users and each is not self._removed],
+                            given)
             inner = [] if had and edits == had else [
                 (index, each, for_inner_code(each, edits))
                 for index, each in enumerate(original.co_consts) if type(each) is CodeType]
@@ -200,11 +209,11 @@ class Rebuilder:
         return done[id(root), added][1]
 
 
-def _merged(original: CodeType, had: Edits, added: Edits) -> Edits:
+def _merged(original: CodeType, had: list[Edit], added: Edits) -> Edits:
     # Where another tool has rewritten our code, those edits are part of the original now.
     inside = [edit for stamp in stamps_in(original) for edit in stamp.edits]
-    edits = [edit for edit in dict.fromkeys(had + added) if not edit.is_off and edit not in inside]
-    return tuple(sorted(edits, key=lambda edit: edit.number) if had else edits)
+    edits = [edit for edit in dict.fromkeys([*had, *added]) if edit not in inside]
+    return tuple(sorted(edits, key=lambda edit: edit.number))
 
 
 def for_inner_code(inner: CodeType, edits: Iterable[Edit]) -> Edits:

@@ -8,8 +8,9 @@ from types import CodeType
 
 from . import _native
 from .codes import transform, walk
+from .links import Link
 from .operations import Operation
-from .source import Box, Import, Link, Source
+from .source import Box, Import, Source
 from .storable import MUTABLE, comes_back, reachable
 from .unit import Unit
 

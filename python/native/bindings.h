@@ -30,6 +30,7 @@ void BindFiles(nb::module_& module);
 void BindPycUnits(nb::module_& module);
 void BindGraphs(nb::module_& module);
 void BindLiveCode(nb::module_& module);
+void BindHeap(nb::module_& module);
 void BindWatcher(nb::module_& module);
 
 }  // namespace flowgraph::python

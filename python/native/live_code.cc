@@ -1,30 +1,15 @@
 // Changes to live functions and code objects, for `attach` and the import hook.
 #include <absl/container/flat_hash_map.h>
+#include <absl/container/inlined_vector.h>
 
 #include "flowgraph/python/native/bindings.h"
 #include "flowgraph/python/native/code_objects.h"
-
-#ifdef Py_GIL_DISABLED
-// CPython exports these, and declares them only in its private headers.
-// NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming)
-extern "C" void _PyEval_StopTheWorld(PyInterpreterState* interpreter);
-extern "C" void _PyEval_StartTheWorld(PyInterpreterState* interpreter);
-// NOLINTEND(bugprone-reserved-identifier,readability-identifier-naming)
-#endif
+#include "flowgraph/python/native/others_paused.h"
 
 namespace flowgraph::python {
 namespace {
 
 #ifdef Py_GIL_DISABLED
-
-// While this lives, no other thread runs. A call reads its function's code more than once, and
-// crashes if that changes in between.
-struct OthersPaused {
-  OthersPaused() { _PyEval_StopTheWorld(PyInterpreterState_Get()); }
-  OthersPaused(const OthersPaused&) = delete;
-  OthersPaused& operator=(const OthersPaused&) = delete;
-  ~OthersPaused() { _PyEval_StartTheWorld(PyInterpreterState_Get()); }
-};
 
 // The attribute's setter would run audit hooks, and those might wait for a paused thread.
 void SetCode(nb::handle target, nb::handle code) {
@@ -36,9 +21,10 @@ void SetCode(nb::handle target, nb::handle code) {
 
 #else
 
-struct [[maybe_unused]] OthersPaused {};  // by the interpreter lock
-
-void SetCode(nb::handle function, nb::handle code) { nb::setattr(function, "__code__", code); }
+void SetCode(nb::handle function, nb::handle code) {
+  static PyObject* const kName = Word("__code__").release().ptr();
+  nb::setattr(function, nb::handle(kName), code);
+}
 
 #endif
 
@@ -46,14 +32,17 @@ void SetCode(nb::handle function, nb::handle code) { nb::setattr(function, "__co
 class Swap {
  public:
   explicit Swap(nb::handle fields)
-      : target_(fields[0]), key_(fields[1]), old_(fields[2]), new_(fields[3]) {
+      : target_(ItemOf(fields, 0)),
+        key_(ItemOf(fields, 1)),
+        old_(ItemOf(fields, 2)),
+        new_(ItemOf(fields, 3)) {
     if (PyLong_Check(key_.ptr())) {
       index_ = nb::cast<Py_ssize_t>(key_);
       if (index_ < 0 || index_ >= PyTuple_GET_SIZE(AsCode(target_).co_consts)) {
         throw Refusal{"the code has no such constant"};
       }
     }
-    is_code_ = PyFunction_Check(target_.ptr()) && TextOf(key_) == "__code__";
+    is_code_ = PyFunction_Check(target_.ptr()) && PyCode_Check(new_.ptr());
     if (is_code_ && AsCode(old_).co_nfreevars != AsCode(new_).co_nfreevars) {
       throw Refusal{TextOf(AsCode(old_).co_qualname) +
                     ": a function that exists cannot get another free variable"};
@@ -69,6 +58,12 @@ class Swap {
   void Undo() const { Set(old_); }
 
  private:
+  static nb::handle ItemOf(nb::handle fields, Py_ssize_t index) {
+    PyObject* const item = PyTuple_GetItem(fields.ptr(), index);
+    if (item == nullptr) throw nb::python_error();
+    return item;
+  }
+
   void Set(nb::handle value) const {
     if (old_.is(new_)) return;
     if (is_code_) return SetCode(target_, value);
@@ -77,18 +72,20 @@ class Swap {
               Py_NewRef(value.ptr()));
   }
 
-  nb::object target_;
-  nb::object key_;
-  nb::object old_;
-  nb::object new_;
+  nb::handle target_;
+  nb::handle key_;
+  nb::handle old_;
+  nb::handle new_;
   Py_ssize_t index_ = -1;
   bool is_code_ = false;
 };
 
 // Makes all of the swaps, or none if one does not find its old value. No signal is handled between.
 bool SwapAll(const nb::list& list) {
-  std::vector<Swap> swaps;
-  for (const nb::handle fields : list) swaps.emplace_back(fields);
+  const nb::object all = Own(PyList_AsTuple(list.ptr()));
+  absl::InlinedVector<Swap, 4> swaps;
+  for (const nb::handle fields : nb::borrow<nb::tuple>(all)) swaps.emplace_back(fields);
+  // A call reads its function's code more than once, and crashes if that changes in between.
   const OthersPaused paused;
   if (!std::ranges::all_of(swaps, &Swap::IsUpToDate)) return false;
   size_t made = 0;
@@ -100,23 +97,6 @@ bool SwapAll(const nb::list& list) {
     throw;
   }
   return true;
-}
-
-// The code of all calls that are going on, in any thread.
-nb::list RunningCode() {
-  const auto own = [](auto* object) { return nb::steal(reinterpret_cast<PyObject*>(object)); };
-  const auto innermost = nb::cast<nb::dict>(nb::module_::import_("sys").attr("_current_frames")());
-  const cpython::CollectorPause no_finalisers;
-  nb::list running;
-  const OthersPaused paused;
-  for (const auto [thread, start] : innermost) {
-    for (nb::object frame = nb::borrow(start); frame.is_valid();) {
-      auto* const fields = reinterpret_cast<PyFrameObject*>(frame.ptr());
-      running.append(own(PyFrame_GetCode(fields)));
-      frame = own(PyFrame_GetBack(fields));
-    }
-  }
-  return running;
 }
 
 // Unlike code.replace(), it keeps the kinds of the variables and the identity of each constant.
@@ -155,7 +135,6 @@ void ReplaceLists(nb::handle root, const nb::callable& replace) {
 void BindLiveCode(nb::module_& module) {
   module.attr("VERSION") = FLOWGRAPH_VERSION;
   module.def("swap", SwapAll);
-  module.def("running_code", RunningCode);
   module.def("with_constants", WithConstants, nb::arg(), nb::arg(), nb::arg().none());
   module.def("replace_lists", ReplaceLists);
 }

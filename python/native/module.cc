@@ -59,6 +59,7 @@ NB_MODULE(_inner, module) {  // NOLINT(performance-unnecessary-value-param)
   BindPycUnits(module);
   BindGraphs(module);
   BindLiveCode(module);
+  BindHeap(module);
   BindWatcher(module);
 }
 

@@ -203,13 +203,14 @@ Binding CodeReader::ReadImport(nb::handle import) {
   std::vector<std::string> attributes = TextsIn(import.attr("_attributes"));
   const nb::object module = import.attr("_module");
   nb::object link = import.attr("_link");
-  if (link.is_none() && open_.link_for.is_valid()) link = open_.link_for(module);
+  const bool is_for_attribute = link.is_none() && !attributes.empty();
+  if (link.is_none() && open_.link_for.is_valid()) link = open_.link_for(module, is_for_attribute);
   if (link.is_none()) {
     return {.kind = Binding::Kind::kImport,
             .module = TextOf(module),
             .attributes = std::move(attributes)};
   }
-  attributes.insert(attributes.begin(), "module");
+  if (!is_for_attribute) attributes.insert(attributes.begin(), "module");
   return {.constant = open_.Keep(link), .attributes = std::move(attributes)};
 }
 

@@ -85,7 +85,8 @@ class OpenCode {
   Editor editor;
   Rewriter rewriter;
   absl::flat_hash_map<PyObject*, KnownLabel> labels;  // each has been kept
-  // Unless null, it gives the Link that takes the place of an import of a module. It has been kept.
+  // Unless null, Links.to of links.py, whose constants then take the place of imports. It has been
+  // kept.
   nb::handle link_for;
 
  private:

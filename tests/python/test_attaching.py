@@ -387,3 +387,25 @@ def test_a_line_without_code_or_an_edit_that_fails_changes_nothing(path):
     before = module.early.__code__, module.outer.__code__
     pytest.raises(ZeroDivisionError, fg.attach_at, path, 2, lambda unit: 1 / (unit.code.co_name == "inner"))
     assert (module.early.__code__, module.outer.__code__) == before
+
+
+def test_closures_without_nested_code_share_the_very_result_and_detach_alone():
+    log, maker = [], defined("def f(n): return lambda: n")
+    closures, edit = [maker(n) for n in range(4)], logs(log)
+    original = closures[0].__code__
+    attached = [fg.attach(each, edit) for each in closures]
+    assert len({id(each.__code__) for each in closures}) == 1
+    twin = types.FunctionType(closures[0].__code__, {}, closure=closures[0].__closure__)
+    with fg.attach(closures[1], logs(log, 2)):
+        attached[0].detach(), attached[0].detach()
+        assert [fired(log, each) for each in closures] == [[], [1, 2], [1], [1]]
+        attached[1].detach()
+        assert fired(log, closures[1]) == [2]
+    for count in itertools.count(1):
+        if not interrupted(lambda: attached.append(fg.attach(closures[0], edit)), count):
+            break
+        assert closures[0].__code__ is original
+    del closures[2]
+    for each in attached:
+        each.detach()
+    assert all(each.__code__ is original for each in (twin, *closures))

@@ -170,3 +170,16 @@ def test_bad_arguments_are_refused_at_the_call():
                              (fg.BytecodeError, ("a/b", print)), (fg.BytecodeError, ("", print))]:
         pytest.raises(error, fg.rewrite_imports, *arguments)
     assert sys.meta_path == finders
+
+
+@pytest.mark.parametrize("path, text", [("late:hits", "hits"), ("late:made", "hits"), ("late", "hits.hits")])
+def test_an_import_waits_for_its_first_read(run, tmp_path, path, text):
+    (tmp_path / "late.py").write_text("import tool, pkg.mod\nhits = tool.hits\n"
+                                      + "def __getattr__(_): return hits" * ("made" in path))
+    script = f"""
+text = tool.fg.Source("{text}.append('a')", hits=tool.fg.Import({path!r}))
+tool.fg.rewrite_imports("pkg", lambda unit: unit.role == "function" and unit.insert_at_entry(text), 1)
+import pkg.mod
+assert "late" not in sys.modules and hash(pkg.mod.f.__code__) and tool.fg.verify(pkg.mod.f) == []
+pkg.mod.f()"""
+    assert [run(script) for _ in range(2)] == ["1 a a |"] * 2

@@ -12,7 +12,7 @@ from support import IS_FROM_CONDA, LIBRARY
 FIELDS = ("co_name co_qualname co_filename co_firstlineno co_flags co_argcount co_posonlyargcount "
           "co_kwonlyargcount co_nlocals co_stacksize co_code co_linetable co_exceptiontable "
           "co_names co_varnames co_cellvars co_freevars").split()
-KINDS_OFFSET = 104
+KINDS_OFFSET = object.__basicsize__ + 88  # the header is longer without the GIL
 
 
 def slot_kinds(code):

@@ -85,3 +85,21 @@ def test_one_unit_in_several_threads_gives_results_or_errors():
         unit, hits = fg.Unit(function), []
         at_once(edit, edit, copy, read, read)
         assert types.FunctionType(unit.to_code(), {})([1]) == [1] and hits
+
+
+def test_searching_the_heap_does_not_disturb_other_threads():
+    def build():
+        while not done:
+            assert len(tuple(n for n in range(500))) == 500
+
+    def search():
+        try:
+            for _ in range(20):
+                with fg.attach(function, lambda unit: None):
+                    made = function()
+                assert made.__code__ is function().__code__
+        finally:
+            done.append(True)
+
+    function, done = defined("def f(): return lambda: 1"), []
+    at_once(build, search)
