@@ -30,7 +30,9 @@ class Attachment(Hold):
     __slots__ = ("__weakref__",)
 
     def __init__(self, edit: Edit | Owner | None, function: FunctionType | None = None) -> None:
-        self._edit, self._function, self._is_on = edit, function and ref(function), False
+        self._edit = edit
+        self._function = None if function is None else ref(function)
+        self._is_on = False
 
     def detach(self) -> None:
         """Takes the edit off, if it is still on. Calls that have begun go on with it.

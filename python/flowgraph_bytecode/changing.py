@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import gc
 import os
-from _thread import RLock
+from _thread import RLock  # type: ignore[attr-defined]
 from types import CodeType, FunctionType
 from weakref import finalize, ref
 
@@ -165,7 +165,7 @@ def put_on_line(hold: Hold, made: Swaps) -> bool:
     """Gives whether any live code has the line."""
     def plan() -> Swaps:
         functions, hosts = users_of(edit.line.is_within, edit.line.is_of_file)
-        found[:] = functions + hosts
+        found[:] = [*functions, *hosts]
         return [*_plan_functions(functions, (edit,), rebuilder),
                 *_plan_constants(hosts, (edit,), rebuilder), *_plan_switch(hold, edit, True)]
 

@@ -153,7 +153,7 @@ def _rewrite(original: CodeType, edits: Edits) -> Rewrite:
 def edit_to_share(code: CodeType, apply: object) -> Edit | None:
     """The edit that has had this callable as its only one on this code, if there is one."""
     rewrite = _Shared.rewrites.get((id(code), _identity(apply)))
-    return rewrite and rewrite.edits[0]
+    return None if rewrite is None else rewrite.edits[0]
 
 
 def _stamped(original: CodeType, edits: Edits, inner: dict[int, CodeType]) -> CodeType:

@@ -6,7 +6,8 @@ import slips
 
 # Most opcodes make no sense in most places. These often do, so more of the edits get to run.
 COMMON = ["POP_TOP", "COPY", "SWAP", "PUSH_NULL", "LOAD_CONST", "LOAD_FAST", "STORE_FAST"]
-TEXTS = ["a = b", "a, b = b, a", "a = None", "a = [a]", "x = a", "del x", "locals()", "return a",
+TEXTS = ["[x for _ in (a, b)]", "t = a; b = lambda: (t, x)", "a = [x := b for _ in 'a']", "await a",
+         "a = b", "a, b = b, a", "a = None", "a = [a]", "x = a", "del x", "locals()", "return a",
          "raise KeyError", "if a: return b", "b = a; del x", "for t in (a, b): x = t", "super()",
          "try: 1 / a\nexcept: b = 0", "with a: x = b", "a(b)", "a.append(b)", "a.clear()"]
 

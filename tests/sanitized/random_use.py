@@ -35,7 +35,8 @@ def generator(a):
 async def coroutine(a):
     async for b in a: await b
 """
-TEXTS = ["pass", "x", "x(a)", "x = y", "new = x\nnew.append(y)", "if x: return y", "raise x",
+TEXTS = ["[x for _ in y]", "t = x; y = lambda: (t, a)", "await x",
+         "pass", "x", "x(a)", "x = y", "new = x\nnew.append(y)", "if x: return y", "raise x",
          "for a in x: y", "try: x\nexcept y: pass", "("]
 NAMES = ["a", "b", "x", "total", "", "\udc80", "content"]
 OPCODES = sorted(name for name in opcode.opmap if not name.startswith("INSTRUMENTED"))

@@ -147,6 +147,20 @@ TEST(Operations, InC) {
   EXPECT_EQ(fg_editor_added(editor, nullptr, 0), 6);
   fg_source_free(decider);
 
+  fg_source* const isolated = fg_source_new();
+  EXPECT_THAT(Outcome(fg_source_isolate(isolated)), HasSubstr("no function"));
+  EXPECT_EQ(Outcome(fg_source_add_unit(isolated, units[1])), "");
+  EXPECT_EQ(Outcome(fg_source_isolate(isolated)), "");
+  EXPECT_EQ(Outcome(fg_source_bind_values(isolated, "value", call.inputs + 1, 1)), "");
+  const auto splice = [&](int where) {
+    return Outcome(fg_editor_splice(editor, where, FG_AT_OPERATION, kTheCall, isolated));
+  };
+  EXPECT_THAT(splice(FG_BEFORE), HasSubstr("'log' is neither bound nor assigned"));
+  EXPECT_EQ(Outcome(fg_source_bind_call_variable(isolated, "log", "ours")), "");
+  EXPECT_THAT(splice(FG_AFTER), HasSubstr("'value' has an item 0 that is a value that is not"));
+  EXPECT_EQ(splice(FG_BEFORE), "");
+  fg_source_free(isolated);
+
   fg_source* const source = fg_source_new();
   EXPECT_THAT(Outcome(fg_source_bind_value(source, "value", 0)), HasSubstr("no function"));
   EXPECT_EQ(Outcome(fg_source_add_unit(source, units[1])), "");

@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from types import CodeType
 from typing import Any
@@ -87,7 +88,7 @@ def closure_seconds(count: int) -> list[float]:
 
 def thread_seconds(modules: list[CodeType], threads: int) -> float:
     with ThreadPoolExecutor(threads) as pool:
-        return seconds(lambda: [*pool.map(lambda code: fg.hook_lines(code, print), modules)])
+        return seconds(lambda: [*pool.map(partial(fg.hook_lines, hook=print), modules)])
 
 
 def report(modules: list[CodeType], rounds: int, closures: int) -> None:
