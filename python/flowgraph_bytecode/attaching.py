@@ -128,9 +128,9 @@ def rewrite_imports(packages: str | Iterable[str], edit: Callable[[Unit], object
     """Rewrites each module of those packages when it is imported, until the result's `detach()`.
 
     `edit` is called as by `rewrite`. If it fails, the import raises a BytecodeError that names the
-    module. With a `cache_key`, the result is kept beside the module's `.pyc` file, and `edit` is not
-    called again until the source or the key changes. A key is a str, bytes or a number, or a tuple of
-    those. Cached code must bind its hooks and whatever it changes with `Import`.
+    module. With a `cache_key`, the result is kept beside the module's `.pyc` file, and `edit` is
+    not called again until the source or the key changes. A key is a str, bytes or a number, or a
+    tuple of those. Cached code must bind its hooks and whatever it changes with `Import`.
     """
     _check_edit(edit)
     owner = Owner(packages, edit, cache_key)

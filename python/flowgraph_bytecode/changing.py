@@ -1,8 +1,8 @@
 """Puts edits on live functions, and takes them off.
 
 No lock is relied on, as an edit may import, fork or attach. A change is planned first, which runs
-the edits and changes nothing. `_native.swap` then makes all of it at once, or none of it if somebody
-else came first, and then it is planned again.
+the edits and changes nothing. `_native.swap` then makes all of it at once, or none of it if
+somebody else came first, and then it is planned again.
 """
 
 from __future__ import annotations
@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     from .stamps import Edits
     from .unit import Unit
 
-    # An object, one of its attributes or the index of one of its constants, the old value and the new.
+    # An object, one of its attributes or the index of one of its constants, the old value and the
+    # new.
     Swaps = list[tuple[object, str | int, object, object]]
 
 _MAX_PLANS = 100
@@ -66,7 +67,8 @@ class Hold:
 
 def _plan_switch(hold: Hold, edit: Edit, is_on: bool) -> Swaps:
     users = edit.users
-    return [(hold, "_is_on", not is_on, is_on), (edit, "users", users, users + (1 if is_on else -1))]
+    return [(hold, "_is_on", not is_on, is_on),
+            (edit, "users", users, users + (1 if is_on else -1))]
 
 
 def _is_inside(code: CodeType, edit: Edit) -> bool:
@@ -87,7 +89,8 @@ def _plan_function(function: FunctionType, added: Edits, removed: Edit | None) -
     for edit in added:
         stamp = stamps_in(new)[-1]
         edit.first = stamp.rewrite
-        # With nested code each function needs stamps of its own, to know which closures it has made.
+        # With nested code each function needs stamps of its own, to know which closures it has
+        # made.
         edit.shared = ref(new) if stamp.edits == added and not stamp.rewrite.inner else None
     swaps: Swaps = [(function, "__code__", code, new)]
     edits, holder = (*kept, *added), attributes
@@ -101,7 +104,8 @@ def _plan_function(function: FunctionType, added: Edits, removed: Edit | None) -
 
 
 def _plan_constants(hosts: list[CodeType], added: Edits, rebuilder: Rebuilder) -> Swaps:
-    """A call that has begun keeps its code. But the functions that it makes from now on need not."""
+    """A call that has begun keeps its code. But the functions that it makes from now on need
+    not."""
     swaps: Swaps = []
     for host in hosts:
         for index, old in enumerate(host.co_consts):
@@ -124,7 +128,8 @@ def _plan_functions(functions: list[FunctionType], added: Edits, rebuilder: Rebu
 
 
 def _carry_out(plan: Callable[[], Swaps], subject: object, made: Swaps) -> None:
-    """`made` gets the swaps before they are tried, so the caller can undo them after an interrupt."""
+    """`made` gets the swaps before they are tried, so the caller can undo them after an
+    interrupt."""
     turn = _turns.get(key := id(subject) // 16 % 61) or _turns.setdefault(key, RLock())
     has_turn = turn.acquire(timeout=_PATIENCE_IN_SECONDS)
     try:
@@ -235,5 +240,6 @@ def take_off(hold: Hold) -> None:
         _remove(hold)
         raise
     if keepers:
-        raise BytecodeError(f"the edit is still in {', '.join(keepers)}, whose code another tool has "
-                            "rewritten since: undo that, and detach again")
+        raise BytecodeError(
+            f"the edit is still in {', '.join(keepers)}, whose code another tool has "
+            "rewritten since: undo that, and detach again")

@@ -1,7 +1,7 @@
 """The files in which `rewrite_imports` keeps rewritten modules.
 
-A file is a checksum, and then the marshal data of the source's state and of the code. Its name has a
-hash of the keys, and does not end in `.pyc`, so no other tool takes it for one.
+A file is a checksum, and then the marshal data of the source's state and of the code. Its name has
+a hash of the keys, and does not end in `.pyc`, so no other tool takes it for one.
 
 Marshal holds no link and no box. Each is stored as a list, which compiled code never has for a
 constant: `[name, flag]` for a link, as for `Links.to`, and `[content]` for a box.
@@ -46,21 +46,24 @@ def check_key(key: object) -> str:
     return repr(key)
 
 
-def _stored(constant: object, code: CodeType, links: Links, lists: dict[int, list[object]]) -> object:
+def _stored(constant: object, code: CodeType, links: Links,
+            lists: dict[int, list[object]]) -> object:
     if request := links.request_for(constant):
         return lists.setdefault(id(constant), [*request])
     is_boxed = isinstance(constant, Box)
-    # An empty list that only its box refers to is a list of values that happened to have none.
     is_private = isinstance(constant, Box) and sys.getrefcount(constant.content) <= 2
     value = constant.content if isinstance(constant, Box) else constant
+    # An empty list that only its box refers to is a list of values that happened to have none.
+    is_shared = not (is_private and type(value) is list and not value)
     if not comes_back(value):
         cause = "which no file can hold"
-    elif any(type(part) in MUTABLE for part in reachable([value])) and not (is_private and not value):
+    elif is_shared and any(type(part) in MUTABLE for part in reachable([value])):
         cause = "of which a file could hold only a copy"
     else:
         return lists.setdefault(id(constant), [value]) if is_boxed else value
-    raise BytecodeError(f"{code.co_qualname} is bound to a {type(value).__name__}, {cause}: bind it "
-                        "with Import, or give no cache_key")
+    raise BytecodeError(
+        f"{code.co_qualname} is bound to a {type(value).__name__}, {cause}: bind it "
+        "with Import, or give no cache_key")
 
 
 def for_storing(code: CodeType, links: Links) -> CodeType:

@@ -72,8 +72,9 @@ class _Loader:
             return step(*arguments)
         except Exception as error:
             # Not an ImportError, which programs take for a module that is not installed.
-            raise BytecodeError(f"the module {self._spec.name!r} ({self._spec.origin}) could not be "
-                                f"rewritten: {type(error).__name__}: {error}") from error
+            raise BytecodeError(
+                f"the module {self._spec.name!r} ({self._spec.origin}) could not be "
+                f"rewritten: {type(error).__name__}: {error}") from error
 
     def _edited(self, code: CodeType | None) -> CodeType:
         """With None for the code, it comes from the cache or from the source."""
@@ -116,8 +117,9 @@ class _Loader:
         else:
             # It runs the module in some way of its own, so there is no code to get hold of.
             import warnings
-            warnings.warn(f"the module {self._spec.name!r} is not rewritten: its loader, a "
-                          f"{type(self._loader).__name__}, does not give out its code", RuntimeWarning)
+            warnings.warn(
+                f"the module {self._spec.name!r} is not rewritten: its loader, a "
+                f"{type(self._loader).__name__}, does not give out its code", RuntimeWarning)
             self._loader.exec_module(module)
 
     def _with_our_exec(self, method: FunctionType) -> FunctionType:
@@ -184,10 +186,9 @@ class _Finder:
     def _find_elsewhere(self, name: str, path: Sequence[str] | None,
                         target: ModuleType | None) -> ModuleSpec | None:
         for finder in list(sys.meta_path):
-            find = getattr(finder, "find_spec", None)
-            spec: ModuleSpec | None = None if finder is self or not find else find(name, path, target)
-            if spec is not None:
-                return spec
+            if finder is not self and hasattr(finder, "find_spec"):
+                if (spec := finder.find_spec(name, path, target)) is not None:
+                    return spec
         return None
 
 

@@ -32,7 +32,8 @@ class Link:
 
 @_native.share
 class LazyLink(Link):
-    """Imports the module at the first read, and then turns into a plain Link, which reads faster."""
+    """Imports the module at the first read, and then turns into a plain Link, which reads
+    faster."""
 
     __slots__ = ()
 
@@ -77,7 +78,8 @@ class Links:
         self._requests: dict[int, tuple[str, bool]] = {}  # by the id() of the constant
 
     def to(self, name: str, is_for_attribute: bool) -> object:
-        """A Link. But where only an attribute is wanted, an object that has it, which saves a step."""
+        """A Link. But where only an attribute is wanted, an object that has it, which saves a
+        step."""
         if (request := (name, is_for_attribute)) not in self._made:
             module = sys.modules.get(name)
             made = (LazyLink(name) if not is_for_attribute
@@ -87,4 +89,6 @@ class Links:
 
     def request_for(self, constant: object) -> tuple[str, bool] | None:
         """The arguments of `to` that give the constant or its like, if any do."""
-        return (constant.name, False) if isinstance(constant, Link) else self._requests.get(id(constant))
+        if isinstance(constant, Link):
+            return constant.name, False
+        return self._requests.get(id(constant))

@@ -184,7 +184,8 @@ class Rebuilder:
 
     def __init__(self, removed: Edit | None = None) -> None:
         self._removed = removed  # it counts as off
-        # By the code's id() and the added edits: that code, which keeps the id good, and the result.
+        # By the code's id() and the added edits: that code, which keeps the id good, and the
+        # result.
         self._done: dict[tuple[int, Edits], tuple[CodeType, CodeType]] = {}
 
     def rebuilt(self, root: CodeType, added: Edits) -> CodeType:
@@ -196,8 +197,8 @@ class Rebuilder:
                 pending.pop()
                 continue
             original, had = peel(code)
-            edits = _merged(original, [each for each in had if each.users and each is not self._removed],
-                            given)
+            kept = [each for each in had if each.users and each is not self._removed]
+            edits = _merged(original, kept, given)
             inner = [] if had and edits == had else [
                 (index, each, for_inner_code(each, edits))
                 for index, each in enumerate(original.co_consts) if type(each) is CodeType]

@@ -86,20 +86,25 @@ def with_tools(package):
         tool.edit = counted(tool.edit)
         tool.install(package)
     outcomes = run_tests(package)
-    return dict(outcomes=outcomes, lines=[f"{path}:{line}" for path, line in line_coverage.lines if line],
-                ways=len(line_coverage.ways), mutants=len(mutation.reached),
-                # pytest's own loader compiles the tests, so they have no cache.
-                edited=[path for path in edited if "tests" not in Path(path).parts],
-                killed=mutants_and_taint(package))
+    return dict(
+        outcomes=outcomes,
+        lines=[f"{path}:{line}" for path, line in line_coverage.lines if line],
+        ways=len(line_coverage.ways),
+        mutants=len(mutation.reached),
+        # pytest's own loader compiles the tests, so they have no cache.
+        edited=[path for path in edited if "tests" not in Path(path).parts],
+        killed=mutants_and_taint(package))
 
 
 def in_child(how, package, folder, scratch):
     [root] = folder.glob(f"{package}-*/")
     result = Path(scratch, "result.json")
     path = os.pathsep.join([str(root / "src"), str(root), os.environ["PYTHONPATH"]])
-    done = subprocess.run([sys.executable, "-s", __file__, how, package, result], cwd=root, text=True,
-                          env={**os.environ, "PYTHONPATH": path, "PYTHONPYCACHEPREFIX": scratch},
-                          capture_output=True)
+    done = subprocess.run([sys.executable, "-s", __file__, how, package, result], cwd=root,
+                          text=True, env={
+                              **os.environ, "PYTHONPATH": path,
+                              "PYTHONPYCACHEPREFIX": scratch
+                          }, capture_output=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return json.loads(result.read_text())
 
@@ -108,15 +113,18 @@ def check(package, folder, scratch):
     plain, first, cached = [in_child(how, package, folder, scratch)
                             for how in ("plainly", "with_tools", "with_tools")]
     for run in first, cached:
-        assert run["outcomes"] == plain["outcomes"], run["outcomes"].items() ^ plain["outcomes"].items()
-        assert set(run["lines"]) == set(plain["lines"]), sorted(set(run["lines"]) ^ set(plain["lines"]))
+        assert run["outcomes"] == plain["outcomes"], run["outcomes"].items(
+        ) ^ plain["outcomes"].items()
+        assert set(run["lines"]) == set(
+            plain["lines"]), sorted(set(run["lines"]) ^ set(plain["lines"]))
     assert first["edited"] and not cached["edited"]
     outcomes = list(plain["outcomes"].values())
     killed, tried = cached["killed"]
     assert outcomes.count("passed") > 150 and outcomes.count("failed") < 5 and 0 < killed <= tried
-    print(f"{package}: {outcomes.count('passed')} tests pass and {outcomes.count('failed')} fail, with the "
-          f"tools as without; {len(plain['lines'])} lines, {cached['ways']} ways, {cached['mutants']} "
-          f"mutants reached; {killed} of {tried} that were tried are killed")
+    print(
+        f"{package}: {outcomes.count('passed')} tests pass and {outcomes.count('failed')} fail, with the "
+        f"tools as without; {len(plain['lines'])} lines, {cached['ways']} ways, {cached['mutants']} "
+        f"mutants reached; {killed} of {tried} that were tried are killed")
 
 
 if __name__ == "__main__":

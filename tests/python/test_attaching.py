@@ -19,7 +19,8 @@ from support import defined, python
 
 
 def logs(log, what=1):
-    return lambda unit: unit.insert_at_entry(Source.isolated("add(what)", add=log.append, what=what))
+    return lambda unit: unit.insert_at_entry(Source.isolated("add(what)", add=log.append, what=what)
+                                             )
 
 
 def fired(log, call):
@@ -112,9 +113,9 @@ def test_owners_nest_as_decorators_do(raising):
 
 def test_other_edits_of_owners_nest_too():
     def owner(name):
-        return lambda unit: unit.wrap(*[lambda *_, sign=sign: log.append(sign + name) for sign in "+-!"],
-                                      on_yield=lambda _: log.append("<" + name),
-                                      on_resume=lambda _: log.append(">" + name))
+        return lambda unit: unit.wrap(
+            *[lambda *_, sign=sign: log.append(sign + name) for sign in "+-!"], on_yield=lambda _:
+            log.append("<" + name), on_resume=lambda _: log.append(">" + name))
 
     log, function = [], defined("def f():\n yield 1\n yield from iter([2])")
     fg.attach(function, owner("a")), fg.attach(function, owner("b"))
@@ -161,9 +162,12 @@ def test_copies_lose_the_edit_and_keep_their_own_changes(changes):
         twin = types.FunctionType(function.__code__.replace(**changes), {})
         types.coroutine(function)
         with fg.attach(function, logs(log, 2)):
-            assert (fired(log, lambda: list(function())), fired(log, lambda: list(twin()))) == ([1, 2], [1])
+            assert (fired(log, lambda: list(function())), fired(log,
+                                                                lambda: list(twin()))) == ([1,
+                                                                                            2], [1])
     assert fired(log, lambda: [*function(), *twin()]) == []
-    assert function.__code__.co_flags & 0x100 and twin.__code__.co_name == changes.get("co_name", "f")
+    assert function.__code__.co_flags & 0x100 and twin.__code__.co_name == changes.get(
+        "co_name", "f")
 
 
 @pytest.mark.parametrize("other_tool", [lambda f: fg.hook_lines(f, lambda *_: None), fg.optimize])
@@ -207,10 +211,11 @@ def test_the_function_is_found_behind_its_wrappers():
         return functools.wraps(function)(lambda *a: function(*a))
 
     log, function = [], defined("def f(*a): pass")
-    for wrapper in (decorated(function), functools.partial(decorated(function), 1), property(function),
-                    classmethod(decorated(function)), staticmethod(function), functools.cache(function),
-                    functools.cached_property(function), functools.partialmethod(function),
-                    types.MethodType(decorated(function), 1), property(None, function)):
+    for wrapper in (decorated(function), functools.partial(decorated(function), 1),
+                    property(function), classmethod(decorated(function)), staticmethod(function),
+                    functools.cache(function), functools.cached_property(function),
+                    functools.partialmethod(function), types.MethodType(decorated(function), 1),
+                    property(None, function)):
         with fg.attach(wrapper, logs(log)):
             assert fired(log, function) == [1]
     with fg.attach(wrapper := decorated(function), logs(log), unwrap=False):
@@ -227,7 +232,10 @@ def test_closures_that_share_code_share_one_rewrite_and_detach_alone():
 
     seen, log = [], []
     closures = [defined("def f(n):\n def g(): return lambda: n\n return g")(0)]
-    closures += [types.FunctionType(closures[0].__code__, {}, closure=closures[0].__closure__) for _ in range(50)]
+    closures += [
+        types.FunctionType(closures[0].__code__, {}, closure=closures[0].__closure__)
+        for _ in range(50)
+    ]
     attached = [fg.attach(each, edit) for each in closures]
     made = [each() for each in closures]
     assert seen == ["<lambda>", "g"]
@@ -255,7 +263,8 @@ def interrupted(action, count):
         nonlocal count
         # Nobody can handle an interrupt that comes when the outermost call returns.
         is_over = event == "return" and frame.f_code.co_filename.endswith("attaching.py")
-        if "flowgraph_bytecode" in frame.f_code.co_filename and not is_over and (count := count - 1) == 0:
+        if "flowgraph_bytecode" in frame.f_code.co_filename and not is_over and (count :=
+                                                                                 count - 1) == 0:
             raise KeyboardInterrupt
         return on_event
 
@@ -302,12 +311,15 @@ def test_an_edit_may_attach_to_its_own_function():
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="it forks")
 def test_an_edit_that_waits_holds_up_no_thread_and_no_child():
-    python("-W", "ignore", "-c", """if True:
+    python(
+        "-W", "ignore", "-c", """if True:
         import os, threading, flowgraph_bytecode as fg
         def f(): return 0
-        def adds(n): return lambda unit: unit.wrap(on_return=fg.Source("v += n", v=fg.Wrapped.VALUE, n=n))
+        def adds(n): return lambda unit: unit.wrap(
+            on_return=fg.Source("v += n", v=fg.Wrapped.VALUE, n=n))
         inside, go = threading.Event(), threading.Event()
-        thread = threading.Thread(target=fg.attach, args=(f, lambda unit: (inside.set(), go.wait(), adds(1)(unit))))
+        thread = threading.Thread(
+            target=fg.attach, args=(f, lambda unit: (inside.set(), go.wait(), adds(1)(unit))))
         thread.start(), inside.wait()
         if (child := os.fork()) == 0:
             fg.attach(f, adds(10))
@@ -385,7 +397,8 @@ def test_a_line_without_code_or_an_edit_that_fails_changes_nothing(path):
             at_line(name, line, [])
     module = importlib.import_module("watched")
     before = module.early.__code__, module.outer.__code__
-    pytest.raises(ZeroDivisionError, fg.attach_at, path, 2, lambda unit: 1 / (unit.code.co_name == "inner"))
+    pytest.raises(ZeroDivisionError, fg.attach_at, path, 2, lambda unit: 1 /
+                  (unit.code.co_name == "inner"))
     assert (module.early.__code__, module.outer.__code__) == before
 
 

@@ -54,5 +54,6 @@ def test_the_call_tracer():
 def test_the_coverage_tool_sees_branches(tmp_path):
     (tmp_path / "it.py").write_text("for n in 1, 2:\n    if n > 5:\n        pass\n    n += 1")
     rows = python(PROJECT / "examples" / EXAMPLES[3], "--branches", "it", "it", cwd=tmp_path).stdout
-    assert [re.sub(r" at column \d+", "", row.partition("it.py:")[2]) for row in rows.splitlines()] == [
-        "1", "1:next not-taken", "1:next taken", "2", "2:branch taken", "4"]
+    assert [re.sub(r" at column \d+", "",
+                   row.partition("it.py:")[2]) for row in rows.splitlines()
+            ] == ["1", "1:next not-taken", "1:next taken", "2", "2:branch taken", "4"]

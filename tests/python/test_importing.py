@@ -31,7 +31,8 @@ def run(tmp_path):
     (tmp_path / "tool.py").write_text(TOOL)
 
     def run(script, *options, report=REPORT, **more):
-        result = python(*options, "-c", "import sys, tool\n" + script + report, cwd=tmp_path, env=run.env, **more)
+        result = python(*options, "-c", "import sys, tool\n" + script + report, cwd=tmp_path,
+                        env=run.env, **more)
         return result.stdout.strip() + result.stderr
 
     run.env = {**os.environ, "PYTHONPYCACHEPREFIX": "", "PYTHONDONTWRITEBYTECODE": ""}
@@ -63,11 +64,13 @@ def test_the_cache_goes_by_key_and_source_and_plain_imports_do_not_see_it(run, t
     source.write_text("def f(): return 2")
     os.utime(source, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert run("tool.probe('a', 1)") == "2 a | a"
-    assert run("import flowgraph_bytecode._native as n; n.VERSION = '9'; tool.probe('a', 1)") == "2 a | a"
+    assert run(
+        "import flowgraph_bytecode._native as n; n.VERSION = '9'; tool.probe('a', 1)") == "2 a | a"
 
 
 def test_cached_code_is_hashable_and_sees_the_present_attribute_of_an_import(run):
-    script = "tool.probe('a', 1); import pkg.mod; pkg.mod.f(); tool.hits = ['new']; {pkg.mod.f.__code__}"
+    script = ("tool.probe('a', 1); import pkg.mod; pkg.mod.f(); tool.hits = ['new'];"
+              "{pkg.mod.f.__code__}")
     assert [run(script) for _ in range(2)] == ["1 new a | a", "1 new a |"]
 
 
@@ -86,14 +89,18 @@ def test_a_damaged_or_unwritable_cache_costs_only_time(run, tmp_path):
 
 def test_processes_may_write_at_once(run, tmp_path):
     command = [sys.executable, "-c", "import tool; tool.probe('a', 1)" + REPORT]
-    children = [subprocess.Popen(command, cwd=tmp_path, env=run.env, stdout=subprocess.PIPE) for _ in range(6)]
+    children = [
+        subprocess.Popen(command, cwd=tmp_path, env=run.env, stdout=subprocess.PIPE)
+        for _ in range(6)
+    ]
     assert all(child.communicate()[0].startswith(b"1 a |") for child in children)
     assert run("tool.probe('a', 1)") == "1 a |"
 
 
-@pytest.mark.parametrize("bound, message", [("tool.hits", "list, of which a file could hold only a copy"),
-                                            ("object()", "object, which no file can hold"),
-                                            ("(1, bytearray())", "tuple, which no file")])
+@pytest.mark.parametrize("bound, message",
+                         [("tool.hits", "list, of which a file could hold only a copy"),
+                          ("object()", "object, which no file can hold"),
+                          ("(1, bytearray())", "tuple, which no file")])
 def test_an_object_that_no_file_can_hold_is_an_error(run, bound, message):
     error = run(f"tool.probe('a', 1, hits={bound})", "-B", status=1)
     assert "BytecodeError: the module 'pkg.mod'" in error and f"f is bound to a {message}" in error
@@ -103,7 +110,8 @@ def test_an_edit_that_fails_names_the_module_and_is_no_import_error(run):
     assert run("""
 hook = tool.fg.rewrite_imports(["pkg.mod"], lambda unit: __import__("missing"))
 try: import pkg.mod
-except tool.fg.BytecodeError as error: print("'pkg.mod'" in str(error), type(error.__cause__).__name__)
+except tool.fg.BytecodeError as error:
+    print("'pkg.mod'" in str(error), type(error.__cause__).__name__)
 hook.detach()""") == "True ModuleNotFoundError\n1 |"
 
 
@@ -146,9 +154,12 @@ if __name__ == "__main__":
 def test_pytest_still_rewrites_its_assertions(run, tmp_path, mode, before_pytest):
     (tmp_path / "pkg/test_it.py").write_text(
         "import tool\ndef f(): pass\ndef test():\n f()\n assert tool.hits == ['b']")
-    (tmp_path / "conftest.py").write_text("" if before_pytest else "import tool; tool.probe('a', 1)")
-    output = run("tool.probe('a', 1);" * before_pytest
-                 + f"import pytest; pytest.main(['-p', 'no:cacheprovider', '--import-mode={mode}'])", report="")
+    (tmp_path /
+     "conftest.py").write_text("" if before_pytest else "import tool; tool.probe('a', 1)")
+    output = run(
+        "tool.probe('a', 1);" * before_pytest +
+        f"import pytest; pytest.main(['-p', 'no:cacheprovider', '--import-mode={mode}'])",
+        report="")
     assert "assert ['a'] == ['b']" in output and "1 failed" in output
 
 
@@ -156,7 +167,8 @@ def test_a_loader_that_keeps_its_code_to_itself_is_reported(run):
     assert "'pkg.odd' is not rewritten" in run("""
 import importlib.util
 class Odd:
-    def find_spec(self, name, *_): return importlib.util.spec_from_loader(name, self, origin="x") if name == "pkg.odd" else None
+    def find_spec(self, name, *_):
+        if name == "pkg.odd": return importlib.util.spec_from_loader(name, self, origin="x")
     def create_module(self, spec): pass
     def exec_module(self, module): module.x = 1
 sys.meta_path.append(Odd())
@@ -166,19 +178,22 @@ from pkg.odd import x""")
 
 def test_bad_arguments_are_refused_at_the_call():
     finders = list(sys.meta_path)
-    for error, arguments in [(TypeError, ([os], print)), (TypeError, ("a", None)), (TypeError, ("a", print, object())),
+    for error, arguments in [(TypeError, ([os], print)), (TypeError, ("a", None)),
+                             (TypeError, ("a", print, object())),
                              (fg.BytecodeError, ("a/b", print)), (fg.BytecodeError, ("", print))]:
         pytest.raises(error, fg.rewrite_imports, *arguments)
     assert sys.meta_path == finders
 
 
-@pytest.mark.parametrize("path, text", [("late:hits", "hits"), ("late:made", "hits"), ("late", "hits.hits")])
+@pytest.mark.parametrize("path, text", [("late:hits", "hits"), ("late:made", "hits"),
+                                        ("late", "hits.hits")])
 def test_an_import_waits_for_its_first_read(run, tmp_path, path, text):
     (tmp_path / "late.py").write_text("import tool, pkg.mod\nhits = tool.hits\n"
                                       + "def __getattr__(_): return hits" * ("made" in path))
     script = f"""
 text = tool.fg.Source("{text}.append('a')", hits=tool.fg.Import({path!r}))
-tool.fg.rewrite_imports("pkg", lambda unit: unit.role == "function" and unit.insert_at_entry(text), 1)
+tool.fg.rewrite_imports("pkg",
+                        lambda unit: unit.role == "function" and unit.insert_at_entry(text), 1)
 import pkg.mod
 assert "late" not in sys.modules and hash(pkg.mod.f.__code__) and tool.fg.verify(pkg.mod.f) == []
 pkg.mod.f()"""

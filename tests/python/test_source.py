@@ -266,7 +266,8 @@ def test_a_wrappers_state_shows_no_line_to_a_tracer():
 
 def test_a_copy_of_a_jump_in_a_text_leads_where_that_does():
     def edit(unit):
-        unit.insert_before(find(unit, "return"), Source("assert not log\nif log.append(1): 1 / 0", log=log))
+        unit.insert_before(find(unit, "return"),
+                           Source("assert not log\nif log.append(1): 1 / 0", log=log))
         for instruction in unit:
             unit.replace(instruction, [instruction])
 

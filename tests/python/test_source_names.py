@@ -24,7 +24,8 @@ def at_marks(source, make, **names):
     code = fg.rewrite(compile(source, "m", "exec"), edit)
     assert fg.verify(code, strict=True) == []
     # What we write must be good input too.
-    code = fg.rewrite(code, lambda unit: unit.insert_at_entry(Source("[n for n in ()]")) and unit.blocks())
+    code = fg.rewrite(
+        code, lambda unit: unit.insert_at_entry(Source("[n for n in ()]")) and unit.blocks())
     exec(code, space := {"MARK": None, **names})
     return space
 
@@ -66,29 +67,25 @@ g = 'new global'
     "log.append({k: (cell, free, g) for k in 'ab' if len(k)})",
     "log.append({x + y for x in range(local) for y in range(x)})",
     "log.append([[x + y + turn for y in (x, local)] for x in [z for z in (1, 2)]])",
-    "log.append(sum(x for x in range(local)))",
-    "log.append(any(x > 3 for x in [local]))",
-    "log.append(lambda: (local, cell, free, g, late))",
-    "log.append([late for _ in 'a'])",
-    "log.append([late for _ in ''])",
-    "log.append([missing for _ in 'a'])",
+    "log.append(sum(x for x in range(local)))", "log.append(any(x > 3 for x in [local]))",
+    "log.append(lambda: (local, cell, free, g, late))", "log.append([late for _ in 'a'])",
+    "log.append([late for _ in ''])", "log.append([missing for _ in 'a'])",
     "log.append([local for local in 'ab']); log.append(local)",
     "log.append(lambda a=local, *, b=[turn for _ in 'a']: (a, b))",
     "t = 1; h = lambda: t; t = 2; log.append(h())",
     "h = lambda n: n and n + h(n - 1); log.append(h(local))",
     "h = lambda: t\nif turn == 3: t = 1\nlog.append(h())",
-    "t = 1; h = lambda: t; del t; log.append(t)",
-    "t = 1; h = lambda: t; del t; h()",
+    "t = 1; h = lambda: t; del t; log.append(t)", "t = 1; h = lambda: t; del t; h()",
     "log.append([last := x for x in range(local)]); log.append(last)",
     "log.append([last := x for x in ()]); log.append(last)",
-    "[local := local + x for x in (10, 20)]",
-    "global g\n[g := x for x in 'ab']\nlog.append(g)",
+    "[local := local + x for x in (10, 20)]", "global g\n[g := x for x in 'ab']\nlog.append(g)",
     "items = (x + local for x in (1, 2)); local = 50; log.append(list(items))",
-    "try: [1 / x for x in (1, 0)]\nexcept ZeroDivisionError as e: log.append([type(e) for _ in 'a'])",
+    "try: [1 / x for x in (1, 0)]\nexcept Exception as e: log.append([type(e) for _ in 'a'])",
     "try: [next(iter(())) for _ in 'a']\nexcept StopIteration: log.append('stop')",
     "import math as m\nlog.append([m.floor(x) for x in (1.5,)])",
     "log.append(list((lambda: (yield local))()))",
-    "if turn == 2: return [log.append(x) for x in 'ab']"])
+    "if turn == 2: return [log.append(x) for x in 'ab']"
+])
 def test_functions_within_a_text_behave_as_written(text):
     spliced, written = as_written(FUNCTION, text)
     assert spliced == written and written
@@ -108,8 +105,10 @@ def test_a_comprehension_in_a_text_sees_what_one_in_the_source_would(source):
     assert spliced == written and "unbound" not in written
 
 
-@pytest.mark.parametrize("text", ["log.append((v, len('ab'), i, free))", "log.append([(v, i) for _ in 'a'])",
-                                  "log.append(j)", "v = 1; log.append(v)"])
+@pytest.mark.parametrize("text", [
+    "log.append((v, len('ab'), i, free))", "log.append([(v, i) for _ in 'a'])", "log.append(j)",
+    "v = 1; log.append(v)"
+])
 def test_names_in_a_comprehension_of_a_class(text):
     source = """
 v, j = 'global', 'global j'
@@ -120,7 +119,8 @@ def f(free):
         [(MARK, len, j, free, v) for i in (1,)]
     log.append(C.v)
 f('free')"""
-    written = source.replace("MARK", "text(i, free)") .replace("def f", f"def text(i, free): {text}\ndef f")
+    written = source.replace("MARK", "text(i, free)").replace("def f",
+                                                              f"def text(i, free): {text}\ndef f")
     assert (outcome(lambda log: at_marks(source, lambda *_: Source(text), log=log))
             == outcome(lambda log: exec(written, {"log": log})))
 
@@ -244,10 +244,13 @@ n = f(7, 0)""", lambda *_: text, __builtins__={})
 
 
 def test_isolated_code_can_be_saved_and_copied():
-    code = fg.wrap(lambda: "abc", on_return=Source.isolated("v = [len(x) for x in [v]]", v=fg.Wrapped.VALUE))
-    for loaded in fg.from_text(fg.to_text(code)), code.replace(co_consts=copy.deepcopy(code.co_consts)):
+    code = fg.wrap(lambda: "abc", on_return=Source.isolated("v = [len(x) for x in [v]]",
+                                                            v=fg.Wrapped.VALUE))
+    for loaded in fg.from_text(
+            fg.to_text(code)), code.replace(co_consts=copy.deepcopy(code.co_consts)):
         assert types.FunctionType(loaded, {"len": None, "__builtins__": builtins})() == [3]
-    module = fg.rewrite(compile("", "m", "exec"), lambda unit: unit.insert_at_entry(Source.isolated("len(1)")))
+    module = fg.rewrite(compile("", "m", "exec"),
+                        lambda unit: unit.insert_at_entry(Source.isolated("len(1)")))
     pytest.raises(TypeError, exec, fg.from_pyc(fg.to_pyc(module)), {})
 
 
@@ -260,9 +263,11 @@ def test_a_call_variable_is_shared_by_texts_and_lasts_for_the_call(last):
         names = dict(trail=trail, other=other, Trail=Trail, log=log, ref=weakref.ref)
         with pytest.raises(fg.BytecodeError):
             unit.insert_at_entry(Source("fresh = 1; fixed = 1", fresh=fg.CallVariable(), fixed=1))
-        unit.insert_at_entry(Source.isolated("assert trail is other is None; trail = Trail()", **names))
+        unit.insert_at_entry(
+            Source.isolated("assert trail is other is None; trail = Trail()", **names))
         for start in unit.line_starts():
-            unit.insert_before(start, Source.isolated("trail.append(n); other = n", n=start.line, **names))
+            unit.insert_before(start,
+                               Source.isolated("trail.append(n); other = n", n=start.line, **names))
         division = find(unit, "binary", "/")
         unit.protect(division, division, Source("trail.append('error')", **names))
         unit.wrap(Source("state = 's'", state=fg.Wrapped.STATE), Source.isolated(
@@ -290,10 +295,15 @@ def test_there_is_a_limit_to_call_variables():
 def test_a_list_of_values_is_read_and_assigned():
     def edit(unit):
         call, unpack = find(unit, "call"), find(unit, "unpack")
-        unit.insert_before(call, Source("log.append((args, mixed)); args = args[::-1]", log=log,
-                                        args=call.inputs[1:], mixed=["x", call.inputs[1], fg.Import("sys")]))
-        unit.replace(unpack, Source("out = [-x for x in pair]", out=list(unpack.outputs), pair=unpack.inputs[0]))
-        with pytest.raises(fg.BytecodeError, match="'both' has an item 1 that is a value that is not"):
+        unit.insert_before(
+            call,
+            Source("log.append((args, mixed)); args = args[::-1]", log=log, args=call.inputs[1:],
+                   mixed=["x", call.inputs[1], fg.Import("sys")]))
+        unit.replace(
+            unpack,
+            Source("out = [-x for x in pair]", out=list(unpack.outputs), pair=unpack.inputs[0]))
+        with pytest.raises(fg.BytecodeError,
+                           match="'both' has an item 1 that is a value that is not"):
             unit.insert_before(call, Source("both", both=[call.inputs[0], call.outputs[0]]))
 
     function, log = defined("def f(a, b):\n q, r = divmod(a, b)\n return q, r"), []
@@ -301,7 +311,8 @@ def test_a_list_of_values_is_read_and_assigned():
     assert (function(3, 7), log) == ((-2, -1), [((3, 7), ["x", 3, sys])])
 
 
-@pytest.mark.parametrize("new, raised", [("KeyError(1)", KeyError), ("KeyError", KeyError), ("5", TypeError)])
+@pytest.mark.parametrize("new, raised", [("KeyError(1)", KeyError), ("KeyError", KeyError),
+                                         ("5", TypeError)])
 @pytest.mark.parametrize("how", [
     lambda unit, text: unit.wrap(on_exception=text), lambda unit, text: unit.protect_body(text),
     lambda unit, text: unit.protect(find(unit, "binary"), find(unit, "binary"), text),
@@ -315,21 +326,25 @@ def test_the_exception_can_be_replaced(how, new, raised):
 
 
 def test_a_replacement_that_always_leaves_needs_no_output():
-    for text, check in [("return 7", lambda f: f(1) == 7), ("raise OSError", lambda f: pytest.raises(OSError, f, 1))]:
+    for text, check in [("return 7", lambda f: f(1) == 7),
+                        ("raise OSError", lambda f: pytest.raises(OSError, f, 1))]:
         function = defined("def f(a): return [a, -a]")
-        function.__code__ = fg.rewrite(function, lambda unit: unit.replace(find(unit, "unary"), Source(text)))
+        function.__code__ = fg.rewrite(function,
+                                       lambda unit: unit.replace(find(unit, "unary"), Source(text)))
         assert check(function)
 
 
 def test_temporaries_of_two_rewrites_do_not_meet_or_stay():
     def first(unit):
         op = find(unit, "unary")
-        unit.replace(op, Source("t = r = -a; len(locals()); r = t + r", r=op.outputs[0], a=op.inputs[0]))
+        unit.replace(
+            op, Source("t = r = -a; len(locals()); r = t + r", r=op.outputs[0], a=op.inputs[0]))
 
     def second(unit):
         for op in unit.operations():
             if op.kind == "call":
-                unit.replace(op, Source("t = r = f(*a)", r=op.outputs[0], f=op.inputs[0], a=op.inputs[1:]))
+                unit.replace(
+                    op, Source("t = r = f(*a)", r=op.outputs[0], f=op.inputs[0], a=op.inputs[1:]))
 
     exec(fg.rewrite(fg.rewrite(compile("x = 1; x = -x", "m", "exec"), first), second), space := {})
     assert (space["x"], space.keys()) == (-2, {"x", "__builtins__"})
@@ -343,19 +358,29 @@ def test_annotations_read_the_same_in_every_format():
         unit.wrap(Source("if len(errors) or BROKEN: raise SystemExit", errors=[]),
                   Source("log.append(1)", log=log))
         for op in unit.operations():
-            if op.kind in ("load_item", "load_attr", "call", "binary", "load_local") and not op.is_synthetic:
-                unit.insert_after(op, Source.isolated("if (v is log) or log and 0 < 0: 1 / 0", v=op.outputs[0], log=log))
+            if op.kind in ("load_item", "load_attr", "call", "binary",
+                           "load_local") and not op.is_synthetic:
+                unit.insert_after(
+                    op,
+                    Source.isolated("if (v is log) or log and 0 < 0: 1 / 0", v=op.outputs[0],
+                                    log=log))
             if op.kind == "load_attr" and unit.role == "annotations":
                 unit.replace(op, Source("r = None if isinstance(a, float) else getattr(a, n)",
                                         r=op.outputs[0], a=op.inputs[0], n=op.value))
 
     def read(code):
         exec(code, space := {"BROKEN": False})
-        return [re.sub('0x\\w+', '', repr(get_annotations(space[name], format=each))) for name in "fC"
-                for each in (Format.STRING, Format.FORWARDREF)] + [
-            call_evaluate_function(space["T"].evaluate_value, Format.STRING), get_annotations(space["g"])]
+        return [
+            re.sub('0x\\w+', '', repr(get_annotations(space[name], format=each))) for name in "fC"
+            for each in (Format.STRING, Format.FORWARDREF)
+        ] + [
+            call_evaluate_function(space["T"].evaluate_value, Format.STRING),
+            get_annotations(space["g"])
+        ]
 
     log = []
-    code = compile("def f(a: list[int] | None, b: later.name, c: 'a'.upper()): pass\n"
-                   "def g(a: int.real): pass\nclass C:\n x: dict[str, later.f(1)]\ntype T = later.x[int]", "m", "exec")
+    code = compile(
+        "def f(a: list[int] | None, b: later.name, c: 'a'.upper()): pass\n"
+        "def g(a: int.real): pass\nclass C:\n x: dict[str, later.f(1)]\ntype T = later.x[int]", "m",
+        "exec")
     assert read(fg.rewrite(code, edit)) == read(code) and log

@@ -29,7 +29,8 @@ def at_once(*works):
     assert errors == []
 
 
-@pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="this build has the GIL")
+@pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"),
+                    reason="this build has the GIL")
 def test_the_gil_stays_off():
     python("-W", "error", "-c", "import sys, flowgraph_bytecode; assert not sys._is_gil_enabled()")
 
@@ -53,7 +54,8 @@ def test_a_function_gets_and_loses_edits_while_others_run_it(body):
     def toggle():
         try:
             for number in range(150):
-                fg.attach(function, lambda unit: (unit.add_local(f"v{number}"), unit.insert_at_entry(large))).detach()
+                fg.attach(function, lambda unit:
+                          (unit.add_local(f"v{number}"), unit.insert_at_entry(large))).detach()
         finally:
             done.append(True)
 
