@@ -13,6 +13,7 @@ std::optional<Label> BeginSkippingUnderFakes(Setting& setting, const NewCode& co
     return std::nullopt;
   }
   const Operation* const replaced = setting.purpose.replaced;
+  // Half of `super().x` has no instruction to fall back on. Annotations cannot call `super()`.
   if (replaced != nullptr && replaced->half >= 0 &&
       !IsSuperinstruction(unit.sequence[replaced->instructions.front()].opcode)) {
     return std::nullopt;

@@ -6,7 +6,7 @@
 namespace flowgraph::internal {
 namespace {
 
-// A long display is built empty, and then filled.
+// After LIST_EXTEND and its like, the top of the stack is the collection that is being filled.
 Kinds KindsOnTopAfter(const Row& row) {
   const bool fills = row.input_count > 0 && row.inputs[0]->role == Role::kCollection;
   return fills ? row.inputs[0]->accepted : row.output_count == 1 ? row.outputs[0] : kind::kUnknown;

@@ -26,8 +26,8 @@ struct SourceBody;
 class Source {
  public:
   // The function is lowered, has no free variables, and does not yield. It may be a coroutine. A
-  // `return` ends the new code. But if it has a local named ".end", deleting that does, and
-  // `return` leaves the edited function.
+  // `return` drops its value and ends the new code. But if it has a local named ".end", deleting
+  // that does, and `return` leaves the edited function.
   //
   // The code of a function within it must be an opaque constant, and the variables that they share
   // must be parameters. `assigned_within` names those of them that such code assigns.

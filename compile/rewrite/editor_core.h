@@ -155,15 +155,15 @@ class EditorCore {
   struct Wrappers {
     std::vector<NodeRef> exits;  // the returns and yields among the nodes below `searched`
     NodeRef searched{0};
-    // What they have put at the returns, and its handler.
+    // Each wrapper's `on_return` probe and its handler, kept for returns that are inserted later.
     std::vector<std::pair<Snippet, HandlerId>> return_probes;
-    // The returns in the code at the entry. They run before a later wrapper has begun.
+    // The returns in new code at the entry. A wrapper that is entered later does not probe them.
     absl::flat_hash_set<NodeRef> early_returns;
     // The first of `return_probes` that is of the present owner. Its code at the entry is outside
     // of the wrappers of earlier owners.
     size_t first_of_owner = 0;
     std::optional<HandlerId> around_owners;  // the handler outside of those wrappers, if they catch
-    size_t owners_first_region = 0;
+    size_t owners_first_region = 0;  // the first of Draft::regions that the present owner added
     std::vector<NodeRef> resumed_yields;  // that the present owner has probed
     bool has_wrapped = false;
   };

@@ -110,7 +110,8 @@ absl::Status EditorCore::Wrap(BodyProbes probes) {
   return absl::OkStatus();
 }
 
-// The entry then looks like this, and each owner's handlers cover all that follows its own part:
+// After two calls the entry looks like this. Each marker is an empty node, where the handlers of
+// the owner in front of it begin.
 //
 //   RESUME; <third owner>; <second owner>; marker; <first owner>; marker; body
 void EditorCore::StartNextOwner() {

@@ -37,7 +37,8 @@ class Attachment(Hold):
     def detach(self) -> None:
         """Takes the edit off, if it is still on. Calls that have begun go on with it.
 
-        Raises BytecodeError if another tool has rewritten the edited code since. Modules that
+        It runs the function's other edits again; if one raises, this edit stays on. Raises
+        BytecodeError if another tool has rewritten the edited code since. Modules that
         `rewrite_imports` has rewritten stay as they are.
         """
         edit = self._edit

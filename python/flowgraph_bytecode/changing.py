@@ -1,8 +1,8 @@
 """Puts edits on live functions, and takes them off.
 
 No lock is relied on, as an edit may import, fork or attach. A change is planned first, which runs
-the edits and changes nothing. `_native.swap` then makes all of it at once, or none of it if
-somebody else came first, and then it is planned again.
+the edits and changes no function or code. `_native.swap` then makes all of it at once, or none of
+it if somebody else came first, and then it is planned again.
 """
 
 from __future__ import annotations
@@ -35,14 +35,14 @@ _MAX_PLANS = 100
 # Threads take turns on a function, so that a slow edit is not outrun for ever. One that has waited
 # this long goes ahead without its turn.
 _PATIENCE_IN_SECONDS = 0.25
-_turns: dict[int, Any] = {}
+_turns: dict[int, Any] = {}  # up to 61 locks, chosen by address; functions may share one
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_turns.clear)
 
 
 @_native.share
 class _Attributes(dict[str, object]):
-    """The `__dict__` of a function that has edits, which it holds out of sight.
+    """A function's `__dict__` while it has edits. They are in slots, so `vars()` omits them.
 
     An edit may refer to its function. Only if the function owns the edit can the garbage collector
     free both.
@@ -115,7 +115,8 @@ def _plan_constants(hosts: list[CodeType], added: Edits, rebuilder: Rebuilder) -
             if new is old or new.co_freevars != old.co_freevars:
                 continue
             swaps.append((host, index, old, new))
-            # The JIT may have borrowed the constant.
+            # This keeps `old` alive as long as `host`, whose JIT code may have a borrowed pointer
+            # to it. `id` is a dummy callback.
             finalize(host, id, old).atexit = False
             for edit in peel(new)[1]:
                 edit.hosts += (ref(host),)
@@ -204,10 +205,10 @@ def _sweep(edit: Edit) -> list[FunctionType]:
     hosts = list({id(host): host for host in hosts}.values())
     rebuilder = Rebuilder()
     # The constants go first, as a host may be the original that a function goes back to.
-    _carry_out(lambda: _plan_constants(hosts, (), rebuilder), edit, [])
+    _carry_out(lambda: _plan_constants(hosts, (), rebuilder), edit.apply, [])
     # Until then, a host could make more functions.
     functions = users_of(has_it, filenames.__contains__)[0] if hosts else functions
-    _carry_out(lambda: _plan_functions(functions, (), rebuilder), edit, [])
+    _carry_out(lambda: _plan_functions(functions, (), rebuilder), edit.apply, [])
     return [function for function in functions if has_it(function.__code__)]
 
 
@@ -220,7 +221,7 @@ def _remove(hold: Hold) -> list[str]:
     edit, function = hold._edit, hold._function and hold._function()
     if edit is None:
         return []  # another thread has detached it
-    _carry_out(plan, function or edit, [])
+    _carry_out(plan, function or edit.line or edit.apply, [])
     keepers = [function] if function and _is_inside(function.__code__, edit) else []
     if not edit.users and edit.is_in_use():
         keepers += _sweep(edit)

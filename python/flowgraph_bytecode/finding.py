@@ -27,7 +27,7 @@ def _inside(target: object) -> object:
 
 
 def function_behind(target: object, innermost: bool) -> FunctionType:
-    """The innermost Python function that the target wraps, or else the outermost."""
+    """Of the Python functions in the target, the innermost if `innermost`, else the outermost."""
     found, layer = None, target
     for _ in range(_MAX_LAYERS):
         if type(layer) is FunctionType:
@@ -49,6 +49,9 @@ class Line:
         self.number = number
         self._is_path = {path: True}
 
+    def __repr__(self) -> str:
+        return f"{self.path}:{self.number}"
+
     def is_of_file(self, name: str) -> bool:
         if name not in self._is_path:
             self._is_path[name] = "\0" not in name and os.path.realpath(name) == self.path
@@ -65,7 +68,8 @@ class Line:
 
 def users_of(is_wanted: Callable[[CodeType], bool],
              is_of_file: Callable[[str], bool]) -> tuple[list[FunctionType], list[CodeType]]:
-    """Searches the heap for code that is wanted, and that is from such a file or has a marker.
+    """Finds the code that passes `is_wanted`. It looks only at code whose file name passes
+    `is_of_file`, or that may have a marker.
 
     Gives the functions that have it, and the code of the calls that have begun with it.
     """

@@ -53,7 +53,8 @@ def _stored(constant: object, code: CodeType, links: Links,
     is_boxed = isinstance(constant, Box)
     is_private = isinstance(constant, Box) and sys.getrefcount(constant.content) <= 2
     value = constant.content if isinstance(constant, Box) else constant
-    # An empty list that only its box refers to is a list of values that happened to have none.
+    # `list(op.inputs[1:])` may be empty, and then looks like any bound list. But if only its box
+    # refers to it, a copy does no harm.
     is_shared = not (is_private and type(value) is list and not value)
     if not comes_back(value):
         cause = "which no file can hold"

@@ -57,6 +57,7 @@ class _Loader:
     def __init__(self, spec: ModuleSpec) -> None:
         self._spec = spec
         self._loader: Any = spec.loader
+        self._has_edited = False
 
     def __getattr__(self, name: str) -> Any:
         # A copy that is being made has no attributes yet.
@@ -78,6 +79,7 @@ class _Loader:
 
     def _edited(self, code: CodeType | None) -> CodeType:
         """With None for the code, it comes from the cache or from the source."""
+        self._has_edited = True
         owners = FINDER.owners_of(self._spec.name)
         keyed = [owner for owner in owners if owner.key is not None]
         cache, done, links = None, 0, Links()
@@ -115,18 +117,36 @@ class _Loader:
         elif type(method) is FunctionType and "exec" in method.__code__.co_names:
             self._with_our_exec(method)(self._loader, module)
         else:
-            # It runs the module in some way of its own, so there is no code to get hold of.
+            self._with_our_get_code(module)
+        if not self._has_edited:
             import warnings
-            warnings.warn(
-                f"the module {self._spec.name!r} is not rewritten: its loader, a "
-                f"{type(self._loader).__name__}, does not give out its code", RuntimeWarning)
+            warnings.warn(f"the module {self._spec.name!r} is not rewritten: its loader, a "
+                          f"{type(self._loader).__name__}, does not give out its code",
+                          RuntimeWarning)
+
+    def _with_our_get_code(self, module: ModuleType) -> None:
+        """For a loader that runs the module in a way of its own, such as by `super()`. If it asks
+        itself for the code meanwhile, it gets ours."""
+        def get_code(name: str) -> CodeType | None:
+            code: CodeType | None = own(name)
+            return code and name == self._spec.name and self._edited(code) or code
+
+        own: Any = getattr(self._loader, "get_code", None)
+        attributes = getattr(self._loader, "__dict__", None)
+        is_added = own and type(attributes) is dict and attributes.setdefault("get_code", get_code)
+        try:
             self._loader.exec_module(module)
+        finally:
+            if is_added is get_code:
+                del self._loader.get_code
 
     def _with_our_exec(self, method: FunctionType) -> FunctionType:
         """A loader such as pytest's compiles and runs a module in one step. This is a copy of that
         step, in which the name `exec` edits the code first."""
-        def run(code: Any, *namespaces: Any) -> None:
-            exec(self._edited(code) if type(code) is CodeType else code, *namespaces)
+        def run(code: Any, *namespaces: Any, **more: Any) -> None:
+            if type(code) is not CodeType:
+                code = compile(code, "<string>", "exec", dont_inherit=True)
+            exec(self._edited(code), *namespaces, **more)
 
         copy = FunctionType(method.__code__, {**method.__globals__, "exec": run}, None,
                             method.__defaults__, method.__closure__)

@@ -83,7 +83,8 @@ class CallVariable:
 class Import:
     """Binds a name to "module" or "module:attribute", which is imported each time that it is read.
 
-    Code that is bound only to these and to what marshal holds can be saved in a file.
+    Code that is bound only to these and to what marshal holds can be saved in a file. Under
+    `rewrite_imports` the module is found only once.
     """
 
     __slots__ = ("_path", "_module", "_attributes")

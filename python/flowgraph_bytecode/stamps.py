@@ -3,7 +3,7 @@
 Programs copy code objects, and hand them to functions that we never see. So the code itself says
 where it comes from: its last constant is a *marker*, and a weak reference to that is its `Stamp`.
 While any copy of the code exists, so does the marker. The stamp lasts as long as one of its edits
-can still be detached, and nothing global refers to either.
+can still be detached. No global table has them, so they keep no function alive.
 """
 
 from __future__ import annotations
@@ -34,7 +34,7 @@ _INSTRUCTIONS = ("co_code", "co_names", "co_varnames", "co_cellvars", "co_freeva
 class _Shared:
     """A second import of the package must find the same one."""
 
-    # Markers are compared by value, and one may come from another process.
+    # It starts at random, so that a marker from another process does not equal one of ours.
     numbers = count(int.from_bytes(os.urandom(7)))
     # By the identities of the original and of the edits' callables.
     rewrites: WeakValueDictionary[tuple[object, ...], Rewrite] = WeakValueDictionary()
@@ -59,7 +59,7 @@ class Edit:
         self.line = line
         self.users = 0  # how many attachments have it on
         self.stamps: dict[int, Stamp] = {}  # by id()
-        self.first: Rewrite | None = None  # of the function's own code, when this was attached
+        self.first: Rewrite | None = None  # made for the function when this edit was attached
         self.shared: ref[CodeType] | None = None  # the result, if other functions may have it too
         self.hosts: tuple[ref[CodeType], ...] = ()  # running code that has got new constants
 
@@ -151,7 +151,7 @@ def _rewrite(original: CodeType, edits: Edits) -> Rewrite:
 
 
 def edit_to_share(code: CodeType, apply: object) -> Edit | None:
-    """The edit that has had this callable as its only one on this code, if there is one."""
+    """The existing edit, if this code has been rewritten with `apply` alone."""
     rewrite = _Shared.rewrites.get((id(code), _identity(apply)))
     return None if rewrite is None else rewrite.edits[0]
 

@@ -41,7 +41,7 @@ def _evaluated_outside(scope: Any) -> list[tuple[Any, Any]]:
 
 
 def nodes_in(roots: list[Any], closed: Collection[str] = ()) -> list[Any]:
-    """Of a scope whose kind is `closed`, it takes only what is evaluated outside."""
+    """The roots and all under them. If a scope's kind is in `closed`, it is not entered."""
     nodes = list(roots)
     for node in nodes:
         places = _evaluated_outside(node) if kind_of(node) in closed else _children(node)

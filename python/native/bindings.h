@@ -5,9 +5,8 @@
 
 namespace flowgraph::python {
 
-// A class whose methods each lock their object in a free-threaded Python. Like the interpreter
-// lock, that lock is let go while the thread waits, so other threads get in only where a finaliser
-// could.
+// A class whose methods each lock their object in a free-threaded Python. As under the GIL, another
+// thread can still enter while this one blocks or runs Python code.
 template <typename Type>
 struct LockedClass : nb::class_<Type> {
   using nb::class_<Type>::class_;

@@ -33,7 +33,7 @@ Objects FunctionsAndGenerators() {
       return 0;
     }
   };
-  found.push_back(nb::none());  // null if memory has run out
+  found.push_back(nb::none());  // a sentinel, which `visit` clears if memory runs out
 #if PY_VERSION_HEX >= 0x030C0000
   PyUnstable_GC_VisitObjects(visit, &found);
 #else

@@ -28,7 +28,8 @@ void SetCode(nb::handle function, nb::handle code) {
 
 #endif
 
-// The tuple keeps all four alive, so no finaliser runs while swaps are made.
+// One tuple of a target, a key, the old value and the new. The tuple keeps the old value alive, so
+// replacing that runs no finaliser.
 class Swap {
  public:
   explicit Swap(nb::handle fields)
@@ -80,7 +81,8 @@ class Swap {
   bool is_code_ = false;
 };
 
-// Makes all of the swaps, or none if one does not find its old value. No signal is handled between.
+// Makes all of the swaps, or none if one does not find its old value. No Python code runs
+// meanwhile, and so no signal's handler, unless the program has an audit hook.
 bool SwapAll(const nb::list& list) {
   const nb::object all = Own(PyList_AsTuple(list.ptr()));
   absl::InlinedVector<Swap, 4> swaps;

@@ -121,10 +121,9 @@ def check(package, folder, scratch):
     outcomes = list(plain["outcomes"].values())
     killed, tried = cached["killed"]
     assert outcomes.count("passed") > 150 and outcomes.count("failed") < 5 and 0 < killed <= tried
-    print(
-        f"{package}: {outcomes.count('passed')} tests pass and {outcomes.count('failed')} fail, with the "
-        f"tools as without; {len(plain['lines'])} lines, {cached['ways']} ways, {cached['mutants']} "
-        f"mutants reached; {killed} of {tried} that were tried are killed")
+    print(f"{package}: {outcomes.count('passed')} tests pass and {outcomes.count('failed')} fail, "
+          f"with the tools as without; {len(plain['lines'])} lines, {cached['ways']} ways, "
+          f"{cached['mutants']} mutants reached; {killed} of {tried} that were tried are killed")
 
 
 if __name__ == "__main__":

@@ -198,3 +198,17 @@ import pkg.mod
 assert "late" not in sys.modules and hash(pkg.mod.f.__code__) and tool.fg.verify(pkg.mod.f) == []
 pkg.mod.f()"""
     assert [run(script) for _ in range(2)] == ["1 a a |"] * 2
+
+
+@pytest.mark.parametrize("step", ["super().exec_module(module)",
+                                  "exec(self.get_source(module.__name__), vars(module))"])
+def test_loaders_with_a_step_of_their_own(run, tmp_path, step):
+    (tmp_path / "pkg/mod.py").write_text("def f(a: int = 0): return f.__annotations__['a'] is int")
+    assert run(f"""
+from importlib.machinery import FileFinder, SourceFileLoader
+class Own(SourceFileLoader):
+    def exec_module(self, module): {step}
+sys.path_hooks.insert(0, FileFinder.path_hook((Own, [".py"])))
+tool.probe("a", 1)
+import pkg.mod
+assert "get_code" not in vars(pkg.mod.__loader__)""") == "True a | a"
