@@ -205,6 +205,7 @@ pkg.mod.f()"""
 def test_loaders_with_a_step_of_their_own(run, tmp_path, step):
     (tmp_path / "pkg/mod.py").write_text("def f(a: int = 0): return f.__annotations__['a'] is int")
     assert run(f"""
+import tokenize
 from importlib.machinery import FileFinder, SourceFileLoader
 class Own(SourceFileLoader):
     def exec_module(self, module): {step}
