@@ -36,8 +36,9 @@ std::string Names::SetUpNext() {
           : setting_.scope.LookUp(text, name.is_written, setting_.tables, setting_.opened_stack);
   if (variable) {
     meaning.of = *variable;
-    return name.is_captured && !setting_.scope.CanCapture(*variable) ? CopyIntoCell(meaning, name)
-                                                                     : "";
+    return name.is_captured && setting_.scope.SlotToCapture(*variable) < 0
+               ? CopyIntoCell(meaning, name)
+               : "";
   }
   if (!name.is_written) return "is neither bound nor assigned, and the code is isolated";
   meaning.of = Temporary::Push(emit_, text, name.may_be_unbound, name.is_captured);
@@ -77,7 +78,7 @@ void Names::LoadCell(const Meaning& meaning) {
   if (const auto* const temporary = std::get_if<Temporary>(&meaning.of)) {
     return emit_.LoadSlot(temporary->slot);
   }
-  emit_.Capture(std::get<NamedVariable>(meaning.of).slot);
+  emit_.Capture(setting_.scope.SlotToCapture(std::get<NamedVariable>(meaning.of)));
 }
 
 std::string Names::Access(LocalAccess access, PlainInstruction previous) {
@@ -136,7 +137,11 @@ std::string Names::AccessItems(const Binding& binding, bool loads) {
     }
   }
   const bool is_list = binding.kind == Binding::Kind::kList;
-  if (loads) emit_.Build(is_list ? Collection::kList : Collection::kTuple, count);
+  if (loads && !is_list && count == 0) {
+    emit_.LoadConst(*Constant::Tuple({}));
+  } else if (loads) {
+    emit_.Build(is_list ? Collection::kList : Collection::kTuple, count);
+  }
   return "";
 }
 
@@ -181,6 +186,12 @@ std::string Names::WhyNotAssigned(ValueId value, PlainInstruction previous) cons
   const TrustedValues& trusted = setting_.tables->trusted();
   const auto trust = trusted.find(value);
   if (trust == trusted.end()) return "";
+  const Spot& spot = setting_.spot;
+  const bool is_after = spot.moment == Spot::Moment::kAfter;
+  if (trust->second.is_only_filled && (is_after || spot.moment == Spot::Moment::kBefore) &&
+      !MayBeFilledFrom(*setting_.tables, value, spot.instruction + (is_after ? 1 : 0))) {
+    return "";
+  }
   const auto [opcode, arg] = previous;
   const Binding* const* const read =
       Is(opcode, kLoadsLocal) ? std::get_if<const Binding*>(&meanings_[arg].of) : nullptr;
@@ -194,6 +205,8 @@ std::string Names::WhyNotAssigned(ValueId value, PlainInstruction previous) cons
   Kinds kinds = kind::kUnknown;
   if (constant != nullptr) {
     kinds = TypeOf(setting_.stand_in_for ? setting_.stand_in_for(*constant) : *constant, 0).kinds;
+  } else if (read != nullptr && (*read)->kind == Binding::Kind::kTuple) {
+    kinds = TypeOf(*Constant::Tuple({}), 0).kinds;
   } else if (!Is(opcode, kTouchesLocal | kIndexesCells)) {
     kinds = KindsOnTopAfter(RowsOf(setting_.editor.unit().python).Of(opcode, arg));
   }

@@ -44,9 +44,15 @@ const Scope::Comprehensions& Scope::SurveyComprehensions(const OperationTables& 
   return found;
 }
 
-bool Scope::CanCapture(const NamedVariable& variable) {
-  return variable.slot >= 0 &&
-         (variable.storage != Storage::kLocal || !Survey().saved_slots_.contains(variable.slot));
+int32_t Scope::SlotToCapture(const NamedVariable& variable) {
+  if (variable.storage == Storage::kNamespace) {
+    // A function looks past the class around it.
+    const int32_t slot = variables_.FindVariable(variable.name, /*prefers_cell=*/true);
+    return slot >= 0 && variables_.variables()[slot].is_free ? slot : -1;
+  }
+  const bool is_saved =
+      variable.storage == Storage::kLocal && Survey().saved_slots_.contains(variable.slot);
+  return is_saved ? -1 : variable.slot;
 }
 
 bool Scope::IsGlobalToFunctions(const std::string& name, bool is_written) {

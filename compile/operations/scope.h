@@ -25,9 +25,9 @@ class Scope {
   // comprehensions.
   std::optional<NamedVariable> LookUp(const std::string& name, bool is_written,
                                       const OperationTables* tables, ValueFlow::Stack stack);
-  // Whether a function in new code can share the variable. A plain local becomes a cell for that,
-  // unless a comprehension uses its slot.
-  bool CanCapture(const NamedVariable& variable);
+  // The variable that a function in new code shares under that name, or -1 if there is none. A
+  // plain local becomes a cell for that, unless a comprehension uses its slot.
+  int32_t SlotToCapture(const NamedVariable& variable);
   // Whether such a function finds the name among the globals, wherever in the unit it stands.
   bool IsGlobalToFunctions(const std::string& name, bool is_written);
   // In the order of the signature, without those that only the compiler can name.

@@ -1,7 +1,10 @@
 #include "flowgraph/compile/operations/trust.h"
 
+#include <absl/container/flat_hash_set.h>
+
 #include "flowgraph/compile/flow/callee.h"
 #include "flowgraph/compile/flow/types.h"
+#include "flowgraph/compile/flow/unit_code.h"
 #include "flowgraph/compile/operations/tables.h"
 #include "flowgraph/instrseq/strings.h"
 
@@ -29,9 +32,10 @@ class TrustFinder {
   }
 
  private:
-  void Note(ValueId value, Kinds accepted, OperationId by) {
+  void Note(ValueId value, Kinds accepted, OperationId by, bool fills = false) {
     if ((accepted & kind::kObject) == kind::kObject) return;
-    const auto [entry, is_new] = found_.try_emplace(value, Trust{accepted, by});
+    const auto [entry, is_new] = found_.try_emplace(value, Trust{accepted, by, fills});
+    entry->second.is_only_filled &= fills;
     if (is_new || (entry->second.accepted & ~accepted) != 0) pending_.push_back(value);
     entry->second.accepted &= accepted;
   }
@@ -45,7 +49,8 @@ class TrustFinder {
     for (int64_t i = 0; i < count; ++i) {
       const Input& input = row.InputAt(i, count);
       // The editor adds the test that a condition then needs.
-      if (input.role != Role::kCondition) Note(values[i], input.accepted | input.harmless, by);
+      if (input.role == Role::kCondition) continue;
+      Note(values[i], input.accepted | input.harmless, by, input.role == Role::kCollection);
     }
   }
 
@@ -105,6 +110,27 @@ class TrustFinder {
 }  // namespace
 
 TrustedValues FindTrustedValues(const OperationTables& tables) { return TrustFinder(tables).Run(); }
+
+bool MayBeFilledFrom(const OperationTables& tables, ValueId collection, int32_t instruction) {
+  const UnitCode code(tables.unit);
+  absl::flat_hash_set<int32_t> seen;
+  for (std::vector<int32_t> pending = {instruction}; !pending.empty();) {
+    const int32_t index = pending.back();
+    pending.pop_back();
+    if (index >= code.size() || !seen.insert(index).second) continue;
+    const ValueFlow::Values stack = tables.flow.ReadAll(tables.flow.stacks[index].before);
+    const int64_t distance = stack.end() - std::ranges::find(stack, collection);
+    if (distance == 0) continue;
+    const Row& row = code.RowAt(index);
+    const int64_t count = row.Needed(code[index].arg);
+    if (distance <= count && row.InputAt(count - distance, count).role == Role::kCollection) {
+      return true;
+    }
+    if (row.jumps) pending.push_back(code.TargetOf(index));
+    if (FallsThrough(code[index].opcode)) pending.push_back(index + 1);
+  }
+  return false;
+}
 
 std::string DescribeTrust(const OperationTables& tables, const Trust& trust) {
   const Operation& user = tables.operations[trust.by];

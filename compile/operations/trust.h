@@ -12,11 +12,15 @@ namespace flowgraph::internal {
 struct Trust {
   Kinds accepted;
   OperationId by;
+  bool is_only_filled = false;  // all who trust it add items to it; see MayBeFilledFrom()
 };
 
 // For each value that may reach such an input.
 using TrustedValues = absl::flat_hash_map<ValueId, Trust>;
 TrustedValues FindTrustedValues(const OperationTables& tables);
+
+// Whether a path from that instruction adds items to the collection.
+bool MayBeFilledFrom(const OperationTables& tables, ValueId collection, int32_t instruction);
 
 // "the `append` on line 3 takes it for a list, without a check"
 std::string DescribeTrust(const OperationTables& tables, const Trust& trust);

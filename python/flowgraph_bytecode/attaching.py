@@ -75,7 +75,7 @@ def attach(function: object, edit: Callable[[Unit], object], *, nested: bool = T
     again whenever one comes or goes. If one raises, nothing changes. Closures that share their code
     and get the same `edit` share one call of it.
     """
-    if type(function) is not FunctionType or hasattr(function, "__wrapped__"):
+    if type(function) is not FunctionType or function.__dict__:
         function = function_behind(function, unwrap)
     _check_edit(edit)
     attachment = Attachment(None, function)

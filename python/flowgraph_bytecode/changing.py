@@ -119,7 +119,7 @@ def _plan_constants(hosts: list[CodeType], added: Edits, rebuilder: Rebuilder) -
             # to it. `id` is a dummy callback.
             finalize(host, id, old).atexit = False
             for edit in peel(new)[1]:
-                edit.hosts += (ref(host),)
+                edit.hosts.append(ref(host))
     return swaps
 
 
@@ -201,7 +201,7 @@ def _sweep(edit: Edit) -> list[FunctionType]:
                    for each in (walk(code) if code.co_filename in filenames else [code]))
 
     functions, hosts = users_of(has_it, filenames.__contains__)
-    hosts += [host for each in set(edit.hosts) if (host := each())]
+    hosts += [host for each in edit.hosts if (host := each())]
     hosts = list({id(host): host for host in hosts}.values())
     rebuilder = Rebuilder()
     # The constants go first, as a host may be the original that a function goes back to.

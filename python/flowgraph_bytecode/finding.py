@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from functools import cached_property, partial, partialmethod, singledispatchmethod
 from types import CodeType, FunctionType, MethodType
 
@@ -21,6 +22,10 @@ def _inside(target: object) -> object:
         return target.__func__
     if isinstance(target, (partial, partialmethod, cached_property, singledispatchmethod)):
         return target.func
+    # What a class gives for a partialmethod is a new function each time.
+    for name in ("__partialmethod__", "_partialmethod") if type(target) is FunctionType else ():
+        if hasattr(target, name):
+            return getattr(target, name)
     if isinstance(target, property):
         return target.fget or target.fset or target.fdel
     return None if isinstance(target, type) else getattr(target, "__wrapped__", None)
@@ -54,7 +59,9 @@ class Line:
 
     def is_of_file(self, name: str) -> bool:
         if name not in self._is_path:
-            self._is_path[name] = "\0" not in name and os.path.realpath(name) == self.path
+            is_frozen = name.startswith("<frozen ")
+            path = getattr(sys.modules.get(name[8:-1]), "__file__", name) if is_frozen else name
+            self._is_path[name] = "\0" not in path and os.path.realpath(path) == self.path
         return self._is_path[name]
 
     def is_in(self, code: CodeType) -> bool:

@@ -40,7 +40,8 @@ def _checksum(data: bytes | memoryview) -> bytes:
 
 def check_key(key: object) -> str:
     """The key as a text that is the same in every process."""
-    if not all(type(part) in (str, bytes, int, float, bool, tuple) for part in reachable([key])):
+    if not all(type(part) in (str, bytes, int, float, complex, bool, tuple)
+               for part in reachable([key])):
         raise TypeError("a cache_key must be a str, bytes or a number, or a tuple of those, "
                         f"not {key!r}")
     return repr(key)

@@ -61,7 +61,7 @@ class Edit:
         self.stamps: dict[int, Stamp] = {}  # by id()
         self.first: Rewrite | None = None  # made for the function when this edit was attached
         self.shared: ref[CodeType] | None = None  # the result, if other functions may have it too
-        self.hosts: tuple[ref[CodeType], ...] = ()  # running code that has got new constants
+        self.hosts: list[ref[CodeType]] = []  # running code that has got new constants
 
     def is_in_use(self) -> bool:
         """Whether any code with this edit still exists."""

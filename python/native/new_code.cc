@@ -181,7 +181,9 @@ Binding CodeReader::ReadBinding(nb::handle object) {
       object.ptr(), 0, open_.HasBoxed(object) ? kAlwaysSearched : PY_SSIZE_T_MAX));
   const std::span searched(PySequence_Fast_ITEMS(start.ptr()),
                            PySequence_Fast_GET_SIZE(start.ptr()));
-  if (std::ranges::none_of(searched, StandsForMore)) return open_.KeepHashably(object);
+  // The empty tuple reads the same either way, and may be `op.inputs[1:]` of a call.
+  if ((is_list || !searched.empty()) && std::ranges::none_of(searched, StandsForMore))
+    return open_.KeepHashably(object);
   Binding list = {.kind = is_list ? Binding::Kind::kList : Binding::Kind::kTuple};
   for (const nb::handle item : Own(PySequence_Tuple(object.ptr())))
     list.items.push_back(ReadItem(item));

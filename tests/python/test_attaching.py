@@ -214,8 +214,10 @@ def test_the_function_is_found_behind_its_wrappers():
     for wrapper in (decorated(function), functools.partial(decorated(function), 1),
                     property(function), classmethod(decorated(function)), staticmethod(function),
                     functools.cache(function), functools.cached_property(function),
-                    functools.partialmethod(function), types.MethodType(decorated(function), 1),
-                    property(None, function)):
+                    functools.partialmethod(function),
+                    type('C', (), {
+                        'm': functools.partialmethod(function)
+                    }).m, types.MethodType(decorated(function), 1), property(None, function)):
         with fg.attach(wrapper, logs(log)):
             assert fired(log, function) == [1]
     with fg.attach(wrapper := decorated(function), logs(log), unwrap=False):
@@ -422,3 +424,21 @@ def test_closures_without_nested_code_share_the_very_result_and_detach_alone():
     for each in attached:
         each.detach()
     assert all(each.__code__ is original for each in (twin, *closures))
+
+
+def test_a_running_call_that_has_got_the_edit_may_be_gone_by_the_detach(path):
+    log, module = [], importlib.import_module("watched")
+    with fg.attach(module.maker, lambda unit: None):
+        running = module.maker()
+    with at_line(path, 9, log):
+        made = next(running)
+        del running
+        assert fired(log, made) == [9]
+    assert fired(log, made) == []
+
+
+def test_a_frozen_module_is_found_by_its_file():
+    log, function = [], os.path.isabs
+    line = max(line or 0 for _, _, line in function.__code__.co_lines())
+    with at_line(os.path.__file__, line, log):
+        assert fired(log, lambda: function("a")) == [line]

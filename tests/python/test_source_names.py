@@ -95,6 +95,8 @@ def test_functions_within_a_text_behave_as_written(text):
     "v = 'global'\nMARK\nv = 'later'",
     "v = 'global'\nclass C:\n    v = 'class'\n    MARK",
     "def f(v):\n    class C:\n        MARK\n        def m(): v\nf('free')",
+    "v = 'global'\ndef f(v):\n    class C:\n        v = 'class'\n        MARK\n"
+    "        def m(): v\nf('free')",
     "v = 'global'\ndef f():\n    [v for v in 'a']\n    MARK\nf()",
     "def f(v):\n    [v for v in 'a']\n    MARK\nf('local')",
     "class A:\n    def m(v): return 1\n    def __eq__(*_): return True\nclass B(A):\n"
@@ -384,3 +386,21 @@ def test_annotations_read_the_same_in_every_format():
         "def g(a: int.real): pass\nclass C:\n x: dict[str, later.f(1)]\ntype T = later.x[int]", "m",
         "exec")
     assert read(fg.rewrite(code, edit)) == read(code) and log
+
+
+@pytest.mark.parametrize("display",
+                         ["[x for x in a]", "{x for x in a}", "{x: 1 for x in a}", "[*a, 3]"])
+def test_a_collection_can_be_replaced_once_it_is_finished(display):
+    def edit(unit):
+        for op in unit.operations():
+            if op.kind == "return":
+                unit.insert_before(op, Source("v = sorted(v)[:1]", v=op.inputs[0]))
+            elif op.kind in ("append", "extend"):
+                with pytest.raises(fg.BytecodeError, match="cannot be assigned that"):
+                    unit.insert_before(op, Source("v = f()", v=op.inputs[0]))
+            elif op.kind == "call":
+                unit.insert_before(op, Source("args = args[::-1]", args=op.inputs[1:]))
+
+    function = defined(f"def f(a):\n int()\n return {display}")
+    function.__code__ = fg.rewrite(function, edit)
+    assert function([2, 1]) == [1] and fg.verify(function, strict=True) == []
