@@ -15,9 +15,10 @@ flowgraph_add_sources(flowgraph capi compile/capi/*.cc)
 
 set(FLOWGRAPH_ABSEIL_PARTS status statusor strings str_format hash flat_hash_map flat_hash_set inlined_vector)
 list(TRANSFORM FLOWGRAPH_ABSEIL_PARTS PREPEND absl:: OUTPUT_VARIABLE abseil_targets)
+find_package(Threads REQUIRED)
 target_link_libraries(flowgraph
   PUBLIC ${abseil_targets}
-  PRIVATE $<BUILD_INTERFACE:flowgraph_re2> $<INSTALL_INTERFACE:PkgConfig::flowgraph_re2>
+  PRIVATE Threads::Threads $<BUILD_INTERFACE:flowgraph_re2> $<INSTALL_INTERFACE:PkgConfig::flowgraph_re2>
     $<BUILD_INTERFACE:flowgraph_boost>)
 if(abseil_source)
   # What a compiler says about Abseil's headers is no warning of ours.

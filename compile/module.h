@@ -1,8 +1,10 @@
 // The one safe call: from a module's units to the bytes of a .pyc file.
 #pragma once
 
+#include <cstdint>
 #include <span>
 #include <string>
+#include <vector>
 
 #include <absl/status/statusor.h>
 
@@ -18,6 +20,11 @@ struct ModuleOptions {
   bool fixpoint = false;
   // Any warning of the verifier is an error. If false, those that cannot crash are let through.
   bool strict = true;
+  // If false, the code is not verified, and the file may crash the interpreter.
+  bool verify = true;
+  // How many threads may work, the caller's included; 0 is one for each core. The result, and which
+  // error is given, do not depend on it. A small module takes only the caller's thread.
+  int32_t threads = 1;
 };
 
 // Optimises the units that are not lowered, assembles all, and verifies them together. The first
@@ -27,5 +34,15 @@ struct ModuleOptions {
 // added.
 absl::StatusOr<std::string> CompileModule(std::span<const CodeUnit> units,
                                           const ModuleOptions& options = {});
+
+struct Module {
+  std::span<const CodeUnit> units;
+  PycSourceStamp stamp{};  // in place of that of the options
+};
+
+// CompileModule() for each, in their order. One that fails does not stop the others. The threads
+// take whole modules, which scales better than sharing out the units of one.
+std::vector<absl::StatusOr<std::string>> CompileModules(std::span<const Module> modules,
+                                                        const ModuleOptions& options = {});
 
 }  // namespace flowgraph

@@ -45,6 +45,11 @@ class Optimizer::Impl {
     return Run(passes, observer);
   }
 
+  absl::Status RunPipeline(const Observer* observer) {
+    FLOWGRAPH_RETURN_IF_ERROR(RunOptimizing(internal::OptimizingPasses(), observer));
+    return RunLowering(internal::LoweringPasses(), observer);
+  }
+
   absl::Status RunNamed(std::string_view name, const Observer* observer = nullptr) {
     for (const Pass& pass : internal::OptimizingPasses()) {
       if (pass.name == name) return RunOptimizing({&pass, 1}, observer);
@@ -97,10 +102,16 @@ class Optimizer::Impl {
         FLOWGRAPH_RETURN_IF_ERROR(RunNamed(name, watching));
       }
     } else {
-      FLOWGRAPH_RETURN_IF_ERROR(RunOptimizing(internal::OptimizingPasses(), watching));
-      FLOWGRAPH_RETURN_IF_ERROR(RunLowering(internal::LoweringPasses(), watching));
+      FLOWGRAPH_RETURN_IF_ERROR(RunPipeline(watching));
     }
     return Finish(unit);
+  }
+
+  const internal::ConstantPool* RunBeside(const CodeUnit& unit, CodeUnit& out) {
+    if (!Build(unit).ok() || !RunPipeline(nullptr).ok()) return nullptr;
+    has_graph_ = false;
+    internal::FlattenBeside(graph_, out);
+    return &graph_.consts();
   }
 
   absl::StatusOr<Info> RunToFixpoint(CodeUnit& unit, const Observer& observer) {
@@ -219,6 +230,12 @@ absl::Status internal::OptimizerAccess::OptimizeEmitted(CodeUnit& unit) {
   Optimizer optimizer;
   optimizer.impl_->SetAuthor(Author::kEmitter);
   return optimizer.Optimize(unit).status();
+}
+
+const internal::ConstantPool* internal::OptimizerAccess::OptimizeBeside(Optimizer& optimizer,
+                                                                        const CodeUnit& unit,
+                                                                        CodeUnit& out) {
+  return optimizer.impl_->RunBeside(unit, out);
 }
 
 absl::Status Optimizer::FromSequence(const CodeUnit& unit) {

@@ -25,6 +25,10 @@ struct Pass {
 struct OptimizerAccess {
   // Optimize() for a unit that compile/emit has written. See Author::kEmitter.
   static absl::Status OptimizeEmitted(CodeUnit& unit);
+  // Optimize() for a unit that is not lowered, which stays as it is; see FlattenBeside(). Gives the
+  // constants, which last until the optimiser's next call, or null on an error.
+  static const ConstantPool* OptimizeBeside(Optimizer& optimizer, const CodeUnit& unit,
+                                            CodeUnit& out);
 };
 
 std::span<const Pass> OptimizingPasses();

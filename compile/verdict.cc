@@ -4,6 +4,7 @@
 
 #include "flowgraph/compile/optimize.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph::internal {
 
@@ -44,6 +45,10 @@ Judge::Judge(std::span<const CodeUnit> units, Root root) : units_(units), root_(
     assembled_.push_back(std::move(code).value_or(CodeObject{.python = unit.python}));
   }
   module_ = assembled_;
+}
+
+bool Judge::CanBeShared(PythonVersion version) {
+  return !VersionOf(version).functions_share_version;
 }
 
 std::vector<Problem> Judge::ProblemsOf(size_t index, bool strict) {

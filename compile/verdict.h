@@ -28,6 +28,10 @@ class Judge {
   // assembled.
   explicit Judge(std::span<const CodeUnit> units, Root root = Root::kModule);
 
+  // Whether several judges may share out the units of a module. On some versions one must see all
+  // the functions that the module makes.
+  static bool CanBeShared(PythonVersion version);
+
   std::vector<Problem> ProblemsOf(size_t index, bool strict);
 
  private:

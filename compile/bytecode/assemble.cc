@@ -1,6 +1,6 @@
 #include "flowgraph/compile/bytecode/assemble.h"
 
-#include "flowgraph/compile/bytecode/layout.h"
+#include "flowgraph/compile/bytecode/encode.h"
 #include "flowgraph/compile/bytecode/line_table.h"
 #include "flowgraph/compile/bytecode/slot_kinds.h"
 #include "flowgraph/instrseq/checks.h"
@@ -36,14 +36,14 @@ absl::Status CheckEncodable(const CodeUnit& unit, int32_t slot_count) {
          !checker.HandlerProblem(i).empty())) [[unlikely]] {
       return CheckOperands(unit);
     }
-    if (opcode == Opcode::kLoadSmallInt && arg > kMaxSmallInt) [[unlikely]] {
-      return InstructionError(unit, i, Cat("its argument must be at most ", kMaxSmallInt));
-    }
   }
   return absl::OkStatus();
 }
 
-absl::Status CheckJumps(const CodeUnit& unit, const CodeLayout& layout) {
+absl::Status CheckJumpsAndSmallInts(const CodeUnit& unit, const CodeLayout& layout) {
+  if (const std::optional<size_t> index = layout.wide_small_int()) {
+    return InstructionError(unit, *index, Cat("its argument must be at most ", kMaxSmallInt));
+  }
   for (const CodeLayout::Jump& jump : layout.jumps()) {
     if (static_cast<size_t>(jump.target) == unit.sequence.size()) {
       return InstructionError(unit, jump.index, "its label lies past the last instruction");
@@ -97,6 +97,18 @@ void SpecializeYieldFrom(const CodeUnit& unit, const CodeLayout& layout, std::st
 }
 
 }  // namespace
+
+absl::Status EncodeInstructions(const CodeUnit& unit, CodeLayout& layout, Bytecode& out) {
+  layout.Compute(unit);
+  FLOWGRAPH_RETURN_IF_ERROR(CheckJumpsAndSmallInts(unit, layout));
+  WriteCode(unit, layout, out.code);
+  if (unit.IsGenerator()) SpecializeYieldFrom(unit, layout, out.code);
+  EncodeLineTable(unit, layout, out.linetable);
+  out.exceptiontable = EncodeExceptionTable(layout.ExceptionTable(unit.sequence));
+  out.stacksize = std::max(*unit.stack_depth, VersionOf(unit.python).least_stack_size);
+  return absl::OkStatus();
+}
+
 }  // namespace internal
 
 class Assembler::Impl {
@@ -110,15 +122,8 @@ class Assembler::Impl {
     }
     const int32_t slot_count = internal::AssignCellSlots(unit, cell_slots_);
     FLOWGRAPH_RETURN_IF_ERROR(internal::CheckEncodable(unit, slot_count));
-    layout_.Compute(unit);
-    FLOWGRAPH_RETURN_IF_ERROR(internal::CheckJumps(unit, layout_));
-
-    internal::WriteCode(unit, layout_, out.code);
-    if (unit.IsGenerator()) internal::SpecializeYieldFrom(unit, layout_, out.code);
-    internal::EncodeLineTable(unit, layout_, out.linetable);
-    out.exceptiontable = EncodeExceptionTable(layout_.ExceptionTable(unit.sequence));
+    FLOWGRAPH_RETURN_IF_ERROR(internal::EncodeInstructions(unit, layout_, out));
     internal::DescribeSlots(unit, slot_count, cell_slots_, out);
-    out.stacksize = std::max(*unit.stack_depth, internal::VersionOf(unit.python).least_stack_size);
     return absl::OkStatus();
   }
 

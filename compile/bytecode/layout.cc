@@ -46,6 +46,7 @@ void CodeLayout::Compute(const CodeUnit& unit) {
   const std::span<const int32_t> labels = SequenceAccess::LabelPositions(unit.sequence);
   if (offsets_.size() <= code.size()) offsets_.resize(code.size() + 1);
   jumps_.clear();
+  wide_small_int_.reset();
   handler_changes_.clear();
   const std::array<uint8_t, 256>& widths = ops.columns().width;
   int32_t* const offsets = offsets_.data();
@@ -65,6 +66,7 @@ void CodeLayout::Compute(const CodeUnit& unit) {
       offset += prefixes + ops[opcode].caches - ops[instruction.opcode].caches;
     } else if (instruction.arg > 0xff) [[unlikely]] {
       offset += PrefixesFor(instruction.arg);
+      if (instruction.opcode == Opcode::kLoadSmallInt && !wide_small_int_) wide_small_int_ = i;
     }
     if (instruction.handler_id != handler) [[unlikely]] {
       handler = instruction.handler_id;

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -63,6 +64,8 @@ class CodeLayout {
   // `index` may be the size of the sequence.
   int32_t offset(size_t index) const { return offsets_[index]; }
   std::span<const Jump> jumps() const { return jumps_; }
+  // The first LOAD_SMALL_INT whose argument does not fit its byte, which is an error.
+  std::optional<size_t> wide_small_int() const { return wide_small_int_; }
 
   // Of the sequence that Compute() saw. Valid until the next call.
   std::span<const ExceptionRange> ExceptionTable(const Sequence& sequence);
@@ -74,6 +77,7 @@ class CodeLayout {
   void ShiftOffsets();
 
   size_t size_ = 0;
+  std::optional<size_t> wide_small_int_;
   std::vector<int32_t> offsets_;
   std::vector<Jump> jumps_;
   std::vector<int32_t> handler_changes_;  // indices of instructions, and then the size

@@ -19,26 +19,25 @@ bool IsHashable(const Constant& constant) {
 }  // namespace
 
 // CPython: _PyCode_Validate
-std::string_view WhyNotLoadable(const CodeObject& code) {
+std::string_view WhyNotLoadable(const CodeView& code) {
   constexpr int64_t kMaxFrameSlots = std::numeric_limits<int32_t>::max() / 8 - 10;
-  const Bytecode& bytecode = code.bytecode;
   if (static_cast<int32_t>(code.flags) < 0) return "its flags are negative";
-  if (bytecode.stacksize < 0) return "its stack size is negative";
+  if (code.stacksize < 0) return "its stack size is negative";
   if (code.posonly_arg_count < 0 || code.kwonly_arg_count < 0 ||
       code.arg_count < code.posonly_arg_count) {
     return "its argument counts are negative, or do not add up";
   }
-  if (bytecode.code.size() % 2 != 0) return "co_code has an odd length";
-  if (bytecode.localsplus_kinds.size() != bytecode.localsplus_names.size()) {
+  if (code.code.size() % 2 != 0) return "co_code has an odd length";
+  if (code.localsplus_kinds.size() != code.slot_count()) {
     return "the names and the kinds of its variables differ in number";
   }
-  const int64_t locals = std::ranges::count_if(bytecode.localsplus_kinds,
+  const int64_t locals = std::ranges::count_if(code.localsplus_kinds,
                                                [](char kind) { return (kind & kSlotLocal) != 0; });
   if (locals < int64_t{code.arg_count} + code.kwonly_arg_count +
                    std::popcount(code.flags & (kCoVarArgs | kCoVarKeywords))) {
     return "it has more parameters than locals";
   }
-  if (bytecode.stacksize + std::ssize(bytecode.localsplus_names) >= kMaxFrameSlots) {
+  if (code.stacksize + std::ssize(code.localsplus_kinds) >= kMaxFrameSlots) {
     return "its stack size is too large";
   }
   return "";

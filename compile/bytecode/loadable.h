@@ -3,12 +3,15 @@
 
 #include <string_view>
 
-#include "flowgraph/compile/bytecode/assemble.h"
+#include "flowgraph/compile/bytecode/code_view.h"
 
 namespace flowgraph::internal {
 
 // Each gives the cause of a refusal, or nothing.
-std::string_view WhyNotLoadable(const CodeObject& code);
+std::string_view WhyNotLoadable(const CodeView& code);
+inline std::string_view WhyNotLoadable(const CodeObject& code) {
+  return WhyNotLoadable(CodeView::Of(code));
+}
 // Looks at the container's own members, which take time in proportion to their expanded size.
 std::string_view WhyNotLoadable(Constant::Kind kind, std::span<const Constant> items,
                                 PythonVersion version);

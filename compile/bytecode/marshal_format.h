@@ -4,7 +4,8 @@
 #include <cstdint>
 #include <span>
 
-#include "flowgraph/compile/bytecode/assemble.h"
+#include "flowgraph/compile/bytecode/code_view.h"
+#include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/instrseq/limits.h"
 
 namespace flowgraph::internal {
@@ -48,7 +49,10 @@ inline constexpr uint8_t kMarshalNumbered = 0x80;
 inline constexpr int kMarshalDigitBits = 15;
 
 // Marshal(), with `header` in front.
-absl::StatusOr<std::string> MarshalAfter(std::string_view header,
-                                         std::span<const CodeObject> module);
+absl::StatusOr<std::string> MarshalAfter(std::string_view header, std::span<const CodeView> module);
+std::vector<CodeView> ViewsOf(std::span<const CodeObject> module);
+// As WritePyc().
+absl::StatusOr<std::string> WriteViewsAsPyc(std::span<const CodeView> module,
+                                            const PycSourceStamp& stamp);
 
 }  // namespace flowgraph::internal

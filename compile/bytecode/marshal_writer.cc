@@ -19,18 +19,17 @@ constexpr int32_t kUnwritten = -1;
 
 class MarshalWriter {
  public:
-  MarshalWriter(std::string_view header, std::span<const CodeObject> module)
+  MarshalWriter(std::string_view header, std::span<const CodeView> module)
       : module_(module),
         code_numbers_(module.size(), kUnwritten),
         open_(module.size()),
         max_size_(header.size() + kMaxFileBytes) {
     size_t bytes = header.size();
     size_t texts = 0;
-    for (const CodeObject& code : module) {
-      const size_t entries =
-          code.consts.size() + code.names.size() + code.bytecode.localsplus_names.size();
+    for (const CodeView& code : module) {
+      const size_t entries = code.consts.size() + code.names.size() + code.slot_count();
       texts += entries;
-      bytes += code.bytecode.code.size() + code.bytecode.linetable.size() + 16 * entries + 128;
+      bytes += code.code.size() + code.linetable.size() + 16 * entries + 128;
     }
     out_.resize(std::min(bytes, max_size_));
     text_numbers_.reserve(texts * 3 / 4);
@@ -104,7 +103,7 @@ class MarshalWriter {
     return number;
   }
 
-  int32_t WriteName(const std::string& name) {
+  int32_t WriteName(std::string_view name) {
     if (name.size() < kShortTextLimit && depth_ < kMaxMarshalDepth && IsAscii(name)) {
       return WriteShortAscii(name);
     }
@@ -112,7 +111,7 @@ class MarshalWriter {
     return kUnwritten;
   }
 
-  void WriteOwnNames(const CodeObject& code) {
+  void WriteOwnNames(const CodeView& code) {
     if (filename_number_ != kUnwritten && code.filename == filename_) {
       WriteIfRepeated(filename_number_);
     } else {
@@ -142,13 +141,14 @@ class MarshalWriter {
     for (const uint16_t digit : digits) WriteFixed(digit, 2);
   }
 
-  void WriteNames(const std::vector<std::string>& names) {
-    WriteTupleHeader(names.size(), 0);
+  void WriteNames(std::span<const std::string> names, std::span<const std::string_view> more = {}) {
+    WriteTupleHeader(names.size() + more.size(), 0);
     for (const std::string& name : names) WriteName(name);
+    for (const std::string_view name : more) WriteName(name);
   }
 
-  void WriteCode(const CodeObject& code) {
-    const CodeObject* const outer = std::exchange(current_, &code);
+  void WriteCode(const CodeView& code) {
+    const CodeView* const outer = std::exchange(current_, &code);
     if (code.python != module_[0].python) {
       Fail(Invalid("its Python version differs from the module's"));
     }
@@ -156,21 +156,21 @@ class MarshalWriter {
     WriteTag(MarshalTag::kCode, kMarshalNumbered);
     for (const int64_t field :
          {int64_t{code.arg_count}, int64_t{code.posonly_arg_count}, int64_t{code.kwonly_arg_count},
-          int64_t{code.bytecode.stacksize}, int64_t{code.flags}}) {
+          int64_t{code.stacksize}, int64_t{code.flags}}) {
       WriteInt32(field);
     }
-    WriteSized(MarshalTag::kBytes, 0, code.bytecode.code);
+    WriteSized(MarshalTag::kBytes, 0, code.code);
     WriteTupleHeader(code.consts.size(), 0);
     ++depth_;
     for (const Constant& constant : code.consts) Write(constant);
     --depth_;
     WriteNames(code.names);
-    WriteNames(code.bytecode.localsplus_names);
-    WriteSized(MarshalTag::kBytes, 0, code.bytecode.localsplus_kinds);
+    WriteNames(code.first_slots, code.other_slots);
+    WriteSized(MarshalTag::kBytes, 0, code.localsplus_kinds);
     WriteOwnNames(code);
     WriteInt32(code.first_line);
-    WriteSized(MarshalTag::kBytes, 0, code.bytecode.linetable);
-    WriteSized(MarshalTag::kBytes, 0, code.bytecode.exceptiontable);
+    WriteSized(MarshalTag::kBytes, 0, code.linetable);
+    WriteSized(MarshalTag::kBytes, 0, code.exceptiontable);
     current_ = outer;
   }
 
@@ -269,10 +269,10 @@ class MarshalWriter {
     }
   }
 
-  std::span<const CodeObject> module_;
+  std::span<const CodeView> module_;
   std::vector<int32_t> code_numbers_;  // by unit
   std::vector<bool> open_;             // by unit: it is being written
-  const CodeObject* current_ = nullptr;
+  const CodeView* current_ = nullptr;
   absl::flat_hash_map<absl::string_view, int32_t> text_numbers_;  // of short ASCII strings
   absl::flat_hash_map<Constant, int32_t> numbers_;                // of all else
   int32_t next_number_ = 0;
@@ -288,14 +288,21 @@ class MarshalWriter {
 }  // namespace
 
 absl::StatusOr<std::string> MarshalAfter(std::string_view header,
-                                         std::span<const CodeObject> module) {
+                                         std::span<const CodeView> module) {
   return MarshalWriter(header, module).Run();
+}
+
+std::vector<CodeView> ViewsOf(std::span<const CodeObject> module) {
+  std::vector<CodeView> views;
+  views.reserve(module.size());
+  for (const CodeObject& code : module) views.push_back(CodeView::Of(code));
+  return views;
 }
 
 }  // namespace internal
 
 absl::StatusOr<std::string> Marshal(std::span<const CodeObject> module) {
-  return internal::MarshalAfter("", module);
+  return internal::MarshalAfter("", internal::ViewsOf(module));
 }
 
 }  // namespace flowgraph

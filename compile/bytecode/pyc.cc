@@ -57,12 +57,17 @@ bool LooksLikePyc(std::string_view bytes) {
          !PythonOfMagic(MagicOf(bytes)).empty();
 }
 
-absl::StatusOr<std::string> WritePyc(const PycFile& file) {
-  if (file.module.empty()) return internal::Invalid("the module has no units");
-  const uint16_t magic = internal::VersionOf(file.module[0].python).facts.magic;
+absl::StatusOr<std::string> internal::WriteViewsAsPyc(std::span<const CodeView> module,
+                                                      const PycSourceStamp& stamp) {
+  if (module.empty()) return Invalid("the module has no units");
+  const uint16_t magic = VersionOf(module[0].python).facts.magic;
   std::string bytes = {static_cast<char>(magic), static_cast<char>(magic >> 8), '\r', '\n'};
-  bytes.append(file.stamp.begin(), file.stamp.end());
-  return internal::MarshalAfter(bytes, file.module);
+  bytes.append(stamp.begin(), stamp.end());
+  return MarshalAfter(bytes, module);
+}
+
+absl::StatusOr<std::string> WritePyc(const PycFile& file) {
+  return internal::WriteViewsAsPyc(internal::ViewsOf(file.module), file.stamp);
 }
 
 absl::StatusOr<std::string> WritePyc(std::span<const CodeUnit> module,

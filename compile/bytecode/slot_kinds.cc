@@ -9,11 +9,8 @@
 namespace flowgraph::internal {
 
 // CPython: compute_localsplus_info
-void DescribeSlots(const CodeUnit& unit, int32_t slot_count, std::span<const int32_t> cell_slots,
-                   Bytecode& out) {
-  std::vector<std::string>& names = out.localsplus_names;
-  std::string& kinds = out.localsplus_kinds;
-  names.resize(slot_count);
+void WriteSlotKinds(const CodeUnit& unit, int32_t slot_count, std::span<const int32_t> cell_slots,
+                    std::string& kinds) {
   kinds.assign(slot_count, 0);
   const auto mark = [&kinds](size_t slot, int kind) {
     kinds[slot] = static_cast<char>(kinds[slot] | kind);
@@ -31,16 +28,24 @@ void DescribeSlots(const CodeUnit& unit, int32_t slot_count, std::span<const int
     for (int32_t i = 0; i < count && marks_parameters; ++i) mark(parameter++, kind);
   }
 
+  for (size_t slot = 0; slot < unit.varnames.size(); ++slot) mark(slot, kSlotLocal);
+  for (size_t i = 0; i < cell_slots.size(); ++i) {
+    mark(cell_slots[i], i < unit.cellvars.size() ? kSlotCell : kSlotFree);
+  }
+  if (unit.hidden.empty()) return;
   const absl::flat_hash_set<std::string_view> hidden(unit.hidden.begin(), unit.hidden.end());
   for (size_t slot = 0; slot < unit.varnames.size(); ++slot) {
-    names[slot] = unit.varnames[slot];
-    mark(slot, kSlotLocal | (!hidden.empty() && hidden.contains(names[slot]) ? kSlotHidden : 0));
+    if (hidden.contains(unit.varnames[slot])) mark(slot, kSlotHidden);
   }
-  for (size_t i = 0; i < cell_slots.size(); ++i) {
-    const bool is_cell = i < unit.cellvars.size();
-    names[cell_slots[i]] = is_cell ? unit.cellvars[i] : unit.freevars[i - unit.cellvars.size()];
-    mark(cell_slots[i], is_cell ? kSlotCell : kSlotFree);
-  }
+}
+
+void DescribeSlots(const CodeUnit& unit, int32_t slot_count, std::span<const int32_t> cell_slots,
+                   Bytecode& out) {
+  WriteSlotKinds(unit, slot_count, cell_slots, out.localsplus_kinds);
+  std::vector<std::string>& names = out.localsplus_names;
+  names.resize(slot_count);
+  std::ranges::copy(unit.varnames, names.begin());
+  for (size_t i = 0; i < cell_slots.size(); ++i) names[cell_slots[i]] = NameOfCell(unit, i);
 }
 
 }  // namespace flowgraph::internal

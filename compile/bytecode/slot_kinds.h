@@ -11,6 +11,15 @@ namespace flowgraph::internal {
 void DescribeSlots(const CodeUnit& unit, int32_t slot_count, std::span<const int32_t> cell_slots,
                    Bytecode& out);
 
+void WriteSlotKinds(const CodeUnit& unit, int32_t slot_count, std::span<const int32_t> cell_slots,
+                    std::string& kinds);
+
+// `index` counts the cells, and then the free variables.
+inline const std::string& NameOfCell(const CodeUnit& unit, size_t index) {
+  return index < unit.cellvars.size() ? unit.cellvars[index]
+                                      : unit.freevars[index - unit.cellvars.size()];
+}
+
 // Copies the fields that CodeUnit and CodeObject share, or moves them out of a temporary.
 template <typename From, typename To>
 void CopySharedFields(From&& from, To& to) {

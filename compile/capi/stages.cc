@@ -87,7 +87,7 @@ fg_error* fg_write_pyc(const fg_unit* const* units, size_t count, fg_buffer** ou
 fg_error* fg_compile_module(const fg_unit* const* units, size_t count, uint32_t flags,
                             const fg_source_stamp* stamp, fg_buffer** out) {
   return Guard(__func__, {units, out}, [&] {
-    if ((flags & ~(uint32_t{FG_FIXPOINT} | FG_ALLOW_HARMLESS)) != 0) {
+    if ((flags & ~(uint32_t{FG_FIXPOINT} | FG_ALLOW_HARMLESS | FG_NO_VERIFY | FG_ALL_CORES)) != 0) {
       return Invalid("fg_compile_module: unknown flags ", flags);
     }
     const auto module = CopyUnits("fg_compile_module", {units, count});
@@ -95,7 +95,9 @@ fg_error* fg_compile_module(const fg_unit* const* units, size_t count, uint32_t 
     return Deliver(
         flowgraph::CompileModule(*module, {.stamp = flowgraph::internal::StampFrom(stamp),
                                            .fixpoint = (flags & FG_FIXPOINT) != 0,
-                                           .strict = (flags & FG_ALLOW_HARMLESS) == 0}),
+                                           .strict = (flags & FG_ALLOW_HARMLESS) == 0,
+                                           .verify = (flags & FG_NO_VERIFY) == 0,
+                                           .threads = (flags & FG_ALL_CORES) != 0 ? 0 : 1}),
         out);
   });
 }

@@ -41,6 +41,8 @@ class ConstantPool {
   void Reserve(std::vector<Constant>& table);
   void Commit(std::vector<Constant>& table) const;
 
+  // Whether its entries are just the first of the unit's own.
+  bool is_in_place() const { return in_place_ >= size_; }
   std::span<const Constant> added() const { return added_; }
   size_t BytesHeld() const { return BytesHeldBy(added_, kept_, index_); }
 

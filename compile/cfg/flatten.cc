@@ -30,10 +30,8 @@ void PointSetupsAtLabels(Graph& graph, const int32_t* label_of) {
   }
 }
 
-}  // namespace
-
 // CPython: _PyCfg_ToInstructionSequence
-void Flatten(Graph& source, CodeUnit& unit) {
+void WriteBlocks(Graph& source, CodeUnit& unit) {
   const GraphInternals graph(source);
   const int32_t max_depth = source.MaxDepth();
   std::vector<Instruction>& code = SequenceAccess::Instructions(unit.sequence);
@@ -54,7 +52,6 @@ void Flatten(Graph& source, CodeUnit& unit) {
   code.reserve(size);
   labels.reserve(label_count);
   if (graph.input().has_handlers) handlers.reserve(graph.blocks().size());
-  graph.consts().Reserve(unit.consts);
   if (graph.summary().uses_first_line) {
     SequenceAccess::Locations(unit.sequence).AppendWide(Location::Line(unit.first_line));
   }
@@ -77,9 +74,26 @@ void Flatten(Graph& source, CodeUnit& unit) {
     if (block.EndsWith(kJumps)) jump->arg = label_of[block.target];
   }
   code.resize(size);
-  graph.consts().Commit(unit.consts);
   unit.lowered = graph.summary().has_prefix;
   unit.stack_depth = max_depth;
+}
+
+}  // namespace
+
+void Flatten(Graph& source, CodeUnit& unit) {
+  ConstantPool& consts = GraphInternals(source).consts();
+  consts.Reserve(unit.consts);
+  WriteBlocks(source, unit);
+  consts.Commit(unit.consts);
+}
+
+void FlattenBeside(Graph& source, CodeUnit& out) {
+  const CodeUnit& unit = source.unit();
+  out.python = unit.python;
+  out.flags = unit.flags;
+  out.first_line = unit.first_line;
+  SequenceAccess::Locations(out.sequence) = SequenceAccess::Locations(unit.sequence);
+  WriteBlocks(source, out);
 }
 
 }  // namespace flowgraph::internal

@@ -24,6 +24,19 @@ def branches(count):
         for i in range(count)) + "RAISE_VARARGS 0\n")
 
 
+def on_terminal(*args, **options):
+    reader, terminal = pty.openpty()
+    subprocess.run([FLOWGRAPH, *args], stdout=terminal, stderr=terminal, check=True, **options)
+    os.close(terminal)
+    shown = b""
+    # A terminal gives its output in pieces, and then an error in place of an end of file.
+    with contextlib.suppress(OSError):
+        while piece := os.read(reader, 1000):
+            shown += piece
+    os.close(reader)
+    return shown
+
+
 class Case(unittest.TestCase):
     def setUp(self):
         folder = tempfile.TemporaryDirectory()
@@ -216,17 +229,40 @@ class Compiled(Case):
     def test_verify_shows_progress_on_a_terminal(self):
         self.assemble("a.pyc")
         self.assemble("b.pyc")
-        reader, terminal = pty.openpty()
-        subprocess.run([FLOWGRAPH, "verify", self.folder], stdout=terminal, stderr=terminal,
-                       check=True)
-        os.close(terminal)
-        shown = b""
-        # A terminal gives its output in pieces, and then an error in place of an end of file.
-        with contextlib.suppress(OSError):
-            while piece := os.read(reader, 1000):
-                shown += piece
-        os.close(reader)
-        self.assertIn(b"verified 1 of 2 files", shown)
+        self.assertIn(b"verified 1 of 2 files", on_terminal("verify", self.folder))
+
+
+class Jobs(Case):
+    @staticmethod
+    def module(bad=()):
+        return (".unit top\n.names f\nRESUME 0 @1\n" + "".join(
+            f"LOAD_CONST code({i})\nMAKE_FUNCTION\nSTORE_NAME f\n" for i in range(1, 200))
+            + "LOAD_CONST None\nRETURN_VALUE\n" + "".join(
+                f".unit f{i}\nRESUME 0 @1\n{'PUSH_NULL' if i in bad else f'LOAD_CONST {i}.5'}\n"
+                "RETURN_VALUE\n" for i in range(1, 200)))
+
+    def test_the_number_of_threads_changes_no_result_and_no_error(self):
+        def outcomes(jobs):
+            self.call("assemble", "-", "-o", path, jobs, input=self.module())
+            return [path.read_bytes(), self.call("verify", path, jobs).stdout,
+                    self.call("optimize", "-", jobs, input=self.module()).stdout,
+                    self.call("assemble", "-", "-o", path, jobs, input=self.module([62, 65, 190]),
+                              status=1).stderr]
+
+        path = self.folder / "it.pyc"
+        alone = outcomes("--jobs=1")
+        self.assertIn("'f62'", alone[-1])
+        self.assertEqual([outcomes("--jobs=0"), outcomes("--jobs=5")], [alone, alone])
+        for bad in "-1", "two", "", "99999999999":
+            self.assertIn("--jobs is a number",
+                          self.call("dis", HELLO, "--jobs", bad, status=2).stderr)
+
+    def test_a_long_run_shows_progress(self):
+        (path := self.folder / "it.fg").write_text(self.module())
+        slow = subprocess.Popen(["sh", "-c", 'sleep 2; cat "$0"', path], stdout=subprocess.PIPE)
+        with slow:
+            shown = on_terminal("assemble", "-", "-o", self.folder / "a.pyc", stdin=slow.stdout)
+        self.assertIn(b"optimised 32 of 200 units", shown)
 
 
 class Extensions(Case):

@@ -8,8 +8,10 @@
 #include "flowgraph/compile/analysis/flow_graph.h"
 #include "flowgraph/compile/bytecode/pyc.h"
 #include "flowgraph/compile/capi/flowgraph.h"
+#include "flowgraph/compile/module.h"
 #include "flowgraph/compile/operations/operations.h"
 #include "flowgraph/compile/optimize.h"
+#include "flowgraph/compile/verdict.h"
 #include "flowgraph/compile/verify/verify.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/instrseq/text.h"
@@ -57,10 +59,21 @@ std::string CheckOperations(const CodeUnit& unit) {
              : "an operation is not in one block\n" + found->BlocksToString();
 }
 
+// CompileModule() takes a shorter way than the stages in a row.
+std::string CheckOneCall(const CodeUnit& unit) {
+  const absl::StatusOr<CodeObject> code = internal::AsItWouldRun(unit);
+  const absl::StatusOr<std::string> staged =
+      code.ok() ? WritePyc(PycFile{{}, {*code}}) : code.status();
+  return CompileModule({&unit, 1}, {.verify = false}) == staged
+             ? ""
+             : "CompileModule() differs from the stages\n";
+}
+
 std::string CheckAnyUnit(const CodeUnit& unit, const Options& options) {
   const bool verifies = Verify(unit).empty();
   std::string analyses = tools::CheckAnalyses(unit);
-  if (std::string problem = CheckOperations(unit); !problem.empty()) return problem;
+  if (std::string problem = CheckOperations(unit) + CheckOneCall(unit); !problem.empty())
+    return problem;
   if (verifies && !analyses.empty() && analyses.find("the limit of") == std::string::npos) {
     return analyses;
   }

@@ -6,6 +6,7 @@
 #include <string_view>
 
 #include <absl/strings/match.h>
+#include <absl/strings/numbers.h>
 #include <absl/strings/str_format.h>
 #include <absl/strings/str_split.h>
 
@@ -50,6 +51,8 @@ constexpr Flag kFlags[] = {
     {"python", "3.N", "", "the version that compiles a .py file (default 3.14)"},
     {"fixpoint", nullptr, "optimize assemble dis cfg", "repeat the pipeline until nothing changes",
      &Arguments::fixpoint},
+    {"jobs", "N", "optimize assemble verify dis",
+     "threads; 0 is one for each core (default: 0 for verify, otherwise 1)"},
     {"passes", "A,B", "optimize", "run these passes in place of the pipeline"},
     {"print-after", "PASS|all", "optimize", "dump the graph to standard error after a pass"},
     {"time-passes", nullptr, "optimize", "print the time of each pass to standard error",
@@ -97,6 +100,13 @@ absl::Status SetValue(std::string_view flag, const std::string& value, Arguments
     arguments.format = value;
     if (std::ranges::count(kFormats, value) == 0) {
       return Invalid("--format is text, json, dot or svg, not '", value, "'");
+    }
+  }
+  if (flag == "jobs") {
+    constexpr int32_t kMaxJobs = 1024;
+    int32_t& jobs = arguments.jobs.emplace();
+    if (!absl::SimpleAtoi(value, &jobs) || jobs < 0 || jobs > kMaxJobs) {
+      return Invalid("--jobs is a number from 0 to ", kMaxJobs, ", not '", value, "'");
     }
   }
   if (flag == "python") {

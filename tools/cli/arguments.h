@@ -19,6 +19,7 @@ struct Arguments {
   std::optional<std::string> output;
   std::optional<std::string> function;
   std::optional<PythonVersion> python;
+  std::optional<int32_t> jobs;  // 0 is one for each core
   std::optional<std::vector<std::string>> passes;
   std::vector<std::string> print_after;
   std::string format;  // if it is not given, ParseArguments() chooses one

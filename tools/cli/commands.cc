@@ -9,6 +9,7 @@
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/instrseq/text.h"
+#include "flowgraph/tools/cli/jobs.h"
 #include "flowgraph/tools/cli/pass_timer.h"
 
 namespace flowgraph::cli {
@@ -21,24 +22,28 @@ bool IsCopied(const Input& input, size_t unit) {
   return input.pyc && !std::ranges::binary_search(input.selected, unit);
 }
 
-absl::Status OptimizeAllIfNeeded(Input& input, bool fixpoint) {
-  Optimizer optimizer;
-  for (size_t unit = 0; unit < input.units.size(); ++unit) {
-    if (IsCopied(input, unit)) continue;
+int32_t JobsOf(const Arguments& arguments) { return arguments.jobs.value_or(1); }
+
+absl::Status OptimizeAllIfNeeded(const Arguments& arguments, Input& input, bool fixpoint) {
+  return ForEachUnit(input.units.size(), JobsOf(arguments), "optimised", [&](size_t unit) {
+    if (IsCopied(input, unit)) return absl::OkStatus();
     FLOWGRAPH_RETURN_IF_ERROR(input.CheckDecoded(unit));
-    FLOWGRAPH_RETURN_IF_ERROR(OptimizeIfNeeded(input, unit, optimizer, fixpoint));
-  }
-  return absl::OkStatus();
+    Optimizer optimizer;
+    return OptimizeIfNeeded(input, unit, optimizer, fixpoint);
+  });
 }
 
-absl::StatusOr<std::vector<CodeObject>> AssembleAll(const Input& input) {
-  std::vector<CodeObject> module;
-  for (size_t unit = 0; unit < input.units.size(); ++unit) {
-    absl::StatusOr<CodeObject> code =
-        IsCopied(input, unit) ? input.pyc->module[unit] : Assemble(input.units[unit]);
-    if (!code.ok()) return input.Located(unit, code.status());
-    module.push_back(*std::move(code));
-  }
+absl::StatusOr<std::vector<CodeObject>> AssembleAll(const Arguments& arguments,
+                                                    const Input& input) {
+  std::vector<CodeObject> module(input.units.size());
+  FLOWGRAPH_RETURN_IF_ERROR(
+      ForEachUnit(module.size(), JobsOf(arguments), "assembled", [&](size_t unit) {
+        absl::StatusOr<CodeObject> code =
+            IsCopied(input, unit) ? input.pyc->module[unit] : Assemble(input.units[unit]);
+        if (!code.ok()) return input.Located(unit, code.status());
+        module[unit] = *std::move(code);
+        return absl::OkStatus();
+      }));
   return module;
 }
 
@@ -56,22 +61,31 @@ std::vector<CodeUnit> TakeSelected(Input& input) {
   return units;
 }
 
-absl::Status CheckSafe(const Input& input, std::span<const CodeObject> module, bool strict) {
-  internal::Judge judge(module);
-  for (size_t unit = 0; unit < input.units.size(); ++unit) {
-    if (IsCopied(input, unit)) continue;
-    const std::vector<Problem> problems = judge.ProblemsOf(unit, strict);
-    if (problems.empty()) continue;
-    return internal::Invalid(input.Describe(unit, problems[0]),
-                             " (the file would be unsafe to run; --no-verify writes it anyway)");
-  }
-  return absl::OkStatus();
+absl::Status CheckSafe(const Arguments& arguments, const Input& input,
+                       std::span<const CodeObject> module) {
+  const bool is_shared = JobsOf(arguments) != 1 && internal::Judge::CanBeShared(module[0].python);
+  internal::Judge only_judge(module);
+  std::vector<std::optional<Problem>> found(module.size());
+  const absl::Status status =
+      ForEachUnit(module.size(), is_shared ? JobsOf(arguments) : 1, "verified", [&](size_t unit) {
+        if (IsCopied(input, unit)) return absl::OkStatus();
+        const std::vector<Problem> problems =
+            is_shared ? internal::Judge(module).ProblemsOf(unit, arguments.strict)
+                      : only_judge.ProblemsOf(unit, arguments.strict);
+        if (!problems.empty()) found[unit] = problems[0];
+        return problems.empty() ? absl::OkStatus() : absl::InvalidArgumentError("");
+      });
+  if (status.ok()) return status;
+  // Only the first is put into words, which may read the whole file again.
+  const auto first = std::ranges::find(found, true, &std::optional<Problem>::has_value);
+  return internal::Invalid(input.Describe(first - found.begin(), **first),
+                           " (the file would be unsafe to run; --no-verify writes it anyway)");
 }
 
 absl::Status WriteVerifiedPyc(const Arguments& arguments, const Input& input, os::Output& out) {
-  absl::StatusOr<std::vector<CodeObject>> module = AssembleAll(input);
+  absl::StatusOr<std::vector<CodeObject>> module = AssembleAll(arguments, input);
   if (!module.ok()) return module.status();
-  if (!arguments.no_verify) FLOWGRAPH_RETURN_IF_ERROR(CheckSafe(input, *module, arguments.strict));
+  if (!arguments.no_verify) FLOWGRAPH_RETURN_IF_ERROR(CheckSafe(arguments, input, *module));
   return Deliver(WritePyc(PycFile{input.stamp, *std::move(module)}), input, out);
 }
 
@@ -95,7 +109,6 @@ void ReportRounds(std::span<const Info> infos) {
 }
 
 absl::StatusOr<std::vector<Info>> OptimizeSelected(const Arguments& arguments, Input& input) {
-  Optimizer optimizer;
   PassTimer timer;
   const CodeUnit* current = nullptr;
   Options options{.fixpoint = arguments.fixpoint, .passes = arguments.passes};
@@ -111,15 +124,22 @@ absl::StatusOr<std::vector<Info>> OptimizeSelected(const Arguments& arguments, I
       timer.Start();
     };
   }
-  std::vector<Info> infos;
-  for (const size_t index : input.selected) {
-    current = &input.units[index];
-    timer.Start();
-    absl::StatusOr<Info> info = input.Optimize(index, optimizer, options);
-    timer.Finish("flatten");
-    if (!info.ok()) return info.status();
-    infos.push_back(*std::move(info));
-  }
+  std::vector<Info> infos(input.selected.size());
+  const bool is_watched = options.after_pass != nullptr;
+  FLOWGRAPH_RETURN_IF_ERROR(ForEachUnit(infos.size(), is_watched ? 1 : JobsOf(arguments),
+                                        is_watched ? "" : "optimised", [&](size_t turn) {
+                                          Optimizer optimizer;
+                                          if (is_watched) {
+                                            current = &input.units[input.selected[turn]];
+                                            timer.Start();
+                                          }
+                                          absl::StatusOr<Info> info = input.Optimize(
+                                              input.selected[turn], optimizer, options);
+                                          if (is_watched) timer.Finish("flatten");
+                                          if (!info.ok()) return info.status();
+                                          infos[turn] = *std::move(info);
+                                          return absl::OkStatus();
+                                        }));
   if (arguments.time_passes) std::cerr << timer.Report();
   if (arguments.fixpoint) ReportRounds(infos);
   return infos;
@@ -136,7 +156,7 @@ absl::Status OptimizeCommand(const Arguments& arguments, Input& input, os::Outpu
   const absl::StatusOr<std::vector<Info>> infos = OptimizeSelected(arguments, input);
   if (!infos.ok()) return infos.status();
   if (arguments.output && HasExtension(*arguments.output, "pyc")) {
-    FLOWGRAPH_RETURN_IF_ERROR(OptimizeAllIfNeeded(input, /*fixpoint=*/false));
+    FLOWGRAPH_RETURN_IF_ERROR(OptimizeAllIfNeeded(arguments, input, /*fixpoint=*/false));
     return WriteVerifiedPyc(arguments, input, out);
   }
   const std::vector<CodeUnit> units = TakeSelected(input);
@@ -151,7 +171,7 @@ absl::Status RecordCommand(const Arguments& /*arguments*/, Input& input, os::Out
 }
 
 absl::Status AssembleCommand(const Arguments& arguments, Input& input, os::Output& out) {
-  FLOWGRAPH_RETURN_IF_ERROR(OptimizeAllIfNeeded(input, arguments.fixpoint));
+  FLOWGRAPH_RETURN_IF_ERROR(OptimizeAllIfNeeded(arguments, input, arguments.fixpoint));
   return WriteVerifiedPyc(arguments, input, out);
 }
 
@@ -160,8 +180,8 @@ absl::Status DisCommand(const Arguments& arguments, Input& input, os::Output& ou
   if (input.pyc && !arguments.fixpoint) {
     module = std::move(input.pyc->module);
   } else {
-    FLOWGRAPH_RETURN_IF_ERROR(OptimizeAllIfNeeded(input, arguments.fixpoint));
-    absl::StatusOr<std::vector<CodeObject>> assembled = AssembleAll(input);
+    FLOWGRAPH_RETURN_IF_ERROR(OptimizeAllIfNeeded(arguments, input, arguments.fixpoint));
+    absl::StatusOr<std::vector<CodeObject>> assembled = AssembleAll(arguments, input);
     if (!assembled.ok()) return assembled.status();
     module = *std::move(assembled);
   }

@@ -1,12 +1,11 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <atomic>
 #include <filesystem>
 #include <iostream>
 #include <mutex>
-#include <thread>
 
+#include "flowgraph/compile/parallel.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/tools/cli/commands.h"
 #include "flowgraph/tools/cli/verdict.h"
@@ -126,30 +125,15 @@ bool VerifyCommand(const Arguments& arguments) {
   }
   Reporter reporter(files.size(), as_json);
   reporter.Print(folders);
-  std::atomic<size_t> taken = 0;
-  const auto work = [&] {
-    for (size_t i = 0; (i = taken++) < files.size();) {
-      try {
-        reporter.Finish(i, VerifyFile(files[i], arguments));
-      } catch (const std::bad_alloc&) {
-        Verdict verdict;
-        verdict.AddFailure(files[i], files[i] + ": out of memory", as_json);
-        reporter.Finish(i, std::move(verdict));
-      }
+  internal::ForEachInParallel(files.size(), arguments.jobs.value_or(0), [&](size_t i) {
+    try {
+      reporter.Finish(i, VerifyFile(files[i], arguments));
+    } catch (const std::bad_alloc&) {
+      Verdict verdict;
+      verdict.AddFailure(files[i], files[i] + ": out of memory", as_json);
+      reporter.Finish(i, std::move(verdict));
     }
-  };
-  {
-    std::vector<std::jthread> helpers;
-    while (helpers.size() + 1 <
-           std::min<size_t>(std::thread::hardware_concurrency(), files.size())) {
-      try {
-        helpers.emplace_back(work);
-      } catch (const std::system_error&) {
-        break;  // there is no memory for another thread, and the work gets done without it
-      }
-    }
-    work();
-  }
+  });
   return reporter.Summarize();
 }
 

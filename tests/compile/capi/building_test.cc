@@ -144,9 +144,11 @@ TEST(CApiModule, TheSafeCallRefusesAMissingClosureThatWritingLetsPass) {
   fg_buffer* pyc = nullptr;
   EXPECT_THAT(Outcome(fg_compile_module(units, 2, FG_ALLOW_HARMLESS, nullptr, &pyc)),
               HasSubstr("closure"));
+  Check(fg_compile_module(units, 2, FG_NO_VERIFY | FG_ALL_CORES, nullptr, &pyc));
+  const std::string unverified = Take(pyc);
   for (fg_unit* unit : units) Check(fg_optimize(nullptr, unit, 0));
   Check(fg_write_pyc(units, 2, &pyc));
-  EXPECT_FALSE(Take(pyc).empty());
+  EXPECT_EQ(Take(pyc), unverified);
   for (fg_unit* unit : units) fg_unit_free(unit);
   fg_module_free(module);
 }

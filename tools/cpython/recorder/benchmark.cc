@@ -31,15 +31,14 @@ double Seconds(Work work) {
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 }
 
-// Batches are long enough to time, and short enough that their fresh input is in the cache.
-std::vector<Batch> MakeBatches(size_t min_size, size_t end_size, size_t& instructions) {
-  constexpr size_t kBatchInstructions = 4000;
+std::vector<Batch> MakeBatches(const Match& match, size_t min_size, size_t end_size,
+                               size_t& instructions) {
   std::vector<Batch> batches;
-  size_t filled = kBatchInstructions;
+  size_t filled = match.batch_size;
   for (const BenchUnit& unit : loaded) {
     const size_t size = unit.input.sequence.size();
     if (size < min_size || size >= end_size) continue;
-    if (filled >= kBatchInstructions) {
+    if (filled >= match.batch_size && (unit.is_module || !match.takes_whole_modules)) {
       batches.emplace_back();
       filled = 0;
     }
@@ -92,7 +91,7 @@ PyObject* TimeBenchmark(PyObject* args) {
   size_t compiled = 0;
   double cpython = 0;
   double ours = 0;
-  for (const Batch& batch : MakeBatches(min_size, end_size, instructions)) {
+  for (const Batch& batch : MakeBatches(match, min_size, end_size, instructions)) {
     const bool ours_first = round++ % 2 == 1;
     if (ours_first) ours += TimeOn(*match.ours, batch);
     cpython += TimeOn(*match.cpython, batch);

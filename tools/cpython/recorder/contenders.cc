@@ -116,6 +116,9 @@ Match MakeMatch(std::string_view stage) {
     }
   }
   if (stage == "read" || stage == "write") return MakePycMatch(stage == "write");
+  if (stage.starts_with("whole")) {
+    return MakeWholePathMatch(stage.ends_with("2") ? 2 : 1, stage.starts_with("whole verified"));
+  }
   if (stage == "assembler") {
     return {MakeReplayer(Replayed::kAssembler), std::make_unique<OurAssembler>()};
   }

@@ -37,6 +37,9 @@ struct Match {
   std::unique_ptr<Contender> cpython;
   std::unique_ptr<Contender> ours;
   bool ours_takes_compiled_code = false;  // and so is counted by those instructions
+  // Batches are long enough to time, and short enough that their fresh input is in the cache.
+  size_t batch_size = 4000;  // in instructions
+  bool takes_whole_modules = false;
 };
 
 inline void Require(bool condition) {
@@ -45,7 +48,7 @@ inline void Require(bool condition) {
 
 // _flowgraph.pyi lists the stages.
 Match MakeMatch(std::string_view stage);
-enum class Replayed : uint8_t { kOptimizer, kAssembler, kBoth, kOursInTheirPlace };
+enum class Replayed : uint8_t { kOptimizer, kAssembler, kBothBare, kBoth, kOursInTheirPlace };
 std::unique_ptr<Contender> MakeReplayer(Replayed what);
 
 // Our work in the stages "optimizer", "verifier" and "editor", on tools that the thread lends.
@@ -56,5 +59,7 @@ struct Stage {
 Stage StageNamed(std::string_view name);
 // marshal.loads() and ReadPyc(), or marshal.dumps() and WritePyc(), on the modules of a batch.
 Match MakePycMatch(bool writes);
+// CPython's optimiser, assembler and marshal.dumps(), beside CompileModules().
+Match MakeWholePathMatch(int32_t threads, bool verifies);
 
 }  // namespace flowgraph::cpython

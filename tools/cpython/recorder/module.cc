@@ -1,5 +1,7 @@
 // The recorder: CPython unchanged, plus the built-in module _flowgraph that the scripts in
 // tools/cpython/scripts use. Its functions take a callable that runs one compile().
+#include "flowgraph/compile/module.h"
+
 #include <algorithm>
 #include <exception>
 
@@ -89,6 +91,12 @@ PyObject* Audit(PyObject* args) {
     problems += tools::CheckTextRoundTrip(units.inputs[i]);
     if (!problems.empty()) report += Heading(units.outputs[i]) + problems;
     if (PyList_Append(all_rounds.get(), Ref(PyLong_FromLong(rounds)).get()) < 0) return nullptr;
+  }
+  // Not CPython's own outputs, whose sets may have another order.
+  std::vector<CodeUnit> optimized = units.inputs;
+  for (CodeUnit& unit : optimized) Optimize(unit).IgnoreError();
+  if (CompileModule(units.inputs, {.verify = false, .threads = 2}) != WritePyc(optimized)) {
+    report += Heading(optimized[0]) + "CompileModule() differs from the stages in a row\n";
   }
   return Py_BuildValue("ON", all_rounds.get(), TextOrError(report));
 }

@@ -1,4 +1,4 @@
-#include "flowgraph/compile/bytecode/pyc.h"
+#include "flowgraph/compile/module.h"
 #include "flowgraph/tools/cpython/recorder/contenders.h"
 // After Python.h.
 #include <marshal.h>
@@ -69,7 +69,63 @@ class PycContender : public Contender {
   std::vector<typename Side::Loaded> loaded_;
 };
 
+class CPythonsWholePath : public Contender {
+ public:
+  void Prepare(std::span<const BenchUnit* const> batch) override {
+    writer_.Prepare(batch);
+    compiler_->Prepare(batch);
+  }
+  void Run() override {
+    compiler_->Run();
+    writer_.Run();
+  }
+
+ private:
+  std::unique_ptr<Contender> compiler_ = MakeReplayer(Replayed::kBothBare);
+  PycContender<CPythonFiles> writer_{/*writes=*/true};
+};
+
+class OurWholePath : public Contender {
+ public:
+  explicit OurWholePath(const ModuleOptions& options) : options_(options) {}
+
+  void Prepare(std::span<const BenchUnit* const> batch) override {
+    units_.clear();
+    for (const BenchUnit* unit : batch) {
+      if (unit->is_module) units_.emplace_back();
+      units_.back().push_back(unit->input);
+    }
+    modules_.clear();
+    for (const std::vector<CodeUnit>& units : units_) modules_.push_back({units});
+  }
+  void Run() override {
+    for (const auto& file : CompileModules(modules_, options_)) Require(file.ok());
+    // CPython's side frees as much of its input.
+    for (std::vector<CodeUnit>& units : units_) {
+      for (CodeUnit& unit : units) {
+        unit.sequence = Sequence();
+        unit.consts = std::vector<Constant>();
+      }
+    }
+  }
+
+ private:
+  ModuleOptions options_;
+  std::vector<std::vector<CodeUnit>> units_;
+  std::vector<Module> modules_;
+};
+
 }  // namespace
+
+Match MakeWholePathMatch(int32_t threads, bool verifies) {
+  constexpr size_t kEnoughForThreads = 200'000;
+  Match match = {
+      std::make_unique<CPythonsWholePath>(),
+      std::make_unique<OurWholePath>(ModuleOptions{.verify = verifies, .threads = threads})};
+  if (threads > 1) match.batch_size = kEnoughForThreads;
+  match.takes_whole_modules = true;
+  return match;
+}
 
 Match MakePycMatch(bool writes) {
   return {std::make_unique<PycContender<CPythonFiles>>(writes),

@@ -201,6 +201,13 @@ std::unique_ptr<Contender> MakeReplayer(Replayed what) {
                                           const BareAssembly bare;
                                           replay.Assemble();
                                         });
+    case Replayed::kBothBare:
+      return std::make_unique<Replayer>(nothing, [](Replay& replay) {
+        const BareAssembly bare;
+        replay.Optimize();
+        replay.Assemble();
+        replay.Free();
+      });
     case Replayed::kBoth:
       return std::make_unique<Replayer>(nothing, [](Replay& replay) {
         replay.Optimize();

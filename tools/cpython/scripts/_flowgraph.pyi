@@ -37,7 +37,8 @@ def time(stage: str, min_size: int, end_size: int, round: int,
 
     Beside CPython's optimiser run "optimizer", "free" (with no Optimizer), "c" (the same from C),
     "verifier" and "editor" (a probe on each line). The others are "assembler", "adapter" (both
-    stages inside CPython), and "read" and "write" for .pyc files.
+    stages inside CPython), and "read" and "write" for .pyc files. "whole 1" and "whole 2" are all
+    three stages on that many threads, and "whole verified 1" and so on verify too.
     """
 
 

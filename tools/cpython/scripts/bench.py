@@ -118,12 +118,21 @@ def report_threads(stage: str, rounds: int) -> None:
           f"(half of {len(ratios)} tries lie between {low:.2f} and {high:.2f})", flush=True)
 
 
+def report_whole_path(rounds: int) -> None:
+    # Once a process has had a second thread, allocating costs more. So one thread goes first.
+    ratios = [measure(stage, rounds).ratio
+              for stage in ("whole verified 1", "whole 1", "whole verified 2", "whole 2")]
+    for title, (one, two) in ("verified path", ratios[::2]), ("whole path", ratios[1::2]):
+        print(f"{title}: {one:.2f} on one thread, {two:.2f} on two", flush=True)
+
+
 def report_quickly(paths: list[Path], rounds: int) -> float:
     load_files(paths)
     heading("all units")
     whole = measure("optimizer", rounds)
     print(whole.row("optimiser"))
     print(measure("assembler", rounds).row("assembler"))
+    report_whole_path(rounds)
     return whole.ratio
 
 
@@ -145,6 +154,7 @@ def report_files(paths: list[Path], rounds: int) -> float:
         print(f"{side}: {allocations:.1f} allocations per unit, peak memory {peak / 1e6:.2f} MB")
     for stage in TOOLS:
         report_threads(stage, rounds)
+    report_whole_path(rounds)
     print(f"CPython's optimiser is {whole.cpython / compile_seconds:.0%} of compile()")
     return whole.ratio
 
@@ -158,7 +168,7 @@ def main() -> None:
     parser.add_argument("--scaling", action="store_true",
                         help="also measure the shapes at ten times the size; takes minutes")
     parser.add_argument("--quick", action="store_true",
-                        help="only the optimiser and the assembler; takes under two minutes")
+                        help="only the optimiser, the assembler and the whole path")
     parser.add_argument("--profiled", action="store_true", help="build with profile feedback")
     parser.add_argument("--train", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument("--count", nargs=3, help=argparse.SUPPRESS)
@@ -172,7 +182,7 @@ def main() -> None:
         return
     if args.train:
         load_files(args.paths)
-        for stage in ("optimizer", *STAGES):
+        for stage in ("optimizer", "whole 1", *STAGES):
             measure(stage, 1)
         return
     print(f"CPython {platform.python_version()}; nanoseconds per input instruction, "

@@ -11,6 +11,7 @@ from pathlib import Path
 from types import CodeType
 from typing import Any
 
+import bench_builder
 import bench_fuzzer
 import bench_hooks
 import bench_live
@@ -163,6 +164,7 @@ def main() -> None:
     bench_fuzzer.report(modules[::8], args.rounds)
     report_editing(modules, args.rounds)
     report_hooking(files, modules, args.rounds)
+    bench_builder.report(args.rounds)
     bench_live.report(modules, args.rounds, 100 if args.paths else 10_000)
     report_large(200 if args.paths else 20_000, args.rounds)
 

@@ -1,0 +1,43 @@
+// Optimises and assembles units for CompileModule(). Unlike Optimize() and Assemble() in a row, it
+// copies no unit, lays the code out once, and does not check the optimiser's own output again.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "flowgraph/compile/bytecode/code_view.h"
+#include "flowgraph/compile/optimize.h"
+
+namespace flowgraph::internal {
+
+// What the views of some units point into. No page ever grows past its first capacity.
+struct CompiledParts {
+  std::vector<std::vector<char>> bytes;
+  std::vector<std::vector<Constant>> constants;
+  std::vector<std::unique_ptr<CodeObject>> assembled;
+};
+
+// Use one per thread.
+class UnitCompiler {
+ public:
+  explicit UnitCompiler(CompiledParts& parts);
+  UnitCompiler(const UnitCompiler&) = delete;
+  UnitCompiler& operator=(const UnitCompiler&) = delete;
+  ~UnitCompiler();
+
+  // Gives what AsItWouldRun() does. The view lasts as long as the parts and the unit.
+  absl::Status Compile(const CodeUnit& unit, bool fixpoint, CodeView& out);
+
+ private:
+  struct Scratch;
+
+  // False if the unit has an error.
+  bool CompileDirectly(const CodeUnit& unit, CodeView& out);
+  std::string_view Keep(std::string_view bytes);
+
+  Optimizer optimizer_;
+  std::unique_ptr<Scratch> scratch_;
+  CompiledParts& parts_;
+};
+
+}  // namespace flowgraph::internal
