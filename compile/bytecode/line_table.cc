@@ -4,7 +4,10 @@
 #include "flowgraph/compile/bytecode/line_table.h"
 
 #include <algorithm>
+#include <array>
+#include <bit>
 
+#include "flowgraph/instrseq/sequence_access.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/versions.h"
 
@@ -29,22 +32,48 @@ int32_t WrappingSum(int32_t a, uint32_t b) {
 
 class LineTableWriter {
  public:
-  LineTableWriter(int32_t first_line, std::string& out) : line_(first_line), out_(out) {}
+  LineTableWriter(int32_t first_line, std::string& out) : line_(first_line), out_(out) { out.clear(); }
 
   // CPython: assemble_emit_location
   void Write(const Location& location, int32_t length) {
-    constexpr size_t kMaxEntryBytes = 25;
     for (; length > 0; length -= kMaxEntryLength) {
-      if (used_ + kMaxEntryBytes > out_.size()) out_.resize(2 * used_ + 256);
-      used_ = static_cast<size_t>(
-          WriteEntry(location, std::min(length, kMaxEntryLength), out_.data() + used_) -
-          out_.data());
+      MakeRoom();
+      end_ = WriteEntry(location, std::min(length, kMaxEntryLength), end_);
     }
   }
 
-  void Finish() { out_.resize(used_); }
+  // The same for the usual location: a range on one line, close behind the last, that takes one entry
+  // or two. False if it is another. The forms take turns at random, so no branch chooses among them.
+  bool WriteIfUsual(int32_t line, uint32_t column, uint32_t width, int32_t length) {
+    const uint32_t change = Difference(line, line_);
+    const uint32_t end_column = column + width;
+    if (change >= 3 || end_column >= 128 || length > 2 * kMaxEntryLength) return false;
+    MakeRoom();
+    line_ = line;
+    const uint32_t one_line = 0x80 | kOneLine << 3 | column << 8 | end_column << 16;
+    const bool is_narrow = (width < 16) & (column < 80);
+    const uint32_t short_form = 0x80 | (column & ~7U) | ((column % 8) << 4 | width) << 8;
+    const uint32_t same_line = is_narrow ? short_form : one_line;
+    const uint32_t first = change == 0 ? same_line : one_line + (change << 3);
+    char* out = Put(first + std::min(length, kMaxEntryLength) - 1, 3 - (is_narrow & (change == 0)), end_);
+    // The second entry is written in any case, and kept only if it is needed.
+    end_ = Put(same_line + ((length - 1) & 7), length > kMaxEntryLength ? 3 - is_narrow : 0, out);
+    return true;
+  }
+
+  void Flush() { out_.append(buffer_.data(), std::exchange(end_, buffer_.data()) - buffer_.data()); }
 
  private:
+  void MakeRoom() {
+    constexpr ptrdiff_t kMaxEntryBytes = 25;
+    if (buffer_.data() + buffer_.size() - end_ < kMaxEntryBytes) [[unlikely]] Flush();
+  }
+
+  static char* Put(uint32_t bytes, int32_t kept, char* out) {
+    for (int i = 0; i < 4; ++i) out[i] = static_cast<char>(bytes >> (8 * i));
+    return out + kept;
+  }
+
   static char* WriteVarint(uint32_t value, char* out) {
     for (; value >= 0x40; value >>= 6) *out++ = static_cast<char>(0x40 | (value & 0x3f));
     *out++ = static_cast<char>(value);
@@ -67,14 +96,13 @@ class LineTableWriter {
     }
     const uint32_t change = Difference(line, std::exchange(line_, line));
     const bool has_columns = column >= 0 && end_column >= 0;
-    // The two usual forms take turns at random, so the choice between them takes no branch.
     if (end_line == line && change < 3 && static_cast<uint32_t>(column | end_column) < 128) {
       const uint32_t width = Difference(end_column, column);
-      const uint32_t is_short = -static_cast<uint32_t>((change | width / 16 | column / 80) == 0);
-      start((is_short & column / 8) | (~is_short & (kOneLine + change)));
-      out[0] = static_cast<char>((is_short & ((column % 8) << 4 | width)) | (~is_short & column));
-      out[1] = static_cast<char>(end_column);
-      return out + 2 - (is_short & 1);
+      const bool is_short = change == 0 && width < 16 && column < 80;
+      start(is_short ? column / 8 : kOneLine + change);
+      *out++ = static_cast<char>(is_short ? (column % 8) << 4 | width : column);
+      if (!is_short) *out++ = static_cast<char>(end_column);
+      return out;
     }
     if (!has_columns && (end_line == line || end_line < 0)) {
       start(kNoColumns);
@@ -87,44 +115,98 @@ class LineTableWriter {
 
   int32_t line_;
   std::string& out_;
-  size_t used_ = 0;
+  std::array<char, 1024> buffer_;
+  char* end_ = buffer_.data();
 };
 
-// The location that the instructions from `index` up to the returned index take on.
-std::pair<Location, size_t> ResolveNext(const Sequence& sequence, size_t index) {
-  for (; index < sequence.size(); ++index) {
-    if (sequence.location(index) != kNextLocation) return {sequence.location(index), index};
-    if (IsJump(sequence[index].opcode) || IsExit(sequence[index].opcode)) {
-      return {kNoLocation, index + 1};
+// Cuts the instructions into runs that have one location.
+class RunFinder {
+ public:
+  struct Run {
+    int32_t location_id;
+    int32_t offset;  // where it starts
+  };
+
+  RunFinder(const CodeUnit& unit, const CodeLayout& layout)
+      : code_(unit.sequence.instructions()),
+        locations_(SequenceAccess::Locations(unit.sequence)),
+        layout_(layout),
+        merges_(VersionOf(unit.python).merges_locations) {}
+
+  // Writes the runs that start from `first` up to `end`, and returns the end of those. About half of
+  // all instructions start one, so it writes a run for each, and keeps it without a branch.
+  Run* Find(size_t first, size_t end, Run* out) {
+    const LocationTable::Entry* const entries = locations_.entries().data();
+    uint64_t last_key = last_key_;
+    for (size_t i = first; i < end; ++i) {
+      int32_t id = code_[i].location_id;
+      if (id < kNoLocationId) [[unlikely]] id = Resolve(i);
+      const bool is_narrow = id >= 0 && LocationTable::IsNarrow(entries[id]);
+      const uint64_t key = is_narrow ? std::bit_cast<uint64_t>(entries[id]) : KeyOfOther(id);
+      *out = {id, layout_.offset(i)};
+      out += (key != last_key) | !merges_;
+      last_key = key;
     }
+    last_key_ = last_key;
+    return out;
   }
-  return {kNoLocation, index};
-}
+
+ private:
+  // kNextLocation stands for the next real one, as far as control runs straight on.
+  int32_t Resolve(size_t index) {
+    const auto is_next = [this](size_t i) { return locations_.WithId(code_[i].location_id) == kNextLocation; };
+    if (!is_next(index)) return code_[index].location_id;
+    if (index < borrowed_until_) return borrowed_id_;
+    while (index < code_.size() && is_next(index) && !IsJump(code_[index].opcode) && !IsExit(code_[index].opcode)) ++index;
+    borrowed_until_ = index + 1;
+    return borrowed_id_ = index < code_.size() && !is_next(index) ? code_[index].location_id : kNoLocationId;
+  }
+
+  // It equals no narrow entry, and equals the last one of its kind exactly if the locations do.
+  uint64_t KeyOfOther(int32_t id) {
+    const Location location = locations_.WithId(id);
+    others_ += std::exchange(last_other_, location) != location ? 1 : 0;
+    return std::bit_cast<uint64_t>(LocationTable::Entry{others_, -1});
+  }
+
+  std::span<const Instruction> code_;
+  const LocationTable& locations_;
+  const CodeLayout& layout_;
+  bool merges_;
+  uint64_t last_key_ = std::bit_cast<uint64_t>(LocationTable::Entry{-1, -1});
+  Location last_other_ = kNoLocation;
+  int32_t others_ = 0;
+  size_t borrowed_until_ = 0;
+  int32_t borrowed_id_ = kNoLocationId;
+};
 
 }  // namespace
 
 // CPython: assemble_location_info
 void EncodeLineTable(const CodeUnit& unit, const CodeLayout& layout, std::string& out) {
-  const Sequence& sequence = unit.sequence;
-  const std::span<const Instruction> code = sequence.instructions();
+  constexpr size_t kAtOnce = 256;
+  const LocationTable& locations = SequenceAccess::Locations(unit.sequence);
+  const size_t size = unit.sequence.size();
   LineTableWriter writer(unit.first_line, out);
-  const bool merges = VersionOf(unit.python).merges_locations;
-  Location current = kNoLocation;
-  int32_t start = 0;
-  std::pair<Location, size_t> borrowed = {kNoLocation, 0};
-  for (size_t i = 0; i < code.size(); ++i) {
-    Location location = sequence.location(i);
-    if (code[i].location_id < -1 && location == kNextLocation) [[unlikely]] {
-      if (i >= borrowed.second) borrowed = ResolveNext(sequence, i);
-      location = borrowed.first;
+  RunFinder finder(unit, layout);
+  std::array<RunFinder::Run, kAtOnce + 2> runs;
+  RunFinder::Run* end = runs.data();
+  for (size_t first = 0; first < size; first += kAtOnce) {
+    end = finder.Find(first, std::min(first + kAtOnce, size), end);
+    if (first + kAtOnce >= size) *end++ = {kNoLocationId, layout.offset(size)};
+    for (const RunFinder::Run* run = runs.data(); run + 1 < end; ++run) {
+      const int32_t length = run[1].offset - run->offset;
+      const LocationTable::Entry entry = run->location_id >= 0 ? locations.entries()[run->location_id] : LocationTable::Entry{-1, -1};
+      if (!LocationTable::IsNarrow(entry) ||
+          !writer.WriteIfUsual(entry.line, LocationTable::ColumnOf(entry), LocationTable::WidthOf(entry), length)) {
+        writer.Write(locations.WithId(run->location_id), length);
+      }
     }
-    if (location == current && merges) continue;
-    writer.Write(current, layout.offset(i) - start);
-    current = location;
-    start = layout.offset(i);
+    // The length of the last run is not known yet.
+    runs[0] = end[-1];
+    end = runs.data() + 1;
   }
-  writer.Write(current, layout.offset(code.size()) - start);
-  writer.Finish();
+  writer.Flush();
 }
 
 uint32_t LineTableReader::ReadByte() {

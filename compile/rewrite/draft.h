@@ -188,8 +188,10 @@ struct Draft {
   bool is_edited = false;
   bool has_erased = false;
   // No edit so far has touched a local, a jump or the values that were on the stack. The old code's
-  // depths and loads are then still right.
+  // depths and operands are then still right.
   bool only_has_probes = true;
+  // New code can reach a handler from a place that the compiler has not checked its loads for.
+  bool has_new_way_to_handler = false;
 };
 
 }  // namespace flowgraph::internal

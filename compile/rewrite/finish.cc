@@ -120,7 +120,7 @@ bool KeepsValuesOfProgram(const Region& region) {
 
 bool NeedsMending(const Draft& draft) {
   return draft.is_edited && VersionOf(draft.unit.python).Has(Opcode::kLoadFastCheck) &&
-         (!draft.only_has_probes ||
+         (!draft.only_has_probes || draft.has_new_way_to_handler ||
           std::ranges::any_of(draft.nesting.regions, KeepsValuesOfProgram));
 }
 

@@ -61,8 +61,8 @@ void EditorCore::Put(const Site& site, const Snippet& code) {
     const Halves& halves = Split(site.node);
     settled.node = site.kind == Site::Kind::kAfter ? halves.end_of_first : halves.second;
   }
-  draft_.only_has_probes =
-      draft_.only_has_probes && SuitsItsHandler(draft_, settled) && IsProbe(draft_, code);
+  draft_.only_has_probes = draft_.only_has_probes && IsProbe(draft_, code);
+  draft_.has_new_way_to_handler |= !SuitsItsHandler(draft_, settled);
   const Gap gap = OpenGap(settled);
   const NodeRef last = AwaitsExit(draft_, settled)
                            ? Fill(gap, PassingErrorsToExit(unit(), code), site.name)

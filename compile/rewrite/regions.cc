@@ -205,7 +205,8 @@ absl::Status SettleDepthsAndHandlers(const Draft& draft, FlatCode& flat) {
   }
   // A later edit may bring a dead handler to life, so the new code in there needs its depths too.
   // That code cannot run now, and so a fault in it is no reason to refuse.
-  for (size_t i = 0; !draft.only_has_probes && i < draft.nesting.regions.size(); ++i) {
+  const bool may_revive = !draft.only_has_probes || draft.has_new_way_to_handler;
+  for (size_t i = 0; may_revive && i < draft.nesting.regions.size(); ++i) {
     const Region& region = draft.nesting.regions[i];
     const int32_t target = flat.handlers[i].target;
     if (!region.IsTry() || target == std::ssize(flat.code) || flat.code[target].depth >= 0) {
