@@ -100,8 +100,12 @@ class LocationTable {
 
   static bool IsNarrow(Entry entry) { return entry.columns != kWide; }
   // Of a narrow entry.
-  static uint32_t ColumnOf(Entry entry) { return static_cast<uint32_t>(entry.columns) / kWidthLimit; }
-  static uint32_t WidthOf(Entry entry) { return static_cast<uint32_t>(entry.columns) % kWidthLimit; }
+  static uint32_t ColumnOf(Entry entry) {
+    return static_cast<uint32_t>(entry.columns) / kWidthLimit;
+  }
+  static uint32_t WidthOf(Entry entry) {
+    return static_cast<uint32_t>(entry.columns) % kWidthLimit;
+  }
 
   const std::vector<Entry>& entries() const { return entries_; }
   void Reserve(size_t entries) { entries_.reserve(entries); }

@@ -32,7 +32,9 @@ int32_t WrappingSum(int32_t a, uint32_t b) {
 
 class LineTableWriter {
  public:
-  LineTableWriter(int32_t first_line, std::string& out) : line_(first_line), out_(out) { out.clear(); }
+  LineTableWriter(int32_t first_line, std::string& out) : line_(first_line), out_(out) {
+    out.clear();
+  }
 
   // CPython: assemble_emit_location
   void Write(const Location& location, int32_t length) {
@@ -42,8 +44,9 @@ class LineTableWriter {
     }
   }
 
-  // The same for the usual location: a range on one line, close behind the last, that takes one entry
-  // or two. False if it is another. The forms take turns at random, so no branch chooses among them.
+  // The same for the usual location: a range on one line, close behind the last, that takes one
+  // entry or two. False if it is another. The forms take turns at random, so no branch chooses
+  // among them.
   bool WriteIfUsual(int32_t line, uint32_t column, uint32_t width, int32_t length) {
     const uint32_t change = Difference(line, line_);
     const uint32_t end_column = column + width;
@@ -55,18 +58,22 @@ class LineTableWriter {
     const uint32_t short_form = 0x80 | (column & ~7U) | ((column % 8) << 4 | width) << 8;
     const uint32_t same_line = is_narrow ? short_form : one_line;
     const uint32_t first = change == 0 ? same_line : one_line + (change << 3);
-    char* out = Put(first + std::min(length, kMaxEntryLength) - 1, 3 - (is_narrow & (change == 0)), end_);
+    char* out =
+        Put(first + std::min(length, kMaxEntryLength) - 1, 3 - (is_narrow & (change == 0)), end_);
     // The second entry is written in any case, and kept only if it is needed.
     end_ = Put(same_line + ((length - 1) & 7), length > kMaxEntryLength ? 3 - is_narrow : 0, out);
     return true;
   }
 
-  void Flush() { out_.append(buffer_.data(), std::exchange(end_, buffer_.data()) - buffer_.data()); }
+  void Flush() {
+    out_.append(buffer_.data(), std::exchange(end_, buffer_.data()) - buffer_.data());
+  }
 
  private:
   void MakeRoom() {
     constexpr ptrdiff_t kMaxEntryBytes = 25;
-    if (buffer_.data() + buffer_.size() - end_ < kMaxEntryBytes) [[unlikely]] Flush();
+    if (buffer_.data() + buffer_.size() - end_ < kMaxEntryBytes) [[unlikely]]
+      Flush();
   }
 
   static char* Put(uint32_t bytes, int32_t kept, char* out) {
@@ -133,14 +140,15 @@ class RunFinder {
         layout_(layout),
         merges_(VersionOf(unit.python).merges_locations) {}
 
-  // Writes the runs that start from `first` up to `end`, and returns the end of those. About half of
-  // all instructions start one, so it writes a run for each, and keeps it without a branch.
+  // Writes the runs that start from `first` up to `end`, and returns the end of those. About half
+  // of all instructions start one, so it writes a run for each, and keeps it without a branch.
   Run* Find(size_t first, size_t end, Run* out) {
     const LocationTable::Entry* const entries = locations_.entries().data();
     uint64_t last_key = last_key_;
     for (size_t i = first; i < end; ++i) {
       int32_t id = code_[i].location_id;
-      if (id < kNoLocationId) [[unlikely]] id = Resolve(i);
+      if (id < kNoLocationId) [[unlikely]]
+        id = Resolve(i);
       const bool is_narrow = id >= 0 && LocationTable::IsNarrow(entries[id]);
       const uint64_t key = is_narrow ? std::bit_cast<uint64_t>(entries[id]) : KeyOfOther(id);
       *out = {id, layout_.offset(i)};
@@ -154,12 +162,17 @@ class RunFinder {
  private:
   // kNextLocation stands for the next real one, as far as control runs straight on.
   int32_t Resolve(size_t index) {
-    const auto is_next = [this](size_t i) { return locations_.WithId(code_[i].location_id) == kNextLocation; };
+    const auto is_next = [this](size_t i) {
+      return locations_.WithId(code_[i].location_id) == kNextLocation;
+    };
     if (!is_next(index)) return code_[index].location_id;
     if (index < borrowed_until_) return borrowed_id_;
-    while (index < code_.size() && is_next(index) && !IsJump(code_[index].opcode) && !IsExit(code_[index].opcode)) ++index;
+    while (index < code_.size() && is_next(index) && !IsJump(code_[index].opcode) &&
+           !IsExit(code_[index].opcode))
+      ++index;
     borrowed_until_ = index + 1;
-    return borrowed_id_ = index < code_.size() && !is_next(index) ? code_[index].location_id : kNoLocationId;
+    return borrowed_id_ =
+               index < code_.size() && !is_next(index) ? code_[index].location_id : kNoLocationId;
   }
 
   // It equals no narrow entry, and equals the last one of its kind exactly if the locations do.
@@ -196,9 +209,12 @@ void EncodeLineTable(const CodeUnit& unit, const CodeLayout& layout, std::string
     if (first + kAtOnce >= size) *end++ = {kNoLocationId, layout.offset(size)};
     for (const RunFinder::Run* run = runs.data(); run + 1 < end; ++run) {
       const int32_t length = run[1].offset - run->offset;
-      const LocationTable::Entry entry = run->location_id >= 0 ? locations.entries()[run->location_id] : LocationTable::Entry{-1, -1};
+      const LocationTable::Entry entry = run->location_id >= 0
+                                             ? locations.entries()[run->location_id]
+                                             : LocationTable::Entry{-1, -1};
       if (!LocationTable::IsNarrow(entry) ||
-          !writer.WriteIfUsual(entry.line, LocationTable::ColumnOf(entry), LocationTable::WidthOf(entry), length)) {
+          !writer.WriteIfUsual(entry.line, LocationTable::ColumnOf(entry),
+                               LocationTable::WidthOf(entry), length)) {
         writer.Write(locations.WithId(run->location_id), length);
       }
     }

@@ -292,10 +292,10 @@ typedef struct {
   int64_t modified; /* in seconds since 1970 */
   int64_t size;     /* in bytes */
 } fg_source_stamp;
-/* Optimises copies of the units, verifies them together, and gives the bytes of a .pyc file. The
- * first unit is the module. Any warning of the verifier is an error, unless `flags` has
- * FG_ALLOW_HARMLESS and the warning cannot crash. With FG_NO_VERIFY nothing is verified, and the
- * file may crash the interpreter. With FG_ALL_CORES a large module is shared out among threads,
+/* Optimises the units, which stay as they are, verifies them together, and gives the bytes of a
+ * .pyc file. The first unit is the module. Any warning of the verifier is an error, unless `flags`
+ * has FG_ALLOW_HARMLESS and the warning cannot crash. With FG_NO_VERIFY nothing is verified, and
+ * the file may crash the interpreter. With FG_ALL_CORES a large module is shared out among threads,
  * which gives the same bytes. `flags` may have FG_FIXPOINT too. `stamp` may be NULL. */
 enum { FG_ALLOW_HARMLESS = 2, FG_NO_VERIFY = 16, FG_ALL_CORES = 32 };
 fg_error* fg_compile_module(const fg_unit* const* units, size_t count, uint32_t flags,
