@@ -115,7 +115,7 @@ absl::StatusOr<std::string> CompileModule(std::span<const CodeUnit> units,
 
 std::vector<absl::StatusOr<std::string>> CompileModules(std::span<const Module> modules,
                                                         const ModuleOptions& options) {
-  // With the largest first, no thread is left alone with one at the end.
+  // The largest start first, so that a large one is unlikely to be running alone at the end.
   std::vector<std::pair<size_t, size_t>> by_size;
   for (const Module& module : modules) by_size.emplace_back(SizeOf(module.units), by_size.size());
   std::ranges::sort(by_size, std::greater());

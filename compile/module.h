@@ -27,11 +27,13 @@ struct ModuleOptions {
   int32_t threads = 1;
 };
 
-// Optimises the units that are not lowered, assembles all, and verifies them together. The first
-// unit is the module, and Constant::Code(i) stands for the unit at index i. The units stay as they
-// are, and an error counts their instructions as the caller wrote them. If only the optimised code
-// has the fault, the message says so, and counts those of that code. Nothing that a unit lacks is
-// added.
+// Optimises the units that are not lowered, or with `fixpoint` all of them, assembles them, and
+// verifies them together. The first unit is the module, and Constant::Code(i) stands for the unit
+// at index i. The units stay as they are. It supplies no missing RESUME or return.
+//
+// The numbers of instructions in an error are those of the caller's unit. If only the optimised
+// code has the fault, or if `fixpoint` has changed a lowered unit, they are those of the optimised
+// code.
 absl::StatusOr<std::string> CompileModule(std::span<const CodeUnit> units,
                                           const ModuleOptions& options = {});
 

@@ -23,7 +23,7 @@ std::vector<Item>& PageWithRoom(std::vector<std::vector<Item>>& pages, size_t co
 }  // namespace
 
 struct UnitCompiler::Scratch {
-  // The rest is in proportion.
+  // It counts only the main buffers. The others grow in proportion to them.
   size_t BytesHeld() const {
     return BytesHeldBy(SequenceAccess::Instructions(lowered.sequence),
                        SequenceAccess::Locations(lowered.sequence).entries(), cell_slots,

@@ -1,5 +1,6 @@
 // Optimises and assembles units for CompileModule(). Unlike Optimize() and Assemble() in a row, it
-// copies no unit, lays the code out once, and does not check the optimiser's own output again.
+// needs no copy of a frontend's unit, lays the code out once, and does not check the optimiser's
+// own output again.
 #pragma once
 
 #include <memory>
@@ -10,7 +11,8 @@
 
 namespace flowgraph::internal {
 
-// What the views of some units point into. No page ever grows past its first capacity.
+// What the views of some units point into. Each inner vector is a *page*, which is reserved once
+// and never moves, so views into it stay valid.
 struct CompiledParts {
   std::vector<std::vector<char>> bytes;
   std::vector<std::vector<Constant>> constants;

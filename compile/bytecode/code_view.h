@@ -41,7 +41,8 @@ struct CodeView {
   std::string_view code;
   std::string_view linetable;
   std::string_view exceptiontable;
-  // Together these are `localsplus_names`. A unit has only its locals in one list.
+  // `localsplus_names` is the first of these followed by the second. For a unit, they are its
+  // `varnames`, and the cells and free variables that have slots of their own.
   std::span<const std::string> first_slots;
   std::vector<std::string_view> other_slots;
   std::string_view localsplus_kinds;

@@ -1,6 +1,6 @@
 // An entry covers up to eight code units. Its first byte is 1, four bits of form, and three bits
 // of length - 1. Lines are written as changes from the entry before. Arithmetic on them wraps
-// around, so that any 32-bit line survives the round trip.
+// around, so that wild lines cannot overflow.
 #include "flowgraph/compile/bytecode/line_table.h"
 
 #include <algorithm>
@@ -44,9 +44,9 @@ class LineTableWriter {
     }
   }
 
-  // The same for the usual location: a range on one line, close behind the last, that takes one
-  // entry or two. False if it is another. The forms take turns at random, so no branch chooses
-  // among them.
+  // The fast path of Write(), for a range on one line, 0 to 2 lines after the previous entry, with
+  // columns below 128, that takes at most two entries. For any other it writes nothing, and returns
+  // false. Which form it needs is hard to predict, so that is chosen without a branch.
   bool WriteIfUsual(int32_t line, uint32_t column, uint32_t width, int32_t length) {
     const uint32_t change = Difference(line, line_);
     const uint32_t end_column = column + width;
@@ -168,14 +168,16 @@ class RunFinder {
     if (!is_next(index)) return code_[index].location_id;
     if (index < borrowed_until_) return borrowed_id_;
     while (index < code_.size() && is_next(index) && !IsJump(code_[index].opcode) &&
-           !IsExit(code_[index].opcode))
+           !IsExit(code_[index].opcode)) {
       ++index;
+    }
     borrowed_until_ = index + 1;
     return borrowed_id_ =
                index < code_.size() && !is_next(index) ? code_[index].location_id : kNoLocationId;
   }
 
-  // It equals no narrow entry, and equals the last one of its kind exactly if the locations do.
+  // The key of a location that is not narrow. It never equals that of a narrow one, and equals this
+  // function's previous result only if the two locations are equal.
   uint64_t KeyOfOther(int32_t id) {
     const Location location = locations_.WithId(id);
     others_ += std::exchange(last_other_, location) != location ? 1 : 0;

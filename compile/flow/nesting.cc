@@ -220,8 +220,9 @@ class PlaceFinder {
     if (nop >= first_handler_) return start <= nop && nop < handler;
     if (previous == 0 && !HasCopies(nop)) return true;
     for (int32_t i = handler; i >= start; --i) {
-      if (code_[i].opcode == Opcode::kNop && code_.LocationAt(i) == code_.LocationAt(nop))
+      if (code_[i].opcode == Opcode::kNop && code_.LocationAt(i) == code_.LocationAt(nop)) {
         return false;
+      }
     }
     return true;
   }

@@ -125,8 +125,9 @@ class Binder {
     if (!only_ends && (unit_.flags & kCoOptimized) == 0) {
       return "`return` cannot stand in a module or a class body";
     }
-    if (!only_ends && meaning == kRefused)
+    if (!only_ends && meaning == kRefused) {
       return "`return` cannot stand at a yield or a resumption";
+    }
     if (!only_ends && (unit_.flags & kCoAsyncGenerator) != 0 && !returns_none) {
       return "an async generator cannot return a value";
     }

@@ -67,8 +67,9 @@ class OperationFinder {
   // From 3.15 a generator expression makes its iterator when it is called, in front of its entry.
   void AddEarlyIteration(int32_t entry) {
     for (int32_t i = 1; i < entry; ++i) {
-      if (code_.KindAt(i) != K::kIterate || flow_.stacks[i].before == ValueFlow::kUnreached)
+      if (code_.KindAt(i) != K::kIterate || flow_.stacks[i].before == ValueFlow::kUnreached) {
         continue;
+      }
       const int64_t given = code_.RowAt(i).given.For(0);
       Keep({.kind = K::kIntrinsic,
             .symbol = "iterate_argument",
@@ -255,6 +256,16 @@ class OperationFinder {
     return code_.KindAt(operation.instructions.front() - 1) == kind;
   }
 
+  // A load of a name takes the namespace to look in, if it has an input.
+  void TakeInNamespace(Operation& operation) {
+    const Opcode previous = InFrontOf(operation).opcode;
+    const std::optional<Operation> earlier =
+        TakeIn(operation,
+               !operation.inputs.empty() && (previous == kLoadLocals || previous == kLoadDeref));
+    if (earlier && earlier->kind == K::kLoadLocal) operation.captures = {earlier->symbol};
+    operation.inputs.clear();
+  }
+
   void TakeInNeighbours(Operation& operation) {
     const Instruction previous = InFrontOf(operation);
     const Opcode opcode = code_[index_].opcode;
@@ -282,14 +293,7 @@ class OperationFinder {
         }
         return;
       case K::kLoadName:
-        // It takes the namespace to look in, if it has an input.
-        if (const auto earlier =
-                TakeIn(operation, !operation.inputs.empty() && (previous.opcode == kLoadLocals ||
-                                                                previous.opcode == kLoadDeref));
-            earlier && earlier->kind == K::kLoadLocal) {
-          operation.captures = {earlier->symbol};
-        }
-        return operation.inputs.clear();
+        return TakeInNamespace(operation);
       case K::kSaveLocal:
         if (MakesCellAfter(unit_, index_)) operation.instructions.push_back(index_ + 1);
         return;

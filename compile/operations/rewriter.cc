@@ -258,8 +258,9 @@ absl::Status Rewriter::Wrap(const Wrapper& wrapper) {
                                       : Top::kValue,
                      .is_of_wrapper = true},
                     bound);
-    if (written.ok()) probe = *std::move(written);
-    return written.status();
+    if (!written.ok()) return written.status();
+    probe = *std::move(written);
+    return absl::OkStatus();
   };
   return state.editor.Change([&] {
     BodyProbes probes;

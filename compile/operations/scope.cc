@@ -96,8 +96,9 @@ std::optional<NamedVariable> Scope::LookUp(const std::string& name, bool is_writ
     return LookUpInUnit(name, slot, is_written);
   }
   // Like a function, a comprehension does not see the namespace of the class around it.
-  if (slot >= 0 && variables_.variables()[slot].is_free)
+  if (slot >= 0 && variables_.variables()[slot].is_free) {
     return NamedVariable{Storage::kFree, name, slot};
+  }
   return is_written ? std::nullopt : std::optional(NamedVariable{Storage::kGlobal, name});
 }
 

@@ -14,8 +14,9 @@ namespace {
 
 const char* WhyNotAllowed(const UnitCode& code, int32_t index) {
   const auto [opcode, arg, location, handler] = code[index];
-  if (code.KindAt(index) == OperationKind::kSaveLocal)
+  if (code.KindAt(index) == OperationKind::kSaveLocal) {
     return "it cannot hold an inlined comprehension";
+  }
   if (Is(opcode, kIndexesConsts) && code.unit().consts[arg].kind() == Constant::Kind::kCode) {
     return "it cannot hold a function or a class, unless the code of that is an opaque constant";
   }

@@ -25,8 +25,9 @@ class TrustFinder {
       const ValueId join = pending_.back();
       pending_.pop_back();
       const Trust trust = found_.at(join);
-      for (const auto& pair : PairsOf(flow_.joined, join))
+      for (const auto& pair : PairsOf(flow_.joined, join)) {
         Note(pair.second, trust.accepted, trust.by);
+      }
     }
     return std::move(found_);
   }

@@ -50,8 +50,9 @@ absl::Status EditorCore::Protect(std::optional<std::pair<Extent, Extent>> range,
                                  int32_t most_kept) {
   for (NodeRef node = range ? range->first.first : kNowhere; range && node != range->second.last;) {
     node = draft_[node].next;
-    if (node == draft_.end())
+    if (node == draft_.end()) {
       return NodeError(draft_, range->first.first, "the range ends before it");
+    }
   }
   FLOWGRAPH_RETURN_IF_ERROR(CheckClosedCode(draft_, handler));
   if (options.depth.value_or(0) < 0) {

@@ -153,8 +153,9 @@ absl::Status ProbeLines(Editor& editor, const std::function<Snippet(int32_t line
       // Each way in gets a snippet of its own, which may bind labels of the editor.
       const absl::StatusOr<EditorCore::Sites> sites = core.WaysInto(start);
       if (!sites.ok()) return sites.status();
-      for (const Site& site : *sites)
+      for (const Site& site : *sites) {
         FLOWGRAPH_RETURN_IF_ERROR(core.Insert(site, probe(start.line)));
+      }
     }
     return absl::OkStatus();
   });

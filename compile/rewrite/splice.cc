@@ -19,8 +19,9 @@ class Splicer {
         first_own_label_(static_cast<int32_t>(draft.label_nodes.size())),
         first_node_(draft.next_free()),
         last_(gap.after) {
-    if (code.own_labels() > 0)
+    if (code.own_labels() > 0) {
       draft.label_nodes.resize(first_own_label_ + code.own_labels(), kNowhere);
+    }
     // Code without a handler may be that of the generator's handler, which must not lead to itself.
     if (!is_protected_) {
       gap_.handler = gap.handler == kNoHandler ? kNeverProtected : kOnlyGeneratorHandler;

@@ -25,8 +25,9 @@ Objects FunctionsAndGenerators() {
   Objects found;
   const auto visit = [](PyObject* object, void* objects) noexcept {
     try {
-      if (CodeAttributeOf(object) != nullptr)
+      if (CodeAttributeOf(object) != nullptr) {
         static_cast<Objects*>(objects)->push_back(nb::borrow(object));
+      }
       return 1;
     } catch (const std::bad_alloc&) {
       static_cast<Objects*>(objects)->front() = {};
@@ -80,8 +81,9 @@ nb::tuple SearchHeap(const nb::callable& is_wanted) {
   absl::flat_hash_map<PyObject*, std::pair<nb::object, bool>> by_name;
   const auto takes = [&](nb::handle code) {
     auto& [name, verdict] = by_name[AsCode(code).co_filename];
-    if (!name.is_valid())
+    if (!name.is_valid()) {
       verdict = nb::cast<bool>(is_wanted(name = nb::borrow(AsCode(code).co_filename)));
+    }
     return verdict || HasWeaklyReferredSet(AsCode(code));
   };
   nb::list functions;

@@ -138,8 +138,9 @@ void BindInstr(nb::module_& module) {
   for (size_t number = 0; number < opcode_names.size(); ++number) {
     const auto opcode = static_cast<Opcode>(number);
     opcode_names[number] = Word(OpcodeName(opcode)).release().ptr();
-    if (!OpcodeName(opcode).empty() && InfoOf(opcode).number >= 0)
+    if (!OpcodeName(opcode).empty() && InfoOf(opcode).number >= 0) {
       nb::borrow<nb::dict>(opcodes_by_name)[NameOf(opcode)] = number;
+    }
   }
   module.attr("Instr") = NewBaseType("flowgraph_bytecode._native.Instr", sizeof(InstrObject),
                                      {{Py_tp_new, reinterpret_cast<void*>(PyType_GenericNew)},

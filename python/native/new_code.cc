@@ -26,8 +26,9 @@ nb::object NamesOnlyRead(const CompiledSource& compiled) {
   const internal::SourceBody& body = compiled.source.body();
   std::vector<std::string_view> names;
   for (size_t i = 0; i < body.names.size(); ++i) {
-    if (body.names[i].is_used && !body.names[i].is_written)
+    if (body.names[i].is_used && !body.names[i].is_written) {
       names.push_back(body.function.varnames[i]);
+    }
   }
   return TupleOf(names, Word);
 }
@@ -182,11 +183,13 @@ Binding CodeReader::ReadBinding(nb::handle object) {
   const std::span searched(PySequence_Fast_ITEMS(start.ptr()),
                            PySequence_Fast_GET_SIZE(start.ptr()));
   // The empty tuple reads the same either way, and may be `op.inputs[1:]` of a call.
-  if ((is_list || !searched.empty()) && std::ranges::none_of(searched, StandsForMore))
+  if ((is_list || !searched.empty()) && std::ranges::none_of(searched, StandsForMore)) {
     return open_.KeepHashably(object);
+  }
   Binding list = {.kind = is_list ? Binding::Kind::kList : Binding::Kind::kTuple};
-  for (const nb::handle item : Own(PySequence_Tuple(object.ptr())))
+  for (const nb::handle item : Own(PySequence_Tuple(object.ptr()))) {
     list.items.push_back(ReadItem(item));
+  }
   return list;
 }
 
@@ -195,8 +198,9 @@ Binding CodeReader::ReadItem(nb::handle object) {
   if (!StandsForMore(object)) return open_.KeepHashably(object);
   if (Is(object, Class::kValue)) return {.kind = kValue, .value = NumberIn(open_, object)};
   if (Is(object, Class::kImport)) return ReadImport(object);
-  if (Is(object, Class::kCallVariable))
+  if (Is(object, Class::kCallVariable)) {
     return {.kind = kCallVariable, .constant = open_.Keep(object)};
+  }
   const std::string name = TextOf(object.attr("name"));
   return {.kind = name == "ARGUMENTS" ? kArguments : name == "STATE" ? kState : kWrapped};
 }

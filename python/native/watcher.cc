@@ -39,9 +39,10 @@ int OnCodeEvent(PyCodeEvent event, PyCodeObject* code) {
   if (event != PY_CODE_EVENT_CREATE) return 0;
   PyObject* const pending = PyErr_GetRaisedException();
   const cpython::Ref result(Guarded([code] { return Report(reinterpret_cast<PyObject*>(code)); }));
-  if (!result)
+  if (!result) {
     PyErr_ExceptionMatches(PyExc_KeyboardInterrupt) != 0 ? RaiseLater()
                                                          : PyErr_WriteUnraisable(nullptr);
+  }
   PyErr_SetRaisedException(pending);
   return 0;
 }

@@ -72,8 +72,9 @@ std::string CheckOneCall(const CodeUnit& unit) {
 std::string CheckAnyUnit(const CodeUnit& unit, const Options& options) {
   const bool verifies = Verify(unit).empty();
   std::string analyses = tools::CheckAnalyses(unit);
-  if (std::string problem = CheckOperations(unit) + CheckOneCall(unit); !problem.empty())
+  if (std::string problem = CheckOperations(unit) + CheckOneCall(unit); !problem.empty()) {
     return problem;
+  }
   if (verifies && !analyses.empty() && analyses.find("the limit of") == std::string::npos) {
     return analyses;
   }

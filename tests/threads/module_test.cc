@@ -28,8 +28,9 @@ TEST(Threads, DoNotChangeTheBytesOfAModule) {
   const std::vector<CodeUnit> units = ModuleOf(150);
   const std::string alone = Must(CompileModule(units));
   EXPECT_EQ(Must(ReadPyc(alone)).module.size(), units.size());
-  for (const int32_t threads : {0, 2, 5})
+  for (const int32_t threads : {0, 2, 5}) {
     EXPECT_EQ(Must(CompileModule(units, {.threads = threads})), alone);
+  }
   EXPECT_THAT(MessageOf(CompileModule(units, {.threads = -1}).status()), HasSubstr("negative"));
 }
 

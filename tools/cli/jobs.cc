@@ -60,8 +60,9 @@ absl::Status ForEachUnit(size_t count, int32_t jobs, std::string_view verb,
     if (range > first_failed) return;
     const size_t first = range * kUnitsAtATime;
     const size_t end = std::min(first + kUnitsAtATime, count);
-    for (size_t index = first; index < end && errors[range].ok(); ++index)
+    for (size_t index = first; index < end && errors[range].ok(); ++index) {
       errors[range] = step(index);
+    }
     if (!errors[range].ok()) first_failed = std::min<size_t>(first_failed, range);
     progress.Add(end - first);
   });
