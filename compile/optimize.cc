@@ -45,7 +45,7 @@ class Optimizer::Impl {
     return Run(passes, observer);
   }
 
-  absl::Status RunPipeline(const Observer* observer) {
+  [[gnu::always_inline]] absl::Status RunPipeline(const Observer* observer) {
     FLOWGRAPH_RETURN_IF_ERROR(RunOptimizing(internal::OptimizingPasses(), observer));
     return RunLowering(internal::LoweringPasses(), observer);
   }

@@ -92,6 +92,8 @@ def _plan_function(function: FunctionType, added: Edits, removed: Edit | None) -
         # With nested code each function needs stamps of its own, to know which closures it has
         # made.
         edit.shared = ref(new) if stamp.edits == added and not stamp.rewrite.inner else None
+        if edit.shared:
+            stamp.rewrite.sharer = edit
     swaps: Swaps = [(function, "__code__", code, new)]
     edits, holder = (*kept, *added), attributes
     if is_ours:

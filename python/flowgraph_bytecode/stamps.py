@@ -75,11 +75,12 @@ class Edit:
 class Rewrite:
     """The result of some edits on one code object, without a marker. Nested code is not edited."""
 
-    __slots__ = ("original", "edits", "code", "inner", "__weakref__")
+    __slots__ = ("original", "edits", "code", "inner", "sharer", "__weakref__")
 
     def __init__(self, original: CodeType, edits: Edits) -> None:
         self.original = self.code = original
         self.edits = edits
+        self.sharer: Edit | None = None  # the latest edit whose `shared` code comes from this
         constants = list(original.co_consts)
         if edits:
             unit = Unit(original)
@@ -153,7 +154,7 @@ def _rewrite(original: CodeType, edits: Edits) -> Rewrite:
 def edit_to_share(code: CodeType, apply: object) -> Edit | None:
     """The existing edit, if this code has been rewritten with `apply` alone."""
     rewrite = _Shared.rewrites.get((id(code), _identity(apply)))
-    return None if rewrite is None else rewrite.edits[0]
+    return None if rewrite is None else rewrite.sharer
 
 
 def _stamped(original: CodeType, edits: Edits, inner: dict[int, CodeType]) -> CodeType:

@@ -408,7 +408,9 @@ def test_closures_without_nested_code_share_the_very_result_and_detach_alone():
     log, maker = [], defined("def f(n): return lambda: n")
     closures, edit = [maker(n) for n in range(4)], logs(log)
     original = closures[0].__code__
-    attached = [fg.attach(each, edit) for each in closures]
+    # One that has had the edit and is gone must not keep the others from sharing.
+    dropped = fg.attach(maker(9), edit)
+    attached = [*[fg.attach(each, edit) for each in closures], dropped]
     assert len({id(each.__code__) for each in closures}) == 1
     twin = types.FunctionType(closures[0].__code__, {}, closure=closures[0].__closure__)
     with fg.attach(closures[1], logs(log, 2)):
