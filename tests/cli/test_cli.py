@@ -189,6 +189,17 @@ class Output(Case):
         self.call("assemble", "-", "-o", path, "--no-verify", input=text)
         self.call("verify", path, status=1)
 
+    def test_code_that_may_crash_is_written_with_a_warning(self):
+        text = ".unit m\n.names x\nRESUME 0\nLOAD_NAME x\nMAKE_FUNCTION\nRETURN_VALUE"
+        for command in ("assemble", "optimize"):
+            path = self.folder / f"{command}.pyc"
+            self.call(command, "-", "-o", path, "--strict", input=text, status=1)
+            self.assertFalse(path.exists())
+            self.assertRegex(self.call(command, "-", "-o", path, input=text).stderr,
+                             r"warning: .*:5: .*MAKE_FUNCTION.*may crash Python")
+            self.assertTrue(path.exists())
+            self.assertEqual(self.call(command, HELLO, "-o", path).stderr, "")
+
 
 class Compiled(Case):
     def test_every_command_reads_pyc(self):

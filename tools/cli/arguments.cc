@@ -52,7 +52,7 @@ constexpr Flag kFlags[] = {
     {"fixpoint", nullptr, "optimize assemble dis cfg", "repeat the pipeline until nothing changes",
      &Arguments::fixpoint},
     {"jobs", "N", "optimize assemble verify dis",
-     "threads; 0 is one for each core (default: 0 for verify, otherwise 1)"},
+     "threads, up to 1024; 0 is one for each core (default: 0 for verify, otherwise 1)"},
     {"passes", "A,B", "optimize", "run these passes in place of the pipeline"},
     {"print-after", "PASS|all", "optimize", "dump the graph to standard error after a pass"},
     {"time-passes", nullptr, "optimize", "print the time of each pass to standard error",
@@ -244,7 +244,7 @@ std::string HelpText() {
   }
   text += "\nOptions:\n";
   for (const Flag& flag : kFlags) {
-    const bool is_particular = *flag.commands != 0 && SplitList(flag.commands).size() <= 2;
+    const bool is_particular = *flag.commands != 0 && SplitList(flag.commands).size() <= 4;
     absl::StrAppendFormat(&text, "  --%-21s %s%s\n",
                           flag.value != nullptr ? Cat(flag.name, "=", flag.value) : flag.name,
                           flag.summary, is_particular ? Cat(" [", flag.commands, "]") : "");

@@ -65,21 +65,35 @@ absl::Status CheckSafe(const Arguments& arguments, const Input& input,
                        std::span<const CodeObject> module) {
   const bool is_shared = JobsOf(arguments) != 1 && internal::Judge::CanBeShared(module[0].python);
   internal::Judge only_judge(module);
-  std::vector<std::optional<Problem>> found(module.size());
+  std::vector<std::optional<Problem>> refused(module.size());
+  std::vector<std::optional<Problem>> doubted(module.size());
   const absl::Status status =
       ForEachUnit(module.size(), is_shared ? JobsOf(arguments) : 1, "verified", [&](size_t unit) {
         if (IsCopied(input, unit)) return absl::OkStatus();
         const std::vector<Problem> problems =
-            is_shared ? internal::Judge(module).ProblemsOf(unit, arguments.strict)
-                      : only_judge.ProblemsOf(unit, arguments.strict);
-        if (!problems.empty()) found[unit] = problems[0];
-        return problems.empty() ? absl::OkStatus() : absl::InvalidArgumentError("");
+            is_shared ? internal::Judge(module).ProblemsOf(unit, /*strict=*/true)
+                      : only_judge.ProblemsOf(unit, /*strict=*/true);
+        for (const Problem& problem : problems) {
+          if (arguments.strict || problem.severity == Severity::kError) {
+            refused[unit] = problem;
+            return absl::InvalidArgumentError("");
+          }
+          if (problem.can_crash && !doubted[unit]) doubted[unit] = problem;
+        }
+        return absl::OkStatus();
       });
-  if (status.ok()) return status;
   // Only the first is put into words, which may read the whole file again.
+  const std::vector<std::optional<Problem>>& found = status.ok() ? doubted : refused;
   const auto first = std::ranges::find(found, true, &std::optional<Problem>::has_value);
-  return internal::Invalid(input.Describe(first - found.begin(), **first),
-                           " (the file would be unsafe to run; --no-verify writes it anyway)");
+  if (first == found.end()) return status;
+  const std::string problem = input.Describe(first - found.begin(), **first);
+  if (!status.ok()) {
+    return internal::Invalid(problem,
+                             " (the file would be unsafe to run; --no-verify writes it anyway)");
+  }
+  std::cerr << "flowgraph: warning: " << problem
+            << " (the file may crash Python; --strict refuses it)\n";
+  return status;
 }
 
 absl::Status WriteVerifiedPyc(const Arguments& arguments, const Input& input, os::Output& out) {
