@@ -21,7 +21,7 @@ def _remember(key: object, compiled: _native.CompiledSource) -> _native.Compiled
 
 @_native.share
 class Source:
-    """Statements, to go wherever a list of `Instr` goes. It may be used any number of times.
+    """Python statements, to add to the code of a `Unit`. One may be used any number of times.
 
     A name in the text is one of the `bindings`, or else a variable of the edited code, or else a
     global. One that only the text assigns is gone after it. A binding is a `Value`, an `Import`,
