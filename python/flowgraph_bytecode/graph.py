@@ -15,25 +15,40 @@ if TYPE_CHECKING:
 
 @_native.share
 class Block(NamedTuple):
-    """A basic block. Others go by their index in `Graph.blocks`."""
+    """A basic block. Its `id` is its index in `Graph.blocks`, and `name` what the pictures call it.
+
+    `instructions`: their indices in `Unit(graph.code)`.
+    `entry_depth`: the depth of the stack, or None if control never gets here.
+    `is_handler`: an exception leads here. `is_cold`: no path leads here without an exception.
+    `dominator`, `post_dominator`: the ids of the immediate ones, or None.
+    `loop`: the innermost loop around the block, as an index in `Graph.loops`, or None.
+    `live`: the locals that may be read before they are written, from here on.
+    `stack_kinds`: the kinds at the entry, bottom first, such as "int" or "object|NULL".
+    `local_kinds`: each local with its kind.
+    """
 
     id: int
     name: str
-    instructions: tuple[int, ...]  # indices in Unit.from_code(graph.code)
-    entry_depth: int | None  # of the stack; None if control never gets here
+    instructions: tuple[int, ...]
+    entry_depth: int | None
     is_handler: bool
-    is_cold: bool  # only an exception leads here
-    dominator: int | None  # the immediate one
+    is_cold: bool
+    dominator: int | None
     post_dominator: int | None
-    loop: int | None  # the innermost, as an index in Graph.loops
-    live: tuple[str, ...]  # the locals that may be read before they are written, from here on
-    stack_kinds: tuple[str, ...]  # at its entry, bottom first, such as "int" or "object|NULL"
-    local_kinds: tuple[tuple[str, str], ...]  # each local with its kind
+    loop: int | None
+    live: tuple[str, ...]
+    stack_kinds: tuple[str, ...]
+    local_kinds: tuple[tuple[str, str], ...]
 
 
 @_native.share
 class Edge(NamedTuple):
-    """A way from one block to another."""
+    """A way from the block with the id `source` to that with the id `target`.
+
+    `kind` is "fall-through", "jump", "taken", "not-taken", "exhausted", "exception", "return" or
+    "raise". For the two ways of a branch, `condition` is "true", "false", "is None" or
+    "is not None". `is_back` marks an edge that closes a cycle.
+    """
 
     source: int
     target: int
@@ -44,7 +59,12 @@ class Edge(NamedTuple):
 
 @_native.share
 class Loop(NamedTuple):
-    """A natural loop. The blocks of inner loops are listed there."""
+    """A natural loop, which control enters at the block with the id `header`.
+
+    `parent` is the loop around it, as an index in `Graph.loops`, or None, and `depth` is 1 for an
+    outermost loop. `blocks` has the ids of its blocks, without those of inner loops. `exits` has
+    the source and the target of each edge that leaves it.
+    """
 
     header: int
     parent: int | None

@@ -17,7 +17,10 @@ _MISSING: Any = object()
 
 @_native.share
 class Label:
-    """A place in new code. Put it in the list, or `bind` it in a Builder, and give it to jumps."""
+    """A place in new code. Put it in the list, or `bind` it in a Builder, and give it to jumps.
+
+    Its `name` is only for display: two labels of one name are two places.
+    """
 
     __slots__ = ("name",)
 

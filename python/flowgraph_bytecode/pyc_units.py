@@ -11,20 +11,24 @@ from .operations import Readable
 
 
 class PycUnit(Readable):
-    """One code object of such a file. It can be read like a `Unit`, but not edited or run.
+    """One code object of a `.pyc` file. It can be read like a `Unit`, but not edited or run.
 
     Where an operation of a `Unit` has a code object as its value, here it has a `PycUnit`.
+
+    `python` is the version, such as "3.12". `name`, `qualname`, `filename`, `first_line`, `flags`
+    and `free_variables` are those of the code object. `parameters` has their names, in the order of
+    `co_varnames`.
     """
 
     __slots__ = ("python", "name", "qualname", "filename", "first_line", "flags", "parameters",
                  "free_variables")
-    python: str  # such as "3.12"
+    python: str
     name: str
     qualname: str
     filename: str
     first_line: int
-    flags: int  # as co_flags
-    parameters: tuple[str, ...]  # in the order of co_varnames
+    flags: int
+    parameters: tuple[str, ...]
     free_variables: tuple[str, ...]
 
     def __repr__(self) -> str:

@@ -105,7 +105,7 @@ class Import:
 
 @_native.share
 class Wrapped:
-    """What a `Source` in `Unit.wrap()` can be bound to.
+    """What a `Source` in `Unit.wrap()` can be bound to. Each has its `name`.
 
     ARGUMENTS: a new dict of the parameters, at the entry.
     STATE: starts as None in each call, may be assigned, and does not show in locals().

@@ -14,13 +14,17 @@ _MAX_CALLERS = 8
 
 
 class Report(NamedTuple):
-    """A bad code object, and the line that made it."""
+    """A bad code object, `code`, with its `problems`.
+
+    `filename` and `line` say where it was made. `callers` has the same for the calls that led
+    there, innermost first.
+    """
 
     code: CodeType
     problems: list[Problem]
     filename: str
     line: int
-    callers: list[tuple[str, int]]  # of that line, innermost first
+    callers: list[tuple[str, int]]
 
     def __str__(self) -> str:
         return "\n".join([f"{self.filename}:{self.line}: made bad code {self.code.co_qualname!r}",
