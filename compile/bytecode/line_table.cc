@@ -72,8 +72,9 @@ class LineTableWriter {
  private:
   void MakeRoom() {
     constexpr ptrdiff_t kMaxEntryBytes = 25;
-    if (buffer_.data() + buffer_.size() - end_ < kMaxEntryBytes) [[unlikely]]
+    if (buffer_.data() + buffer_.size() - end_ < kMaxEntryBytes) [[unlikely]] {
       Flush();
+    }
   }
 
   static char* Put(uint32_t bytes, int32_t kept, char* out) {
@@ -147,8 +148,9 @@ class RunFinder {
     uint64_t last_key = last_key_;
     for (size_t i = first; i < end; ++i) {
       int32_t id = code_[i].location_id;
-      if (id < kNoLocationId) [[unlikely]]
+      if (id < kNoLocationId) [[unlikely]] {
         id = Resolve(i);
+      }
       const bool is_narrow = id >= 0 && LocationTable::IsNarrow(entries[id]);
       const uint64_t key = is_narrow ? std::bit_cast<uint64_t>(entries[id]) : KeyOfOther(id);
       *out = {id, layout_.offset(i)};

@@ -67,7 +67,7 @@ absl::Status CheckSafe(const Arguments& arguments, const Input& input,
   internal::Judge only_judge(module);
   std::vector<std::optional<Problem>> refused(module.size());
   std::vector<std::optional<Problem>> doubted(module.size());
-  const absl::Status status =
+  absl::Status status =
       ForEachUnit(module.size(), is_shared ? JobsOf(arguments) : 1, "verified", [&](size_t unit) {
         if (IsCopied(input, unit)) return absl::OkStatus();
         const std::vector<Problem> problems =
