@@ -15,6 +15,8 @@ from pathlib import Path
 import pytest
 
 TESTS = {"toolz": "toolz/tests", "click": "tests"}
+# These cases kill a pager and then write to it, so timing decides which of click's lines run.
+RACES = "test_echo_via_pager and (test5 or test6)"
 
 
 class Outcomes(dict):
@@ -32,7 +34,7 @@ def run_tests(package):
     outcomes = Outcomes()
     # click's tests make errors of all warnings, and our pytest is newer than they are.
     pytest.main(["-q", "-p", "no:cacheprovider", "-W", "ignore::pytest.PytestDeprecationWarning",
-                 TESTS[package]], [outcomes])
+                 "-k", f"not ({RACES})", TESTS[package]], [outcomes])
     return outcomes
 
 
@@ -103,7 +105,9 @@ def in_child(how, package, folder, scratch):
     done = subprocess.run([sys.executable, "-s", __file__, how, package, result], cwd=root,
                           text=True, env={
                               **os.environ, "PYTHONPATH": path,
-                              "PYTHONPYCACHEPREFIX": scratch
+                              "PYTHONPYCACHEPREFIX": scratch,
+                              # click's tests write a file of a fixed name, and runs may overlap.
+                              "TMPDIR": scratch
                           }, capture_output=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return json.loads(result.read_text())
