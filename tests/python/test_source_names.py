@@ -206,10 +206,12 @@ def test_a_text_awaits_as_written(text, last):
               f"  except OSError: log.append('outer')\n {last}")
     written = source.replace("MARK", text.replace("\n", "\n   "))
     log = []
-    functions = at_marks(source, lambda *_: Source(text), log=log)["f"], defined(written, log=log)
     for stop in (lambda it: it.throw(KeyError()), lambda it: it.throw(OSError()),
                  lambda it: it.throw(GeneratorExit())):
         for stop_at in range(1, 7):
+            # New ones each time: 3.13's JIT lets StopAsyncIteration out of a hot `async for`.
+            functions = (at_marks(source, lambda *_: Source(text), log=log)["f"],
+                         defined(written, log=log))
             spliced, expected = [log.clear() or list(driven(each, log, stop_at, stop))
                                  for each in functions]
             assert spliced == expected
