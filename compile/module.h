@@ -37,14 +37,14 @@ struct ModuleOptions {
 absl::StatusOr<std::string> CompileModule(std::span<const CodeUnit> units,
                                           const ModuleOptions& options = {});
 
-struct Module {
+struct ModuleInput {
   std::span<const CodeUnit> units;
   PycSourceStamp stamp{};  // in place of that of the options
 };
 
 // CompileModule() for each, in their order. One that fails does not stop the others. The threads
 // take whole modules, which scales better than sharing out the units of one.
-std::vector<absl::StatusOr<std::string>> CompileModules(std::span<const Module> modules,
+std::vector<absl::StatusOr<std::string>> CompileModules(std::span<const ModuleInput> modules,
                                                         const ModuleOptions& options = {});
 
 }  // namespace flowgraph

@@ -44,7 +44,7 @@ TEST(Threads, GiveTheErrorOfTheFirstBadUnit) {
 
 TEST(Threads, TakeWholeModulesAndKeepTheirOrder) {
   const std::vector<CodeUnit> units[] = {ModuleOf(1), ModuleOf(9, {4}), ModuleOf(20), {}};
-  std::vector<Module> modules;
+  std::vector<ModuleInput> modules;
   for (const auto& each : units) modules.push_back({each, StampOfSource(std::ssize(modules), 0)});
   const auto files = CompileModules(modules, {.threads = 3});
   ASSERT_EQ(files.size(), modules.size());

@@ -112,7 +112,7 @@ class OurWholePath : public Contender {
  private:
   ModuleOptions options_;
   std::vector<std::vector<CodeUnit>> units_;
-  std::vector<Module> modules_;
+  std::vector<ModuleInput> modules_;
 };
 
 }  // namespace
