@@ -2,13 +2,19 @@
 
 #include "flowgraph/opmeta/arguments.h"
 #include "flowgraph/opmeta/branches.h"
+#include "flowgraph/opmeta/reviewed.h"
+#include "flowgraph/opmeta/traits.h"
 
 namespace flowgraph::internal {
+
+static_assert(ReviewedUpTo(PythonVersion::k3_15, Opcode::kUnaryPositive),
+              "Does the argument of a new opcode select an operator or a variant?");
 
 std::string_view SymbolOfArgument(const Version& version, Opcode opcode, int32_t arg) {
   using enum Opcode;
   const VersionFacts& facts = version.facts;
-  if (IsBranch(opcode)) return kTestSymbols[static_cast<int>(TestOf(opcode))];
+  if (Is(opcode, kBranches | kIsPseudoBranch))
+    return kTestSymbols[static_cast<int>(TestOf(opcode))];
   switch (opcode) {
     case kBinaryOp:
       return arg == static_cast<int32_t>(BinaryOperator::kSubscript) ? ""

@@ -7,11 +7,17 @@
 
 #include "flowgraph/opmeta/generated/opcode_names.h"
 #include "flowgraph/opmeta/optimizer_version.h"
+#include "flowgraph/opmeta/reviewed.h"
 #include "flowgraph/opmeta/rows.h"
 #include "flowgraph/opmeta/traits.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph {
+
+static_assert(internal::ReviewedUpTo(PythonVersion::k3_15, Opcode::kUnaryPositive),
+              "Does a new opcode fuse two others, come only from lowering, or load a literal "
+              "(traits.h)? Does it test a condition (branches.h)? Must it stand next to another "
+              "(layout_rules.h)? Which arguments may it have (tables.h, BoundArgument)?");
 
 std::string_view OpcodeName(Opcode opcode) {
   const auto index =

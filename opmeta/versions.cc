@@ -100,10 +100,6 @@ constexpr OpTable kOps313(python313::kFacts);
 constexpr OpTable kOps314(python314::kFacts);
 constexpr OpTable kOps315(python315::kFacts);
 
-constexpr PythonVersion kSupported[] = {PythonVersion::k3_11, PythonVersion::k3_12,
-                                        PythonVersion::k3_13, PythonVersion::k3_14,
-                                        PythonVersion::k3_15};
-
 // In the order of PythonVersion.
 constexpr Version kVersions[] = {
     {Behaviour(), "3.14", "3.14.10", python314::kFacts, kOps314},
@@ -112,7 +108,7 @@ constexpr Version kVersions[] = {
     {Python312(), "3.12", "3.12.1", python312::kFacts, kOps312},
     {Python311(), "3.11", "3.11.2", python311::kFacts, kOps311},
 };
-static_assert(std::size(kVersions) == kVersionCount && std::size(kSupported) == kVersionCount);
+static_assert(std::size(kVersions) == kVersionCount);
 
 }  // namespace
 
@@ -126,14 +122,14 @@ const Version& VersionOf(PythonVersion version) {
 
 }  // namespace internal
 
-std::span<const PythonVersion> SupportedPythonVersions() { return internal::kSupported; }
+std::span<const PythonVersion> SupportedPythonVersions() { return internal::kSupportedVersions; }
 
 std::string_view PythonVersionName(PythonVersion version) {
   return internal::VersionOf(version).name;
 }
 
 std::optional<PythonVersion> PythonVersionFromName(std::string_view name) {
-  for (const PythonVersion version : internal::kSupported) {
+  for (const PythonVersion version : internal::kSupportedVersions) {
     if (PythonVersionName(version) == name) return version;
   }
   return std::nullopt;

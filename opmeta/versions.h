@@ -1,6 +1,7 @@
 // Everything that differs between Python versions. No other code compares versions.
 #pragma once
 
+#include <iterator>
 #include <string_view>
 
 #include "flowgraph/opmeta/python_version.h"
@@ -142,7 +143,11 @@ struct Version : Behaviour {
   constexpr int32_t ResumePlace(int32_t arg) const { return arg & (resume_outermost_flag - 1); }
 };
 
-inline constexpr size_t kVersionCount = 5;
+// Oldest first.
+inline constexpr PythonVersion kSupportedVersions[] = {PythonVersion::k3_11, PythonVersion::k3_12,
+                                                       PythonVersion::k3_13, PythonVersion::k3_14,
+                                                       PythonVersion::k3_15};
+inline constexpr size_t kVersionCount = std::size(kSupportedVersions);
 
 bool IsSupported(PythonVersion version);
 

@@ -8,9 +8,14 @@
 #include "flowgraph/compile/flow/depths.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/reviewed.h"
 
 namespace flowgraph {
 namespace internal {
+
+static_assert(
+    ReviewedUpTo(PythonVersion::k3_15, Opcode::kUnaryPositive),
+    "Which edges does a new jump have? How does a new opcode access variables (local_access.h)?");
 
 class FlowGraphBuilder {
  public:

@@ -1,11 +1,16 @@
 #include "flowgraph/compile/bytecode/layout.h"
 
 #include "flowgraph/instrseq/sequence_access.h"
+#include "flowgraph/opmeta/reviewed.h"
 #include "flowgraph/opmeta/traits.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph::internal {
 namespace {
+
+static_assert(ReviewedUpTo(PythonVersion::k3_15, Opcode::kUnaryPositive),
+              "Which way does a new jump go? Does the assembler change a new opcode or its "
+              "argument, so that decode.cc must change it back?");
 
 // CPython: resolve_unconditional_jumps
 Opcode RealJump(const OpTable& ops, Opcode opcode, bool forward) {

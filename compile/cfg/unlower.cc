@@ -8,9 +8,14 @@
 #include "flowgraph/instrseq/frame_layout.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/layout_rules.h"
+#include "flowgraph/opmeta/reviewed.h"
 
 namespace flowgraph::internal {
 namespace {
+
+static_assert(
+    ReviewedUpTo(PythonVersion::k3_15, Opcode::kUnaryPositive),
+    "Does lowering or a pass make a new opcode, which must be undone before the passes run again?");
 
 class Unlowerer {
  public:

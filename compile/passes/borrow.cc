@@ -9,9 +9,13 @@
 #include <limits>
 
 #include "flowgraph/compile/passes/passes.h"
+#include "flowgraph/opmeta/reviewed.h"
 
 namespace flowgraph::internal {
 namespace {
+
+static_assert(ReviewedUpTo(PythonVersion::k3_15, Opcode::kUnaryPositive),
+              "Does a new opcode write a local, or move a value on the stack?");
 
 // Each opcode's borrowing form, or itself.
 constexpr std::array<Opcode, 256> kBorrowing = [] {

@@ -5,9 +5,14 @@
 #include "flowgraph/compile/passes/folding.h"
 #include "flowgraph/compile/passes/literals.h"
 #include "flowgraph/compile/passes/passes.h"
+#include "flowgraph/opmeta/reviewed.h"
 
 namespace flowgraph::internal {
 namespace {
+
+static_assert(ReviewedUpTo(PythonVersion::k3_15, Opcode::kUnaryPositive),
+              "Has CPython a new rewrite, here or in constant_loads.cc? Does pseudo_ops.cc replace "
+              "each new pseudo-op?");
 
 // An instruction and the one after it.
 class Window {

@@ -2,9 +2,14 @@
 #include "flowgraph/compile/verify/site.h"
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/reviewed.h"
 
 namespace flowgraph::internal {
 namespace {
+
+static_assert(ReviewedUpTo(PythonVersion::k3_15, Opcode::kUnaryPositive),
+              "Does a new opcode take more on trust than the kinds of its inputs? Then it needs a "
+              "rule in one of the *_rules.cc files.");
 
 const Checks& AllChecks() {
   static const Checks kChecks = [] {

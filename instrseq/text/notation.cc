@@ -6,10 +6,14 @@
 #include "flowgraph/instrseq/frame_layout.h"
 #include "flowgraph/instrseq/repr.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/reviewed.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph::internal {
 namespace {
+
+static_assert(ReviewedUpTo(PythonVersion::k3_15, Opcode::kUnaryPositive),
+              "Does `dis` describe the argument of a new opcode in words?");
 
 constexpr size_t kBriefBytes = 60;
 

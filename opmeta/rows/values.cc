@@ -1,8 +1,13 @@
 // The rows for constants, variables, operators and containers.
+#include "flowgraph/opmeta/reviewed.h"
 #include "flowgraph/opmeta/rows/writer.h"
 
 namespace flowgraph::internal {
 namespace value_rows {
+
+static_assert(ReviewedUpTo(PythonVersion::k3_15, Opcode::kUnaryPositive),
+              "Does each new opcode have a row in this folder? Does a new intrinsic take the type "
+              "of an input on trust?");
 
 using enum Opcode;
 using K = OperationKind;

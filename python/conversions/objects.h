@@ -9,6 +9,10 @@
 
 namespace flowgraph::cpython {
 
+static_assert(PY_MINOR_VERSION <= 15,
+              "Do python/native/ and tools/cpython/ still read CPython's private structures "
+              "rightly? Search them for PY_VERSION_HEX.");
+
 // The version that we are linked into.
 inline const PythonVersion kVersion =
     *PythonVersionFromName(Py_STRINGIFY(PY_MAJOR_VERSION) "." Py_STRINGIFY(PY_MINOR_VERSION));

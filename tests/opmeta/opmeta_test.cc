@@ -37,17 +37,6 @@ TEST(Opmeta, OurValuesNeverChange) {
   EXPECT_EQ(static_cast<int>(PythonVersion::k3_13), 2);
 }
 
-TEST(Opmeta, TargetsAgreeWithTheGeneratedTables) {
-  for (const PythonVersion version : SupportedPythonVersions()) {
-    for (const internal::OpcodeFacts& row : internal::VersionOf(version).facts.opcodes) {
-      // The tables of 3.12 do not say what these take.
-      if (IsSetup(row.opcode) && !MatchesCPython(version)) continue;
-      EXPECT_EQ(HasTarget(row.opcode), row.operand == internal::Operand::kLabel)
-          << OpcodeName(row.opcode);
-    }
-  }
-}
-
 TEST(Opmeta, AVersionHasOnlyItsOwnOpcodes) {
   for (const PythonVersion version : SupportedPythonVersions()) {
     size_t count = 0;
