@@ -1,3 +1,4 @@
+// Builder's methods. They forward to a Recorder, and ToCode() compiles the Program that it holds.
 #include "flowgraph/compile/builder/builder.h"
 
 #include "flowgraph/compile/builder/finish.h"

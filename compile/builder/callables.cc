@@ -1,3 +1,4 @@
+// Picks the callables that get their NULL or `self` when they are made; see callables.h.
 #include "flowgraph/compile/builder/callables.h"
 
 namespace flowgraph::internal {
@@ -30,7 +31,8 @@ class CallablePlacer {
     }
   }
 
-  // Before 3.14 a NULL cannot be popped, so no jump may leave a waiting call behind.
+  // Before 3.14 a NULL cannot be popped. So a callable is no longer picked if a jump or a `return`
+  // would have to drop it before its call.
   void DropThoseThatJumpsAbandon() {
     std::vector<ResultId> waiting;
     for (StepId id = 0; id < std::ssize(program_.steps); ++id) {
@@ -43,7 +45,7 @@ class CallablePlacer {
       give_up_while([this](ResultId value) { return !IsPicked(value); });
       const ResultId called = step.Is(OperationKind::kCall) ? program_.InputsOf(step)[0] : kNoId;
       if (called != kNoId && IsPicked(called) && plan_.values[called].last == During(id)) {
-        // The calls that stay picked nest, so a jump abandons only some on top.
+        // Picked calls must nest, so that those which a jump abandons are on top of `waiting`.
         if (waiting.back() == called) {
           waiting.pop_back();
         } else {
@@ -61,8 +63,9 @@ class CallablePlacer {
     }
   }
 
-  // Where the NULL lies under the callable, it is pushed before the first step of the callable's
-  // expression, as far as that has no jumps. Otherwise it would have to be swapped in.
+  // For the versions in which the NULL lies under the callable. The NULL is pushed before the first
+  // step of the callable's expression, or of its last part that has no jumps. Pushing it afterwards
+  // would cost a SWAP.
   void PushNullsEarly() {
     std::vector<StepId> starts(plan_.values.size());
     for (ResultId id = 0; id < std::ssize(plan_.values); ++id) {
@@ -93,7 +96,8 @@ class CallablePlacer {
     const ProgramStep& producer = program_.ProducerOf(inputs[0]);
     const Program* const code = program_.CodeOf(inputs[0]);
     const bool is_plain = call.symbol == 0;
-    // CPython passes the only argument of these in the second slot, which spares the NULL.
+    // For a decorator, a comprehension and the AssertionError of `assert`, CPython passes the only
+    // argument in the second entry, which saves the NULL. So these are not picked.
     const bool has_one_argument = is_plain && inputs.size() == 2 && call.detail == kNoId;
     const bool decorates = has_one_argument && is_definition_[inputs[1]];
     is_definition_[call.first_output] =
@@ -136,7 +140,8 @@ class CallablePlacer {
            (in_module == nullptr || !in_module->is_bound);
   }
 
-  // Such an attribute is mostly a function of a module, and loading it as a method would not pay.
+  // Whether `load` reads an attribute of a name that the module imports. That is usually a function
+  // of a module, so loading it as a method would not pay.
   // CPython: is_import_originated
   bool IsOfImportedName(const ProgramStep& load) const {
     using enum OperationKind;
@@ -149,8 +154,10 @@ class CallablePlacer {
   const UnitScope& scope_;
   const Program& program_;
   Placement& plan_;
-  std::vector<int32_t> merges_;      // how often it is named only for the errors of `**keywords`
-  std::vector<bool> is_definition_;  // it comes from a `def` or a `class`, perhaps decorated
+  // By value: its uses in a merge of `**keywords`, which needs the callable only for error
+  // messages.
+  std::vector<int32_t> merges_;
+  std::vector<bool> is_definition_;  // by value: from a `def` or a `class`, perhaps decorated
 };
 
 }  // namespace

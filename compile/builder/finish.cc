@@ -1,3 +1,4 @@
+// Runs the stages from a Program to verified code objects: scopes, lowering, optimiser, assembler.
 #include "flowgraph/compile/builder/finish.h"
 
 #include "flowgraph/compile/builder/lowering.h"
@@ -26,7 +27,8 @@ absl::Status CheckStrictly(std::span<const CodeObject> module) {
 absl::StatusOr<std::vector<CodeObject>> CompileProgram(const Program& root) {
   const absl::StatusOr<std::unique_ptr<UnitScope>> tree = ResolveScopes(root);
   if (!tree.ok()) return tree.status();
-  // Code is numbered when it is first made into a function, so dead code takes its children along.
+  // Nested code joins this list when lowering first meets its make_function. So code that is only
+  // made by unreachable steps is left out.
   std::vector<const UnitScope*> scopes = {tree->get()};
   absl::flat_hash_map<const UnitScope*, uint32_t> numbers;
   const auto code_of = [&](const UnitScope& child) {

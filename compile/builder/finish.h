@@ -1,3 +1,4 @@
+// Turns a complete Program into code objects. It is the work behind Builder::ToCode().
 #pragma once
 
 #include <vector>
@@ -8,10 +9,12 @@
 
 namespace flowgraph::internal {
 
-// The code objects of a complete program and of the code in it, optimised and verified strictly.
+// Lowers, optimises, assembles and strictly verifies `root` and the code nested in it. The first
+// code object is that of `root`.
 absl::StatusOr<std::vector<CodeObject>> CompileProgram(const Program& root);
 
-// Says where the program loads a constant that no file can hold, or else gives `cause`.
+// Improves `cause`, an error from writing a .pyc file. If the program loads a constant that no file
+// can hold, the result says where. Otherwise the result is `cause`.
 absl::Status BlameConstant(const Program& root, const absl::Status& cause);
 
 }  // namespace flowgraph::internal

@@ -83,7 +83,8 @@ void Lowering::LowerClause(StepId id, Construct& statement) {
   emit_.At(step.location);
   Take(id, EntriesOf(program_.InputsOf(step)));
   if (step.input_count > 0) emit_.MatchClause(statement);
-  // The match of an except* lies on top of what is held. Any other exception is the top of that.
+  // The exception leaves the model here. For `except` it is the top one of the `held` entries. For
+  // `except*` it is the match, which lies above those and has never been in the model.
   if (!statement.is_star) stack_.Pop(1);
   if (exception.home == ValuePlace::Home::kSlot) {
     stack_.PushHeld(1);

@@ -34,7 +34,7 @@ void Lowering::DropAbove(int32_t height, int32_t carried) {
   stack_.Reshape(height, [end](int32_t at, const Entry& /*entry*/) { return at < end; });
 }
 
-// Leaving a block can carry only one value past it, so several travel as a tuple.
+// Emitter::Leave() can carry only one value past a block, so several travel as a tuple.
 void Lowering::Pack(int32_t count) {
   emit_.Build(Collection::kTuple, count);
   stack_.Pop(count - 1);
@@ -50,7 +50,8 @@ void Lowering::Unpack(int32_t count) {
   }
 }
 
-// Leaves `blocks_` without those blocks. `carried` is 0 or 1.
+// Writes the clean-up of each open block within `region`, and pops it from `blocks_`. `carried` is
+// 0 or 1: the number of values on top of the stack that must survive.
 void Lowering::LeaveBlocks(StepId region, int32_t carried) {
   while (blocks_.back().region != region) {
     const Block block = blocks_.back();
@@ -68,7 +69,8 @@ void Lowering::LeaveBlocks(StepId region, int32_t carried) {
 void Lowering::Travel(StepId id, int32_t carried) {
   const Step& step = program_.steps[id];
   const ProgramLabel& label = program_.labels[step.label];
-  // CPython threads a branch through a jump that checks for signals, and `break` is such a one.
+  // A backward jump must check for signals. A forward one with a line, such as `break`, is a plain
+  // JUMP too, as in CPython: the optimiser threads no branch through JUMP_NO_INTERRUPT.
   const bool checks_signals = label.position < id || step.location.line >= 0;
   if (NeedsCleanUp(label, carried)) {
     const std::vector<Entry> saved_stack = stack_.Save();
@@ -94,7 +96,7 @@ void Lowering::LowerBranch(StepId id) {
   const ProgramLabel& label = program_.labels[step.label];
   const auto test = static_cast<BranchTest>(step.symbol);
   const int32_t carried = step.input_count - 1;
-  // `a and b` passes the value that it tests.
+  // In `a and b`, the value that is tested is also the argument for the label.
   const bool passes_condition = carried == 1 && inputs[0] == inputs[1] && label.position > id &&
                                 (test == BranchTest::kTrue || test == BranchTest::kFalse);
   Arrange(id, EntriesOf(passes_condition ? inputs.first(1) : inputs));

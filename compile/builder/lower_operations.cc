@@ -8,7 +8,7 @@ void Lowering::LowerOperation(StepId id) {
   const Step& step = program_.steps[id];
   if (step.Is(kJump)) {
     Arrange(id, EntriesOf(program_.InputsOf(step)));
-    // As in CPython. It keeps a branch that leads here from being threaded past this line.
+    // As in CPython, this NOP keeps a branch that leads here from being threaded past this line.
     if (step.location.line >= 0) emit_.Pass();
     Travel(id, step.input_count);
     return Finish(id);
@@ -29,7 +29,7 @@ void Lowering::LowerOperation(StepId id) {
       wanted.push_back({Entry::Role::kValue, input});
     }
   }
-  // The source names what is stored last, and the stack has it lowest.
+  // The stored value is the last input of the operation, but the instruction wants it lowest.
   if (step.Is(kStoreAttr) || step.Is(kStoreItem) || step.Is(kStoreSlice)) {
     std::rotate(wanted.begin(), wanted.end() - 1, wanted.end());
   }
@@ -145,7 +145,8 @@ void Lowering::LowerPlain(const Step& step, const Constant* folded) {
   }
 }
 
-// For an instruction that leaves its input under its result. That needs no copy if it is on top.
+// For an instruction that leaves its input under its result, such as GET_LEN. If the input is on
+// top of the stack already, it is used in place.
 void Lowering::LowerLook(StepId id) {
   const Step& step = program_.steps[id];
   const Entries input = EntriesOf(program_.InputsOf(step));
@@ -166,7 +167,7 @@ void Lowering::LowerAddition(StepId id) {
                                     : emit_.Extend(collection, distance);
     return Finish(id);
   }
-  // The instruction expects the stack of a call: the callable, the other arguments, the dict and
+  // DICT_MERGE expects the stack of a call: the callable, the positional arguments, the dict and
   // the mapping. If the values do not lie like that already, copies stand in for them.
   const int32_t callable_distance = emit_.CallableDistanceInMerge();
   const auto height_of = [this](ResultId value) {
@@ -222,7 +223,7 @@ void Lowering::LowerCall(StepId id) {
   Finish(id);
 }
 
-// One instruction does the work of the call and of the load_attr after it.
+// Lowers `super(…).name`: LOAD_SUPER_ATTR does the work of the call and of the load_attr after it.
 void Lowering::LowerSuperAttribute(StepId id) {
   const Step& call = program_.steps[id];
   const Step& load = program_.steps[id + 1];

@@ -1,3 +1,4 @@
+// Lowers a unit as a whole: its header, its start and end, and the values that pass between steps.
 #include "flowgraph/compile/builder/lowering.h"
 
 #include "flowgraph/instrseq/limits.h"
@@ -84,7 +85,8 @@ Lowering::Lowering(const UnitScope& scope, CodeUnit& unit, CodeFinder code_of)
 void Lowering::LowerUnit() {
   const int32_t line = program_.options.first_line;
   const std::optional<std::string>& doc = program_.options.doc;
-  // Tracers report no line 0, so a module's first statement gets an event of its own.
+  // A module's RESUME is on line 0, as in CPython, so that tracers get a line event for the first
+  // statement.
   UnitEmitter::Start start = {.location = program_.kind == CodeKind::kModule
                                               ? Location{0, 1, 0, 0}
                                               : Location{line, line, 0, 0},
@@ -117,7 +119,7 @@ bool Lowering::IsWithinLimits() {
   return failure_.ok();
 }
 
-// Past a limit it leaves the rest out. What its callers then write is thrown away.
+// Once a limit is exceeded, the remaining steps are skipped. Run() then discards the whole unit.
 void Lowering::LowerRange(StepId first, StepId end) {
   ++recursion_;
   for (StepId id = first; id < end && IsWithinLimits(); ++id) id = LowerStep(id);

@@ -1,6 +1,7 @@
-// Turns the steps of a program into input for the optimiser, whose own last stage is also called
-// lowering. It moves values, finds the blocks that a jump leaves, and has the emitter spell the
-// rest.
+// Turns the steps of a Program into a unit for the optimiser. It brings each step's inputs to the
+// top of the stack, writes the clean-up of the blocks that a jump leaves, and asks the Emitter for
+// the instructions of the step itself. (The optimiser's last stage is also called lowering, but is
+// a different thing.)
 #pragma once
 
 #include <optional>
@@ -16,10 +17,10 @@ namespace flowgraph::internal {
 
 class Lowering {
  public:
-  // Gives the constant that stands for the code of a child.
+  // Returns the constant that stands for the code object of a nested function or class.
   using CodeFinder = absl::FunctionRef<Constant(const UnitScope& child)>;
 
-  // The unit for `scope`, not yet optimised. It fails only past a limit.
+  // Returns the unit for `scope`, not yet optimised. It fails only if a limit is exceeded.
   static absl::StatusOr<CodeUnit> Run(const UnitScope& scope, PythonVersion python,
                                       CodeFinder code_of);
 
@@ -28,14 +29,14 @@ class Lowering {
   using Entry = StackModel::Entry;
   using Entries = StackModel::Entries;
 
-  // What is open around the code that is being written.
+  // A block that is open around the code being written.
   struct Block {
     static constexpr StepId kNoRegion = -2;
 
-    StepId region;   // as ProgramLabel::region, or kNoRegion if it holds no label of its own
-    int32_t height;  // of the stack where its code starts, its own values included
+    StepId region;   // as ProgramLabel::region, or kNoRegion if no label lies directly in it
+    int32_t height;  // the stack depth where its body starts, the block's own values included
     std::optional<Construct> construct;  // none if leaving it takes no instructions
-    StepId finally_part = kNoId;         // that has to run when it is left
+    StepId finally_part = kNoId;         // the `finally` to run when the block is left
   };
 
   // lowering.cc: the unit, and the values that steps take and give
@@ -43,20 +44,23 @@ class Lowering {
   Lowering(const UnitScope& scope, CodeUnit& unit, CodeFinder code_of);
   void LowerUnit();
   void LowerRange(StepId first, StepId end);
-  // Returns the last step that it has dealt with.
+  // Returns the last step that it has lowered: for `for`, `with` and `try`, the statement's end.
   StepId LowerStep(StepId id);
   bool IsWithinLimits();
   bool IsLive(const Step& step) const { return plan_.paths.IsReached(step.segment); }
   const Constant* FoldedInputsOf(StepId id) const;
 
   Entries EntriesOf(std::span<const ResultId> values) const;
-  // Puts `wanted` on top of the stack for the step. The model then has them as kHeld.
+  // Puts `wanted` on top of the stack, moving the values that step `id` is the last to use and
+  // copying the others. The model then has these entries as kHeld.
   void Arrange(StepId id, std::span<const Entry> wanted);
-  // The same, where the next instruction pops them.
+  // Arrange() for an instruction that pops its inputs, so the model loses them.
   void Take(StepId id, std::span<const Entry> wanted);
-  // Notes the outputs that instructions have pushed, and drops what the step was the last to need.
-  // `spent` entries of no further use lie right under the outputs.
+  // Call it after writing a step's instructions. It adds the outputs to the model, and pops the
+  // values that no later step needs. `spent` counts the useless entries that the instructions have
+  // left right under the outputs, which are popped too.
   void Finish(StepId id, int32_t spent = 0);
+  // Drops the values whose life ends with step `id`, and the kSpent entries from height `low` up.
   void DropDying(StepId id, int32_t low);
   void PushOutputs(const Step& step);
 
@@ -79,8 +83,9 @@ class Lowering {
   void LowerNext(StepId id);
   void LowerReturn(StepId id);
   void ReturnConstant(const Constant& constant);
-  // Jumps with the top `carried` entries as arguments. Afterwards the model has the stack as it was
-  // before the jump's clean-up, less those entries.
+  // Writes the jump of step `id` and its clean-up. The top `carried` entries are the arguments for
+  // the label. Afterwards the model has the stack as it was before the clean-up, less those
+  // entries.
   void Travel(StepId id, int32_t carried);
   bool IsLeftBehind(const Entry& entry, const ProgramLabel& label) const;
   bool NeedsCleanUp(const ProgramLabel& label, int32_t carried);
@@ -97,7 +102,8 @@ class Lowering {
   void LowerTryExcept(const TryStatement& statement);
   void LowerClause(StepId id, Construct& statement);
   void LowerFinally(StepId id, const std::optional<Construct>& construct);
-  // The stack holds the outputs of the opening step, and under them the block's own values.
+  // Lowers the body of the region that step `id` opens. The stack must hold the block's own values
+  // and, if `has_outputs`, that step's outputs on top of them.
   void LowerRegion(StepId id, const std::optional<Construct>& construct, bool has_outputs = true);
 
   const UnitScope& scope_;

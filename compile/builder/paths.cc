@@ -1,3 +1,4 @@
+// The dominator tree of a program's segments, which grows with the program; see paths.h.
 #include "flowgraph/compile/builder/paths.h"
 
 #include <utility>
@@ -32,7 +33,7 @@ void Paths::NoteFinally(SegmentId first, SegmentId last, SegmentId after) {
   }
 }
 
-// The shortcuts are those of Myers's applicative random-access stack.
+// The shortcuts are the skew-binary jump pointers of Myers's applicative random-access stack.
 void Paths::FindDominator(SegmentId id) {
   Segment& segment = segments_[id];
   std::optional<SegmentId> common;

@@ -1,11 +1,19 @@
-// Answers, while code is still being built, whether every path to one place passes another.
+// Tells, while code is still being built, whether every path to the use of a value passes through
+// the step that makes the value. For that it keeps a dominator tree up to date.
 //
-// A segment is a run of steps that control enters only at its start. Segments are numbered in the
-// order of the calls, so all ways into a new one are known when it starts, apart from backward
-// jumps. Its immediate dominator is then the nearest common ancestor of its predecessors. A
-// backward jump that closes an ordinary loop changes no dominator. After any other, such as one to
-// a label that nothing led to before, the paths are *irregular*: a "no" still holds, but a "yes"
-// has to be asked again of ExactPaths at the end.
+// A *segment* is a run of steps that control enters only at its start. Segments are numbered in the
+// order of the Builder's calls, so all predecessors of a new one are known when it starts, apart
+// from backward jumps. Its immediate dominator is then their nearest common ancestor in the tree:
+//
+//   x = load_global("a")        segment 0
+//   if x:
+//       y = load_global("b")    segment 1
+//   ...                         segment 2 follows 0 and 1, so its dominator is 0: it may use x,
+//                               but not y
+//
+// A backward jump that closes an ordinary loop changes no dominator. Any other, such as one to a
+// label that nothing led to before, makes the paths *irregular*. Then "not available" is still
+// right, but "available" must be confirmed by ExactPaths once the code is complete.
 #pragma once
 
 #include <cstdint>
@@ -29,12 +37,13 @@ class Paths {
   SegmentId Start(Segments predecessors);
   // Takes the last Start() back.
   void DropLast() { segments_.pop_back(); }
-  // Gives a segment other predecessors, and returns the old ones. Takes time for each later
-  // segment.
+  // Replaces the predecessors of a segment, and returns the old ones. It recomputes the dominators
+  // of all later segments.
   Segments Reattach(SegmentId segment, Segments predecessors);
   void AddBackwardJump(SegmentId from, SegmentId to);
-  // Notes that the segments from `first` to `last` are the body of a `finally`, which every path to
-  // `after` has run, although `after` has the rest of the `try` statement as its predecessor.
+  // Notes that the segments from `first` to `last` are the body of a `finally`, and that `after`
+  // follows the whole statement. The graph has no edge from `last` to `after`, but every path to
+  // `after` has run that body, so the values that it always makes are available there.
   void NoteFinally(SegmentId first, SegmentId last, SegmentId after);
 
   bool is_irregular() const { return is_irregular_; }
@@ -50,7 +59,7 @@ class Paths {
     SegmentId parent = 0;    // the immediate dominator
     SegmentId shortcut = 0;  // an ancestor, chosen so that climbing takes logarithmic time
     int32_t depth = -1;      // in the dominator tree; -1 if control never gets here
-    // Of the innermost closed `finally` that it lies in; see NoteFinally().
+    // `last` and `after` of the innermost NoteFinally() whose body holds this segment, or -1.
     SegmentId finally_last = -1;
     SegmentId finally_after = -1;
   };
@@ -66,7 +75,7 @@ class Paths {
   bool is_irregular_ = false;
 };
 
-// The final answers, for code that is complete.
+// Answers as Paths does, but is also right for irregular paths. The code must be complete.
 class ExactPaths {
  public:
   explicit ExactPaths(const Paths& paths);

@@ -1,3 +1,5 @@
+// Finds each value's last use, simulates the stack to see which values can wait there, and gives
+// slots to the others; see placement.h.
 #include "flowgraph/compile/builder/placement.h"
 
 #include <algorithm>
@@ -11,7 +13,8 @@ using Home = ValuePlace::Home;
 using StepKind = ProgramStep::Kind;
 
 // A stretch of steps that control may pass more than once, or not from start to end: a loop, or a
-// statement with regions. A value from before it that is needed in it has to last to its end.
+// `with` or `try` statement. A value that is made before a span and used in it must live until the
+// span's end.
 struct Span {
   StepId start;
   StepId end;
@@ -37,7 +40,8 @@ class Placer {
   bool IsLive(const ProgramStep& step) const { return plan_.paths.IsReached(step.segment); }
   StepId MadeAt(ResultId value) const { return program_.results[value].producer; }
 
-  // By their start. Of two that overlap, the earlier is made to hold the later.
+  // Returns the spans, sorted by their start. If two overlap, the earlier one is extended to
+  // contain the later one, so that all spans nest.
   std::vector<Span> FindSpans() const {
     std::vector<StepId> ends(step_count(), kNoId);
     for (StepId id = 0; id < step_count(); ++id) {
@@ -62,7 +66,7 @@ class Placer {
     return spans;
   }
 
-  // The constants of every `stride`th input, or nothing if one of those is no literal.
+  // The constants of every `stride`th input. Empty if any of those inputs is not a literal.
   std::vector<Constant> Literals(std::span<const ResultId> inputs, size_t stride = 1) const {
     std::vector<Constant> literals;
     for (size_t i = 0; i < inputs.size(); i += stride) {
@@ -140,8 +144,9 @@ class Placer {
     place.home = program_.ConstantOf(value) != nullptr ? Home::kConstant : Home::kSlot;
   }
 
-  // Takes the values that end at this moment off the stack. Others above them have to be moved out
-  // of the way, which pays only for a few.
+  // Removes the values that die at this moment from the simulated stack. Live values above them
+  // must be swapped out of the way, which pays only for a few. A value that lies deeper gets a
+  // slot.
   void Remove(Moment moment) {
     constexpr size_t kMaxMoved = 3;
     int32_t wanted = 0;
@@ -165,14 +170,16 @@ class Placer {
     });
   }
 
-  // The values made from `first` on are not there on every way into the step at hand.
+  // Moves the values made by step `first` or later off the stack, because some path into the
+  // current step does not have them.
   void EvictMadeSince(StepId first) {
     for (; !stack_.empty() && MadeAt(stack_.back()) >= first; stack_.pop_back()) {
       TakeOffStack(stack_.back());
     }
   }
 
-  // A value that is taken off the stack stays in `stack_` until a scan comes by.
+  // Simulates the stack over all steps. A value that has been given a slot stays in `stack_` until
+  // Remove() or EvictMadeSince() comes across it.
   void FollowStack() {
     is_removed_.resize(plan_.values.size());
     for (StepId id = 0; id < step_count(); ++id) {
@@ -185,7 +192,8 @@ class Placer {
       }
       for (int32_t i = 0; i < step.output_count; ++i) {
         const ResultId output = step.OutputFromBottom(i);
-        // Such a clause has a handler of its own, which must not keep the exception.
+        // The body of such a clause has its own exception handler, whose stack depth leaves no room
+        // for the exception.
         if (step.kind == StepKind::kExcept &&
             (step.symbol != kNoId || program_.tries[step.detail].is_star)) {
           TakeOffStack(output);

@@ -1,3 +1,4 @@
+// Queries on a Program, and the wording of the builder's errors.
 #include "flowgraph/compile/builder/program.h"
 
 #include <algorithm>

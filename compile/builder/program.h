@@ -54,16 +54,19 @@ struct ProgramStep {
 
   Kind kind = Kind::kOperation;
   OperationKind operation = OperationKind::kNone;
-  // The index of its variant, name, constant or nested code. Of kFor and kWith: 1 if it is async.
-  // Of kExcept: the name that it binds, or kNoId.
+  // For an operation, the index of its variant, name, constant or nested code. For kFor and kWith,
+  // 1 if it is async. For kExcept, the name that it binds, or kNoId.
   int32_t symbol = 0;
-  // call: the constant that holds its keywords. unpack: the starred target. A class pattern: the
-  // number of positional parts. make_function: bits of FunctionAttribute. A part of a `try`
-  // statement: the statement's index.
+  // Its meaning depends on the step:
+  //   call             the index of the constant that holds its keywords, or kNoId
+  //   unpack           the index of the starred target, or kNoId
+  //   class pattern    the number of positional parts
+  //   make_function    bits of FunctionAttribute
+  //   part of a `try`  the statement's index in Program::tries
   int32_t detail = kNoId;
-  LabelId label = kNoId;   // that it binds or may jump to. Of kFor: where `continue` goes
+  LabelId label = kNoId;   // the label that it binds or jumps to; for kFor, where `continue` goes
   StepId partner = kNoId;  // a region's opening step and its kEnd name each other
-  SegmentId segment = 0;   // in which its inputs are read
+  SegmentId segment = 0;   // the segment in which its inputs are read
   int32_t first_input = 0;
   int32_t input_count = 0;
   ResultId first_output = 0;
@@ -71,7 +74,7 @@ struct ProgramStep {
   Location location;
 };
 
-// A value that a step gives.
+// One output of a step. A Builder::Value refers to one of these.
 struct StepResult {
   StepId producer;
   SegmentId segment;
@@ -80,15 +83,15 @@ struct StepResult {
 
 struct ProgramLabel {
   std::string name;
-  bool is_public = false;   // the caller has made it, and not a block
-  StepId position = kNoId;  // the kBind, or the kFor that it continues
-  // The opening step of the innermost region around it, or kNoId. For a label within the type of an
-  // `except` clause, the kEnd in front of that type.
+  bool is_public = false;   // made by Builder::NewLabel(), and not for a block
+  StepId position = kNoId;  // its kBind, or the kFor whose next turn it starts
+  // The opening step of the innermost region around the label, or kNoId. For a label within the
+  // expression T of `except T:`, the kEnd in front of that expression.
   StepId region = kNoId;
   StepId first_jump = kNoId;
-  int32_t argument_count = -1;  // until a jump or its kBind says
+  int32_t argument_count = -1;  // -1 until the first jump to it, or its kBind
   SegmentId segment = kNoId;
-  Segments sources;            // of the forward jumps
+  Segments sources;            // the segments of the forward jumps to it
   StepId star_clause = kNoId;  // the latest except* clause that a forward jump starts in
 };
 
@@ -120,12 +123,13 @@ struct Program {
     return std::span(inputs).subspan(step.first_input, step.input_count);
   }
   const ProgramStep& ProducerOf(ResultId value) const { return steps[results[value].producer]; }
-  // Null unless the value comes straight from a load_const.
+  // The constant that `value` is, or null unless it comes straight from a load_const.
   const Constant* ConstantOf(ResultId value) const {
     const ProgramStep& producer = ProducerOf(value);
     return producer.Is(OperationKind::kLoadConst) ? &constants[producer.symbol] : nullptr;
   }
-  // Null unless the value comes straight from a make_function.
+  // The body of the function that `value` is, or null unless it comes straight from a
+  // make_function.
   const Program* CodeOf(ResultId value) const {
     const ProgramStep& producer = ProducerOf(value);
     return producer.Is(OperationKind::kMakeFunction) ? children[producer.symbol].get() : nullptr;
@@ -144,7 +148,7 @@ struct Program {
   std::string name;
   BuilderOptions options;
   CodeKind kind = CodeKind::kFunction;  // options.kind, with the yields and awaits so far
-  StepId outermost_loop = kNoId;
+  StepId outermost_loop = kNoId;        // in a comprehension, the kFor of Builder::OutermostFor()
 
   std::vector<ProgramStep> steps;
   std::vector<ResultId> inputs;
@@ -158,15 +162,15 @@ struct Program {
   Paths paths;
 
   std::vector<std::shared_ptr<const Program>> children;
-  int32_t height = 1;      // of the tree of nested code
-  int64_t unit_count = 1;  // in that tree
+  int32_t height = 1;      // the levels in the tree of nested code, this one included
+  int64_t unit_count = 1;  // the units in that tree
 };
 
 // A name as messages show it.
 std::string Quoted(std::string_view name);
-// The same error, with the code for a limit.
+// Returns the error with the status code of an exceeded limit, kResourceExhausted.
 absl::Status AsLimit(const absl::Status& error);
-// Whether the constant is of this kind, or has such a part.
+// Whether the constant, or an item in it at any depth, is of this kind.
 bool HoldsKind(const Constant& constant, Constant::Kind kind);
 
 }  // namespace flowgraph::internal

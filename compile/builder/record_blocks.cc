@@ -63,7 +63,8 @@ absl::Status Recorder::Else() {
   if (!FollowsAtOnce({kIf, kLoop, kFor})) {
     return Refuse("`else` must follow an `if`, a loop or an `except` block at once");
   }
-  // End() has bound the block's exit. That is taken back, so that this block can go in front.
+  // End() has just bound the exit label of the closed block. Undo that, because the `else` block
+  // has to come before the exit.
   LabelId exit = closed_->block.exit;
   segment_ = program_->steps.back().segment;
   program_->steps.pop_back();
@@ -119,7 +120,8 @@ absl::StatusOr<Recorder::Value> Recorder::With(Value manager, bool is_async) {
   Open(Block::Kind::kWith, next_step());
   const Value entered =
       Record({.kind = Step::Kind::kWith, .symbol = is_async ? 1 : 0}, {manager}, 1);
-  // Not StartSegment(): what __enter__ has given is still there after an exception in the body.
+  // StartSegment() would move the result of __enter__ into the body's segment. It must stay in the
+  // one before, since it is still available after an exception in the body.
   segment_ = program_->paths.Start({segment_});
   return entered;
 }

@@ -46,7 +46,7 @@ Recorder::Value Recorder::RecordLongCall(Values inputs, const std::optional<Cons
 }
 
 Recorder::Value Recorder::RecordCall(Values inputs, const std::optional<Constant>& keywords) {
-  // On 3.11 a CALL cannot have an EXTENDED_ARG.
+  // On 3.11 a CALL cannot have an EXTENDED_ARG, so a longer call becomes `f(*args, **keywords)`.
   constexpr size_t kMaxInputs = 255;
   if (inputs.size() > kMaxInputs) return RecordLongCall(inputs, keywords);
   Step step = {.operation = OperationKind::kCall};

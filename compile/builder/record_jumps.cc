@@ -70,7 +70,7 @@ Recorder::Value Recorder::RecordJump(Step step, Values inputs, size_t argument_c
   return item;
 }
 
-// Without a location, as no statement of the source stands for it.
+// Records a jump without a location, for the jumps that no statement of the source stands for.
 void Recorder::RecordBareJump(LabelId target) {
   RecordJump({.operation = OperationKind::kJump, .label = target}, {}, 0);
   program_->steps.back().location = kNoLocation;

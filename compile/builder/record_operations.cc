@@ -21,7 +21,7 @@ Shape ShapeOfBuild(Collection collection) {
   return collection == Collection::kTupleFromList ? Shape{1, 1, 1} : Shape{0, kAnyNumber, 1};
 }
 
-// None for what Builder::Add() cannot express.
+// How many inputs and outputs the operation has, or nullopt if Builder::Add() cannot express it.
 std::optional<Shape> ShapeOf(const ProgramStep& step, std::string_view symbol) {
   using enum OperationKind;
   const auto exactly = [](size_t inputs, bool gives_value) {
@@ -156,7 +156,8 @@ absl::StatusOr<Recorder::Value> Recorder::Add(OperationKind kind, std::string_vi
   return AddChecked(step, symbol, inputs, shape->outputs);
 }
 
-// What the interpreter takes for granted about some inputs must show in how they were made.
+// Some instructions do not check the type of an input. Such an input must come straight from an
+// operation that is sure to give that type.
 absl::Status Recorder::CheckOperands(const Step& step, Values inputs) const {
   using enum OperationKind;
   if (step.Is(kBuild, Collection::kKeywords)) return Refuse("keywords are built as a 'dict'");
@@ -231,7 +232,8 @@ absl::Status Recorder::NoteName(Step& step, std::string_view name, Values inputs
   if (inputs.empty()) return absl::OkStatus();
   const Step& source = program_->ProducerOf(IdOf(inputs[0]));
   use.is_imported |= stores && (source.Is(kImport) || source.Is(kImportFrom));
-  // As in CPython, `self.x += 1` does not count.
+  // Collects the names for __static_attributes__. As in CPython, `self.x += 1` does not count:
+  // there the value of `self` has been used before, to load the attribute.
   if (step.Is(kStoreAttr) && (source.Is(kLoadLocal) || source.Is(kLoadName)) &&
       program_->names[source.symbol].text == "self" &&
       !program_->results[IdOf(inputs[0])].has_been_used) {
@@ -257,7 +259,8 @@ absl::Status Recorder::Return(Values inputs) {
   return absl::OkStatus();
 }
 
-// The opcodes for this trust the type of their collection. Any other gets a call of its method.
+// LIST_APPEND and its like do not check the type of their collection. So a collection that does not
+// come straight from `build` gets a method call, or a store_item, instead.
 absl::StatusOr<Recorder::Value> Recorder::AddToCollection(Step step, Values inputs) {
   const auto collection = static_cast<Collection>(step.symbol);
   if (collection == Collection::kKeywords || IsBuilt(inputs[0], collection)) {

@@ -4,8 +4,9 @@
 //
 //   f.End();  f.Except(f.LoadGlobal("KeyError"));
 //
-// So the steps after the end of a clause are first taken for code behind the statement. If an
-// Except() then follows, they turn out to be its test, and MoveIntoHandler() changes their paths.
+// So the steps after the End() of a `try` body or a clause are first recorded as code that follows
+// the statement. If an Except() comes next, they turn out to compute its type, and
+// MoveIntoHandler() reattaches their segments to the exception's path.
 #include <absl/container/flat_hash_set.h>
 
 #include "flowgraph/compile/builder/recorder.h"

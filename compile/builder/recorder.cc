@@ -10,7 +10,7 @@
 namespace flowgraph::internal {
 namespace {
 
-// The line table holds differences of twice this size.
+// The line table stores a difference of lines shifted left by one bit, which must fit an int32_t.
 constexpr int32_t kMaxPosition = (1 << 30) - 1;
 constexpr uint32_t kFutureFlags = 0x1fe0000;
 
@@ -95,7 +95,8 @@ absl::Status Recorder::CheckComplete() const {
   return program_->paths.is_irregular() ? CheckIrregularPaths() : absl::OkStatus();
 }
 
-// A later backward jump can open a new way to a step that was right when it was recorded.
+// Checks all inputs again. A later backward jump can open a new path to a step, on which an input
+// that was available when the step was recorded has not been made.
 absl::Status Recorder::CheckIrregularPaths() const {
   const ExactPaths paths(program_->paths);
   for (const Step& step : program_->steps) {
@@ -154,7 +155,8 @@ absl::Status Recorder::CheckAvailable(Value value) const {
 absl::Status Recorder::CheckInputs(Values inputs) const {
   for (const Value input : inputs) {
     FLOWGRAPH_RETURN_IF_ERROR(CheckAvailable(input));
-    // Its code takes on trust that it gets an iterator, so nothing else may get hold of it.
+    // A comprehension's code does not check that it gets an iterator. So no operation but a call
+    // with one argument may get hold of its function.
     const Program* const code = program_->CodeOf(IdOf(input));
     if (code != nullptr && code->IsComprehension()) {
       return Refuse("the function of a comprehension can only be called, with one argument");
@@ -164,7 +166,8 @@ absl::Status Recorder::CheckInputs(Values inputs) const {
 }
 
 absl::Status Recorder::CheckVariableName(std::string_view name) const {
-  // The interpreter trusts the types of their values; see "Assumptions" in docs/verifier.md.
+  // The interpreter does not check the types of these variables; see "Assumptions" in
+  // docs/verifier.md.
   constexpr std::string_view kReserved[] = {".0", ".defaults", ".type_params",
                                             "__conditional_annotations__"};
   if (std::ranges::count(kReserved, name) == 0) return absl::OkStatus();

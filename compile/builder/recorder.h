@@ -21,7 +21,8 @@ class Recorder {
 
   Recorder(std::string name, BuilderOptions options);
 
-  // Runs one call, which returns a Status or a StatusOr, and keeps its refusal in `status`.
+  // Runs one call of the Builder. `call` returns a Status or a StatusOr. The first error is kept in
+  // `status`, and a refused StatusOr gives an empty value.
   template <typename Call>
   auto Run(Call call) {
     using Result = decltype(call());
@@ -41,7 +42,7 @@ class Recorder {
   }
 
   const Program& program() const { return *program_; }
-  // Whether this builder can give the code of a whole module or function now.
+  // Fails unless the program can be compiled as it stands, as the outermost code.
   absl::Status CheckCanFinish() const;
   absl::Status At(Location location);
   absl::Status Declare(std::string_view name, bool NameUse::*as);
@@ -94,11 +95,13 @@ class Recorder {
  private:
   using Step = ProgramStep;
 
-  // The segments that the parts of one `try` statement start from.
+  // The segments from which the parts of one `try` statement start; see paths.h.
   struct TryFlow {
-    SegmentId before = 0;      // any step of the body may raise, so only this is sure to have run
+    // The segment in front of the `try`. Any step of the body may raise, so a handler can rely only
+    // on this one having run.
+    SegmentId before = 0;
     SegmentId normal_end = 0;  // where the parts so far end if nothing is raised, or all is caught
-    SegmentId last_test = 0;   // of the latest clause
+    SegmentId last_test = 0;   // where the type of the latest clause has been computed
     SegmentId clause_end = kNoId;  // where the ends of the clauses meet
     SegmentId finally_start = 0;
   };
@@ -111,13 +114,15 @@ class Recorder {
     StepId step = kNoId;    // that opens it, if it is a region
     LabelId start = kNoId;  // of a loop
     LabelId exit = kNoId;   // bound at its end
-    // The innermost of each kind, itself included.
+    // The innermost region, except* clause and loop around this block's body. Each may be the block
+    // itself.
     StepId region = kNoId;
     StepId star_clause = kNoId;
     int32_t loop = kNoId;  // an index into `open_`
     int32_t region_depth = 0;
   };
-  // The block that was closed last, which an `else`, `except` or `finally` may continue.
+  // The block that was closed last, which an `else`, `except` or `finally` may continue, and the
+  // step and segment that came right after it.
   struct Closed {
     Block block;
     StepId next_step;
@@ -133,16 +138,18 @@ class Recorder {
   absl::Status CheckInputs(Values inputs) const;
   absl::Status CheckAvailable(Value value) const;
   absl::Status CheckVariableName(std::string_view name) const;
-  // Makes the code a generator or a coroutine, if it can be one. No check may come after this.
+  // Notes a yield or an await, which makes the code a generator or a coroutine, or fails if it
+  // cannot be one. It changes the program, so it must be the last check of a call.
   absl::Status NoteSuspension(OperationKind operation);
   absl::StatusOr<int32_t> FindSymbol(OperationKind kind, std::string_view symbol) const;
   std::string Describe(ResultId value) const;
 
   static ResultId IdOf(Value value) { return static_cast<ResultId>(value.id & UINT32_MAX); }
+  // The id of a Builder::Value or Label: the builder's serial number, and under it the index.
   uint64_t Tagged(int32_t id) const { return uint64_t{serial_} << 32 | static_cast<uint32_t>(id); }
   StepId next_step() const { return static_cast<StepId>(program_->steps.size()); }
   NameId Intern(std::string_view name);
-  // Returns its first output, if it has any.
+  // Appends the step, without checks. Returns its first output, or an empty Value.
   Value Record(Step step, Values inputs = {}, int32_t output_count = 0);
   // Starts a segment. The outputs of the latest step belong to the new one.
   void StartSegment(Segments predecessors);
@@ -197,10 +204,10 @@ class Recorder {
   SegmentId segment_ = 0;
   std::vector<Block> open_;
   std::optional<Closed> closed_;
-  std::vector<TryFlow> try_flows_;  // as Program::tries
+  std::vector<TryFlow> try_flows_;  // parallel to Program::tries
   bool returns_value_ = false;
   bool yields_from_ = false;
-  bool is_nested_ = false;
+  bool is_nested_ = false;       // another builder has made a function of this one
   bool is_interrupted_ = false;  // std::bad_alloc has cut a call short
   absl::Status bad_options_;
 };

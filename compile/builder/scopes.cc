@@ -1,3 +1,4 @@
+// Applies Python's rules of scope to a tree of Programs, innermost code first.
 #include "flowgraph/compile/builder/scopes.h"
 
 #include "flowgraph/instrseq/strings.h"
@@ -9,8 +10,8 @@ constexpr std::string_view kClassCell = "__class__";
 
 bool IsClass(const UnitScope& scope) { return scope.program.kind == CodeKind::kClass; }
 
-// The code around `scope` whose variable it sees under this name. The variables of a class body are
-// not seen by the code in it, but the class itself is.
+// Returns the enclosing scope that owns the variable which `scope` sees as `name`, or null. Nested
+// code does not see the variables of a class body, except for `__class__`.
 UnitScope* FindOwner(const UnitScope& scope, std::string_view name) {
   for (UnitScope* outer = scope.parent; outer != nullptr; outer = outer->parent) {
     if (IsClass(*outer) && name == kClassCell) return outer;
@@ -23,7 +24,8 @@ UnitScope* FindOwner(const UnitScope& scope, std::string_view name) {
   return nullptr;
 }
 
-// Gives the variable a cell, and hands that down to `scope`. False if it has no owner.
+// Makes the variable a cell in its owner, and a free variable in each scope from there down to
+// `scope`. Returns false if it has no owner.
 bool Capture(UnitScope& scope, std::string_view name) {
   UnitScope* const owner = FindOwner(scope, name);
   if (owner == nullptr) return false;
@@ -34,7 +36,7 @@ bool Capture(UnitScope& scope, std::string_view name) {
   return true;
 }
 
-// The code within `scope` has been resolved, so its cells are known.
+// The code nested in `scope` must have been resolved, so that the cells of `scope` are known.
 // CPython: analyze_name
 absl::StatusOr<Storage> StorageOf(UnitScope& scope, const NameUse& use) {
   const bool is_function = scope.program.IsFunction();
@@ -58,8 +60,8 @@ absl::StatusOr<Storage> StorageOf(UnitScope& scope, const NameUse& use) {
         use.declared, Cat(Quoted(use.text), " is nonlocal, but no function around it has it"));
   }
   if (!is_function) return Storage::kNamespace;
-  // The variables of a module are its globals. A local that nothing binds is one that stays
-  // unbound.
+  // No function binds the name. It is a global if load_name reads it or the module binds it, and
+  // otherwise a local that is always unbound.
   const NameUse* const global = scope.InModule(use.text);
   const bool is_global = use.is_read_as_name || (global != nullptr && global->is_bound);
   return is_global ? Storage::kGlobal : Storage::kLocal;

@@ -1,3 +1,4 @@
+// Writes the COPY, SWAP and POP_TOP instructions that rearrange the stack; see stack_model.h.
 #include "flowgraph/compile/builder/stack_model.h"
 
 namespace flowgraph::internal {
@@ -44,7 +45,7 @@ bool StackModel::HasAny(int32_t low, Test test) {
   return false;
 }
 
-// The copy is an entry without a name, so the original stays the one to copy from.
+// The copy is kHeld and names no value, so HeightOf() still finds the original.
 void StackModel::PushCopy(const Entry& entry) {
   if (entry.role == Entry::Role::kNull) {
     emit_.PushNull();
@@ -63,8 +64,8 @@ void StackModel::SwapWithTop(int32_t height) {
   Set(height, top);
 }
 
-// Each SWAP sends the top entry to its goal, and brings up the one that was there. If the top is at
-// its goal already, one SWAP starts on the next entry that is not.
+// Carries out `goals_`. The top entry is popped if it has no goal, and otherwise swapped to its
+// goal. If it is there already, a SWAP brings up the lowest entry that is still out of place.
 void StackModel::Permute(int32_t low) {
   for (int32_t settled = 0; !goals_.empty();) {
     int32_t other = goals_.back();

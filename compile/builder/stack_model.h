@@ -1,5 +1,6 @@
-// What lies on the stack at the place where code is being written, and the COPY, SWAP and POP_TOP
-// instructions that bring it into the order that the next instruction needs.
+// Tracks what lies on the stack at the place where code is being written. It also writes the COPY,
+// SWAP and POP_TOP instructions that bring the stack into the order that the next instruction
+// needs.
 #pragma once
 
 #include <cstdint>
@@ -17,10 +18,10 @@ class StackModel {
   struct Entry {
     enum class Role : uint8_t {
       kValue,
-      kPartner,  // shares the two slots of a call with the value: its NULL, or its `self`
+      kPartner,  // the other of a callable's two entries: its NULL, or its `self`
       kNull,     // a new NULL; only in a list of wanted entries
       kHeld,     // belongs to a block, or is on its way to a label
-      kSpent,    // is to be dropped
+      kSpent,    // is of no further use, and is to be popped
     };
 
     bool HasValue() const { return role == Role::kValue || role == Role::kPartner; }
@@ -37,28 +38,32 @@ class StackModel {
   // Heights count from 0, and leave out the reserved slots that lie under everything.
   int32_t size() const { return static_cast<int32_t>(entries_.size()); }
   const Entry& operator[](int32_t height) const { return entries_[height]; }
-  // kNoId unless it is on the stack.
+  // Returns kNoId if the entry is not on the stack.
   int32_t HeightOf(const Entry& entry) const;
-  // As COPY would count it. The value is on the stack or in a slot.
+  // The argument with which COPY reaches the value, which must be on the stack or in a slot.
   int32_t DistanceOf(ResultId value) const;
-  // The steps that it has taken, for the limit on work.
+  // How many entries it has visited so far. Lowering limits that work.
   int64_t work() const { return work_; }
 
-  // These only note what instructions have done.
+  // These methods change only the model, to match instructions that the caller has written.
   void Push(const Entry& entry);
   void PushHeld(int32_t count) { entries_.insert(entries_.end(), count, {Entry::Role::kHeld}); }
   void Pop(int32_t count) { entries_.resize(size() - count); }
-  // A jump works on the stack, and the code behind it goes on with the stack as it was.
+  // The clean-up for a jump changes the stack, but the code after the jump needs the model as it
+  // was before. These two methods bracket the clean-up.
   std::vector<Entry> Save();
   void Restore(const std::vector<Entry>& saved);
 
-  // These write instructions too.
+  // The methods below change the model and write the instructions for the change.
 
-  // The entries from `low` up that are `leaving` go, and the others close up in their order. Then
-  // `wanted` lies on top. A leaving entry that is wanted is moved there, and any other wanted one
-  // is copied.
+  // Removes the entries from height `low` up for which `leaving` is true, keeps the order of the
+  // others, and puts `wanted` on top. A wanted entry is moved if it is leaving, and copied if not.
+  //
+  // For example, the stack is `a b c`, `a` and `c` are leaving, and `c a` is wanted. Each entry
+  // gets its final height as a goal, and each SWAP sends the top entry to its goal: SWAP 2 makes `a
+  // c b`, and SWAP 3 makes `b c a`.
   void Reshape(int32_t low, Test leaving, std::span<const Entry> wanted = {});
-  // Puts the value at `height` into its slot. The slot's old content takes its place, as spent.
+  // Swaps the value at `height` into its slot. The slot's old content takes its place, as kSpent.
   void MoveToSlot(int32_t height);
   void ClearSlot(ResultId value);
   bool HasAny(int32_t low, Test test);
