@@ -1,4 +1,4 @@
-// How a version spells a call, and the making of a function.
+// Writes each version's instructions for calls, and for making a function.
 #include "flowgraph/compile/emit/emitter.h"
 
 namespace flowgraph::internal {
@@ -41,7 +41,8 @@ void Emitter::MakeFunction(const Constant& code, int32_t attributes,
   }
 }
 
-// By way of the module that all() belongs to, since the code's own globals may hide the name.
+// Loads `all.__self__.<name>`, an attribute of the builtins module. LOAD_GLOBAL would not do, since
+// the code's own globals may hide the name.
 void Emitter::LoadBuiltin(std::string_view name) {
   Add(Opcode::kLoadCommonConstant, kCommonAll);
   LoadAttr("__self__");

@@ -1,6 +1,6 @@
-// Writes the steps of the language as one Python version's instructions, as CPython's code
-// generator would. UnitEmitter collects them in a new unit, which is input for the optimiser, and
-// SnippetEmitter in new code for the editor.
+// Writes operations and blocks as the instructions of one Python version, as CPython's code
+// generator would. It has two subclasses: UnitEmitter writes a new unit for the optimiser, and
+// SnippetEmitter writes new code for the editor.
 //
 // Each method takes its inputs from the top of the stack, and leaves its outputs there. Comments
 // show that as `inputs -> outputs`, bottom first. The caller keeps track of the stack and of
@@ -29,10 +29,10 @@ namespace flowgraph::internal {
 enum class Storage : uint8_t {
   kLocal,
   kCell,  // a local that nested code uses
-  kFree,  // a cell of the code around
+  kFree,  // a cell of an enclosing function
   kGlobal,
   kNamespace,        // of a module or a class body
-  kNamespaceOrFree,  // a class body reads its namespace first, and then a cell of the code around
+  kNamespaceOrFree,  // a class body looks in its namespace, and then in the enclosing cell
 };
 
 struct NamedVariable {
@@ -43,14 +43,15 @@ struct NamedVariable {
   int32_t slot = -1;
 };
 
-// A block of the language that is open, with what it takes to end it or to leave it early.
+// An open `for`, `with` or part of a `try`, with the labels that are needed to end it or to leave
+// it early.
 struct Construct {
   enum class Kind : uint8_t {
     kFor,
     kWith,
     kTry,      // the body, of try/except or of try/finally
     kExcept,   // the body of a clause
-    kFinally,  // the copy of the body that runs while an exception is on its way
+    kFinally,  // the copy of a `finally` body that runs while an exception propagates
   };
 
   Kind kind;
@@ -72,8 +73,9 @@ class Emitter {
   virtual ~Emitter() = default;
 
   const Version& version() const { return version_; }
-  // The location of the instructions that follow. Some clean-up has none, whatever this is. Call it
-  // again after a method that leaves or ends a block, or starts a handler, as those set their own.
+  // Sets the location of the instructions that follow, though some clean-up code never has one.
+  // Call it again after a method that leaves or ends a block, or starts a handler, as those change
+  // it.
   Emitter& At(const Location& location) {
     location_ = location;
     return *this;
@@ -95,8 +97,8 @@ class Emitter {
   void Delete(const NamedVariable& variable);
   // object -> attribute, or for a method the two slots of a callable
   void LoadAttr(std::string_view name, bool as_method = false);
-  // super, class, instance -> as LoadAttr(). Only where there is LOAD_SUPER_ATTR. `has_arguments`
-  // is false for a plain `super()`.
+  // super, class, instance -> as LoadAttr(). Only for versions that have LOAD_SUPER_ATTR.
+  // `has_arguments` is false for a plain `super()`.
   void LoadSuperAttr(std::string_view name, bool as_method, bool has_arguments);
   void StoreAttr(std::string_view name);  // value, object ->
   void DeleteAttr(std::string_view name);
@@ -110,15 +112,15 @@ class Emitter {
   void Compare(Relation relation);
   void Format(Conversion conversion, bool has_specification);
   void Build(Collection collection, int32_t input_count);
-  // values -> dict. Only where there is BUILD_CONST_KEY_MAP.
+  // values -> dict. Only for versions that have BUILD_CONST_KEY_MAP.
   void BuildWithKeys(const Constant& keys);
-  // These pop what is added. The collection is then at `distance`.
+  // Both pop what they add. `distance` is that of the collection after the pop.
   void Append(Collection collection, int32_t distance);
   void Extend(Collection collection, int32_t distance);
   // iterable -> items, the first on top. A `star` is the index of the target that takes a list.
   void Unpack(int32_t count, std::optional<int32_t> star);
-  // The inputs stay under the result, except for a class pattern. That has `count` positional
-  // parts.
+  // The inputs stay under the result, except for a class pattern. `count` matters only for a class
+  // pattern, and is the number of its positional parts.
   void Match(Pattern pattern, int32_t count);
   void Import(std::string_view module);  // level, names -> module
   // -> the innermost module of a dotted path
@@ -133,12 +135,15 @@ class Emitter {
   // depends on the version, or the callable and its first argument.
 
   void PushNull() { Add(Opcode::kPushNull); }
-  // `argument_count` is of those above the two slots. `keywords` is a tuple that names the last.
+  // `argument_count` counts the arguments above the two slots. `keywords` is a tuple with the names
+  // of the last arguments.
   void Call(int32_t argument_count, const Constant* keywords = nullptr);
   void CallUnpacking(bool has_keywords);  // two slots, iterable, perhaps a dict -> result
-  // Extend(kKeywords, 1) names the callable in its errors, and looks for it at this distance.
+  // DICT_MERGE, which Extend(kKeywords, 1) writes, names the callable in its error messages. It
+  // expects the callable at this distance, with the mapping still on top.
   int32_t CallableDistanceInMerge() const { return version_.null_under_callable ? 4 : 5; }
-  // function, outermost iterable -> result. Getting the iterator has `iterable` as its location.
+  // function, outermost iterable -> result. If the version makes the iterator before the call, that
+  // instruction gets the location `iterable`.
   void CallComprehension(bool is_async, const Location& iterable);
   // `attributes` has the bits of FunctionAttribute for the values on the stack, lowest bit first.
   void MakeFunction(const Constant& code, int32_t attributes,
@@ -148,7 +153,7 @@ class Emitter {
 
   virtual Label NewLabel() = 0;
   virtual void Bind(Label label) = 0;
-  // A loop needs a jump that checks for signals.
+  // The jump that closes a loop must check for signals, or Ctrl-C could not stop the loop.
   void Jump(Label target, bool checks_signals);
   void Branch(BranchTest test, Label target);
   void Test(BranchTest test);  // value -> a bool: whether such a branch would jump
@@ -160,18 +165,21 @@ class Emitter {
   // Iterators as ordinary objects, and generators
 
   void Iterate(bool is_async);
-  // Takes an iterator. Jumps to `has_item` with the item, or goes on if there is none.
+  // Pops an iterator. Jumps to `has_item` with the next item on the stack, or falls through if the
+  // iterator is exhausted.
   void Next(Label has_item);
   void NextAwaitable() { Add(Opcode::kGetAnext); }  // iterator -> iterator, awaitable
   void Yield();
   void YieldFrom();
   void Await() { AwaitFor(0); }
 
-  // Blocks. While one is open, SlotsOf() values of its own lie on the stack.
+  // Blocks. An open block keeps SlotsOf() values of its own on the stack, such as a loop's
+  // iterator.
 
   int32_t SlotsOf(const Construct& block) const;
-  // Leaves the block early, as for `break` or `return`. Its values must be on top, or under one
-  // that it `carries` past them. After a kTry, the caller writes the body of any `finally`.
+  // Writes the clean-up for leaving the block early, as `break` or `return` does. The block's own
+  // values must be on top of the stack. If `carries`, one more value lies above them, and is kept.
+  // After leaving a kTry, the caller writes the body of any `finally`.
   void Leave(const Construct& block, bool carries);
 
   Construct BeginFor(bool is_async);  // iterable -> its slots, item
@@ -186,18 +194,19 @@ class Emitter {
   void EndTry() { AddBare(Opcode::kPopBlock); }
   // Returns how many values lie on the stack while the clauses are tested.
   int32_t BeginHandlers(Construct& statement);
-  // type -> . Goes on only if it matches, with the exception, or for except* the match, on top.
+  // Pops a type, and jumps to the next clause unless the exception matches. Otherwise the
+  // exception, or for except* the part that matches, is on top.
   void MatchClause(Construct& statement);
-  // Takes that exception, and stores it in `name` if there is one. A clause that has no name and is
-  // no except* can leave it on the stack instead.
+  // Pops the exception, and stores it in `name` if there is one. With `leaves_exception` it stays
+  // on the stack instead, which only a plain `except` without a name allows.
   Construct BeginClause(const Construct& statement, std::optional<NamedVariable> name,
                         bool leaves_exception);
   void EndClause(Construct& statement, const Construct& clause);
   void EndHandlers(const Construct& statement);
   Construct BeginFinally(const Construct& statement);
   void EndFinally(const Construct& finally);
-  // A whole handler that runs some code as `except:` would, and then lets the exception go on. It
-  // starts with the offset of the instruction that raised, and the exception on top of that.
+  // These two enclose the code of a handler that works like `except: …; raise`. The handler starts
+  // with the offset of the instruction that raised on the stack, and the exception on top of it.
   Construct BeginOnError();
   void EndOnError(const Construct& handler);
   // Re-raises the exception on top of the stack, unchanged.
@@ -216,7 +225,7 @@ class Emitter {
   virtual void AddVariable(Opcode opcode, const NamedVariable& local_or_cell) = 0;
 
   void Add(Opcode opcode, int32_t arg = 0) { Write(opcode, arg, location_); }
-  // Without a location, so that tracers report no line for it.
+  // Adds an instruction without a location, so that tracers report no line for it.
   void AddBare(Opcode opcode, int32_t arg = 0) { Write(opcode, arg, kNoLocation); }
   void MakeIterator(bool is_async) { Add(is_async ? Opcode::kGetAiter : Opcode::kGetIter); }
   Construct BeginLoop(bool is_async);
@@ -226,7 +235,8 @@ class Emitter {
   Location location_;
 
  private:
-  // For what 3.11 has an opcode for, and later versions a number of CALL_INTRINSIC_1.
+  // Writes `own_opcode` if the version has it, as 3.11 does, and otherwise CALL_INTRINSIC_1
+  // `number`.
   void AddIntrinsic(Opcode own_opcode, int32_t number);
   void Access(const NamedVariable& variable, std::span<const Opcode, 4> by_storage);
   void LoadBuiltin(std::string_view name);

@@ -1,3 +1,4 @@
+// Finds the instructions whose exception could go to the wrong handler, and puts a NOP before each.
 #include "flowgraph/compile/emit/handler_guards.h"
 
 #include <algorithm>
@@ -21,8 +22,9 @@ std::vector<int32_t> FindUnguarded(const CodeUnit& unit) {
     if (row.inlines_calls && version.inlined_calls_raise_early) {
       found.push_back(i);
     } else if (RaisesEarlyInJit(version, code[i].opcode, row) && code.handler(i - 1)) {
-      // The JIT does that to most of CPython's own `try` statements too. We guard only where it
-      // would crash, as the wrong handler keeps more than the stack holds.
+      // The JIT picks the previous handler in most of CPython's own `try` statements too. So we add
+      // a NOP only where that would crash: where the wrong handler keeps more values than the stack
+      // holds.
       if (!trace) trace.emplace(UnitCode(unit));
       const int64_t left = trace->depths[i] - row.On(Way::kRaise, code[i].arg).taken;
       if (code.handler(i - 1)->depth > left) found.push_back(i);

@@ -1,8 +1,9 @@
-// How a version spells `with` and `try`, and leaving a block early.
+// Writes each version's instructions for `with` and `try`, and for leaving a block early.
 //
-// A handler starts with PUSH_EXC_INFO, which puts the exception that was being handled before under
-// the new one. Every way out of the handler must restore that by POP_EXCEPT. So each handler has a
-// second one, its `cleanup`, for the case that it raises itself.
+// A handler starts with PUSH_EXC_INFO, which saves the exception that was being handled before
+// under the new one. Every way out of the handler must restore the saved exception with POP_EXCEPT.
+// So each handler is covered by a second one, its `cleanup`, which does that if the first one
+// raises.
 #include "flowgraph/compile/emit/emitter.h"
 
 namespace flowgraph::internal {
@@ -16,12 +17,13 @@ int32_t Emitter::SlotsOf(const Construct& block) const {
     case Construct::Kind::kTry:
       return 0;
     case Construct::Kind::kExcept:
-      // The saved exception. For except*, also the whole group, the errors so far and the rest.
+      // The saved exception. except* also keeps the original exception, the list of what the
+      // clauses have raised, and the part that no clause has matched yet.
       return block.is_star ? 4 : 1;
     case Construct::Kind::kFinally:
       break;
   }
-  return 2;  // the saved exception and the one on its way
+  return 2;  // the saved exception, and the one that is propagating
 }
 
 // CPython: codegen_unwind_fblock
@@ -101,7 +103,8 @@ Construct Emitter::BeginWith(bool is_async) {
 
 void Emitter::CallExit(const Construct& with) {
   for (int i = 0; i < 3; ++i) LoadConst(Constant::None());
-  // Where __exit__ takes one slot, the first None fills the other.
+  // If __exit__ takes only one slot, the first None fills the call's second slot, and so does not
+  // count as an argument.
   Call(SlotsOf(with) + 1);
   if (with.is_async) AwaitFor(2);
   Drop();
@@ -125,7 +128,7 @@ void Emitter::EndWith(const Construct& with) {
   Drop();
   Add(kPopBlock);
   Add(kPopExcept);
-  // The raising offset, and __exit__.
+  // Drop the offset of the instruction that raised, and the slots of __exit__.
   for (int32_t i = 0; i <= SlotsOf(with); ++i) Drop();
   Jump(end, /*checks_signals=*/false);
   RestoreAndReraise(handling.cleanup);
@@ -251,7 +254,7 @@ void Emitter::EndFinally(const Construct& finally) {
   Bind(finally.end);
 }
 
-// What only passes the exception on has no line for a tracer to see.
+// These instructions only pass the exception on, so they have no line for a tracer to report.
 Construct Emitter::BeginOnError() {
   const Construct handler = {.kind = Construct::Kind::kFinally, .cleanup = NewLabel()};
   AddBare(Opcode::kSetupCleanup, handler.cleanup.id);

@@ -1,4 +1,4 @@
-// How a version spells jumps, loops, `yield` and `await`.
+// Writes each version's instructions for jumps, loops, `yield` and `await`.
 #include "flowgraph/compile/emit/emitter.h"
 
 namespace flowgraph::internal {
@@ -37,8 +37,9 @@ void Emitter::BranchKeeping(bool jumps_if, Label target) {
   Drop();
 }
 
-// Where an iterator has an index, GET_ITER and FOR_ITER work on a pair of slots that is no object.
-// There these two call the builtins iter() and next().
+// With Version::iterators_have_index, GET_ITER and FOR_ITER work on a pair of stack slots, which
+// cannot be passed around as one object. For such versions, Iterate() and Next() call the builtins
+// iter() and next() instead.
 
 void Emitter::Iterate(bool is_async) {
   if (is_async || !version_.iterators_have_index) return MakeIterator(is_async);
@@ -57,7 +58,7 @@ void Emitter::Next(Label has_item) {
     Bind(exhausted);
     return DropExhaustedIterator();
   }
-  // A new list is the default that no iterator can give.
+  // Calls next(iterator, sentinel). The sentinel is a new list, which no iterator can return.
   Build(Collection::kList, 0);
   Swap(2);
   LoadBuiltin("next");
@@ -72,7 +73,7 @@ void Emitter::Next(Label has_item) {
 }
 
 void Emitter::DropExhaustedIterator() {
-  // Without END_FOR, the jump of FOR_ITER has popped it.
+  // In a version without END_FOR, FOR_ITER has popped the iterator when it jumped.
   if (!version_.Has(Opcode::kEndFor)) return;
   AddBare(Opcode::kEndFor);
   if (version_.end_for_pops_iterator) return;
@@ -137,8 +138,9 @@ Label Emitter::AwaitFor(int32_t cause) {
   return Delegate(/*is_await=*/true, /*has_index=*/false);
 }
 
-// Passes values between the caller and the iterator on top, until that gives a result. Returns the
-// label of the SEND. `has_index` says that the iterator has its second slot, where it needs one.
+// Writes the SEND loop of `await` and `yield from`, which passes values between the caller and the
+// iterator on top of the stack until that iterator finishes. Returns the label of the SEND.
+// `has_index` says that the iterator's second slot is there already, if the version needs one.
 // CPython: codegen_add_yield_from
 Label Emitter::Delegate(bool is_await, bool has_index) {
   using enum Opcode;

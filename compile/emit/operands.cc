@@ -1,4 +1,4 @@
-// How a version spells constants, variables, attributes and imports.
+// Writes each version's instructions for constants, variables, attributes and imports.
 #include "flowgraph/compile/emit/emitter.h"
 
 namespace flowgraph::internal {
@@ -67,13 +67,14 @@ void Emitter::LoadSuperAttr(std::string_view name, bool as_method, bool has_argu
 void Emitter::StoreAttr(std::string_view name) { AddNamed(Opcode::kStoreAttr, name, 0); }
 void Emitter::DeleteAttr(std::string_view name) { AddNamed(Opcode::kDeleteAttr, name, 0); }
 
-// A lazy import would give a placeholder, which only a store to a global may get.
+// The import is never lazy. A lazy one gives a placeholder that may only be stored in a global, and
+// the caller may do anything with the result.
 void Emitter::Import(std::string_view module) {
   const bool has_flags = version_.ops[Opcode::kImportName].shift != 0;
   AddNamed(Opcode::kImportName, module, has_flags ? kImportAtOnce : 0);
 }
 
-// With names to import, IMPORT_NAME gives the innermost module.
+// IMPORT_NAME gives `a.b` rather than `a` only if there are names to import, so this asks for one.
 void Emitter::LoadModule(std::string_view path) {
   const Constant name = Constant::Str("__name__");
   LoadConst(Constant::Int(0));

@@ -1,4 +1,4 @@
-// How a version spells operators, containers and patterns.
+// Writes each version's instructions for operators, containers and patterns.
 #include "flowgraph/compile/emit/emitter.h"
 
 namespace flowgraph::internal {

@@ -1,3 +1,4 @@
+// Copies a hand-written sequence, and adds the instructions that it lacks; see raw_code.h.
 #include "flowgraph/compile/emit/raw_code.h"
 
 #include <algorithm>

@@ -1,4 +1,4 @@
-// Completes instructions that somebody wrote by hand.
+// Adds the boilerplate that a hand-written list of instructions may leave out.
 #pragma once
 
 #include <cstdint>
@@ -9,9 +9,11 @@
 namespace flowgraph::internal {
 
 // Puts TO_BOOL in front of each branch and `not` that needs a bool and may get another object. If
-// there is no RESUME 0, adds the start that the unit's flags call for, and a generator's ending.
-// Returns, for each instruction of the result, its old index. An added TO_BOOL has that of the
-// instruction after it, and the start and the ending have -1.
+// the unit has no RESUME 0, also adds the start that its flags call for and, for a generator, a
+// final `return None` and the handler for StopIteration.
+//
+// Returns the old index of each instruction of the result. An added TO_BOOL has the index of the
+// instruction after it, and the other added instructions have -1.
 std::vector<int32_t> CompleteRawCode(CodeUnit& unit);
 
 }  // namespace flowgraph::internal

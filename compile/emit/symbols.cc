@@ -1,3 +1,4 @@
+// The tables of the symbols that each kind of operation accepts.
 #include "flowgraph/compile/emit/symbols.h"
 
 #include "flowgraph/opmeta/argument_names.h"

@@ -38,13 +38,14 @@ enum class Conversion : uint8_t { kNone, kStr, kRepr, kAscii };
 enum class Pattern : uint8_t { kLength, kMapping, kSequence, kKeys, kClass };
 enum class Intrinsic : uint8_t { kBuildClass, kAssertionError, kSetUpAnnotations, kPrint };
 
-// Whether its symbol is a name, and whether that is the name of a variable.
+// TakesName() tells whether the symbol of such an operation is a name, as for load_attr.
+// NamesVariable() tells whether it is the name of a variable, as for load_local.
 bool TakesName(OperationKind kind);
 bool NamesVariable(OperationKind kind);
 
-// The symbols of a kind, in the order of its enum: one of the above, UnaryOperator, BinaryOperator
-// or BranchTest. A kind with two variants has "" and then "*" or "async". Empty for a kind whose
-// symbol is a name, or that has none.
+// The symbols of a kind's variants, in the order of their enum: one of the above, UnaryOperator,
+// BinaryOperator or BranchTest. A kind without an enum may have the two variants "" and "*", or ""
+// and "async". Empty if the kind's symbol is a name, or if it has no variants.
 std::span<const std::string_view> SymbolsOf(OperationKind kind);
 
 }  // namespace flowgraph::internal

@@ -1,3 +1,4 @@
+// Fills a new unit's tables, and writes the start and the end of a function, class or module.
 #include "flowgraph/compile/emit/unit_emitter.h"
 
 #include <algorithm>
@@ -38,8 +39,8 @@ std::string ExpandTabs(std::string_view text) {
   return expanded;
 }
 
-// The first line loses all of its indentation, and the others what those that are not blank have
-// in common.
+// Strips all indentation from the first line, and from the others the indentation that their
+// non-blank lines have in common.
 // CPython: _PyCompile_CleanDoc
 std::string Dedent(std::string_view doc) {
   std::vector<std::string> lines = absl::StrSplit(ExpandTabs(doc), '\n');
@@ -118,7 +119,8 @@ void UnitEmitter::BeginUnit(const Start& start) {
   const auto reserve = [&] {
     for (int32_t i = 0; i < start.reserved_slots; ++i) At(kNoLocation).LoadConst(Constant::None());
   };
-  // An iterable that is none must raise where the generator expression is made.
+  // `(x for x in 1)` must raise when it is made, and not at the first next(). So the iterator is
+  // made before RETURN_GENERATOR.
   has_outermost_iterator_ = start.outermost_loop && version_.comprehension_gets_iterable;
   if (has_outermost_iterator_) {
     AddBare(kResume, kResumeBeforeGenerator);

@@ -27,20 +27,23 @@ class UnitEmitter final : public Emitter {
   static constexpr std::string_view kOutermostParameter = ".0";
   struct Start {
     Location location;  // of the RESUME that starts the body
-    // This many Nones are pushed before all else, as places for the caller's own use.
+    // This many Nones are pushed first, so the caller has places of its own at the bottom of the
+    // stack.
     int32_t reserved_slots = 0;
-    // For a generator expression: where its outermost iterable is, and whether that loop is async.
+    // For a generator expression: the location of its outermost iterable, and whether that loop is
+    // async.
     std::optional<Location> outermost_loop;
     bool is_async_loop = false;
   };
-  // The docstring of a function, or that it has none. It comes before any other constant.
+  // Records a function's docstring, or that it has none. Call it before any constant is added,
+  // since the docstring must be the first.
   void DocumentFunction(const std::optional<std::string>& doc);
   void BeginUnit(const Start& start);
   void BeginClassBody();
-  // Sets __doc__. The store takes the location of the instruction after it.
+  // Sets __doc__ in a module or a class body. The load and the store have kNextLocation.
   void DocumentNamespace(std::string_view doc);
-  // -> what a class body returns. The tuple `attributes` names those that its methods set on
-  // `self`.
+  // Pushes what a class body returns: its __class__ cell, or None. `attributes` is the tuple for
+  // __static_attributes__, with the names that the methods set on `self`.
   void EndClassBody(const Constant& attributes);
   // Writes a generator's handler for StopIteration, where the version has one.
   void EndUnit();
@@ -66,7 +69,7 @@ class UnitEmitter final : public Emitter {
   Indices cells_;
   Indices free_variables_;
   std::optional<Label> generator_handler_;
-  bool has_outermost_iterator_ = false;  // BeginUnit() has left it on the stack
+  bool has_outermost_iterator_ = false;  // BeginUnit() has left that iterator on the stack
 };
 
 }  // namespace flowgraph::internal
