@@ -1,3 +1,4 @@
+// An observer of the kinds analysis that collects the AccessFaults of a unit.
 #include "flowgraph/compile/flow/accesses.h"
 
 #include "flowgraph/compile/flow/kinds_domain.h"
@@ -12,7 +13,7 @@ class AccessWatcher : public Observer {
   AccessWatcher(const UnitCode& code, KindsWalk& walk, bool adds_checks)
       : code_(code), walk_(walk), kinds_(walk.domain), adds_checks_(adds_checks) {}
 
-  // A load that gets a check can then raise, which shows its handler one more frame.
+  // A load that is going to get a check can then raise, so its handler must see this frame too.
   bool ExpectsRaise(const KindFrame& frame, const Step& step) const {
     if (!adds_checks_ || !Is(step.opcode, kLoadsLocal)) return false;
     const auto may_be_unbound = [&](int32_t local) {
@@ -52,7 +53,7 @@ class AccessWatcher : public Observer {
 
   bool TakeMark() { return std::exchange(has_found_, false); }
 
-  // Once the frames have settled.
+  // Call it after the walk. It replays the runs that found something, with their final frames.
   AccessFaults Collect() {
     is_collecting_ = true;
     walk_.Replay(code_, *this, /*only_marked=*/true);

@@ -1,4 +1,4 @@
-// Which loads a borrowed value on the stack may come from.
+// Tracks which LOAD_FAST_BORROW instructions a value on the stack may come from.
 #pragma once
 
 #include <algorithm>
@@ -11,8 +11,11 @@
 
 namespace flowgraph::internal {
 
-// A borrow goes by twice the index of its load, plus one for the second half of a superinstruction.
-// Where paths join, a value can stand for several. Such sets are numbered downward from -2.
+// Encodes a set of borrowing loads in one int32_t, for StackValue::borrows:
+//
+//   0 or more     one load: twice its index, plus 1 for the second half of a superinstruction
+//   kOwned (-1)   none, so the value owns its reference
+//   -2 or less    the number of a set of several loads, which arises where paths join
 class BorrowSets {
  public:
   void Reset() {

@@ -1,3 +1,4 @@
+// Recognises, by their names, the parameters and cells whose types CPython's code takes on trust.
 #include "flowgraph/compile/flow/callee.h"
 
 #include <algorithm>
@@ -11,8 +12,9 @@ constexpr Input kOutermostIterator = {Role::kOutermostIterator, kind::kIterator}
 constexpr Input kTypeParameters = {Role::kTypeParameters, kind::kTuple, 0, kind::kObject};
 constexpr Input kRunAnnotations = {Role::kRunAnnotations, kind::kSet, 0, kind::kObject};
 
-// Whether some FOR_ITER has no GET_ITER of its own. The search ends where `any(…)` or its like may
-// have been compiled as a loop over a new generator: a common constant, and later a function.
+// Whether some FOR_ITER has no GET_ITER of its own, so that `.0` must be an iterator already.
+// CPython may compile `any(x for …)` and its like to a loop without GET_ITER too. So the search
+// stops at the sign of that: a MAKE_FUNCTION at some point after a LOAD_COMMON_CONSTANT.
 template <typename Instructions>
 bool LoopsWithoutGetIter(const Instructions& code) {
   int64_t iterators = 0;

@@ -1,7 +1,8 @@
-// What a unit takes on trust from the code that makes and calls its function.
+// Describes what a unit assumes about the code that makes and calls its function.
 //
-// CPython's own code does not check a few variables, whose names no program can write. Within the
-// unit we grant that they are right, and the verifier holds the code that supplies them to it.
+// CPython's compiler makes a few variables, such as `.0` and `.type_params`, whose types the code
+// never checks. Within the unit we assume that they are right, and the verifier checks the code
+// that supplies them.
 #pragma once
 
 #include <array>
@@ -17,7 +18,7 @@ struct Callee {
   size_t free_variables = 0;
   int32_t positional_parameters = 0;
   bool gives_generator = false;
-  std::array<const Input*, 2> parameters{};  // the first ones; null where any object will do
+  std::array<const Input*, 2> parameters{};  // what the first two must be; null for any object
 };
 
 Callee CalleeOf(const CodeUnit& unit);
@@ -26,10 +27,10 @@ Callee CalleeOf(const CodeObject& code);
 // Whether the first parameter is the `format` of an annotation function, and so an int.
 bool TakesAnnotationFormat(const CodeUnit& unit);
 
-// What a cell or a global of this name holds; null for any ordinary name.
+// What a cell or a global of this name is trusted to hold. Null for any ordinary name.
 const Input* TrustedContentOf(const Version& version, std::string_view name);
 
-// What is known of a value that has passed as `input`.
+// The kinds of a value that is known to satisfy `input`.
 constexpr Kinds KindsThatSuit(const Input& input) {
   return input.accepted == kind::kTuple ? kind::kAnyTuple : input.accepted;
 }

@@ -1,3 +1,4 @@
+// Runs the engine over DepthDomain, and records what it sees in a FlowTrace.
 #include "flowgraph/compile/flow/depths.h"
 
 #include "flowgraph/compile/flow/engine.h"

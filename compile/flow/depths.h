@@ -1,4 +1,4 @@
-// The simplest domain, which knows only how many values there are. Following it takes linear time.
+// Finds the stack depth and the exception handler at each instruction, in linear time.
 #pragma once
 
 #include <cstdint>
@@ -11,6 +11,7 @@
 
 namespace flowgraph::internal {
 
+// The simplest domain for the engine in engine.h. It knows only how many values the stack holds.
 struct DepthDomain {
   struct Value {};
   struct State {};
@@ -26,7 +27,7 @@ struct DepthDomain {
 
 // The depth of the stack and the handler at each instruction of a unit.
 struct FlowTrace {
-  // It goes on through the code of `more_handlers`, even if nothing leads there.
+  // The code of `more_handlers` is traced too, even if control never gets there.
   explicit FlowTrace(const UnitCode& code, std::span<const Catcher> more_handlers = {});
 
   struct Problem {
@@ -34,15 +35,16 @@ struct FlowTrace {
     std::string cause;
   };
 
-  // How much of the stack an exception at an instruction leaves for its handler; -1 without one.
+  // How many values the handler of the instruction at `index` keeps, or -1 if it has no handler.
   int32_t HandlerDepth(const Sequence& sequence, size_t index) const;
 
   // By instruction:
   std::vector<int32_t> depths;    // -1 if control never gets there
   std::vector<int32_t> handlers;  // the index of the handler's first instruction, or -1
-  std::vector<bool> is_dead;  // only `more_handlers` lead there, if anything; empty without them
+  std::vector<bool> is_dead;      // not reachable from the entry; empty without `more_handlers`
 
-  // By handler: whether any exception that goes there does. Given handlers need not agree.
+  // By the index at which a handler starts: whether any exception that goes there pushes lasti. The
+  // entries of an exception table need not agree on that.
   absl::flat_hash_map<int32_t, bool> handler_pushes_lasti;
   std::vector<Problem> problems;
   int32_t max_depth = 0;

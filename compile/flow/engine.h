@@ -1,23 +1,27 @@
-// Follows the frame along all paths through some code, until nothing changes any more.
+// An abstract interpreter. It follows the frame along all paths through some code, exceptions
+// included, until it reaches a fixed point.
 //
-// The engine knows control flow, handlers and joins. A *domain* says what a value is and how two
-// of them merge, and an *observer* watches without changing anything. Frames are stored only at
-// joins. From one, a *run* goes straight on to the next:
+// The engine knows control flow and exception handlers. A *domain* says what a value is, what an
+// instruction does to it and how two values merge. An *observer* watches without changing anything.
+// Frames are stored only at *joins*, the places where paths may meet. A *run* loads the frame of
+// one join, and goes straight on until the next join or until control leaves:
 //
 //       LOAD_FAST x; POP_JUMP_IF_NONE a     the run from the entry gives `a` a first frame,
 //       BUILD_LIST 0; STORE_FAST y          and then a second, which is merged into it;
 //   a:  LOAD_FAST y                         the run from `a` sees y as "list or unbound"
 //
-// `Code` is what UnitCode is. A domain has the types Value and State, and:
+// `Code` is UnitCode, or a class with the same methods. A domain has the types Value, for one stack
+// slot, and State, for the rest of the frame. It has these methods, of which a domain with an empty
+// Value needs neither the Merge()s nor the last two:
 //
-//   BeginRun(frame, n)          a stored frame has been loaded; n is its first slot, as for Merge()
+//   BeginRun(frame, n)          a stored frame has been loaded; n numbers its first stack slot
 //   Begin(frame, step)          makes the changes that have happened by the time the step raises
-//   Apply(frame, step, way)     makes the rest, for any way but raising
-//   Freeze()                    the current state is about to be kept, so it must stay as it is
-//   Merge(stored, incoming)     of states; tells whether `stored` has changed
-//   Merge(stored, incoming, n)  the same of values; n numbers the slot among those of all joins
+//   Apply(frame, step, way)     makes the other changes, for any way out but raising
+//   Freeze()                    the state is about to be stored, so it must not change in place
+//   Merge(stored, incoming)     merges two states, and returns whether `stored` has changed
+//   Merge(stored, incoming, n)  the same for values; n numbers the slot among those of all joins
 //   Unreached()                 the state that adds nothing to a merge
-//   Caught(is_offset)           the values that a handler gets
+//   Caught(is_offset)           what is pushed for a handler: lasti, or else the exception
 //   Missing(index, is_unread)   stands in for a value that a handler keeps, but that is not there
 #pragma once
 
@@ -36,13 +40,13 @@ namespace flowgraph::internal {
 // An observer that sees nothing, to derive from.
 struct Observer {
   void Before(const auto& /*frame*/, const Step& /*step*/) {}
-  // The step may raise, or be thrown into, with this as its handler.
+  // The step may raise, or be thrown into, and `catcher` then gets the exception.
   void OnRaise(const auto& /*frame*/, const Step& /*step*/, const Catcher& /*catcher*/) {}
   // Whether to follow an exception from a step that, as it stands, cannot raise.
   static bool ExpectsRaise(const auto& /*frame*/, const Step& /*step*/) { return false; }
   void OnHandler(const Catcher& /*catcher*/) {}
   void OnFault(const Fault& /*fault*/) {}
-  // At the end of a run: whether Replay() should come back to it.
+  // Called at the end of each run. Returns whether to mark the run for Replay().
   static bool TakeMark() { return false; }
 };
 
@@ -53,7 +57,7 @@ class Engine {
   using State = typename Domain::State;
   using Join = typename Joins<Domain>::Join;
 
-  // `joins` has been reset, and has every place that a jump or an exception leads to.
+  // `joins` must have been reset, and must have every place that a jump or an exception leads to.
   Engine(Code& code, Domain& domain, Watcher& observer, Joins<Domain>& joins)
       : code_(code),
         domain_(domain),
@@ -63,8 +67,8 @@ class Engine {
         version_(VersionOf(code.python())),
         rows_(RowsOf(code.python())) {}
 
-  // Goes on from an instruction, as far as is not yet known. False if the budget runs out. A
-  // `depth` above 0 is only for a domain without values.
+  // Follows all paths from the join at `index` until no stored frame changes. Returns false if the
+  // budget runs out. A `depth` above 0 is only for a domain without values.
   bool Follow(int32_t index, const State& state, int32_t depth = 0) {
     index_ = run_start_ = -1;
     frame_.is_in_doubt_ = false;
@@ -75,10 +79,11 @@ class Engine {
     return !joins_.budget.IsSpent();
   }
 
-  // Shows the observer the final frames, once each: those of all runs, or of the marked ones.
+  // After Follow(), repeats each run, or each marked one, so the observer sees its final frames
+  // once.
   void Replay(bool only_marked) {
     for (Join& join : joins_.joins_) {
-      // This takes no more work than settling did.
+      // A replay takes no more work than Follow() did, so it needs no limit.
       joins_.budget.left = std::numeric_limits<int64_t>::max();
       if (join.depth >= 0 && (join.is_marked || !only_marked)) RunFrom(join);
     }
@@ -143,7 +148,8 @@ class Engine {
     return true;
   }
 
-  // Goes on behind `index_` for as long as TakeStep() would find nothing to do but apply the step.
+  // A fast path. It takes the steps after `index_` for as long as they need none of TakeStep()'s
+  // special cases: no join, jump, handler, fault or new greatest depth.
   [[gnu::always_inline]] void TakePlainSteps() {
     const int64_t max_depth = std::min<int64_t>(joins_.max_depth, Room() - 1);
     const int32_t size = code_.size();
@@ -182,7 +188,7 @@ class Engine {
 
   int64_t Room() const { return kHasValues ? std::ssize(frame_.values_) : kMaxStackDepth; }
 
-  // One instruction must not be able to ask for memory out of all proportion.
+  // Ends the walk if one instruction asks for memory out of all proportion to the size of the code.
   bool MayAllocate(int64_t values) {
     if (kHasValues && values > (1 << 17) + 2 * int64_t{code_.size()}) joins_.budget.left = -1;
     return !joins_.budget.IsSpent();
@@ -215,8 +221,8 @@ class Engine {
     return true;
   }
 
-  // Calls `go_on()` with the frame as that way leaves it, and then puts the frame back. No way
-  // but falling through changes more than the top few values.
+  // Applies the step for `way`, calls `go_on()`, and restores the frame. Saving the top four values
+  // is enough, because only falling through can change more.
   template <typename Continuation>
   void LeaveBy(Way way, const Step& step, Continuation go_on) {
     const int32_t depth = frame_.depth_;
@@ -239,7 +245,8 @@ class Engine {
     LeaveBy(Way::kJump, step, [&] { FlowTo(target); });
   }
 
-  // See Version::throw_finishes_send. The stack is as the SEND found it.
+  // Follows the paths on which throw() at this yield does the work of the SEND before it; see
+  // Version::throw_finishes_send. The stack is as deep as the SEND found it.
   void FinishSend(const Step& yield) {
     const int32_t send = index_ - 1;
     if (send < 0 || code_[send].opcode != Opcode::kSend || code_.IsBad(send) || frame_.depth_ < 2) {
@@ -251,7 +258,8 @@ class Engine {
 
   // Handlers
 
-  // A key is the id of a given handler, or else the index at which that of a SETUP_* starts.
+  // A handler's key is its id if the instructions have their handlers given. In code with SETUP_*
+  // instructions, it is the index at which the handler starts.
   std::optional<Catcher> CatcherOf(int32_t key) const {
     if (code_.has_given_handlers()) return code_.CatcherOf(key);
     return Catcher{key, joins_.At(key).kept, joins_.At(key).lasti};
@@ -285,7 +293,7 @@ class Engine {
     }
   }
 
-  // What a tracing hook raises is left out, and so is MAKE_CELL running out of memory. CPython's
+  // Exceptions from a tracing hook are not followed, nor is a MemoryError from MAKE_CELL. CPython's
   // own code is not safe against those while it swaps a comprehension's variables in and out.
   void FollowOwnHandler(const Step& step, int32_t key, int64_t lost) {
     const std::optional<Catcher> catcher = CatcherOf(key);
@@ -320,7 +328,8 @@ class Engine {
     });
   }
 
-  // The handler of the instruction `earlier`. It is a fault if that keeps more than `left` values.
+  // Returns the handler of the instruction `earlier`, if it has one. If that handler keeps more
+  // than `left` values and may read them, reports a fault and returns nullopt.
   std::optional<Catcher> CheckedEarlierHandler(int32_t earlier, int64_t left) {
     if (earlier < 0 || code_[earlier].handler_id < 0) return std::nullopt;
     const std::optional<Catcher> catcher = code_.CatcherOf(code_[earlier].handler_id);
@@ -329,7 +338,8 @@ class Engine {
     return std::nullopt;
   }
 
-  // The interpreter looks some exceptions up at the instruction `earlier`.
+  // Follows an exception of `step` for which the interpreter uses the handler of the instruction
+  // `earlier`.
   void FollowEarlierHandler(const Step& step, int32_t earlier, int64_t lost) {
     const int64_t left = frame_.depth_ - lost;
     const std::optional<Catcher> catcher = CheckedEarlierHandler(earlier, left);
@@ -350,7 +360,8 @@ class Engine {
     EnterHandler(catcher, frame_.state_, RegionOf(catcher));
   }
 
-  // A handler must add up even if nothing under it raises.
+  // Enters a handler with the right depth, but with nothing known of its values. The stack depths
+  // in a handler must be consistent even if nothing that it covers can raise.
   void ReachByDepth(const Catcher& catcher, int32_t region) {
     if (!MayAllocate(catcher.kept)) return;
     if constexpr (kHasValues) joins_.thrown_.assign(catcher.kept, Value());
@@ -435,8 +446,8 @@ class Engine {
   const RowTable& rows_;
   int32_t index_ = 0;
   int32_t run_start_ = 0;
-  int32_t last_handler_ = -1;      // the key of the one that the frame was last thrown to
-  int32_t too_deep_handler_ = -1;  // the one last found to keep too much
+  int32_t last_handler_ = -1;      // the key of the handler that the frame was last merged into
+  int32_t too_deep_handler_ = -1;  // the key of the handler last reported as keeping too much
 };
 
 }  // namespace flowgraph::internal

@@ -1,3 +1,4 @@
+// The messages for the engine's faults.
 #include "flowgraph/compile/flow/faults.h"
 
 #include "flowgraph/instrseq/limits.h"

@@ -1,5 +1,5 @@
-// The places where the engine cannot follow the code as it stands. What to make of one is up to
-// its observer.
+// The faults that the engine can meet in the code that it follows, such as a stack underflow. The
+// engine only reports them, and its observer decides what they mean.
 #pragma once
 
 #include <cstdint>
@@ -16,12 +16,12 @@ struct Fault {
     kUnequalDepths,   // `wanted` coming from `first_source`, and `found` from `second_source`
     kUnequalRegions,  // the same two sources
     kMixedHandlers,   // a SETUP_* or POP_BLOCK where handlers are given per instruction
-    kNoOpenRegion,
-    kOppositeLasti,
+    kNoOpenRegion,    // a POP_BLOCK without a SETUP_*
+    kOppositeLasti,   // two SETUP_* share a handler, and only one of them pushes lasti
     // The next three concern a handler that keeps `wanted` values where `found` are left.
     kHandlerKeepsTooMuch,
-    kGeneratorHandlerKeepsTooMuch,  // but it never reads them
-    kEarlierHandlerKeepsTooMuch,    // not its own, but one that the interpreter may find instead
+    kGeneratorHandlerKeepsTooMuch,  // the handler around a generator, which never reads them
+    kEarlierHandlerKeepsTooMuch,    // that of `first_source`, which the interpreter may use
   };
 
   bool ConcernsHandlerDepth() const { return kind >= Kind::kHandlerKeepsTooMuch; }

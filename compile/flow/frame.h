@@ -17,11 +17,12 @@ struct Step {
   Opcode opcode;
   int32_t arg;
   const Row& row;
-  bool is_bad = false;  // its argument is out of range, so only its counts mean anything
+  bool is_bad = false;  // its argument is out of range, so only its stack effect is used
   int8_t half = 0;      // 1 for the second half
 };
 
-// Where an exception goes: the stack is cut to `kept` values, and one or two are pushed.
+// An exception handler. The stack is cut to `kept` values, lasti is pushed if asked for, then the
+// exception, and control goes to the instruction at `target`.
 struct Catcher {
   int32_t target;
   int32_t kept;
@@ -38,8 +39,9 @@ struct Budget {
   int64_t left = 0;
 };
 
-// Every change goes through a method, which notes how deep it reached. So the engine can tell for
-// sure whether a handler has already seen the part of the frame that it keeps.
+// Every change goes through a method, which notes the lowest stack slot that has changed. If the
+// slots that a handler keeps and the state are unchanged, the engine need not merge the frame into
+// that handler again.
 template <typename Domain>
 class Frame {
  public:
@@ -49,7 +51,7 @@ class Frame {
   static constexpr bool kHasValues = !std::is_empty_v<Value>;
 
   int32_t depth() const { return depth_; }
-  // 0 is the top.
+  // A `distance` of 0 is the top of the stack.
   const Value& Peek(int64_t distance) const { return values_[depth_ - 1 - distance]; }
   std::span<const Value> stack() const {
     return {values_.data(), kHasValues ? static_cast<size_t>(depth_) : 0};
@@ -74,7 +76,7 @@ class Frame {
     state_ = state;
     NoteChangeAt(-1);
   }
-  // To grow the stack this way is only for a domain without values.
+  // Only a domain without values may grow the stack with this method.
   void Resize(int64_t depth) {
     depth_ = static_cast<int32_t>(depth);
     NoteChangeAt(depth_);
@@ -90,7 +92,7 @@ class Frame {
 
   std::vector<Value> values_;
   int32_t depth_ = 0;
-  int32_t lowest_change_ = -1;  // -1 stands for the state
+  int32_t lowest_change_ = -1;  // since the last merge into a handler; -1 if the state has changed
   int32_t region_ = -1;
   bool is_in_doubt_ = false;
   State state_{};

@@ -1,5 +1,5 @@
-// Exception tables are flat, but handlers nest: the parent of one is the handler of its own first
-// instruction.
+// Exception tables are flat, but handlers nest: the parent of a handler is the one that covers the
+// whole statement to which it belongs. This file finds common ancestors in that tree.
 #pragma once
 
 #include <cstdint>
@@ -9,8 +9,8 @@ namespace flowgraph::internal {
 // An index into Nesting::regions. The editor gives the handlers that it adds higher numbers.
 enum HandlerId : int32_t { kNoHandler = -1 };
 
-// The innermost handler that is `a` or around it, and `b` or around it. Broken code can have a ring
-// of parents; it ends the search.
+// Returns the nearest common ancestor of `a` and `b`, which may be one of the two, or kNoHandler.
+// In broken code the parents can form a cycle, so the search has a limit.
 template <typename ParentOf>
 HandlerId CommonHandler(HandlerId a, HandlerId b, ParentOf parent_of) {
   constexpr int kMaxNesting = 256;

@@ -1,5 +1,5 @@
-// The frames that the engine has stored, one for each place where paths may meet. They are the
-// result of a walk, and their memory serves the next one.
+// The frames that the engine has stored, one for each place where paths may meet, and its worklist.
+// The frames are the result of a walk, and the next walk reuses their memory.
 #pragma once
 
 #include <algorithm>
@@ -29,7 +29,7 @@ class Joins {
     int32_t first_value = 0;
     int32_t region = -1;
     int32_t came_from = -1;  // the instruction that first led here
-    // Of the handler of a SETUP_*.
+    // If the handler of a SETUP_* starts here: the values that it keeps, and whether it gets lasti.
     int32_t kept = -1;
     bool lasti = false;
     bool is_in_doubt = false;
@@ -49,7 +49,7 @@ class Joins {
     Add(0);
   }
 
-  // Has the frame stored in front of an instruction. Any other index is passed over.
+  // Makes the instruction at `index` a join. An index outside the code is ignored.
   void Add(int32_t index) {
     if (index < 0 || index + 1 >= std::ssize(join_at_) || join_at_[index] >= 0) return;
     join_at_[index] = static_cast<int32_t>(joins_.size());
@@ -77,7 +77,8 @@ class Joins {
 
   Join& Open(int32_t index) { return joins_[join_at_[index]]; }
 
-  // What flows backward waits for the next sweep over the code, so many such edges cost one walk.
+  // Joins are run in sweeps, each in the order of the instructions. One that a backward edge has
+  // changed waits for the next sweep, so many backward edges cost only one more pass.
   void Schedule(Join& join, bool lies_behind) {
     if (std::exchange(join.is_pending, true)) return;
     pending_.push_back((sweep_ + (lies_behind ? 1 : 0)) << 32 | join.index);
@@ -94,7 +95,7 @@ class Joins {
     return &join;
   }
 
-  std::vector<int32_t> join_at_;  // by instruction; -1 if it is none
+  std::vector<int32_t> join_at_;  // by instruction: an index into `joins_`, or -1
   std::vector<Join> joins_;
   std::vector<Value> values_;
   std::vector<int64_t> pending_;  // a heap, by sweep and then by index

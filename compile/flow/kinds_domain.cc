@@ -1,3 +1,4 @@
+// What each instruction does to the kinds on the stack. kinds_of_variables.cc has the variables.
 #include "flowgraph/compile/flow/kinds_domain.h"
 
 #include "flowgraph/instrseq/checks.h"
@@ -46,7 +47,8 @@ KindsDomain::State KindsDomain::EntryState() {
   }
   if ((unit_->flags & kCoVarArgs) != 0) set(named, kind::kAnyTuple);
   if ((unit_->flags & kCoVarKeywords) != 0) set(unit_->ParameterCount() - 1, kind::kDict);
-  // Before lowering, the prefix is yet to come.
+  // A unit that is not lowered has no MAKE_CELL or COPY_FREE_VARS yet, so its cells exist from the
+  // start.
   for (size_t cell = 0; cell < cell_slots_.size() && !unit_->lowered; ++cell) {
     const int32_t slot = cell_slots_[cell];
     const bool is_trusted = cell < unit_->cellvars.size() && slot >= unit_->ParameterCount() &&
@@ -89,7 +91,8 @@ bool KindsDomain::Merge(StackValue& stored, const StackValue& incoming, int32_t 
   }
   const int32_t borrows = borrows_.Join(stored.borrows, incoming.borrows);
   if (type == stored && borrows == stored.borrows) return false;
-  // A message should name the instruction that brought the odd one in.
+  // A message should name the instruction that brought the offending kind. So a new kind brings its
+  // origin along, unless the stored value may already be something other than a plain object.
   const bool brings_kind =
       incoming.May(kind::kAny & ~stored.kinds) && !stored.May(kind::kAny & ~kind::kObject);
   stored = {type, brings_kind ? incoming.origin : stored.origin, borrows};
@@ -132,7 +135,8 @@ void KindsDomain::Push(KindFrame& frame, const StackValue& value) {
   frame.Push(value);
 }
 
-// What the row alone says.
+// Applies the step by its row in the table of opcodes alone: pops the inputs and pushes the
+// outputs.
 void KindsDomain::Produce(KindFrame& frame, const Step& step, Way way) {
   const Row& row = step.row;
   const auto [taken, given] = row.On(way, step.arg);
@@ -154,7 +158,8 @@ void KindsDomain::Copy(KindFrame& frame, const Step& step) {
   StackValue copy = frame.Peek(distance);
   copy.kinds = distance == 0 ? type.kinds | kind::kCopy : type.kinds & ~kind::kCopy;
   copy.detail = type.detail;
-  // The duty to restore an exception passes to the copy.
+  // Only one of the two may count as the saved exception state, which POP_EXCEPT must restore. That
+  // is the copy, and the original becomes an ordinary exception or None.
   if (type.May(kind::kSavedState)) {
     type.kinds &= ~kind::kSavedState;
     type.kinds |= kind::kException | kind::kNeverRaised | kind::kNone;
@@ -198,7 +203,9 @@ void KindsDomain::CountErrors(KindFrame& frame, const Step& step) const {
   Retype(frame, distance, list);
 }
 
-// Ties an index to its iterable. Those from an earlier turn of this instruction belong to others.
+// GET_ITER. If it gives an iterable and an index, both get the same detail, which marks them as a
+// pair. Values left from an earlier execution of this instruction lose that detail, so that they
+// cannot be mixed with the new pair.
 void KindsDomain::StartLoop(KindFrame& frame, const Step& step) {
   Produce(frame, step, Way::kFallThrough);
   if (!version_->iterators_have_index || !budget_->Spend(frame.depth())) return;
@@ -235,7 +242,8 @@ void KindsDomain::MakeFunction(KindFrame& frame, const Step& step) {
   }
 }
 
-// The compiler iterates over the generator expression in any() or all() without GET_ITER.
+// Notes that calling a generator function gives an iterator. That matters because CPython loops
+// over the generator expression in any() or all() without GET_ITER.
 void KindsDomain::CallFunction(KindFrame& frame, const Step& step) {
   const Call call = CallAt(frame, step.arg);
   const Type function = frame.Peek(call.callable);

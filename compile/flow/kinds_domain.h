@@ -1,5 +1,6 @@
-// The domain of kinds: what each value on the stack and in each slot of the frame may be, and which
-// of them are borrowed. It says what instructions do, and leaves judging them to its observers.
+// A domain for the engine in engine.h: which kinds each value on the stack and in each variable may
+// have, and which values are borrowed. It says what instructions do, and leaves it to observers,
+// such as the verifier, to judge whether that is safe.
 #pragma once
 
 #include <functional>
@@ -21,12 +22,12 @@ namespace flowgraph::internal {
 // How far the frame's set-up may have come. Where paths join, the bits are united.
 enum Progress : uint8_t {
   kBeforeGenerator = 1,  // RETURN_GENERATOR has not run
-  kAfterGenerator = 2,
-  kHidden = 4,   // no RESUME has run
-  kStarted = 8,  // that of the body has
+  kAfterGenerator = 2,   // RETURN_GENERATOR has run
+  kHidden = 4,           // no RESUME has run
+  kStarted = 8,          // the RESUME that starts the body has run
 };
 
-// Gives what is known of the code constant with this id.
+// Returns what is known of the code constant with this id, if anything.
 using CalleeFinder = std::function<std::optional<Callee>(uint64_t id)>;
 
 class KindsDomain {
@@ -46,7 +47,7 @@ class KindsDomain {
 
   Type Local(const State& state, int32_t slot) const { return locals_.Get(state.locals, slot); }
   int32_t slot_count() const { return static_cast<int32_t>(cell_of_slot_.size()); }
-  // Those of the cells, and then of the free variables.
+  // The slots of the cell variables, and then those of the free variables.
   std::span<const int32_t> cell_slots() const { return cell_slots_; }
   bool IsCellSlot(int32_t slot) const { return cell_of_slot_[slot] >= 0; }
   // Whether a tracer that only reads f_locals can change what the slot holds.
@@ -59,7 +60,7 @@ class KindsDomain {
   }
   const std::string& SlotName(int32_t slot) const;
   Type ConstantType(int32_t index) const;
-  // Of the code that a function was made from, if both are known.
+  // What is known of the code at this index among the constants, and of the code of a function.
   std::optional<Callee> CalleeOfCode(int32_t constant) const;
   std::optional<Callee> CalleeOfFunction(Type function) const {
     return CalleeOfCode(function.detail >> kAttributeBits);
@@ -73,8 +74,9 @@ class KindsDomain {
   };
   Call CallAt(const KindFrame& frame, int32_t arg) const;
 
-  // Calls `visit(load, local, is_stored)` for each borrow that the step would make unsafe, with
-  // `load` the index of the instruction that borrowed.
+  // For a step whose opcode EndsBorrows(): calls `visit(load, local, is_stored)` for each borrow
+  // that the step makes unsafe. `load` is the index of the instruction that borrowed from `local`.
+  // `is_stored` tells a borrowed value that the step stores from one whose local it overwrites.
   template <typename Visitor>
   void ForEachEndedBorrow(const KindFrame& frame, const Step& step, Visitor visit) const;
 
@@ -95,7 +97,8 @@ class KindsDomain {
   static StackValue Caught(bool is_offset) {
     return {{is_offset ? kind::kLasti : kind::kException}};
   }
-  // One that the handler may read has been reported, and gets the empty set.
+  // If the handler may read the value, a fault has been reported. The value then gets the empty set
+  // of kinds, which passes every check.
   static StackValue Missing(int32_t index, bool is_unread) {
     return {{is_unread ? kind::kMissing : 0}, index};
   }
@@ -108,13 +111,15 @@ class KindsDomain {
  private:
   static constexpr int32_t kNoSlot = std::numeric_limits<int32_t>::max();
 
-  // What the value on top says about another, for a branch that comes right now.
+  // Tracks a test on its way to a branch, so that the branch can narrow the tested value. After
+  // `LOAD_FAST x; LOAD_CONST None; IS_OP 0`, `form` is kIsNone and `local` is x. A
+  // POP_JUMP_IF_FALSE that comes next then knows that x is not None where it jumps.
   struct Tested {
     enum class Form : uint8_t { kItself, kTruth, kNoneOnTop, kIsNone, kIsNotNone };
 
-    int32_t at = -1;     // the instruction that this holds in front of
-    int32_t local = -1;  // that holds the other value, if any does
-    bool lies_under = false;
+    int32_t at = -1;          // this is valid only in front of the instruction at this index
+    int32_t local = -1;       // the local that holds the tested value, or -1
+    bool lies_under = false;  // a copy of the tested value stays on the stack, under the test
     Form form = Form::kItself;
   };
 
@@ -191,17 +196,17 @@ void KindsDomain::ForEachEndedBorrow(const KindFrame& frame, const Step& step,
   }
 }
 
-// Whether the step makes its slot let go of what it holds. After MAKE_CELL the cell holds that, and
-// anyone may replace it there.
+// Whether the opcode makes a variable's slot give up its reference, on which borrowed values rely.
+// MAKE_CELL counts, since it moves the reference into a cell, where any code may replace it.
 constexpr bool EndsBorrows(Opcode opcode) {
   return Is(opcode, kStoresLocal | kUnbindsLocal) || opcode == Opcode::kMakeCell;
 }
 
 absl::Status TooMuchToFollow(const CodeUnit& unit);
 
-// A walk over the kinds of one unit, and its memory.
+// Runs the engine over KindsDomain for one unit. Its memory can be reused for the next unit.
 struct KindsWalk {
-  // False if it has given up at its limit of work.
+  // Returns false if it has given up at its limit of work.
   template <typename Watcher>
   bool Run(const UnitCode& code, const CalleeFinder& find_callee, Watcher& observer,
            std::span<const int32_t> extra_joins = {}) {

@@ -4,8 +4,9 @@
 namespace flowgraph::internal {
 namespace {
 
-// Which of several types a local has mostly hangs on a condition that we do not follow. To call it
-// unknown makes a warning of what would be a false error.
+// A local that may have several kinds of object is loaded as unknown. Which kind it has usually
+// depends on a condition that we do not follow, and so a use gets a warning instead of a false
+// error.
 Type AsLoaded(Type local) {
   const Kinds objects = local.kinds & kind::kObject;
   if ((objects & (objects - 1)) == 0 || objects == (kind::kException | kind::kNone)) return local;
@@ -74,7 +75,8 @@ void KindsDomain::Load(KindFrame& frame, const Step& step) {
 void KindsDomain::Store(KindFrame& frame, const Step& step) {
   Type type = Shared(frame.Peek(0));
   type.kinds &= ~(kind::kCleared | kind::kCopy);
-  // Only on the stack do we see an iterable or its index outlast the next turn of their GET_ITER.
+  // StartLoop() unpairs stale iterables and indices only on the stack, so a stored one is unpaired
+  // here.
   if (type.May(kind::kIterable | kind::kIndex)) type.detail = kNoDetail;
   frame.Pop(1);
   SetLocal(frame, step.arg, type);
@@ -129,7 +131,8 @@ void KindsDomain::Branch(KindFrame& frame, const Step& step, Way way) {
   Tested test = tested_.at == step.index ? tested_ : Tested();
   if (test.form == kItself) test.lies_under = frame.Peek(0).May(kind::kCopy);
   const BranchTest holds = way == Way::kJump ? TestOf(step.opcode) : Opposite(TestOf(step.opcode));
-  // A branch that needs a bool takes anything else for the answer on which it does not jump.
+  // In versions with TO_BOOL, a branch falls through for any object that is not a bool. So there a
+  // branch tests the truth of a value only if a TO_BOOL comes first.
   const bool tests_truth =
       test.form == kTruth || (test.form == kItself && !version_->Has(Opcode::kToBool));
   const bool is_not_none = holds == BranchTest::kNotNone ? test.form == kItself

@@ -1,8 +1,9 @@
-// The types of all locals, at many places at once.
+// A persistent array with the Type of each local, so that the engine can keep a copy at every join.
 //
-// A version is a tree with 16 types to a leaf. Versions share what they have in common, so storing
-// one at a join takes no time, and joining two takes time only where they differ. That keeps a unit
-// with many locals and many joins near linear.
+// A *version* of the array is a tree with 16 types to a leaf and 16 children to a branch. With 256
+// locals, a store copies one leaf and the root, and shares the other 15 leaves with the old
+// version. So keeping a version takes no time, and joining two takes time only where they differ.
+// That keeps a unit with many locals and many joins near linear.
 #pragma once
 
 #include <algorithm>
@@ -44,7 +45,8 @@ class LocalTypes {
     return leaves_[version][Digit(local, 0)];
   }
 
-  // Changes in place what has been made since Freeze(), and copies the rest.
+  // Returns the version in which `local` has `type`. Nodes that were made since the last Freeze()
+  // are changed in place, and older ones are copied.
   Version Set(Version version, int32_t local, Type type) {
     const Version root = Own(version, height_);
     version = root;
@@ -62,7 +64,7 @@ class LocalTypes {
     frozen_branches_ = static_cast<Version>(branches_.size());
   }
 
-  // Of two frozen versions. Gives `a` itself if `b` adds nothing.
+  // Joins two frozen versions. Returns `a` itself if `b` adds nothing.
   Version Join(Version a, Version b) {
     return a == unreached() ? b : b == unreached() ? a : Join(a, b, height_);
   }

@@ -1,3 +1,5 @@
+// The second half of Nesting: given the regions, finds which one is open before and after each
+// instruction.
 #include "flowgraph/compile/flow/nesting.h"
 
 #include <algorithm>
@@ -67,7 +69,8 @@ class PlaceFinder {
   HandlerId RegionBefore(int32_t index, const Row& row) const {
     const Opcode opcode = code_[index].opcode;
     const HandlerId own = places_[index].own;
-    // Their handlers are for what the instruction itself raises, or has thrown into it.
+    // The handlers of these regions serve only this instruction, so a statement in front of it lies
+    // outside them.
     if (own >= 0 && (regions_[own].kind == kDelegation ||
                      (regions_[own].kind == kAsyncNext && row.operation == OperationKind::kNext))) {
       return regions_[own].parent;
@@ -83,7 +86,8 @@ class PlaceFinder {
       return own;
     }
     while (open >= 0 && open != own && !LastsInto(open, index)) open = regions_[open].parent;
-    // What the optimiser has added may have the handler of an instruction that once stood there.
+    // An instruction that the optimiser has added may have kept the handler of the one that it
+    // replaced, so its entry in the exception table cannot be trusted.
     const bool may_be_stale = opcode == Opcode::kNotTaken || (row.jumps && !row.may_raise);
     return may_be_stale || IsWithin(open, own) ? open : own;
   }
@@ -103,7 +107,8 @@ class PlaceFinder {
     return kind != kOther && kind != kAsyncNext && kind != kDelegation;
   }
 
-  // Leaves the regions whose values the instruction takes or moves.
+  // Returns the innermost region, from `open` outward, that is still open after the instruction. A
+  // region ends when an instruction takes or moves a value that its handler keeps.
   HandlerId Surviving(HandlerId open, int32_t index, const Row& row, Way way) const {
     if (row.operation == OperationKind::kBeginHandling) return open;
     const int64_t untouched = trace_.depths[index] - TouchedBy(code_[index], row, way);
@@ -135,7 +140,7 @@ class PlaceFinder {
     if (const auto test = facts_.clause_of_test.find(index); test != facts_.clause_of_test.end()) {
       tested_clause_ = test->second;
     }
-    // In 3.11 the way on which except* has no match comes first.
+    // In 3.11 the code for an except* that does not match comes before the clause's body.
     const Opcode opcode = code_[index].opcode;
     if (tested_clause_ >= 0 && IsBranch(opcode) && TestOf(opcode) == BranchTest::kNotNone) {
       start_of_match_ = code_.TargetOf(index);
@@ -162,8 +167,9 @@ class PlaceFinder {
     return open;
   }
 
-  // The `try` directly within `parent` that starts at that NOP. The body of a `finally` is compiled
-  // several times, so a statement within one has several regions.
+  // Returns the region of the `try` that starts at the NOP at `index` and lies directly within
+  // `parent`. The body of a `finally` is compiled several times, so a `try` in there has several
+  // regions to choose from.
   HandlerId TryAt(int32_t index, HandlerId parent) const {
     const Location statement = code_.LocationAt(index);
     const auto clause_of = [this](HandlerId id) { return facts_.lines[id].clause; };
@@ -186,8 +192,9 @@ class PlaceFinder {
     return unused;
   }
 
-  // In 3.11, the NOP of `while True:` or `if 1:` has the position of its whole statement too. So
-  // the `try:` is the innermost of such statements around the clause.
+  // Whether `statement`, the position of a NOP, is that of the `try` of region `id`. In 3.11 the
+  // NOP of `while True:` or `if 1:` spans its whole statement too. So without columns to compare,
+  // we take the innermost such statement around the clause for the `try`.
   bool IsStartOf(HandlerId id, const Location& statement) const {
     const TryLines& lines = facts_.lines[id];
     if (lines.except_column >= 0 && statement.column >= 0) {
@@ -211,10 +218,11 @@ class PlaceFinder {
     return false;
   }
 
-  // Which of several copies of a `try` a handler belongs to. The optimiser moves all code that only
-  // exceptions reach to the end, and keeps its order. If the NOP has been moved too, its handler is
-  // the next one. Otherwise its handler is one that has no moved copy of the NOP in front of it.
-  // `previous` is where the handler of the copy before starts, or 0.
+  // Whether `handler`, which no instruction uses, belongs to the copy of a `try` that starts at
+  // `nop`. The optimiser moves all code that only exceptions reach to the end, and keeps its order.
+  // If the NOP has been moved too, its handler is the next one. Otherwise its handler is one that
+  // has no moved copy of the NOP in front of it. `previous` is where the handler of the copy before
+  // starts, or 0.
   bool OwnsUnusedHandler(int32_t nop, int32_t previous, int32_t handler) const {
     const int32_t start = std::max(previous, first_handler_);
     if (nop >= first_handler_) return start <= nop && nop < handler;
@@ -239,10 +247,10 @@ class PlaceFinder {
   std::vector<Nesting::Place>& places_;
   RegionFacts facts_;
   const FlowTrace trace_;
-  std::vector<HandlerId> incoming_;  // by instruction: what is open on all ways in from above
+  std::vector<HandlerId> incoming_;  // by instruction: the region open on all forward edges to it
   std::vector<HandlerId> tries_;     // by the line of their clause, and then by their handler
   std::vector<bool> is_opened_;      // by region
-  // The first and last line of each NOP whose position has several, ascending.
+  // The first and last line of each NOP whose position spans several lines, sorted.
   std::vector<std::pair<int32_t, int32_t>> long_nops_;
   int32_t first_handler_ = std::numeric_limits<int32_t>::max();
   HandlerId tested_clause_ = kNoHandler;

@@ -28,11 +28,11 @@ struct Region : Catcher {
   enum class Kind : uint8_t {
     kTryExcept,
     kTryFinally,
-    // A bare `except` and a `finally` have equal code if they start with `return`, `break` or
-    // `continue`. This is for one whose positions do not show that it is an `except`.
+    // A bare `except` and a `finally` compile to the same code if they start with `return`, `break`
+    // or `continue`. This kind is for a handler whose source positions do not settle which it is.
     kTryEither,
     kWith,
-    kHandling,      // the code of one of those handlers, which has saved the exception state
+    kHandling,      // the code of a `try`'s handler, which has saved the exception state
     kWithHandling,  // the same for `with`
     kStarHandling,  // the same for except*
     kNamedClause,   // the body of `except … as name`
@@ -48,19 +48,20 @@ struct Region : Catcher {
 
   Kind kind = Kind::kOther;
   HandlerId parent = kNoHandler;  // the region around this one
-  // In the handler of a kNamedClause, the instruction that deletes the name. In that of a
-  // kGenerator, the RERAISE.
+  // For a kNamedClause, the instruction in its handler that deletes the name. For a kGenerator, the
+  // RERAISE of its handler. Otherwise -1.
   int32_t last = -1;
 };
 
-// The unit is lowered, and its operands are in range.
+// The regions of a unit, and those around each instruction. The unit must be lowered, with its
+// operands in range.
 struct Nesting {
   explicit Nesting(const CodeUnit& unit);
 
   struct Place {
-    HandlerId own = kNoHandler;     // as the exception table has it
-    HandlerId before = kNoHandler;  // for a statement in front of the instruction
-    HandlerId after = kNoHandler;   // for one behind it
+    HandlerId own = kNoHandler;     // the instruction's region in the exception table
+    HandlerId before = kNoHandler;  // the region for a statement put in front of the instruction
+    HandlerId after = kNoHandler;   // the region for a statement put after it
   };
 
   // kOther for a handler that is none of the regions.
@@ -72,10 +73,10 @@ struct Nesting {
     return generator >= 0 && index >= regions[generator].target && index <= regions[generator].last;
   }
 
-  // They include those of a `try` whose body cannot raise, which the table leaves out.
+  // This includes the region of a `try` whose body cannot raise, which the exception table omits.
   std::vector<Region> regions;
   std::vector<Place> places;         // by instruction; empty if there are no regions
-  HandlerId generator = kNoHandler;  // the region of that kind
+  HandlerId generator = kNoHandler;  // the region of kind kGenerator, if there is one
 };
 
 // A copy of the unit in which an instruction that the table leaves out of a region has that

@@ -1,3 +1,5 @@
+// Makes a region of each handler in the exception table, and tells its kind from the handler's
+// code.
 #include "flowgraph/compile/flow/region_finder.h"
 
 #include <algorithm>
@@ -80,7 +82,8 @@ class RegionFinder {
     }
   }
 
-  // The handler of a clause's body stands behind that body, and in front of the next test.
+  // Finds the region of `except … as name` or `except*` whose handler starts at `index`, if any
+  // does. Such a handler stands after the clause's body, and in front of the next clause's test.
   void NoteClause(int32_t index) {
     const HandlerId handling = places_[index].own;
     if (handling < 0) return;
@@ -88,7 +91,8 @@ class RegionFinder {
     const auto test = last_test_.find(handling);
     if (test == last_test_.end() || FallsThrough(code_[index - (index > 0 ? 1 : 0)].opcode)) return;
     const bool is_star = regions_[handling].kind == kStarHandling;
-    // Under except*, the group, the errors so far and the rest lie on top of the saved state.
+    // except* keeps three more values: the original exception, the list of errors and the unmatched
+    // rest.
     const int32_t kept = regions_[handling].kept + (is_star ? 3 : 0);
     const auto known = region_at_.find(index);
     const bool fits = known == region_at_.end()
@@ -102,7 +106,8 @@ class RegionFinder {
     facts_.clause_of_test[test->second] = id;
   }
 
-  // The instruction with which such a handler deletes the name or collects the error, or -1.
+  // The instruction with which the clause's handler at `start` deletes the name, or appends to the
+  // errors of except*. -1 if there is none.
   int32_t EndOfCleanUp(int32_t start) const {
     int32_t found = -1;
     for (int32_t i = start; i < code_.size() && FallsThrough(code_[i].opcode); ++i) {
@@ -131,7 +136,8 @@ class RegionFinder {
     }
   }
 
-  // Its RERAISE, or -1 for another handler. An earlier tool may have put probes in there.
+  // If `id` is the region around a whole generator, returns the RERAISE of its handler, and
+  // otherwise -1. An earlier edit may have put probes into that handler.
   int32_t EndOfGeneratorHandler(HandlerId id) const {
     const int32_t start = regions_[id].target;
     if (code_.IsBareGeneratorHandlerAt(start)) return start + 1;
@@ -154,7 +160,8 @@ class RegionFinder {
       lines.except_column = code_.LocationAt(test->second).column;
       return code_.KindAt(test->second) == K::kExit ? kWith : kTryExcept;
     }
-    // That is the clause which `wrap` and `protect` add. No `finally` asks for the raising offset.
+    // Only the `except` clause that `wrap` and `protect` add asks for lasti here. A `finally` never
+    // does.
     if (region.lasti) return kTryExcept;
     const int32_t drop = DropAtStart(start);
     if (drop < 0) return kTryFinally;
@@ -189,7 +196,7 @@ class RegionFinder {
     return false;
   }
 
-  // Broken code can have handlers that lie around each other.
+  // Broken code can have regions whose parents form a cycle. This cuts each cycle.
   void CutRings() {
     std::vector<int32_t> reached_from(regions_.size(), -1);
     for (HandlerId start{0}; start < std::ssize(regions_); start = HandlerId{start + 1}) {
@@ -203,7 +210,8 @@ class RegionFinder {
 
   void FindFirstLines() {
     for (int32_t i = 0; i < code_.size(); ++i) {
-      // These may have the handler of an instruction that once stood in their place.
+      // The optimiser may have added these instructions, with the handler of the one that they
+      // replaced.
       if (places_[i].own < 0 || code_[i].opcode == Opcode::kNotTaken ||
           Is(code_[i].opcode, kJumps)) {
         continue;
@@ -219,7 +227,7 @@ class RegionFinder {
   const UnitCode code_;
   std::vector<Region>& regions_;
   std::vector<Nesting::Place>& places_;
-  int32_t entry_;  // of a generator
+  int32_t entry_;  // FindEntry() for a generator, and otherwise -1
   std::vector<bool> is_target_;
   absl::flat_hash_map<std::tuple<int32_t, int32_t, bool>, HandlerId> numbers_;
   absl::flat_hash_map<int32_t, HandlerId> region_at_;  // by target

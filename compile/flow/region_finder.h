@@ -12,7 +12,7 @@ namespace flowgraph::internal {
 // Where the parts of a `try` statement stand in the source.
 struct TryLines {
   int32_t first = std::numeric_limits<int32_t>::max();  // the first line of its body
-  int32_t clause = -1;         // the first line that the handler's code has
+  int32_t clause = -1;                                  // the first line of the handler's code
   int32_t except_column = -1;  // where the first `except` stands, if there is one
 };
 
@@ -22,7 +22,8 @@ struct RegionFacts {
   absl::flat_hash_map<int32_t, HandlerId> clause_of_test;
 };
 
-// Fills in the regions, and the `own` region of each place. No region is its own ancestor.
+// Fills in `nesting.regions`, and the `own` region of each place. Even in broken code, no region
+// becomes its own ancestor.
 RegionFacts FindRegions(const CodeUnit& unit, Nesting& nesting);
 
 }  // namespace flowgraph::internal

@@ -1,3 +1,4 @@
+// The types of constants and tuples, and the words for kinds in messages.
 #include "flowgraph/compile/flow/types.h"
 
 #include <bit>
@@ -12,7 +13,7 @@ struct KindWords {
   const char* phrase;
 };
 
-// By bit.
+// In the order of the bits in opmeta/kinds.h.
 constexpr KindWords kKindWords[] = {
     {"object", "an object of unknown type"},
     {"None", "None"},

@@ -12,17 +12,19 @@
 
 namespace flowgraph::internal {
 
-// | kind                   | its detail                                                       |
-// | tuple                  | its length                                                       |
-// | list                   | its room for errors, if it has only those and is not shared      |
-// | code                   | the index of its constant                                        |
-// | function               | the same, above kAttributeBits bits for the attributes it has    |
-// | iterable and its index | twice the index of their GET_ITER, plus 1 if for `yield from`    |
+// Some kinds come with a detail, in Type::detail:
+//
+//   tuple                    its length
+//   list                     its room (see below), if it holds only errors and is not shared
+//   code                     the index of its constant
+//   function                 that index, shifted left by kAttributeBits, and the attributes it has
+//   iterable and its index   twice the index of their GET_ITER, plus 1 if for `yield from`
 inline constexpr Kinds kHasDetail =
     kind::kTuple | kind::kList | kind::kCode | kind::kAnyFunction | kind::kIterable | kind::kIndex;
 inline constexpr int32_t kNoDetail = -1;
-// The list of an except* takes one error for each clause that is tried, and one for what is left.
-// The room of a clause that raised nothing does not carry over.
+// except* collects errors in a list: at most one for each clause that is tried, and one for the
+// unmatched rest. The list's *room* is how many more may be appended. An empty list starts with
+// kRoomForRest, each CHECK_EG_MATCH adds one up to kRoomInClause, and each append uses one.
 inline constexpr int32_t kRoomForRest = 1;
 inline constexpr int32_t kRoomInClause = 2;
 inline constexpr int kAttributeBits = 5;
@@ -32,7 +34,7 @@ struct Type {
   int32_t detail = kNoDetail;
 
   bool May(Kinds wanted) const { return (kinds & wanted) != 0; }
-  // The same, and nothing else.
+  // Whether it may have one of the `wanted` kinds, and cannot have any other.
   bool Is(Kinds wanted) const { return May(wanted) && !May(kind::kAny & ~wanted); }
   friend bool operator==(Type, Type) = default;
 };
@@ -63,18 +65,20 @@ inline constexpr int32_t kOwned = -1;
 inline constexpr int32_t kFromHandler = -1;
 
 struct StackValue : Type {
-  // The instruction that pushed it, or one of them. Only messages may go by this.
+  // The instruction that pushed the value. Where paths join, only one of the candidates is kept.
   int32_t origin = kFromHandler;
   int32_t borrows = kOwned;  // see borrow_sets.h
 };
 
-// An opaque constant whose id has this as its high half is an object of the kinds in the low half.
+// An opaque constant can tell the analysis its kinds: its id is then this tag, with the Kinds in
+// the low 32 bits.
 inline constexpr uint64_t kOpaqueWithKinds = uint64_t{0xf10a6a9b} << 32;
 
 Type TypeOf(const Constant& constant, int32_t index);
 Type TupleOf(std::span<const StackValue> items);
 
-// "an int or NULL", and in short "int|NULL".
+// For messages. DescribeKinds() returns a phrase such as "an int or NULL", and NameType() the short
+// form "int|NULL".
 std::string DescribeKinds(Kinds kinds);
 std::string NameType(Type type);
 

@@ -1,3 +1,4 @@
+// The queries on a unit's instructions that are too long for unit_code.h.
 #include "flowgraph/compile/flow/unit_code.h"
 
 #include <algorithm>

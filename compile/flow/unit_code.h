@@ -1,4 +1,5 @@
-// A unit, as the engine reads it.
+// A read-only view of a unit's instructions, labels and handlers, in the form that the engine
+// needs.
 #pragma once
 
 #include <optional>
@@ -15,7 +16,7 @@ namespace flowgraph::internal {
 
 class UnitCode {
  public:
-  // The unit's operands are in range, but for those given to MarkBad().
+  // The unit's operands must be in range, except in the instructions that are passed to MarkBad().
   explicit UnitCode(const CodeUnit& unit)
       : unit_(unit),
         rows_(RowsOf(unit.python)),
@@ -27,11 +28,12 @@ class UnitCode {
   const CodeUnit& unit() const { return unit_; }
   PythonVersion python() const { return unit_.python; }
   bool is_lowered() const { return unit_.lowered; }
-  // As opposed to SETUP_* and POP_BLOCK.
+  // Whether each instruction names its handler, as in an exception table. Otherwise SETUP_* and
+  // POP_BLOCK mark the regions.
   bool has_given_handlers() const { return has_given_handlers_; }
   int32_t size() const { return static_cast<int32_t>(code_.size()); }
   const Instruction& operator[](int32_t index) const { return code_[index]; }
-  // NOP outside the code.
+  // Returns NOP for an index outside the code.
   Opcode OpcodeAt(int32_t index) const {
     return static_cast<size_t>(index) < code_.size() ? code_[index].opcode : Opcode::kNop;
   }
@@ -40,7 +42,7 @@ class UnitCode {
   Location LocationAt(int32_t index) const { return unit_.sequence.location(index); }
   int32_t TargetOf(int32_t index) const { return labels_[code_[index].arg]; }
   std::span<const int32_t> labels() const { return labels_; }
-  // Whether it is an END_FOR, or what pops the iterator behind that.
+  // Whether the instruction is an END_FOR, or the one after it that pops the iterator.
   bool EndsForLoop(int32_t index) const;
   // By instruction, and for the end: whether a label is there.
   std::vector<bool> FindTargets() const;
@@ -51,11 +53,13 @@ class UnitCode {
   }
   bool IsBad(int32_t index) const { return !is_bad_.empty() && is_bad_[index]; }
 
-  // The stack holds `depth` values, of which an exception takes `lost`.
+  // Returns the argument for CatcherOf(), or -1 if the instruction has no handler. The editor's
+  // class for the engine, in rewrite/depths.h, also needs the stack depth, and how many values an
+  // exception takes off the stack.
   int32_t HandlerKey(int32_t index, int32_t /*depth*/, int64_t /*lost*/) const {
     return code_[index].handler_id;
   }
-  // None if the handler is not well formed.
+  // Returns nullopt if `key` is negative, or if the handler's target or depth is out of range.
   std::optional<Catcher> CatcherOf(int32_t key) const {
     if (key < 0) return std::nullopt;
     const Handler& handler = handlers_[key];
@@ -83,7 +87,8 @@ class UnitCode {
   std::vector<bool> is_bad_;  // by instruction; empty if none is
 };
 
-// The RESUME that starts the body or, without one, the last of the prefix. -1 if there is neither.
+// The index of the RESUME that starts the body or, without one, of the last instruction of the
+// prefix. -1 if there is neither.
 int32_t FindEntry(const CodeUnit& unit);
 
 // How many values on top of the stack the instruction takes or moves, when it leaves that way.
@@ -91,7 +96,7 @@ inline int64_t TouchedBy(const Instruction& instruction, const Row& row, Way way
   return instruction.opcode == Opcode::kSwap ? instruction.arg : row.On(way, instruction.arg).taken;
 }
 
-// Whether that LOAD_FAST_AND_CLEAR is for a variable that is a cell.
+// Whether the LOAD_FAST_AND_CLEAR at index `clear` is for a variable that is a cell.
 inline bool MakesCellAfter(const CodeUnit& unit, size_t clear) {
   return clear + 1 < unit.sequence.size() && unit.sequence[clear + 1].opcode == Opcode::kMakeCell;
 }
