@@ -1,3 +1,4 @@
+// Compares the problems of edited code with those that it had before; see edit_verdict.h.
 #include "flowgraph/compile/edit_verdict.h"
 
 namespace flowgraph::internal {
@@ -37,7 +38,7 @@ void EditVerdict::KeepNewDangers(std::vector<Problem>& problems, const OldProble
 }
 
 void EditVerdict::Blame(std::vector<Problem>& problems, const OldProblems& old) {
-  // Each takes a walk over the code.
+  // Blaming one problem takes a walk over the code.
   constexpr size_t kMaxBlamed = 10;
   for (Problem& problem : std::span(problems).first(std::min(problems.size(), kMaxBlamed))) {
     const NodeRef node = NodeOf(problem.instruction);

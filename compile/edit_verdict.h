@@ -1,5 +1,5 @@
-// Which of the verifier's findings stop changed code from being made, and which edit each is from.
-// It only judges: what is built never depends on the findings.
+// Decides which of the verifier's problems are a reason to refuse edited code, and finds the edit
+// that caused each. It only judges: the code that is built never depends on the problems.
 #pragma once
 
 #include <functional>
@@ -14,16 +14,18 @@ namespace flowgraph::internal {
 
 class EditVerdict {
  public:
-  // Gives all findings of the code as it was before. Most changes never need that.
+  // Returns all problems of the code before the edits. It is called only on demand, since most
+  // edits never need it.
   using OldProblems = std::function<std::vector<Problem>()>;
 
-  // As Editor::Build(). From then on, findings are taken to be about that result.
+  // As Editor::Build(). The problems passed to the other methods must be those of this result.
   absl::StatusOr<CodeUnit> Build(const Editor& editor);
 
-  // If there are errors, it keeps just those, new or old. Otherwise it keeps the warnings that can
-  // crash and that the code did not have before.
+  // Filters `problems`. If there are errors, only those stay, new or old. Otherwise the warnings
+  // stay that can crash and that the code did not have before the edits.
   void KeepNewDangers(std::vector<Problem>& problems, const OldProblems& old);
-  // Makes the messages name instructions as the caller knows them, and the edit to blame.
+  // Rewrites the messages of the first few problems, so that they name instructions as the caller
+  // knows them, and the edit to blame. A problem that is older than the edits says so instead.
   void Blame(std::vector<Problem>& problems, const OldProblems& old);
 
  private:

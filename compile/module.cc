@@ -1,3 +1,5 @@
+// CompileModule() and CompileModules(): they divide the work among threads, compile and verify the
+// units, and write the .pyc file.
 #include "flowgraph/compile/module.h"
 
 #include <algorithm>
@@ -25,7 +27,7 @@ size_t SizeOf(std::span<const CodeUnit> units) {
   return instructions;
 }
 
-// Some units in a row, which one thread takes.
+// A run of consecutive units that one thread works on.
 struct Share {
   size_t first;
   size_t end;
@@ -34,7 +36,7 @@ struct Share {
 };
 
 std::vector<Share> ShareOut(std::span<const CodeUnit> units, bool has_threads) {
-  // That much work takes several times as long as starting a thread.
+  // Compiling this many instructions takes several times as long as starting a thread.
   constexpr size_t kInstructionsInShare = 4000;
   std::vector<Share> shares;
   size_t filled = 0;
@@ -49,7 +51,8 @@ std::vector<Share> ShareOut(std::span<const CodeUnit> units, bool has_threads) {
   return shares;
 }
 
-// Has each share's units go through `step`, and gives the error of the first unit that has one.
+// Calls `step` on each share, in parallel. Returns the error of the first share that has one, so
+// the result does not depend on the threads.
 template <typename Step>
 absl::Status ForEachShare(std::vector<Share>& shares, int32_t threads, Step step) {
   internal::ForEachInParallel(shares.size(), threads,

@@ -1,3 +1,4 @@
+// Compiles one unit for CompileModule(), reusing its buffers from unit to unit.
 #include "flowgraph/compile/unit_compiler.h"
 
 #include "flowgraph/compile/bytecode/encode.h"
@@ -10,7 +11,7 @@
 namespace flowgraph::internal {
 namespace {
 
-// The last of the pages, or a new one if that has no room for `count` more items.
+// Returns the last page, or a new one if the last has no room for `count` more items.
 template <typename Item>
 std::vector<Item>& PageWithRoom(std::vector<std::vector<Item>>& pages, size_t count) {
   constexpr size_t kPageBytes = 16384;
@@ -79,7 +80,7 @@ bool UnitCompiler::CompileDirectly(const CodeUnit& unit, CodeView& out) {
 
 absl::Status UnitCompiler::Compile(const CodeUnit& unit, bool fixpoint, CodeView& out) {
   if (!unit.lowered && !fixpoint && CompileDirectly(unit, out)) return absl::OkStatus();
-  // The long way also finds the words for an error.
+  // The slow path. It also produces the message for an error that the fast path has met.
   absl::StatusOr<CodeObject> code = AsItWouldRun(unit, fixpoint);
   if (!code.ok()) return code.status();
   out =

@@ -11,8 +11,8 @@
 
 namespace flowgraph::internal {
 
-// What the views of some units point into. Each inner vector is a *page*, which is reserved once
-// and never moves, so views into it stay valid.
+// The memory that the CodeViews of compiled units point into. Each inner vector is a *page*, which
+// is reserved once and never reallocated, so views into it stay valid.
 struct CompiledParts {
   std::vector<std::vector<char>> bytes;
   std::vector<std::vector<Constant>> constants;
@@ -27,14 +27,16 @@ class UnitCompiler {
   UnitCompiler& operator=(const UnitCompiler&) = delete;
   ~UnitCompiler();
 
-  // Gives what AsItWouldRun() does. The view lasts as long as the parts and the unit.
+  // Sets `out` to a view of the code that AsItWouldRun() would return. The view is valid as long as
+  // the CompiledParts and `unit` are.
   absl::Status Compile(const CodeUnit& unit, bool fixpoint, CodeView& out);
 
  private:
   struct Scratch;
 
-  // False if the unit has an error.
+  // The fast path. Returns false, without a message, if the unit has an error.
   bool CompileDirectly(const CodeUnit& unit, CodeView& out);
+  // Copies the bytes into a page of `parts_`.
   std::string_view Keep(std::string_view bytes);
 
   Optimizer optimizer_;

@@ -1,3 +1,4 @@
+// Verifies units both as written and as they would run, and merges the two lists of problems.
 #include "flowgraph/compile/verdict.h"
 
 #include <algorithm>
@@ -24,7 +25,7 @@ std::vector<Problem> AsWritten(std::vector<Problem> found, const CodeUnit& unit,
   }
   for (Problem& problem : found) {
     if (std::ranges::count(own, problem.code, &Problem::code) > 0) continue;
-    // Its numbers count in the optimised code, which the caller has not got.
+    // The problem's instruction numbers refer to the optimised code, which the caller has not seen.
     if (problem.instruction) problem.message += " (once it is optimised)";
     problem.instruction = problem.origin = std::nullopt;
     worded.push_back(std::move(problem));
@@ -62,7 +63,8 @@ std::vector<Problem> Judge::ProblemsOf(size_t index, bool strict) {
     problems.push_back({.cause = message, .message = message, .code = "malformed"});
     return problems;
   }
-  // A broken neighbour has its own finding, and its stand-in would only cause more.
+  // If any unit could not be assembled, this one is verified without the others. That failure is
+  // reported for the broken unit, whose empty stand-in would only cause false problems here.
   std::vector<Problem> later = verifier_.VerifyCode(
       module_[index], options, module_.first(all_are_assembled_ ? module_.size() : 0));
   std::erase_if(later, [&problems](const Problem& problem) {

@@ -1,4 +1,5 @@
-// The one verdict on a file or a tree of code, for the command line, the C API and the package.
+// Verifies all the code of a file, or of a tree of nested code objects. The command line, the C API
+// and the Python package share this, so they agree.
 #pragma once
 
 #include <span>
@@ -11,15 +12,17 @@ namespace flowgraph::internal {
 // Optimises a copy of the unit unless it is lowered, and assembles it.
 absl::StatusOr<CodeObject> AsItWouldRun(const CodeUnit& unit, bool fixpoint = false);
 
-// `found` are problems of the optimised code of `unit`, and `own` those of the unit as it was
-// written. A problem that is in both lists gets the message from `own`, which cites the caller's
-// instruction.
+// Words the problems of optimised code in terms of the unit as the caller wrote it. `found` are the
+// problems of the optimised code, and `own` those of `unit` itself. A problem whose code is in both
+// lists is taken from `own`. Any other in `found` loses its instruction numbers. For a lowered
+// unit, `found` is returned unchanged.
 std::vector<Problem> AsWritten(std::vector<Problem> found, const CodeUnit& unit,
                                std::span<const Problem> own);
 
+// Runs the verifier on the units of one module, each in the context of the others.
 class Judge {
  public:
-  // The first unit of a file is run as a module. That of a tree may also be a function's code.
+  // What the first unit is. That of a file is run as a module, and that of a tree may be any code.
   enum class Root : uint8_t { kModule, kAnyCode };
 
   // The lists must outlive the judge.
@@ -28,8 +31,8 @@ class Judge {
   // assembled.
   explicit Judge(std::span<const CodeUnit> units, Root root = Root::kModule);
 
-  // Whether several judges may share out the units of a module. On some versions one must see all
-  // the functions that the module makes.
+  // Whether the units of one module may be divided among several judges. On some versions a single
+  // judge must see all the functions that the module makes.
   static bool CanBeShared(PythonVersion version);
 
   std::vector<Problem> ProblemsOf(size_t index, bool strict);
