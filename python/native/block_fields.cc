@@ -27,12 +27,19 @@ nb::object HandlerOf(const Handle& self) {
 }
 
 PyGetSetDef of_block[] = {
-    Field<Number>("index", "Its place in Unit.blocks()."),
-    Field<OperationsIn>("operations", "In the order in which they run."),
+    Field<Number>("index", "The block's index in `Unit.blocks()`."),
+    Field<OperationsIn>(
+        "operations", "The block's operations, in the order in which they run. There may be none."),
     Field<Parameters>("parameters",
-                      "The values that differ by the way in. A handler's exception comes last."),
-    Field<Edges>("edges", "The ways out, without that of an exception."),
-    Field<HandlerOf>("handler", "The edge that an exception takes, or None if it leaves the code."),
+                      "The values that depend on the edge by which control enters, like phi nodes. "
+                      "In an exception handler, the last one is the exception."),
+    Field<Edges>(
+        "edges",
+        "The outgoing `BlockEdge` objects, without the edge for exceptions. There are two after a "
+        "'branch' or a 'next', none after a return or a raise, and otherwise one."),
+    Field<HandlerOf>("handler",
+                     "The `BlockEdge` that an exception in this block takes, or None if the "
+                     "exception leaves the code."),
     {}};
 
 const BlockEdge& EdgeOf(const Handle& self) {
@@ -50,11 +57,14 @@ nb::object Arguments(const Handle& self) {
 }
 
 PyGetSetDef of_edge[] = {
-    Field<Kind>("kind", "'taken', 'not-taken', 'jump', 'fall-through' or 'exception'."),
-    Field<Target>("target", "The block that it leads to."),
+    Field<Kind>("kind",
+                "One of 'taken', 'not-taken', 'jump', 'fall-through' and 'exception'. After a "
+                "'next', 'taken' means that there are no more items."),
+    Field<Target>("target", "The `OperationBlock` that the edge leads to."),
     Field<Arguments>(
         "arguments",
-        "One for each parameter of the target. For an exception it is that parameter."),
+        "The `Value` that the edge passes for each parameter of its target. An exception has no "
+        "value before it is raised, so its argument is the parameter itself."),
     {}};
 
 }  // namespace block_fields

@@ -200,8 +200,11 @@ void BindControl(LockedClass<OpenBuilder>& type) {
 }  // namespace
 
 void BindBuilder(nb::module_& module) {
-  nb::class_<Value>(module, "BuiltValue",
-                    "What an operation of a Builder gives. It can only be passed to that builder.")
+  nb::class_<Value>(
+      module, "BuiltValue",
+      "A run-time value in code that a `Builder` is building.\n\n"
+      "The builder's methods return these, and take them as inputs. One can be passed only to the "
+      "builder that made it. It has no truth value while building, so test it with `Builder.if_`.")
       .def("__bool__",
            [](Value /*value*/) -> bool {
              ThrowTypeError(

@@ -111,12 +111,14 @@ nb::object InstrPositions(const InstrObject& instr) {
 }
 
 PyGetSetDef instr_fields[] = {
-    {"name", GetOfInstr<InstrName>, nullptr, "The name of the opcode.", nullptr},
-    {"value", GetOfInstr<InstrValue>, nullptr, "The operand; None if the opcode takes none.",
+    {"name", GetOfInstr<InstrName>, nullptr, "The name of the opcode, such as 'LOAD_FAST'.",
      nullptr},
-    {"flags", GetOfInstr<InstrFlags>, nullptr, "The bits beside a name.", nullptr},
-    {"positions", GetOfInstr<InstrPositions>, nullptr, "None if it takes those of its place.",
+    {"value", GetOfInstr<InstrValue>, nullptr, "The operand, or None if the opcode takes none.",
      nullptr},
+    {"flags", GetOfInstr<InstrFlags>, nullptr, "The bits that the argument holds beside a name.",
+     nullptr},
+    {"positions", GetOfInstr<InstrPositions>, nullptr,
+     "The range of source text, or None if the instruction takes that of its place.", nullptr},
     {}};
 
 }  // namespace

@@ -57,26 +57,37 @@ nb::object Live(const Handle& self) {
 
 PyGetSetDef all[] = {
     Field<Number>("_at", nullptr),
-    Field<Name>("name", "The name of the opcode."),
+    Field<Name>("name", "The name of the opcode, such as 'LOAD_FAST'."),
     Field<OperandOf>("value",
-                     "The constant, name or number; for a jump, the instruction that it leads to."),
+                     "The operand: a constant, a name, a pair of names or a number. For a jump it "
+                     "is the target `Instruction`. It is None if the opcode takes no operand."),
     Field<Flags>("flags",
-                 "The bits beside a name, such as that which makes LOAD_GLOBAL push NULL."),
-    Field<Line>("line", "Its line in the source, if it has one."),
-    Field<Positions>("positions", "Its range in the source."),
-    Field<HandlerOf>(
-        "handler",
-        "Where an exception goes from here. Those of protect() show only in the result."),
-    Field<IsJump>("is_jump", "Whether its value is another instruction."),
-    Field<IsErased>("is_erased",
-                    "Whether it has been erased or replaced. It still marks its place."),
+                 "The bits that the argument holds beside a name, such as the bit that makes "
+                 "`LOAD_GLOBAL` push NULL."),
+    Field<Line>("line", "The source line, or None if there is none."),
+    Field<Positions>("positions", "The range of source text, as a `Positions`."),
+    Field<HandlerOf>("handler",
+                     "The first `Instruction` of the exception handler that covers this one, or "
+                     "None. Handlers that `Unit.protect` adds show only in the finished code."),
+    Field<IsJump>("is_jump", "Whether the operand is a jump target."),
+    Field<IsErased>(
+        "is_erased",
+        "Whether an edit has erased or replaced the instruction. It still marks its place."),
     Field<Offset>("offset",
-                  "In the code that was opened, as in `dis` and `f_lasti`. None if it is new."),
+                  "The byte offset in the original code, as in `dis` and `f_lasti`. It is None for "
+                  "a new instruction."),
     Field<Stack>("stack",
-                 "The values in front of it as opened, bottom first, with None for plumbing."),
-    Field<StackKinds>("stack_kinds", "What the verifier knows of each of those."),
-    Field<LocalKinds>("local_kinds", "Each local with its kind, in front of it as opened."),
-    Field<Live>("live", "The locals that may be read before they are written, from here on."),
+                 "The `Value` objects on the stack before the instruction, bottom first. A slot "
+                 "that only the interpreter uses, such as the NULL of a call, shows as None."),
+    Field<StackKinds>("stack_kinds",
+                      "What the verifier knows of each stack slot before the instruction, bottom "
+                      "first, such as 'int' or 'object|NULL'."),
+    Field<LocalKinds>("local_kinds",
+                      "What the verifier knows of each local before the instruction, as pairs of a "
+                      "name and a kind."),
+    Field<Live>("live",
+                "The names of the locals that are live before the instruction: they may be read "
+                "before they are written."),
     {}};
 
 }  // namespace instruction_fields

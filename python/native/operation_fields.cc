@@ -61,29 +61,48 @@ nb::object Stores(const Handle& self) {
 
 PyGetSetDef of_operation[] = {
     Field<Number>("_at", nullptr),
-    Field<Kind>("kind", "Such as 'load_attr', 'compare' or 'call'."),
+    Field<Kind>("kind", "What the operation does, such as 'load_attr', 'compare' or 'call'."),
     Field<ValueOf>("value",
-                   "The constant, the name, or the operator as the source spells it; or None."),
-    Field<Inputs>("inputs", "Its values, in the order of the source. What is stored comes last."),
-    Field<Outputs>("outputs", "The values that it gives."),
-    Field<Keywords>("keywords", "For a call: the names of its last inputs."),
-    Field<HiddenInputs>("hidden_inputs", "Inputs that only the compiler's own code may touch."),
-    Field<HiddenOutputs>("hidden_outputs", "Outputs that only the compiler's own code may touch."),
-    Field<Variant>("variant", "A word that tells it from others of its kind and value, or None."),
-    Field<OwnNumber>(
-        "number", "The index of a starred target, or a class pattern's count of positional parts."),
-    Field<Captures>("captures", "The variables whose cells it takes, as for a function's closure."),
+                   "The constant, the name, or the operator as the source spells it, depending on "
+                   "`kind`. It is None if the kind has none of those."),
+    Field<Inputs>("inputs",
+                  "The `Value` objects that the operation uses, in the order of the source. For a "
+                  "store, the stored value comes last."),
+    Field<Outputs>("outputs", "The `Value` objects that the operation produces."),
+    Field<Keywords>("keywords",
+                    "For a call, the names of the keyword arguments, which are its last inputs."),
+    Field<HiddenInputs>(
+        "hidden_inputs",
+        "Inputs that a `Source` cannot be bound to, because only the compiler's own code may touch "
+        "them. An example is the `__exit__` method that an 'exit' calls."),
+    Field<HiddenOutputs>("hidden_outputs",
+                         "Outputs that a `Source` cannot be bound to. See `hidden_inputs`."),
+    Field<Variant>(
+        "variant",
+        "A word that distinguishes operations of the same kind and value, such as 'async' for the "
+        "'enter' of an `async with`, or None. docs/operations.md lists them."),
+    Field<OwnNumber>("number",
+                     "For an 'unpack', the index of the starred target. For the 'match' of a class "
+                     "pattern, the number of positional patterns. Otherwise None."),
+    Field<Captures>("captures",
+                    "The names of the variables whose cells the operation takes, such as those in "
+                    "the closure of a 'make_function'."),
     Field<Attributes>("attributes",
-                      "For a new function: which of its attributes each input becomes."),
-    Field<Receiver>("receiver", "For a call such as `x.f()`: the value of `x`. Otherwise None."),
+                      "For a 'make_function', the attribute of the function that each input "
+                      "becomes, such as '__defaults__'."),
+    Field<Receiver>("receiver", "For a call such as `x.f()`, the `Value` of `x`. Otherwise None."),
     Field<IsSynthetic>("is_synthetic",
-                       "Whether the compiler has added it, with nothing in the source for it."),
-    Field<BlockOf>("block", "The block that it is in."),
-    Field<Line>("line", "Its line in the source, if it has one."),
-    Field<Positions>("positions", "Its range in the source."),
-    Field<Instructions>("instructions", "Those that it is made of, or shares."),
+                       "Whether the compiler added the operation with nothing in the source for "
+                       "it, as with an implicit `return None`."),
+    Field<BlockOf>("block", "The `OperationBlock` that contains the operation."),
+    Field<Line>("line", "The source line, or None if there is none."),
+    Field<Positions>("positions", "The range of source text, as a `Positions`."),
+    Field<Instructions>("instructions",
+                        "The `Instruction` objects that make up the operation. Two operations may "
+                        "share a superinstruction. It is empty in a `PycUnit`."),
     Field<Stores>("stores",
-                  "For a 'load_local': the 'store_local' operations whose value it may read."),
+                  "For a 'load_local', the 'store_local' operations whose value it may read. "
+                  "Parameters, and stores by other functions, are not among them."),
     {}};
 
 nb::object Producers(const Handle& self) {
@@ -94,10 +113,10 @@ nb::object Uses(const Handle& self) {
 }
 
 PyGetSetDef of_value[] = {
-    Field<Producers>(
-        "producers",
-        "The operations that give it: several where paths join, none for a caught exception."),
-    Field<Uses>("uses", "The operations that take it."),
+    Field<Producers>("producers",
+                     "The operations that produce the value. There are several where paths join, "
+                     "and none for a caught exception."),
+    Field<Uses>("uses", "The operations that take the value as an input."),
     {}};
 
 const LineStart& StartOf(const Handle& self) { return self.open->rewriter.line_starts()[self.at]; }
@@ -107,8 +126,8 @@ nb::object InstructionOfStart(const Handle& self) {
 }
 
 PyGetSetDef of_line_start[] = {
-    Field<LineOfStart>("line", "The line that starts."),
-    Field<InstructionOfStart>("instruction", "The first that runs there."),
+    Field<LineOfStart>("line", "The number of the line that starts here."),
+    Field<InstructionOfStart>("instruction", "The first `Instruction` that runs here."),
     {}};
 
 }  // namespace operation_fields
