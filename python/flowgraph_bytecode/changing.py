@@ -1,8 +1,9 @@
-"""Puts edits on live functions, and takes them off.
+"""Attaches edits to live functions, and detaches them.
 
-No lock is relied on, as an edit may import, fork or attach. A change is planned first, which runs
-the edits and changes no function or code. `_native.swap` then makes all of it at once, or none of
-it if somebody else came first, and then it is planned again.
+Correctness cannot depend on a lock, because an edit may import, fork or attach. So each change has
+two steps. Planning runs the edits and lists the swaps to make, but changes no function or code.
+`_native.swap` then makes all the swaps atomically. If another thread has changed one of the old
+values meanwhile, it makes none, and the change is planned again.
 """
 
 from __future__ import annotations
@@ -27,13 +28,12 @@ if TYPE_CHECKING:
     from .stamps import Edits
     from .unit import Unit
 
-    # An object, one of its attributes or the index of one of its constants, the old value and the
-    # new.
+    # Each swap is (object, attribute name or index in co_consts, old value, new value).
     Swaps = list[tuple[object, str | int, object, object]]
 
 _MAX_PLANS = 100
-# Threads take turns on a function, so that a slow edit is not outrun for ever. One that has waited
-# this long goes ahead without its turn.
+# Threads take a lock for each function, so that faster threads cannot spoil a slow edit's plan for
+# ever. To avoid deadlock, a thread that has waited this long goes ahead without the lock.
 _PATIENCE_IN_SECONDS = 0.25
 _turns: dict[int, Any] = {}  # up to 61 locks, chosen by address; functions may share one
 if hasattr(os, "register_at_fork"):
@@ -42,14 +42,14 @@ if hasattr(os, "register_at_fork"):
 
 @_native.share
 class _Attributes(dict[str, object]):
-    """A function's `__dict__` while it has edits. They are in slots, so `vars()` omits them.
+    """Replaces a function's `__dict__` while the function has edits, and holds those edits.
 
-    An edit may refer to its function. Only if the function owns the edit can the garbage collector
-    free both.
+    The edits are in slots, so `vars()` does not show them. An edit may refer to its function, and
+    the garbage collector can free that cycle only if the function itself owns the edit.
     """
 
     __slots__ = ("owner", "edits")
-    owner: int  # the id() of the function; old decorators give its dict to another too
+    owner: int  # the function's id(), as some decorators share one __dict__ between functions
     edits: Edits
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -57,12 +57,12 @@ class _Attributes(dict[str, object]):
 
 
 class Hold:
-    """What an `Attachment` knows of its edit."""
+    """The state of an `Attachment`: its edit, its function, and whether the edit is on."""
 
     __slots__ = ("_edit", "_function", "_is_on")
     _edit: Any
     _function: ref[FunctionType] | None
-    _is_on: bool  # it changes in the same swap as the code
+    _is_on: bool  # changes atomically with the function's code
 
 
 def _plan_switch(hold: Hold, edit: Edit, is_on: bool) -> Swaps:
@@ -72,7 +72,7 @@ def _plan_switch(hold: Hold, edit: Edit, is_on: bool) -> Swaps:
 
 
 def _is_inside(code: CodeType, edit: Edit) -> bool:
-    """Whether another tool has made this code from ours, so that the edit cannot be taken off."""
+    """Whether another tool has rewritten our edited code, so that the edit cannot be removed."""
     original, first = peel(code)[0], edit.first
     return has_edit(original, edit) or (
         first is not None and original is not first.original and first.has_traces_in(original))
@@ -83,14 +83,14 @@ def _plan_function(function: FunctionType, added: Edits, removed: Edit | None) -
     is_ours = type(attributes) is _Attributes and attributes.owner == id(function)
     had: Edits = attributes.edits if is_ours else ()  # type: ignore[attr-defined]
     kept = [edit for edit in had if edit is not removed]
-    # If somebody has given the function other code, its edits go on that.
+    # If another tool has assigned new code to the function, the edits are applied to that code.
     new = Rebuilder(removed).rebuilt(
         code, (*[edit for edit in kept if not _is_inside(code, edit)], *added))
     for edit in added:
         stamp = stamps_in(new)[-1]
         edit.first = stamp.rewrite
-        # With nested code each function needs stamps of its own, to know which closures it has
-        # made.
+        # Code with nested code is not shared: each function needs its own stamps there, so that
+        # detaching can tell which closures that function has made.
         edit.shared = ref(new) if stamp.edits == added and not stamp.rewrite.inner else None
         if edit.shared:
             stamp.rewrite.sharer = edit
@@ -106,8 +106,10 @@ def _plan_function(function: FunctionType, added: Edits, removed: Edit | None) -
 
 
 def _plan_constants(hosts: list[CodeType], added: Edits, rebuilder: Rebuilder) -> Swaps:
-    """A call that has begun keeps its code. But the functions that it makes from now on need
-    not."""
+    """Plans to replace the nested code in the constants of `hosts`, the code of running calls.
+
+    A running call cannot switch to other code, but the functions that it makes from then on can.
+    """
     swaps: Swaps = []
     for host in hosts:
         for index, old in enumerate(host.co_consts):
@@ -131,8 +133,11 @@ def _plan_functions(functions: list[FunctionType], added: Edits, rebuilder: Rebu
 
 
 def _carry_out(plan: Callable[[], Swaps], subject: object, made: Swaps) -> None:
-    """`made` gets the swaps before they are tried, so the caller can undo them after an
-    interrupt."""
+    """Calls `plan` and makes its swaps, retrying if another thread interferes.
+
+    The swaps are stored in `made` before they are tried, so that the caller can undo them after an
+    interrupt.
+    """
     turn = _turns.get(key := id(subject) // 16 % 61) or _turns.setdefault(key, RLock())
     has_turn = turn.acquire(timeout=_PATIENCE_IN_SECONDS)
     try:
@@ -148,7 +153,10 @@ def _carry_out(plan: Callable[[], Swaps], subject: object, made: Swaps) -> None:
 
 
 def _join(hold: Hold, function: FunctionType, apply: object, made: Swaps) -> bool:
-    """Gives the function the very code that another closure has got for the same edit."""
+    """Reuses the edited code of another closure with the same code and edit, if there is one.
+
+    Returns whether it did.
+    """
     attributes, code = function.__dict__, function.__code__
     edit = edit_to_share(code, apply)
     if not (edit and edit.shared and (new := edit.shared()) and (users := edit.users)
@@ -170,7 +178,7 @@ def put_on_function(hold: Hold, function: FunctionType, apply: Callable[[Unit], 
 
 
 def put_on_line(hold: Hold, made: Swaps) -> bool:
-    """Gives whether any live code has the line."""
+    """Attaches the edit to all live code that has its line, and returns whether there is any."""
     def plan() -> Swaps:
         functions, hosts = users_of(edit.line.is_within, edit.line.is_of_file)
         found[:] = [*functions, *hosts]
@@ -184,18 +192,18 @@ def put_on_line(hold: Hold, made: Swaps) -> bool:
 
 
 def undo(hold: Hold, made: Swaps) -> None:
-    """After an edit could not be put on, or that was interrupted at any point."""
+    """Reverts an attempt to attach that failed, or that was interrupted at any point."""
     edit = hold._edit
     _native.swap([(target, key, new, old) for target, key, old, new in made[::-1]])
     made.clear()
     if hold._is_on:
-        _remove(hold)  # somebody has changed the function again meanwhile
+        _remove(hold)  # the swap back failed, as the function has changed again
     elif edit and edit.line and edit.is_in_use():
-        _sweep(edit)  # an import has got it meanwhile
+        _sweep(edit)  # a module was imported with the edit meanwhile
 
 
 def _sweep(edit: Edit) -> list[FunctionType]:
-    """Takes the edit off the closures and copies that have got it. Gives those that keep it."""
+    """Removes the edit from all closures and copies, and returns the functions that keep it."""
     filenames = {stamp.rewrite.original.co_filename for stamp in edit.stamps.copy().values()}
 
     def has_it(code: CodeType) -> bool:
@@ -206,16 +214,16 @@ def _sweep(edit: Edit) -> list[FunctionType]:
     hosts += [host for each in edit.hosts if (host := each())]
     hosts = list({id(host): host for host in hosts}.values())
     rebuilder = Rebuilder()
-    # The constants go first, as a host may be the original that a function goes back to.
+    # Restore constants first, as a host may be the original code that a function gets back.
     _carry_out(lambda: _plan_constants(hosts, (), rebuilder), edit.apply, [])
-    # Until then, a host could make more functions.
+    # Search again: until its constants were restored, a host could make more edited functions.
     functions = users_of(has_it, filenames.__contains__)[0] if hosts else functions
     _carry_out(lambda: _plan_functions(functions, (), rebuilder), edit.apply, [])
     return [function for function in functions if has_it(function.__code__)]
 
 
 def _remove(hold: Hold) -> list[str]:
-    """Gives the names of the functions that keep the edit."""
+    """Detaches the edit, and returns the names of the functions that still have it."""
     def plan() -> Swaps:
         swaps = _plan_function(function, (), edit) if function else []
         return swaps + _plan_switch(hold, edit, False) if hold._is_on else swaps

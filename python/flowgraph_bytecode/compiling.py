@@ -12,7 +12,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_END = ".end"  # deleting this tells the end of the text from a `return` in it
+_END = ".end"  # `del` of this variable marks the text's end, as opposed to a `return` in it
 _REFUSED = {
     "FunctionDef": "a `def`", "AsyncFunctionDef": "a `def`", "ClassDef": "a class",
     "TypeAlias": "a `type` statement", "Yield": "`yield`", "YieldFrom": "`yield from`",
@@ -29,7 +29,7 @@ def _refusal(text: str, line: int | None, column: int | None, cause: str) -> Byt
 
 
 def _statements(text: str) -> Any:
-    """A text may be indented as a whole, as in a triple-quoted string."""
+    """Parses a text, which may be indented as a whole, and returns its statements."""
     first = next((line for line in text.split("\n") if line.strip()[:1] not in ("", "#")), "")
     if not first[:1].isspace():
         return parse(text).body
@@ -54,13 +54,17 @@ def _refuse(text: str, nodes: list[Any], refused: dict[str, str]) -> None:
 
 
 def check_isolated(text: str) -> None:
-    """For a text that compiles."""
+    """Raises BytecodeError if the text, which must be known to compile, has a `global`."""
     if "global" in text:
         _refuse(text, nodes_in(_statements(text)), {"Global": "`global`, as it is isolated"})
 
 
 def _as_function(text: str, global_within: tuple[str, ...]) -> tuple[Any, set[str]]:
-    """Gives a module with the function, and the names that its comprehensions assign."""
+    """Wraps the text in a function.
+
+    Returns the tree of a module with that function, and the names that comprehensions in the text
+    assign with `:=`.
+    """
     body = _statements(text)
     nodes = nodes_in(body)
     declared = {name for node in nodes if kind_of(node) == "Global" for name in node.names}
@@ -69,7 +73,7 @@ def _as_function(text: str, global_within: tuple[str, ...]) -> tuple[Any, set[st
     own_nodes = nodes_in(body) if makers else nodes
     _refuse(text, own_nodes, _REFUSED)
     awaits = any(kind_of(node) in _AWAITING for node in own_nodes)
-    # The end has a line of its own, so that the compiler fuses nothing with it.
+    # The `del` has a line of its own, so that it never becomes part of a superinstruction.
     module = parse("async " * awaits + "def source(name):" + "\n" * (text.count("\n") + 1)
                    + " del end")
     [function] = module.body
@@ -82,7 +86,7 @@ def _as_function(text: str, global_within: tuple[str, ...]) -> tuple[Any, set[st
 
 
 def compile_text(text: str, global_within: tuple[str, ...] = ()) -> _native.CompiledSource:
-    """Its lambdas and comprehensions take the names in `global_within` for globals."""
+    """Compiles a text. In its lambdas and comprehensions, the names `global_within` are globals."""
     try:
         module, assigned_within = _as_function(text, global_within)
         code = compile(module, FILENAME, "exec", dont_inherit=True)

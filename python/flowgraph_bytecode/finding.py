@@ -18,11 +18,12 @@ _MAX_LAYERS = 1000  # `__wrapped__` may lead in a circle
 
 
 def _inside(target: object) -> object:
+    """Returns the callable that the target wraps, or None."""
     if isinstance(target, (MethodType, classmethod, staticmethod)):
         return target.__func__
     if isinstance(target, (partial, partialmethod, cached_property, singledispatchmethod)):
         return target.func
-    # What a class gives for a partialmethod is a new function each time.
+    # Reading a partialmethod from its class makes a new function each time, so look behind it.
     for name in ("__partialmethod__", "_partialmethod") if type(target) is FunctionType else ():
         if hasattr(target, name):
             return getattr(target, name)
@@ -32,7 +33,7 @@ def _inside(target: object) -> object:
 
 
 def function_behind(target: object, innermost: bool) -> FunctionType:
-    """Of the Python functions in the target, the innermost if `innermost`, else the outermost."""
+    """Returns the innermost Python function in the target if `innermost`, else the outermost."""
     found, layer = None, target
     for _ in range(_MAX_LAYERS):
         if type(layer) is FunctionType:
@@ -69,16 +70,16 @@ class Line:
                 and any(line == self.number for _, _, line in code.co_lines()))
 
     def is_within(self, code: CodeType) -> bool:
-        """As `is_in`, but nested code counts too."""
+        """Whether the code, or any code nested in it, has an instruction on this line."""
         return self.is_of_file(code.co_filename) and any(map(self.is_in, walk(code)))
 
 
 def users_of(is_wanted: Callable[[CodeType], bool],
              is_of_file: Callable[[str], bool]) -> tuple[list[FunctionType], list[CodeType]]:
-    """Finds the code that passes `is_wanted`. It looks only at code whose file name passes
-    `is_of_file`, or that may have a marker.
+    """Searches the heap for code that passes `is_wanted`.
 
-    Gives the functions that have it, and the code of the calls that have begun with it.
+    Only code whose file name passes `is_of_file`, or that may have a marker (see stamps.py), is
+    considered. Returns the functions that have such code, and such code of calls in progress.
     """
     functions, begun = _native.search_heap(is_of_file)
     codes = [function.__code__ for function in functions]

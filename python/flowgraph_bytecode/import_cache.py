@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from .links import Links
 
 _CHECKSUM_SIZE = 8
-# The size tells most builds of one version apart.
+# The size of the native module distinguishes most builds that have the same version number.
 _WRITER = f"{_native.VERSION} {os.path.getsize(_native.__file__)} {MAGIC_NUMBER.hex()}"
 
 
@@ -39,7 +39,7 @@ def _checksum(data: bytes | memoryview) -> bytes:
 
 
 def check_key(key: object) -> str:
-    """The key as a text that is the same in every process."""
+    """Validates a cache key, and returns it as a str that is the same in every process."""
     if not all(type(part) in (str, bytes, int, float, complex, bool, tuple)
                for part in reachable([key])):
         raise TypeError("a cache_key must be a str, bytes or a number, or a tuple of those, "
@@ -69,7 +69,10 @@ def _stored(constant: object, code: CodeType, links: Links,
 
 
 def for_storing(code: CodeType, links: Links) -> CodeType:
-    """Raises BytecodeError if a bound object would not be the same when it is loaded."""
+    """Returns a copy of the code that marshal can store, with links and boxes turned into lists.
+
+    Raises BytecodeError if a bound object would not be the same after loading.
+    """
     lists: dict[int, list[object]] = {}
 
     def change(old: CodeType, done: dict[int, CodeType]) -> CodeType:
@@ -81,13 +84,13 @@ def for_storing(code: CodeType, links: Links) -> CodeType:
 
 
 class Cache:
-    """The files of one module. There is one for the first key, one for the first two, and so on."""
+    """The cache files of one module: one after the first keyed edit, one after two, and so on."""
 
     def __init__(self, loader: SourceFileLoader, keys: list[Any], links: Links) -> None:
         self._links = links
         self._loader = loader
         self._keys = keys
-        # Before the source is read, so that a change in between spoils the file.
+        # Take the state before reading the source, so a change in between makes the file stale.
         status = os.stat(loader.path)
         self._mode = status.st_mode & 0o666 | 0o200
         self._state = _WRITER, loader.path, status.st_mtime_ns, status.st_ctime_ns, status.st_size
@@ -112,16 +115,19 @@ class Cache:
         return code
 
     def read(self) -> tuple[CodeType, int]:
-        """The code with as many of the edits as any file has, and their number."""
+        """Returns the cached code that has the most edits applied, and the number of those edits.
+
+        Without a valid cache file, it compiles the source and returns 0 for the number.
+        """
         for count in range(len(self._keys), 0, -1):
             if (code := self._load(count)) is not None:
                 return code, count
-        # Not the `.pyc` file: that goes by whole seconds, and may be older than the state says.
+        # Compile the source. Its `.pyc` file is checked only to the second, and so may be stale.
         path = self._loader.path
         return self._loader.source_to_code(self._loader.get_data(path), path), 0
 
     def write(self, count: int, stored: CodeType) -> None:
         if not sys.dont_write_bytecode:
             data = marshal.dumps((self._state, self._keys[:count], stored))
-            # It renames a finished file into place, and does nothing if it cannot.
+            # set_data() writes atomically, and ignores a failure to write.
             self._loader.set_data(self._path(count), _checksum(data) + data, _mode=self._mode)

@@ -1,6 +1,6 @@
 """The one finder on `sys.meta_path` that serves all calls of `rewrite_imports` and `attach_at`.
 
-It finds nothing itself. It asks the other finders, and puts its own loader in front of theirs.
+It asks the other finders for a module's spec, and wraps the spec's loader in one that edits code.
 """
 
 from __future__ import annotations
@@ -52,7 +52,7 @@ class Owner:
 
 
 class _Loader:
-    """Stands in for a module's loader until the module runs. The module then has its own again."""
+    """Wraps a module's loader to edit its code. The real one is put back when the module runs."""
 
     def __init__(self, spec: ModuleSpec) -> None:
         self._spec = spec
@@ -60,7 +60,7 @@ class _Loader:
         self._has_edited = False
 
     def __getattr__(self, name: str) -> Any:
-        # A copy that is being made has no attributes yet.
+        # `copy` calls this before `_loader` is set, where `self._loader` would recurse for ever.
         return getattr(object.__getattribute__(self, "_loader"), name)
 
     @property  # type: ignore[misc]
@@ -78,7 +78,7 @@ class _Loader:
                 f"rewritten: {type(error).__name__}: {error}") from error
 
     def _edited(self, code: CodeType | None) -> CodeType:
-        """With None for the code, it comes from the cache or from the source."""
+        """Applies all edits to `code`, or if that is None, to the cached code or the source."""
         self._has_edited = True
         owners = FINDER.owners_of(self._spec.name)
         keyed = [owner for owner in owners if owner.key is not None]
@@ -125,8 +125,10 @@ class _Loader:
                           RuntimeWarning)
 
     def _with_our_get_code(self, module: ModuleType) -> None:
-        """For a loader that runs the module in a way of its own, such as by `super()`. If it asks
-        itself for the code meanwhile, it gets ours."""
+        """Runs the module with the loader's `get_code` temporarily patched to return edited code.
+
+        This serves a loader with its own `exec_module`, such as one that calls `super()`.
+        """
         def get_code(name: str) -> CodeType | None:
             code: CodeType | None = own(name)
             return code and name == self._spec.name and self._edited(code) or code
@@ -141,8 +143,10 @@ class _Loader:
                 del self._loader.get_code
 
     def _with_our_exec(self, method: FunctionType) -> FunctionType:
-        """A loader such as pytest's compiles and runs a module in one step. This is a copy of that
-        step, in which the name `exec` edits the code first."""
+        """Returns a copy of a loader's `exec_module` in which `exec` edits the code first.
+
+        This serves a loader such as pytest's, which compiles and runs a module in one step.
+        """
         def run(code: Any, *namespaces: Any, **more: Any) -> None:
             if type(code) is not CodeType:
                 code = compile(code, "<string>", "exec", dont_inherit=True)
@@ -160,7 +164,7 @@ class _Finder:
 
     def __init__(self) -> None:
         self._edits: dict[object, None] = {}  # each an Edit or an Owner, in their order
-        self._searches: set[tuple[int, str]] = set()  # that are going on, by thread and name
+        self._searches: set[tuple[int, str]] = set()  # (thread, module name) of those in progress
 
     def add(self, edit: Edit | Owner) -> None:
         self._edits[edit] = None
@@ -186,11 +190,11 @@ class _Finder:
 
     def find_spec(self, name: str, path: Sequence[str] | None = None,
                   target: ModuleType | None = None) -> ModuleSpec | None:
-        # pytest puts its finder first when it starts, and would then keep its modules from us.
+        # pytest puts its own finder first when it starts, and we would then miss its test modules.
         self._come_first()
         search = get_ident(), name
         is_owned, lines = bool(self.owners_of(name)), self.line_edits()
-        # Another hook that works like this one asks us in turn.
+        # Another hook that delegates as we do would call us back, so a repeated search is declined.
         if not (is_owned or lines) or search in self._searches or name.split(".")[0] == __package__:
             return None
         try:
@@ -213,10 +217,10 @@ class _Finder:
 
 
 def _has_code(spec: ModuleSpec) -> bool:
-    """Not so a namespace package, an extension module or a built-in one."""
+    """Whether the module has bytecode, unlike a namespace package or a module written in C."""
     return (hasattr(spec.loader, "exec_module") and spec.origin not in (None, "built-in")
             and not isinstance(spec.loader, ExtensionFileLoader))
 
 
-# A second import of the package must find the same one.
+# If the package is imported a second time, both imports share one finder.
 _Finder.only = FINDER = getattr(_Finder, "only", None) or _Finder()

@@ -1,4 +1,4 @@
-"""Constants that lead to a module. To read one is many times faster than to import it."""
+"""Constants that refer to a module. Reading one is many times faster than an import."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ def _imported(name: str) -> object:
 
 @_native.share
 class Link:
-    """Its attribute `module` is the module of that name."""
+    """A constant whose attribute `module` holds the module called `name`."""
 
     __slots__ = ("name", "module")
 
@@ -32,8 +32,7 @@ class Link:
 
 @_native.share
 class LazyLink(Link):
-    """Imports the module at the first read, and then turns into a plain Link, which reads
-    faster."""
+    """A Link that imports its module when first read, and then becomes a faster, plain Link."""
 
     __slots__ = ()
 
@@ -46,7 +45,7 @@ class LazyLink(Link):
 
 
 class _Namespace:
-    """Has the attributes of a module, as it has that module's very dict."""
+    """An object that shares a module's `__dict__`, and so has the module's attributes."""
 
     __slots__ = ("_namespace_of", "__dict__")
 
@@ -78,8 +77,11 @@ class Links:
         self._requests: dict[int, tuple[str, bool]] = {}  # by the id() of the constant
 
     def to(self, name: str, is_for_attribute: bool) -> object:
-        """A Link. But where only an attribute is wanted, an object that has it, which saves a
-        step."""
+        """Returns the constant through which new code reaches the module `name`.
+
+        That is a Link, unless the code wants only an attribute of the module. Then it is the module
+        itself or a stand-in for it, which saves one attribute load.
+        """
         if (request := (name, is_for_attribute)) not in self._made:
             module = sys.modules.get(name)
             made = (LazyLink(name) if not is_for_attribute
@@ -88,7 +90,7 @@ class Links:
         return self._made[request]
 
     def request_for(self, constant: object) -> tuple[str, bool] | None:
-        """The arguments of `to` that give the constant or its like, if any do."""
+        """Returns the arguments for which `to` returns an equivalent constant, or else None."""
         if isinstance(constant, Link):
             return constant.name, False
         return self._requests.get(id(constant))

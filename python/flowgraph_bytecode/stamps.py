@@ -1,9 +1,10 @@
-"""Makes the code that has a set of attached edits, and knows such code again.
+"""Builds the code for a set of attached edits, and recognises such code later.
 
-Programs copy code objects, and hand them to functions that we never see. So the code itself says
-where it comes from: its last constant is a *marker*, and a weak reference to that is its `Stamp`.
-While any copy of the code exists, so does the marker. The stamp lasts as long as one of its edits
-can still be detached. No global table has them, so they keep no function alive.
+Programs copy code objects, and assign them to functions that we never see. So edited code carries
+its own history. Its last constant is a *marker*, and its `Stamp` is a weak reference to the marker
+that also records the original code and the edits. The marker lives as long as any copy of the code,
+and the stamp as long as one of its edits can still be detached. Stamps are in no global table, so
+they keep no function alive.
 """
 
 from __future__ import annotations
@@ -32,16 +33,16 @@ _INSTRUCTIONS = ("co_code", "co_names", "co_varnames", "co_cellvars", "co_freeva
 
 @_native.share
 class _Shared:
-    """A second import of the package must find the same one."""
+    """Global state, which stays the same if the package is imported a second time."""
 
-    # It starts at random, so that a marker from another process does not equal one of ours.
+    # The count starts at random, so that a marker from another process does not equal one of ours.
     numbers = count(int.from_bytes(os.urandom(7)))
-    # By the identities of the original and of the edits' callables.
+    # The key is the id() of the original code, and then the _identity() of each edit's callable.
     rewrites: WeakValueDictionary[tuple[object, ...], Rewrite] = WeakValueDictionary()
 
 
 def _identity(apply: object) -> object:
-    # Each `tool.edit` is a new object.
+    # Each evaluation of `tool.edit` makes a new bound method, so its id() is of no use.
     return (id(apply.__self__), id(apply.__func__)) if type(apply) is MethodType else id(apply)
 
 
@@ -57,11 +58,11 @@ class Edit:
         self.number = next(_Shared.numbers)
         self.nested = nested
         self.line = line
-        self.users = 0  # how many attachments have it on
+        self.users = 0  # the number of attachments that use this edit
         self.stamps: dict[int, Stamp] = {}  # by id()
         self.first: Rewrite | None = None  # made for the function when this edit was attached
         self.shared: ref[CodeType] | None = None  # the result, if other functions may have it too
-        self.hosts: list[ref[CodeType]] = []  # running code that has got new constants
+        self.hosts: list[ref[CodeType]] = []  # running code whose nested code we have replaced
 
     def is_in_use(self) -> bool:
         """Whether any code with this edit still exists."""
@@ -88,12 +89,15 @@ class Rewrite:
                 unit._editor.start_next_owner()
                 edit.apply(unit)
             self.code = unit.to_code()
-        # Where the original's nested code is among the constants of both.
+        # The indices at which both the original and the result have the same nested code.
         self.inner = [i for i, (old, new) in enumerate(zip(constants, self.code.co_consts))
                       if type(old) is CodeType and old is new]
 
     def has_traces_in(self, code: CodeType) -> bool:
-        """Whether the code has an object that the edits have bound. Some tools drop our marker."""
+        """Whether the code holds an object that the edits have bound.
+
+        This recognises edited code after another tool has dropped its marker.
+        """
         bound = {id(each) for each in self.code.co_consts[len(self.original.co_consts):]
                  if callable(each) or type(each).__module__ != "builtins"}
         return not bound.isdisjoint(map(id, code.co_consts))
@@ -101,12 +105,13 @@ class Rewrite:
 
 @_native.share
 class Stamp(ref[frozenset[object]]):
+    """A weak reference to the marker of edited code, with the record of how it was made."""
     __slots__ = ("rewrite", "edits")
     rewrite: Rewrite
-    edits: Edits  # also those that are only for nested code
+    edits: Edits  # includes edits that change only nested code
 
     def original_of(self, code: CodeType) -> CodeType | None:
-        """The code without the edits, or None if another tool has changed what it does."""
+        """Returns the code without the edits, or None if another tool has changed its behaviour."""
         made, original = self.rewrite.code, self.rewrite.original
         if (len(code.co_consts) <= len(made.co_consts)
                 or any(getattr(code, field) != getattr(made, field) for field in _INSTRUCTIONS)):
@@ -123,7 +128,10 @@ class Stamp(ref[frozenset[object]]):
 
 
 def stamps_in(code: CodeType) -> list[Stamp]:
-    """The oldest comes first. There are several if tools have taken turns on the code."""
+    """Returns the code's stamps, oldest first.
+
+    There are several if another tool rewrote our edited code, and we then edited its result.
+    """
     return [each for constant in code.co_consts if type(constant) is frozenset
             for each in getweakrefs(constant) if type(each) is Stamp]
 
@@ -133,7 +141,7 @@ def has_edit(code: CodeType, edit: Edit) -> bool:
 
 
 def peel(code: CodeType) -> tuple[CodeType, Edits]:
-    """The original of the code, and the edits that can be taken off it."""
+    """Returns the code without its removable edits, and those edits."""
     for stamp in stamps_in(code)[-1:]:
         if (original := stamp.original_of(code)) is not None:
             return original, stamp.edits
@@ -152,13 +160,13 @@ def _rewrite(original: CodeType, edits: Edits) -> Rewrite:
 
 
 def edit_to_share(code: CodeType, apply: object) -> Edit | None:
-    """The existing edit, if this code has been rewritten with `apply` alone."""
+    """Returns the existing edit, if this code has already been rewritten with `apply` alone."""
     rewrite = _Shared.rewrites.get((id(code), _identity(apply)))
     return None if rewrite is None else rewrite.sharer
 
 
 def _stamped(original: CodeType, edits: Edits, inner: dict[int, CodeType]) -> CodeType:
-    """`inner` has the new nested code, by its index among the constants."""
+    """Applies the edits and adds a marker. `inner` maps indices in co_consts to new nested code."""
     rewrite = _rewrite(original, edits)
     constants = list(rewrite.code.co_consts)
     for index in rewrite.inner:
@@ -176,17 +184,16 @@ def _stamped(original: CodeType, edits: Edits, inner: dict[int, CodeType]) -> Co
 
 
 class Rebuilder:
-    """Gives code the edits that it should have now: without those that are off, and with new ones.
+    """Rebuilds code with the edits that it should have: detached ones go, and added ones come.
 
-    It remembers its results, so closures that have shared their code go on sharing it.
+    It caches its results, so closures that shared a code object still share one afterwards.
     """
 
     __slots__ = ("_removed", "_done")
 
     def __init__(self, removed: Edit | None = None) -> None:
-        self._removed = removed  # it counts as off
-        # By the code's id() and the added edits: that code, which keeps the id good, and the
-        # result.
+        self._removed = removed  # treated as detached, though it may still have users
+        # Maps (id(code), added edits) to (code, result). Holding the code keeps its id() unique.
         self._done: dict[tuple[int, Edits], tuple[CodeType, CodeType]] = {}
 
     def rebuilt(self, root: CodeType, added: Edits) -> CodeType:
@@ -219,5 +226,6 @@ def _merged(original: CodeType, had: list[Edit], added: Edits) -> Edits:
 
 
 def for_inner_code(inner: CodeType, edits: Iterable[Edit]) -> Edits:
+    """Returns those edits that also apply to the nested code object `inner`."""
     return tuple([edit for edit in edits
                   if edit.nested and (not edit.line or edit.line.is_within(inner))])

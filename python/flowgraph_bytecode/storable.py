@@ -1,4 +1,4 @@
-"""Which objects marshal holds."""
+"""Decides which objects marshal can store."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ MUTABLE = (list, set, dict)
 
 
 def _parts(value: Any) -> Iterable[object] | None:
-    """None unless it is a container that marshal knows."""
+    """Returns the items of a container that marshal supports, or None for any other object."""
     kind = type(value)
     if kind in (tuple, frozenset, list, set):
         return list(value)
@@ -27,7 +27,10 @@ def _parts(value: Any) -> Iterable[object] | None:
 
 
 def reachable(roots: Iterable[object]) -> Iterator[object]:
-    """The roots and their parts. One that is shared comes at each use, but is entered only once."""
+    """Yields the roots and all that they contain.
+
+    A shared container is yielded once for each reference to it, but is searched only once.
+    """
     pending = list(roots)
     entered = {}
     while pending:
@@ -38,7 +41,7 @@ def reachable(roots: Iterable[object]) -> Iterator[object]:
 
 
 def comes_back(value: Any) -> bool:
-    """Whether marshal holds it as it is. A bytearray, for one, would come back as bytes."""
+    """Whether marshal restores the value with the same types. A bytearray comes back as bytes."""
     try:
         marshal.dumps(value)
     except ValueError:

@@ -24,7 +24,7 @@ def kind_of(node: object) -> str:
 
 
 def _children(node: Any) -> list[tuple[Any, Any]]:
-    """Each child as a container and a key, so that it can be replaced."""
+    """Returns each child node as a pair (container, key), so that the caller can replace it."""
     places: list[tuple[Any, Any]] = []
     for name, field in (fields := vars(node)).items():
         is_list = isinstance(field, list)
@@ -33,7 +33,10 @@ def _children(node: Any) -> list[tuple[Any, Any]]:
 
 
 def _evaluated_outside(scope: Any) -> list[tuple[Any, Any]]:
-    """As `_children`: the defaults of a lambda, or the first iterable of a comprehension."""
+    """Returns, as `_children` does, the parts of a scope that the enclosing code evaluates.
+
+    Those are the defaults of a lambda, or the first iterable of a comprehension.
+    """
     if kind_of(scope) != "Lambda":
         return [(vars(scope.generators[0]), "iter")]
     return [(defaults, i) for defaults in (scope.args.defaults, scope.args.kw_defaults)
@@ -41,7 +44,7 @@ def _evaluated_outside(scope: Any) -> list[tuple[Any, Any]]:
 
 
 def nodes_in(roots: list[Any], closed: Collection[str] = ()) -> list[Any]:
-    """The roots and all under them. If a scope's kind is in `closed`, it is not entered."""
+    """Returns the roots and their descendants, without the bodies of scopes of a `closed` kind."""
     nodes = list(roots)
     for node in nodes:
         places = _evaluated_outside(node) if kind_of(node) in closed else _children(node)
@@ -50,7 +53,7 @@ def nodes_in(roots: list[Any], closed: Collection[str] = ()) -> list[Any]:
 
 
 def _hoist(scope: Any, name: str, globals_: set[str]) -> tuple[Any, Any, set[str]]:
-    """Gives a function that evaluates the scope, a call of it, and the names that it assigns."""
+    """Returns a function that evaluates the scope, a call of it, and the names that it assigns."""
     outside = _evaluated_outside(scope)
     arguments = [holder[key] for holder, key in outside]
     for holder, key in outside:
@@ -81,8 +84,9 @@ def hoist_scopes(body: list[Any], globals_: set[str]) -> tuple[list[Any], set[st
         y = [f(x) for x in xs]        def <0>(a): global f; return [f(x) for x in a]
                                       y = <0>(xs)
 
-    So no version inlines a comprehension into the text, and a name can be a global in there while
-    it is something else outside. Gives those functions, and the names that they assign with `:=`.
+    That way no Python version inlines a comprehension into the text, and a name can be a global
+    inside the comprehension while it is a parameter outside. Returns the new functions, and the
+    names that they assign with `:=`.
     """
     makers: list[Any] = []
     assigned: set[str] = set()

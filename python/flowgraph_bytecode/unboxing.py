@@ -25,6 +25,7 @@ def _holders(code: CodeType) -> list[Box | Link]:
 
 
 def _only_opens(use: Operation) -> bool:
+    """Whether the operation only reads the content of a Box, or the module of a Link."""
     return (use.kind == "load_attr" and use.value in ("content", "module")
             and len(use.inputs[0].producers) == 1)
 
@@ -50,9 +51,9 @@ def _unbox(code: CodeType, done: dict[int, CodeType]) -> CodeType:
 
 
 def unboxed(code: CodeType) -> CodeType:
-    """Code that does the same, without links, and without the boxes whose contents marshal holds.
+    """Returns equivalent code without links, and without boxes whose contents marshal can store.
 
-    Code that is not sound is left as it is.
+    Code in which the verifier finds an error is returned unchanged.
     """
     if not any(map(_holders, walk(code))) or _native.problems(code, False, True):
         return code
@@ -60,7 +61,10 @@ def unboxed(code: CodeType) -> CodeType:
 
 
 def shared_mutable(code: CodeType) -> object | None:
-    """A bound list, set or dict that is in the code twice. Text would make two objects of it."""
+    """Returns a bound list, set or dict that occurs twice in the code, or None.
+
+    The text format would load such an object as two separate ones.
+    """
     seen, shared = set(), []
     for value in reachable(box.content for each in walk(code) for box in _boxes(each)):
         if id(value) in seen:
