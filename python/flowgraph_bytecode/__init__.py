@@ -1,11 +1,34 @@
 """Build, verify, rewrite, optimise and draw CPython bytecode.
 
-    def edit(unit):
-        for op in unit.operations():
-            if op.kind == "return":
-                unit.insert_before(op, Source.isolated("print(result)", result=op.inputs[0]))
+| to | start from | guide |
+| --- | --- | --- |
+| make new code | `Builder` | docs/building.md |
+| read code | `Unit.operations`, `Unit.blocks`, `Graph` | docs/operations.md |
+| change code | `rewrite`, `Unit`, `Source` | docs/rewriting.md |
+| change a running program | `attach`, `attach_at`, `rewrite_imports` | docs/running-programs.md |
+| check that code cannot crash | `verify`, `watch` | docs/verifier.md |
+| work with opcodes | `Instr`, `build`, `optimize` | docs/raw-instructions.md |
+| read and write files | `load`, `save`, `read_pyc` | docs/python.md |
 
-    function.__code__ = rewrite(function, edit)
+A *unit* is one module, class body or function: what becomes one code object. An *operation* is one
+step of a unit, such as a call or a comparison, described in the same way on every Python version.
+An *edit* is a function of yours that takes a `Unit` and changes it.
+
+An argument of the wrong type raises `TypeError`, and other bad input raises `BytecodeError`. In all
+examples, `fg` is this package.
+
+Example:
+    >>> def double(x):
+    ...     return 2 * x
+    >>> def edit(unit):
+    ...     for op in unit.operations():
+    ...         if op.kind == "return":
+    ...             show = fg.Source.isolated("print('returning', result)", result=op.inputs[0])
+    ...             unit.insert_before(op, show)
+    >>> double.__code__ = fg.rewrite(double, edit)
+    >>> double(21)
+    returning 42
+    42
 
 PYTEST_DONT_REWRITE: without this word, pytest warns if the package was imported before it started.
 """

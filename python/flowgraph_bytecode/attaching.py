@@ -1,4 +1,4 @@
-"""Edits that several owners put on a running program, and take off again in any order."""
+"""Applies edits to a running program, and removes them again in any order."""
 
 from __future__ import annotations
 
@@ -22,9 +22,11 @@ if TYPE_CHECKING:
 
 
 class Attachment(Hold):
-    """What `attach`, `attach_at` and `rewrite_imports` give.
+    """A handle that removes an edit from the running program.
 
-    As a context manager it detaches at the end of the block. If it is dropped, the edit stays on.
+    `attach`, `attach_at` and `rewrite_imports` return one; do not create one yourself. Call
+    `detach`, or use it as a context manager, which detaches at the end of the block. If you drop
+    the handle without detaching, the edit stays on.
     """
 
     __slots__ = ("__weakref__",)
@@ -35,11 +37,15 @@ class Attachment(Hold):
         self._is_on = False
 
     def detach(self) -> None:
-        """Takes the edit off, if it is still on. Calls that have begun go on with it.
+        """Removes the edit. Detaching a second time does nothing.
 
-        It runs the function's other edits again; if one raises, this edit stays on. Raises
-        BytecodeError if another tool has rewritten the edited code since. Modules that
-        `rewrite_imports` has rewritten stay as they are.
+        Calls that are already running finish with the edit, and modules that `rewrite_imports` has
+        rewritten stay as they are. The function's other edits run again to make its new code. If
+        one of them raises, the exception propagates and this edit stays on.
+
+        Raises:
+            BytecodeError: Another tool has rewritten the edited code since. Undo that tool's
+                change, and detach again.
         """
         edit = self._edit
         try:
@@ -66,14 +72,40 @@ def _check_edit(edit: object) -> None:
 
 def attach(function: object, edit: Callable[[Unit], object], *, nested: bool = True,
            unwrap: bool = True) -> Attachment:
-    """Rewrites the function in place, until the result's `detach()`. Any thread may do either.
+    """Rewrites a function in place, until the edit is detached.
 
-    `function` may also be a method, a partial, a property (for its getter), a classmethod, or
-    anything with `__wrapped__`. With `unwrap=False`, a decorator's own function is the one edited.
+    Any thread may attach or detach. All edits that are attached to a function run on one `Unit` of
+    its original code, in the order of attaching. They may run again whenever an edit is attached or
+    detached, so they must be repeatable. If one raises, the exception propagates and nothing
+    changes. Closures that share their code and get the same `edit` share one call of it. See
+    docs/running-programs.md.
 
-    All edits that are attached run in their order on one `Unit` of the original code, and may run
-    again whenever one comes or goes. If one raises, nothing changes. Closures that share their code
-    and get the same `edit` share one call of it.
+    Args:
+        function: A Python function, or an object that holds one: a method, a partial, a property
+            (for its getter), a classmethod, or anything with `__wrapped__`.
+        edit: Called with a `Unit` for each code object, which it changes.
+        nested: Whether to edit nested code too, such as inner functions and lambdas.
+        unwrap: Whether to edit the innermost function behind decorators. If false, the decorator's
+            own wrapper function is edited.
+
+    Returns:
+        An `Attachment`, whose `detach` restores the function.
+
+    Raises:
+        TypeError: `function` holds no Python function, or `edit` is not callable.
+        VerifyError: The edited code is not safe to run.
+
+    Example:
+        >>> def add(a, b):
+        ...     return a + b
+        >>> def trace(unit):
+        ...     unit.insert_at_entry(fg.Source("print('adding', a, b)"))
+        >>> with fg.attach(add, trace):
+        ...     add(1, 2)
+        adding 1 2
+        3
+        >>> add(1, 2)
+        3
     """
     if type(function) is not FunctionType or function.__dict__:
         function = function_behind(function, unwrap)
@@ -89,7 +121,7 @@ def attach(function: object, edit: Callable[[Unit], object], *, nested: bool = T
 
 
 def _check_line(line: Line) -> None:
-    """For a line that no live code has: it must be one that an import can bring."""
+    """Raises BytecodeError unless importing the file would produce code for the line."""
     try:
         with open(line.path, "rb") as file:
             code = compile(file.read(), line.path, "exec", dont_inherit=True)
@@ -102,11 +134,37 @@ def _check_line(line: Line) -> None:
 
 def attach_at(path: str | os.PathLike[str], line: int,
               edit: Callable[[Unit], object]) -> Attachment:
-    """As `attach`, for all code that has an instruction on that line of that file.
+    r"""Rewrites all code that has an instruction on one line of a file, until the edit is detached.
 
-    That is functions which exist, those that are made later, and modules that are imported later.
-    `edit` gets each such unit whole, and finds the line in `unit.line_starts()`. Raises
-    BytecodeError if the line has no code.
+    This serves a debugger, which knows a line but no function. The edit reaches the functions that
+    exist, those that are made later, and the file whenever it is imported. Finding the functions
+    takes a search of the heap. Otherwise the rules of `attach` apply.
+
+    Args:
+        path: The source file. Relative paths and symbolic links are resolved.
+        line: The line number, counted from 1.
+        edit: Called with the whole `Unit` of each code object that has the line. It can find the
+            line in `Unit.line_starts`.
+
+    Returns:
+        An `Attachment`, whose `detach` restores the functions.
+
+    Raises:
+        BytecodeError: The line has no code, or no live code has the line and the file cannot be
+            read or compiled.
+        VerifyError: The edited code is not safe to run.
+
+    Example:
+        >>> text = "def price(count):\n    total = 4 * count\n    return total\n"
+        >>> exec(compile(text, "shop.py", "exec"))
+        >>> def edit(unit):
+        ...     for start in unit.line_starts():
+        ...         if start.line == 3:
+        ...             unit.insert_before(start, fg.Source("print('total is', total)"))
+        >>> with fg.attach_at("shop.py", 3, edit):
+        ...     price(2)
+        total is 8
+        8
     """
     _check_edit(edit)
     place = Line(os.fsdecode(path), checked_number(line, "a line"))
@@ -126,12 +184,39 @@ def attach_at(path: str | os.PathLike[str], line: int,
 
 def rewrite_imports(packages: str | Iterable[str], edit: Callable[[Unit], object],
                     cache_key: object = None) -> Attachment:
-    """Rewrites each module of those packages when it is imported, until the result's `detach()`.
+    """Rewrites the modules of some packages as they are imported, until the edit is detached.
 
-    `edit` is called as by `rewrite`. If it fails, the import raises a BytecodeError that names the
-    module. With a `cache_key`, the result is kept beside the module's `.pyc` file, and `edit` is
-    not called again until the source or the key changes. A key is a str, bytes or a number, or a
-    tuple of those. Cached code must bind its hooks and whatever it changes with `Import`.
+    Modules that are already imported do not change, unless they are reloaded. If `edit` fails, the
+    import raises a `BytecodeError` that names the module. See docs/running-programs.md.
+
+    Args:
+        packages: A name such as "app.models", or several. Each stands for that module and all
+            modules below it.
+        edit: Called with a `Unit` for each code object of a module, as by `rewrite`.
+        cache_key: A str, bytes or number, or a tuple of those, that identifies the version of your
+            edit. With a key, each rewritten module is cached beside its `.pyc` file, and `edit` is
+            not called again until the source or the key changes. The edit must then bind hooks and
+            mutable objects with `Import`.
+
+    Returns:
+        An `Attachment`, whose `detach` stops the rewriting. Rewritten modules stay as they are.
+
+    Raises:
+        BytecodeError: A name is not that of a package, such as a path or a pattern.
+        TypeError: `edit` is not callable, or `cache_key` has another type.
+
+    Example:
+        >>> import pathlib, sys, tempfile
+        >>> def edit(unit):
+        ...     name = unit.code.co_name
+        ...     unit.insert_at_entry(fg.Source.isolated("print('in', name)", name=name))
+        >>> with tempfile.TemporaryDirectory() as folder, fg.rewrite_imports("greeting", edit):
+        ...     _ = pathlib.Path(folder, "greeting.py").write_text("def hello(): pass")
+        ...     sys.path.append(folder)
+        ...     import greeting
+        in <module>
+        >>> greeting.hello()
+        in hello
     """
     _check_edit(edit)
     owner = Owner(packages, edit, cache_key)

@@ -20,7 +20,7 @@ _Given = TypeVar("_Given")
 
 
 class OpenBlock(Generic[_Given]):
-    """A block that has been opened. Use it in a `with` statement, which closes it."""
+    """A block that a `Builder` has opened. Use it in a `with` statement, which closes the block."""
 
     __slots__ = ("_builder", "_given", "_depth")
 
@@ -35,25 +35,55 @@ class OpenBlock(Generic[_Given]):
         try:
             self._builder.end_at(self._depth)
         except BytecodeError:
-            # The error that is on its way has left the block unfinished, and says more.
+            # An exception in the `with` body leaves the block unfinished. Report that exception.
             if error is None:
                 raise
 
 
 class Builder(Operations):
-    """A function, a class body or a module that is being built. docs/building.md is the guide.
+    """Builds a function, a class body or a module from operations, for any supported Python.
 
-        f = Builder("double", args=["x"])
-        f.return_(f.binary("*", f.load_local("x"), f.load_const(2)))
-        double = types.FunctionType(f.to_code(), {})
+    Each call of a method adds a step, and the steps run in the order of the calls. A method that
+    computes something returns a `BuiltValue`, which stands for the result at run time. Pass it to
+    later calls any number of times, wherever every path has computed it. Methods such as `if_` and
+    `for_` open a block, for use in a `with` statement. Finish with `to_code` or `to_pyc`. See
+    docs/building.md.
 
-    Things happen in the order of the calls. A value may be used any number of times, wherever every
-    path has made it. A call that makes no sense raises BytecodeError or TypeError, and adds
-    nothing.
+    All methods share their errors. An input that is not a `BuiltValue` raises `TypeError`: load a
+    plain object with `load_const` first. A call that is not valid raises `BytecodeError`, as for an
+    unknown operator, a value from another builder, or `break_` outside a loop. A call that raises
+    adds nothing, so building can go on.
 
-    `python`, such as "3.12", is the version to build for; by default it is the running one. Nested
-    code is built for the version of the outermost builder, and by default has its `filename`.
-    `future_flags`, such as `__future__.annotations.compiler_flag`, are for `exec` to inherit.
+    Args:
+        name: The code's `co_name`.
+        args: The names of the ordinary parameters.
+        posonly: The names of the positional-only parameters, which come before `args`.
+        kwonly: The names of the keyword-only parameters.
+        varargs: The name of the `*args` parameter, if there is one.
+        varkw: The name of the `**kwargs` parameter, if there is one.
+        kind: "function", "generator", "coroutine", "async generator", "module" or "class". A
+            "function" changes its kind by itself when it yields or awaits.
+        python: The version to build for, such as "3.12". By default it is the running one. Nested
+            code is built for the version of the outermost builder.
+        doc: The docstring.
+        qualname: The code's `co_qualname`. By default it is the one that Python would choose.
+        filename: The file name that tracebacks show. By default it is that of the enclosing code,
+            or else "<built>".
+        first_line: The code's `co_firstlineno`, and the line of all steps until `at` is called.
+        future_flags: Flags such as `__future__.annotations.compiler_flag`. They do not change the
+            code, but `exec` and `compile` inherit them when the code calls those.
+
+    Raises:
+        BytecodeError: `kind` or `python` is unknown, a parameter comes twice, or a module or class
+            has parameters.
+
+    Example:
+        >>> import types
+        >>> f = fg.Builder("double", args=["x"])
+        >>> f.return_(f.binary("*", f.load_local("x"), f.load_const(2)))
+        >>> double = types.FunctionType(f.to_code(), {})
+        >>> double(21)
+        42
     """
 
     def __init__(self, name: str, *, args: Iterable[str] = (), posonly: Iterable[str] = (),
@@ -83,15 +113,22 @@ class Builder(Operations):
 
     @property
     def kind(self) -> Kind:
-        """As it is now: a "function" that has yielded is a "generator", and so on."""
+        """The kind of code so far. A "function" that has yielded is a "generator", for example."""
         return _CODE_KINDS[self._native.kind()]
 
     def at(self, line: int | None, end_line: int | None = None, column: int | None = None,
            end_column: int | None = None) -> Self:
-        """Sets the source position of the calls that follow, and returns the builder.
+        """Sets the source position of the steps that follow, for tracebacks and tracers.
 
-        The parts are those of `dis.Positions`, so columns count bytes of UTF-8 from 0. With None
-        for `line`, the code reports no line of its own to tracers. It starts as `first_line`.
+        Args:
+            line: The line on which the source range starts. With None, the steps report no line of
+                their own to tracers.
+            end_line: The line on which it ends. By default it is `line`.
+            column: The column at which it starts, in bytes of UTF-8 from 0, as in `dis.Positions`.
+            end_column: The column just past its end.
+
+        Returns:
+            The builder, so that calls can be chained: `f.at(3).load_global("x")`.
         """
         self._native.at(line, end_line, column, end_column)
         return self
@@ -99,25 +136,45 @@ class Builder(Operations):
     # Variables and nested code
 
     def local(self, name: str) -> None:
-        """Makes it a variable of this code, which nested code can declare `nonlocal_` and store."""
+        """Declares `name` a variable of this code, even if this code never stores it.
+
+        Nested code can then declare it `nonlocal_` and store it.
+        """
         self._native.local(name)
 
     def global_(self, name: str) -> None:
-        """As Python's `global`. It holds for all of this code, also for earlier calls."""
+        """Declares `name` global, as `global name` does. It also applies to earlier steps."""
         self._native.global_(name)
 
     def nonlocal_(self, name: str) -> None:
-        """As Python's `nonlocal`. It holds for all of this code, also for earlier calls."""
+        """Declares `name` nonlocal, as `nonlocal name` does. It also applies to earlier steps."""
         self._native.nonlocal_(name)
 
     def make_function(self, body: Builder, defaults: BuiltValue | None = None,
                       kw_defaults: BuiltValue | None = None,
                       annotations: BuiltValue | None = None) -> BuiltValue:
-        """A function of `body`, which sees the variables around this place.
+        """Creates a function from another builder, as `def` or `lambda` does.
 
-        `body` must be complete, and nothing can be added to it afterwards. `defaults` is a tuple,
-        `kw_defaults` a dict, and `annotations` a tuple of names and values in turn. Each must be
-        the very value that `build` gave; a tuple may also come from `load_const`.
+        The function can use the variables of the enclosing code. The last three arguments must come
+        straight from `Builder.build`, except that a tuple may also come from `load_const`.
+
+        Args:
+            body: The function's builder. It must be complete, and cannot be added to afterwards.
+            defaults: A tuple of the default values of the last positional parameters.
+            kw_defaults: A dict of the default values of keyword-only parameters.
+            annotations: A tuple in which names and their annotations alternate.
+
+        Returns:
+            The function. It is not stored in any variable.
+
+        Example:
+            >>> import types
+            >>> inner = fg.Builder("add", args=["x"])
+            >>> inner.return_(inner.binary("+", inner.load_local("x"), inner.load_local("n")))
+            >>> outer = fg.Builder("adder", args=["n"])
+            >>> outer.return_(outer.make_function(inner))
+            >>> types.FunctionType(outer.to_code(), {})(40)(2)
+            42
         """
         parts = defaults, kw_defaults, annotations
         made = self._native.make_function(self._native_of(body), parts)
@@ -126,7 +183,26 @@ class Builder(Operations):
 
     def make_class(self, body: Builder, /, *bases: BuiltValue,
                    **keywords: BuiltValue) -> BuiltValue:
-        """Runs `body`, a complete builder of the kind "class", and gives the class."""
+        """Runs a class body and creates the class, as a `class` statement does.
+
+        Args:
+            body: A builder of the kind "class". It must be complete, and cannot be added to
+                afterwards.
+            *bases: The base classes.
+            **keywords: The keyword arguments of the class, such as `metaclass`.
+
+        Returns:
+            The class. It is not stored in any variable.
+
+        Example:
+            >>> body = fg.Builder("Stack", kind="class")
+            >>> body.store_name("limit", body.load_const(10))
+            >>> module = fg.Builder("<module>", kind="module")
+            >>> module.return_(module.make_class(body, module.load_global("list")))
+            >>> Stack = eval(module.to_code())
+            >>> Stack.limit, Stack.__bases__
+            (10, (<class 'list'>,))
+        """
         arguments = (*bases, *keywords.values())
         made = self._native.make_class(self._native_of(body), arguments, keywords)
         self._constants.append(body._constants)
@@ -141,26 +217,50 @@ class Builder(Operations):
     # Blocks
 
     def if_(self, condition: BuiltValue) -> OpenBlock[None]:
-        """The block runs if the condition is true."""
+        """Opens a block that runs if `condition` is true. An `else_` may follow it.
+
+        Example:
+            >>> import types
+            >>> f = fg.Builder("answer", args=["x"])
+            >>> with f.if_(f.load_local("x")):
+            ...     f.return_(f.load_const("yes"))
+            >>> with f.else_():
+            ...     f.return_(f.load_const("no"))
+            >>> types.FunctionType(f.to_code(), {})(0)
+            'no'
+        """
         return OpenBlock(self._native, self._native.if_((condition,)))
 
     def else_(self) -> OpenBlock[None]:
-        """Follows an `if_`, a loop or an `except_` at once, and means what it does in Python."""
+        """Opens an `else` block, straight after the block of an `if_`, a loop or an `except_`."""
         return OpenBlock(self._native, self._native.else_())
 
     def loop(self) -> OpenBlock[None]:
-        """The block repeats until `break_` or a jump leaves it."""
+        """Opens a block that repeats until `break_` or a jump leaves it, like `while True:`."""
         return OpenBlock(self._native, self._native.loop())
 
     def for_(self, *iterable: BuiltValue) -> OpenBlock[BuiltValue]:
-        """A loop over one iterable, whose `with` statement gives the item.
+        """Opens a `for` loop. An `else_` may follow it.
 
-        Without an iterable it is the outermost loop of a comprehension: see docs/building.md.
+        Args:
+            *iterable: The one value to iterate over. Omit it for the outermost loop of a
+                comprehension, whose caller passes the iterable: see docs/building.md.
+
+        Returns:
+            The block. The `as` target of its `with` statement is the current item.
+
+        Example:
+            >>> f = fg.Builder("<module>", kind="module")
+            >>> with f.for_(f.load_const("ab")) as letter:
+            ...     _ = f.call(f.load_global("print"), letter)
+            >>> exec(f.to_code())
+            a
+            b
         """
         return self._loop_over(iterable, False)
 
     def async_for(self, *iterable: BuiltValue) -> OpenBlock[BuiltValue]:
-        """As `for_`, for an async iterable. It makes a function async."""
+        """Opens an `async for` loop over `iterable`, like `for_`. It makes the function async."""
         return self._loop_over(iterable, True)
 
     def _loop_over(self, iterable: tuple[BuiltValue, ...], is_async: bool) -> OpenBlock[BuiltValue]:
@@ -169,53 +269,81 @@ class Builder(Operations):
         return OpenBlock(self._native, self._native.for_(iterable, is_async))
 
     def with_(self, manager: BuiltValue) -> OpenBlock[BuiltValue]:
-        """The block runs under a context manager. Its `with` gives what `__enter__` gave."""
+        """Opens a block that runs under the context manager `manager`, like a `with` statement.
+
+        Returns:
+            The block. The `as` target of its `with` statement is what `__enter__` returns.
+        """
         return OpenBlock(self._native, self.enter(manager))
 
     def async_with(self, manager: BuiltValue) -> OpenBlock[BuiltValue]:
-        """As `with_`, for an async context manager. It makes a function async."""
+        """Opens an `async with` block for `manager`, like `with_`. It makes the function async."""
         return OpenBlock(self._native, self._native.add(KINDS["enter"], "async", (manager,)))
 
     def enter(self, manager: BuiltValue) -> BuiltValue:
-        """Opens a `with_` block that `exit` closes, and gives what `__enter__` gave."""
+        """Opens a `with_` block for `manager`, and returns what its `__enter__` returns.
+
+        Close the block with `exit`. This pair serves where a `with` statement is awkward.
+        """
         return self._native.add(KINDS["enter"], "", (manager,))
 
     def exit(self) -> None:
-        """Closes the block that `enter` has opened."""
+        """Closes the block that `enter` opened."""
         self._native.add(KINDS["exit"], "", ())
 
     def try_(self) -> OpenBlock[None]:
-        """`except_`, `except_star` or `finally_` must follow the block."""
+        """Opens a `try` block. `except_`, `except_star` or `finally_` must follow it.
+
+        Example:
+            >>> import types
+            >>> f = fg.Builder("parse", args=["text"])
+            >>> with f.try_():
+            ...     f.return_(f.call(f.load_global("int"), f.load_local("text")))
+            >>> with f.except_(f.load_global("ValueError")):
+            ...     f.return_(f.load_const("not a number"))
+            >>> parse = types.FunctionType(f.to_code(), {})
+            >>> parse("7"), parse("seven")
+            (7, 'not a number')
+        """
         return OpenBlock(self._native, self._native.try_())
 
     def except_(self, type: BuiltValue | None = None,
                 name: str | None = None) -> OpenBlock[BuiltValue]:
-        """A clause for `type`, or for any exception. Its `with` statement gives the exception.
+        """Opens an `except` clause, after a `try_` block or another clause.
 
-        The calls since the end of the block in front must be one expression that gives `type`,
-        with labels but no blocks. They run only when the clause is tried. `name` is
-        bound and deleted as by `except … as name`.
+        Args:
+            type: The exception class to catch, or a tuple of classes. None catches everything. The
+                steps since the end of the previous block must be one expression that computes it,
+                which may use labels but no blocks. They run only when the clause is tried.
+            name: A variable that holds the exception during the clause and is deleted after it, as
+                in `except … as name`.
+
+        Returns:
+            The block. The `as` target of its `with` statement is the exception.
         """
         return OpenBlock(self._native, self._native.except_((type, name), False))
 
     def except_star(self, type: BuiltValue, name: str | None = None) -> OpenBlock[BuiltValue]:
-        """As `except_`, for `except*`. No jump and no `return_` may leave the block."""
+        """Opens an `except*` clause, with `type` and `name` as for `except_`.
+
+        No jump and no `return_` may leave the block.
+        """
         return OpenBlock(self._native, self._native.except_((type, name), True))
 
     def finally_(self) -> OpenBlock[None]:
-        """Follows the other blocks of a `try_` at once, and runs however they are left."""
+        """Opens a `finally` block, straight after the other blocks of a `try_` statement."""
         return OpenBlock(self._native, self._native.finally_())
 
     def end(self) -> None:
-        """Closes the innermost block, if it was opened without a `with` statement."""
+        """Closes the innermost block. Use it for a block that is not in a `with` statement."""
         self._native.end()
 
     def break_(self) -> None:
-        """Leaves the innermost loop, past its `else_`."""
+        """Leaves the innermost loop and skips its `else_` block, as `break` does."""
         self._native.break_()
 
     def continue_(self) -> None:
-        """Starts the next turn of the innermost loop."""
+        """Starts the next iteration of the innermost loop, as `continue` does."""
         self._native.continue_()
 
     # Labels and jumps
@@ -228,21 +356,42 @@ class Builder(Operations):
         return self._labels[label]
 
     def jump(self, label: Label, *arguments: BuiltValue) -> None:
-        """Goes to a label of this code, and leaves blocks on the way as `break` would.
+        """Jumps to a label. It leaves blocks as `break` does, running `finally` and `__exit__`.
 
-        It cannot enter a `for_`, a `with_` or a part of a `try_`. `bind` gives the arguments.
+        A jump cannot enter a `for_`, a `with_` or any part of a `try_` statement.
+
+        Args:
+            label: A `Label` that `bind` places in this builder, earlier or later.
+            *arguments: Values to carry to the label, which `bind` returns. Every way to one label
+                must carry the same number.
         """
         self._native.jump(self._label(label), arguments)
 
     def branch(self, test: str, value: BuiltValue, label: Label, *arguments: BuiltValue) -> None:
-        """As `jump`, if `value` passes the test: "true", "false", "is None" or "is not None"."""
+        """Jumps to a label if a value passes a test, and otherwise goes on.
+
+        Args:
+            test: "true", "false", "is None" or "is not None".
+            value: The value to test.
+            label: Where to jump, as for `jump`.
+            *arguments: Values to carry to the label, as for `jump`.
+        """
         self._native.branch((test, value), self._label(label), arguments)
 
     def next(self, form: Literal["async"] | None, iterator: BuiltValue,
              exhausted: Label | None = None) -> BuiltValue:
-        """The next item of what `iterate` gave. If there is none, it jumps to `exhausted`.
+        """Takes the next item from an iterator. `for_` and `async_for` do this for you.
 
-        With "async" there is no label, and it gives the awaitable of `anext(iterator)`.
+        Args:
+            form: None for an ordinary iterator, or "async".
+            iterator: The very value that `iterate` returned.
+            exhausted: The label to jump to if there are no more items. Omit it with "async".
+
+        Returns:
+            The item, or with "async" the awaitable that `anext(iterator)` returns.
+
+        Raises:
+            TypeError: `exhausted` is missing without "async", or is given with it.
         """
         if (form is None) == (exhausted is None):
             raise TypeError("next takes a label, unless it is async")
@@ -251,26 +400,58 @@ class Builder(Operations):
         return self._native.next((iterator,), self._label(exhausted))
 
     def bind(self, label: Label, *arguments: BuiltValue) -> tuple[BuiltValue, ...]:
-        """Puts the label here, and gives the arguments of whichever way leads to it.
+        """Places a label here, and merges the values that the ways to it carry.
 
-        `arguments` are those of the code in front, if that runs on into the label. If it does not,
-        and no jump has named the label yet, pass any values to say how many later jumps will bring.
+        Args:
+            label: The label. It can be placed only once.
+            *arguments: The values to use when control falls through to the label. If control cannot
+                fall through, and no jump has named the label yet, pass any values: only their
+                number matters, and later jumps must carry that many.
+
+        Returns:
+            One value for each argument. At run time it comes from whichever way led here.
+
+        Example:
+            >>> import types
+            >>> f = fg.Builder("either", args=["a", "b"])  # return a or b
+            >>> done, a = fg.Label(), f.load_local("a")
+            >>> f.branch("true", a, done, a)
+            >>> [result] = f.bind(done, f.load_local("b"))
+            >>> f.return_(result)
+            >>> types.FunctionType(f.to_code(), {})(0, "b")
+            'b'
         """
         return self._native.bind(self._label(label), arguments)
 
     # The result
 
     def to_code(self) -> CodeType:
-        """The code object, optimised and verified strictly. It must be for the running Python.
+        """Optimises, assembles and strictly verifies the code. The builder can still be added to.
 
-        Code that runs off its end returns None. The builder stays as it is.
+        Code that runs off its end returns None.
+
+        Returns:
+            A code object, for `types.FunctionType` or, if it is a module, for `exec`.
+
+        Raises:
+            BytecodeError: The builder is for another version than the running Python, or the code
+                is incomplete, as when a block is still open or a label was never placed.
         """
         return self._native.to_code()
 
     def to_pyc(self, *, source: str | os.PathLike[str] | None = None) -> bytes:
-        """As `to_code`, but the bytes of a `.pyc` file, for any version.
+        """Builds the code as `to_code` does, but as a `.pyc` file, which may be for any version.
 
-        It is stamped with the time and size of `source`, so that `import` takes it for that file.
+        Args:
+            source: The path of a source file. The result is stamped with that file's time and size,
+                so that `import` accepts it as the file's cached bytecode.
+
+        Returns:
+            The bytes of the file.
+
+        Raises:
+            BytecodeError: The code is incomplete, or has a constant that a file cannot hold.
+            OSError: `source` cannot be found.
         """
         status = None if source is None else os.stat(source)
         return self._native.to_pyc(*((int(status.st_mtime), status.st_size) if status else (0, 0)))

@@ -21,20 +21,25 @@ KINDS = _Kinds()
 
 
 def symbol(value: str | None) -> str:
-    """The library writes no symbol as an empty one."""
+    """Converts None to the empty string, which the library takes to mean "no symbol"."""
     return "" if value is None else value
 
 
 class Operations:
-    """Each takes the name or operator of its kind, if that has one, and then the inputs."""
+    """The methods of `Builder` that add one operation each.
+
+    A method takes the operation's name or operator first, if it has one, and then the inputs.
+    """
 
     _native: _native.Builder
-    _constants: list[object]  # the library knows them only by their addresses
+    _constants: list[object]  # keeps them alive, as the library holds only their addresses
 
     def load_const(self, value: object) -> Value:
-        """Any object. Equal literals become one constant, and any other object keeps its identity.
+        """Returns `value`, which may be any Python object, as a constant of the code.
 
-        Only literals, and the class AssertionError, can go into a `.pyc` file.
+        Equal literals become one constant, and any other object keeps its identity. A literal is a
+        number, str, bytes, None, `...`, or a tuple or frozenset of literals. Only literals, and the
+        class `AssertionError`, can go into a `.pyc` file.
         """
         if value is AssertionError:
             return self._native.add(KINDS["intrinsic"], "AssertionError", ())
@@ -42,149 +47,219 @@ class Operations:
         return self._native.load_const(value)
 
     def load_local(self, name: str) -> Value:
-        """A variable of this code, or else of the code around it, the module included."""
+        """Returns the variable `name` of this code or of enclosing code, the module included."""
         return self._native.add(KINDS["load_local"], name, ())
 
     def store_local(self, name: str, value: Value) -> None:
-        """The variable belongs to this code, unless it is declared `nonlocal_` or `global_`."""
+        """Assigns `value` to the variable `name`.
+
+        The variable belongs to this code, unless it is declared `nonlocal_` or `global_`.
+        """
         self._native.add(KINDS["store_local"], name, (value,))
 
     def delete_local(self, name: str) -> None:
-        """`del name`."""
+        """Deletes the variable `name`, as `del name` does."""
         self._native.add(KINDS["delete_local"], name, ())
 
     def load_global(self, name: str) -> Value:
-        """A global or else a builtin, even if a variable has that name."""
+        """Returns the global or else the builtin `name`, even if a local has that name."""
         return self._native.add(KINDS["load_global"], name, ())
 
     def store_global(self, name: str, value: Value) -> None:
-        """Sets a global, even if a variable has that name."""
+        """Assigns `value` to the global `name`, even if a local has that name."""
         self._native.add(KINDS["store_global"], name, (value,))
 
     def delete_global(self, name: str) -> None:
-        """Deletes a global, even if a variable has that name."""
+        """Deletes the global `name`, even if a local has that name."""
         self._native.add(KINDS["delete_global"], name, ())
 
     def load_name(self, name: str) -> Value:
-        """By Python's rules: a variable if there is one, and otherwise a global or a builtin."""
+        """Returns what `name` means in Python: a variable, else a global, else a builtin."""
         return self._native.add(KINDS["load_name"], name, ())
 
     def store_name(self, name: str, value: Value) -> None:
-        """`name = value`, which is the same as `store_local`."""
+        """Assigns `value` to the variable `name`. It is the same as `store_local`."""
         self._native.add(KINDS["store_name"], name, (value,))
 
     def delete_name(self, name: str) -> None:
-        """`del name`, which is the same as `delete_local`."""
+        """Deletes the variable `name`. It is the same as `delete_local`."""
         self._native.add(KINDS["delete_name"], name, ())
 
     def load_attr(self, name: str, owner: Value) -> Value:
-        """`owner.name`. Private names are not mangled."""
+        """Returns the value of `owner.name`. Private names are not mangled."""
         return self._native.add(KINDS["load_attr"], name, (owner,))
 
     def store_attr(self, name: str, owner: Value, value: Value) -> None:
-        """`owner.name = value`."""
+        """Performs `owner.name = value`."""
         self._native.add(KINDS["store_attr"], name, (owner, value))
 
     def delete_attr(self, name: str, owner: Value) -> None:
-        """`del owner.name`."""
+        """Performs `del owner.name`."""
         self._native.add(KINDS["delete_attr"], name, (owner,))
 
     def load_item(self, owner: Value, key: Value) -> Value:
-        """`owner[key]`."""
+        """Returns the value of `owner[key]`."""
         return self._native.add(KINDS["load_item"], "", (owner, key))
 
     def store_item(self, owner: Value, key: Value, value: Value) -> None:
-        """`owner[key] = value`."""
+        """Performs `owner[key] = value`."""
         self._native.add(KINDS["store_item"], "", (owner, key, value))
 
     def delete_item(self, owner: Value, key: Value) -> None:
-        """`del owner[key]`."""
+        """Performs `del owner[key]`."""
         self._native.add(KINDS["delete_item"], "", (owner, key))
 
     def load_slice(self, owner: Value, start: Value, stop: Value) -> Value:
-        """`owner[start:stop]`. For a step, use `load_item` with a `build("slice", …)`."""
+        """Returns the value of `owner[start:stop]`.
+
+        For a missing bound, pass `load_const(None)`. For a step, use `load_item` with the result of
+        `build("slice", …)`.
+        """
         return self._native.add(KINDS["load_slice"], "", (owner, start, stop))
 
     def store_slice(self, owner: Value, start: Value, stop: Value, value: Value) -> None:
-        """`owner[start:stop] = value`."""
+        """Performs `owner[start:stop] = value`."""
         self._native.add(KINDS["store_slice"], "", (owner, start, stop, value))
 
     def unary(self, operator: str, operand: Value) -> Value:
-        """`operator` is "-", "+", "~" or "not"."""
+        """Returns the result of applying `operator` ("-", "+", "~" or "not") to `operand`."""
         return self._native.add(KINDS["unary"], operator, (operand,))
 
     def binary(self, operator: str, left: Value, right: Value) -> Value:
-        """`operator` is such as "+", or "+=" for the form that may work in place."""
+        """Returns the result of applying `operator`, such as "+", to `left` and `right`.
+
+        An operator such as "+=" may work in place, but does not store the result in a variable.
+        """
         return self._native.add(KINDS["binary"], operator, (left, right))
 
     def compare(self, operator: str, left: Value, right: Value) -> Value:
-        """`operator` is "<", "<=", "==", "!=", ">", ">=", "is", "is not", "in" or "not in"."""
+        """Returns the result of comparing `left` with `right`.
+
+        `operator` is "<", "<=", "==", "!=", ">", ">=", "is", "is not", "in" or "not in".
+        """
         return self._native.add(KINDS["compare"], operator, (left, right))
 
     def call(self, function: Value, /, *arguments: Value, **keywords: Value) -> Value:
-        """`function(*arguments, **keywords)`, with each argument a value of its own."""
+        """Returns the result of calling `function` with positional `arguments` and `keywords`.
+
+        Each argument is a value of its own, as in `f.call(function, x, sep=y)`. To unpack arguments
+        at run time, use `call_star`.
+        """
         return self._native.call((function, *arguments, *keywords.values()), keywords)
 
     def call_star(self, function: Value, iterable: Value, mapping: Value | None = None) -> Value:
-        """`function(*iterable, **mapping)`."""
+        """Returns the result of `function(*iterable, **mapping)`. `mapping` may be omitted."""
         inputs = (function, iterable) if mapping is None else (function, iterable, mapping)
         return self._native.add(KINDS["call"], "*", inputs)
 
     def build(self, collection: str, *items: Value) -> Value:
-        """A new "tuple", "list", "set", "slice", "dict" or "str", or a "tuple from list".
+        """Returns a new collection of some values.
 
-        A dict takes keys and values in turn, and a str joins strings. "tuple from list" takes the
-        very value that `build("list")` gave, which may have been added to since.
+        Args:
+            collection: "tuple", "list", "set", "dict", "slice", "str" or "tuple from list".
+            *items: The contents. For "dict", keys and values alternate. "slice" takes the start,
+                the stop and optionally the step. "str" takes strings to join. "tuple from list"
+                takes the very value that `build("list")` returned, which may have been added to.
         """
         return self._native.add(KINDS["build"], collection, items)
 
     def append(self, collection: str, target: Value, *added: Value) -> None:
-        """Adds an item to a "list" or a "set", or a key and a value to a "dict"."""
+        """Adds one item to a list, a set or a dict.
+
+        Args:
+            collection: The type of `target`: "list", "set" or "dict".
+            target: The collection to add to.
+            *added: The item, or for a dict the key and the value.
+        """
         self._native.add(KINDS["append"], collection, (target, *added))
 
     def extend(self, collection: str, target: Value, source: Value,
                function: Value | None = None) -> None:
-        """Adds all of `source` to a "list", a "set" or a "dict".
+        """Adds all items of an iterable or a mapping to a list, a set or a dict.
 
-        With "keywords", `target` is a dict from `build` that is meant for a `call_star` of
-        `function`. A key that it has already is then a TypeError, which names that function.
+        Args:
+            collection: The type of `target`: "list", "set" or "dict". Or "keywords", to merge into
+                a dict from `Builder.build` as `**` does in a call. A repeated key then raises
+                `TypeError` at run time.
+            target: The collection to add to.
+            source: The iterable, or for a dict the mapping.
+            function: Only with "keywords": the function that `call_star` will call with the dict.
+                The `TypeError` names it.
         """
         inputs = (target, source) if function is None else (target, source, function)
         self._native.add(KINDS["extend"], collection, inputs)
 
     def unpack(self, count: int, iterable: Value, star: int | None = None) -> tuple[Value, ...]:
-        """The values of `count` targets. The one at index `star` is a list of what is left."""
+        """Unpacks an iterable, as an assignment to several targets does.
+
+        Args:
+            count: The number of targets, including a starred one.
+            iterable: The value to unpack.
+            star: The index of the starred target, which gets a list of the remaining items. For
+                `a, *b, c = …`, `count` is 3 and `star` is 1.
+
+        Returns:
+            One value for each target.
+        """
         index = -1 if star is None else checked_number(star, "star")
         return self._native.unpack(checked_number(count, "count"), (iterable,), index)
 
     def format(self, conversion: str | None, value: Value,
                specification: Value | None = None) -> Value:
-        """A field of an f-string. `conversion` is "!r", "!s", "!a" or None.
+        """Returns a value formatted as a str, like one field of an f-string.
 
-        The specification must turn out to be a str.
+        Args:
+            conversion: "!r", "!s", "!a" or None.
+            value: The value to format.
+            specification: The format specification. At run time it must be a str.
         """
         inputs = (value,) if specification is None else (value, specification)
         return self._native.add(KINDS["format"], symbol(conversion), inputs)
 
     def import_(self, module: str, level: Value | None = None, names: Value | None = None) -> Value:
-        """As `__import__`. Give both `level` and `names`, or neither for a plain `import a.b`."""
+        """Imports a module, and returns what `__import__` returns. It assigns no variable.
+
+        Give both `level` and `names`, or neither. With neither it acts like `import a.b`, and
+        returns the top-level package.
+
+        Args:
+            module: The module's dotted name.
+            level: The number of leading dots of a relative import, or 0, as a value.
+            names: A tuple of the names after `from … import`, as a value.
+        """
         inputs = tuple(part for part in (level, names) if part is not None)
         return self._native.add(KINDS["import"], module, inputs)
 
     def import_from(self, name: str, module: Value) -> Value:
-        """An attribute or a submodule. With "*", in a module, it binds all, and has no value."""
+        """Returns the attribute or submodule `name` of `module`, as `from … import name` finds it.
+
+        `module` is a result of `import_`. In a module, `name` may be "*": the step then assigns all
+        public names, and the method returns None.
+        """
         return self._native.add(KINDS["import_from"], name, (module,))
 
     def iterate(self, form: Literal["async"] | None, iterable: Value) -> Value:
-        """`iter(iterable)`, or with "async" `aiter(iterable)`. `for_` does this by itself."""
+        """Returns `iter(iterable)` if `form` is None, or `aiter(iterable)` if it is "async".
+
+        Pass the result to `next`. `for_` and `async_for` do both for you.
+        """
         return self._native.add(KINDS["iterate"], symbol(form), (iterable,))
 
     def match(self, test: str, subject: Value, *parts: Value, positional: int = 0) -> Value:
-        """One step of matching a pattern.
+        """Performs one step of matching a pattern, as in a `match` statement.
 
-        "len" gives the subject's length, and "mapping" and "sequence" whether it is one. "keys"
-        takes a tuple of keys. "class" takes the class and a constant tuple of keyword names, and
-        `positional` counts its other parts. These two give a tuple of the parts' values, or None.
+        Args:
+            test: "len", "mapping", "sequence", "keys" or "class".
+            subject: The value that is being matched.
+            *parts: For "keys", a tuple of keys that comes straight from `Builder.build` or
+                `load_const`. For "class", the class and a constant tuple of the names of its
+                keyword patterns. The other tests take none.
+            positional: For "class", the number of positional patterns.
+
+        Returns:
+            For "len", the subject's length. For "mapping" and "sequence", whether the subject is
+            one. For "keys" and "class", a tuple of the extracted values, or None if there is no
+            match.
         """
         if test != "class":
             return self._native.add(KINDS["match"], test, (subject, *parts))
@@ -198,45 +273,74 @@ class Operations:
     def catch(self, form: Literal["*"], exception: Value, type: Value) -> tuple[Value, Value]: ...
 
     def catch(self, form: str | None, exception: Value, type: Value) -> Any:
-        """Whether the exception of an open `except_` matches; with "*", the rest and the match."""
+        """Tests the exception of an open `except_` block against a type.
+
+        Args:
+            form: None to test as `except` does, or "*" to split the exception as `except*` does.
+            exception: The `as` target of the `except_` block.
+            type: An exception class, or a tuple of classes.
+
+        Returns:
+            Whether the exception matches. With "*", two values: the rest and the match.
+        """
         if form == "*":
             return self._native.catch_star((exception, type))
         return self._native.add(KINDS["catch"], symbol(form), (exception, type))
 
     def raise_(self, exception: Value | None = None, cause: Value | None = None) -> None:
-        """`raise exception from cause`. With neither, it raises again what is being handled."""
+        """Performs `raise exception from cause`. `cause` may be omitted.
+
+        With neither argument it raises the exception that is being handled, like a bare `raise`.
+        """
         count = 2 if cause is not None else int(exception is not None)
         self._native.add(KINDS["raise"], "", (exception, cause)[:count])
 
     def return_(self, value: Value | None = None) -> None:
-        """Leaves all open blocks, and returns. A module may return a value too, for `eval`."""
+        """Returns `value` from the code, or None if it is omitted, leaving all open blocks.
+
+        A module may return a value too, which `eval` then returns.
+        """
         self._native.add(KINDS["return"], "", () if value is None else (value,))
 
     def yield_(self, value: Value) -> Value:
-        """Gives what is sent in. It makes a function a generator, or an async generator."""
+        """Yields `value`, and returns what is sent in.
+
+        It makes a function a generator, and a coroutine an async generator.
+        """
         return self._native.add(KINDS["yield"], "", (value,))
 
     def yield_from(self, iterable: Value) -> Value:
-        """Gives what the iterable returns. It makes a function a generator."""
+        """Returns the result of `yield from iterable`. It makes a function a generator."""
         return self._native.add(KINDS["yield_from"], "", (iterable,))
 
     def await_(self, awaitable: Value) -> Value:
-        """Gives the result. It makes a function a coroutine, or an async generator."""
+        """Returns the result of `await awaitable`.
+
+        It makes a function a coroutine, and a generator an async generator.
+        """
         return self._native.add(KINDS["await"], "", (awaitable,))
 
     def discard(self, value: Value) -> None:
-        """Counts as a use, and so keeps the value until here. An unused value goes by itself."""
+        """Keeps `value` alive until this point, by counting as a use of it.
+
+        A value is released after its last use, so an unused result needs no `discard`.
+        """
         self._native.add(KINDS["discard"], "", (value,))
 
     def intrinsic(self, name: str, *inputs: Value) -> Value:
-        """A step that no source can name.
+        """Performs a step that Python source has no way to spell.
 
-        "load_build_class" gives `__build_class__`, and "AssertionError" that class.
-        "setup_annotations" makes the `__annotations__` of a module or class, and "INTRINSIC_PRINT"
-        shows its input as the prompt does. Those two have no value.
+        Args:
+            name: The step. "load_build_class" loads `__build_class__`, and "AssertionError" loads
+                that class. "setup_annotations" creates the `__annotations__` of a module or class.
+                "INTRINSIC_PRINT" shows its input as the interactive prompt does.
+            *inputs: One value for "INTRINSIC_PRINT", and none for the others.
+
+        Returns:
+            The value that is loaded, or None for the last two steps.
         """
         return self._native.add(KINDS["intrinsic"], name, inputs)
 
     def pass_(self) -> None:
-        """Does nothing, but tracers report its line."""
+        """Adds a step that does nothing, so that tracers report the current line."""
         self._native.pass_()

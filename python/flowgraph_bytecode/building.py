@@ -17,9 +17,30 @@ _FLAGS = {"module": 0, "function": _FUNCTION, "generator": _FUNCTION | 0x20,
 
 
 class Try:
-    """Code under a handler, which finds the exception on the stack.
+    """A range of raw instructions under an exception handler, as an item for `build`.
 
-    With `lasti` the raising offset lies under that. A jump out of `body` needs a POP_BLOCK first.
+    A jump out of the body needs a `POP_BLOCK` instruction before it.
+
+    Args:
+        body: The `Instr`, `Label` and nested `Try` items that the handler covers.
+        handler: The label where the handler starts. It finds the exception on top of the stack.
+        lasti: Whether the offset of the raising instruction lies under the exception, as
+            `RERAISE 1` needs.
+
+    Raises:
+        TypeError: An item of `body` has another type.
+
+    Example:
+        >>> import types
+        >>> failed = fg.Label()
+        >>> code = fg.build([
+        ...     fg.Try([fg.Instr("LOAD_FAST", "x"), fg.Instr("UNARY_NEGATIVE")], failed),
+        ...     fg.Instr("RETURN_VALUE"),
+        ...     failed, fg.Instr("RETURN_VALUE"),  # returns the exception
+        ... ], args=["x"])
+        >>> negate = types.FunctionType(code, {})
+        >>> negate(5), type(negate("five"))
+        (-5, <class 'TypeError'>)
     """
 
     def __init__(self, body: "Iterable[Instr | Label | Try]", handler: Label, *,
@@ -69,7 +90,10 @@ def _check_labels(name: str, items: list[_Placed]) -> None:
 
 
 def _in_callers_terms(error: BytecodeError, paths: list[tuple[int, ...] | None]) -> None:
-    """Renumbers the instructions that the error cites. `paths` has None for those that we added."""
+    """Renumbers the instructions that the error cites to match the caller's list.
+
+    `paths` has each instruction's indices in that list, or None for an instruction that we added.
+    """
     def renumbered(text: str) -> str:
         def place(cited: re.Match[str]) -> str:
             path = paths[int(cited[1])] if int(cited[1]) < len(paths) else None
@@ -133,16 +157,52 @@ def build(code: Iterable[Instr | Label | Try], name: str = "<built>", *,
           doc: str | None = None, qualname: str | None = None, filename: str = "<built>",
           first_line: int = 1, fixpoint: bool = False, strict: bool | None = None,
           hidden: Iterable[str] = ()) -> CodeType:
-    """Optimises, assembles and verifies raw instructions, which may use pseudo-ops such as JUMP.
+    """Makes a code object from raw instructions, which it optimises, assembles and verifies.
 
-    Builder does the same without opcodes, for every version.
+    The opcodes are those of the running Python, and may be pseudo-ops such as `JUMP`. `Builder`
+    does the same job without opcodes, for every version. See docs/raw-instructions.md.
 
-    Without a RESUME 0, it gets the start that its kind needs. A branch or a UNARY_NOT that needs a
-    bool gets the TO_BOOL that it lacks. An instruction without a line takes that of the code that
-    runs before it. A cell is any that is used and is not in `freevars`. `hidden` names the locals
-    that only an inlined comprehension binds. `strict` is as for Unit.to_code().
+    Some things are filled in. Code without a `RESUME 0` gets the opening instructions that its kind
+    needs. A branch or a `UNARY_NOT` that needs a bool gets the `TO_BOOL` that it lacks. An
+    instruction without a line takes the line of the code that runs before it. A variable that is
+    used as a cell, and is not in `freevars`, becomes a cell variable.
 
-    An error cites an item by its index in `code`; "2.5" is item 5 of the Try at index 2.
+    Args:
+        code: The `Instr`, `Label` and `Try` items, in order.
+        name: The code's `co_name`.
+        args: The names of the ordinary parameters.
+        posonly: The names of the positional-only parameters, which come before `args`.
+        kwonly: The names of the keyword-only parameters.
+        varargs: The name of the `*args` parameter, if there is one.
+        varkw: The name of the `**kwargs` parameter, if there is one.
+        freevars: The names of the free variables, in the order of the closure.
+        kind: "function", "generator", "coroutine", "async generator" or "module".
+        doc: The docstring.
+        qualname: The code's `co_qualname`. By default it is `name`.
+        filename: The file name that tracebacks show.
+        first_line: The code's `co_firstlineno`.
+        fixpoint: Whether to optimise until nothing changes, which goes further than CPython does.
+        strict: Which of the verifier's warnings to refuse. True refuses all, False none, and None
+            those that can crash.
+        hidden: The names of the locals that only an inlined comprehension binds.
+
+    Returns:
+        The new code object.
+
+    Raises:
+        BytecodeError: The code is malformed, as when a label is not placed or the stack underflows.
+            The message cites an item by its index in `code`: "2.5" is item 5 of the `Try` at
+            index 2.
+        VerifyError: The verifier finds an error, or a warning that `strict` refuses.
+
+    Example:
+        >>> import types
+        >>> code = fg.build([
+        ...     fg.Instr("LOAD_FAST", "x"), fg.Instr("LOAD_CONST", 2), fg.Instr("BINARY_OP", "*"),
+        ...     fg.Instr("RETURN_VALUE"),
+        ... ], "double", args=["x"])
+        >>> types.FunctionType(code, {})(21)
+        42
     """
     if kind not in _FLAGS:
         raise BytecodeError(f"{kind!r} is no kind of code: choose from {', '.join(_FLAGS)}")

@@ -43,7 +43,21 @@ def _inside_out(root: CodeType) -> Iterator[CodeType]:
 
 
 def walk(code: CodeOrFunction) -> list[CodeType]:
-    """The code object and all that are nested in it, each once, outer ones first."""
+    """Lists a code object and all code that is nested in it.
+
+    Args:
+        code: A code object, or a Python function or method.
+
+    Returns:
+        Each code object once, outer ones first.
+
+    Example:
+        >>> def outer():
+        ...     def inner():
+        ...         return lambda: 1
+        >>> [code.co_name for code in fg.walk(outer)]
+        ['outer', 'inner', '<lambda>']
+    """
     found = [code_of(code)]
     seen = {id(found[0])}
     for outer in found:
@@ -56,7 +70,10 @@ def walk(code: CodeOrFunction) -> list[CodeType]:
 
 def transform(root: CodeType,
               change: Callable[[CodeType, dict[int, CodeType]], CodeType]) -> CodeType:
-    """Calls `change` on inner code first. It also gets the results so far, by the id() of each."""
+    """Calls `change(code, results)` on each code object, inner ones first, and returns the root's.
+
+    `results` maps the id() of each code object that is done to what `change` returned for it.
+    """
     results: dict[int, CodeType] = {}
     for code in _inside_out(root):
         results[id(code)] = change(code, results)
@@ -64,9 +81,27 @@ def transform(root: CodeType,
 
 
 def verify(code: CodeOrFunction, strict: bool = False) -> list[Problem]:
-    """The errors in a code object or function, nested code included; with `strict`, warnings too.
+    """Checks a code object, nested code included, for bytecode that is wrong or could crash.
 
-    Code for which the strict list is empty does not crash the interpreter.
+    docs/verifier.md lists the checks, and what they do not cover.
+
+    Args:
+        code: A code object, or a Python function or method.
+        strict: Whether to report warnings as well as errors. An error is certainly wrong on some
+            path. A warning marks code that cannot be proved safe, or that misleads tools.
+
+    Returns:
+        The problems found. If the list is empty with `strict=True`, the code does not crash the
+        interpreter.
+
+    Example:
+        >>> def add(a, b):
+        ...     return a + b
+        >>> fg.verify(add, strict=True)
+        []
+        >>> [problem] = fg.verify(add.__code__.replace(co_stacksize=1))
+        >>> problem.severity, problem.code
+        ('error', 'stack-size')
     """
     found = _native.problems(code_of(code), bool(strict), True)
     return as_problems(found) if found else []
@@ -78,9 +113,29 @@ def require_sound(code: CodeType, strict: bool) -> None:
 
 
 def optimize(code: CodeOrFunction, fixpoint: bool = False) -> CodeType:
-    """Runs CPython's optimiser on compiled code, nested code included, and verifies the result.
+    """Runs CPython's optimiser on compiled code, nested code included.
 
-    With `fixpoint` it repeats until nothing changes, which goes further than CPython does.
+    This is useful after an edit, because `Unit.to_code` does not optimise. Equal literals may
+    become one object.
+
+    Args:
+        code: A code object, or a Python function or method. It is not changed.
+        fixpoint: Whether to repeat until nothing changes, which goes further than CPython does.
+
+    Returns:
+        A new code object, which has been verified.
+
+    Raises:
+        BytecodeError: The code is malformed.
+        VerifyError: The verifier finds an error in the result.
+
+    Example:
+        >>> def pair():
+        ...     return WIDTH, 2
+        >>> unit = fg.Unit(pair)
+        >>> _ = unit.replace(unit.operations()[0], [fg.Instr("LOAD_CONST", 40)])
+        >>> (40, 2) in fg.optimize(unit.to_code()).co_consts
+        True
     """
     def change(old: CodeType, done: dict[int, CodeType]) -> CodeType:
         consts = tuple([done.get(id(constant), constant) for constant in old.co_consts])

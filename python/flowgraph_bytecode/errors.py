@@ -1,4 +1,4 @@
-"""What this package raises."""
+"""The exceptions that this package raises."""
 
 from __future__ import annotations
 
@@ -15,12 +15,23 @@ _MAX_SHOWN = 10
 
 @_native.share
 class BytecodeError(ValueError):
-    """Code, an edit or a file that makes no sense. The message names the place and the cause."""
+    """Raised for code, an edit or a file that is not valid.
+
+    It is a `ValueError`. The message names the place and the cause.
+    """
 
 
 @_native.share
 class VerifyError(BytecodeError):
-    """Code that is not safe to run. `problems` lists why."""
+    """Raised when the verifier refuses code, because it may not be safe to run.
+
+    Args:
+        message: The text of the exception.
+        problems: The verifier's findings.
+
+    Attributes:
+        problems: Those findings, as a list of `Problem`.
+    """
 
     def __init__(self, message: str, problems: Iterable[Problem] = ()) -> None:
         super().__init__(message)

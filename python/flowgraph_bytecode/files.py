@@ -1,4 +1,7 @@
-"""Code objects as `.fg` text and as `.pyc` files. What comes in is verified before it is made."""
+"""Converts code objects to and from `.fg` text and `.pyc` files.
+
+Input is verified before a code object is made of it.
+"""
 
 from __future__ import annotations
 
@@ -25,18 +28,61 @@ def _unmarshal(data: bytes) -> CodeType:
 
 
 def disassemble(code: CodeOrFunction) -> str:
-    """What `dis.dis` prints, nested code included. It also lists code that is not sound."""
+    """Lists the bytecode as `dis.dis` prints it, nested code included.
+
+    It also lists code that the verifier refuses.
+
+    Args:
+        code: A code object, or a Python function or method.
+
+    Returns:
+        The listing.
+
+    Example:
+        >>> "UNARY_NEGATIVE" in fg.disassemble(lambda x: -x)
+        True
+    """
     return _native.list_code(code_of(code))
 
 
 def to_text(code: CodeOrFunction) -> str:
-    """The `.fg` text of the code and of that inside it. A live object shows as `opaque(…)`."""
+    """Writes code in flowgraph's `.fg` text format, nested code included.
+
+    A constant that text cannot hold, such as a bound function, shows as `opaque(…)`, and
+    `from_text` cannot load it. `save` checks for that.
+
+    Args:
+        code: A code object, or a Python function or method.
+
+    Returns:
+        The text.
+
+    Example:
+        >>> text = fg.to_text(compile("'old'", "<example>", "eval"))
+        >>> eval(fg.from_text(text.replace("old", "new")))
+        'new'
+    """
     code = code_of(code)
     return _native.to_text(unboxed(code) if shared_mutable(code) is None else code)
 
 
 def from_text(text: str | bytes, filename: str = "<text>", *, strict: bool = False) -> CodeType:
-    """The first unit of `.fg` text. Units that are not lowered are optimised."""
+    """Verifies and assembles `.fg` text, such as `to_text` returns.
+
+    A unit that is not marked as lowered, that is, ready to assemble, is optimised first.
+
+    Args:
+        text: The text, as a str or in UTF-8.
+        filename: What error messages call the text.
+        strict: Whether to refuse the verifier's warnings as well as its errors.
+
+    Returns:
+        The code object of the first unit in the text, with its nested code.
+
+    Raises:
+        BytecodeError: The text is malformed, or is for another version of Python.
+        VerifyError: The verifier refuses the code.
+    """
     data = text.encode(errors="surrogatepass") if isinstance(text, str) else bytes(memoryview(text))
     return _unmarshal(_native.text_to_marshal(data, filename, bool(strict), False))
 
@@ -50,9 +96,26 @@ def _stamp(source: str | os.PathLike[str] | None) -> bytes:
 
 
 def to_pyc(code: CodeOrFunction, *, source: str | os.PathLike[str] | None = None) -> bytes:
-    """A `.pyc` file. Its constants must be ones that marshal holds.
+    """Converts code to the contents of a `.pyc` file for the running Python.
 
-    It is stamped with the time and size of `source`, so that `import` takes it for that file.
+    Args:
+        code: A code object, or a Python function or method.
+        source: The path of a source file. The result is stamped with that file's time and size, so
+            that `import` accepts it as the file's cached bytecode.
+
+    Returns:
+        The bytes of the file.
+
+    Raises:
+        BytecodeError: `marshal` cannot hold one of the constants. Bind such objects with `Import`.
+        VerifyError: The verifier finds an error, or the code cannot run as a module because it has
+            free variables.
+        OSError: `source` cannot be found.
+
+    Example:
+        >>> data = fg.to_pyc(compile("print('hello')", "hello.py", "exec"))
+        >>> exec(fg.from_pyc(data))
+        hello
     """
     from importlib.util import MAGIC_NUMBER
 
@@ -68,14 +131,28 @@ def to_pyc(code: CodeOrFunction, *, source: str | os.PathLike[str] | None = None
 
 
 def from_pyc(data: bytes, *, strict: bool = False) -> CodeType:
-    """The code in a `.pyc` file of this version of Python."""
+    """Verifies and loads the contents of a `.pyc` file for the running Python.
+
+    To read a file of another version, use `read_pyc`.
+
+    Args:
+        data: The bytes of the file.
+        strict: Whether to refuse the verifier's warnings as well as its errors.
+
+    Returns:
+        The code object in the file.
+
+    Raises:
+        BytecodeError: The data is malformed, or is for another version of Python.
+        VerifyError: The verifier refuses the code.
+    """
     data = bytes(memoryview(data))
     _native.check_pyc(data, bool(strict))
     return _unmarshal(data[_PYC_HEADER_SIZE:])
 
 
 def extension_of(name: str) -> str:
-    """In lower case, and without its dot."""
+    """Returns the extension of a file name, in lower case and without its dot."""
     return name.rpartition(".")[2].lower() if "." in name else ""
 
 
@@ -86,7 +163,10 @@ def _check_size(name: str, size: int) -> None:
 
 
 def read_whole(name: str) -> bytes:
-    """A pipe or a device has no size, so it is refused once it has given too much."""
+    """Reads a file, or raises BytecodeError if it is too large.
+
+    A pipe or a device has no size, so the limit is also checked while reading.
+    """
     data = bytearray()
     with open(name, "rb", buffering=0) as file:
         _check_size(name, os.fstat(file.fileno()).st_size)
@@ -97,16 +177,28 @@ def read_whole(name: str) -> bytes:
 
 
 def load(path: str | os.PathLike[str], *, strict: bool = False) -> CodeType:
-    """The code of a `.pyc` or `.fg` file. Any other file is compiled as Python source.
+    """Loads the code in a `.pyc` file, a `.fg` file or a Python source file, without running it.
 
-    A file of more than 64 MiB is refused.
+    Args:
+        path: The file. A name that ends in `.pyc` or `.fg` is read as by `from_pyc` or `from_text`.
+            Any other file is compiled as Python source, and is not verified.
+        strict: Whether to refuse the verifier's warnings as well as its errors.
+
+    Returns:
+        The file's outermost code object.
+
+    Raises:
+        BytecodeError: The file is malformed, larger than 64 MiB, or for another version of Python.
+        VerifyError: The verifier refuses the code.
+        SyntaxError: A source file does not compile.
+        OSError: The file cannot be read.
     """
     name = os.fsdecode(path)
     return code_in(read_whole(name), name, strict)
 
 
 def code_in(data: bytes, name: str, strict: bool) -> CodeType:
-    """As `load`, for a file that has been read."""
+    """Does the work of `load` on `data`, the contents of the file `name`."""
     try:
         if extension_of(name) == "pyc":
             return from_pyc(data, strict=strict)
@@ -121,7 +213,7 @@ def code_in(data: bytes, name: str, strict: bool) -> CodeType:
 
 
 def write_whole(path: str, data: bytes) -> None:
-    """On an error the file is as it was."""
+    """Writes `data` to a file, which stays unchanged if there is an error."""
     name = os.fsencode(path)
     if b"\0" in name:
         raise ValueError("embedded null byte")
@@ -146,7 +238,27 @@ def _loadable_text(code: CodeOrFunction, name: str) -> bytes:
 
 def save(code: CodeOrFunction, path: str | os.PathLike[str], *,
          source: str | os.PathLike[str] | None = None) -> None:
-    """Writes a `.pyc` or `.fg` file that `load` can open, or nothing. `source` is for `to_pyc`."""
+    """Writes code to a `.pyc` or `.fg` file that `load` can open. On an error it writes nothing.
+
+    Args:
+        code: A code object, or a Python function or method.
+        path: The file to write. Its extension chooses the format.
+        source: For a `.pyc` file, the source file to stamp it with, as in `to_pyc`.
+
+    Raises:
+        BytecodeError: The name has another extension, the format cannot hold one of the constants,
+            or the file would be larger than 64 MiB.
+        VerifyError: The verifier finds an error.
+        OSError: The file cannot be written.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "hello.fg")
+        ...     fg.save(compile("print('hello')", "hello.py", "exec"), path)
+        ...     exec(fg.load(path))
+        hello
+    """
     name = os.fsdecode(path)
     if extension_of(name) not in ("pyc", "fg"):
         raise BytecodeError(f"{name}: the name must end in .pyc or .fg")

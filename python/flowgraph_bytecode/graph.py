@@ -15,16 +15,22 @@ if TYPE_CHECKING:
 
 @_native.share
 class Block(NamedTuple):
-    """A basic block. Its `id` is its index in `Graph.blocks`, and `name` what the pictures call it.
+    """A basic block of instructions in a `Graph`.
 
-    `instructions`: their indices in `Unit(graph.code)`.
-    `entry_depth`: the depth of the stack, or None if control never gets here.
-    `is_handler`: an exception leads here. `is_cold`: no path leads here without an exception.
-    `dominator`, `post_dominator`: the ids of the immediate ones, or None.
-    `loop`: the innermost loop around the block, as an index in `Graph.loops`, or None.
-    `live`: the locals that may be read before they are written, from here on.
-    `stack_kinds`: the kinds at the entry, bottom first, such as "int" or "object|NULL".
-    `local_kinds`: each local with its kind.
+    Attributes:
+        id: The block's index in `Graph.blocks`.
+        name: What listings and pictures call the block.
+        instructions: The indices of its instructions in `Unit(graph.code)`.
+        entry_depth: The stack depth at its start, or None if it is unreachable.
+        is_handler: Whether an exception leads here.
+        is_cold: Whether every path to the block involves an exception.
+        dominator: The id of its immediate dominator, or None.
+        post_dominator: The id of its immediate post-dominator, or None.
+        loop: The innermost loop that contains it, as an index in `Graph.loops`, or None.
+        live: The locals that are live at its start: they may be read before they are written.
+        stack_kinds: What the verifier knows of each value on the stack at its start, bottom first,
+            such as "int" or "object|NULL".
+        local_kinds: The same for the locals, as pairs of a name and a kind.
     """
 
     id: int
@@ -43,11 +49,16 @@ class Block(NamedTuple):
 
 @_native.share
 class Edge(NamedTuple):
-    """A way from the block with the id `source` to that with the id `target`.
+    """A control-flow edge between two blocks of a `Graph`.
 
-    `kind` is "fall-through", "jump", "taken", "not-taken", "exhausted", "exception", "return" or
-    "raise". For the two ways of a branch, `condition` is "true", "false", "is None" or
-    "is not None". `is_back` marks an edge that closes a cycle.
+    Attributes:
+        source: The id of the block that the edge leaves.
+        target: The id of the block that it leads to.
+        kind: "fall-through", "jump", "taken", "not-taken", "exhausted", "exception", "return" or
+            "raise".
+        condition: For the two edges of a branch, when this one is followed: "true", "false",
+            "is None" or "is not None". Otherwise None.
+        is_back: Whether the edge closes a cycle.
     """
 
     source: int
@@ -59,11 +70,14 @@ class Edge(NamedTuple):
 
 @_native.share
 class Loop(NamedTuple):
-    """A natural loop, which control enters at the block with the id `header`.
+    """A natural loop in a `Graph`.
 
-    `parent` is the loop around it, as an index in `Graph.loops`, or None, and `depth` is 1 for an
-    outermost loop. `blocks` has the ids of its blocks, without those of inner loops. `exits` has
-    the source and the target of each edge that leaves it.
+    Attributes:
+        header: The id of the block at which control enters the loop.
+        parent: The enclosing loop, as an index in `Graph.loops`, or None.
+        depth: How deeply the loop is nested. It is 1 for an outermost loop.
+        blocks: The ids of its blocks, without those of inner loops.
+        exits: The edges that leave it, as pairs of the ids of their source and target.
     """
 
     header: int
@@ -74,14 +88,26 @@ class Loop(NamedTuple):
 
 
 class Phis(NamedTuple):
-    """What needs a phi node at the start of one block, in pruned SSA form."""
+    """The variables that need a phi node at the start of one block, in pruned SSA form.
+
+    Attributes:
+        locals: The names of the locals that need one.
+        stack_slots: The stack slots that need one, counted from the bottom.
+    """
 
     locals: tuple[str, ...]
     stack_slots: tuple[int, ...]  # from the bottom
 
 
 class Suspension(NamedTuple):
-    """A place at which a generator or coroutine stops."""
+    """A place at which a generator or coroutine suspends.
+
+    Attributes:
+        instruction: The index of the instruction in `Unit(graph.code)`.
+        kind: "yield", "yield_from" or "await".
+        stack_depth: The stack depth there, without the value that is yielded.
+        live: The locals that may be read, before they are written, after it resumes.
+    """
 
     instruction: int
     kind: str  # "yield", "yield_from" or "await"
@@ -103,10 +129,36 @@ def _run(argv: list[str], text: str, seconds: int) -> tuple[bool, str, str]:
 
 
 class Graph:
-    """The graph of one code object. The first block is a virtual entry, the last a virtual exit.
+    """The control-flow graph of one code object's instructions, with analyses and pictures.
 
-    `merge_chains` joins blocks that always run in a row. `kinds` shows in the pictures what the
-    verifier knows at each block. A notebook draws it, given Graphviz.
+    The graph is read-only, and leaves out nested code. `print` lists it, and a notebook draws it if
+    Graphviz is installed. For blocks of operations, which need no knowledge of opcodes, use
+    `Unit.blocks`.
+
+    Args:
+        code: A code object, a Python function or method, or a `Unit` with its edits so far.
+        merge_chains: Whether to join blocks that always run one after the other.
+        kinds: Whether listings and pictures show the verifier's kinds of values at each block.
+
+    Attributes:
+        code: The code object that the graph describes.
+
+    Raises:
+        BytecodeError: The code is malformed.
+        VerifyError: `code` is a `Unit`, and the verifier finds an error in it.
+
+    Example:
+        >>> def total(items):
+        ...     result = 0
+        ...     for item in items:
+        ...         result += item
+        ...     return result
+        >>> graph = fg.Graph(total)
+        >>> [loop] = graph.loops
+        >>> graph.blocks[loop.header].live, graph.phis[loop.header].locals
+        (('result',), ('result',))
+        >>> graph.dominates(loop.header, graph.blocks[-1].id)
+        True
     """
 
     def __init__(self, code: "CodeOrFunction | Unit", *, merge_chains: bool = False,
@@ -121,32 +173,48 @@ class Graph:
 
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
-        """In the order of their first instructions."""
+        """The basic blocks, in the order of their first instructions.
+
+        The first is a virtual entry and the last a virtual exit. Those two have no instructions.
+        """
         return self._graph.blocks()
 
     @cached_property
     def edges(self) -> tuple[Edge, ...]:
-        """In the order of their sources."""
+        """The edges, in the order of their source blocks."""
         return self._graph.edges()
 
     @cached_property
     def loops(self) -> tuple[Loop, ...]:
-        """A loop comes before those inside it."""
+        """The natural loops. Each comes before the loops inside it."""
         return self._graph.loops()
 
     @cached_property
     def phis(self) -> tuple[Phis, ...]:
-        """By block."""
+        """Where pruned SSA form needs phi nodes: one named tuple for each block, indexed by its id.
+
+        Its field `locals` has the names of the locals that need a phi node at the start of the
+        block. `stack_slots` has the stack slots that do, counted from the bottom.
+        """
         return tuple(map(Phis._make, self._graph.phis()))
 
     @cached_property
     def suspensions(self) -> tuple[Suspension, ...]:
-        """In the order of their instructions."""
+        """The places where a generator or coroutine suspends, in the order of their instructions.
+
+        Each is a named tuple. `instruction` is its index in `Unit(graph.code)`, and `kind` is
+        "yield", "yield_from" or "await". `stack_depth` leaves out the value that is yielded, and
+        `live` names the locals that are live there.
+        """
         return tuple(map(Suspension._make, self._graph.suspensions()))
 
     @cached_property
     def weak_topological_order(self) -> list[Any]:
-        """The reachable blocks, with a list for each cycle, its head first: [0, 1, [2, 3], 4]."""
+        """The ids of the reachable blocks, in a good order for iterating a dataflow analysis.
+
+        Each cycle is a nested list that starts with its head. In `[0, 1, [2, 3], 4]`, blocks 2 and
+        3 form a loop.
+        """
         order = self._graph.order()
         opened: list[tuple[list[Any], int]] = [([], len(order))]
         for position, (block, end) in enumerate(order):
@@ -158,26 +226,42 @@ class Graph:
         return opened[0][0]
 
     def dominates(self, first: int, second: int) -> bool:
-        """Whether every path from the entry to block `second` goes through block `first`."""
+        """Returns whether every path from the entry to one block goes through another.
+
+        Args:
+            first: The id of the block that may dominate. A block dominates itself.
+            second: The id of the block that the paths lead to.
+
+        Raises:
+            IndexError: No block has the id `second`.
+        """
         block: int | None = second
         while block is not None and block != first:
             block = self.blocks[block].dominator
         return block is not None
 
     def to_text(self) -> str:
-        """The blocks with their instructions and edges."""
+        """Returns a listing of the blocks with their instructions and edges, as `str` does."""
         return self._graph.draw("text", self._kinds)
 
     def to_json(self) -> str:
-        """As `flowgraph cfg --format=json` writes it."""
+        """Returns the graph as JSON text, in the format of `flowgraph cfg --format=json`."""
         return self._graph.draw("json", self._kinds)
 
     def to_dot(self) -> str:
-        """Input for Graphviz."""
+        """Returns the graph in Graphviz's DOT language."""
         return self._graph.draw("dot", self._kinds)
 
     def to_svg(self) -> str:
-        """Needs Graphviz's `dot`. Raises BytecodeError for a graph too large to lay out."""
+        """Draws the graph with Graphviz.
+
+        Returns:
+            The text of an SVG image.
+
+        Raises:
+            FileNotFoundError: Graphviz's program `dot` is not installed.
+            BytecodeError: The graph is too large to lay out, or `dot` fails.
+        """
         return self._graph.svg(self._kinds, _run)
 
     def _repr_mimebundle_(self, **_: object) -> dict[str, str]:

@@ -17,9 +17,16 @@ _MISSING: Any = object()
 
 @_native.share
 class Label:
-    """A place in new code. Put it in the list, or `bind` it in a Builder, and give it to jumps.
+    """A jump target in new code.
 
-    Its `name` is only for display: two labels of one name are two places.
+    To place it, put it in a list of instructions, or pass it to `Builder.bind`. To jump to it, give
+    it to an `Instr` as the value, or to `Builder.jump` or `Builder.branch`.
+
+    Args:
+        name: A name for messages only. Two labels with the same name are still two targets.
+
+    Attributes:
+        name: That name.
     """
 
     __slots__ = ("name",)
@@ -32,7 +39,7 @@ class Label:
 
 
 class _Opcodes(dict[str, tuple[str, int, str, int]]):
-    """By name: its usual spelling, our number for it, its kind of operand, its bits for flags."""
+    """Maps an opcode's name to (usual spelling, our number, kind of operand, flag bit count)."""
 
     def __missing__(self, name: str) -> tuple[str, int, str, int]:
         facts = self[name] = _native.describe_opcode(name)
@@ -96,12 +103,35 @@ def _check_operand(name: str, kind: str, value: object) -> None:
 
 @_native.share
 class Instr(_native.Instr):
-    """A new instruction. It is immutable, and may be inserted any number of times.
+    """A new raw instruction, for `build` or for the editing methods of `Unit`.
 
-    `value` is any object for LOAD_CONST; a str for a name or variable; a Label or an Instruction
-    for a jump; otherwise an int, or what `dis` shows for it, such as "+" for BINARY_OP.
-    `flags` are the bits beside a name: 1 makes LOAD_GLOBAL push NULL, and LOAD_ATTR load a method.
-    Without `line` or `positions` it takes those of its place.
+    It is immutable, and may be inserted any number of times. Opcodes differ between Python
+    versions, whereas `Source` and `Builder` work on all. See docs/raw-instructions.md.
+
+    Args:
+        name: The name of an opcode of the running Python, such as "LOAD_FAST".
+        value: The operand itself, and never an index into a table. It is any object for
+            `LOAD_CONST`, a str for a name or a variable, a tuple of two names for a
+            superinstruction, and a `Label` or an `Instruction` for a jump. Otherwise it is an int,
+            or what `dis` shows for it, such as "+" for `BINARY_OP`. Omit it if there is no operand.
+        flags: The bits that the argument holds beside a name. 1 makes `LOAD_GLOBAL` push NULL, and
+            from 3.12 makes `LOAD_ATTR` load a method.
+        line: The instruction's source line. Without `line` or `positions`, it takes the position of
+            the place where it is inserted.
+        positions: Its full source range, as in `Positions`. Give this or `line`, but not both.
+
+    Raises:
+        BytecodeError: The opcode is unknown, or a number or flag is not valid for it.
+        TypeError: `value` is missing, is not wanted, or has the wrong type.
+
+    Example:
+        >>> def negate(x):
+        ...     return x
+        >>> unit = fg.Unit(negate)
+        >>> _ = unit.insert_before(unit[-1], [fg.Instr("UNARY_NEGATIVE")])
+        >>> negate.__code__ = unit.to_code()
+        >>> negate(5)
+        -5
     """
 
     __slots__ = ()

@@ -1,4 +1,4 @@
-"""An instruction that stands in a unit."""
+"""An instruction that is part of a unit."""
 
 from . import _native
 from .instr import OPCODES, Instr
@@ -6,12 +6,23 @@ from .instr import OPCODES, Instr
 
 @_native.share
 class Instruction(_native.Instruction):
-    """An instruction of a `Unit`. It stays valid across edits, and shows their effects."""
+    """An instruction of a `Unit`, as indexing or iterating over the unit returns it.
+
+    It stays valid across edits, and serves as a place for them. `offset`, `stack`, `stack_kinds`,
+    `local_kinds` and `live` describe the original code, and are None for an instruction that an
+    edit has added. To make a new instruction, use `Instr`.
+
+    Example:
+        >>> def f():
+        ...     return "hello".upper
+        >>> [(each.name, each.value) for each in fg.Unit(f)][1:3]
+        [('LOAD_CONST', 'hello'), ('LOAD_ATTR', 'upper')]
+    """
 
     __slots__ = ()
 
     def copy(self) -> Instr:
-        """A new instruction like this one."""
+        """Returns a new `Instr` with the same opcode, value, flags and positions."""
         return Instr(self.name, self.value, flags=self.flags, positions=self.positions)
 
     def _describe(self) -> str:

@@ -11,13 +11,21 @@ from .operations import Readable
 
 
 class PycUnit(Readable):
-    """One code object of a `.pyc` file. It can be read like a `Unit`, but not edited or run.
+    """One code object of a `.pyc` file, as `read_pyc` returns it.
 
-    Where an operation of a `Unit` has a code object as its value, here it has a `PycUnit`.
+    It has the `operations`, `blocks` and `role` of a `Unit`, but cannot be edited or run. Where the
+    value of an operation would be a code object, it is another `PycUnit`. `Operation.instructions`
+    is empty.
 
-    `python` is the version, such as "3.12". `name`, `qualname`, `filename`, `first_line`, `flags`
-    and `free_variables` are those of the code object. `parameters` has their names, in the order of
-    `co_varnames`.
+    Attributes:
+        python: The Python version that the file is for, such as "3.12".
+        name: The code's name, as in `co_name`.
+        qualname: Its qualified name, as in `co_qualname`.
+        filename: The name of its source file, as in `co_filename`.
+        first_line: The number of its first line, as in `co_firstlineno`.
+        flags: Its flags, as in `co_flags`.
+        parameters: The names of its parameters, in the order of `co_varnames`.
+        free_variables: The names of its free variables, as in `co_freevars`.
     """
 
     __slots__ = ("python", "name", "qualname", "filename", "first_line", "flags", "parameters",
@@ -36,7 +44,27 @@ class PycUnit(Readable):
 
 
 def read_pyc(file: str | os.PathLike[str] | bytes) -> list[PycUnit]:
-    """The units of a `.pyc` file, given by its path or as its data. The module comes first."""
+    """Reads the operations of a `.pyc` file of any supported Python version.
+
+    To get a code object that can run, use `load` or `from_pyc` instead.
+
+    Args:
+        file: The path of the file, or its contents as bytes.
+
+    Returns:
+        A `PycUnit` for each code object in the file, the module first.
+
+    Raises:
+        BytecodeError: The file is malformed, larger than 64 MiB, or for an unsupported version.
+        OSError: The file cannot be read.
+
+    Example:
+        >>> module = fg.Builder("<module>", kind="module", python="3.11")
+        >>> module.store_name("answer", module.load_const(42))
+        >>> [unit] = fg.read_pyc(module.to_pyc())
+        >>> unit.python, [op.kind for op in unit.operations()]
+        ('3.11', ['load_const', 'store_name', 'load_const', 'return'])
+    """
     name = os.fsdecode(file) if isinstance(file, (str, os.PathLike)) else ""
     data = read_whole(name) if isinstance(file, (str, os.PathLike)) else bytes(memoryview(file))
     units: list[PycUnit] = []

@@ -1,4 +1,4 @@
-"""The named tuples that the editor and the verifier give."""
+"""The named tuples that the editor and the verifier return."""
 
 from collections import namedtuple
 
@@ -8,10 +8,13 @@ from . import _native
 @_native.share
 class Positions(namedtuple("Positions", "lineno end_lineno col_offset end_col_offset",
                            defaults=(None, None, None, None))):
-    """A range of source text, like `dis.Positions`.
+    """A range of source text, like `dis.Positions`. A part that is not known is None.
 
-    It goes from `col_offset` in line `lineno` to `end_col_offset` in line `end_lineno`. Columns
-    count bytes of UTF-8, from 0. A part that is not known is None.
+    Attributes:
+        lineno: The line on which the range starts, counted from 1.
+        end_lineno: The line on which it ends.
+        col_offset: The column at which it starts, in bytes of UTF-8 from 0.
+        end_col_offset: The column just past its end.
     """
 
     __slots__ = ()
@@ -23,11 +26,14 @@ class Positions(namedtuple("Positions", "lineno end_lineno col_offset end_col_of
 
 @_native.share
 class Branch(namedtuple("Branch", "instruction jumps line next_line")):
-    """One of the two ways out of a conditional jump or a loop.
+    """One of the two ways out of a conditional jump or a loop, as `hook_branches` reports it.
 
-    `instruction` is the index of the branch in the code before any edit, and `line` is its line.
-    `jumps` says which way this is: for a loop, true means that its iterator is exhausted.
-    `next_line` is the line that this way leads to.
+    Attributes:
+        instruction: The index of the branch instruction in a `Unit` of the original code.
+        jumps: True for the way that jumps, and False for the way that falls through. For a `for`
+            loop, True means that its iterator is exhausted.
+        line: The line of the branch, or None.
+        next_line: The line that this way leads to, or None.
     """
 
     __slots__ = ()
@@ -40,11 +46,18 @@ class Branch(namedtuple("Branch", "instruction jumps line next_line")):
 @_native.share
 class Problem(namedtuple("Problem",
                          "message code severity cause qualname filename line instruction")):
-    """One finding of the verifier.
+    """One finding of the verifier. `str(problem)` is a line to show to the user.
 
-    `code`, such as "wrong-kind", stays the same in later releases. `severity` is "error" or
-    "warning". `cause` says what is wrong, and `message` says that and where. The place is also in
-    `qualname`, `filename`, `line` and `instruction`, an index in the `Unit` of the verified code.
+    Attributes:
+        message: What is wrong, and where.
+        code: The kind of problem, such as "wrong-kind". It stays the same in later releases, and
+            docs/verifier.md lists them all.
+        severity: "error" or "warning".
+        cause: What is wrong, without the place.
+        qualname: The qualified name of the code object that has the problem.
+        filename: The name of that code's source file.
+        line: The line of the problem, or None.
+        instruction: The index of the instruction in a `Unit` of the verified code, or None.
     """
 
     __slots__ = ()

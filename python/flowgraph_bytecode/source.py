@@ -21,12 +21,37 @@ def _remember(key: object, compiled: _native.CompiledSource) -> _native.Compiled
 
 @_native.share
 class Source:
-    """Python statements, to add to the code of a `Unit`. One may be used any number of times.
+    """Python statements to insert into a `Unit`. One `Source` may be inserted any number of times.
 
-    A name in the text is one of the `bindings`, or else a variable of the edited code, or else a
-    global. One that only the text assigns is gone after it. A binding is a `Value`, an `Import`,
-    a `CallVariable`, a member of `Wrapped`, or a list or tuple with any of those in it; or else any
-    other object, which keeps its identity.
+    A name in the text is looked up in this order:
+
+    1. One of the `bindings`.
+    2. A variable of the edited code.
+    3. A temporary, if the text assigns the name. It is gone after the text.
+    4. A global of the edited code, or a builtin.
+
+    Use `Source.isolated` unless the text needs the variables or globals of the edited code. A
+    `return` in the text returns from the edited function. docs/rewriting.md has all the rules.
+
+    Args:
+        text: The statements. They may be indented as a whole, as in a triple-quoted string.
+        **bindings: What names in the text stand for. A `Value` is read from the stack, and
+            assigning to its name replaces it there. An `Import`, a `CallVariable` and a member of
+            `Wrapped` act as those classes describe. A list or tuple that holds any of these is
+            built anew at each read. Any other object is a constant that keeps its identity.
+
+    Raises:
+        BytecodeError: The text has a syntax error, or holds `def`, `class`, `type`, `yield`,
+            `nonlocal` or `import *`.
+
+    Example:
+        >>> def area(width, height):
+        ...     return width * height
+        >>> calls = []
+        >>> record = fg.Source("log.append((width, height))", log=calls)
+        >>> area.__code__ = fg.rewrite(area, lambda unit: unit.insert_at_entry(record))
+        >>> area(2, 3), calls
+        (6, [(2, 3)])
     """
 
     __slots__ = ("_text", "_compiled", "_bindings", "_builtins")
@@ -42,10 +67,30 @@ class Source:
 
     @classmethod
     def isolated(cls, text: str, /, **bindings: object) -> Source:
-        """A text that sees only its bindings, its temporaries and the `builtins` module.
+        """Makes a `Source` that sees only its bindings, its temporaries and the `builtins` module.
 
-        No name of the edited code can collide with it. Raises BytecodeError if it reads a name that
-        is none of those.
+        No name of the edited code can collide with a name in the text, so use this for code that
+        is not yours.
+
+        Args:
+            text: The statements.
+            **bindings: What names in the text stand for, as for `Source`.
+
+        Returns:
+            The new `Source`.
+
+        Raises:
+            BytecodeError: The text reads any other name, has a `global` statement, or is one that
+                `Source` refuses.
+
+        Example:
+            >>> def echo(print):
+            ...     return print
+            >>> hello = fg.Source.isolated("print('hello')")
+            >>> echo.__code__ = fg.rewrite(echo, lambda unit: unit.insert_at_entry(hello))
+            >>> echo(1)
+            hello
+            1
         """
         source = cls(text, **bindings)
         check_isolated(text)
@@ -70,10 +115,26 @@ class Source:
 
 @_native.share
 class CallVariable:
-    """A variable that starts as None in each call, and that locals() does not show.
+    """A binding for a hidden variable, which lets several `Source` texts share state within a call.
 
-    All texts in a unit that have a name bound to the same CallVariable share it. One object may
-    serve any number of units, and each call has a variable of its own.
+    The variable starts as None in each call, and `locals()` does not show it. All texts in a unit
+    that bind a name to the same `CallVariable` share it. One object may serve any number of units,
+    and each call still has a variable of its own.
+
+    Example:
+        >>> def count_down(n):
+        ...     while n:
+        ...         n -= 1
+        >>> steps = fg.CallVariable()
+        >>> def edit(unit):
+        ...     unit.wrap(fg.Source.isolated("steps = 0", steps=steps),
+        ...               fg.Source.isolated("print(steps, 'steps')", steps=steps))
+        ...     for op in unit.operations():
+        ...         if op.kind == "binary":
+        ...             unit.insert_after(op, fg.Source.isolated("steps += 1", steps=steps))
+        >>> count_down.__code__ = fg.rewrite(count_down, edit)
+        >>> count_down(3)
+        3 steps
     """
 
     __slots__ = ()
@@ -81,10 +142,25 @@ class CallVariable:
 
 @_native.share
 class Import:
-    """Binds a name to "module" or "module:attribute", which is imported each time that it is read.
+    """A binding for a module, or for an attribute of one, that the new code imports when it runs.
 
-    Code that is bound only to these and to what marshal holds can be saved in a file. Under
-    `rewrite_imports` the module is found only once.
+    An object that is bound directly becomes a constant, and a file cannot hold most objects. Code
+    can be saved or cached if it binds all such objects with `Import`. The import happens each time
+    that the name is read. Under `rewrite_imports`, the module is looked up only once.
+
+    Args:
+        path: "module" or "module:attribute". Both parts may have dots.
+
+    Raises:
+        BytecodeError: `path` has another form. Whether the module exists is not checked.
+
+    Example:
+        >>> def identity(x):
+        ...     return x
+        >>> root = fg.Source("x = sqrt(x)", sqrt=fg.Import("math:sqrt"))
+        >>> identity.__code__ = fg.rewrite(identity, lambda unit: unit.insert_at_entry(root))
+        >>> identity(9)
+        3.0
     """
 
     __slots__ = ("_path", "_module", "_attributes")
@@ -105,11 +181,18 @@ class Import:
 
 @_native.share
 class Wrapped:
-    """What a `Source` in `Unit.wrap()` can be bound to. Each has its `name`.
+    """Bindings that give a `Source` access to the call that it runs in. See `Unit.wrap`.
 
-    ARGUMENTS: a new dict of the parameters, at the entry.
-    STATE: starts as None in each call, may be assigned, and does not show in locals().
-    VALUE: the result, the exception, or what is yielded or sent. To assign to it replaces it.
+    Use the three members below; do not create others.
+
+    Attributes:
+        ARGUMENTS: A new dict of the parameters and their values. Only `on_entry` can read it.
+        STATE: A variable that the hooks of one `wrap` share. It starts as None in each call, may be
+            assigned, and does not show in `locals()`.
+        VALUE: The result, the exception, or what is yielded or sent, depending on the hook.
+            Assigning to it replaces that value. `Unit.protect`, `Unit.insert_on_edge` and
+            `Unit.decide_branch` provide it too.
+        name: The name of a member, such as "VALUE".
     """
 
     __slots__ = ("name",)
@@ -141,7 +224,11 @@ class Box:
 
 
 class _Builtin(Import):
-    """An import would go through the `__import__` of the edited code, which may have none."""
+    """A builtin that an isolated text reads.
+
+    It is reached through a constant, because an import would call the `__import__` of the edited
+    code's builtins, which may have none.
+    """
 
     __slots__ = ()
     _link = Link("builtins")

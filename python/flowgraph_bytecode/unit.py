@@ -1,4 +1,4 @@
-"""The editor."""
+"""`Unit`, the editor for one code object."""
 
 from __future__ import annotations
 
@@ -43,13 +43,39 @@ def checked_lines(lines: Iterable[int] | None) -> list[int] | None:
 
 
 class Unit(Readable, Sequence[Instruction]):
-    """The instructions of one code object, open for edits.
+    """One code object, opened for reading and editing.
 
-    A place is an instruction or an operation. Any is allowed: where instructions must adjoin or
-    come first, new code goes to the nearest safe place. Each edit returns the instructions that it
-    added. One that fails changes nothing, except that after MemoryError the unit may refuse further
-    use. An exception in new code goes where that of a statement at its place would, or with
-    `protected=False` leaves the function.
+    Find places with `operations`, `blocks` or `line_starts`, make edits, and call `to_code`.
+    `rewrite` opens and finishes the units for you, nested code included. A unit is also a sequence
+    of its current `Instruction` objects, and `print(unit)` lists them. See docs/rewriting.md.
+
+    The editing methods share these rules:
+
+    - A *place* is an `Operation` or an `Instruction` of this unit. Any place is allowed: where
+      instructions must be adjacent or come first, new code goes to the nearest safe position.
+    - *New code* is a `Source`, an `Instr`, an `Instruction` to copy, or a list of those and of
+      `Label` objects. Code for one place runs in the order in which it was added.
+    - An exception in new code goes to the same handler as one from a statement at that place.
+    - A place of another unit, or a `Source` that is not allowed at its place, raises
+      `BytecodeError`. Mistakes in raw instructions, such as an unbalanced stack, may show only in
+      `to_code`.
+    - An edit that raises changes nothing. After `MemoryError`, the unit may refuse further use.
+
+    Args:
+        code: A code object, or a Python function or method. The original never changes.
+
+    Raises:
+        TypeError: `code` is something else, such as a builtin function.
+        BytecodeError: The code is malformed.
+
+    Example:
+        >>> def greet(name):
+        ...     return "hello " + name
+        >>> unit = fg.Unit(greet)
+        >>> _ = unit.insert_at_entry(fg.Source("name = name.title()"))
+        >>> greet.__code__ = unit.to_code()
+        >>> greet("ada")
+        'hello Ada'
     """
 
     __slots__ = ("_code", "__weakref__")
@@ -60,28 +86,50 @@ class Unit(Readable, Sequence[Instruction]):
 
     @classmethod
     def from_code(cls, code: CodeOrFunction) -> Unit:
-        """Opens a code object, or that of a function. The original never changes."""
+        """Opens `code`, a code object or a function, and returns the unit, as `Unit` does."""
         return cls(code)
 
     @property
     def code(self) -> CodeType:
-        """The code object that was opened."""
+        """The original code object, without the edits."""
         return self._code
 
     def to_code(self, strict: bool | None = None) -> CodeType:
-        """A new code object, not optimised. The unit stays open.
+        """Assembles and verifies the edited code, without optimising it. The unit stays open.
 
-        Raises VerifyError on an error, and on a warning that can crash unless the opened code had
-        it already. `strict=True` refuses every warning, and `strict=False` none.
+        Args:
+            strict: Which of the verifier's warnings to refuse. True refuses all, and False none.
+                None refuses those that can crash, unless the original code had them already.
+
+        Returns:
+            A new code object.
+
+        Raises:
+            VerifyError: The verifier finds an error, or a warning that `strict` refuses.
         """
         return self._editor.to_code(None if strict is None else bool(strict))
 
     def line_starts(self) -> list[LineStart]:
-        """Where control comes to a line from another, in the code as it was opened."""
+        """Returns the places where control comes to a line from another line.
+
+        They describe the original code, so edits do not change them. One line may start at several
+        places, as the line of a `with` statement does. Pass one to `insert_before` to run code at
+        the start of its line.
+        """
         return self._editor.line_starts()
 
     def at_offset(self, offset: int) -> Instruction:
-        """The instruction that holds this byte of the opened code, such as a frame's `f_lasti`."""
+        """Finds an instruction by its position in the original bytecode.
+
+        Args:
+            offset: A byte offset, such as a frame's `f_lasti`.
+
+        Returns:
+            The instruction that contains that byte.
+
+        Raises:
+            BytecodeError: The offset is outside the code.
+        """
         return self._editor.at_offset(checked_number(offset, "an offset"))
 
     def __len__(self) -> int:
@@ -104,7 +152,7 @@ class Unit(Readable, Sequence[Instruction]):
         return self._editor.instruction(found)
 
     def __iter__(self) -> Iterator[Instruction]:
-        """Goes over the instructions as they are now, so the loop may edit."""
+        """Iterates over a snapshot of the current instructions, so the loop may edit the unit."""
         return self._editor.iterate()
 
     def __reversed__(self) -> Iterator[Instruction]:
@@ -117,7 +165,7 @@ class Unit(Readable, Sequence[Instruction]):
         return f"<Unit {self._code.co_qualname}, {len(self)} instructions>"
 
     def __str__(self) -> str:
-        """The instructions as they now stand, sound or not. New ones are marked with a +."""
+        """Lists the current instructions, even if they are not valid. New ones have a "+"."""
         rows, last = [f"unit {self._code.co_qualname}"], -1
         for instruction in self:
             line, handler = instruction.line, instruction.handler
@@ -130,99 +178,345 @@ class Unit(Readable, Sequence[Instruction]):
 
     def insert_before(self, instruction: Place | LineStart, code: Code, *,
                       jumps_run_it: bool = True, protected: bool = True) -> list[Instruction]:
-        """Jumps and exceptions that lead to the place run `code` too, if `jumps_run_it`."""
+        """Inserts code that runs before a place.
+
+        Args:
+            instruction: The place: an operation, an instruction or a `LineStart`.
+            code: The new code. A `Source` can read and assign the inputs of the operation.
+            jumps_run_it: Whether jumps and exceptions that lead to the place run the new code too.
+                If false, it runs only when control falls through from the previous instruction.
+            protected: If false, an exception in the new code skips the function's own handlers.
+
+        Returns:
+            The instructions that were added.
+
+        Example:
+            >>> def shout(text):
+            ...     print(text)
+            >>> unit = fg.Unit(shout)
+            >>> [call] = [op for op in unit.operations() if op.kind == "call"]
+            >>> _ = unit.insert_before(call, fg.Source("arg = arg.upper()", arg=call.inputs[1]))
+            >>> shout.__code__ = unit.to_code()
+            >>> shout("hello")
+            HELLO
+        """
         return self._editor.insert_before(instruction, code, bool(protected), bool(jumps_run_it))
 
     def insert_after(self, instruction: Place, code: Code, *,
                      protected: bool = True) -> list[Instruction]:
-        """`code` runs when control goes on from the place, and does not jump."""
+        """Inserts code that runs when control falls through from a place.
+
+        The code does not run if the place jumps or raises. For those, use `insert_on_edge`.
+
+        Args:
+            instruction: The place: an operation or an instruction.
+            code: The new code. A `Source` can read and assign the outputs of the operation.
+            protected: If false, an exception in the new code skips the function's own handlers.
+
+        Returns:
+            The instructions that were added.
+        """
         return self._editor.insert_after(instruction, code, bool(protected))
 
     def insert_at_entry(self, code: Code) -> list[Instruction]:
-        """`code` runs once, when the body starts: for a generator, at the first next()."""
+        """Inserts code that runs once, when the body starts: in a generator, at the first step.
+
+        Args:
+            code: The new code.
+
+        Returns:
+            The instructions that were added.
+        """
         return self._editor.insert_at_entry(code)
 
     def insert_on_edge(self, instruction: Place, edge: EdgeName, code: Code, *,
                        protected: bool = True) -> list[Instruction]:
-        """`code` runs when control leaves that way; for "exception", on entry to the handler."""
+        """Inserts code that runs when control leaves a place in one particular way.
+
+        Args:
+            instruction: The place: an operation or an instruction.
+            edge: The way out: "fall-through", "jump", "taken", "not-taken", "exhausted",
+                "exception", "return" or "raise". Code for "exception" runs whenever the place's
+                handler is entered, whichever instruction raised. For a "next" operation, "taken"
+                means that there are no more items.
+            code: The new code. In a `Source`, `Wrapped.VALUE` is the exception on an "exception"
+                edge, and the result on a "return" edge.
+            protected: If false, an exception in the new code skips the function's own handlers.
+
+        Returns:
+            The instructions that were added.
+
+        Raises:
+            BytecodeError: The place has no such edge.
+
+        Example:
+            >>> def show(items):
+            ...     for item in items:
+            ...         print(item)
+            >>> unit = fg.Unit(show)
+            >>> [step] = [op for op in unit.operations() if op.kind == "next"]
+            >>> _ = unit.insert_on_edge(step, "taken", fg.Source("print('no more')"))
+            >>> show.__code__ = unit.to_code()
+            >>> show([7])
+            7
+            no more
+        """
         if edge not in _EDGES:
             raise BytecodeError(f"{edge!r} is no kind of edge: choose from {', '.join(_EDGES)}")
         return self._editor.insert_on_edge(instruction, _EDGES.index(edge), code, bool(protected))
 
     def append(self, code: Code) -> list[Instruction]:
-        """Adds code for jumps to reach. It must end in a jump, a return or a raise."""
+        """Adds code at the end of the unit, outside every `try`, where only new jumps reach it.
+
+        Args:
+            code: The new code. Start it with a `Label` for the jumps to name.
+
+        Returns:
+            The instructions that were added.
+
+        Raises:
+            BytecodeError: The code does not end in a jump, a return or a raise.
+        """
         return self._editor.append(code)
 
     def replace(self, instruction: Place, code: Code) -> list[Instruction]:
-        """Puts `code` there instead. For an operation, a `Source` must assign each output."""
+        """Replaces an operation or an instruction with new code.
+
+        Args:
+            instruction: The place to replace.
+            code: The new code. A `Source` that replaces an operation can read its inputs, and must
+                assign each of its outputs unless it always returns or raises.
+
+        Returns:
+            The instructions that were added.
+
+        Raises:
+            BytecodeError: An output is never assigned, or the operation cannot be replaced. That is
+                so for "return", "raise" and "iterate", and for operations that jump, suspend, or
+                open or close a block.
+
+        Example:
+            >>> def half(x):
+            ...     return x / 2
+            >>> unit = fg.Unit(half)
+            >>> [op] = [op for op in unit.operations() if op.kind == "binary"]
+            >>> a, b = op.inputs
+            >>> _ = unit.replace(op, fg.Source("out = a // b", a=a, b=b, out=op.outputs[0]))
+            >>> half.__code__ = unit.to_code()
+            >>> half(7)
+            3
+        """
         return self._editor.replace(instruction, code)
 
     def erase(self, instruction: Place) -> None:
-        """Jumps to the place then lead to what follows it."""
+        """Removes an operation or an instruction. Jumps to it then lead to what follows it.
+
+        Nothing makes up for its effect on the stack, so `to_code` fails unless your edits balance.
+
+        Args:
+            instruction: The place to remove.
+
+        Raises:
+            BytecodeError: It is an operation that `replace` refuses.
+        """
         self.replace(instruction, ())
 
     def invert_branch(self, branch: Operation) -> None:
-        """The branch jumps when it would not have, and the other way round."""
+        """Makes a branch jump exactly when it would not have jumped.
+
+        Args:
+            branch: An operation of the kind "branch".
+
+        Raises:
+            BytecodeError: The operation is of another kind.
+
+        Example:
+            >>> def answer(x):
+            ...     return "yes" if x else "no"
+            >>> unit = fg.Unit(answer)
+            >>> unit.invert_branch(next(op for op in unit.operations() if op.kind == "branch"))
+            >>> answer.__code__ = unit.to_code()
+            >>> answer(True)
+            'no'
+        """
         self._editor.change_branch(branch, None)
 
     def decide_branch(self, branch: Operation, jumps: bool | Source) -> None:
-        """The branch always jumps, or never. It still tests its value.
+        """Overrides whether a branch jumps. The branch still tests its value.
 
-        A `Source` decides each time: `Wrapped.VALUE` is whether the branch is about to jump, and
-        the text may assign to it.
+        `branch.value` is the condition on which the original jumps. So `jumps=True` at a branch on
+        "false" acts as if the condition were always false.
+
+        Args:
+            branch: An operation of the kind "branch".
+            jumps: True to always jump, False to never jump, or a `Source` that decides each time.
+                In the `Source`, a name bound to `Wrapped.VALUE` says whether the branch is about to
+                jump, and assigning to that name changes the decision.
+
+        Raises:
+            BytecodeError: The operation is of another kind.
         """
         if not isinstance(jumps, (bool, Source)):
             raise TypeError(f"`jumps` must be a bool or a Source, not {type(jumps).__name__}")
         self._editor.change_branch(branch, jumps)
 
     def split(self, instruction: Instruction) -> tuple[Instruction, Instruction]:
-        """Makes two instructions of one like LOAD_FAST_LOAD_FAST."""
+        """Splits a superinstruction, such as `LOAD_FAST_LOAD_FAST`, into its two halves.
+
+        Args:
+            instruction: The superinstruction. It becomes the first half.
+
+        Returns:
+            The two instructions, in their order.
+
+        Raises:
+            BytecodeError: It is not a superinstruction. Python 3.11 and 3.12 have none.
+        """
         return instruction, self._editor.split(instruction)
 
     def protect(self, first: Place, last: Place, handler: Code, *, lasti: bool = False,
                 depth: int | None = None) -> list[Instruction]:
-        """Puts `first` through `last` under a new handler. Those within come first.
+        """Puts a range of code under a new exception handler, like a `try` around it.
 
-        A `Source` runs as an `except:` clause that ends in `raise`. Other code finds the exception
-        on the stack, and with `lasti` the raising offset under it. The handler keeps `depth`
-        values below that: by default, all that the range leaves alone.
+        Handlers inside the range get an exception first, and the new one gets what they raise.
+
+        Args:
+            first: The first operation or instruction of the range.
+            last: The last one, which is included.
+            handler: The handler's code. A `Source` runs like an `except:` clause that ends in
+                `raise`, with the exception in `Wrapped.VALUE`. Raw instructions find the exception
+                on top of the stack, and must end in a jump, a return or a raise.
+            lasti: Whether the offset of the raising instruction lies under the exception, as
+                `RERAISE 1` needs.
+            depth: How many values the handler keeps on the stack below those. By default it keeps
+                all that the range does not touch.
+
+        Returns:
+            The instructions that were added.
+
+        Raises:
+            BytecodeError: `last` comes before `first`, or the handler runs off its end.
+
+        Example:
+            >>> def divide(a, b):
+            ...     return a / b
+            >>> unit = fg.Unit(divide)
+            >>> [op] = [op for op in unit.operations() if op.kind == "binary"]
+            >>> _ = unit.protect(op, op, fg.Source("return type(error)", error=fg.Wrapped.VALUE))
+            >>> divide.__code__ = unit.to_code()
+            >>> divide(1, 0)
+            <class 'ZeroDivisionError'>
         """
         return self._editor.protect(first, last, handler, bool(lasti),
                                     None if depth is None else checked_number(depth, "depth"))
 
     def protect_body(self, handler: Code, *, lasti: bool = False) -> list[Instruction]:
-        """Like protect(), for all that follows the code at the entry."""
+        """Puts the whole body under a new exception handler.
+
+        Code from `insert_at_entry` comes before the body, and is not covered.
+
+        Args:
+            handler: The handler's code, as for `protect`.
+            lasti: Whether the offset of the raising instruction lies under the exception.
+
+        Returns:
+            The instructions that were added.
+        """
         return self._editor.protect_body(handler, bool(lasti))
 
     def add_local(self, name: str) -> None:
-        """Adds a local. An `Instr` that names one does so by itself."""
+        """Adds a local variable, unless it exists. An `Instr` that names a local does this itself.
+
+        Args:
+            name: The variable's name.
+
+        Raises:
+            BytecodeError: The name is that of a free variable.
+        """
         self._editor.add_local(name)
 
     def add_cell(self, name: str) -> None:
-        """Adds a cell. If `name` is a local, its loads and stores become those of the cell."""
+        """Adds a cell variable, which nested functions can capture.
+
+        Args:
+            name: The variable's name. If it is a local already, its loads and stores become those
+                of the cell.
+
+        Raises:
+            BytecodeError: The name is that of a free variable.
+        """
         self._editor.add_cell(name)
 
     def add_free_variable(self, name: str) -> None:
-        """The function that runs the code then needs one more cell at the end of its closure."""
+        """Adds a free variable, unless it exists.
+
+        A function that runs the new code needs one more cell at the end of its closure.
+
+        Args:
+            name: The variable's name.
+
+        Raises:
+            BytecodeError: The name is that of a local or a cell.
+        """
         self._editor.add_free_variable(name)
 
     def hook_lines(self, hook: Callable[[int], object], *,
                    lines: Iterable[int] | None = None) -> None:
-        """Calls `hook(line)` when control comes to a line from another, or to one of `lines`."""
+        """Makes the code call a hook whenever control moves to another line.
+
+        Args:
+            hook: Called as `hook(line)` before the line runs.
+            lines: The line numbers that call the hook. By default all do.
+
+        Raises:
+            TypeError: `hook` is not callable.
+        """
         check_hook(hook)
         self._editor.hook_lines(hook, checked_lines(lines))
 
     def hook_branches(self, hook: Callable[[Branch], object]) -> None:
-        """Calls `hook(branch)` on each way out of every conditional jump and loop."""
+        """Makes the code call a hook on each way out of every conditional jump and loop.
+
+        Args:
+            hook: Called as `hook(branch)`, where `branch` is the `Branch` that was taken.
+
+        Raises:
+            TypeError: `hook` is not callable.
+        """
         check_hook(hook)
         self._editor.hook_branches(hook)
 
     def wrap(self, on_entry: Callable[[], object] | Source | None = None, on_return: Hook = None,
              on_exception: Hook = None, *, on_yield: Hook = None, on_resume: Hook = None) -> None:
-        """Runs hooks when the body starts, returns, raises, suspends and goes on again.
+        """Adds hooks that run when the body starts, returns, raises, suspends or resumes.
 
-        A callable gets the result, the exception, what is yielded, or what is sent. A `Source` can
-        be bound to the members of `Wrapped`. A generator or coroutine starts at its first step.
+        Each hook is a callable, a `Source` or None. The result of a callable is ignored. A `Source`
+        can be bound to the members of `Wrapped`, and so replace the value or keep state for the
+        call. `on_exception` does not see what `on_entry` or `on_return` raises.
+
+        Args:
+            on_entry: Called without arguments when the body starts. A generator or coroutine starts
+                at its first step.
+            on_return: Called with the result.
+            on_exception: Called with the exception that leaves the body, which then propagates.
+            on_yield: Called with the value that a generator or coroutine yields.
+            on_resume: Called with the value that is sent in, or with None after `throw()`.
+
+        Raises:
+            TypeError: A hook is not a callable, a `Source` or None.
+            BytecodeError: A `Source` reads a member of `Wrapped` that its hook does not have.
+
+        Example:
+            >>> def add(a, b=2):
+            ...     return a + b
+            >>> unit = fg.Unit(add)
+            >>> names = dict(args=fg.Wrapped.ARGUMENTS, saved=fg.Wrapped.STATE,
+            ...              out=fg.Wrapped.VALUE)
+            >>> unit.wrap(on_entry=fg.Source.isolated("saved = args", **names),
+            ...           on_return=fg.Source.isolated("out = saved, out", **names))
+            >>> add.__code__ = unit.to_code()
+            >>> add(1)
+            ({'a': 1, 'b': 2}, 3)
         """
         parts = (on_entry, on_return, on_exception, on_yield, on_resume)
         for part in parts:

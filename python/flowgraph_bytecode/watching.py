@@ -14,10 +14,14 @@ _MAX_CALLERS = 8
 
 
 class Report(NamedTuple):
-    """A bad code object, `code`, with its `problems`.
+    """A bad code object that `watch` has seen being created.
 
-    `filename` and `line` say where it was made. `callers` has the same for the calls that led
-    there, innermost first.
+    Attributes:
+        code: The code object. Running it may crash the interpreter.
+        problems: What the verifier found, as a list of `Problem`.
+        filename: The file of the Python code that created the code object.
+        line: The line in that file.
+        callers: The file and line of up to eight calls that led there, innermost first.
     """
 
     code: CodeType
@@ -53,11 +57,32 @@ def error_for(reports: list[Report]) -> VerifyError:
 @contextmanager
 def watch(strict: bool = False, *, on_report: Callable[[Report], object] | None = _print,
           raises: bool = True) -> Iterator[list[Report]]:
-    """Verifies the code objects that any thread creates meanwhile, and gives the list of reports.
+    """Verifies every code object that any thread creates during a `with` block.
 
-    CPython lets nobody refuse a code object, and running a bad one may crash. So `on_report` is
-    told at once, and by default prints. With `raises`, leaving the block raises VerifyError.
-    Python 3.11 has no way to do this, and gets a NotImplementedError.
+    Use it to test a library that makes bytecode. CPython offers no way to refuse a new code object,
+    and running a bad one may crash before the block ends, so each is also reported at once. It
+    needs Python 3.12 or later.
+
+    Args:
+        strict: Whether to report warnings as well as errors, as in `verify`.
+        on_report: Called with a `Report` as soon as a bad code object is created. The default
+            prints it to `sys.stderr`, and None does nothing.
+        raises: Whether the end of the block raises if there were any reports.
+
+    Returns:
+        A context manager. Its `as` target is the list of reports, which grows during the block.
+
+    Raises:
+        VerifyError: At the end of the block, if `raises` is true and bad code was created.
+        NotImplementedError: At the start of the block on Python 3.11, which has no code watchers.
+
+    Example:
+        >>> def add(a, b):
+        ...     return a + b
+        >>> with fg.watch(on_report=None, raises=False) as reports:
+        ...     broken = add.__code__.replace(co_stacksize=1)
+        >>> [(report.code.co_name, report.problems[0].code) for report in reports]
+        [('add', 'stack-size')]
     """
     reports: list[Report] = []
 
