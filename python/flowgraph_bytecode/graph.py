@@ -235,7 +235,7 @@ class Graph:
         Raises:
             IndexError: No block has the id `second`.
         """
-        block: int | None = second
+        block: int | None = self.blocks[second].id
         while block is not None and block != first:
             block = self.blocks[block].dominator
         return block is not None

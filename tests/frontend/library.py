@@ -54,6 +54,8 @@ CELL = (lambda x: lambda: x)(0).__closure__[0]
 def compare(theirs, ours, counts):
     for key, codes in functions(theirs).items():
         mine = ours.get(key, [])
+        if not mine:
+            return f"{key} is missing"
         for index, code in enumerate(codes):
             counts["functions"] += 1
             counts["the same"] += opcodes(code) in map(opcodes, mine)

@@ -27,6 +27,7 @@ CAUSES = {"bare `except`": "either", "`finally`": "finally", "`async with`": "as
 # Shares of the statements. So many may have a `return` refused although the source has none of
 # those blocks around it, and so many may differ by a fault of 3.11.
 NEEDLESS_REFUSALS, UNRUN_LINES = 0.002, 0.01
+PASSED_OVER = "passed over, as CPython's own code does not verify"
 UNRUN = "on a line that 3.11 reports without having run it"
 
 
@@ -180,7 +181,7 @@ def check_program(seed):
     tree = ast.parse(source)
     code, counts = main_of(tree), Counter()
     if fg.verify(code, strict=True):
-        return Counter(["passed over, as CPython's own code does not verify"])
+        return Counter([PASSED_OVER])
     for number, (block, index, _) in enumerate(statements(tree.body[0])):
         for text in (RAISES, RETURNS, HOOK):
             turn = 1 if text == HOOK or returns_to_its_line(block[index]) else rng.choice([1, 1, 2])
@@ -203,6 +204,7 @@ def check_the_check():
 
 
 def summarise(results):
+    results = list(results)
     counts = sum(results, Counter())
     failures = sorted((each for each in counts if each.startswith("FAILED")), key=len)
     print(*failures[:5], sep="\n")
@@ -210,6 +212,7 @@ def summarise(results):
         f"{count} {name}" for name, count in sorted(counts.items()) if name not in failures))
     returning = counts.total() / 3
     return bool(failures or not counts["fired alike"]
+                or counts[PASSED_OVER] > 1 + len(results) / 50
                 or counts[UNRUN] > UNRUN_LINES * returning
                 or counts["refused needlessly"] > NEEDLESS_REFUSALS * returning)
 

@@ -26,6 +26,7 @@ def test_analyses_and_pictures():
     [back] = [edge for edge in graph.edges if edge.is_back]
     assert graph.dominates(back.target, back.source)
     assert not graph.dominates(back.source, back.target)
+    pytest.raises(IndexError, graph.dominates, 99, 99)
     assert "loop header" in str(graph) and "digraph" in graph.to_dot()
     assert len(json.loads(graph.to_json())["units"][0]["blocks"]) == len(graph.blocks)
     svg = graph._repr_mimebundle_(include=None)["image/svg+xml"]
