@@ -7,7 +7,7 @@
 namespace flowgraph::internal {
 
 fg_error* OutOfMemoryError() {
-  // The message is short enough to lie within the string itself.
+  // The message fits in std::string's inline buffer, so constructing it allocates nothing.
   static fg_error error{FG_OUT_OF_MEMORY, "out of memory"};
   return &error;
 }

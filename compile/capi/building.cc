@@ -17,7 +17,8 @@ namespace {
 
 static_assert(FG_CLASS == static_cast<int>(flowgraph::CodeKind::kClass));
 
-// Makes one call of the builder, and turns its refusal into an error.
+// Runs one call on the builder. If the builder refuses it, returns the error and clears the
+// builder's status, so that building can go on.
 template <typename Call>
 fg_error* Build(const char* function, fg_builder* handle,
                 std::initializer_list<const void*> required, Call call) {

@@ -1,4 +1,4 @@
-// The C API: building units with few calls.
+// The C API: adding many names, constants, instructions or labels to a unit in one call.
 #include <iterator>
 
 #include "flowgraph/compile/capi/handles.h"
@@ -12,7 +12,7 @@ using flowgraph::internal::Guard;
 using flowgraph::internal::Invalid;
 using flowgraph::internal::Required;
 
-// Takes new entries off a table again, unless they are kept.
+// On destruction, removes the entries that were appended to a table, unless Keep() was called.
 template <typename Entry>
 class Appending {
  public:
@@ -32,7 +32,8 @@ class Appending {
   size_t kept_;
 };
 
-// `made` are the constants so far, and `taken` becomes how many of them went into this one.
+// Converts one fg_value. `made` holds the constants that the current call has made so far. A
+// container uses the last of them as its items, and sets `taken` to their number.
 absl::StatusOr<Constant> ConstantFrom(const fg_value& value, std::span<const Constant> made,
                                       size_t& taken) {
   if (Required(value.text.data, value.text.size) == nullptr) return Invalid("its text is NULL");
@@ -81,7 +82,7 @@ absl::StatusOr<Constant> ConstantFrom(const fg_value& value, std::span<const Con
 
 fg_error* fg_unit_reset(fg_unit* unit, const char* name) {
   return Guard(__func__, {unit, name}, [&] {
-    // `name` may be the unit's own.
+    // `name` may point into the unit, so it is copied before the unit is cleared.
     std::string kept = name;
     unit->unit.Clear();
     unit->unit.name = std::move(kept);
@@ -97,7 +98,8 @@ fg_error* fg_unit_add_names(fg_unit* unit, int table, const fg_bytes* names, siz
       return Invalid("fg_unit_add_names: there is no table ", table);
     }
     std::vector<std::string>& entries = unit->unit.*kNameTables[table].second;
-    // The names may be the table's own, so it must not move before all are read.
+    // `names` may point into this table, so it must not reallocate until all of them are copied.
+    // Nothing can point into an empty table, which is therefore filled directly.
     std::vector<std::string> added;
     std::vector<std::string>& out = entries.empty() ? entries : added;
     Appending appending(out);

@@ -11,7 +11,8 @@ using flowgraph::internal::Invalid;
 
 namespace {
 
-// `other` is one more pointer that must not be null.
+// Applies `change` to the snippet. `other` is another argument that must not be null; a caller that
+// has none passes `snippet` again.
 template <typename Change>
 fg_error* Extend(const char* function, fg_snippet* snippet, const void* other, Change change) {
   return Guard(function, {snippet, other}, [&] {
@@ -20,7 +21,7 @@ fg_error* Extend(const char* function, fg_snippet* snippet, const void* other, C
   });
 }
 
-// The editor refuses one that is no opcode.
+// A number that is out of range becomes an invalid opcode, which the editor refuses on insertion.
 flowgraph::Opcode OpcodeFrom(int number) {
   return static_cast<flowgraph::Opcode>(number < 0 || number > UINT8_MAX ? UINT8_MAX : number);
 }

@@ -1,4 +1,4 @@
-// The C API: blocks and edges.
+// The C API: control-flow graphs.
 #include "flowgraph/compile/analysis/flow_graph.h"
 #include "flowgraph/compile/capi/handles.h"
 

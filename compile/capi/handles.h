@@ -1,4 +1,4 @@
-// What is behind the handles of the C API, and how errors cross it.
+// The structs behind the handles of the C API, and helpers that turn C++ failures into fg_errors.
 #pragma once
 
 #include <exception>
@@ -24,7 +24,7 @@ struct fg_constant {
 };
 struct fg_unit {
   flowgraph::CodeUnit unit;
-  std::optional<flowgraph::Info> info;
+  std::optional<flowgraph::Info> info;  // the result of the last successful fg_optimize()
 };
 struct fg_optimizer {
   flowgraph::Optimizer optimizer;
@@ -40,16 +40,17 @@ struct fg_source {
   flowgraph::NewCode code;
 };
 struct fg_editor {
-  flowgraph::CodeUnit unit;
+  flowgraph::CodeUnit unit;  // a copy of the caller's unit, which `editor` refers to
   std::optional<flowgraph::Editor> editor;
   std::optional<flowgraph::Rewriter> rewriter;
-  std::vector<std::string> code_names;
-  fg_constant shown_constant;  // of the latest fg_operation
+  std::vector<std::string> code_names;  // by unit index, from fg_editor_use_module()
+  // The storage that the latest fg_operation and fg_operation_details point into.
+  fg_constant shown_constant;
   fg_constant shown_keywords;
-  std::vector<fg_bytes> shown_names;  // of the latest fg_operation_details
+  std::vector<fg_bytes> shown_names;  // the captures, and then the attributes
 };
 
-// It has code objects if it was read from a .pyc file, and otherwise units.
+// Only one member is filled: `file` by fg_read_pyc(), or `units` by fg_read_text().
 struct fg_module {
   flowgraph::PycFile file;
   std::vector<flowgraph::CodeUnit> units;
@@ -57,7 +58,7 @@ struct fg_module {
 
 namespace flowgraph::internal {
 
-// For a handle whose constructor can only run out of memory.
+// Returns a new handle, or null if memory runs out. The constructor must throw nothing else.
 template <typename Handle>
 Handle* NewOrNull() noexcept {
   try {
@@ -72,7 +73,7 @@ inline absl::Status CheckIndex(const char* function, size_t index, size_t count)
                        : Invalid(function, ": there is no entry ", index, ", of ", count);
 }
 
-// An empty array need not have an address.
+// Wraps an array for the `required` list of Guard(), so that it may be null if it is empty.
 inline const void* Required(const void* data, size_t size) { return size == 0 ? "" : data; }
 
 inline Location LocationFrom(const fg_location& location) {
@@ -83,14 +84,15 @@ inline PycSourceStamp StampFrom(const fg_source_stamp* stamp) {
   return stamp != nullptr ? StampOfSource(stamp->modified, stamp->size) : PycSourceStamp{};
 }
 
-// NULL is the default version.
+// Parses a version such as "3.14". Null means the default version.
 absl::StatusOr<PythonVersion> VersionNamed(const char* function, const char* python);
 
-// Needs no memory, and is never freed.
+// Returns a static error, so it allocates nothing. fg_error_free() knows not to delete it.
 fg_error* OutOfMemoryError();
 fg_error* NewError(int code, const char* message) noexcept;
 
-// Runs `work`, which returns a status, unless one of `required` is null.
+// Runs `work`, and turns the status that it returns, or an exception that it throws, into an
+// fg_error. If a pointer in `required` is null, returns an error without running `work`.
 template <typename Work>
 fg_error* Guard(const char* function, std::initializer_list<const void*> required,
                 Work work) noexcept {
@@ -112,7 +114,7 @@ fg_error* Guard(const char* function, std::initializer_list<const void*> require
   }
 }
 
-// Hands a result to the caller as a new handle.
+// Stores a successful result in `*out` as a new handle. On an error, `*out` is left as it was.
 template <typename Handle, typename Value>
 absl::Status Deliver(absl::StatusOr<Value> result, Handle** out) {
   if (!result.ok()) return result.status();

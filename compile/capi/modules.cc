@@ -1,4 +1,4 @@
-// The C API: files, and compiled code.
+// The C API: modules from .pyc and .fg files, and decoding bytecode.
 #include "flowgraph/compile/bytecode/slot_kinds.h"
 #include "flowgraph/compile/capi/handles.h"
 #include "flowgraph/compile/verdict.h"

@@ -29,7 +29,8 @@ flowgraph::OperationId IdFrom(size_t index) {
   return static_cast<flowgraph::OperationId>(std::min<size_t>(index, INT32_MAX));
 }
 
-// `other` is one more pointer that must not be null.
+// Applies `change` to the function that was added to the source last. `name` and `other` are
+// arguments that must not be null; a caller that has fewer repeats one.
 template <typename Change>
 fg_error* ChangeLastFunction(const char* function, fg_source* source, const void* name,
                              const void* other, Change change) {

@@ -18,7 +18,7 @@ using flowgraph::internal::Invalid;
 constexpr std::string CodeUnit::*kTextFields[] = {&CodeUnit::name, &CodeUnit::qualname,
                                                   &CodeUnit::filename};
 
-// For changes that can fail only by a null unit or for lack of memory.
+// Applies a change that can fail only if the unit is null or memory runs out.
 template <typename Change>
 fg_error* Edit(const char* function, fg_unit* unit, Change change) {
   return Guard(function, {unit}, [&] {
@@ -119,7 +119,7 @@ fg_error* fg_unit_new_label(fg_unit* unit, int32_t* label) {
 fg_error* fg_unit_bind(fg_unit* unit, int32_t label) {
   return Guard(__func__, {unit}, [&] {
     flowgraph::Sequence& sequence = unit->unit.sequence;
-    // Refusing here keeps the sequence usable, where Bind() would mark it as broken.
+    // Bind() would record a bad label as a lasting error. Checking first keeps the unit usable.
     if (static_cast<size_t>(label) >= sequence.label_count()) {
       return Invalid("fg_unit_bind: the unit has no label ", label);
     }
