@@ -486,7 +486,7 @@ fg_error* fg_unit_text(const fg_unit* unit, fg_buffer** out);
 /* The fields of an fg_code: co_code, co_linetable, co_exceptiontable and co_localspluskinds. */
 enum { FG_CO_CODE, FG_CO_LINETABLE, FG_CO_EXCEPTIONTABLE, FG_CO_LOCALSPLUSKINDS };
 /* Assembles a lowered unit into a new fg_code. Read the other fields of the code object from the
- * unit. For co_stacksize, use the `stack_depth` of fg_unit_header(), but from 3.12 at least 1. */
+ * unit. For co_stacksize, use the `stack_depth` of fg_unit_header(), but from 3.13 at least 1. */
 fg_error* fg_assemble(const fg_unit* unit, fg_code** out);
 /* Frees the code, and with it the bytes that were borrowed from it. */
 void fg_code_free(fg_code* code);
