@@ -1,4 +1,5 @@
-// The parts of an `async for`, which has no one instruction that decides whether it goes on.
+// Finds the two instructions that decide whether an `async for` goes on or ends. Unlike a plain
+// `for`, it has no single instruction for that.
 #pragma once
 
 #include <optional>
@@ -9,8 +10,8 @@
 namespace flowgraph::internal {
 
 struct AsyncLoop {
-  size_t send;  // jumps once it has the next item
-  size_t end;   // the END_ASYNC_FOR, which falls through once there is none
+  size_t send;  // the SEND, which jumps once it has the next item
+  size_t end;   // the END_ASYNC_FOR, which falls through once no item is left
 };
 
 // `start` is a GET_ANEXT. Other tools may have put code in front of either part.

@@ -1,4 +1,5 @@
-// Finds the edit that a fault comes from. The fault itself often shows only far behind it.
+// Writes error messages that name the edit at fault. A mistake, such as a value left on the stack,
+// often shows only many instructions after the edit that made it.
 #pragma once
 
 #include <string>
@@ -7,13 +8,15 @@
 
 namespace flowgraph::internal {
 
-// "instruction 3 (CALL, line 7)". It goes by the node's position, which is what the caller knows.
+// "instruction 3 (CALL, line 7)". The number is the instruction's index in the opened unit, which
+// is the one that the caller knows.
 std::string DescribeNode(const Draft& draft, NodeRef node);
 std::string DescribeLabel(const Draft& draft, int32_t label);
 
 absl::Status NodeError(const Draft& draft, NodeRef node, std::string_view cause);
 
-// The same with the edit to blame. `origin` is the node that made a wrong value, if any.
+// Like NodeError(), but also names the edit to blame. `origin` is the node that produced the wrong
+// value, if the error is about one.
 absl::Status BlamedError(const Draft& draft, NodeRef node, std::string_view cause,
                          NodeRef origin = kNowhere);
 

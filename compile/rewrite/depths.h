@@ -1,4 +1,6 @@
-// Has the engine follow laid-out code for the depth of the stack, and fits the handlers to it.
+// Computes the stack depth at each instruction of laid-out code, and adjusts the number of values
+// that each exception handler keeps. If an edit leaves one more value under a `try`, for example,
+// the handler of that `try` must keep one more.
 #pragma once
 
 #include <optional>
@@ -10,19 +12,22 @@
 
 namespace flowgraph::internal {
 
-// To the engine it is both the code and the observer.
+// It drives the data-flow engine of flow/engine.h, and serves as both its `Code` and its observer.
 class DepthTracer : public Observer {
  public:
   DepthTracer(const Draft& draft, FlatCode& flat);
 
-  // Goes on from the entry or from the code of a region's handler, as far as is not yet known.
+  // Sets the depths of all instructions that can be reached from `index` and have none yet. `index`
+  // is the start of the code or of a region's handler, and `depth` is the depth there.
   absl::Status Trace(int32_t index, int32_t depth);
 
-  // How many values an exception at an instruction that has a depth is sure to find.
+  // The number of stack values that are sure to remain if the instruction raises. Its depth must be
+  // known.
   int32_t ValuesLeftBy(const FlatCode::Instruction& instruction) const;
+  // The handler that protects the code of `handler`.
   HandlerId ParentOf(HandlerId handler) const;
 
-  // The code; see UnitCode.
+  // The engine's `Code` interface; see UnitCode.
   PythonVersion python() const { return draft_.unit.python; }
   static bool is_lowered() { return true; }
   static bool has_given_handlers() { return true; }
@@ -36,7 +41,7 @@ class DepthTracer : public Observer {
   std::optional<Catcher> CatcherOf(int32_t key) const { return flat_.handlers[key]; }
   bool IsBareGeneratorHandlerAt(int32_t index) const;
 
-  // The observer
+  // The engine's observer interface.
   void Before(const Frame<DepthDomain>& frame, const Step& step) {
     flat_.code[step.index].depth = frame.depth();
   }
@@ -51,10 +56,10 @@ class DepthTracer : public Observer {
   FlatCode& flat_;
   const RowTable& rows_;
   Joins<DepthDomain> joins_;
-  std::optional<FlowTrace> old_;  // of the unit as it was
-  std::vector<bool> is_entered_;  // by handler of the draft
+  std::optional<FlowTrace> old_;  // the depths of the unit as it was opened
+  std::vector<bool> is_entered_;  // by handler of the draft: whether its depth has been adjusted
   int32_t last_fitted_ = -2;
-  int64_t floor_ = 0;  // of that instruction
+  int64_t floor_ = 0;  // FloorOf() at the instruction `last_fitted_`
   absl::Status error_;
 };
 

@@ -1,5 +1,5 @@
-// The editor itself. Editor and Rewriter are two fronts for it: one takes instructions as places,
-// and the other operations.
+// The implementation of all edits. Editor and Rewriter are its two public interfaces: Editor takes
+// instructions as places, and Rewriter also takes operations and the starts of lines.
 //
 // An insertion has two steps. Finding its Site changes nothing, so a caller can ask what is on the
 // stack there, write code to suit, and give up at any point. Insert() then makes the edit.
@@ -30,7 +30,8 @@ struct Extent {
   Half half = Half::kWhole;
 };
 
-// What new code finds at its place, in terms of the unit as it was opened.
+// A point in the unit as it was opened, such as "after instruction 7". It determines the stack and
+// the exception handler that new code has.
 struct Spot {
   enum class Moment : uint8_t {
     kBefore,
@@ -43,7 +44,7 @@ struct Spot {
 
   Moment moment = Moment::kEmptyStack;
   int32_t instruction = -1;
-  HandlerId handler = kNoHandler;  // that a statement there would have; see Nesting
+  HandlerId handler = kNoHandler;  // the handler that a statement here would have; see Nesting
 };
 
 // Where new code really goes, which is not always next to the instruction that was asked for.
@@ -59,11 +60,12 @@ struct Site : Spot {
 
   Kind kind;
   NodeRef node;
-  bool needs_split = false;  // it lies between the halves of the node
+  bool needs_split = false;  // the site lies between the two halves of `node`
   EditName name;
 };
 
-// Methods that Editor also has behave as documented there. Positions and extents have been checked.
+// Methods that Editor also has behave as documented there. Most assume that their positions and
+// extents have passed Check().
 class EditorCore {
  public:
   explicit EditorCore(const CodeUnit& unit) : draft_(unit) {}
@@ -72,8 +74,8 @@ class EditorCore {
   const CodeUnit& unit() const { return draft_.unit; }
   const Nesting& nesting() const { return draft_.nesting; }
   EditedTables& tables() { return draft_.tables; }
-  // New code that can raise gets a line where its place has none. A tracer sees that line, so the
-  // tests that compare its events turn this off.
+  // By default, new code that can raise gets a line number even where its place has none. A tracer
+  // sees that line, so tests that compare trace events turn the default off with this method.
   void GiveNoLines() { gives_lines_ = false; }
 
   // Runs `edit`, which returns a status. If memory runs out in it, the edit may be half made, so
@@ -90,7 +92,8 @@ class EditorCore {
   }
   void Abandon() { is_abandoned_ = true; }
   absl::Status CheckUsable() const;
-  // An erased instruction still marks a place, but has no edges and cannot be erased again.
+  // Fails unless `position` names an instruction. Code can still go next to an erased instruction,
+  // but that instruction has no edges and cannot be erased again.
   absl::Status Check(Position position, bool may_be_erased = true) const;
 
   // Sites: sites.cc
@@ -100,6 +103,7 @@ class EditorCore {
   Site AtEntry() const;
   bool HasEdge(Position position, EdgeKind edge) const;
   absl::StatusOr<Site> OnEdge(Position position, EdgeKind edge) const;
+  // One site for all ways into a line start, or else one for each way that comes from another line.
   using Sites = absl::InlinedVector<Site, 2>;
   absl::StatusOr<Sites> WaysInto(const LineStart& start) const;
 
@@ -108,7 +112,8 @@ class EditorCore {
   absl::Status Insert(const Site& site, const Snippet& code);
   absl::Status InsertAtLineStart(const LineStart& start, const Snippet& code);
   absl::Status Append(const Snippet& code);
-  // The handler keeps no more than `most_kept` values. Without `range`, it protects the body.
+  // Without `range`, protects the whole body. Unless `options` has a depth, the handler keeps no
+  // more than `most_kept` stack values.
   absl::Status Protect(std::optional<std::pair<Extent, Extent>> range, const Snippet& handler,
                        const ProtectOptions& options, int32_t most_kept = kMaxStackDepth);
   absl::Status AddVariable(Variable wanted);
@@ -118,7 +123,7 @@ class EditorCore {
   // Makes a branch jump if `code` leaves a true value. The code finds a bool on top of the stack,
   // which says whether the branch was about to jump.
   absl::Status Decide(Position branch, const Snippet& code);
-  // Takes back the compiler's shortcuts at an instruction; see DraftNode::is_unfused.
+  // Undoes the compiler's shortcuts at an instruction; see DraftNode::is_unfused.
   void Unfuse(Position position) { draft_.nodes[position].is_unfused = true; }
 
   // wrap.cc
@@ -127,13 +132,14 @@ class EditorCore {
   // See Rewriter::StartNextOwner().
   void StartNextOwner();
 
-  // What new code calls the values that it carries; see Draft::carried_count. The state of a
-  // wrapper has no name.
+  // The names of the carried values; see Draft::carried_count. A CallVariable is named by a
+  // constant. The state of a wrapper has nullopt, and is not shared with other wrappers.
   using CarriedNames = std::vector<std::optional<Constant>>;
-  // A name that the unit does not have yet goes into `added`. Gives nullopt if there are too many.
+  // Returns the number of the carried value with that name, or nullopt if there would be too many.
+  // A name that the unit does not have yet is appended to `added`.
   std::optional<int32_t> NumberOfCarried(const std::optional<Constant>& name,
                                          CarriedNames& added) const;
-  // Call this once the code that has used `added` is in.
+  // Adds those values to the unit. Call it after the code that uses them has been inserted.
   void Carry(const CarriedNames& added);
 
   // Finishing
@@ -146,12 +152,14 @@ class EditorCore {
  private:
   friend class flowgraph::Editor;
 
-  // The nodes that an instruction with two steps has become. The first step may have several.
+  // The nodes that Split() has made of one instruction. The first half may have several.
   struct Halves {
     NodeRef first;
     NodeRef end_of_first;
     NodeRef second;
   };
+  // What Wrap() remembers from one call to the next. An *owner* is one of several tools that edit
+  // the same code; see Rewriter::StartNextOwner().
   struct Wrappers {
     std::vector<NodeRef> exits;  // the returns and yields among the nodes below `searched`
     NodeRef searched{0};
@@ -159,12 +167,13 @@ class EditorCore {
     std::vector<std::pair<Snippet, HandlerId>> return_probes;
     // The returns in new code at the entry. A wrapper that is entered later does not probe them.
     absl::flat_hash_set<NodeRef> early_returns;
-    // The first of `return_probes` that is of the present owner. Its code at the entry is outside
-    // of the wrappers of earlier owners.
+    // The index of the present owner's first entry in `return_probes`. That owner's code at the
+    // entry lies outside the wrappers of earlier owners, so a return there skips their probes.
     size_t first_of_owner = 0;
-    std::optional<HandlerId> around_owners;  // the handler outside of those wrappers, if they catch
+    // The handler outside the wrappers of earlier owners, if any of those wrappers catches.
+    std::optional<HandlerId> around_owners;
     size_t owners_first_region = 0;  // the first of Draft::regions that the present owner added
-    std::vector<NodeRef> resumed_yields;  // that the present owner has probed
+    std::vector<NodeRef> resumed_yields;  // those with an `on_resume` probe of the present owner
     bool has_wrapped = false;
   };
 
@@ -172,11 +181,11 @@ class EditorCore {
   Site Behind(NodeRef node) const;
   Site AtExit(NodeRef node, HandlerId handler) const;
   Site OnJump(NodeRef jump) const;
-  // The step's first and last node. If it is half of an instruction, call Split() first.
+  // The first and last node of `step`. If `step` is half of an instruction, call Split() first.
   NodeRef FirstOf(Extent step) const;
   NodeRef LastOf(Extent step) const;
 
-  // These take a snippet that has been checked.
+  // The steps of the edits. A snippet must have passed CheckSnippet().
   void Put(const Site& site, const Snippet& code);
   Gap OpenGap(const Site& site);
   NodeRef Fill(const Gap& gap, const Snippet& code, EditName name);

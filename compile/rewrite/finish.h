@@ -1,5 +1,5 @@
-// From a draft to a unit, in four steps: lay the nodes out, work out depths and handlers, write the
-// sequence, and mend the loads that the edits made unsafe.
+// Turns a draft into a unit, in four steps: lay the nodes out in order, compute stack depths and
+// handlers, write the sequence, and mend the loads of locals that the edits have made unsafe.
 #pragma once
 
 #include <vector>
@@ -13,7 +13,7 @@ namespace flowgraph::internal {
 // See EditorCore::Build().
 absl::StatusOr<CodeUnit> FinishDraft(const Draft& draft, std::vector<NodeRef>* nodes);
 
-// The code in its final order. Jumps and handlers name indices.
+// The code in its final order. The targets of jumps and handlers are indices into `code`.
 struct FlatCode {
   struct Instruction {
     Opcode opcode;
@@ -25,9 +25,9 @@ struct FlatCode {
   };
 
   std::vector<Instruction> code;
-  std::vector<int32_t> jumps;     // their indices
+  std::vector<int32_t> jumps;     // the indices of all jumps
   std::vector<Catcher> handlers;  // those of the draft come first
-  std::vector<int32_t> index_of;  // by node: of the first instruction from there on
+  std::vector<int32_t> index_of;  // by node: the index of the first instruction at or after it
   int32_t max_depth = 0;
 };
 
@@ -38,8 +38,8 @@ absl::StatusOr<FlatCode> LayOut(const Draft& draft, const EditedTables::Indices&
 // Sets all depths, and adds the handlers of the draft's regions.
 absl::Status SettleDepthsAndHandlers(const Draft& draft, FlatCode& flat);
 
-// `unit` has been written from `flat`, and `sources` has the index in that of each of its
-// instructions. Returns whether `flat` has changed.
+// Changes the loads in `flat` that have become unsafe, and returns whether it found any. `unit` has
+// been written from `flat`, and its instruction i comes from `flat.code[sources[i]]`.
 bool MendLoads(const CodeUnit& unit, std::span<const int32_t> sources, FlatCode& flat);
 
 }  // namespace flowgraph::internal

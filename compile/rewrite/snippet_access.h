@@ -1,4 +1,4 @@
-// What only the library may do to a Snippet.
+// Access to the private parts of a Snippet, for use within the library.
 #pragma once
 
 #include "flowgraph/compile/rewrite/snippet.h"

@@ -1,8 +1,8 @@
-// The emitter that writes new code for the editor.
+// The emitter that writes new code into a Snippet, for the editor.
 //
-// It follows the depth of the stack, which is 0 where the new code starts. So a *slot* keeps its
-// number whatever is pushed: the first value of the new code is in slot 0, and those that it finds
-// at its place are in -1, -2 and so on.
+// It tracks the stack depth, which is 0 where the new code starts. So a *slot* of the stack keeps
+// its number whatever is pushed: the first value that the new code pushes is in slot 0, and the
+// values already on the stack are in -1, -2 and so on.
 #pragma once
 
 #include <absl/container/flat_hash_map.h>
@@ -17,8 +17,8 @@ namespace flowgraph::internal {
 class SnippetEmitter final : public Emitter {
  public:
   static constexpr int32_t kTopOfPlace = -1;
-  // Stands for the location of the place, and is the default. At() treats every location but
-  // kNoLocation as this one.
+  // The default location. It stands for that of the place where the snippet goes. At() treats every
+  // location but kNoLocation as this one.
   static constexpr Location kOfPlace = Location::Line(0);
 
   // For code that goes into `unit`.
@@ -43,23 +43,23 @@ class SnippetEmitter final : public Emitter {
   // See Draft::carried_count.
   void LoadCarried(int32_t number);
   void StoreCarried(int32_t number);
-  // Pushes the cell of that variable of the edited code, which becomes a cell if it is none.
+  // Pushes the cell of a variable of the edited code. A plain local is turned into a cell for this.
   void Capture(int32_t variable);
   void PushNewCell();
   // For a cell that lies in a slot.
   void LoadFromCell(int32_t slot);
   void StoreInCell(int32_t slot);
   void EmptyCell(int32_t slot);
-  // value -> the exception that `raise value` gives. The interpreter takes it on trust that what it
-  // re-raises is one.
+  // Replaces the value on top with the exception that `raise value` would raise. RERAISE does not
+  // check its operand, so a value must pass through this before it replaces a caught exception.
   void RaiseAndCatch();
   // Drops a value that may be NULL.
   void DropNull();
-  // Return(), after the probes that wrappers have put at the other returns.
+  // Like Return(), but first runs the `on_return` probes of the unit's wrappers.
   void ReturnThroughProbes();
-  // From now on, exceptions skip the blocks of the new code. They go to `handler`, which is one of
-  // the edited code, or else to that of the place. Bind() and GoOn() end this, and Add() of a
-  // whole snippet ignores it.
+  // Makes exceptions from the following instructions skip the blocks of the new code. They go to
+  // `handler`, a handler of the edited code, or with nullopt to the handler of the place. This
+  // lasts until Bind() or GoOn(), and does not apply to Add() of a whole snippet.
   void RaiseTo(std::optional<HandlerId> handler);
 
  private:

@@ -1,11 +1,11 @@
-// Checks a snippet, and turns it into nodes.
+// Checks a snippet, and adds its instructions to a draft as nodes.
 #pragma once
 
 #include "flowgraph/compile/rewrite/draft.h"
 
 namespace flowgraph::internal {
 
-// Where new nodes go, and what they take over from there.
+// Where new nodes go, and the handler and location that they get by default.
 struct Gap {
   NodeRef after;  // the node that they follow
   HandlerId handler;
@@ -25,10 +25,12 @@ bool IsSameAs(const Draft& draft, NodeRef node, const Snippet& code);
 // may copy the values that it finds there.
 bool IsProbe(const Draft& draft, const Snippet& code);
 
-// The line for new code that can raise, where its place has none.
+// The location for new code in a gap that has no line. Code that can raise needs a line for its
+// traceback; other code gets `gap.location`.
 DraftLocation LocationFor(Draft& draft, const Gap& gap, const Snippet& code);
 
-// Returns the last node that it has added, or `gap.after`. `added` gets the new instructions.
+// Links the snippet into the draft. Returns the last new node, or `gap.after` if there is none.
+// `added` is set to the positions of the new instructions.
 NodeRef Splice(Draft& draft, const Gap& gap, const Snippet& code, std::vector<Position>& added);
 
 }  // namespace flowgraph::internal

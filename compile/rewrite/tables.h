@@ -1,5 +1,5 @@
 // The constants, names and variables of a unit that is being edited. Entries are only added, so an
-// index stays good until the draft is finished.
+// index stays valid until the draft is finished.
 #pragma once
 
 #include <string>
@@ -18,7 +18,9 @@ struct Variable {
   bool is_cell = false;
   bool is_free = false;
   bool is_new_cell = false;  // so it needs a MAKE_CELL
-  bool is_implied = false;   // new code has named it, and nobody has asked for it
+  // The variable exists only because new code uses its name. It is dropped if all those uses are
+  // erased.
+  bool is_implied = false;
 
   bool HoldsCell() const { return is_cell || is_free; }
   bool WasPlainLocal() const { return is_local && is_new_cell; }
@@ -35,7 +37,8 @@ class EditedTables {
 
   int32_t Intern(const Constant& constant);
   int32_t Intern(const std::string& name);
-  // -1 if there is none. One name can be both a local and a free variable.
+  // Returns the variable's index, or -1. One name can be both a local and a free variable, and
+  // `prefers_cell` then selects the free variable.
   int32_t FindVariable(std::string_view name, bool prefers_cell);
   int32_t AddVariable(Variable variable);
   void MakeCell(int32_t variable);
@@ -57,7 +60,8 @@ class EditedTables {
 
   size_t constant_count() const { return unit_.consts.size() + added_constants_.size(); }
   size_t name_count() const { return unit_.names.size() + added_names_.size(); }
-  // Fills in the tables of `result`, without the entries that are not used.
+  // Fills in the tables of `result`. It leaves out the unused entries that new code has added, and
+  // unused constants and names at the end of the old tables.
   Indices WriteTo(CodeUnit& result, const Uses& uses) const;
 
  private:
