@@ -7,7 +7,7 @@
 
 namespace flowgraph::internal {
 
-// It numbers values as they appear, so one lister serves one document.
+// A lister numbers values in the order in which it prints them, so use one lister per document.
 class OperationLister {
  public:
   using Describer = std::function<std::string(const Constant&)>;

@@ -1,4 +1,5 @@
-// What each name of a Source means at one place, and the code that reads and assigns it there.
+// Decides what each name of a Source means at one place (a binding, a variable of the edited code
+// or a temporary), and writes the instructions that load, store and delete it there.
 #pragma once
 
 #include <optional>
@@ -12,22 +13,25 @@ namespace flowgraph::internal {
 // Null if the name is not bound.
 const Binding* BindingOf(const BoundSource& code, const std::string& name);
 
-// The methods that give a string return what is wrong with the name, or "".
+// The methods that return a string return what is wrong with the name, to be printed after it. They
+// return "" or null on success.
 class Names {
  public:
   Names(Setting& setting, const BoundSource& code) : setting_(setting), code_(code) {}
 
-  // Looks up the next local of the text, and pushes the slots that it needs.
+  // Resolves the next local of the text, and pushes any stack slots that it needs. Call it once for
+  // each local, in order.
   std::string SetUpNext();
-  // `access` is one of SourceBody::AccessesAt(). `previous` is the text's instruction that has made
-  // the value for a store, or NOP if that is not known.
+  // Writes one access from SourceBody::AccessesAt(). For a store, `previous` is the text's
+  // instruction that produced the stored value, or NOP if that is not known.
   std::string Access(LocalAccess access, PlainInstruction previous);
 
  private:
   struct Meaning {
     std::variant<const Binding*, NamedVariable, Temporary> of;
-    // A function within the text needs a cell. What cannot have one, such as a value on the stack,
-    // is copied into a new cell in this slot, and the text's assignments go to both.
+    // A function within the text, such as a lambda, can capture only a cell. A name that cannot be
+    // a cell, such as a value on the stack, is copied into a new cell in this slot. The text's
+    // assignments then update both the original and the copy.
     std::optional<int32_t> copy;
   };
 

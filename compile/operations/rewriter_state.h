@@ -1,4 +1,5 @@
-// What a Rewriter knows of its unit, and how it makes new code into a snippet for one place.
+// The private state of a Rewriter: what it has found out about its unit, and the methods that turn
+// NewCode into a Snippet for one place.
 #pragma once
 
 #include <optional>
@@ -18,17 +19,19 @@ class RewriterState {
   std::span<const LineStart> LineStarts();
 
   absl::Status Check(Place place, bool takes_line_start = false);
-  // These take a place that has been checked. The first gives null if that is no operation.
+  // These take a place that has passed Check(). OperationAt() returns null for a place that is not
+  // an operation.
   const Operation* OperationAt(Place place) const;
   Extent ExtentOf(Place place) const;
-  // Names the unit and the operation in front of the cause.
+  // An error whose message starts with the unit and the operation.
   absl::Status Error(const Operation& operation, std::string_view cause) const;
 
-  // Writes the code for that spot. It changes nothing but `bound`.
+  // Translates `code` into a snippet for `spot`, and records in `bound` the values that it uses.
+  // The draft does not change.
   absl::StatusOr<Snippet> Write(const NewCode& code, const Spot& spot, const Purpose& purpose,
                                 BoundValues& bound);
 
-  // Writes the code, and has `edit` make the edit with that snippet.
+  // Translates `code` with Write(), and passes the snippet to `edit`, which makes the edit.
   template <typename Edit>
   absl::Status EditWith(const NewCode& code, const Spot& spot, const Purpose& purpose, Edit edit) {
     return editor.Change([&]() -> absl::Status {
@@ -45,9 +48,9 @@ class RewriterState {
     });
   }
   absl::Status Insert(const Site& site, const NewCode& code, const Purpose& purpose = {});
-  // The names that functions within the text capture, and that are globals to a function anywhere
-  // in this unit. Those functions get only copies, so whoever compiled the text should compile it
-  // again with these declared global in them.
+  // The names that functions within the text capture, but that are globals in this unit. Those
+  // functions would see only a copy of each, so the caller should compile the text again with these
+  // names declared global in those functions.
   std::vector<std::string> CapturedGlobals(const BoundSource& code);
 
   EditorCore& editor;
@@ -64,7 +67,8 @@ class RewriterState {
   CodeNamer name_of_;
   Scope scope_;
   std::optional<std::vector<LineStart>> line_starts_;
-  // The unit with the handlers that the exception table leaves out, and its operations.
+  // A copy of the unit with the handlers that the exception table leaves out, and the operations of
+  // that copy. See TablesFor().
   std::optional<CodeUnit> revived_unit_;
   std::optional<Operations> revived_;
 };

@@ -1,4 +1,5 @@
-// What a name means at a place in the edited code.
+// Resolves a name of a Source against the edited code: to a local, a cell, a global or a name in
+// the namespace of a class or module.
 #pragma once
 
 #include <optional>
@@ -17,16 +18,17 @@ class Scope {
  public:
   explicit Scope(EditorCore& editor) : unit_(editor.unit()), variables_(editor.tables()) {}
 
-  // Since 3.12 a comprehension has its variables in the frame around it. Only the stack tells
-  // whether a place is within one.
+  // Since 3.12 a comprehension is inlined, and has its variables in the frame around it. Only the
+  // saved variables on the stack tell whether a place is within a comprehension.
   bool has_comprehensions() { return !Survey().saved_slots_.empty(); }
 
   // Returns nullopt if the name is to be a temporary. `tables` may be null unless there are
   // comprehensions.
   std::optional<NamedVariable> LookUp(const std::string& name, bool is_written,
                                       const OperationTables* tables, ValueFlow::Stack stack);
-  // The variable that a function in new code shares under that name, or -1 if there is none. A
-  // plain local becomes a cell for that, unless a comprehension uses its slot.
+  // The slot of the variable that a function within new code, such as a lambda, captures for
+  // `variable`; -1 if it cannot capture one. A plain local can be captured, since the editor makes
+  // it a cell, unless a comprehension uses its slot.
   int32_t SlotToCapture(const NamedVariable& variable);
   // Whether such a function finds the name among the globals, wherever in the unit it stands.
   bool IsGlobalToFunctions(const std::string& name, bool is_written);
@@ -34,11 +36,11 @@ class Scope {
   std::vector<NamedVariable> Parameters();
 
  private:
-  // Reads the code, the first time that a name has to be looked up.
+  // Scans the unit's instructions, the first time that it is called.
   Scope& Survey();
   struct Comprehensions {
-    // The instructions that save a variable which their comprehension then assigns. In a class,
-    // some versions also save every name that it only reads.
+    // The LOAD_FAST_AND_CLEAR instructions that save a variable which their comprehension then
+    // assigns. In a class, some versions also save the names that a comprehension only reads.
     absl::flat_hash_set<int32_t> of_targets;
     absl::flat_hash_set<int32_t> slots_assigned_outside;
   };
@@ -49,7 +51,7 @@ class Scope {
 
   const CodeUnit& unit_;
   EditedTables& variables_;
-  absl::flat_hash_set<int32_t> saved_slots_;  // by comprehensions
+  absl::flat_hash_set<int32_t> saved_slots_;  // the variables that comprehensions save
   bool is_surveyed_ = false;
   bool is_class_ = false;
   // The names that the code itself assigns or deletes.

@@ -1,8 +1,14 @@
-// Which stores a read of a local may see.
+// Finds the stores whose value a load of a local may see.
 //
-// This is SSA form for one variable at a time; see PlacePhis(). The code is cut into
-// pieces that end at a write. In the preorder of their dominator tree, the pieces that see one
-// definition make up a few ranges, so a binary search finds the definition for a read.
+// This is SSA form for one variable at a time; see PlacePhis(). The blocks are cut into *pieces*,
+// so that each write starts a piece. In the preorder of the pieces' dominator tree, those that see
+// one definition make up a few ranges, so a binary search finds the definition for a load:
+//
+//   x = 1          piece A, which dominates B and C     sees the first store
+//   if c: x = 2    piece B                              sees the second store
+//   print(x)       piece C                              sees a join (a phi node)
+//
+// A join is resolved by looking up, in the same way, the end of each piece that leads to it.
 #pragma once
 
 #include <vector>
@@ -16,21 +22,23 @@ namespace flowgraph::internal {
 
 class ReachingStores {
  public:
-  // The blocks have been found.
+  // `tables.blocks` must have been computed.
   explicit ReachingStores(const OperationTables& tables);
 
   std::vector<OperationId> Of(OperationId load);
 
  private:
-  // Each piece has two places in the order: its start, where ways join, and its end.
+  // A position in the preorder. Each piece has two: its start, where paths join, and the rest of
+  // it, which comes after its write.
   using Rank = int32_t;
+  // A write, a join, or neither if no write reaches that far.
   struct Definition {
-    OperationId write = -1;  // or else…
-    NodeId join = kNoNode;   // …the piece at whose start definitions meet. Neither: none at all
+    OperationId write = -1;  // the operation that writes
+    NodeId join = kNoNode;   // the piece at whose start definitions meet
 
     bool operator==(const Definition&) const = default;
   };
-  // From that rank on, up to the next range.
+  // The definition holds from `start` up to the start of the next range.
   struct Range {
     Rank start;
     Definition definition;
@@ -53,7 +61,7 @@ class ReachingStores {
   // By piece:
   std::vector<Rank> start_;
   std::vector<Rank> past_dominated_;
-  std::vector<std::vector<Rank>> incoming_;  // where its ways in come from, ascending
+  std::vector<std::vector<Rank>> incoming_;  // the ends of its predecessors, ascending
   std::vector<std::vector<NodeId>> frontiers_;
 };
 

@@ -1,4 +1,4 @@
-// What lies behind Operations.
+// The data behind the class Operations, and the steps that compute it.
 #pragma once
 
 #include <optional>
@@ -12,7 +12,8 @@
 
 namespace flowgraph::internal {
 
-// kMergeErrors together with the raise, where no other tool has put code between the two.
+// The symbol of the operation that ends an `except*`: it merges the remaining exceptions and raises
+// them. If another tool has put code between those steps, the merge alone is a kMergeErrors.
 inline constexpr std::string_view kRaiseRemaining = "raise_remaining";
 
 struct BlockTables {
@@ -25,14 +26,14 @@ struct OperationTables {
     const ValueFlow::Stacks& stacks = flow.stacks[operation.instructions.front()];
     return operation.half == 1 ? stacks.middle : stacks.before;
   }
-  // Not for one that has a SEND loop.
+  // The operation must not have a SEND loop.
   ValueFlow::Stack StackAfter(const Operation& operation) const {
     const ValueFlow::Stacks& stacks = flow.stacks[operation.instructions.back()];
     return operation.half == 0 ? stacks.middle : stacks.after;
   }
-  // Of an operation on a local.
+  // The slot of the variable that the operation accesses.
   int32_t SlotOf(const Operation& operation) const;
-  // The index of its SEND, or -1.
+  // The index of the operation's SEND instruction, or -1.
   int32_t SendOf(const Operation& operation) const;
   const TrustedValues& trusted();
 

@@ -1,5 +1,5 @@
-// A variable of new code. It lives in a slot of the stack, so locals() does not show it, no other
-// code can name it, and an exception drops it.
+// A temporary: a variable that only new code has. It lives in a slot of the stack, so locals() does
+// not show it, no other code can name it, and an exception drops it.
 #pragma once
 
 #include <optional>
@@ -11,7 +11,7 @@
 namespace flowgraph::internal {
 
 struct Temporary {
-  // Pushes the slots of a new one.
+  // Pushes the slots of a new temporary.
   static Temporary Push(SnippetEmitter& emit, std::string_view name, bool may_be_unbound,
                         bool is_cell) {
     const int32_t slot = emit.depth();
@@ -36,7 +36,7 @@ struct Temporary {
     Set(emit, slot, Constant::None());
   }
 
-  // The interpreter makes the error, when it loads a local that nothing ever assigns.
+  // To raise the UnboundLocalError, this loads a local named "<name>", which nothing ever assigns.
   void RaiseIfUnbound(SnippetEmitter& emit) const {
     if (!flag) return;
     const Label bound = emit.NewLabel();
@@ -59,8 +59,8 @@ struct Temporary {
 
   std::string_view name;
   int32_t slot;
-  // If the variable may be unbound, the slot that tells: the cell, or else a second slot, which
-  // holds None while it is unbound.
+  // If the variable may be unbound, the slot that shows whether it is. That is the slot of its
+  // cell, or else a second slot, which holds None while the variable is unbound.
   std::optional<int32_t> flag;
   bool is_cell = false;  // for a function within the new code to capture
 };

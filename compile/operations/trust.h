@@ -1,5 +1,6 @@
-// Some instructions take the type of an input on trust: LIST_APPEND that of its list, FOR_ITER that
-// of its iterator. If new code put another object there, the interpreter would crash.
+// Finds the *trusted* values, whose type some instruction assumes without a check: the list of
+// LIST_APPEND, for example, or the iterator of FOR_ITER. If new code replaced one with an object of
+// another type, the interpreter could crash.
 #pragma once
 
 #include <absl/container/flat_hash_map.h>
@@ -12,17 +13,17 @@ namespace flowgraph::internal {
 struct Trust {
   Kinds accepted;
   OperationId by;
-  bool is_only_filled = false;  // all who trust it add items to it; see MayBeFilledFrom()
+  bool is_only_filled = false;  // its type is assumed only to add items; see MayBeFilledFrom()
 };
 
-// For each value that may reach such an input.
+// Has an entry for each value that may reach an unchecked input.
 using TrustedValues = absl::flat_hash_map<ValueId, Trust>;
 TrustedValues FindTrustedValues(const OperationTables& tables);
 
 // Whether a path from that instruction adds items to the collection.
 bool MayBeFilledFrom(const OperationTables& tables, ValueId collection, int32_t instruction);
 
-// "the `append` on line 3 takes it for a list, without a check"
+// "the `append` #7 takes it for a list without a check"
 std::string DescribeTrust(const OperationTables& tables, const Trust& trust);
 
 }  // namespace flowgraph::internal

@@ -1,8 +1,15 @@
-// The domain of producers: which value lies in each slot of the stack, at each instruction.
+// Finds which value lies in each slot of the stack at each instruction. This is SSA form for the
+// stack.
 //
-// An instruction makes a new value for each of its outputs. So does a join for each slot, and where
-// all paths turn out to bring the same value, that one takes its place again. Stacks share their
-// lower parts, so that keeping one for each instruction costs little.
+// Each output of an instruction is a new value. Where paths join, each slot gets a new value too,
+// like a phi node. If all paths turn out to bring the same value, that value replaces the phi:
+//
+//   a + (b if c else d)     at the join the stack is [p, q]
+//                           p is `a` on both paths, so it becomes `a`
+//                           q stays, as a Parameter that is `b` or `d`
+//
+// A stack is a linked list of Cells. Stacks share their lower parts, so that keeping one for each
+// instruction costs little.
 #pragma once
 
 #include <algorithm>
@@ -28,21 +35,23 @@ inline std::span<const Pairs::value_type> PairsOf(const Pairs& pairs, int32_t ke
 }
 
 struct ValueFlow {
-  // The number of its top cell.
+  // A stack, as the index in `cells` of its top Cell.
   enum Stack : int32_t { kEmpty = -1, kUnreached = -2 };
-  // In code that only an exception leads to, where nothing can raise one.
+  // The value of a slot that no path fills, such as one that a handler keeps but the stack lacks.
+  // TopOf() and Read() also return it for slots below the bottom of the stack.
   static constexpr ValueId kUndefined = 0;
 
   struct Cell {
     ValueId value;
     Stack below;
     int32_t depth;
-    // The depth of the topmost saved state or saved variable from here down, or 0.
+    // The depth of the topmost slot, from here down, that holds a saved exception state or a
+    // variable saved by a comprehension. 0 if there is none.
     int32_t last_saved = 0;
   };
   struct Value {
     ValueRole role;
-    int32_t instruction = -1;  // that makes it; none for that of a join or an exception
+    int32_t instruction = -1;  // the instruction that produces it; -1 for a join or an exception
     OperationId producer = -1;
   };
   struct Stacks {
@@ -51,7 +60,8 @@ struct ValueFlow {
     Stack after = kUnreached;
     Stack jumped = kUnreached;
   };
-  // The value of a join that differs by the way in. `slot` counts from the bottom of the stack.
+  // A value at a join that differs between the incoming paths. `slot` counts from the bottom of the
+  // stack.
   struct Parameter {
     int32_t instruction;
     int32_t slot;
@@ -73,13 +83,13 @@ struct ValueFlow {
   // of its own, or -1.
   int32_t ComprehensionOf(const CodeUnit& unit, Stack stack, int32_t slot) const;
 
-  // The cells that a closure is built from; none if that is not known.
+  // The values of the Python cells that a closure tuple is built from; empty if they are not known.
   Values CellsOf(const CodeUnit& unit, ValueId closure) const;
 
   std::vector<Cell> cells;
   std::vector<Value> values;
   std::vector<Stacks> stacks;         // by instruction
-  Pairs joined;                       // a join's value and one that it may be
+  Pairs joined;                       // a join's value, and a value that some path brings to it
   std::vector<Parameter> parameters;  // by instruction, and then by slot
 };
 
