@@ -1,3 +1,5 @@
+// Finds the edit to blame for an error: one that leaves the stack unbalanced, or else the one that
+// added the faulty instruction or value, or else the nearest one before the error.
 #include "flowgraph/compile/rewrite/blame.h"
 
 #include "flowgraph/instrseq/checks.h"
@@ -17,7 +19,8 @@ const Edit* EditOf(const Draft& draft, NodeRef node) {
   return found != draft.log.edits.end() && found->first <= node ? &*found : nullptr;
 }
 
-// By how much the edit changes the depth of the stack behind it; 0 if that takes more than a sum.
+// The net change in stack depth that the edit causes. Returns 0 where a plain sum over its
+// instructions would not tell, as when they include an unconditional jump.
 int64_t ImbalanceOf(const Draft& draft, const Edit& edit) {
   const auto change_at = [&draft](const DraftNode& node) {
     return RowsOf(draft.unit.python)
@@ -59,7 +62,7 @@ std::string DescribeEdit(const Draft& draft, const Edit& edit) {
 }
 
 struct Suspects {
-  const Edit* unbalanced = nullptr;  // no later edit has made up for it
+  const Edit* unbalanced = nullptr;  // an edit whose imbalance no later edit has cancelled
   const Edit* nearest = nullptr;
 };
 
@@ -105,7 +108,7 @@ absl::Status BlamedError(const Draft& draft, NodeRef node, std::string_view caus
   const Edit* const own =
       EditOf(draft, node) != nullptr ? EditOf(draft, node) : EditOf(draft, origin);
   Suspects suspects = SuspectsBefore(draft, node);
-  // A jump can carry the fault backward.
+  // A backward jump can make an error show before the edit that causes it.
   if (suspects.unbalanced == nullptr && own == nullptr) {
     suspects.unbalanced = SuspectsBefore(draft, kNowhere).unbalanced;
   }

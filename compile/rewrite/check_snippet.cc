@@ -1,4 +1,4 @@
-// Checks a snippet against the unit that it is for.
+// Checks a snippet against the unit that it is for. Also defines IsProbe() and IsSameAs().
 #include <absl/container/flat_hash_set.h>
 
 #include "flowgraph/compile/rewrite/blame.h"
@@ -134,7 +134,7 @@ absl::Status CheckLabels(const Draft& draft, const Snippet& code, bool is_repeat
 
 absl::Status CheckInstructions(Draft& draft, const Snippet& code) {
   const OpTable& ops = VersionOf(draft.unit.python).ops;
-  absl::flat_hash_map<std::string_view, bool> is_cell;  // of the variables that it adds
+  absl::flat_hash_map<std::string_view, bool> is_cell;  // for each variable that the snippet adds
   for (const Snippet::Item& item : code.items()) {
     if (!item.opcode) continue;
     std::string problem = InstructionProblem(draft, code, item);
@@ -153,7 +153,8 @@ absl::Status CheckInstructions(Draft& draft, const Snippet& code) {
   return absl::OkStatus();
 }
 
-// What probes are made of: it is right in any unit. For the rest, the checks above decide.
+// A fast path for the usual instructions of probes, which are valid in any unit. If it returns
+// false, the full checks above decide.
 bool SuitsAnyUnit(const OpTable& ops, const Snippet::Item& item) {
   if (!item.opcode || item.handler) return false;
   const OpInfo& info = ops[*item.opcode];

@@ -1,3 +1,4 @@
+// Runs the data-flow engine for DepthTracer, and fits each handler to the depths that it finds.
 #include "flowgraph/compile/rewrite/depths.h"
 
 #include "flowgraph/compile/rewrite/blame.h"
@@ -46,8 +47,8 @@ HandlerId DepthTracer::ParentOf(HandlerId handler) const {
   return std::max(parent, kNoHandler);
 }
 
-// How much deeper the stack is than it was. A handler keeps the values that edits have put under
-// its range.
+// How much deeper the stack is at the instruction than in the opened unit. Its handler must keep
+// that many more values.
 int32_t DepthTracer::ShiftAt(const FlatCode::Instruction& instruction) {
   if (draft_.only_has_probes) return 0;
   const NodeRef anchor = draft_.nodes[instruction.node].anchor;
@@ -56,7 +57,8 @@ int32_t DepthTracer::ShiftAt(const FlatCode::Instruction& instruction) {
                                                 : instruction.depth - old_->depths[anchor];
 }
 
-// The least depth on the way through its piece of new code, as far as that runs straight.
+// The least stack depth that a snippet has reached up to `index`, counted over straight-line code.
+// `piece` is the snippet's first node, and `left` is the depth that remains if `index` raises.
 int64_t DepthTracer::FloorOf(int32_t index, NodeRef piece, int64_t left) {
   const int32_t start = flat_.code[flat_.index_of[piece]].depth;
   const bool follows = last_fitted_ == index - 1 && FallsThrough(flat_.code[index - 1].opcode) &&
@@ -65,8 +67,8 @@ int64_t DepthTracer::FloorOf(int32_t index, NodeRef piece, int64_t left) {
   return floor_ = std::min(left, follows ? floor_ : start >= 0 ? start : left);
 }
 
-// Settles the depth of a handler when it is first met, and returns the one that the instruction
-// gets.
+// Returns the handler that the instruction finally gets. The first time that a handler is met, this
+// also adjusts its depth. `left` is the depth that remains if the instruction raises.
 HandlerId DepthTracer::FitHandler(int32_t index, int64_t left) {
   FlatCode::Instruction& instruction = flat_.code[index];
   const NodeRef piece = instruction.is_changed ? draft_.nodes[instruction.node].piece : kNowhere;
@@ -83,8 +85,8 @@ HandlerId DepthTracer::FitHandler(int32_t index, int64_t left) {
           base >= 0 ? flat_.code[flat_.index_of[base]].depth : ShiftAt(instruction);
       handler.kept = std::max(handler.kept + under, 0);
     }
-    // New code may work below the handler of its place, and then belongs to one further out. What
-    // it pushes there is not what that handler keeps.
+    // New code may pop values that the handler of its place keeps, and must then use a handler
+    // further out. Pushing other values in their place does not help, so the least depth counts.
     if (base != piece) left = floor;
     if (!instruction.is_changed || left >= handler.kept ||
         IsBareGeneratorHandlerAt(handler.target)) {

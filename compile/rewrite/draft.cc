@@ -1,3 +1,4 @@
+// Walks the nodes of a draft, and adds its markers and detours. The constructor is in open.cc.
 #include "flowgraph/compile/rewrite/draft.h"
 
 namespace flowgraph::internal {
@@ -36,8 +37,9 @@ NodeRef Draft::OpenJumpEntry(NodeRef node) {
   return nodes[node].jump_entry;
 }
 
-// A detour lies right in front of its target, so that it needs no jump back, which a tracer would
-// take for another turn of a loop.
+// A detour lies directly before its target, so that it needs no backward jump, which a tracer would
+// take for another turn of a loop. Only if the target is pinned does the detour go to the end of
+// the code.
 NodeRef Draft::AddDetour(NodeRef target, DraftLocation location) {
   const DraftNode jump = {.opcode = Opcode::kJumpNoInterrupt,
                           .role = DraftNode::Role::kBridge,
@@ -55,7 +57,10 @@ NodeRef Draft::AddDetour(NodeRef target, DraftLocation location) {
   return Link(Link(bridge));
 }
 
-// For a branch that jumps back itself, a tracer would see that turn at the detour too.
+// A detour has the line of its branch. If a backward branch led to it, a tracer would report that
+// line once more. So this detour follows the branch, and ends with the backward jump:
+//
+//   <branch to d>; JUMP on; d: <new code>; JUMP target; on:
 NodeRef Draft::AddDetourBehind(NodeRef branch, NodeRef target) {
   const NodeRef on = Link(TailOf(branch));
   DraftNode jump = {

@@ -1,3 +1,4 @@
+// The public Editor, which validates its arguments and leaves the edits to EditorCore.
 #include "flowgraph/compile/rewrite/editor.h"
 
 #include "flowgraph/compile/rewrite/blame.h"

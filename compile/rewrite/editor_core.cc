@@ -1,4 +1,5 @@
-// The edits that add handlers, variables or code at the end, and the way to the result.
+// The parts of EditorCore that check positions, add handlers and variables, append code, and build
+// the result. The rest is in sites.cc, insert.cc, replace.cc and wrap.cc.
 #include "flowgraph/compile/rewrite/editor_core.h"
 
 #include "flowgraph/compile/rewrite/blame.h"

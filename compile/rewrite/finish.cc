@@ -1,3 +1,4 @@
+// Runs the steps of finish.h, and writes the laid-out code as a Sequence.
 #include "flowgraph/compile/rewrite/finish.h"
 
 #include "flowgraph/compile/bytecode/slot_kinds.h"
@@ -11,7 +12,8 @@
 namespace flowgraph::internal {
 namespace {
 
-// An entry that only erased instructions have used is not kept.
+// A constant, name or variable counts as unused if erased instructions refer to it and no others
+// do.
 EditedTables::Uses FindUses(const Draft& draft) {
   if (!draft.has_erased) return {};
   const EditedTables& tables = draft.tables;
@@ -53,8 +55,9 @@ void ReachCarriedValues(const Draft& draft, FlatCode& flat) {
   }
 }
 
-// Whether an edit has put an instruction behind one of another handler, which the interpreter would
-// take for its own. A NOP with the right handler then goes between them.
+// The interpreter sends the exceptions of some instructions to the handler of the instruction
+// before; see UsesPreviousHandler(). If an edit has put such an instruction after one with another
+// handler, a NOP with the right handler must go between them.
 bool NeedsNopInFront(const Draft& draft, const FlatCode& flat, size_t index) {
   const FlatCode::Instruction& next = flat.code[index];
   if (index == 0 || !UsesPreviousHandler(draft.unit.python, next.opcode, next.arg)) return false;
@@ -100,7 +103,7 @@ std::vector<int32_t> WriteSequence(const Draft& draft, const FlatCode& flat, Seq
     write(instruction.opcode,
           Is(instruction.opcode, kJumps) ? labels[instruction.arg].id : instruction.arg, index++);
   }
-  // Only a jump that cannot run gets this far, but its label must mark something too.
+  // Only unreachable code can jump past the last instruction, but its label must still mark one.
   if (labels.back() != Label{}) {
     sequence.Bind(labels.back());
     write(Opcode::kNop, 0, index - 1);
@@ -108,9 +111,10 @@ std::vector<int32_t> WriteSequence(const Draft& draft, const FlatCode& flat, Seq
   return sources;
 }
 
-// A probe changes no variable, but CPython's own loads can be unsafe where a handler keeps values
-// of the program: it may borrow one from a local that the handler assigns, or have a cell swapped
-// out.
+// Whether the handler keeps stack values of the program. A probe that raises into such a handler
+// can make CPython's own loads unsafe, although it changes no variable: a kept value may be
+// borrowed from a local that the handler assigns, or a comprehension may have taken a cell out of
+// its slot.
 bool KeepsValuesOfProgram(const Region& region) {
   using enum Region::Kind;
   constexpr int32_t kMaxExitSlots = 2;

@@ -15,8 +15,8 @@ bool AwaitsExit(const Draft& draft, const Site& site) {
          (site.kind == Site::Kind::kAfter ? OperationKind::kBeginHandling : OperationKind::kExit);
 }
 
-// An exception from the code takes the place of the one that __exit__ is about to get. Otherwise it
-// would skip that call, and a lock would stay held.
+// Wraps `code` so that an exception from it replaces the one that __exit__ is about to get.
+// Otherwise the exception would skip the call of __exit__, and a lock would stay held.
 Snippet PassingErrorsToExit(const CodeUnit& unit, const Snippet& code) {
   SnippetEmitter emit(unit);
   const Construct attempt = emit.BeginTry();
@@ -30,8 +30,9 @@ Snippet PassingErrorsToExit(const CodeUnit& unit, const Snippet& code) {
   return emit.Take();
 }
 
-// The compiler has checked a handler's loads against the variables in front of each instruction
-// that has this handler. New code at any other place may show the handler an unbound variable.
+// Whether the loads in the site's handler stay safe. The compiler has checked them only for the
+// variables as they are before each instruction with that handler. If new code raises anywhere
+// else, the handler may find a variable unbound.
 bool SuitsItsHandler(const Draft& draft, const Site& site) {
   const DraftNode& at = draft[site.node];
   if (site.handler < 0) return true;
@@ -77,7 +78,8 @@ Gap EditorCore::OpenGap(const Site& site) {
   if (site.kind == kAfter) {
     const NodeRef tail = draft_[node].tail;
     if (node != draft_.entry) return {tail, site.handler, location};
-    // With the line of the `def`, the code would show as one more line to a tracer.
+    // Code at the entry takes the location of the next instruction. With the line of the `def`, a
+    // tracer would report one more line.
     const NodeRef next = node < draft_.end() ? NodeRef{node + 1} : draft_.NextInstruction(tail);
     return {tail, site.handler, draft_[next].location};
   }
@@ -119,7 +121,7 @@ NodeRef EditorCore::Fill(const Gap& gap, const Snippet& code, EditName name) {
   if (std::ranges::count(code.items(), Snippet::Item::kProbedReturn, &Snippet::Item::form) == 0) {
     return last;
   }
-  // A `return` in a Source runs the probes that the other returns have.
+  // A `return` in a Source must run the `on_return` probes of the wrappers that are already there.
   const std::vector<Position> own = added_;
   for (const Position position : own) {
     const auto node = static_cast<NodeRef>(position);

@@ -1,5 +1,6 @@
-// Walks the ring of nodes once, and gives constants, names and variables their final indices on the
-// way.
+// Lays a draft out as FlatCode, in one walk over its nodes. On the way it gives constants, names
+// and variables their final indices, and adds the instructions that the edits imply, such as
+// MAKE_CELL for a new cell.
 #include <algorithm>
 
 #include "flowgraph/compile/rewrite/blame.h"
@@ -27,8 +28,8 @@ class Flattener {
     flat_.index_of.assign(draft_.nodes.size(), -1);
     node_ = draft_.end();
     if (draft_.tables.variables_changed()) SetUpNewVariables();
-    // Where the frontend makes the prefix, it may leave values on the stack, and ours go under
-    // those.
+    // The carried values are pushed after this node. From 3.15 the prefix may leave values on the
+    // stack, so there the carried values are pushed first of all, to lie under those.
     const NodeRef start_of_body = version_.lowering_adds_generator_prefix
                                       ? draft_.nodes[draft_.entry].group_end
                                       : draft_.end();
@@ -42,7 +43,8 @@ class Flattener {
       if (node_ == start_of_body) {
         for (int32_t i = 0; i < draft_.carried_count; ++i) {
           EmitUnprotected(Opcode::kLoadConst, none_);
-          // Like the prefix, it has no line. A tracer would show that of the `def` as one more.
+          // The load gets no line, like the prefix. With the line of the `def`, a tracer would
+          // report one more line.
           flat_.code.back().node = draft_.end();
         }
       }
@@ -71,7 +73,7 @@ class Flattener {
     flat_.code.back().handler_id = kNeverProtected;
     flat_.code.back().is_changed = true;
   }
-  // Until ResolveTargets(), a jump names a node, or else an index as its complement.
+  // Until ResolveTargets(), `target` is a node, or else `~index` for an index into `flat_.code`.
   void EmitJumpTo(Opcode opcode, int32_t target) {
     flat_.jumps.push_back(Size());
     Emit(opcode, target);
@@ -90,7 +92,7 @@ class Flattener {
     }
   }
 
-  // Does what Visit() would for the nodes that are written as they stand, which most are.
+  // A fast path for Visit(): copies nodes up to the next one that may need more than copying.
   void CopyPlainNodes() {
     const std::span<const DraftNode> nodes = draft_.nodes;
     const NodeRef end = draft_.end();
@@ -186,11 +188,13 @@ class Flattener {
     if (opcode == kResume) BringEndOfSendNear();
   }
 
-  // See Version::throw_finishes_send. With new code in the loop, a second SEND, which never runs,
-  // stands where throw() looks. Its target is near, and leads on to that of the first:
+  // In 3.11, throw() expects a SEND directly before the YIELD_VALUE, and reads only one byte of its
+  // argument; see Version::throw_finishes_send. If there is new code in the loop, we put a second
+  // SEND there, which never runs. BringEndOfSendNear() gives it a target within reach of one byte,
+  // which jumps on to the real target:
   //
-  //   SEND done; <code>; JUMP y; SEND near; y: YIELD_VALUE; RESUME; JUMP on; near: JUMP done; on:
-  //   <code>
+  //   SEND done; <code>; JUMP y; SEND near; y: YIELD_VALUE; RESUME; JUMP on;
+  //   near: JUMP done; on: <code>
   void EmitSendForThrow() {
     const int32_t target = flat_.code[last_send_].arg;
     EmitJumpTo(Opcode::kJumpNoInterrupt, ~(Size() + 2));
@@ -237,7 +241,7 @@ class Flattener {
         version_.Has(Opcode::kPopJumpBackwardIfTrue)) {
       return EmitJumpTo(jump.opcode, target);
     }
-    // A branch cannot go backward, so it skips a jump that does.
+    // From 3.12 a branch cannot go backward, so the opposite branch skips a backward jump.
     EmitJumpTo(OppositeBranch(jump.opcode), jump.next);
     if (version_.Has(Opcode::kNotTaken)) Emit(Opcode::kNotTaken, 0);
     EmitJumpTo(Opcode::kJump, target);
@@ -248,7 +252,7 @@ class Flattener {
     for (const int32_t index : flat_.jumps) {
       FlatCode::Instruction& jump = flat_.code[index];
       jump.arg = jump.arg < 0 ? ~jump.arg : flat_.index_of[jump.arg];
-      // It names its SEND, and not the code in front of that.
+      // The argument of END_ASYNC_FOR must be the loop's SEND itself, not code inserted before it.
       if (jump.opcode != Opcode::kEndAsyncFor) continue;
       int32_t send = jump.arg;
       while (send < index && flat_.code[send].opcode != Opcode::kSend) ++send;
@@ -270,10 +274,10 @@ class Flattener {
   FlatCode flat_;
   NodeRef node_{0};
   int32_t free_variable_count_ = 0;  // if the variables have changed
-  int32_t last_send_ = -1;           // until the RESUME of its loop
+  int32_t last_send_ = -1;           // the index of a SEND, until the RESUME of its loop
   bool has_second_send_ = false;
   bool falls_in_ = true;
-  bool has_not_taken_ = false;  // the last branch was turned around, and has got its own
+  bool has_not_taken_ = false;  // the last branch was inverted, and has a new NOT_TAKEN already
   absl::Status error_;
 };
 

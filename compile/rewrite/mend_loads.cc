@@ -1,5 +1,6 @@
-// Takes back the borrows that edits have made unsafe, and checks the loads that may now be unbound.
-// Where a handler could not cope with an exception in new code, that leaves the unit instead.
+// Mends the loads of locals after edits. A borrowing load that has become unsafe turns into
+// LOAD_FAST, and a load of a local that may now be unbound into LOAD_FAST_CHECK. An instruction
+// also loses its handler if that handler would find a variable without its cell.
 #include "flowgraph/compile/flow/accesses.h"
 #include "flowgraph/compile/rewrite/finish.h"
 #include "flowgraph/opmeta/traits.h"
@@ -7,7 +8,8 @@
 namespace flowgraph::internal {
 namespace {
 
-// `checked_halves` has two bits for each instruction, which ask for a half to get a check.
+// Splits the superinstructions of which a half must become LOAD_FAST_CHECK. `checked_halves` has an
+// entry for each instruction: bit 0 stands for the first half, and bit 1 for the second.
 void SplitSuperinstructions(FlatCode& flat, const std::vector<uint8_t>& checked_halves) {
   std::vector<FlatCode::Instruction> code;
   std::vector<int32_t> new_index;
@@ -22,7 +24,7 @@ void SplitSuperinstructions(FlatCode& flat, const std::vector<uint8_t>& checked_
       FlatCode::Instruction& half = code.emplace_back(pair);
       half.opcode = (checked_halves[i] & bit) != 0 ? Opcode::kLoadFastCheck : opcode;
       half.arg = local;
-      // The store in front may have taken a value that the handler keeps.
+      // The store in the first half may have popped a value that the handler keeps.
       if (bit == 2 && code.end()[-2].opcode == Opcode::kStoreFast && half.handler_id >= 0 &&
           flat.handlers[half.handler_id].kept >= pair.depth) {
         half.handler_id = kNoHandler;
@@ -39,7 +41,7 @@ void SplitSuperinstructions(FlatCode& flat, const std::vector<uint8_t>& checked_
   flat.code = std::move(code);
 }
 
-// For code that is too large to follow: every load is taken to need mending.
+// For code that is too large to analyse: assumes that every load needs mending.
 AccessFaults SuspectAllLoads(const CodeUnit& unit) {
   AccessFaults faults;
   for (int32_t index = 0;

@@ -1,4 +1,5 @@
-// Makes the draft of a unit: finds what is pinned, and the handler that is meant at each place.
+// Makes the draft of a unit: one node for each instruction, with its handlers and whether it is
+// pinned.
 #include "flowgraph/compile/flow/unit_code.h"
 #include "flowgraph/compile/rewrite/draft.h"
 #include "flowgraph/instrseq/sequence_access.h"
@@ -19,9 +20,9 @@ void ReadHandlers(Draft& draft) {
   }
 }
 
-// The first and last instruction with which a handler puts back the exception state, or the
-// variables of a comprehension. Nothing protects them, so an exception in front of them would skip
-// that work. The range is empty for other handlers.
+// The first and last of the instructions with which a handler restores the exception state, or the
+// variables of a comprehension. They get pinned: no handler protects them, so an exception in code
+// inserted before them would skip the restoring. The range is empty for other handlers.
 std::pair<int32_t, int32_t> RestoringPartOf(const Draft& draft, const Region& region) {
   using enum Opcode;
   const UnitCode code(draft.unit);
@@ -80,7 +81,8 @@ Draft::Draft(const CodeUnit& opened)
   const std::span<const int32_t> labels = UnitCode(unit).labels();
   label_nodes.resize(labels.size());
   std::ranges::transform(labels, label_nodes.begin(), [](int32_t index) { return NodeRef{index}; });
-  // A probe on each line more than doubles the code. Huge units get less to spare.
+  // Reserves about three times the size, as a probe on each line more than doubles the code. A huge
+  // unit gets less, to save memory.
   constexpr size_t kMaxAmple = 4096;
   ReserveLarge(nodes, sequence.size() * 3 / 2 + std::min(sequence.size() * 3 / 2, kMaxAmple) + 32);
   for (NodeRef i{0}; const Instruction& instruction : sequence.instructions()) {

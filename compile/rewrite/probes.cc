@@ -1,3 +1,4 @@
+// Finds the starts of lines and the ways out of branches, and inserts probes there.
 #include "flowgraph/compile/rewrite/probes.h"
 
 #include <algorithm>
@@ -94,7 +95,8 @@ class LineFinder {
           note(i, jumps_.emplace_back(i, *target).second);
         }
       }
-      // The line that raises is not known here, so any other line counts.
+      // Which instruction will raise is not known, so a handler starts a line if any instruction
+      // that it protects is on another line.
       if (code_[i].handler_id >= 0 && CanReachHandlerIn(opcode, unit_.python())) {
         const size_t target = *code_.position(code_.handler(i)->target);
         ways_in_[target].some_change_line |= ChangesLine(i, target);
@@ -108,7 +110,8 @@ class LineFinder {
   absl::InlinedVector<std::pair<size_t, size_t>, 16> jumps_;  // with their targets
 };
 
-// The line that control goes on with, past what only ends a branch or a loop.
+// The line at which control goes on from `index`, skipping instructions that only end a branch or a
+// loop.
 int32_t LineFrom(const CodeUnit& unit, size_t index) {
   const Sequence& code = unit.sequence;
   while (index + 1 < code.size() &&
@@ -119,8 +122,9 @@ int32_t LineFrom(const CodeUnit& unit, size_t index) {
   return index < code.size() ? std::max(code.location(index).line, -1) : -1;
 }
 
-// Calls `visit(branch, position, edge)` for each way out of each branch, with the edge that it is.
-// An `async for` goes on when its SEND is done, and ends by way of its handler.
+// Calls `visit(branch, position, edge)` for each way out of each branch. `position` and `edge` say
+// where a probe for that way goes. An `async for` goes on when its SEND jumps, and ends by way of
+// its handler.
 template <typename Visitor>
 void ForEachBranch(const Editor& editor, Visitor visit) {
   using enum EdgeKind;

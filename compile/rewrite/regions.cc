@@ -1,11 +1,13 @@
-// Puts ranges under new handlers.
+// Gives the instructions in each range of Protect() their new handler.
 //
-// The handler that covers a whole range, itself or through those inside it, stays outside the new
-// one. The others are inner handlers, whose code mostly lies far from the range:
+// The innermost handler that encloses the whole range is the *outer* handler. Instructions that had
+// it get the new handler. Instructions with an *inner* handler keep theirs, but the code of that
+// inner handler, which mostly lies far from the range, must be covered too:
 //
-//   range: [ a  try: b  except: c   d ]      a and d get the new handler, b keeps its own,
-//                                            and the RERAISE that ends the `except` gets the new
-//                                            one
+//   range: [ a; try: b; except: c; d ]
+//
+// Here a and d get the new handler, b keeps its own, and the RERAISE that ends the `except` gets
+// the new one.
 #include <absl/container/flat_hash_set.h>
 
 #include "flowgraph/compile/rewrite/blame.h"
@@ -18,15 +20,16 @@
 namespace flowgraph::internal {
 namespace {
 
-// What the regions so far have left to do. With it, many regions around the whole body do not each
-// walk all of the code.
+// State that passes from one region to the next, so that many regions around the whole body do not
+// each walk all of the code.
 struct Progress {
-  // Between these two, only `uncovered` is outside of the last such region.
+  // The last region around the whole body has covered the instructions between these two indices,
+  // except for `uncovered`.
   int32_t start_of_body = 0;
   int32_t end_of_body = 0;
   std::vector<int32_t> uncovered;
   int32_t least_left_in_body = kMaxStackDepth + 1;
-  // By region: the instructions that wait to learn which handler lies around it.
+  // By region: the instructions with the placeholder AroundRegion(), which get its outer handler.
   std::vector<std::vector<int32_t>> waiting;
 };
 
@@ -133,7 +136,7 @@ class RegionCoverer {
       const FlatCode::Instruction& instruction = flat_.code[index];
       if (instruction.depth <= handler.kept || !seen_code_.insert(index).second) continue;
       Cover(index);
-      // These go back to the loop that they belong to.
+      // After these two opcodes, control is back in the ordinary code around their loop.
       if (EndsAsyncLoop(instruction.opcode) || instruction.opcode == Opcode::kCleanupThrow) {
         continue;
       }
@@ -172,8 +175,9 @@ class RegionCoverer {
   absl::flat_hash_set<int32_t> seen_code_;
 };
 
-// The handler around a generator expression may keep more than the stack holds, which is harmless
-// only while it does nothing else.
+// As compiled, the handler around a generator expression may keep more values than the stack holds.
+// That is harmless only while the handler does nothing but re-raise. If edits may have changed
+// that, it is made to keep none.
 void LowerGeneratorHandlers(const Draft& draft, FlatCode& flat) {
   for (size_t i = 0; i < draft.handlers.size(); ++i) {
     const DraftNode& first = draft.nodes[draft.handlers[i].target];
@@ -203,8 +207,8 @@ absl::Status SettleDepthsAndHandlers(const Draft& draft, FlatCode& flat) {
   for (size_t number = 0; number < draft.regions.size(); ++number) {
     FLOWGRAPH_RETURN_IF_ERROR(RegionCoverer(draft, flat, tracer, progress, number).Run());
   }
-  // A later edit may bring a dead handler to life, so the new code in there needs its depths too.
-  // That code cannot run now, and so a fault in it is no reason to refuse.
+  // A later edit may make an unreachable handler reachable, so new code in that handler needs its
+  // depths too. That code cannot run yet, so an error in it does not fail the build.
   const bool may_revive = !draft.only_has_probes || draft.has_new_way_to_handler;
   for (size_t i = 0; may_revive && i < draft.nesting.regions.size(); ++i) {
     const Region& region = draft.nesting.regions[i];

@@ -5,7 +5,7 @@
 
 namespace flowgraph::internal {
 
-// A split changes nothing that could be blamed, so it is not in the log.
+// A split cannot cause an error, so it is not recorded in the edit log.
 const EditorCore::Halves& EditorCore::Split(NodeRef node) {
   if (const auto known = halves_.find(node); known != halves_.end()) return known->second;
   const DraftNode whole = draft_[node];
@@ -20,7 +20,7 @@ const EditorCore::Halves& EditorCore::Split(NodeRef node) {
     draft_[node].handler_after = whole.handler_of_place;
     draft_[node].opcode = first.opcode;
     draft_[node].arg = first.local;
-    // What was put after the pair stays after both.
+    // Code that was inserted after the superinstruction stays after both halves.
     if (whole.tail != node) draft_[second].tail = std::exchange(draft_[node].tail, node);
     return halves_[node] = {node, node, second};
   }
@@ -29,7 +29,8 @@ const EditorCore::Halves& EditorCore::Split(NodeRef node) {
   if (IsReturn(whole.opcode)) {
     first.Add(Opcode::kLoadConst, whole.arg);
   } else {
-    // The stack has `super`, the class and `self`. The class serves as the other half of a method.
+    // The stack has `super`, the class and `self`. For `super(C, self)`, the class fills the second
+    // slot of the callable, as the `self` of a method would, so CALL 1 passes both arguments.
     (whole.arg & kSuperHasArguments) != 0 ? first.Call(1)
                                           : first.Drop().Drop().PrepareCall().Call(0);
   }
@@ -50,7 +51,8 @@ void EditorCore::Erase(NodeRef node) {
 }
 
 absl::Status EditorCore::ReplaceInstruction(Position position, const Snippet& code) {
-  // A loop over the instructions comes to it even so.
+  // Erasing a branch erases its NOT_TAKEN too. A caller that loops over the instructions still
+  // comes to that NOT_TAKEN, so to replace it is no error.
   const bool went_with_branch = position < draft_.nodes.size() &&
                                 draft_.nodes[position].role == DraftNode::Role::kErasedWithBranch;
   FLOWGRAPH_RETURN_IF_ERROR(Check(position, /*may_be_erased=*/went_with_branch));
@@ -68,7 +70,8 @@ absl::Status EditorCore::ReplaceInstruction(Position position, const Snippet& co
   const bool ends_in_branch =
       !code.items().empty() &&
       Is(code.items().back().opcode.value_or(Opcode::kNop), kBranches | kIsPseudoBranch);
-  // The handlers of these two are for the instruction alone, and not for the place.
+  // YIELD_VALUE and GET_ANEXT can have a handler that a statement at their place would not have
+  // (CLEANUP_THROW, END_ASYNC_FOR). The replacement must keep that handler.
   const bool has_own_handler = old.opcode == Opcode::kYieldValue || old.opcode == Opcode::kGetAnext;
   Fill({old.previous, has_own_handler ? old.handler : old.handler_of_place, old.location,
         old.anchor, has_not_taken},
@@ -87,7 +90,8 @@ absl::Status EditorCore::ReplaceOperation(Extent step, const Snippet& code) {
   const NodeRef first = FirstOf(step);
   const NodeRef last = LastOf(step);
   for (int32_t node = first; node <= last; ++node) Erase(NodeRef{node});
-  // Behind the erased instructions, so that code which is later put before them still comes first.
+  // The code goes after the erased instructions, so that code which is later inserted before them
+  // still runs first.
   const DraftNode at = draft_[last];
   const NodeRef tail = Fill({last, at.handler_of_place, at.location, draft_[first].anchor}, code,
                             {EditName::kReplaceOperation, last});

@@ -54,7 +54,8 @@ Site EditorCore::OnJump(NodeRef jump) const {
   const NodeRef target = draft_.TargetOf(at.arg);
   if (IsUnconditionalJump(at.opcode)) return AtExit(jump, at.handler_of_place);
   if (!IsBranch(at.opcode) && draft_[target].is_pinned) return Behind(target);
-  // A SEND leaves its loop, and may enter an `async with`.
+  // The jump of a SEND leaves its loop and may enter the body of an `async with`, so the code takes
+  // the handler of the target.
   const HandlerId handler = draft_[at.opcode == Opcode::kSend ? target : jump].handler_of_place;
   return {jump < draft_.end() ? Spot{Spot::Moment::kAfterJump, jump, handler}
                               : Spot{Spot::Moment::kInNewCode, -1, handler},
@@ -167,7 +168,8 @@ absl::StatusOr<EditorCore::Sites> EditorCore::WaysInto(const LineStart& start) c
     }
     Site& site = sites.emplace_back(OnJump(jump));
     site.name = {EditName::kOnEdge, jump};
-    // The probe belongs to the line that starts, and the jump may lie in other blocks.
+    // The probe belongs to the line that starts, so it takes that line's handler. The jump may be
+    // under another one.
     if (site.kind != Site::Kind::kAfter) site.handler = from_above.handler;
   }
   return sites;

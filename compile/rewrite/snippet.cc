@@ -1,3 +1,4 @@
+// The methods of Snippet that are too long for its header.
 #include "flowgraph/compile/rewrite/snippet.h"
 
 #include "flowgraph/opmeta/branches.h"

@@ -1,3 +1,4 @@
+// Records what the emitter writes as the items of a Snippet, and tracks their depths and handlers.
 #include "flowgraph/compile/rewrite/snippet_emitter.h"
 
 #include <algorithm>
@@ -102,9 +103,9 @@ void SnippetEmitter::Capture(int32_t variable) {
   Add({.opcode = Opcode::kLoadClosure, .arg = variable, .form = Snippet::Item::kCaptures});
 }
 
-// Only MAKE_CELL gives what the verifier knows to be a cell, and it needs a variable. So one
-// variable always holds an empty cell, which locals() does not show. We take that, and make the
-// next.
+// The verifier knows a value to be a cell only if MAKE_CELL made it, and MAKE_CELL needs a
+// variable. So a hidden variable always holds an empty cell, which locals() does not show. We push
+// that cell, and leave a new empty one in the variable.
 void SnippetEmitter::PushNewCell() {
   for (const Opcode opcode : {Opcode::kLoadClosure, Opcode::kMakeCell, Opcode::kDeleteDeref}) {
     AddNamed(opcode, "<next cell>", 0);
@@ -138,7 +139,8 @@ void SnippetEmitter::RaiseAndCatch() {
   GoOn(start, around);
 }
 
-// POP_TOP cannot take NULL in every version, but a local can. No source can spell this one's name.
+// POP_TOP cannot take NULL in every version, but STORE_FAST can. So we store the value in a local
+// that no source can name, and then unbind that local by storing NULL.
 void SnippetEmitter::DropNull() {
   const NamedVariable local = {Storage::kLocal, "<no name>"};
   Store(local);

@@ -1,3 +1,5 @@
+// Turns the items of a snippet into nodes: resolves their labels, constants and names, and adapts
+// them to the Python version.
 #include "flowgraph/compile/rewrite/splice.h"
 
 #include "flowgraph/compile/rewrite/snippet_access.h"
@@ -22,7 +24,8 @@ class Splicer {
     if (code.own_labels() > 0) {
       draft.label_nodes.resize(first_own_label_ + code.own_labels(), kNowhere);
     }
-    // Code without a handler may be that of the generator's handler, which must not lead to itself.
+    // Unprotected code still gets the handler around a generator's body, unless its place has no
+    // handler at all. Such a place may be within that very handler, which must not lead to itself.
     if (!is_protected_) {
       gap_.handler = gap.handler == kNoHandler ? kNeverProtected : kOnlyGeneratorHandler;
     }
@@ -42,7 +45,7 @@ class Splicer {
       const Snippet::Item* const next = i + 1 < items_.size() ? &items_[i + 1] : nullptr;
       if (version_.null_under_callable && item.opcode == Opcode::kLoadConst && next != nullptr &&
           next->form == Snippet::Item::kPreparesCall) {
-        // That spares a SWAP.
+        // Pushing the NULL before the callable saves a SWAP.
         Add(Opcode::kPushNull, 0);
         ++i;
       }
@@ -91,7 +94,8 @@ class Splicer {
                                       .is_implied = true});
   }
 
-  // LOAD_CLOSURE stays until the end, which has to tell it from the load of a former plain local.
+  // Adds an item as real instructions. LOAD_CLOSURE is left for LayOut() to lower, since LayOut()
+  // turns each LOAD_FAST of a local that has become a cell into LOAD_DEREF.
   void AddLowered(const Snippet::Item& item, bool has_not_taken) {
     using enum Opcode;
     Opcode opcode = *item.opcode == kStoreFastMaybeNull ? kStoreFast : *item.opcode;
@@ -103,7 +107,7 @@ class Splicer {
     if (item.form == Snippet::Item::kCaptures && !draft_.tables.variables()[item.arg].HoldsCell()) {
       draft_.tables.MakeCell(item.arg);
     }
-    // Until the depths are known, an argument of 1 stands in.
+    // The argument for a carried value depends on the stack depth. ReachCarriedValues() sets it.
     const bool is_carried = item.form == Snippet::Item::kCarried;
     Add(opcode, is_carried ? 1 : ArgumentOf(item));
     if (is_carried) draft_.nodes[last_].carried = static_cast<int8_t>(item.arg);
@@ -149,8 +153,8 @@ class Splicer {
 
 }  // namespace
 
-// The line that follows is about to run anyway, and that of the `def` has run. Any other would tell
-// a coverage tool of a line that was not reached.
+// Takes the next line, which is about to run anyway, or else the line of the `def`, which has run.
+// With any other line, a coverage tool could report code that was not reached.
 DraftLocation LocationFor(Draft& draft, const Gap& gap, const Snippet& code) {
   const auto needs_line = [&rows = RowsOf(draft.unit.python)](const Snippet::Item& item) {
     return item.opcode && !item.location &&

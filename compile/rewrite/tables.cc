@@ -1,3 +1,4 @@
+// Looks up and adds the entries of EditedTables, and writes the final tables.
 #include "flowgraph/compile/rewrite/tables.h"
 
 #include <numeric>
@@ -16,7 +17,7 @@ const Entry* EntryAt(const std::vector<Entry>& old, const std::vector<Entry>& ad
 template <typename Entry>
 int32_t InternEntry(const std::vector<Entry>& old, std::vector<Entry>& added,
                     absl::flat_hash_map<Entry, int32_t>& indices, const Entry& entry) {
-  // A few entries are found faster than indexed, and most edits add only a few.
+  // A small table is faster to scan than to index, as most edits look up only a few entries.
   constexpr size_t kMaxScanned = 32;
   const size_t size = old.size() + added.size();
   size_t index = 0;
@@ -34,7 +35,7 @@ int32_t InternEntry(const std::vector<Entry>& old, std::vector<Entry>& added,
   return static_cast<int32_t>(index);
 }
 
-// An old entry goes only from the end of its table, so that the others keep their indices.
+// An old entry is dropped only from the end of its table, so that the others keep their indices.
 template <typename Entry>
 std::vector<int32_t> WriteEntries(std::vector<Entry>& table, const std::vector<Entry>& added,
                                   const std::vector<bool>& is_used) {

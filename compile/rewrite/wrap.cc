@@ -1,4 +1,5 @@
-// Puts a body under probes, as `try`, `except` and `else` in its source would.
+// Wraps the body of a unit in probes, as `try`, `except` and `else` in its source would. Also keeps
+// track of owners and carried values.
 #include "flowgraph/compile/rewrite/editor_core.h"
 #include "flowgraph/compile/rewrite/snippet_emitter.h"
 #include "flowgraph/instrseq/checks.h"
@@ -30,7 +31,7 @@ NodeRef SendBefore(const Draft& draft, NodeRef yield) {
 void EditorCore::ProbeResumption(NodeRef yield, const Snippet& probe) {
   using enum Opcode;
   const Snippet after_throw = Snippet().Load(Constant::None()).Then(probe, 1).Drop();
-  // In a SEND loop it has one already.
+  // From 3.12 the yield of a SEND loop already has such a handler, the CLEANUP_THROW.
   if (const HandlerId handler = draft_[yield].handler;
       handler >= 0 && draft_[draft_.handlers[handler].target].opcode == kCleanupThrow) {
     Put(After({yield, yield}), probe);
@@ -44,7 +45,8 @@ void EditorCore::ProbeResumption(NodeRef yield, const Snippet& probe) {
   Put(After({yield, yield}), Snippet(probe).Jump(kJumpNoInterrupt, on));
   Snippet code;
   if (send != kNowhere) {
-    // There, throw() also goes on behind the loop if the delegate returns.
+    // In 3.11, if the delegate returns during throw(), control goes straight to the SEND's target.
+    // The probe must run on that path too.
     const Label ended = {draft_.NewLabel(kNowhere)};
     const auto entry = draft_.thrown_send_ends.try_emplace(resume, draft_[send].arg).first;
     code.Bind(ended).Then(after_throw);
@@ -55,7 +57,7 @@ void EditorCore::ProbeResumption(NodeRef yield, const Snippet& probe) {
                             code, {EditName::kAfter, yield});
   draft_[resume].tail = tail;
   draft_[yield].handler = static_cast<HandlerId>(draft_.handlers.size());
-  // Such a throw() has popped the delegate too, and raises at the RESUME.
+  // If the delegate raises instead, throw() has popped it too, and raises at the RESUME.
   draft_.handlers.push_back(
       {draft_.label_nodes[thrown.id], send != kNowhere ? -2 : 0, /*lasti=*/true, /*base=*/yield});
   if (send != kNowhere) draft_[resume].handler = draft_[yield].handler;
@@ -86,7 +88,8 @@ absl::Status EditorCore::Wrap(BodyProbes probes) {
   }
   const bool catches = !probes.on_exception.items().empty();
   const bool sees_returns = !probes.on_return.items().empty();
-  // What the probe of a return raises passes all handlers of the body, and the new one too.
+  // An exception in an `on_return` probe skips all handlers of the body, and also this wrapper's
+  // `on_exception`.
   const HandlerId outside = catches ? AroundRegion(draft_.regions.size())
                                     : wrappers_.around_owners.value_or(nesting().generator);
   if (!probes.on_entry.items().empty()) Put(AtEntry(), probes.on_entry);
@@ -105,13 +108,13 @@ absl::Status EditorCore::Wrap(BodyProbes probes) {
     draft_.regions.push_back({kNowhere, kNowhere, clause, {.lasti = true}, kMaxStackDepth});
   }
   wrappers_.has_wrapped = true;
-  // The clause ends in `raise`, so it is as harmless to the old code as its probe is.
+  // The `except` clause ends in `raise`, so it affects the old code only if its probe does.
   draft_.only_has_probes &= IsProbe(draft_, probes.on_exception);
   return absl::OkStatus();
 }
 
-// After two calls the entry looks like this. Each marker is an empty node, where the handlers of
-// the owner in front of it begin.
+// A later owner's code at the entry runs before that of earlier owners. After two calls the entry
+// looks like this, where each marker starts the range that the owner before it protects:
 //
 //   RESUME; <third owner>; <second owner>; marker; <first owner>; marker; body
 void EditorCore::StartNextOwner() {
@@ -127,7 +130,7 @@ void EditorCore::StartNextOwner() {
   draft_[entry].tail = entry;
   wrappers_.early_returns.clear();
   wrappers_.first_of_owner = wrappers_.return_probes.size();
-  // To resume is to enter again, so there too the next owner's probe comes first.
+  // Resuming is like entering, so after a yield too the next owner's probe must come first.
   for (const NodeRef yield : std::exchange(wrappers_.resumed_yields, {})) {
     const NodeRef resume = draft_[yield].group_end;
     draft_[resume].tail = resume;
