@@ -1,6 +1,11 @@
-// Copies the text of a Source for one place:
+// Copies the compiled text of a Source into a snippet for one place. Each access to one of the
+// text's locals becomes an access to what that name means there (see names.h), and the text's
+// temporaries get stack slots. With `x` a local of the edited code, `t = x; log(t)` becomes:
 //
-//   push the slots of its temporaries;  the text;  drop those slots
+//   LOAD_CONST None                  the slot of the temporary t
+//   LOAD_FAST x; SWAP 2; POP_TOP     t = x
+//   LOAD_GLOBAL log; PUSH_NULL; COPY 3; CALL 1; POP_TOP
+//   POP_TOP                          drops t
 #include "flowgraph/compile/flow/unit_code.h"
 #include "flowgraph/compile/operations/names.h"
 #include "flowgraph/instrseq/checks.h"
@@ -44,7 +49,7 @@ class Binder {
   }
 
  private:
-  // Two places that have labels, beside the instructions.
+  // Keys of `labels_` that are not instructions: the end of the text, and the shared return.
   static constexpr int32_t kEnd = -1;
   static constexpr int32_t kReturn = -2;
 
@@ -58,7 +63,8 @@ class Binder {
   }
 
   void StartInstruction() {
-    // The last end of the text needs no jump, so each is written only when more code follows.
+    // The text can end at several places, and the last needs no jump to kEnd. So the jump for an
+    // end is written only here, once more code turns out to follow.
     if (std::exchange(is_at_end_, false)) emit_.Jump(LabelAt(kEnd), /*checks_signals=*/false);
     if (body_.is_target[index_]) {
       emit_.Bind(LabelAt(index_));
@@ -72,7 +78,7 @@ class Binder {
     emit_.GoOn(base_ + body_.depths[index_], handler);
   }
 
-  // Each of these returns what is wrong, if anything is.
+  // Each of these returns an error message, or "" or null on success.
 
   std::string WriteInstruction() {
     const auto [opcode, arg, location, handler] = text_[index_];
@@ -136,7 +142,8 @@ class Binder {
       is_at_end_ = true;
       return nullptr;
     }
-    // All returns share the code that leaves the blocks, or that would grow with their number.
+    // All returns jump to one copy of the code that leaves the enclosing blocks, to keep the
+    // snippet small.
     if (index_ != body_.last_return) {
       emit_.Jump(LabelAt(kReturn), /*checks_signals=*/false);
       return nullptr;

@@ -1,7 +1,7 @@
-// Groups operations into blocks. A block ends where control parts or joins, where the handler
-// changes, and where a value that the handler keeps is replaced.
+// Groups operations into blocks. A block ends where control splits or joins, where the handler
+// changes, and where a stack value that the handler keeps is replaced.
 //
-// Some instructions are no part of this graph. The loop of an `await` lies within that one
+// Some instructions are not part of this graph. The loop of an `await` lies within that one
 // operation, and the handler that ends an `async for` is the "taken" edge of its `next`.
 #include <algorithm>
 
@@ -44,10 +44,10 @@ class BlockFinder {
 
   // One instruction.
   struct Node {
-    OperationId operation = -1;   // the first that it is part of
-    bool is_closed_send = false;  // its loop holds nothing but the operation's own instructions
+    OperationId operation = -1;   // the first operation that it is part of
+    bool is_closed_send = false;  // a SEND whose loop has only its operation's instructions
     bool is_reached = false;
-    bool starts_run = false;  // of instructions that follow each other, whatever their handlers
+    bool starts_run = false;  // a run is straight-line code, which CutRun() cuts into blocks
     bool is_join = false;
     BlockId block = {};
   };
@@ -122,7 +122,8 @@ class BlockFinder {
     return exits;
   }
 
-  // The instruction whose handler counts at this one. -1 if any handler will do.
+  // The instruction whose handler applies at `index`, as all instructions of an operation count as
+  // having one handler. Returns -1 if any handler will do.
   int32_t RaiserFor(int32_t index) const {
     const Operation* const operation = OperationAt(index);
     if (operation == nullptr) {
@@ -201,7 +202,8 @@ class BlockFinder {
     const std::span found(
         std::ranges::lower_bound(all, index, {}, &ValueFlow::Parameter::instruction),
         std::ranges::upper_bound(all, index, {}, &ValueFlow::Parameter::instruction));
-    // That handler never looks at the values that it keeps, and some ways in do not have them.
+    // The handler around a generator's body never reads the values that it keeps, and some paths
+    // into it lack them. So only the exception is a parameter there.
     return code_.IsBareGeneratorHandlerAt(index) && !found.empty() ? found.last(1) : found;
   }
 

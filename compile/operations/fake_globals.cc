@@ -1,3 +1,5 @@
+// Makes new code in an annotation function do nothing when annotationlib runs that function with
+// fake globals. The code tests the function's `format` argument; see setting.h.
 #include "flowgraph/compile/flow/callee.h"
 #include "flowgraph/compile/operations/rewriter_state.h"
 #include "flowgraph/opmeta/traits.h"
@@ -6,8 +8,8 @@ namespace flowgraph::internal {
 
 std::optional<Label> BeginSkippingUnderFakes(Setting& setting, const NewCode& code) {
   const CodeUnit& unit = setting.editor.unit();
-  // Raw instructions may change the stack, and code without an end has nothing behind it to skip
-  // to.
+  // Raw instructions cannot be skipped, as they may change the stack. Nor can code that always
+  // returns or raises, as nothing follows it to skip to.
   if (!TakesAnnotationFormat(unit) || code.empty() || !std::ranges::all_of(code, IsSource) ||
       !std::get<BoundSource>(code.back()).source.body().has_end) {
     return std::nullopt;

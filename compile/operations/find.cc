@@ -1,5 +1,6 @@
-// Makes operations of instructions, in one pass. An instruction that ends a longer step takes in
-// those right in front of it, unless a jump leads between them.
+// Groups instructions into operations, in one pass. Where an operation has several instructions,
+// the last one *takes in* those directly before it, unless a jump leads between them. In 3.11, for
+// example, CALL takes in PRECALL and KW_NAMES, and the three make one `call`.
 #include <absl/container/flat_hash_set.h>
 
 #include "flowgraph/compile/flow/unit_code.h"
@@ -95,7 +96,8 @@ class OperationFinder {
     const Row& row = rows_.Of(opcode, arg);
     Operation operation = {.kind = row.operation, .half = half};
     const bool loads_cell = LoadsCell(opcode, arg, before);
-    // With nothing in front of it, END_ASYNC_FOR is an edge of the loop's `next`.
+    // END_ASYNC_FOR is normally just an edge of the loop's `next`. If a tool has put code before
+    // it, it becomes an operation of its own.
     if (loads_cell || (EndsAsyncLoop(opcode) && FallsThrough(code_.OpcodeAt(index_ - 1)))) {
       operation.kind = K::kIntrinsic;
     }
@@ -117,7 +119,7 @@ class OperationFinder {
     if (load >= 0 && found_[load].kind == K::kLoadAttr) call.receiver = found_[load].inputs[0];
   }
 
-  // The cell itself, and not what it holds.
+  // Whether the instruction loads a cell itself, and not the cell's content.
   bool LoadsCell(Opcode opcode, int32_t slot, Stack stack) const {
     if (opcode != kLoadFast && opcode != kLoadFastBorrow) return opcode == kLoadClosure;
     if (cells_[slot] < 0) return false;
@@ -164,7 +166,7 @@ class OperationFinder {
         operation.captures.push_back(VariableOf(cell));
       }
     }
-    // To store NULL unbinds, which is how a Source ends its temporaries.
+    // Storing NULL unbinds a local. Edited code does that; see SnippetEmitter::DropNull().
     if (operation.kind == K::kStoreLocal &&
         (found == ValueRole::kClearedLocal || found == ValueRole::kNull)) {
       operation.kind = K::kRestoreLocal;
@@ -183,7 +185,7 @@ class OperationFinder {
       ValueFlow::Value& value = flow_.values[output];
       if (value.instruction != index_) continue;
       if (value.role == ValueRole::kObject) operation.outputs.push_back(output);
-      // Where __exit__ is looked up by an instruction of its own, the call of __enter__ gives it.
+      // From 3.14 LOAD_SPECIAL pushes __exit__, but TakeInCall() makes it an output of `enter`.
       if (IsHidden(value.role) && operation.kind != K::kLoadAttr) {
         operation.hidden_outputs.push_back(output);
       }
@@ -218,8 +220,10 @@ class OperationFinder {
     return found != std::end(kAttributes) ? found->second : "function";
   }
 
-  // Adds the instruction in front to the operation, if `is_wanted`. Where that was an operation of
-  // its own, its inputs stand in for its output, and it is returned.
+  // Adds the preceding instruction to `operation`, if `is_wanted`. If that instruction belongs to
+  // an operation of its own, the two are merged: the earlier one's inputs replace its output among
+  // the inputs of `operation`. Returns the earlier operation (an empty one if there was none), or
+  // nullopt if nothing was taken in.
   std::optional<Operation> TakeIn(Operation& operation, bool is_wanted) {
     const int32_t previous = operation.instructions.front() - 1;
     if (!is_wanted || previous < 0 || is_target_[previous + 1]) return std::nullopt;
@@ -256,7 +260,8 @@ class OperationFinder {
     return code_.KindAt(operation.instructions.front() - 1) == kind;
   }
 
-  // A load of a name takes the namespace to look in, if it has an input.
+  // Some loads of a name pop the namespace to look in. The instruction that pushes the namespace
+  // becomes part of the load.
   void TakeInNamespace(Operation& operation) {
     const Opcode previous = InFrontOf(operation).opcode;
     const std::optional<Operation> earlier =
@@ -303,7 +308,7 @@ class OperationFinder {
         }
         return;
       case K::kCompare:
-        // A condition would ask for the truth of the result anyway.
+        // A branch or a `not` converts the result to bool anyway, so the variant would add nothing.
         if (TestsTop(index_ + 1)) operation.variant = "";
         return;
       case K::kExit:
@@ -324,8 +329,9 @@ class OperationFinder {
     return IsBranch(code_.OpcodeAt(index)) || code_.OpcodeAt(index) == kUnaryNot;
   }
 
-  // What except* has left is raised on a path of its own, which does just what the handler around
-  // this place does:
+  // At the end of an `except*`, the exceptions that remain are raised on a separate path. That path
+  // does just what the enclosing handler does, so the merge, the branch and the raise become one
+  // operation, kRaiseRemaining:
   //
   //   <merge>; COPY 1; POP_JUMP_IF_NOT_NONE r; POP_TOP; …     r: SWAP 2; POP_EXCEPT; RERAISE 0
   void TakeInRaise(Operation& merge) {
@@ -361,7 +367,8 @@ class OperationFinder {
     }
     if (call.kind == K::kExit) {
       for (int none = 0; none < 3; ++none) TakeIn(call, FollowsKind(call, K::kLoadConst));
-      // A result that is being returned goes under __exit__, and so ends the reach of its handler.
+      // For a `return` within the `with`, SWAPs move the result under __exit__. The handler of the
+      // `with` cannot apply after them, so they belong to the `exit`.
       for (int swap = 0; swap < 2; ++swap) TakeIn(call, kSwap);
       call.inputs.clear();
       NameExit(call);
@@ -385,8 +392,9 @@ class OperationFinder {
     if (enter >= 0) exit.variant = found_[enter].variant;
   }
 
-  // An await is one operation, from its GET_AWAITABLE to the end of its loop. The instructions of
-  // that loop are those that find its delegate near the top of the stack.
+  // An `await` is one operation, from its GET_AWAITABLE to the end of its SEND loop. If the current
+  // instruction is part of such a loop, this adds it to that operation and returns true. The loop
+  // is recognised by its delegate, the awaited object, near the top of the stack.
   bool JoinsSendLoop(Opcode opcode, Stack stack) {
     const bool loads_none =
         rows_.Of(opcode, 0).operation == K::kLoadConst && code_.OpcodeAt(index_ + 1) == kSend;
@@ -397,7 +405,8 @@ class OperationFinder {
       return false;
     }
     const int32_t distance = adds_index ? 0 : (has_index ? 2 : 1) - (loads_none ? 1 : 0);
-    // Where CLEANUP_THROW joins, only the SEND tells whose loop ends.
+    // At END_SEND the path from CLEANUP_THROW joins, so the stack does not identify the delegate.
+    // The SEND that jumps here identifies the loop instead.
     const auto ended = opcode == kEndSend ? loop_ends_.find(index_) : loop_ends_.end();
     const ValueFlow::Value& delegate = flow_.values[flow_.Read(stack, distance + 1)[0]];
     const OperationId id = ended != loop_ends_.end()               ? ended->second
@@ -426,7 +435,7 @@ class OperationFinder {
   std::vector<int32_t> cells_;
   std::vector<bool> is_target_;
   absl::flat_hash_map<int32_t, OperationId> loop_ends_;  // by the target of a SEND
-  absl::flat_hash_set<int32_t> taken_in_;                // by an operation that lies elsewhere
+  absl::flat_hash_set<int32_t> taken_in_;  // instructions that an earlier operation covers
   int32_t index_ = 0;
 };
 

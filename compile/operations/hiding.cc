@@ -1,5 +1,6 @@
-// Some values look like objects, but only the compiler's own code may touch them. That shows only
-// in where they go, or in what they are made from.
+// Hides the values that look like ordinary objects, but that only the compiler's own code may
+// touch: closure tuples and their cells, helper functions such as that of a generator expression,
+// and the list of exceptions of an `except*`. They are recognised by what produces or uses them.
 #include "flowgraph/compile/operations/tables.h"
 #include "flowgraph/opmeta/rows.h"
 
@@ -8,8 +9,8 @@ namespace {
 
 using K = OperationKind;
 
-// Helpers have names such as "<genexpr>" and "<generic parameters of f>". Empty for other
-// operations.
+// The role of the helper function that the operation makes, or "" if it makes none. Helpers have
+// names such as "<genexpr>" and "<generic parameters of f>".
 std::string_view RoleOfHelper(const Operation& operation, const CodeNamer& name_of) {
   if (operation.kind != K::kMakeFunction || !operation.constant || !name_of) return "";
   const std::string name = name_of(*operation.constant).value_or("");
@@ -17,7 +18,7 @@ std::string_view RoleOfHelper(const Operation& operation, const CodeNamer& name_
   return name.starts_with("<generic") ? "type_parameters" : "comprehension";
 }
 
-// Returns whether it has moved any.
+// Moves the hidden values from `shown` to `hidden`, and returns whether there were any.
 template <typename Shown>
 bool MoveHidden(const ValueFlow& flow, Shown& shown, std::vector<ValueId>& hidden) {
   const auto is_hidden = [&flow](ValueId value) { return IsHidden(flow.RoleOf(value)); };
@@ -27,7 +28,8 @@ bool MoveHidden(const ValueFlow& flow, Shown& shown, std::vector<ValueId>& hidde
   return hidden.size() > count;
 }
 
-// An operation that has lost an operand no longer has the shape of its kind.
+// An operation with a hidden operand lacks an input or output that its kind promises, so it gets
+// another kind.
 void Rename(Operation& operation) {
   const K kind = std::exchange(operation.kind, K::kIntrinsic);
   if (kind == K::kMakeFunction) operation.kind = K::kMakeHelper;

@@ -1,3 +1,4 @@
+// Formats operations, blocks and edges for OperationLister.
 #include "flowgraph/compile/operations/listing.h"
 
 #include <absl/strings/str_format.h>
@@ -92,7 +93,8 @@ std::string OperationLister::Row(OperationId id) {
                          Cat("#", id), Describe(operations_[id]));
 }
 
-// Without blocks, a value that no one operation makes gets a line in front of its first use.
+// The flat listing shows no block parameters. So a value from a join or an exception gets a line of
+// its own, before its first use.
 std::string OperationLister::JoinRow(ValueId value) {
   constexpr size_t kMaxShown = 8;
   if (operations_.tables().flow.values[value].producer >= 0 || numbers_.contains(value)) return "";

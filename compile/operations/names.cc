@@ -1,3 +1,5 @@
+// Writes the instructions for each kind of name in a Source, and refuses the uses that are not
+// allowed.
 #include "flowgraph/compile/operations/names.h"
 
 #include "flowgraph/compile/flow/types.h"
@@ -165,7 +167,7 @@ const char* Names::AccessValue(ValueId value, bool loads) {
   if (!setting_.stack) {
     return "is a value, and the stack is known only at the code that was opened";
   }
-  // The compiler copies a value that it needs twice, and both are replaced.
+  // A value that the compiler needs twice is in two slots, and an assignment must replace both.
   absl::InlinedVector<int32_t, 2> slots;
   for (int32_t i = std::ssize(*setting_.stack); i-- > 0 && (!loads || slots.empty());) {
     if ((*setting_.stack)[i].value == value) slots.push_back(i - setting_.base);
@@ -181,7 +183,8 @@ const char* Names::AccessValue(ValueId value, bool loads) {
   return nullptr;
 }
 
-// Says why what the previous instruction gives must not take the place of `value`.
+// If `value` is trusted (see trust.h) and the result of `previous` may have the wrong type for it,
+// returns why the assignment is refused. Otherwise returns "".
 std::string Names::WhyNotAssigned(ValueId value, PlainInstruction previous) const {
   const TrustedValues& trusted = setting_.tables->trusted();
   const auto trust = trusted.find(value);

@@ -1,3 +1,4 @@
+// Operations::Find(), which runs the steps that tables.h declares, and the queries on its result.
 #include "flowgraph/compile/operations/operations.h"
 
 #include <algorithm>
@@ -14,7 +15,8 @@ namespace flowgraph {
 namespace internal {
 namespace {
 
-// Gathers what `collect(value, out)` finds at `start`, and at all that `links` lead to from there.
+// Calls `collect(value, out)` for `start` and for each value that `links` lead to from there.
+// Returns the collected operations, sorted and without repeats.
 template <typename Collector>
 std::vector<OperationId> Gather(const ValueFlow& flow, ValueId start, const Pairs& links,
                                 Collector collect) {

@@ -1,5 +1,6 @@
-// Puts a Source in the place of an operation. The slots for its outputs go under its inputs, so the
-// new code finds those on top, and nothing has to move afterwards:
+// Writes the code around a Source that replaces an operation. The slots for the operation's outputs
+// go under its inputs, so the Source finds the inputs on top, and nothing has to move afterwards.
+// The stack for `a + b`:
 //
 //   a b  ->  None a b  ->  (the Source)  ->  result a b  ->  result
 #include "flowgraph/compile/operations/setting.h"

@@ -1,3 +1,5 @@
+// The public Rewriter. Each edit finds the site for its place, has RewriterState write a snippet
+// for that site, and passes the snippet to EditorCore.
 #include "flowgraph/compile/operations/rewriter.h"
 
 #include "flowgraph/compile/flow/unit_code.h"
@@ -12,7 +14,8 @@ namespace internal::placing {
 using Return = Purpose::Return;
 using Top = Purpose::Top;
 
-// The edges of an operation are those of the instruction that decides for it.
+// An operation may have several instructions. Its edges are those of the one instruction that
+// decides where control goes.
 absl::StatusOr<Site> SiteOnEdge(RewriterState& state, Place place, EdgeKind edge) {
   const Operation* const operation = state.OperationAt(place);
   if (operation == nullptr) return state.editor.OnEdge(place.number, edge);
@@ -54,7 +57,8 @@ int32_t KeptBy(const RewriterState& state, size_t first, size_t last) {
   for (size_t i = first; i <= last; ++i) {
     const Row& row = RowsOf(unit.python).Of(unit.sequence[i].opcode, unit.sequence[i].arg);
     if (flow.stacks[i].before == ValueFlow::kUnreached) continue;
-    // The end of an `async for` belongs to its `next`, and takes the iterator.
+    // GET_ANEXT counts as popping the iterator: the END_ASYNC_FOR that does so lies elsewhere, but
+    // belongs to the same `next` operation.
     const bool may_end_loop = row.operation == OperationKind::kNext && !row.jumps;
     const int64_t taken = std::max({row.On(Way::kRaise, unit.sequence[i].arg).taken,
                                     TouchedBy(unit.sequence[i], row, Way::kFallThrough),
@@ -64,7 +68,8 @@ int32_t KeptBy(const RewriterState& state, size_t first, size_t last) {
   return static_cast<int32_t>(kept);
 }
 
-// The raising offset, the saved state and the exception.
+// What an `except` clause has on the stack: the offset of the instruction that raised, the saved
+// exception state and the exception.
 constexpr ValueRole kInExceptClause[] = {ValueRole::kPlumbing, ValueRole::kSavedState,
                                          ValueRole::kPlumbing};
 constexpr ValueRole kOnlyPlumbing[] = {ValueRole::kPlumbing, ValueRole::kPlumbing};
@@ -161,7 +166,8 @@ absl::Status Rewriter::Replace(Place place, const NewCode& code) {
                           ? "invert or decide it"
                           : "put code before or after it, which may assign its input or output"));
   }
-  // Otherwise whatever the old code would take stays on the stack, for the new code to take.
+  // A Source assigns the outputs, and the inputs are dropped for it. Raw instructions find the
+  // inputs on the stack, and must pop them and push the outputs themselves.
   const bool gives_outputs = std::ranges::any_of(code, internal::IsSource);
   const Extent step = state.ExtentOf(place);
   return state.EditWith(
@@ -225,7 +231,8 @@ absl::Status Rewriter::Protect(Place first, Place last, const NewCode& handler,
   return ProtectWith(
       state, handler, options, spot, {.kept = kept},
       [&](const Snippet& snippet, const ProtectOptions& settled) {
-        // A `return` drops just the values that it has been written for.
+        // A `return` in the handler has been written to drop `counted` values, so the handler must
+        // not keep more.
         const bool returns = std::ranges::any_of(snippet.items(), [](const auto& item) {
           return item.opcode && IsReturn(*item.opcode);
         });

@@ -1,3 +1,5 @@
+// Turns NewCode into a Snippet: finds what is on the stack at its spot, and calls the functions of
+// setting.h to write the code.
 #include "flowgraph/compile/operations/rewriter_state.h"
 
 #include "flowgraph/compile/flow/unit_code.h"
@@ -74,8 +76,9 @@ absl::Status RewriterState::Error(const Operation& operation, std::string_view c
                  line >= 0 ? Cat(", line ", line) : "", "): ", cause);
 }
 
-// New code in a `try` whose body could not raise brings its handler to life. There are no
-// operations in there, but more new code may go there, and needs to know the stack.
+// The handler of a `try` whose body cannot raise is unreachable, so the usual tables know nothing
+// of its stack. New code in the body makes it reachable. For a spot in such a handler, this returns
+// the tables of a copy of the unit in which the handler is reachable.
 OperationTables& RewriterState::TablesFor(const Spot& spot) {
   if (spot.instruction < 0 || spot.moment == Spot::Moment::kInNewCode ||
       tables().flow.stacks[spot.instruction].before != ValueFlow::kUnreached) {
@@ -98,7 +101,7 @@ absl::StatusOr<Snippet> RewriterState::Write(const NewCode& code, const Spot& sp
   if (static_cast<size_t>(spot.handler) >= regions.size()) setting.spot.handler = kNoHandler;
   const bool needs_stack = purpose.replaced != nullptr || NeedsStack(scope_, code);
   if (needs_stack) FLOWGRAPH_RETURN_IF_ERROR(FindOperations());
-  // Raw instructions may take values off the stack, so they get no handler from us.
+  // Raw instructions may pop values, so only Sources get the handler of BeginRestoring().
   const bool may_restore = !regions.empty() && !code.empty() &&
                            std::ranges::all_of(code, IsSource) && !purpose.kept &&
                            FindOperations().ok();
@@ -159,7 +162,8 @@ std::vector<std::string> RewriterState::CapturedGlobals(const BoundSource& code)
   return globals;
 }
 
-// For an instruction that counts on a bool, and has no TO_BOOL of its own. Returns whether it is.
+// Unfuses the instruction if it requires a bool and has no TO_BOOL before it. Returns whether it
+// did.
 bool RewriterState::UnfuseTest(int32_t instruction) {
   const UnitCode code(editor.unit());
   const Row& row = code.RowAt(instruction);

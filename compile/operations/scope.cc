@@ -1,3 +1,5 @@
+// Applies Python's scope rules to compiled code. It has no symbol table, so what a name means is
+// read from the unit's variables and from the instructions that assign it.
 #include "flowgraph/compile/operations/scope.h"
 
 #include "flowgraph/compile/flow/unit_code.h"
@@ -46,7 +48,7 @@ const Scope::Comprehensions& Scope::SurveyComprehensions(const OperationTables& 
 
 int32_t Scope::SlotToCapture(const NamedVariable& variable) {
   if (variable.storage == Storage::kNamespace) {
-    // A function looks past the class around it.
+    // A function does not see the namespace of the class around it, only the free variables.
     const int32_t slot = variables_.FindVariable(variable.name, /*prefers_cell=*/true);
     return slot >= 0 && variables_.variables()[slot].is_free ? slot : -1;
   }

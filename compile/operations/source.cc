@@ -1,3 +1,5 @@
+// Source::FromUnit(): checks a compiled function, and finds its text and what that does with each
+// name.
 #include "flowgraph/compile/operations/source.h"
 
 #include "flowgraph/compile/flow/depths.h"
@@ -38,8 +40,8 @@ absl::Status MarkCaptured(SourceBody& body, std::span<const std::string> assigne
   return absl::OkStatus();
 }
 
-// A name counts as bound if the text has assigned it since the last label, or before its first
-// jump.
+// Fills in `body.names`. At a load, a name counts as bound if the text has assigned it since the
+// last label, or before its first jump.
 void SurveyNames(SourceBody& body) {
   const UnitCode code(body.function);
   std::vector<int32_t> assigned_at(body.names.size(), -1);
@@ -62,8 +64,8 @@ void SurveyNames(SourceBody& body) {
   }
 }
 
-// Takes out what the function has around the text: its prefix, the return behind an end, and
-// the handler of a coroutine.
+// Sets the depth to -1 for the instructions of the function that are not part of the text: the
+// prefix, the return after each end of the text, and the handler around a coroutine.
 absl::Status FindText(SourceBody& body) {
   const UnitCode code(body.function);
   const int32_t entry = FindEntry(body.function);

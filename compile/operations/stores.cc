@@ -1,3 +1,4 @@
+// Builds the graph of pieces for ReachingStores, and answers its queries.
 #include "flowgraph/compile/operations/stores.h"
 
 #include <absl/container/flat_hash_set.h>
@@ -43,8 +44,8 @@ ReachingStores::ReachingStores(const OperationTables& tables)
   for (std::vector<Rank>& ranks : incoming_) std::ranges::sort(ranks);
 }
 
-// Piece 0 is the entry, and piece b + 1 starts block b. A write has a piece to itself, since an
-// exception leaves in front of it.
+// Returns the edges between the pieces. Piece 0 is the entry, and piece b + 1 starts block b. Each
+// write starts a new piece, so that an exception before the write does not carry it to the handler.
 std::vector<std::pair<NodeId, NodeId>> ReachingStores::CutIntoPieces() {
   const std::vector<OperationBlock>& blocks = tables_.blocks->blocks;
   const auto start_of = [](const BlockEdge& edge) { return static_cast<NodeId>(edge.target) + 1; };

@@ -1,4 +1,5 @@
-// What an instruction alone says of its operation.
+// Fills in the fields of an operation that follow from one instruction: symbol, constant, variant
+// and number.
 #include "flowgraph/compile/operations/tables.h"
 #include "flowgraph/opmeta/traits.h"
 

@@ -1,4 +1,5 @@
-// Marks the operations that stand for nothing in the source. Where in doubt, one is not marked.
+// Marks the operations that the compiler has added and that stand for nothing in the source, such
+// as an implicit `return None`. In doubt, an operation is not marked.
 #include <algorithm>
 
 #include <absl/container/flat_hash_set.h>
@@ -12,7 +13,8 @@ namespace {
 
 using K = OperationKind;
 
-// The compiler assigns these. A program may too, but that store has the position of the name.
+// The compiler assigns these names. A program may too, but its store has the source position of the
+// name, which tells the two apart.
 constexpr std::string_view kOwnVariables[] = {
     "__module__",   "__qualname__",      "__firstlineno__", "__static_attributes__",
     "__doc__",      "__classcell__",     "__classdict__",   "__classdictcell__",
@@ -68,7 +70,8 @@ class SyntheticMarker {
   static bool IsAlwaysSynthetic(const Operation& operation) {
     constexpr std::string_view kIntrinsics[] = {"setup_annotations", "new_errors", "add_error",
                                                 kMergeErrors, kRaiseRemaining};
-    // A builtin as a constant is for the test whether `any` is still that builtin, and the like.
+    // The compiler loads a builtin as a constant for its own tests, such as whether `any` is still
+    // the builtin. AssertionError is different: it stands for an `assert`.
     return operation.location.line < 0 || operation.symbol == "__conditional_annotations__" ||
            IsOneOf(operation.kind, {K::kExit, K::kReraise, K::kBeginHandling, K::kEndHandling,
                                     K::kSaveLocal, K::kRestoreLocal}) ||
@@ -79,7 +82,8 @@ class SyntheticMarker {
   }
 
   bool UsesSynthetic(const Operation& operation) const {
-    // A loop without an `iterate` is that of an inlined `any` or its like.
+    // A loop straight over the result of a generator expression, with no `iterate`, is the
+    // compiler's inlined form of `any(…)`, `all(…)` and the like.
     const Operation* const iterator =
         operation.kind == K::kNext ? ProducerOf(operation.inputs[0]) : nullptr;
     if (iterator != nullptr) return iterator->kind == K::kIntrinsic && iterator->symbol == "call";
@@ -92,8 +96,9 @@ class SyntheticMarker {
            });
   }
 
-  // What the compiler adds at the end of a block has no position, and gets that of the instruction
-  // in front. A `return`, `break` or `continue` has its own, which no real work shares.
+  // Fills in `follows_own_work_`. A jump or `return None` that the compiler adds at the end of a
+  // block inherits the position of the instruction before it. A `return`, `break` or `continue` in
+  // the source has its own position, which it shares with no instruction that does real work.
   void FindInheritedLocations() {
     for (int32_t i = 0; i < code_.size(); ++i) {
       const Row& row = code_.RowAt(i);
@@ -142,7 +147,8 @@ class SyntheticMarker {
   const UnitCode code_;
   std::vector<Operation>& operations_;
   absl::flat_hash_set<ValueId> given_to_exit_;
-  std::vector<bool> follows_own_work_;  // by instruction: real work with its location leads there
+  // By instruction: whether it follows an instruction that does real work at the same position.
+  std::vector<bool> follows_own_work_;
 };
 
 }  // namespace

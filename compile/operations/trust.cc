@@ -1,3 +1,5 @@
+// Finds the trusted values from the inputs of each instruction, and follows them back through
+// joins.
 #include "flowgraph/compile/operations/trust.h"
 
 #include <absl/container/flat_hash_set.h>
@@ -49,7 +51,7 @@ class TrustFinder {
     const ValueFlow::Values values = flow_.Read(flow_.stacks[index].before, count);
     for (int64_t i = 0; i < count; ++i) {
       const Input& input = row.InputAt(i, count);
-      // The editor adds the test that a condition then needs.
+      // A condition may be any object, since the editor adds a TO_BOOL if new code assigns it.
       if (input.role == Role::kCondition) continue;
       Note(values[i], input.accepted | input.harmless, by, input.role == Role::kCollection);
     }
@@ -65,8 +67,9 @@ class TrustFinder {
     }
   }
 
-  // These are taken on trust later: the result of an async generator, the errors of except*, the
-  // compiler's own variables, and the arguments of a helper.
+  // Notes the values that other code relies on later: the result of an async generator, the
+  // exceptions of an `except*`, the compiler's own variables, and the arguments of a helper
+  // function.
   void NoteWhatOtherCodeTrusts(OperationId id) {
     const Operation& operation = tables_.operations[id];
     if (operation.kind == OperationKind::kReturn && (unit_.flags & kCoAsyncGenerator) != 0) {
@@ -105,7 +108,8 @@ class TrustFinder {
   const CodeUnit& unit_;
   const ValueFlow& flow_;
   TrustedValues found_;
-  std::vector<ValueId> pending_;  // whose trust the values that join in them have yet to get
+  // Values whose Trust has yet to be passed on to the values that flow into them at a join.
+  std::vector<ValueId> pending_;
 };
 
 }  // namespace

@@ -1,15 +1,17 @@
-// New code that leaves the blocks around its place: by `return`, or by an exception where the
-// compiler has no handler because its own code there cannot raise.
+// Writes the clean-up for new code that leaves the blocks around its place: by `return`, or by an
+// exception at a place that has no handler because the compiler's own code there cannot raise.
 #include "flowgraph/compile/operations/setting.h"
 #include "flowgraph/opmeta/traits.h"
 
 namespace flowgraph::internal {
 namespace {
 
-// Takes the values of the place off the stack, from under one that it carries on top.
+// Writes code that pops the stack of the place, and does what each slot requires: it calls an
+// __exit__, restores an exception state or a variable, or just drops the value. The result or the
+// exception stays on top throughout.
 class Unwinder {
  public:
-  // The lowest `size` values of the stack are left.
+  // `size` is the number of stack values under the one on top.
   Unwinder(Setting& setting, int32_t size)
       : setting_(setting),
         unit_(setting.editor.unit()),
@@ -19,7 +21,7 @@ class Unwinder {
         size_(size),
         region_(setting.spot.handler) {}
 
-  // Returns what is in the way, if anything is.
+  // Returns null, or the reason why the code cannot return here.
   const char* Return() {
     const Construct with = {.kind = Construct::Kind::kWith, .location = SnippetEmitter::kOfPlace};
     const int32_t slots = emit_.SlotsOf(with);
@@ -78,7 +80,8 @@ class Unwinder {
     return nullptr;
   }
 
-  // What the code that follows raises goes past the handlers of the blocks that it leaves.
+  // Notes that `count` values are being popped. From then on, exceptions skip the handlers of the
+  // blocks that have been left.
   void Shrink(int32_t count) {
     size_ -= count;
     while (region_ >= 0 && regions_[region_].kept > size_ &&

@@ -1,3 +1,5 @@
+// Computes a ValueFlow in two steps: the data-flow engine gives every slot at every join a new
+// value, and JoinResolver removes those values that are not needed.
 #include "flowgraph/compile/operations/values.h"
 
 #include <numeric>
@@ -17,7 +19,8 @@ struct CodeWithRealHandlers : UnitCode {
   }
 };
 
-// To the engine it is the observer too. No frame ever changes, so each run is taken once.
+// The domain for flow/engine.h, and also its observer. Merge() only records what comes in and never
+// changes a frame, so the engine visits each instruction once.
 class ProducerDomain : public Observer {
  public:
   struct Value {
@@ -49,7 +52,8 @@ class ProducerDomain : public Observer {
     }
   }
 
-  // These two have a value between their halves that the real stack never holds.
+  // RETURN_CONST and LOAD_SUPER_ATTR have a value between their halves that the real stack never
+  // holds.
   void Begin(const ProducerFrame& frame, const Step& step) {
     if (!HasInnerValue(step.opcode)) return;
     flow_.stacks[step.index].middle = NewCell(NewValue(ValueRole::kObject, step.index),
@@ -69,7 +73,8 @@ class ProducerDomain : public Observer {
     } else if (step.row.operation == OperationKind::kEndHandling) {
       EndHandling(frame, step);
     } else if (!PreparesNext(step)) {
-      // throw() can take the jump of a SEND a second time.
+      // In 3.11 throw() can take the jump of a SEND too. That second visit reuses the first one's
+      // value.
       const bool is_repeated = way == Way::kJump && stacks.jumped != ValueFlow::kUnreached;
       frame.Pop(taken);
       for (int64_t i = 0; i < given; ++i) {
@@ -100,8 +105,8 @@ class ProducerDomain : public Observer {
   static Value Caught(bool is_offset) { return {is_offset ? kRaisingOffset : kCaught}; }
   static Value Missing(int32_t /*index*/, bool /*is_unread*/) { return {}; }
 
-  // New code may raise where the old cannot. But the handler of PUSH_EXC_INFO keeps a value which
-  // is not there yet.
+  // New code may raise where the old cannot, so every instruction leads to its handler.
+  // PUSH_EXC_INFO does not, as its handler keeps a value that has yet to be pushed.
   static bool ExpectsRaise(const ProducerFrame& /*frame*/, const Step& step) {
     return step.row.operation != OperationKind::kBeginHandling;
   }
@@ -121,7 +126,8 @@ class ProducerDomain : public Observer {
   static constexpr ValueFlow::Stack kCaught{-3};
   static constexpr ValueFlow::Stack kRaisingOffset{-4};
 
-  // Whether the step is the first part of the next operation, which takes the value from before it.
+  // Whether the instruction only prepares the input of the next one, as TO_BOOL does for a branch.
+  // It then makes no new value, so the operation's input is the original value.
   bool PreparesNext(const Step& step) const {
     if (step.opcode != Opcode::kToBool) return WrapsYieldedValue(step.opcode, step.arg);
     const Opcode next = UnitCode(unit_).OpcodeAt(step.index + 1);
@@ -149,8 +155,9 @@ class ProducerDomain : public Observer {
     budget_.Spend(count);
   }
 
-  // The clean-up of a handler restores a copy of the state, which lies under the offset and the
-  // exception. What stays there has then served its purpose.
+  // In `COPY 3; POP_EXCEPT; RERAISE 1`, POP_EXCEPT restores a copy of the saved exception state.
+  // The original stays under the offset and the exception, and becomes plumbing so that it is not
+  // restored twice.
   void EndHandling(ProducerFrame& frame, const Step& step) {
     const ValueFlow::Values top = flow_.Read(StackOf(frame), 4);
     const bool is_copy = frame.depth() >= 4 && top[0] == top[3];
@@ -184,7 +191,8 @@ class JoinResolver {
   }
 
   void Run() {
-    // Each nested loop can take one more round. What is left then is only less exact.
+    // Each level of nested loops can take one more round. Stopping early only leaves some needless
+    // join values.
     constexpr int kMaxRounds = 64;
     std::ranges::sort(flow_.joined);
     for (int round = 0; round < kMaxRounds && ResolveOnce();) ++round;
