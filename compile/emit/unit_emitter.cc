@@ -7,9 +7,14 @@
 #include <absl/strings/str_split.h>
 
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/reviewed.h"
 
 namespace flowgraph::internal {
 namespace {
+
+static_assert(ReviewedUpTo(PythonVersion::k3_15, Opcode::kUnaryPositive),
+              "Does the new version need other instructions for a call, a loop, a handler or the "
+              "start of a unit? Then the files of this folder must write them.");
 
 using Indices = absl::flat_hash_map<std::string, int32_t>;
 

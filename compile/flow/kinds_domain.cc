@@ -4,8 +4,15 @@
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/frame_layout.h"
 #include "flowgraph/instrseq/strings.h"
+#include "flowgraph/opmeta/reviewed.h"
 
 namespace flowgraph::internal {
+
+static_assert(
+    ReviewedUpTo(PythonVersion::k3_15, Opcode::kUnaryPositive),
+    "Does a new opcode load or store a variable, or produce a kind that its row cannot state? Then "
+    "Apply() needs a case. Have the start of a generator expression (callee.cc), the entry or the "
+    "end of a loop (unit_code.cc), or the shape of a handler (region_finder.cc) changed?");
 
 absl::Status TooMuchToFollow(const CodeUnit& unit) {
   return OverLimit(DescribeUnit(unit), ": following its values takes more than the limit of work");

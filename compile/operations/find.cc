@@ -6,11 +6,17 @@
 #include "flowgraph/compile/flow/unit_code.h"
 #include "flowgraph/compile/operations/tables.h"
 #include "flowgraph/instrseq/frame_layout.h"
+#include "flowgraph/opmeta/reviewed.h"
 #include "flowgraph/opmeta/rows.h"
 #include "flowgraph/opmeta/traits.h"
 
 namespace flowgraph::internal {
 namespace {
+
+static_assert(
+    ReviewedUpTo(PythonVersion::k3_15, Opcode::kUnaryPositive),
+    "Is a new opcode only a part of an operation, to be grouped with its neighbours? Does it pass "
+    "a value through (values.cc)? Does the compiler add new code of its own (synthetic.cc)?");
 
 class OperationFinder {
  public:

@@ -8,11 +8,16 @@
 #include "flowgraph/instrseq/checks.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/layout_rules.h"
+#include "flowgraph/opmeta/reviewed.h"
 #include "flowgraph/opmeta/traits.h"
 
 namespace flowgraph {
 namespace internal {
 namespace {
+
+static_assert(ReviewedUpTo(PythonVersion::k3_15, Opcode::kUnaryPositive),
+              "Can a new opcode access a name in the text of a Source? Then this file and names.cc "
+              "must know it.");
 
 const char* WhyNotAllowed(const UnitCode& code, int32_t index) {
   const auto [opcode, arg, location, handler] = code[index];

@@ -4,6 +4,7 @@
 #include "flowgraph/compile/rewrite/blame.h"
 #include "flowgraph/compile/rewrite/editor_core.h"
 #include "flowgraph/instrseq/checks.h"
+#include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/traits.h"
 #include "flowgraph/opmeta/versions.h"
 

@@ -7,11 +7,17 @@
 #include "flowgraph/compile/rewrite/finish.h"
 #include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/layout_rules.h"
+#include "flowgraph/opmeta/reviewed.h"
 #include "flowgraph/opmeta/traits.h"
 #include "flowgraph/opmeta/versions.h"
 
 namespace flowgraph::internal {
 namespace {
+
+static_assert(ReviewedUpTo(PythonVersion::k3_15, Opcode::kUnaryPositive),
+              "Must a new opcode be mended after an edit, here or in mend_loads.cc? Must it be "
+              "refused in new code (check_snippet.cc)? Does it change where lines and branches are "
+              "reported (probes.cc)?");
 
 class Flattener {
  public:

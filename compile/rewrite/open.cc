@@ -4,6 +4,7 @@
 #include "flowgraph/compile/rewrite/draft.h"
 #include "flowgraph/instrseq/sequence_access.h"
 #include "flowgraph/opmeta/layout_rules.h"
+#include "flowgraph/opmeta/traits.h"
 
 namespace flowgraph::internal {
 namespace {

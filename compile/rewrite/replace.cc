@@ -1,6 +1,7 @@
 // The edits that change the old instructions: splitting, replacing, and deciding a branch.
 #include "flowgraph/compile/rewrite/editor_core.h"
 #include "flowgraph/compile/rewrite/snippet_emitter.h"
+#include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/traits.h"
 
 namespace flowgraph::internal {

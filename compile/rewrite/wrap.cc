@@ -3,6 +3,7 @@
 #include "flowgraph/compile/rewrite/editor_core.h"
 #include "flowgraph/compile/rewrite/snippet_emitter.h"
 #include "flowgraph/instrseq/checks.h"
+#include "flowgraph/instrseq/strings.h"
 #include "flowgraph/opmeta/traits.h"
 
 namespace flowgraph::internal {

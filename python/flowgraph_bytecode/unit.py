@@ -185,6 +185,7 @@ class Unit(Readable, Sequence[Instruction]):
             code: The new code. A `Source` can read and assign the inputs of the operation.
             jumps_run_it: Whether jumps and exceptions that lead to the place run the new code too.
                 If false, it runs only when control falls through from the previous instruction.
+                It has no effect at a `LineStart`.
             protected: If false, an exception in the new code skips the function's own handlers.
 
         Returns:
