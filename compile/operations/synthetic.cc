@@ -100,10 +100,17 @@ class SyntheticMarker {
   // block inherits the position of the instruction before it. A `return`, `break` or `continue` in
   // the source has its own position, which it shares with no instruction that does real work.
   void FindInheritedLocations() {
+    // When such a statement leaves an `except E as e`, the clean-up of `e` gets its position too.
+    std::vector<bool> is_clean_up(code_.size());
+    for (OperationId id = 0; id < std::ssize(operations_); ++id) {
+      if (!UnbindsCaughtName(id)) continue;
+      is_clean_up[operations_[id - 1].instructions.back()] = true;
+      is_clean_up[operations_[id].instructions.back()] = true;
+    }
     for (int32_t i = 0; i < code_.size(); ++i) {
       const Row& row = code_.RowAt(i);
-      const bool works = (row.may_raise && row.operation != K::kJump) ||
-                         IsOneOf(row.operation, {K::kBranch, K::kStoreLocal});
+      const bool works = !is_clean_up[i] && ((row.may_raise && row.operation != K::kJump) ||
+                                             IsOneOf(row.operation, {K::kBranch, K::kStoreLocal}));
       if (!works && !follows_own_work_[i]) continue;
       for (const int32_t next :
            {row.falls_through ? i + 1 : -1, row.jumps ? code_.TargetOf(i) : -1}) {

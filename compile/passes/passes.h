@@ -1,4 +1,4 @@
-// The passes, in the order in which they first run. docs/passes.md describes each.
+// The passes, in the order in which they first run. docs/raw-instructions.md describes each.
 #pragma once
 
 #include "flowgraph/compile/cfg/graph.h"

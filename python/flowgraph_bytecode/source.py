@@ -38,7 +38,8 @@ class Source:
         **bindings: What names in the text stand for. A `Value` is read from the stack, and
             assigning to its name replaces it there. An `Import`, a `CallVariable` and a member of
             `Wrapped` act as those classes describe. A list or tuple that holds any of these is
-            built anew at each read. Any other object is a constant that keeps its identity.
+            built anew at each read. Any other object is a constant that keeps its identity. That
+            includes a dict and a nested list, so a `Value` inside one is not read.
 
     Raises:
         BytecodeError: The text has a syntax error, or holds `def`, `class`, `type`, `yield`,

@@ -293,8 +293,8 @@ class Unit(Readable, Sequence[Instruction]):
 
         Raises:
             BytecodeError: An output is never assigned, or the operation cannot be replaced. That is
-                so for "return", "raise" and "iterate", and for operations that jump, suspend, or
-                open or close a block.
+                so for "return", "raise", "iterate" and "catch", for the compiler's own steps such
+                as "intrinsic", and for operations that jump, suspend, or open or close a block.
 
         Example:
             >>> def half(x):

@@ -59,7 +59,7 @@ def replace_all(unit, hook=IGNORE):
                                        **dict(zip("r", op.outputs))))
 
 
-# Where docs/operations.md says that new code cannot return.
+# Where docs/rewriting.md says that new code cannot return.
 NO_RETURN = ("cannot leave the `async with`", "cannot stand where a `with` is handling",
              "would skip the `finally`", "cannot stand in an `except*`",
              "has left the generator's body")

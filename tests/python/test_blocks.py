@@ -72,6 +72,17 @@ def test_what_the_compiler_adds_is_marked(text, own):
     assert [kind for kind in found if kind != "jump" or "jump" in own] == own.split()
 
 
+@pytest.mark.parametrize("declaration", ["pass", "global e", "lambda: e"])
+@pytest.mark.parametrize("statement, kind", [
+    ("return", "return"), ("return None", "return"), ("continue", "jump"), ("g()", None)])
+def test_a_statement_that_leaves_a_named_except_is_not_marked(declaration, statement, kind):
+    text = f"def f():\n {declaration}\n for x in y:\n  try: x()\n  except E as e:\n   {statement}"
+    unit = fg.Unit(fg.walk(compile(text, "module", "exec"))[1])
+    assert [op.kind for op in unit.operations()
+            if op.line == 6 and op.kind in ("return", "jump") and not op.is_synthetic
+            ] == [kind] * bool(kind)
+
+
 def test_the_roles_of_units():
     code = compile("class C:\n def f(x: int): return (y for y in x), lambda: 0", "module", "exec")
     roles = {each.co_name: fg.Unit(each).role for each in fg.walk(code)}

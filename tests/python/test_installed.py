@@ -4,10 +4,12 @@ import pytest
 
 from support import PROJECT, python
 
+PAGES = [PROJECT / "README.md", PROJECT / "python/README.md", *sorted(PROJECT.glob("docs/*.md"))]
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/operations.md",
-                                  "docs/building.md", "docs/running-programs.md",
-                                  "python/README.md"])
+
+@pytest.mark.parametrize("page", [
+    str(page.relative_to(PROJECT)) for page in PAGES
+    if "```python" in page.read_text() and not page.name.startswith("tutorial-")])
 def test_examples_print_what_the_page_says(page, tmp_path):
     text = (PROJECT / page).read_text()
     examples = re.findall(r"```python\n(.*?)```\n\n```text\n(.*?)```", text, re.DOTALL)

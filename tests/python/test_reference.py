@@ -10,7 +10,7 @@ import sys
 import tempfile
 
 import pytest
-from support import needs_watch
+from support import PROJECT, needs_watch
 
 import flowgraph_bytecode as fg
 
@@ -119,3 +119,19 @@ def test_an_example_runs_as_shown(test, tmp_path, monkeypatch):
                 del sys.modules[name]
     assert not result.failed, "".join(report)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_the_table_of_kinds_has_one_row_for_each_kind_and_its_methods_exist():
+    page = (PROJECT / "docs/operations.md").read_text()
+    rows = re.findall(r"^\| `(\w+)` \|.*\|(.*)\|$", page.split("## Kinds")[1].split("###")[0], re.M)
+    header = (PROJECT / "opmeta/operation_kind.h").read_text()
+    kinds = [re.sub("(?<=.)([A-Z])", r"_\1", name).lower()
+             for name in re.findall(r"^  k(\w+),", header, re.M) if name != "None"]
+    assert sorted(kind for kind, _ in rows) == sorted(kinds) != []
+    for kind, how in rows:
+        calls = re.findall(r"`(\w+)\(([^`]*)\)`", how.replace("`f(**a, **b)`", ""))
+        assert calls or how.strip().startswith("never"), kind
+        for method, shown in calls:
+            names = re.findall(r"\w+", shown)
+            parameters = list(inspect.signature(getattr(fg.Builder, method)).parameters)
+            assert names == parameters[1:len(names) + 1], kind
