@@ -1,4 +1,5 @@
-// The one safe call: from a module's units to the bytes of a .pyc file.
+// Compiles a module's units to a verified .pyc file in one call. docs/raw-instructions.md says what
+// the units must contain.
 #pragma once
 
 #include <cstdint>
@@ -13,37 +14,43 @@
 
 namespace flowgraph {
 
+// The options of CompileModule() and CompileModules().
 struct ModuleOptions {
-  // See StampOfSource(). Zeros suit a file that has no source.
+  // Ties the file to its source; see StampOfSource(). Zeros suit a file that has no source.
   PycSourceStamp stamp{};
-  // As Options::fixpoint.
+  // Optimises until nothing changes; see Options::fixpoint.
   bool fixpoint = false;
-  // Any warning of the verifier is an error. If false, those that cannot crash are let through.
+  // If true, every warning of the verifier is an error. If false, only those that can crash are.
   bool strict = true;
   // If false, the code is not verified, and the file may crash the interpreter.
   bool verify = true;
-  // How many threads may work, the caller's included; 0 is one for each core. The result, and which
-  // error is given, do not depend on it. A small module takes only the caller's thread.
+  // The most threads to use, the caller's included; 0 means one for each core. They last only for
+  // the call, and a small module uses only the caller's. Neither the bytes nor the choice of error
+  // depend on this number. A negative number is an error.
   int32_t threads = 1;
 };
 
-// Optimises the units that are not lowered, or with `fixpoint` all of them, assembles them, and
-// verifies them together. The first unit is the module, and Constant::Code(i) stands for the unit
-// at index i. The units stay as they are. It supplies no missing RESUME or return.
+// Optimises the units that are not lowered (with `fixpoint`, all units), assembles them, verifies
+// them together, and returns the bytes of the .pyc file. The first unit is the module, and
+// Constant::Code(i) stands for the unit at index i. No missing RESUME or return is supplied. The
+// units are only read, and only during the call, so several threads may compile the same ones.
 //
-// The numbers of instructions in an error are those of the caller's unit. If only the optimised
-// code has the fault, or if `fixpoint` has changed a lowered unit, they are those of the optimised
-// code.
+// Fails if there are no units, if they are for different Python versions, or if one cannot be
+// optimised, assembled, verified or written. An error numbers instructions as the caller's unit
+// does. It numbers them as the optimised code does if only that has the fault, or if `fixpoint` has
+// changed a lowered unit.
 absl::StatusOr<std::string> CompileModule(std::span<const CodeUnit> units,
                                           const ModuleOptions& options = {});
 
+// One module for CompileModules().
 struct ModuleInput {
-  std::span<const CodeUnit> units;
-  PycSourceStamp stamp{};  // in place of that of the options
+  std::span<const CodeUnit> units;  // not owned: they must stay alive until the call returns
+  PycSourceStamp stamp{};           // used in place of ModuleOptions::stamp
 };
 
-// CompileModule() for each, in their order. One that fails does not stop the others. The threads
-// take whole modules, which scales better than sharing out the units of one.
+// Returns the result of CompileModule() for each module, in the same order. A module that fails
+// does not stop the others. Each thread takes whole modules, which scales better than sharing out
+// the units of one.
 std::vector<absl::StatusOr<std::string>> CompileModules(std::span<const ModuleInput> modules,
                                                         const ModuleOptions& options = {});
 

@@ -1,8 +1,10 @@
-// Compiled code as the steps that the language has, which are the same in every Python version.
-// docs/operations.md lists them.
+// Reads compiled code as operations: the steps of the language, which are the same in every Python
+// version. docs/operations.md lists them. For example, `x.f(1)` is:
 //
-//   x.f(1)      load_local x -> v1;  load_attr f (v1) -> v2;  load_const 1 -> v3;  call (v2, v3) ->
-//   v4
+//   v1 = load_local x
+//   v2 = load_attr f (v1)
+//   v3 = load_const 1
+//   v4 = call (v2, v3)
 #pragma once
 
 #include <cstdint>
@@ -27,60 +29,74 @@ namespace internal {
 struct OperationTables;
 }
 
+// An index into Operations::all().
 using OperationId = int32_t;
+// Identifies a value that operations produce and use, within one Operations object.
 using ValueId = int32_t;
+// Stands for a stack slot that holds no value of the program, such as the NULL beside a callable.
 inline constexpr ValueId kPlumbing = -1;
 
+// One step of the code. Its string_views point into the unit or at static text, so they are valid
+// while the unit lives unchanged, even in a copy of the Operation.
 struct Operation {
   OperationKind kind = OperationKind::kNone;
-  int8_t half = -1;  // 0 or 1 if it shares its instruction with another operation
-  // The name, or the operator as the source spells it. For kLoadConst: the name of a builtin.
+  // 0 or 1 for the first or second of two operations that share an instruction, as in
+  // LOAD_FAST_LOAD_FAST. Otherwise -1.
+  int8_t half = -1;
+  // The name, or the operator as the source spells it. A kLoadConst that loads a builtin such as
+  // AssertionError has its name here, and no `constant`.
   std::string_view symbol;
-  std::optional<Constant> constant;  // that is loaded, or the code of a function that is made
-  std::optional<Constant> keywords;  // a tuple that names the last inputs of a call
+  std::optional<Constant> constant;  // the constant that is loaded, or the code of a new function
+  std::optional<Constant> keywords;  // of a call: a tuple of the names of its last inputs
   Location location;
-  absl::InlinedVector<int32_t, 4> instructions;  // ascending
-  // In the order of the source. What is stored comes last.
+  absl::InlinedVector<int32_t, 4> instructions;  // indices into the unit's sequence, ascending
+  // In the order of the source, except that a stored value comes last: `x[k] = v` has x, k, v.
   absl::InlinedVector<ValueId, 4> inputs;
   absl::InlinedVector<ValueId, 4> outputs;
 
   // Values that only the compiler's own code may touch, such as a saved exception state.
   std::vector<ValueId> hidden_inputs;
   std::vector<ValueId> hidden_outputs;
-  // These tell it from others with the same kind and symbol. docs/operations.md lists them by kind.
+  // The next five fields hold details that only some kinds have; docs/operations.md lists them. The
+  // variant tells apart operations of one kind and symbol, such as "async" for a kEnter.
   std::string_view variant;
-  std::optional<int32_t> number;
-  std::vector<std::string_view> captures;    // the variables whose cells it takes
-  std::vector<std::string_view> attributes;  // for each input of a new function, what it becomes
+  std::optional<int32_t> number;             // such as the index of the starred target of a kUnpack
+  std::vector<std::string_view> captures;    // the variables whose cells the operation takes
+  std::vector<std::string_view> attributes;  // of a new function, by input: "__defaults__" etc.
   std::optional<ValueId> receiver;           // for `x.f()`, the value of `x`
-  bool is_synthetic = false;  // the compiler has added it, and nothing in the source stands for it
+  bool is_synthetic = false;  // the compiler added it, and nothing in the source stands for it
 };
 
 // An index into Operations::blocks().
 enum class BlockId : int32_t {};
 
+// A way from one OperationBlock to another.
 struct BlockEdge {
   EdgeKind kind;  // kBranchTaken, kBranchNotTaken, kJump, kFallThrough or kException
   BlockId target;
-  // One for each parameter of the target. For the exception that a handler gets, no value exists
-  // beforehand, so there the argument is that parameter itself.
+  // One value for each parameter of the target. An exception does not exist before it is raised, so
+  // its argument is the handler's parameter itself.
   std::vector<ValueId> arguments;
 };
 
-// Operations that run in a row, and have one handler. A value may be used in any block that its own
-// dominates.
+// A basic block: operations that run one after another, under one exception handler. A value may be
+// used in any block that is dominated by the block that defines it.
 struct OperationBlock {
-  std::vector<OperationId> operations;
-  std::vector<ValueId> parameters;  // the values that differ by the way in; an exception comes last
-  std::vector<BlockEdge> edges;  // none after a return or a raise, and two after a branch or a next
-  std::optional<BlockEdge> handler;
+  std::vector<OperationId> operations;  // in the order in which they run; may be empty
+  // The values that depend on the incoming edge, like phi nodes. A handler's exception comes last.
+  std::vector<ValueId> parameters;
+  // The normal ways out: none after a return or a raise, two after a kBranch or a kNext, else one.
+  std::vector<BlockEdge> edges;
+  std::optional<BlockEdge> handler;  // nullopt if an exception here leaves the unit
 };
 
-// Gives the name of a constant that is a code object. By names such as "<genexpr>" we know the
-// compiler's helpers, whose values are hidden. Without a namer they show as ordinary functions.
+// Returns the co_name of a constant that is a code object, and nullopt for any other constant.
+// Names such as "<genexpr>" identify the functions that only the compiler calls, which are listed
+// as kMakeHelper with hidden values. Without a CodeNamer they are listed as ordinary functions.
 using CodeNamer = std::function<std::optional<std::string>(const Constant&)>;
 
-// For a list of CodeUnit or CodeObject, which must outlive the result.
+// Returns a CodeNamer that looks up Constant::Code(i) in `module`, a list of CodeUnit or
+// CodeObject. It keeps a reference to `module`, so even a span must outlive it.
 template <typename Module>
 CodeNamer CodeNamerOf(const Module& module) {
   return [&module](const Constant& constant) -> std::optional<std::string> {
@@ -91,43 +107,57 @@ CodeNamer CodeNamerOf(const Module& module) {
   };
 }
 
-// The unit must be lowered, and outlive this unchanged. Use one per thread.
+// The operations of one lowered unit, and the values that flow between them.
+//
+// It keeps a reference to the unit, which must outlive it and stay unchanged and in place. The
+// spans and references that it returns are valid for as long as it lives, and survive a move. Const
+// methods fill caches, so use an object from one thread at a time.
 class Operations {
  public:
-  // Fails on bad operands, and on stack depths that do not add up.
+  // Finds the operations of `unit`. `name_of` is used only during the call. Fails if the unit is
+  // not lowered, has a bad operand or inconsistent stack depths, or exceeds the limit of work.
   static absl::StatusOr<Operations> Find(const CodeUnit& unit, const CodeNamer& name_of = {});
   static void Find(const CodeUnit&& unit, const CodeNamer& name_of = {}) = delete;
+  // An object that has been moved from can only be assigned to or destroyed.
   Operations(Operations&& other) noexcept;
   Operations& operator=(Operations&& other) noexcept;
   ~Operations();
 
-  // In the order of their instructions. Code that control cannot reach has none.
+  // Returns the operations in the order of their instructions. Unreachable code has none.
   std::span<const Operation> all() const;
+  // Returns all()[id]. `id` is not checked.
   const Operation& operator[](OperationId id) const { return all()[id]; }
 
-  // The entry comes first. Each operation is in exactly one block. They are found at the first
-  // call.
+  // Returns the blocks, the entry first. Each operation is in exactly one. The first call computes
+  // them.
   std::span<const OperationBlock> blocks() const;
+  // Returns the block that holds an operation. `id` is not checked.
   BlockId BlockOf(OperationId id) const;
 
-  // "module", "class", "function", "comprehension", "annotations" or "type_parameters".
+  // Returns what the unit is, as a static string: "module", "class", "function", "comprehension",
+  // "annotations" or "type_parameters".
   std::string_view role() const;
 
-  // These lists are ascending. They are empty if the argument is out of range.
+  // The next three methods return ids in ascending order, and none for an argument out of range.
 
-  // A value has several producers where paths join, and a caught exception has none.
+  // Returns the operations that may have produced `value`: several where paths join, and none for a
+  // caught exception.
   std::vector<OperationId> Producers(ValueId value) const;
-  // The operations that take the value, as it is or after a join.
+  // Returns the operations that have `value` as an input or a hidden input, directly or after paths
+  // have joined.
   std::vector<OperationId> Uses(ValueId value) const;
-  // For a kLoadLocal: the kStoreLocal operations whose value it may read.
+  // Returns the kStoreLocal operations whose value the kLoadLocal `load` may read. Returns none for
+  // an operation of another kind.
   std::vector<OperationId> StoresReaching(OperationId load) const;
 
-  // Bottom first, with kPlumbing for what is no value of the source.
+  // Returns the stack before an instruction, bottom first, with kPlumbing for each slot that holds
+  // a hidden value or no value of the program. It is empty if the index is out of range.
   std::vector<ValueId> StackBefore(size_t instruction) const;
 
-  // One line for each. `describe` stands in for Constant::Repr().
+  // Returns a listing for people, with one line for each operation. If `describe` is given, it is
+  // called to format each constant.
   std::string ToString(const std::function<std::string(const Constant&)>& describe = {}) const;
-  // The same by blocks, with their parameters and edges.
+  // Like ToString(), but grouped by blocks, with their parameters and edges.
   std::string BlocksToString(
       const std::function<std::string(const Constant&)>& describe = {}) const;
 

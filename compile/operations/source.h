@@ -1,4 +1,5 @@
-// New code that was written in Python, and the things that its names stand for.
+// New code that was written in Python, and the bindings that say what its names stand for.
+// docs/rewriting.md has the rules.
 #pragma once
 
 #include <cstdint>
@@ -19,19 +20,25 @@ namespace internal {
 struct SourceBody;
 }
 
-// The body of a compiled function, ready to be spliced any number of times. Copies are cheap.
+// The body of a compiled function, which a Rewriter can insert any number of times. A Source is
+// immutable. Copies are cheap, and may be shared between threads.
 //
-// Each of its locals is a name to look up: among the bindings, then among the variables of the
-// edited code, and then among the globals. One that only this code assigns is a temporary.
+// Each local of the function is looked up anew wherever the Source is inserted: first among the
+// bindings, and then among the variables of the edited code. Failing that, it is a temporary on the
+// stack if the Source assigns it, and otherwise a global.
 class Source {
  public:
-  // The function is lowered, has no free variables, and does not yield. It may be a coroutine. A
-  // `return` drops its value and ends the new code. But if it has a local named ".end", deleting
-  // that does, and `return` leaves the edited function.
+  // Makes a Source from a copy of `function`, which may be a coroutine. Fails if it is not lowered,
+  // is malformed, is a generator, or has free variables, an inlined comprehension or a
+  // Constant::Code() to load. It must be for the Python version of the edited code, which is not
+  // checked.
   //
-  // The code of a function within it must be an opaque constant, and the variables that they share
-  // must be parameters. `assigned_within` names those of them that such code assigns.
+  // A `return` drops its value and ends the new code. But if the function has a local named ".end",
+  // deleting that local ends the new code, and `return` returns from the edited function.
   static absl::StatusOr<Source> FromUnit(const CodeUnit& function);
+  // The same, for a function whose nested functions assign its variables: `assigned_within` names
+  // those variables. With either overload, the code of a nested function must be an opaque
+  // constant, and each variable that it captures must be a parameter of `function`.
   static absl::StatusOr<Source> FromUnit(const CodeUnit& function,
                                          std::span<const std::string> assigned_within);
 
@@ -44,23 +51,34 @@ class Source {
   std::shared_ptr<const internal::SourceBody> body_;
 };
 
+// Says what one local of a Source stands for. Only the fields that its kind mentions are read.
 struct Binding {
   enum class Kind : uint8_t {
-    kConstant,  // `constant`, and then its `attributes`
-    kImport,    // `module`, and then its `attributes`
-    kValue,     // `value`, on the stack. To assign to it replaces it there
-    // For a wrapper:
-    kArguments,  // a new dict of the function's parameters, at its entry
-    kState,      // starts as None, lasts as long as the call, and is no local
-    kWrapped,    // the result, the exception, or what is yielded or sent
-    // Like kState, but all new code of the unit can use it. `constant` tells one from another.
+    // `constant`, followed by `attributes`, as in `constant.a.b`. It cannot be assigned.
+    kConstant,
+    // The module named `module`, imported at each read, followed by `attributes`. It cannot be
+    // assigned.
+    kImport,
+    // `value`, which must be on the stack at the place. An assignment replaces it there.
+    kValue,
+    // A new dict of the edited function's parameters. It can be read only at the entry.
+    kArguments,
+    // A variable that the parts of one Wrapper share. It starts as None in each call of the edited
+    // function, and locals() does not show it.
+    kState,
+    // The value that the place is about: the result, the exception, the value that is yielded or
+    // sent in, or whether a branch jumps. See Wrapper and Rewriter::DecideBranchBy().
+    kWrapped,
+    // Like kState, but all new code in the unit can use it. Bindings with an equal `constant` share
+    // one variable. A unit can have 127 states and call variables in all.
     kCallVariable,
-    // A new list or tuple of the `items`. To assign to it assigns to each.
+    // A new list or tuple of `items`, which cannot have items themselves. An assignment unpacks the
+    // value into the items.
     kList,
     kTuple,
   };
 
-  std::string name;
+  std::string name;  // of the local in the Source; unused in `items`
   Kind kind = Kind::kConstant;
   Constant constant;
   ValueId value = kPlumbing;
@@ -69,14 +87,17 @@ struct Binding {
   std::vector<Binding> items;
 };
 
+// A Source together with the meanings of its names. It owns both.
 struct BoundSource {
   Source source;
   std::vector<Binding> bindings;
-  // It sees no variable of the edited code: each of its locals is bound, or is a temporary.
+  // If true, the Source sees no variable of the edited code, and a local that is neither bound nor
+  // assigned is an error.
   bool is_isolated = false;
 };
 
-// Pieces that run in a row. One Snippet::Unprotected() holds for all.
+// Pieces of new code that run one after another. If one of them is a Snippet::Unprotected(), all of
+// them are unprotected.
 using NewCode = std::vector<std::variant<Snippet, BoundSource>>;
 
 }  // namespace flowgraph
