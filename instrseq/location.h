@@ -12,14 +12,16 @@ struct Location {
   int32_t column = -1;
   int32_t end_column = -1;
 
+  // Returns the location of a whole line, with unknown columns.
   static constexpr Location Line(int32_t line) { return {line, line, -1, -1}; }
 
   friend bool operator==(const Location&, const Location&) = default;
 };
 
-// The instruction has no line of its own, and takes that of the code that runs before it.
+// For an instruction without a line of its own. The optimiser gives it the location of the code
+// that runs before it, where it can.
 inline constexpr Location kNoLocation{};
-// The instruction takes the location of the one after it when it is assembled.
+// For an instruction that takes the location of the next one when it is assembled.
 inline constexpr Location kNextLocation{-2, -2, -2, -2};
 
 }  // namespace flowgraph
