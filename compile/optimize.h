@@ -1,4 +1,5 @@
-// The front door: runs CPython's optimiser on a code unit.
+// Runs CPython's optimiser on a code unit. docs/raw-instructions.md says what the unit must
+// contain, and docs/passes.md what the passes do.
 #pragma once
 
 #include <cstdint>
@@ -23,69 +24,89 @@ namespace internal {
 struct OptimizerAccess;
 }
 
+// The options of Optimize(). The defaults run CPython's pipeline once.
 struct Options {
-  // Repeats the pipeline until nothing changes. The result is then no longer CPython's.
+  // Repeats the pipeline until nothing changes. The result may then differ from CPython's.
   bool fixpoint = false;
 
-  // Runs these passes in place of the pipeline. Lowering passes come last, in their usual order.
+  // Runs these passes, named as in PassInfo, in place of the pipeline. Lowering passes must come
+  // last, once each and in their usual order. A pass that the unit's version lacks does nothing. It
+  // is an error to set `fixpoint` too.
   std::optional<std::vector<std::string>> passes;
 
   // If false, stack underflow and unequal depths at a join pass without an error, and the depths in
   // the result mean nothing. For fragments such as those in CPython's tests, not for code to run.
   bool check_stack = true;
 
-  // Called once the graph is built (with the name "build") and after each pass.
+  // If set, it is called once the graph is built (with the name "build") and after each pass, for
+  // example to call Dump(). Its arguments are valid only during that call.
   std::function<void(std::string_view pass, const Optimizer& optimizer)> after_pass;
 };
 
+// What Optimize() has worked out about a unit.
 struct Info {
   int32_t max_stack_depth = 0;
-  std::vector<ExceptionRange> exception_table;
-  int32_t nlocalsplus = 0;
-  int32_t nlocals = 0;
+  std::vector<ExceptionRange> exception_table;  // with the byte offsets of the assembled code
+  int32_t nlocalsplus = 0;  // the frame's slots for variables; a local that is a cell counts once
+  int32_t nlocals = 0;  // this and the next two are the sizes of varnames, cellvars and freevars
   int32_t ncellvars = 0;
   int32_t nfreevars = 0;
   // How often the pipeline ran. In fixpoint mode the last round is the one that changed nothing.
   int32_t rounds = 1;
 };
 
+// Describes one pass. The strings are static.
 struct PassInfo {
-  std::string_view name;
+  std::string_view name;  // for Options::passes and Optimizer::RunPass()
   std::string_view summary;
-  bool lowers;
+  bool lowers;  // it is one of the passes that Optimizer::Lower() runs
 };
 
-// The pipeline of the default version or of another, in order. Some passes run twice. A pass that
-// a version lacks may be asked for, and then does nothing.
+// Returns PipelineFor(kDefaultPythonVersion).
 std::vector<PassInfo> Pipeline();
+// Returns the passes that run for `version`, in order. A pass that runs twice is listed twice.
 std::vector<PassInfo> PipelineFor(PythonVersion version);
 
-// Owns the scratch memory, and hands up to 1 MiB of it on to the thread's next one. Use one per
-// thread.
+// Optimises units one after another, and reuses its scratch memory between them. When it is
+// destroyed, the thread keeps that memory for its next Optimizer, unless there is more than 1 MiB.
+// Use an Optimizer from one thread at a time.
+//
+// Errors are InvalidArgument for a bad unit or bad options, and ResourceExhausted past a limit.
 class Optimizer {
  public:
+  // Takes over the scratch memory that this thread has kept, if any.
   Optimizer();
+  // An Optimizer that has been moved from can only be assigned to or destroyed.
   Optimizer(Optimizer&& other) noexcept;
   Optimizer& operator=(Optimizer&& other) noexcept;
   ~Optimizer();
 
-  // Replaces the unit's sequence and constants, and sets `lowered` and `stack_depth`. Labels made
-  // before are no longer valid. On an error the unit is left as it was.
+  // Optimises and lowers `unit` in place: replaces its sequence and constants, and sets `lowered`
+  // and `stack_depth`. That invalidates its labels. On an error the unit is left as it was. Neither
+  // argument is used after the call.
   absl::StatusOr<Info> Optimize(CodeUnit& unit, const Options& options = {});
 
-  // The same in stages. The unit must stay in place and unchanged from FromSequence(), which checks
-  // it, to ToSequence(), which alone changes it. After an error, start again with FromSequence().
+  // The first of the stages that make up Optimize(): checks the unit and builds its graph. It keeps
+  // a reference to the unit, which must stay in place and unchanged until ToSequence(). Without a
+  // graph, the other stages fail with FailedPrecondition. After any error, start again here.
   absl::Status FromSequence(const CodeUnit& unit);
+  // Runs the optimising passes on the graph. Fails if a lowering pass has run.
   absl::Status OptimizeGraph();
+  // Runs the lowering passes on the graph. Fails if one of them has run already.
   absl::Status Lower();
+  // Runs one pass on the graph. Fails if the name is unknown, or on an order that Options::passes
+  // would not allow.
   absl::Status RunPass(std::string_view name);
+  // Writes the graph back to `unit`, and drops the graph. No other stage changes the unit. Fails
+  // with FailedPrecondition unless `unit` is the object that FromSequence() was given.
   absl::StatusOr<Info> ToSequence(CodeUnit& unit);
 
-  // The current graph, for people to read. Empty outside the stages.
+  // Returns the current graph as text for people to read, or "" if there is no graph.
   std::string Dump() const;
 
-  // The constants that folding made for the last unit, in order, those later dropped included.
-  // A frontend that shares constants between units, as CPython does, wants to see them all.
+  // Returns the constants that folding made for the last unit (in fixpoint mode, in its last
+  // round), in order, even those that were later dropped. A frontend needs them to share constants
+  // between units as CPython does. The span is valid until the next call of a non-const method.
   std::span<const Constant> folded_constants() const;
 
  private:
@@ -94,7 +115,7 @@ class Optimizer {
   std::unique_ptr<Impl> impl_;
 };
 
-// The same as Optimizer().Optimize(unit, options).
+// The same as Optimizer().Optimize(unit, options). Threads may optimise different units at once.
 absl::StatusOr<Info> Optimize(CodeUnit& unit, const Options& options = {});
 
 }  // namespace flowgraph

@@ -1,21 +1,23 @@
 // A dataflow solver that iterates in weak topological order: it settles each loop before it goes
-// on, and widens at the heads of loops.
+// on, and widens at the heads of loops. docs/cpp-and-c.md is the guide.
 //
-// A problem is a class with:
+// A problem is a class with these members:
 //
-//   using State = …;
+//   using State = …;                            a copyable value
 //   State Boundary();                           the state at the entry, or backward at the exit
 //   bool Step(State&, int32_t instruction);     applies one instruction; false if nothing changed
-//   bool Join(State& into, const State& from);  false if `into` did not change
+//   bool Join(State& into, const State& from);  merges two paths; false if `into` did not change
 //   State Bottom();                             backward only: the state that Join() ignores
 //
-// and, if it wants to:
+// It may also have these:
 //
-//   bool Refine(State&, const Edge&);           what crossing says; false if it cannot be crossed
-//   bool MayRaise(int32_t instruction);         to rule out more than CanReachHandler() does
+//   bool Refine(State&, const Edge&);           applies an edge; false if it cannot be taken
+//   bool MayRaise(int32_t instruction);         rules out more than CanReachHandler() does
 //   void Widen(State& next, const State& previous);   needed if states can grow for ever
 //
-// The solver itself carries states between each instruction and its handler.
+// The solver itself carries states between each instruction and its exception handler. It uses the
+// graph and the problem only during the call, and has no limit of work: it ends only if the states
+// stop changing.
 #pragma once
 
 #include <optional>
@@ -28,7 +30,7 @@
 
 namespace flowgraph {
 
-// For each node, the state before its first instruction; none where no state arrives.
+// For each node, the state before its first instruction, or nullopt if no state arrives there.
 template <typename Problem>
 using Solution = std::vector<std::optional<typename Problem::State>>;
 
@@ -95,6 +97,8 @@ Digraph ReversedWithEndlessLoops(const FlowGraph& graph);
 
 }  // namespace internal
 
+// Solves a forward problem, starting from Boundary() at the entry. A handler receives the state
+// from before each instruction under it for which CanReachHandler() is true.
 template <typename Problem>
 Solution<Problem> SolveForward(const FlowGraph& graph, Problem& problem) {
   using State = typename Problem::State;
@@ -126,8 +130,9 @@ Solution<Problem> SolveForward(const FlowGraph& graph, Problem& problem) {
   return before;
 }
 
-// Goes backward through `node`, from the states of its successors in `solution`. Calls
-// `visit(instruction, state)` with the state before each instruction, and returns the first one's.
+// Recomputes the states within `node` from a `solution` that SolveBackward() returned. Calls
+// `visit(instruction, state)` from the last instruction to the first, with the state before that
+// instruction, which is valid only during the visit. Returns the state at the start of the node.
 template <typename Problem, typename Visitor>
 typename Problem::State WalkBackward(const FlowGraph& graph, Problem& problem,
                                      const Solution<Problem>& solution, NodeId node,
@@ -156,6 +161,8 @@ typename Problem::State WalkBackward(const FlowGraph& graph, Problem& problem,
   return state;
 }
 
+// Solves a backward problem, starting from Boundary() at the exit. Loops that never reach the exit
+// get states too, but unreachable blocks get none.
 template <typename Problem>
 Solution<Problem> SolveBackward(const FlowGraph& graph, Problem& problem) {
   const WeakTopologicalOrder wto(internal::ReversedWithEndlessLoops(graph), graph.exit());

@@ -1,5 +1,9 @@
 // A plain directed graph, and the orders and trees that follow from its shape alone. Nothing here
-// recurses, and all takes nearly linear time in the graph and the result.
+// recurses, and everything takes nearly linear time in the size of the graph and the result.
+//
+// Node ids and loop indices are never checked: each must be in range. Every object owns its data
+// and keeps no reference to its arguments. A span is valid until its object is destroyed or
+// assigned to. Several threads may read one object.
 #pragma once
 
 #include <cstdint>
@@ -10,19 +14,24 @@
 
 namespace flowgraph {
 
+// The index of a node, from 0.
 using NodeId = int32_t;
 inline constexpr NodeId kNoNode = -1;
 
+// An immutable directed graph.
 class Digraph {
  public:
   Digraph() = default;
-  // Every edge joins two of the nodes 0 to node_count - 1. Neighbours keep the order of `edges`.
+  // Makes a graph of the nodes 0 to node_count - 1. Each edge is a pair {from, to}.
   Digraph(int32_t node_count, std::span<const std::pair<NodeId, NodeId>> edges);
 
+  // Returns the number of nodes.
   int32_t size() const { return size_; }
+  // Return the neighbours of a node, one for each edge, in the order in which the edges were given.
   std::span<const NodeId> successors(NodeId node) const { return successors_.Of(node); }
   std::span<const NodeId> predecessors(NodeId node) const { return predecessors_.Of(node); }
 
+  // Returns a copy with every edge turned round.
   Digraph Reversed() const;
 
  private:
@@ -39,22 +48,27 @@ class Digraph {
   Lists predecessors_;
 };
 
+// Returns, for each node, whether a path leads to it from `root`.
 std::vector<bool> Reachable(const Digraph& graph, NodeId root);
 
-// The reachable nodes, each before its successors except along back edges.
+// Returns the nodes that `root` reaches, each before its successors except along back edges.
 std::vector<NodeId> ReversePostorder(const Digraph& graph, NodeId root);
 
-// A node dominates another if every path from the root to that one goes through it. For
-// post-dominators, use the reversed graph and its exit.
+// A node dominates another if every path from the root to the other goes through it. For
+// post-dominators, use the reversed graph with its exit as the root.
 class DominatorTree {
  public:
+  // Computes the dominators of the nodes that `root` reaches.
   DominatorTree(const Digraph& graph, NodeId root);
 
-  // The immediate dominator. kNoNode for the root and for nodes that it does not reach.
+  // Returns the immediate dominator, or kNoNode for the root and for unreachable nodes.
   NodeId parent(NodeId node) const { return parents_[node]; }
+  // Returns the nodes whose immediate dominator is `node`, in ascending order.
   std::span<const NodeId> children(NodeId node) const { return tree_.successors(node); }
+  // Returns whether a path leads from the root to `node`.
   bool IsReachable(NodeId node) const { return first_[node] >= 0; }
-  // Every reachable node dominates itself.
+  // Returns whether `a` dominates `b`, in constant time. A reachable node dominates itself. The
+  // result is false if either node is unreachable.
   bool Dominates(NodeId a, NodeId b) const {
     return IsReachable(a) && first_[a] <= first_[b] && first_[b] <= last_[a];
   }
@@ -66,28 +80,33 @@ class DominatorTree {
   std::vector<int32_t> last_;
 };
 
-// For each node, in ascending order, the nodes at which its dominance ends: it dominates a
-// predecessor of each, but does not strictly dominate the node itself.
+// Returns the dominance frontier of each node n, in ascending order: the nodes m such that n
+// dominates a predecessor of m, but does not strictly dominate m. `dominators` must be of `graph`.
 std::vector<std::vector<NodeId>> DominanceFrontiers(const Digraph& graph,
                                                     const DominatorTree& dominators);
 
-// The natural loop of a header that dominates the sources of some edges into it.
+// A natural loop: a header that dominates the sources of some edges into it, and the nodes that
+// reach those edges without passing the header.
 struct Loop {
   NodeId header = kNoNode;
-  int32_t parent = -1;  // the index of the loop around it
-  int32_t depth = 1;
-  std::vector<NodeId> nodes;                     // ascending; those of inner loops are listed there
-  std::vector<std::pair<NodeId, NodeId>> exits;  // the edges that leave it, from inner loops too
+  int32_t parent = -1;        // the index of the enclosing loop, or -1
+  int32_t depth = 1;          // 1 for an outermost loop
+  std::vector<NodeId> nodes;  // ascending, with the header, without the nodes of inner loops
+  // The edges {from, to} that leave the loop, those from its inner loops included.
+  std::vector<std::pair<NodeId, NodeId>> exits;
 };
 
+// The natural loops of a graph, and how they nest. A cycle with several entries is no natural loop.
 class LoopForest {
  public:
+  // Finds the loops. `dominators` must be of `graph`.
   LoopForest(const Digraph& graph, const DominatorTree& dominators);
 
-  // A loop comes before the loops inside it.
+  // Returns all loops, each before the loops inside it.
   std::span<const Loop> loops() const { return loops_; }
-  // The index of the innermost loop around `node`, or -1.
+  // Returns the index in loops() of the innermost loop that contains `node`, or -1.
   int32_t LoopOf(NodeId node) const { return innermost_[node]; }
+  // Returns whether `node` is in the loop with that index, or in a loop inside it.
   bool Contains(int32_t loop, NodeId node) const {
     return loop <= innermost_[node] && innermost_[node] <= last_inner_[loop];
   }
@@ -107,18 +126,22 @@ class LoopForest {
 //               v           v     |     |
 //   1 --> 2 --> 3 --> 4 --> 5 --> 6 --> 7 --> 8         1 2 (3 4 (5 6) 7) 8
 struct WeakTopologicalOrder {
+  // Orders the nodes that `root` reaches.
   WeakTopologicalOrder(const Digraph& graph, NodeId root);
 
+  // Returns whether `node` is the first of a component, as 3 and 5 are in the picture.
   bool IsHead(NodeId node) const { return component_end[node] >= 0; }
-  // The heads of the components around `node`, outermost first. A head is outside its own.
+  // Returns the heads of the components that contain `node`, outermost first, without `node`
+  // itself.
   std::vector<NodeId> Nesting(NodeId node) const;
-  // As in the picture above.
+  // Returns the order with each component in parentheses, such as "1 2 (3 4 (5 6) 7) 8".
   std::string ToString() const;
 
   std::vector<NodeId> order;  // the reachable nodes
-  // By node:
-  std::vector<NodeId> enclosing_head;  // the innermost of Nesting(), or kNoNode
-  std::vector<int32_t> component_end;  // for a head, the position in `order` past its component
+  // By node: the last element of Nesting(), or kNoNode.
+  std::vector<NodeId> enclosing_head;
+  // By node: for a head, the index in `order` just past its component, and otherwise -1.
+  std::vector<int32_t> component_end;
 };
 
 }  // namespace flowgraph

@@ -1,4 +1,5 @@
-// Is this unit safe to run? docs/verifier.md has the promise, the codes and what remains outside.
+// Checks that code cannot crash the interpreter. docs/verifier.md says exactly what that promises,
+// and lists the codes of the problems.
 #pragma once
 
 #include <cstddef>
@@ -19,54 +20,63 @@ struct VerifierState;
 }
 
 enum class Severity : uint8_t {
-  kError,    // wrong on some path
-  kWarning,  // cannot be proved, or misleads without crashing
+  kError,    // the code is wrong on some path
+  kWarning,  // the code cannot be proved safe, or is misleading without crashing
 };
 
+// One finding of the verifier. It owns its strings.
 struct Problem {
-  std::optional<size_t> instruction;  // none if it concerns the unit as a whole
-  int32_t line = -1;
-  std::string cause;
+  std::optional<size_t> instruction;  // an index; nullopt if it concerns the unit as a whole
+  int32_t line = -1;                  // the source line of that instruction, or -1
+  std::string cause;                  // what is wrong, in words
   // The unit, the instruction, its line and the cause, in one line.
   std::string message;
   Severity severity = Severity::kError;
   std::string code;  // such as "wrong-kind"; stays the same in later releases
-  // False for a warning that can mislead, but cannot crash a release build of CPython.
+  // False for a warning about code that can mislead, but cannot crash a release build of CPython.
   bool can_crash = true;
-  // The instruction that made the value that it is about, if there is one.
+  // The index of the instruction that produced the offending value, if there is one.
   std::optional<size_t> origin;
 };
 
+// The options of a Verifier's methods.
 struct VerifyOptions {
-  // Gives the warnings too.
+  // Reports warnings as well as errors. Only code without either is promised not to crash.
   bool strict = false;
-  // It is run as a module, with no closure.
+  // The unit will run as a module, which has no closure, so it must have no free variables.
   bool is_module = false;
 };
 
-// Owns scratch memory, as an Optimizer does. Use one per thread.
+// Verifies units one after another. It reuses scratch memory as an Optimizer does. Use a Verifier
+// from one thread at a time.
 //
-// Each call returns the problems of one unit, in the order of their instructions. After
-// kMaxProblems, a last one says how many more there are. `module` is the list that the unit's code
-// constants index; without it, the functions that the unit makes are taken to fit their code.
+// Each Verify method returns the problems of one unit, not of the code nested in it. Those of the
+// whole unit come first, and the rest in the order of their instructions. Malformed input is
+// reported as a problem too. Arguments are used only during the call.
+//
+// `module` is the list that the unit's Constant::Code() values index. If it is empty, the functions
+// that the unit makes are assumed to fit their code, for example in the size of their closure.
 class Verifier {
  public:
+  // Takes over the scratch memory that this thread has kept, if any.
   Verifier();
+  // A Verifier that has been moved from can only be assigned to or destroyed.
   Verifier(Verifier&& other) noexcept;
   Verifier& operator=(Verifier&& other) noexcept;
   ~Verifier();
 
-  // Starts a new module. The units that follow are also checked against each other: on Python 3.12,
-  // one code object must not become both a function with defaults and one without.
+  // Starts a new module, whose units are also checked against each other until the next such call.
+  // On Python 3.12, one code object must not become both a function with defaults and one without.
   void BeginModule();
 
-  // Takes a unit before or after optimisation.
+  // Verifies a unit, before or after optimisation.
   std::vector<Problem> VerifyUnit(const CodeUnit& unit, const VerifyOptions& options = {},
                                   std::span<const CodeUnit> module = {});
-  // The same, where the rest of the module is assembled.
+  // Like VerifyUnit(), where the rest of the module is already assembled.
   std::vector<Problem> VerifyUnitAmong(const CodeUnit& unit, const VerifyOptions& options,
                                        std::span<const CodeObject> module);
-  // Decodes it, and also checks what only the bytes show.
+  // Decodes and verifies a code object, and also checks what only its bytes show. The indices of
+  // instructions are those in the result of Decode().
   std::vector<Problem> VerifyCode(const CodeObject& code, const VerifyOptions& options = {},
                                   std::span<const CodeObject> module = {});
 
@@ -74,9 +84,11 @@ class Verifier {
   std::unique_ptr<internal::VerifierState> state_;
 };
 
-// The errors: the same as Verifier().VerifyUnit(unit).
+// Returns the unit's errors, without warnings: the same as Verifier().VerifyUnit(unit).
 std::vector<Problem> Verify(const CodeUnit& unit);
 
+// The most errors, and the most warnings, that are listed for one unit. A last Problem with the
+// code "more" counts the rest.
 inline constexpr size_t kMaxProblems = 10000;
 
 }  // namespace flowgraph
