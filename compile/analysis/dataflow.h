@@ -12,7 +12,7 @@
 // It may also have these:
 //
 //   bool Refine(State&, const Edge&);           applies an edge; false if it cannot be taken
-//   bool MayRaise(int32_t instruction);         rules out more than CanReachHandler() does
+//   bool MayRaise(int32_t instruction);         rules out more than CanReachHandlerIn() does
 //   void Widen(State& next, const State& previous);   needed if states can grow for ever
 //
 // The solver itself carries states between each instruction and its exception handler. It uses the
@@ -70,7 +70,7 @@ bool ReachesHandler(const FlowGraph& graph, Problem& problem, int32_t index) {
   if constexpr (requires { problem.MayRaise(index); }) {
     if (!problem.MayRaise(index)) return false;
   }
-  return CanReachHandler(graph.unit().sequence[index].opcode);
+  return CanReachHandlerIn(graph.unit().sequence[index].opcode, graph.unit().python);
 }
 
 // Joins `state` into `into`. Returns whether that changed.
@@ -98,7 +98,7 @@ Digraph ReversedWithEndlessLoops(const FlowGraph& graph);
 }  // namespace internal
 
 // Solves a forward problem, starting from Boundary() at the entry. A handler receives the state
-// from before each instruction under it for which CanReachHandler() is true.
+// from before each instruction under it for which CanReachHandlerIn() is true.
 template <typename Problem>
 Solution<Problem> SolveForward(const FlowGraph& graph, Problem& problem) {
   using State = typename Problem::State;

@@ -922,8 +922,9 @@ typedef struct {
   const int32_t* arguments; /* values, one for each parameter of the target */
   size_t argument_count;
 } fg_block_edge;
-/* Operations that run in a row and have the same exception handler; see docs/operations.md. These are
- * not the blocks of an fg_graph. The arrays are borrowed, and valid until the editor is freed. */
+/* Operations that run in a row and have the same exception handler; see docs/operations.md. These
+ * are not the blocks of an fg_graph. The arrays are borrowed, and valid until the editor is freed.
+ */
 typedef struct {
   const int32_t* operations;
   size_t operation_count;

@@ -37,7 +37,9 @@ class Binder {
     for (index_ = 0; index_ < text_.size(); ++index_) {
       if (body_.depths[index_] < 0) continue;
       StartInstruction();
-      if (const std::string problem = WriteInstruction(); !problem.empty()) {
+      std::string problem = CheckVersion();
+      if (problem.empty()) problem = WriteInstruction();
+      if (!problem.empty()) {
         return At(DescribeUnit(unit_), SourceError(text_.LocationAt(index_), problem));
       }
     }
@@ -49,6 +51,25 @@ class Binder {
   }
 
  private:
+  // A text that was compiled for another version is accepted as far as its instructions mean the
+  // same in the edited code.
+  std::string CheckVersion() const {
+    const PythonVersion python = text_.unit().python;
+    if (python == unit_.python) return "";
+    const Version& theirs = VersionOf(python);
+    const Version& ours = VersionOf(unit_.python);
+    const auto [opcode, arg, location, handler] = text_[index_];
+    const bool is_call = text_.KindAt(index_) == OperationKind::kCall;
+    const bool differs = (opcode == Opcode::kCompareOp &&
+                          theirs.facts.comparison_shift != ours.facts.comparison_shift) ||
+                         (is_call && theirs.null_under_callable != ours.null_under_callable) ||
+                         (ours.Has(opcode) && StackEffect(opcode, arg, false, python) !=
+                                                  StackEffect(opcode, arg, false, unit_.python));
+    return differs ? Cat("it is compiled for Python ", theirs.name, ", whose ", OpcodeName(opcode),
+                         " means something else in ", ours.name)
+                   : "";
+  }
+
   // Keys of `labels_` that are not instructions: the end of the text, and the shared return.
   static constexpr int32_t kEnd = -1;
   static constexpr int32_t kReturn = -2;

@@ -30,8 +30,8 @@ class Source {
  public:
   // Makes a Source from a copy of `function`, which may be a coroutine. Fails if it is not lowered,
   // is malformed, is a generator, or has free variables, an inlined comprehension or a
-  // Constant::Code() to load. It must be for the Python version of the edited code, which is not
-  // checked.
+  // Constant::Code() to load. It should be for the Python version of the edited code. Otherwise an
+  // edit refuses it if one of its instructions is missing there, or means something else.
   //
   // A `return` drops its value and ends the new code. But if the function has a local named ".end",
   // deleting that local ends the new code, and `return` returns from the edited function.

@@ -176,6 +176,18 @@ TEST(PhiNodes, SeeAHandlerThatAJumpReachesAndNothingRaisesTo) {
   EXPECT_TRUE(graph[*graph.BlockOf(5)].is_handler);
 }
 
+TEST(Liveness, SeesThatABranchCanRaiseWhereItTestsAnyObject) {
+  for (const auto& [python, is_live] : {std::pair("3.11", true), {"3.12", true}, {"3.13", false}}) {
+    const CodeUnit unit = Unit(absl::StrCat(
+        ".python ", python,
+        "; .argcount 2; .varnames a x; LOAD_FAST a; .handler h depth 0; POP_JUMP_IF_FALSE e; "
+        ".handler none; e: LOAD_FAST a; RETURN_VALUE; h: LOAD_FAST x; RETURN_VALUE"));
+    const FlowGraph graph = Must(FlowGraph::Build(unit));
+    EXPECT_EQ(std::ranges::count(Must(Liveness::Compute(graph)).LiveBefore(1), 1) > 0, is_live)
+        << python;
+  }
+}
+
 TEST(Liveness, SaysWhatToSaveAtEachSuspension) {
   const CodeUnit unit = Unit(
       ".flags COROUTINE; .argcount 3; .varnames a b c; LOAD_FAST a; LOAD_FAST a; SETUP_FINALLY h; "

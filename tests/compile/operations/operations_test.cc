@@ -78,6 +78,26 @@ TEST(Rewriter, SplicesACompiledFunctionAndBindsTheMethod) {
               HasSubstr("LOAD_GLOBAL 2; PUSH_NULL; COPY 5; CALL 1; SWAP 4; POP_TOP; CALL 1"));
 }
 
+TEST(Rewriter, RefusesASourceThatMeansSomethingElseInThisVersion) {
+  const auto outcome = [](const std::string& python, const std::string& statement) {
+    CodeUnit unit = Unit(".lowered; .stack depth 1; RESUME 0; LOAD_CONST None; RETURN_VALUE");
+    Editor editor = Must(Editor::Open(unit));
+    const CodeUnit text =
+        Unit(".python " + python +
+             "; .flags OPTIMIZED; .lowered; .stack depth 3; .argcount 1; .varnames a; RESUME 0;" +
+             statement + "; POP_TOP; LOAD_CONST None; RETURN_VALUE");
+    return MessageOf(Rewriter(editor).InsertAtEntry({BoundSource{Must(Source::FromUnit(text))}}));
+  };
+  const std::string compares = "LOAD_FAST a; LOAD_FAST a; COMPARE_OP ==";
+  EXPECT_EQ(outcome("3.13", compares), "");
+  EXPECT_THAT(outcome("3.12", compares),
+              HasSubstr("3.12, whose COMPARE_OP means something else in 3.14"));
+  EXPECT_THAT(outcome("3.12", "PUSH_NULL; LOAD_FAST a; CALL 0"), HasSubstr("whose CALL means"));
+  EXPECT_THAT(outcome("3.15", "LOAD_FAST a; GET_ITER 0; POP_TOP"),
+              HasSubstr("whose GET_ITER means"));
+  EXPECT_THAT(outcome("3.11", "LOAD_FAST a; UNARY_POSITIVE"), HasSubstr("no such opcode"));
+}
+
 TEST(Snippet, ACallAndABranchAreSpeltForEachVersion) {
   for (const PythonVersion python : SupportedPythonVersions()) {
     CodeUnit unit = Unit(".python " + std::string(PythonVersionName(python)) +
