@@ -51,6 +51,12 @@ class Optimizer::Impl {
   }
 
   absl::Status RunNamed(std::string_view name, const Observer* observer = nullptr) {
+    // The jumps of dead code are not counted as edges. The pipeline removes such code before it
+    // threads jumps, but a list of passes need not.
+    const auto is_dead = [](const internal::Block& block) {
+      return block.predecessors == 0 && !block.empty();
+    };
+    if (has_graph_ && std::ranges::any_of(graph_.blocks(), is_dead)) graph_.NoteUncountedEdges();
     for (const Pass& pass : internal::OptimizingPasses()) {
       if (pass.name == name) return RunOptimizing({&pass, 1}, observer);
     }

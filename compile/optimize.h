@@ -1,5 +1,5 @@
 // Runs CPython's optimiser on a code unit. docs/raw-instructions.md says what the unit must
-// contain, and docs/passes.md what the passes do.
+// contain, and docs/raw-instructions.md what the passes do.
 #pragma once
 
 #include <cstdint>

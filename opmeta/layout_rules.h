@@ -61,9 +61,9 @@ constexpr bool EndsCallStep(const Version& version, Opcode opcode) {
   return AreOneStep(Opcode::kKwNames, opcode) && version.Has(Opcode::kKwNames);
 }
 
-// Nothing may come between these and their label. An exhausted FOR_ITER skips one instruction
-// unseen, END_ASYNC_FOR names the END_SEND, and the handler around PUSH_EXC_INFO counts on its
-// work.
+// These opcodes must be the first instruction at their jump target. An exhausted FOR_ITER skips its
+// target, so that must be END_FOR. The argument of END_ASYNC_FOR points at END_SEND. The handler
+// that covers an `except` clause expects the state that PUSH_EXC_INFO pushes.
 constexpr bool MustLeadItsBlock(Opcode opcode) {
   return opcode == Opcode::kEndFor || opcode == Opcode::kEndSend || opcode == Opcode::kPushExcInfo;
 }
@@ -86,8 +86,9 @@ constexpr bool RaisesEarlyInJit(const Version& version, Opcode opcode, const Row
                                      opcode == Opcode::kBuildString;
 }
 
-// Whether an exception from the instruction may go to the handler of the code unit in front of it.
-// See Version::inlined_calls_raise_early.
+// Whether an exception from the instruction may go to the handler of the two bytes before it, which
+// belong to the previous instruction or are its own EXTENDED_ARG. See
+// Version::inlined_calls_raise_early.
 inline bool UsesPreviousHandler(PythonVersion python, Opcode opcode, int32_t arg) {
   const Version& version = VersionOf(python);
   const Row& row = RowsOf(python).Of(opcode, arg);

@@ -48,7 +48,8 @@ enum class Role : uint8_t {
   kSavedState,
   kRaisingOffset,
   kDelegate,  // what a generator yields from
-  // Variables that CPython's own code takes on trust.
+  // Variables that the compiler makes, and whose types the interpreter never checks: `.0` (an
+  // iterator), `.type_params` (a tuple) and `__conditional_annotations__` (a set).
   kOutermostIterator,
   kTypeParameters,
   kRunAnnotations,
@@ -74,7 +75,8 @@ constexpr bool IsHidden(ValueRole role) {
   return role > ValueRole::kObject && role < ValueRole::kPlumbing;
 }
 
-// The interpreter takes the kind for granted. What it checks itself is just an object.
+// One input of an instruction. `accepted` has the kinds that the interpreter assumes without a
+// check. An input whose type it does check accepts any object.
 struct Input {
   Role role;
   Kinds accepted;
@@ -164,7 +166,8 @@ struct Row {
   bool falls_through = true;
   bool may_raise = true;
   bool suspends = false;
-  // One step that, short of an exception, only goes on to the next instruction.
+  // The engine's fast path can handle the instruction: it falls through, does not jump or suspend,
+  // and is not a superinstruction, UNPACK_EX, SETUP_* or POP_BLOCK.
   bool is_plain = false;
   // It can call a method or a function that the program defines. Finalisers do not count: any
   // instruction that drops a reference can run one.
@@ -172,14 +175,17 @@ struct Row {
   // Such code may run without leaving the interpreter's loop. See
   // Version::inlined_calls_raise_early.
   bool inlines_calls = false;
-  // That code may get hold of an input which then stays on the stack.
+  // Foreign code may see, and so change, an input that the instruction leaves on the stack.
   bool lets_staying_input_escape = false;
 
-  Kinds accepted_by_all = kind::kAny;  // of its inputs
+  // The intersection of `accepted` over all inputs, for a quick check.
+  Kinds accepted_by_all = kind::kAny;
   int8_t input_count = 0;
-  int8_t repeated = -1;      // the input that stands for as many values as the argument makes it
-  int8_t moved_output = -1;  // the output that may be the very reference that was on top
-  int8_t output_count = 0;   // as listed; the last one repeats
+  int8_t repeated = -1;  // the input that stands for as many values as the argument makes it
+  // The output that may be the top input, passed on without a new reference, as with FORMAT_SIMPLE
+  // of a str. If that input is borrowed, so is this output. -1 if there is none.
+  int8_t moved_output = -1;
+  int8_t output_count = 0;  // as listed; the last one repeats
   ValueRole role_on_jump = ValueRole::kPlumbing;
   std::array<ValueRole, kMaxOutputs> output_roles{};
   std::array<Kinds, kMaxOutputs> outputs{};       // bottom first, without the inputs that stay

@@ -105,7 +105,7 @@ struct Behaviour {
   // Otherwise only plain calls and subscripts can.
   bool inlines_more_than_calls = true;
   // An exception from Python code that the interpreter runs inline, without leaving its loop, goes
-  // to the handler of the code unit in front of the instruction.
+  // to the handler of the two bytes before the instruction.
   bool inlined_calls_raise_early = true;
   // When a delegate ends in throw(), that does the work of the SEND right before the yield. It goes
   // to the SEND's target, or raises in front of that. It reads one byte of the argument.
@@ -113,8 +113,8 @@ struct Behaviour {
   // The JIT works out where a loop ends from the size of FOR_ITER's argument, so a needless
   // EXTENDED_ARG misleads it.
   bool jit_infers_extended_arg = true;
-  // In code that the JIT has compiled, every exception goes to the handler of the code unit in
-  // front of the instruction.
+  // In code that the JIT has compiled, every exception goes to the handler of the two bytes before
+  // the instruction.
   bool jit_raises_early = false;
   // The JIT takes it that SWAP exchanges two different slots, and crashes on SWAP 1.
   bool jit_needs_real_swap = false;

@@ -5,9 +5,10 @@
 
 namespace flowgraph::internal {
 
-// Picks the callables that take both entries as soon as they are made: `x.f` as a method with its
-// `self`, and any other with a NULL. A callable that is not picked is called with its first
-// argument in the second entry, or gets its NULL at the call. The rest of `plan` must be complete.
+// CALL needs two stack entries under its arguments. If a value is only ever called, this marks it
+// so that both are pushed when it is loaded: a method and its `self`, or the callable and a NULL.
+// For any other callable, the call adds the NULL or, as for a decorator, uses the second entry for
+// its first argument. The rest of `plan` must be complete.
 void PlaceCallables(const UnitScope& scope, const Version& version, Placement& plan);
 
 }  // namespace flowgraph::internal

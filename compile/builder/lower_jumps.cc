@@ -21,16 +21,16 @@ bool Lowering::IsLeftBehind(const Entry& entry, const ProgramLabel& label) const
   return !entry.HasValue() || !plan_.IsKeptAt(program_, entry.value, label.position);
 }
 
-bool Lowering::NeedsCleanUp(const ProgramLabel& label, int32_t carried) {
-  const int32_t end = stack_.size() - carried;
+bool Lowering::NeedsCleanUp(const ProgramLabel& label, int32_t passed) {
+  const int32_t end = stack_.size() - passed;
   return blocks_.back().region != label.region ||
          stack_.HasAny(blocks_.back().height, [&](int32_t height, const Entry& entry) {
            return height < end && IsLeftBehind(entry, label);
          });
 }
 
-void Lowering::DropAbove(int32_t height, int32_t carried) {
-  const int32_t end = stack_.size() - carried;
+void Lowering::DropAbove(int32_t height, int32_t passed) {
+  const int32_t end = stack_.size() - passed;
   stack_.Reshape(height, [end](int32_t at, const Entry& /*entry*/) { return at < end; });
 }
 
@@ -50,15 +50,15 @@ void Lowering::Unpack(int32_t count) {
   }
 }
 
-// Writes the clean-up of each open block within `region`, and pops it from `blocks_`. `carried` is
+// Writes the clean-up of each open block within `region`, and pops it from `blocks_`. `passed` is
 // 0 or 1: the number of values on top of the stack that must survive.
-void Lowering::LeaveBlocks(StepId region, int32_t carried) {
+void Lowering::LeaveBlocks(StepId region, int32_t passed) {
   while (blocks_.back().region != region) {
     const Block block = blocks_.back();
     blocks_.pop_back();
-    DropAbove(block.height, carried);
+    DropAbove(block.height, passed);
     if (!block.construct) continue;
-    emit_.Leave(*block.construct, carried != 0);
+    emit_.Leave(*block.construct, passed != 0);
     stack_.Pop(emit_.SlotsOf(*block.construct));
     if (block.finally_part == kNoId) continue;
     LowerFinally(block.finally_part, std::nullopt);
@@ -66,20 +66,20 @@ void Lowering::LeaveBlocks(StepId region, int32_t carried) {
   }
 }
 
-void Lowering::Travel(StepId id, int32_t carried) {
+void Lowering::Travel(StepId id, int32_t passed) {
   const Step& step = program_.steps[id];
   const ProgramLabel& label = program_.labels[step.label];
   // A backward jump must check for signals. A forward one with a line, such as `break`, is a plain
   // JUMP too, as in CPython: the optimiser threads no branch through JUMP_NO_INTERRUPT.
   const bool checks_signals = label.position < id || step.location.line >= 0;
-  if (NeedsCleanUp(label, carried)) {
+  if (NeedsCleanUp(label, passed)) {
     const std::vector<Entry> saved_stack = stack_.Save();
     const std::vector<Block> saved_blocks = blocks_;
-    const bool packs = carried > 1 && blocks_.back().region != label.region;
-    if (packs) Pack(carried);
-    LeaveBlocks(label.region, std::min(carried, 1));
-    if (packs) Unpack(carried);
-    const int32_t end = stack_.size() - carried;
+    const bool packs = passed > 1 && blocks_.back().region != label.region;
+    if (packs) Pack(passed);
+    LeaveBlocks(label.region, std::min(passed, 1));
+    if (packs) Unpack(passed);
+    const int32_t end = stack_.size() - passed;
     stack_.Reshape(blocks_.back().height, [&](int32_t height, const Entry& entry) {
       return height < end && IsLeftBehind(entry, label);
     });
@@ -87,7 +87,7 @@ void Lowering::Travel(StepId id, int32_t carried) {
     blocks_ = saved_blocks;
   }
   emit_.Jump(LabelOf(step.label), checks_signals);
-  stack_.Pop(carried);
+  stack_.Pop(passed);
 }
 
 void Lowering::LowerBranch(StepId id) {
@@ -95,12 +95,12 @@ void Lowering::LowerBranch(StepId id) {
   const std::span<const ResultId> inputs = program_.InputsOf(step);
   const ProgramLabel& label = program_.labels[step.label];
   const auto test = static_cast<BranchTest>(step.symbol);
-  const int32_t carried = step.input_count - 1;
+  const int32_t passed = step.input_count - 1;
   // In `a and b`, the value that is tested is also the argument for the label.
-  const bool passes_condition = carried == 1 && inputs[0] == inputs[1] && label.position > id &&
+  const bool passes_condition = passed == 1 && inputs[0] == inputs[1] && label.position > id &&
                                 (test == BranchTest::kTrue || test == BranchTest::kFalse);
   Arrange(id, EntriesOf(passes_condition ? inputs.first(1) : inputs));
-  const bool needs_clean_up = NeedsCleanUp(label, passes_condition ? 1 : carried + 1);
+  const bool needs_clean_up = NeedsCleanUp(label, passes_condition ? 1 : passed + 1);
   if (passes_condition && !needs_clean_up) {
     emit_.BranchKeeping(test == BranchTest::kTrue, LabelOf(step.label));
     stack_.Pop(1);
@@ -110,13 +110,13 @@ void Lowering::LowerBranch(StepId id) {
   if (needs_clean_up) {
     const Label go_on = emit_.NewLabel();
     emit_.Branch(Opposite(test), go_on);
-    Travel(id, carried);
+    Travel(id, passed);
     emit_.At(step.location).Bind(go_on);
   } else {
     emit_.Branch(test, LabelOf(step.label));
-    stack_.Pop(carried);
+    stack_.Pop(passed);
   }
-  Finish(id, /*spent=*/carried);
+  Finish(id, /*spent=*/passed);
 }
 
 void Lowering::LowerNext(StepId id) {
@@ -149,15 +149,15 @@ void Lowering::LowerReturn(StepId id) {
   const std::span<const ResultId> inputs = program_.InputsOf(step);
   // A constant is loaded only when all blocks have been left.
   const Constant* const constant = FoldedInputsOf(id);
-  const int32_t carried = constant != nullptr ? 0 : 1;
+  const int32_t passed = constant != nullptr ? 0 : 1;
   if (constant == nullptr) Arrange(id, EntriesOf(inputs));
   if (constant != nullptr || program_.ProducerOf(inputs[0]).location.line != step.location.line) {
     emit_.Pass();
   }
   const std::vector<Entry> saved_stack = stack_.Save();
   const std::vector<Block> saved_blocks = blocks_;
-  LeaveBlocks(kNoId, carried);
-  DropAbove(0, carried);
+  LeaveBlocks(kNoId, passed);
+  DropAbove(0, passed);
   if (constant != nullptr) {
     ReturnConstant(*constant);
   } else {
@@ -167,7 +167,7 @@ void Lowering::LowerReturn(StepId id) {
   }
   stack_.Restore(saved_stack);
   blocks_ = saved_blocks;
-  stack_.Pop(carried);
+  stack_.Pop(passed);
 }
 
 }  // namespace flowgraph::internal

@@ -83,14 +83,14 @@ class Lowering {
   void LowerNext(StepId id);
   void LowerReturn(StepId id);
   void ReturnConstant(const Constant& constant);
-  // Writes the jump of step `id` and its clean-up. The top `carried` entries are the arguments for
+  // Writes the jump of step `id` and its clean-up. The top `passed` entries are the arguments for
   // the label. Afterwards the model has the stack as it was before the clean-up, less those
   // entries.
-  void Travel(StepId id, int32_t carried);
+  void Travel(StepId id, int32_t passed);
   bool IsLeftBehind(const Entry& entry, const ProgramLabel& label) const;
-  bool NeedsCleanUp(const ProgramLabel& label, int32_t carried);
-  void LeaveBlocks(StepId region, int32_t carried);
-  void DropAbove(int32_t height, int32_t carried);
+  bool NeedsCleanUp(const ProgramLabel& label, int32_t passed);
+  void LeaveBlocks(StepId region, int32_t passed);
+  void DropAbove(int32_t height, int32_t passed);
   void Pack(int32_t count);
   void Unpack(int32_t count);
 

@@ -18,6 +18,9 @@
 //     uses the value, but needs the same stack as the others;
 //   - it is the exception of `except … as name` or of `except*`.
 //
+// A value that is made before a loop, a `try` or a `with` and used inside it is copied at every
+// use, and lives until that statement ends.
+//
 // A constant never needs a slot, because each use can load it again.
 #pragma once
 

@@ -47,10 +47,10 @@ std::string_view WhyNotLoadable(Constant::Kind kind, std::span<const Constant> i
                                 PythonVersion version) {
   using enum Constant::Kind;
   if (kind == kFrozenDict && !VersionOf(version).has_frozendict) {
-    return "this Python has no frozendict";
+    return "the file's version of Python has no frozendict";
   }
   if (kind == kSlice && !VersionOf(version).marshals_slices) {
-    return "the marshal format of this Python has no slice";
+    return "the file's version of Python has no slice in its marshal format";
   }
   const size_t step = kind == kDict || kind == kFrozenDict ? 2 : 1;
   for (size_t i = 0; i < items.size() && (step == 2 || kind == kSet || kind == kFrozenSet);

@@ -272,7 +272,8 @@ fg_constant* fg_constant_item(const fg_constant* constant, size_t index);
  */
 
 /* A range of source text. Lines count from 1, columns are UTF-8 offsets from 0, and -1 means
- * unknown. Code whose `line` is -1 has no location of its own. */
+ * unknown. Zero is not a default, so set all four fields. Code whose `line` is -1 has no location
+ * of its own. */
 typedef struct {
   int32_t line;
   int32_t end_line;
@@ -355,9 +356,9 @@ fg_error* fg_unit_add_labels(fg_unit* unit, const int32_t* positions, size_t cou
 
 /* Optimising and verifying
  *
- * A unit is "lowered" when it is ready to assemble or edit: it has no pseudo-instructions, and has
- * the instructions that set up its frame. fg_optimize() lowers a unit, and a unit that is decoded
- * from bytecode is lowered already.
+ * A unit is "lowered" when it is ready to assemble or edit: it has no pseudo-ops other than JUMP
+ * and JUMP_NO_INTERRUPT, and has the instructions that set up its frame. fg_optimize() lowers a
+ * unit, and a unit that is decoded from bytecode is lowered already.
  */
 
 /* Repeats the optimiser's passes until nothing changes. The result may differ from CPython's. */
@@ -663,8 +664,8 @@ fg_error* fg_builder_bind(fg_builder* builder, fg_built_label label,
                           size_t room);
 
 /* Optimises and verifies the code, and writes a .pyc file into a new buffer. Code that runs off its
- * end returns None. Only the file of an FG_MODULE is meant to be run. `stamp` may be NULL. The
- * builder is not changed, so building can go on. */
+ * end returns None. Only the file of an FG_MODULE is meant to be run, but any can be read back.
+ * `stamp` may be NULL. The builder is not changed, so building can go on. */
 fg_error* fg_builder_pyc(const fg_builder* builder, const fg_source_stamp* stamp, fg_buffer** out);
 
 /* Reading compiled code */
@@ -954,8 +955,10 @@ fg_error* fg_editor_decide_branch(fg_editor* editor, size_t branch, int jumps);
  * function assigns it, or a global.
  *
  * The fg_source_bind_ functions and fg_source_isolate() apply to the function that was added last.
- * They fail if the source is empty or ends in a snippet. Bindings are checked when the source is
- * inserted. The editor copies a source, so one can be inserted many times.
+ * They fail if the source is empty or ends in a snippet. Only a parameter or another local of the
+ * function can be bound, not a global. A binding of any other name is ignored, and the others are
+ * checked when the source is inserted. The editor copies a source, so one can be inserted many
+ * times.
  */
 
 /* Returns a new, empty source, or NULL if memory runs out. */
@@ -967,7 +970,11 @@ fg_error* fg_source_add_snippet(fg_source* source, const fg_snippet* snippet);
 /* Appends a copy of the body of a lowered function, which must not yield, or have free variables,
  * inlined comprehensions or FG_CODE constants to load. A `return` in it drops its value and ends
  * only that body. But if the function has a local named ".end", deleting that local ends the body,
- * and `return` returns from the edited function. */
+ * and `return` returns from the edited function.
+ *
+ * To get such a function, take a unit from a .pyc file with fg_read_pyc() and fg_module_unit().
+ * CPython may have written that file. Or build an FG_FUNCTION whose parameters are the names to
+ * bind, and call fg_builder_pyc(): unit 0 of the result is the function. */
 fg_error* fg_source_add_unit(fg_source* source, const fg_unit* function);
 /* Binds the local `name` to a value on the stack: an input of an operation before that operation,
  * or an output after it. Assigning to the local replaces the value. */
@@ -983,10 +990,11 @@ enum { FG_ON_EDGE = 16 };
 /* Whether the `number` of fg_editor_splice() is an instruction's position or an operation's index.
  */
 enum { FG_AT_INSTRUCTION, FG_AT_OPERATION };
-/* Inserts a source. `where` is as for fg_editor_insert(), or an edge, and `place` is
- * FG_AT_INSTRUCTION or FG_AT_OPERATION. A function that goes FG_INSTEAD of an operation reads the
- * inputs and must assign the outputs, through fg_source_bind_value(). Operations that jump, return,
- * raise, suspend, or open or close a block cannot be replaced. */
+/* Inserts a source, as in fg_editor_splice(editor, FG_BEFORE, FG_AT_OPERATION, 7, source). `where`
+ * is as for fg_editor_insert(), or an edge, and `place` is FG_AT_INSTRUCTION or FG_AT_OPERATION. A
+ * function that goes FG_INSTEAD of an operation reads the inputs and must assign the outputs,
+ * through fg_source_bind_value(). Not all operations can be replaced: docs/rewriting.md lists those
+ * that cannot. */
 fg_error* fg_editor_splice(fg_editor* editor, int where, int place, size_t number,
                            const fg_source* code);
 /* Lets new code decide a "branch" operation. The code finds a bool on top of the stack, which says
@@ -1006,7 +1014,8 @@ fg_error* fg_source_bind_values(fg_source* source, const char* name, const int32
  * it. */
 fg_error* fg_source_bind_call_variable(fg_source* source, const char* name, const char* variable);
 /* Hides the variables of the edited code from the function that was added last. Each of its locals
- * is then either bound or a temporary. */
+ * is then either bound or a temporary. It is an error for it to use a global, so bind a builtin
+ * with fg_source_bind_import(). */
 fg_error* fg_source_isolate(fg_source* source);
 
 #ifdef __GNUC__

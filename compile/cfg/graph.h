@@ -242,6 +242,11 @@ class Graph {
   bool MoveToEnd(uint8_t cold);
   // For a pass that drops SETUP_* instructions, whose edges the counts then still hold.
   void NoteLostEdges() { summary_.predecessors_are_exact = false; }
+  // The counts of predecessors may now be too low as well.
+  void NoteUncountedEdges() {
+    summary_.predecessors_are_exact = false;
+    summary_.has_uncounted_edges = true;
+  }
   // Empties the blocks that control cannot reach, and makes all counts of predecessors exact.
   void EmptyUnreachable();
 
@@ -320,10 +325,6 @@ class Graph {
     Note(block, added);
   }
   void NoteNewEdges() { summary_.predecessors_are_exact = summary_.jumps_are_reviewed = false; }
-  void NoteUncountedEdges() {
-    summary_.predecessors_are_exact = false;
-    summary_.has_uncounted_edges = true;
-  }
   void NoteNewEnding(Block& block);
 
   void Reset(const CodeUnit& unit, const Version& version);

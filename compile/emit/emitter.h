@@ -178,9 +178,9 @@ class Emitter {
 
   int32_t SlotsOf(const Construct& block) const;
   // Writes the clean-up for leaving the block early, as `break` or `return` does. The block's own
-  // values must be on top of the stack. If `carries`, one more value lies above them, and is kept.
-  // After leaving a kTry, the caller writes the body of any `finally`.
-  void Leave(const Construct& block, bool carries);
+  // values must be on top of the stack. If `keeps_top`, one more value lies above them, and is
+  // kept. After leaving a kTry, the caller writes the body of any `finally`.
+  void Leave(const Construct& block, bool keeps_top);
 
   Construct BeginFor(bool is_async);  // iterable -> its slots, item
   void EndFor(const Construct& loop);

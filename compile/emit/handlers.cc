@@ -27,17 +27,17 @@ int32_t Emitter::SlotsOf(const Construct& block) const {
 }
 
 // CPython: codegen_unwind_fblock
-void Emitter::Leave(const Construct& block, bool carries) {
+void Emitter::Leave(const Construct& block, bool keeps_top) {
   using enum Opcode;
   const int32_t slots = SlotsOf(block);
   switch (block.kind) {
     case Construct::Kind::kFor:
-      if (carries) Swap(slots + 1);
+      if (keeps_top) Swap(slots + 1);
       for (int32_t i = 0; i < slots; ++i) Drop();
       return;
     case Construct::Kind::kWith:
       At(block.location).Add(kPopBlock);
-      for (int32_t distance = slots + 1; carries && distance > 1; --distance) Swap(distance);
+      for (int32_t distance = slots + 1; keeps_top && distance > 1; --distance) Swap(distance);
       CallExit(block);
       // What follows must not report the line of the `return` or `break` a second time.
       At(kNoLocation);
@@ -45,13 +45,13 @@ void Emitter::Leave(const Construct& block, bool carries) {
     case Construct::Kind::kTry:
       return Add(kPopBlock);
     case Construct::Kind::kFinally:
-      if (carries) Swap(2);
+      if (keeps_top) Swap(2);
       Drop();
       break;
     case Construct::Kind::kExcept:
       if (block.name) Add(kPopBlock);
   }
-  if (carries) Swap(2);
+  if (keeps_top) Swap(2);
   Add(kPopBlock);
   Add(kPopExcept);
   if (block.name) Unbind(*block.name);
@@ -184,7 +184,7 @@ void Emitter::EndClause(Construct& statement, const Construct& clause) {
   const Label no_match = std::exchange(statement.next, NewLabel());
   At(kNoLocation);
   if (!clause.is_star) {
-    Leave(clause, /*carries=*/false);
+    Leave(clause, /*keeps_top=*/false);
     Jump(statement.end, /*checks_signals=*/false);
     if (clause.name) {
       Bind(clause.handler);

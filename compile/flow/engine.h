@@ -280,8 +280,8 @@ class Engine {
         code_[index_ - 1].handler_id == code_[index_].handler_id) {
       return;
     }
-    // With a large argument, the code unit in front is the instruction's own EXTENDED_ARG, and so
-    // has the right handler. The size of a jump's argument is not known here.
+    // With a large argument, the two bytes before the instruction are its own EXTENDED_ARG, and so
+    // have the right handler. The size of a jump's argument is not known here.
     if (step.row.inlines_calls && version_.inlined_calls_raise_early &&
         (step.row.jumps || step.arg <= 0xff)) {
       FollowEarlierHandler(step, index_ - 1, lost);

@@ -50,7 +50,9 @@ class KindsDomain {
   // The slots of the cell variables, and then those of the free variables.
   std::span<const int32_t> cell_slots() const { return cell_slots_; }
   bool IsCellSlot(int32_t slot) const { return cell_of_slot_[slot] >= 0; }
-  // Whether a tracer that only reads f_locals can change what the slot holds.
+  // Where f_locals is a dict, the interpreter copies it back by name after a tracer has read it.
+  // That can overwrite a hidden local, or a slot that shares its name with another. Returns whether
+  // this is such a slot.
   bool IsChangedByTracers(int32_t slot) const {
     return !changed_by_tracers_.empty() && changed_by_tracers_[slot];
   }

@@ -10,8 +10,8 @@
 //   finally: …
 //
 // So we follow control forward. A block stays open over such instructions while the stack still has
-// the values that its handler keeps. The body of a `try` has no values of its own, so there the
-// instruction must also be on a line above the first clause.
+// the values that its handler keeps. The body of a `try` keeps nothing on the stack, so there we go
+// by lines: the instruction's line must come before that of the first `except` or `finally`.
 #pragma once
 
 #include <cstdint>

@@ -41,7 +41,8 @@ struct Type {
 
 inline Type Join(Type a, Type b) {
   Kinds kinds = ((a.kinds | b.kinds) & ~kind::kCopy) | (a.kinds & b.kinds);
-  // Without this, "a trusted cell or a tuple" would read as "a tuple that holds a trusted cell".
+  // kTrustedCell together with kTuple means a tuple that holds such a cell. If the two bits come
+  // from different paths, add kCell, so that the value is not taken for that tuple.
   if (a.May(kind::kTuple) != b.May(kind::kTuple) &&
       (a.May(kind::kTuple) ? b : a).May(kind::kTrustedCell)) {
     kinds |= kind::kCell;

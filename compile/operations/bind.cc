@@ -16,6 +16,13 @@
 namespace flowgraph::internal {
 namespace {
 
+bool AccessesGlobal(OperationKind kind) {
+  using enum OperationKind;
+  constexpr OperationKind kKinds[] = {kLoadGlobal, kStoreGlobal, kDeleteGlobal,
+                                      kLoadName,   kStoreName,   kDeleteName};
+  return std::ranges::count(kKinds, kind) > 0;
+}
+
 class Binder {
  public:
   Binder(Setting& setting, const BoundSource& code)
@@ -25,6 +32,7 @@ class Binder {
         body_(code.source.body()),
         text_(body_.function),
         names_(setting, code),
+        is_isolated_(code.is_isolated),
         start_(emit_.depth()) {}
 
   absl::Status Run() {
@@ -103,7 +111,7 @@ class Binder {
 
   std::string WriteInstruction() {
     const auto [opcode, arg, location, handler] = text_[index_];
-    const OpInfo& info = emit_.version().ops[opcode];
+    const OpInfo& info = VersionOf(body_.function.python).ops[opcode];
     if (body_.EndsAt(index_)) {
       is_at_end_ = true;
     } else if (Is(opcode, kTouchesLocal | kIndexesCells)) {
@@ -125,8 +133,13 @@ class Binder {
     } else if (info.operand == Operand::kConst) {
       emit_.Add({opcode, 0, body_.function.consts[arg]});
     } else if (info.operand == Operand::kName) {
-      emit_.Add({opcode, arg & ((1 << info.shift) - 1), std::nullopt,
-                 body_.function.names[arg >> info.shift]});
+      const std::string& name = body_.function.names[arg >> info.shift];
+      if (is_isolated_ && AccessesGlobal(text_.KindAt(index_))) {
+        return Cat(
+            Quote(name, unit_.python),
+            " is a global, which an isolated text cannot see: make it a local, and bind that");
+      }
+      emit_.Add({opcode, arg & ((1 << info.shift) - 1), std::nullopt, name});
     } else if (Is(opcode, kDoesNothing)) {
       return "";
     } else {
@@ -180,6 +193,7 @@ class Binder {
   const SourceBody& body_;
   const UnitCode text_;
   Names names_;
+  bool is_isolated_;
   int32_t start_;                               // the depth under the temporaries
   int32_t base_ = 0;                            // and over them
   absl::flat_hash_map<int32_t, Label> labels_;  // by instruction

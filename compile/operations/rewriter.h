@@ -83,8 +83,8 @@ class Rewriter {
   // inputs through bindings, and must assign each output. Snippets alone find the inputs on the
   // stack, and must leave the outputs there.
   //
-  // The operations that can be replaced are kMatch, kDiscard, and those that OperationKind lists
-  // before kBranch.
+  // Loads, stores, deletions, operators, calls, builds, imports and the like can be replaced.
+  // docs/rewriting.md lists the operations that cannot.
   absl::Status Replace(Place place, const NewCode& code);
   // Makes a kBranch operation jump exactly when it would not have. With this method and the next
   // two, the branch still tests its value, and `a and b` still evaluates to `a` or `b` itself.

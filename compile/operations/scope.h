@@ -30,7 +30,9 @@ class Scope {
   // `variable`; -1 if it cannot capture one. A plain local can be captured, since the editor makes
   // it a cell, unless a comprehension uses its slot.
   int32_t SlotToCapture(const NamedVariable& variable);
-  // Whether such a function finds the name among the globals, wherever in the unit it stands.
+  // Whether a lambda in new code would see `name` as a global at every place: the unit has no
+  // variable of that name, and the name is not a temporary. `is_written` says whether the text
+  // assigns the name.
   bool IsGlobalToFunctions(const std::string& name, bool is_written);
   // In the order of the signature, without those that only the compiler can name.
   std::vector<NamedVariable> Parameters();

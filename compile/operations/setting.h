@@ -44,8 +44,8 @@ struct BoundValues {
   EditorCore::CarriedNames new_carried;
 };
 
-// For an opaque constant, such as a live Python object, returns a constant whose type is known and
-// is the same.
+// The library cannot see the type of an opaque constant, such as a live Python object. This returns
+// a dummy of the same type, such as `()` for any tuple, to check an assignment to a trusted value.
 using StandInMaker = std::function<Constant(const Constant&)>;
 
 struct Setting {

@@ -91,8 +91,8 @@ struct Binding {
 struct BoundSource {
   Source source;
   std::vector<Binding> bindings;
-  // If true, the Source sees no variable of the edited code, and a local that is neither bound nor
-  // assigned is an error.
+  // If true, the Source sees no variable of the edited code, and a global, or a local that is
+  // neither bound nor assigned, is an error.
   bool is_isolated = false;
 };
 

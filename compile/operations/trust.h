@@ -13,7 +13,9 @@ namespace flowgraph::internal {
 struct Trust {
   Kinds accepted;
   OperationId by;
-  bool is_only_filled = false;  // its type is assumed only to add items; see MayBeFilledFrom()
+  // Only `append` and `extend` rely on its type, so new code may replace it after the last of them.
+  // See MayBeFilledFrom().
+  bool is_only_filled = false;
 };
 
 // Has an entry for each value that may reach an unchecked input.

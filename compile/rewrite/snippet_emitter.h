@@ -17,8 +17,8 @@ namespace flowgraph::internal {
 class SnippetEmitter final : public Emitter {
  public:
   static constexpr int32_t kTopOfPlace = -1;
-  // The default location. It stands for that of the place where the snippet goes. At() treats every
-  // location but kNoLocation as this one.
+  // Stands for the location of the place where the snippet goes, and is the default. New code has
+  // either this location or kNoLocation: At() replaces any other with this one.
   static constexpr Location kOfPlace = Location::Line(0);
 
   // For code that goes into `unit`.

@@ -21,8 +21,8 @@ absl::Status CheckSnippet(Draft& draft, const Snippet& code, bool is_repeated = 
 // Whether the snippet is just the node's own instruction.
 bool IsSameAs(const Draft& draft, NodeRef node, const Snippet& code);
 
-// Whether the snippet runs straight through, touches no local, and leaves the stack as it was. It
-// may copy the values that it finds there.
+// Whether the snippet is a simple probe: it runs straight through, touches no local, and leaves the
+// stack as it was. It may copy the values that it finds there.
 bool IsProbe(const Draft& draft, const Snippet& code);
 
 // The location for new code in a gap that has no line. Code that can raise needs a line for its

@@ -1,15 +1,10 @@
 """The methods of Builder that are operations. docs/operations.md has their kinds."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, Literal, overload
 
 from . import _native
 from ._native import BuiltValue as Value
 from .instr import checked_number
-
-if TYPE_CHECKING:
-    from typing import Literal
 
 
 class _Kinds(dict[str, int]):
@@ -38,8 +33,9 @@ class Operations:
         """Returns `value`, which may be any Python object, as a constant of the code.
 
         Equal literals become one constant, and any other object keeps its identity. A literal is a
-        number, str, bytes, None, `...`, or a tuple or frozenset of literals. Only literals, and the
-        class `AssertionError`, can go into a `.pyc` file.
+        number, str, bytes, None, `...`, or a tuple, frozenset or slice of literals. Only literals,
+        and the class `AssertionError`, can go into a `.pyc` file. Before 3.14, a slice in a tuple
+        cannot.
         """
         if value is AssertionError:
             return self._native.add(KINDS["intrinsic"], "AssertionError", ())

@@ -147,7 +147,8 @@ class Import:
 
     An object that is bound directly becomes a constant, and a file cannot hold most objects. Code
     can be saved or cached if it binds all such objects with `Import`. The import happens each time
-    that the name is read. Under `rewrite_imports`, the module is looked up only once.
+    that the name is read. Under `rewrite_imports`, the module is looked up only once. Otherwise the
+    edited function's builtins must have `__import__`, as those of a named tuple's `__new__` do not.
 
     Args:
         path: "module" or "module:attribute". Both parts may have dots.

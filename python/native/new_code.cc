@@ -45,6 +45,9 @@ void BindCompiledSource(nb::module_& module) {
 }
 
 NewCode CodeReader::Read(nb::handle code, bool is_protected) {
+  if (PyUnicode_Check(code.ptr()) && PyUnicode_GET_LENGTH(code.ptr()) > 0) {
+    ThrowTypeError("new code cannot be a str: wrap it in Source()");
+  }
   const bool is_one =
       !PyList_CheckExact(code.ptr()) &&
       (Is(code, Class::kSource) || Is(code, Class::kInstr) || Is(code, Class::kInstruction));

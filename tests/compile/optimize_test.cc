@@ -263,5 +263,15 @@ TEST(LoweredInput, AYieldUnderANewHandlerLosesItsOutermostFlag) {
               HasSubstr("RESUME 1"));
 }
 
+TEST(Optimize, ADeadJumpDoesNotConfuseAListOfPasses) {
+  // Two paths with different lines meet at `a`, so it must get neither line.
+  CodeUnit unit = Unit(
+      ".names g; RESUME 0 @1; LOAD_NAME g @1; POP_JUMP_IF_NONE a @1; NOP @2; a: LOAD_NAME g; "
+      "POP_TOP;"
+      "LOAD_NAME g @3; RETURN_VALUE @3; JUMP a @4");
+  Must(Optimize(unit, {.passes = {{"peephole", "line-numbers"}}}));
+  EXPECT_EQ(unit.sequence.location(4), kNoLocation);
+}
+
 }  // namespace
 }  // namespace flowgraph::testing

@@ -128,6 +128,7 @@ def test_an_edit_may_not_leave_a_kind_unproved():
     (TypeError, "flags=", lambda unit: Instr("LOAD_GLOBAL", (True, "x"))),
     (ValueError, "CALL: the argument", lambda unit: Instr("CALL", 2**40)),
     (TypeError, "function", lambda unit: Unit.from_code(len)),
+    (TypeError, "wrap it in Source", lambda unit: unit.insert_at_entry("print(1)")),
     (TypeError, "made of Instr", lambda unit: unit.insert_at_entry([Instr("NOP"), "NOP"])),
     (ValueError, "another unit", lambda unit: unit.erase(Unit.from_code(halve)[0])),
     (ValueError, "plain local", lambda unit: unit.append([Instr("LOAD_DEREF", "number")])),

@@ -98,6 +98,25 @@ TEST(Rewriter, RefusesASourceThatMeansSomethingElseInThisVersion) {
   EXPECT_THAT(outcome("3.11", "LOAD_FAST a; UNARY_POSITIVE"), HasSubstr("no such opcode"));
 }
 
+TEST(Rewriter, ReadsTheNamesOfASourceAsItsOwnVersionDoes) {
+  const auto edited = [](const std::string& python, const std::string& text_python,
+                         bool is_isolated) {
+    CodeUnit unit = Unit(".python " + python +
+                         "; .lowered; .stack depth 1; RESUME 0; LOAD_CONST None; RETURN_VALUE");
+    const CodeUnit text =
+        Unit(".python " + text_python +
+             "; .flags OPTIMIZED; .lowered; .stack depth 1; .names g x y; RESUME 0;"
+             "LOAD_GLOBAL g; LOAD_ATTR y; POP_TOP; LOAD_CONST None; RETURN_VALUE");
+    Editor editor = Must(Editor::Open(unit));
+    const absl::Status status = Rewriter(editor).InsertAtEntry(
+        {BoundSource{.source = Must(Source::FromUnit(text)), .is_isolated = is_isolated}});
+    return status.ok() ? Must(editor.Build()).names : std::vector{MessageOf(status)};
+  };
+  EXPECT_THAT(edited("3.12", "3.11", false), ElementsAre("g", "y"));
+  EXPECT_THAT(edited("3.11", "3.12", false), ElementsAre("g", "y"));
+  EXPECT_THAT(edited("3.14", "3.14", true), ElementsAre(HasSubstr("'g' is a global")));
+}
+
 TEST(Snippet, ACallAndABranchAreSpeltForEachVersion) {
   for (const PythonVersion python : SupportedPythonVersions()) {
     CodeUnit unit = Unit(".python " + std::string(PythonVersionName(python)) +
