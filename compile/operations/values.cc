@@ -209,7 +209,9 @@ class JoinResolver {
       return Find(parameter.value) != parameter.value ||
              flow_.RoleOf(parameter.value) >= ValueRole::kPlumbing;
     });
-    std::ranges::stable_sort(flow_.parameters, {}, &ValueFlow::Parameter::instruction);
+    std::ranges::sort(flow_.parameters, {}, [](const ValueFlow::Parameter& parameter) {
+      return std::pair(parameter.instruction, parameter.slot);
+    });
     for (ValueFlow::Cell& cell : flow_.cells) {
       const ValueRole role = flow_.RoleOf(cell.value);
       const bool is_saved = role == ValueRole::kSavedState || role == ValueRole::kClearedLocal;
