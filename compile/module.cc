@@ -120,8 +120,9 @@ std::vector<absl::StatusOr<std::string>> CompileModules(std::span<const ModuleIn
                                                         const ModuleOptions& options) {
   // The largest start first, so that a large one is unlikely to be running alone at the end.
   std::vector<std::pair<size_t, size_t>> by_size;
-  for (const ModuleInput& module : modules)
+  for (const ModuleInput& module : modules) {
     by_size.emplace_back(SizeOf(module.units), by_size.size());
+  }
   std::ranges::sort(by_size, std::greater());
   std::vector<absl::StatusOr<std::string>> files(modules.size());
   internal::ForEachInParallel(modules.size(), options.threads, [&](size_t turn) {

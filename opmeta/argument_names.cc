@@ -13,8 +13,9 @@ static_assert(ReviewedUpTo(PythonVersion::k3_15, Opcode::kUnaryPositive),
 std::string_view SymbolOfArgument(const Version& version, Opcode opcode, int32_t arg) {
   using enum Opcode;
   const VersionFacts& facts = version.facts;
-  if (Is(opcode, kBranches | kIsPseudoBranch))
+  if (Is(opcode, kBranches | kIsPseudoBranch)) {
     return kTestSymbols[static_cast<int>(TestOf(opcode))];
+  }
   switch (opcode) {
     case kBinaryOp:
       return arg == static_cast<int32_t>(BinaryOperator::kSubscript) ? ""

@@ -30,7 +30,7 @@ class Unwinder {
         DropTop();
       } else if (OpenAtTop(Region::Kind::kWith) != nullptr) {
         Shrink(slots);
-        emit_.Leave(with, /*carries=*/true);
+        emit_.Leave(with, /*keeps_top=*/true);
         emit_.At(SnippetEmitter::kOfPlace);
       } else {
         return "`return` cannot stand where a `with` is handling an exception, or is only half "
@@ -55,7 +55,7 @@ class Unwinder {
     if (role == ValueRole::kSavedState) {
       Construct clause = {Construct::Kind::kExcept};
       if (named != nullptr) clause.name = VariableOf(named->last);
-      return emit_.Leave(clause, /*carries=*/true);
+      return emit_.Leave(clause, /*keeps_top=*/true);
     }
     emit_.Swap(2);
     const int32_t saver = value >= 0 ? setting_.tables->flow.values[value].instruction : -1;
