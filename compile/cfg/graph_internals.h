@@ -31,7 +31,6 @@ class GraphInternals {
   // Forgets the last unit but keeps its memory. `unit` must outlive the work on the graph.
   void Reset(const CodeUnit& unit, const Version& version) const { graph_.Reset(unit, version); }
   void Note(Block& block, Traits added) const { graph_.Note(block, added); }
-  void NoteUncountedEdges() const { graph_.NoteUncountedEdges(); }
   void CountPredecessors() const { graph_.CountPredecessors(); }
   // For other code with the same edges.
   void Refill(Block& block, std::span<const Instruction> code) const {

@@ -69,7 +69,7 @@ class Unlowerer {
         instruction.handler_id = twins[handler];
       }
     }
-    graph_.NoteUncountedEdges();
+    graph_.graph().NoteUncountedEdges();
   }
 
   // Lowering puts the usual prefix back. Any other stays where it is, as ordinary code.
@@ -135,7 +135,8 @@ class Unlowerer {
         if (!fits(staged->handler_id, between)) {
           const BlockId next = &instruction != &block.last() ? staged[1].handler_id : kNoBlock;
           staged->handler_id = fits(next, between) ? next : kNoBlock;
-          graph_.NoteUncountedEdges();  // each run of instructions with one handler is an edge
+          // Each run of instructions with one handler is an edge.
+          graph_.graph().NoteUncountedEdges();
         }
       }
       ++staged;

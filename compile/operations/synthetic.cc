@@ -31,7 +31,7 @@ class SyntheticMarker {
         follows_own_work_(code_.size() + 1) {}
 
   void Run() {
-    FindInheritedLocations();
+    FindInheritedLocations(MarkCleanUps());
     for (OperationId id = 0; id < std::ssize(operations_); ++id) {
       Operation& operation = operations_[id];
       operation.is_synthetic |= IsAlwaysSynthetic(operation) || UsesSynthetic(operation);
@@ -42,7 +42,6 @@ class SyntheticMarker {
       }
       operation.is_synthetic |=
           operation.kind == K::kDiscard && given_to_exit_.contains(operation.inputs[0]);
-      if (UnbindsCaughtName(id)) Mark(id - 2, id);
       // From 3.14 an annotation function starts by refusing the formats that it does not know.
       if (operation.kind == K::kLoadConst && operation.symbol == "NotImplementedError") {
         Mark(0, id + 1);
@@ -96,17 +95,25 @@ class SyntheticMarker {
            });
   }
 
-  // Fills in `follows_own_work_`. A jump or `return None` that the compiler adds at the end of a
-  // block inherits the position of the instruction before it. A `return`, `break` or `continue` in
-  // the source has its own position, which it shares with no instruction that does real work.
-  void FindInheritedLocations() {
-    // When such a statement leaves an `except E as e`, the clean-up of `e` gets its position too.
+  // Marks the end of each `except E as e`. Returns, by instruction, whether it is the store or the
+  // deletion of `e` there.
+  std::vector<bool> MarkCleanUps() {
     std::vector<bool> is_clean_up(code_.size());
     for (OperationId id = 0; id < std::ssize(operations_); ++id) {
       if (!UnbindsCaughtName(id)) continue;
+      Mark(id - 2, id);
       is_clean_up[operations_[id - 1].instructions.back()] = true;
       is_clean_up[operations_[id].instructions.back()] = true;
     }
+    return is_clean_up;
+  }
+
+  // Fills in `follows_own_work_`. A jump or `return None` that the compiler adds at the end of a
+  // block inherits the position of the instruction before it. A `return`, `break` or `continue` in
+  // the source has its own position, which it shares with no instruction that does real work.
+  // The clean-up of an `except E as e` that it leaves gets that position too, and so does not
+  // count.
+  void FindInheritedLocations(const std::vector<bool>& is_clean_up) {
     for (int32_t i = 0; i < code_.size(); ++i) {
       const Row& row = code_.RowAt(i);
       const bool works = !is_clean_up[i] && ((row.may_raise && row.operation != K::kJump) ||
